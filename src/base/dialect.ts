@@ -1,0 +1,16 @@
+export type DialectName = 'couchdb' | 'pouchdb';
+
+/** Everything that differs for PouchDB apps. It is read when a selector or a view is compiled, never per row. */
+export interface Dialect {
+  readonly name: DialectName;
+  readonly stringOrder: 'icu' | 'codeUnit';
+  /** Whether a JavaScript reducer may be called on its own results. If not, each group is reduced in one call. */
+  readonly rereduce: boolean;
+  /** Whether a value that `_sum` or `_stats` cannot add fails the query, instead of giving an error as the value. */
+  readonly badSumFails: boolean;
+}
+
+export const DIALECTS: Readonly<Record<DialectName, Dialect>> = {
+  couchdb: { name: 'couchdb', stringOrder: 'icu', rereduce: true, badSumFails: false },
+  pouchdb: { name: 'pouchdb', stringOrder: 'codeUnit', rereduce: false, badSumFails: true },
+};

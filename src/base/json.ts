@@ -1,0 +1,65 @@
+export type Json = null | boolean | number | string | readonly Json[] | JsonObject;
+
+export interface JsonObject {
+  readonly [key: string]: Json;
+}
+
+/** A stored document. */
+export type Doc = JsonObject & { readonly _id: string };
+
+export type MaybePromise<T> = T | Promise<T>;
+
+export const DESIGN_PREFIX = '_design/';
+
+export const isDesignId = (id: string): boolean => id.startsWith(DESIGN_PREFIX);
+
+export const isArray = Array.isArray as (value: unknown) => value is readonly Json[];
+
+export function isObject(value: unknown): value is JsonObject {
+  return typeof value === 'object' && value !== null && !Array.isArray(value);
+}
+
+/** Sets an own property, even one named `__proto__`. */
+export function setOwn<V>(target: Record<string, V>, key: string, value: V): void {
+  if (key !== '__proto__') target[key] = value;
+  else Object.defineProperty(target, key, { value, enumerable: true, writable: true, configurable: true });
+}
+
+/** What `JSON.stringify` makes of one value as a member of an array. It does not look inside the value. */
+export function asJson(value: unknown): Json {
+  switch (typeof value) {
+    case 'string':
+    case 'boolean':
+      return value;
+    case 'number':
+      return Number.isFinite(value) ? value : null;
+    case 'object':
+      return hasToJson(value) ? ((value.toJSON() ?? null) as Json) : (value as Json);
+    default:
+      return null;
+  }
+}
+
+function hasToJson(value: object | null): value is { toJSON(): unknown } {
+  return value !== null && typeof (value as { toJSON?: unknown }).toJSON === 'function';
+}
+
+/** Exact equality: no collation, and key order matters. */
+export function jsonEquals(a: Json | undefined, b: Json | undefined): boolean {
+  if (a === b) return true;
+  if (isArray(a)) return isArray(b) && a.length === b.length && a.every((member, i) => jsonEquals(member, b[i]));
+  if (!isObject(a) || !isObject(b)) return false;
+  const keys = Object.keys(a);
+  return jsonEquals(keys, Object.keys(b)) && keys.every((key) => jsonEquals(a[key], b[key]));
+}
+
+/** A value as an error message shows it: on one line, and short. */
+export function show(value: unknown): string {
+  let text: string;
+  try {
+    text = typeof value === 'number' ? String(value) : (JSON.stringify(value) ?? typeof value);
+  } catch {
+    text = `a value of type ${typeof value} that is not JSON`;
+  }
+  return text.length > 80 ? `${text.slice(0, 77)}...` : text;
+}

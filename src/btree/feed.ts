@@ -1,0 +1,36 @@
+import type { Doc, MaybePromise } from '../base/json.js';
+import type { Row, Rows } from './rows.js';
+
+/** The latest write of one document. Its key is its id; its value is the document, unless deleted or hosted. */
+export interface Change extends Row<Doc | undefined> {
+  readonly seq: number;
+  /** A small number that stands for this id until its tombstone is swept, so that indexes can use arrays as maps. */
+  readonly slot: number;
+  readonly deleted: boolean;
+}
+
+/** The documents at one instant. */
+export interface DocumentSnapshot {
+  readonly seq: number;
+  /** Live documents in id order, design documents among them. */
+  readonly byId: Rows<Change>;
+  /** Whether a host keeps the documents. Then rows must not hold on to them, and a fetched one may be newer. */
+  readonly hosted: boolean;
+  /** The frozen document for each id, or `undefined` where there is none. Only a host's answer is a promise. */
+  fetch(ids: readonly string[]): MaybePromise<readonly (Doc | undefined)[]>;
+}
+
+/** What an index has yet to see to equal `documents`. */
+export interface Backlog {
+  readonly documents: DocumentSnapshot;
+  /** In order of `seq`, with each id at most once. */
+  readonly changes: readonly Change[];
+}
+
+/** The one stream of changes that every index follows. */
+export interface Feed {
+  readonly seq: number;
+  snapshot(): DocumentSnapshot;
+  /** Calls `read` at once with the changes after `since`. No tombstone is swept until it settles. */
+  follow<T>(since: number, read: (backlog: Backlog) => Promise<T>): Promise<T>;
+}

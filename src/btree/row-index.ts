@@ -1,0 +1,156 @@
+import type { Json } from '../base/json.js';
+import type { Work } from '../base/work.js';
+import type { Collation, Compare } from '../collation/collate.js';
+import { sortedPositions } from '../collation/sort.js';
+import { compareByCodePoint } from '../collation/strings.js';
+import type { Change } from './feed.js';
+import type { Row, Rows } from './rows.js';
+import { Tree } from './tree.js';
+
+export interface IndexRow<V> extends Row<V> {
+  /** Its place among its document's rows, which keeps repeats of one key apart, and in order. */
+  readonly nth: number;
+}
+
+/** One document's rows, in order of `nth`. A lone row needs no array, and most rows are alone. */
+export type DocRows<V> = IndexRow<V> | readonly IndexRow<V>[] | undefined;
+
+export interface IndexSpec {
+  /** A Mango index's values are the documents themselves, unless hosted. A defined view has no design document. */
+  readonly kind: 'mango' | 'view' | 'defined';
+  /** `group/name`, unique within its kind. */
+  readonly name: string;
+  /** Everything that decides the rows. Stored rows are kept only while it stays the same. */
+  readonly definition: Json;
+  readonly collation: Collation;
+}
+
+/** Where indexes are kept between runs. */
+export interface Shelf {
+  /** A new, empty index. Declare every index as soon as its definition is known, used or not. */
+  declare<V>(spec: IndexSpec): RowIndex<V>;
+  /** Fills `index` from its checkpoint, once. Call it before each use: it gives a promise only while loading. */
+  load(index: RowIndex<unknown>): Promise<void> | undefined;
+  /** Frees an index whose definition is gone, and its checkpoint. */
+  drop(index: RowIndex<unknown>): void;
+}
+
+/** Sorting afresh beats editing the tree once this share of the documents has changed. */
+const REBUILD_SHARE = 1 / 4;
+const STEP = 1024;
+
+/** Rows derived from documents, ordered by key and then id. */
+export class RowIndex<V> {
+  /** Every change up to this one is in `rows`. */
+  seq = 0;
+  rows: Rows<IndexRow<V>>;
+  private readonly tree: Tree<IndexRow<V>>;
+  private bySlot: DocRows<V>[] = [];
+
+  /** `onApplied` is given for an index that is checkpointed, and hears of each new `rows`. */
+  constructor(
+    readonly spec: IndexSpec,
+    readonly onApplied?: () => void,
+  ) {
+    this.tree = new Tree(rowOrder(spec.collation.compare));
+    this.rows = this.tree.snapshot();
+  }
+
+  /**
+   * Gives each changed document its new rows, and moves on to `seq`. Readers see none of it until it ends.
+   * The work must be run to its end, and only one at a time.
+   */
+  *apply(changes: readonly Change[], rows: readonly DocRows<V>[], seq: number, byId: Rows<Change>): Work<void> {
+    const rebuilds = changes.length > byId.size * REBUILD_SHARE;
+    for (let from = 0; from < changes.length; from += STEP) {
+      if (from > 0) yield;
+      const end = Math.min(from + STEP, changes.length);
+      for (let i = from; i < end; i++) {
+        if (rebuilds) this.assign(changes[i].slot, rows[i]);
+        else this.replace(changes[i].slot, rows[i]);
+      }
+    }
+    if (rebuilds) yield* this.rebuild(byId);
+    this.publish(seq);
+  }
+
+  /** Removes the rows of deleted documents ahead of their turn, so that their tombstones can go. */
+  forget(tombstones: readonly Change[]): void {
+    const held = tombstones.filter(({ slot }) => this.bySlot[slot]);
+    for (const { slot } of held) this.replace(slot, undefined);
+    if (held.length > 0) this.publish(this.seq);
+  }
+
+  /** Takes up a checkpoint. Rows of documents that have no slot, because they are gone, are dropped. */
+  restore(leaves: readonly (readonly IndexRow<V>[])[], seq: number, slotOf: (id: string) => number | undefined): void {
+    this.tree.loadLeaves(leaves);
+    this.bySlot = [];
+    for (const leaf of leaves) {
+      for (const row of leaf) {
+        const slot = slotOf(row.id);
+        if (slot === undefined) this.tree.remove(row);
+        else this.assign(slot, withRow(this.bySlot[slot], row));
+      }
+    }
+    this.seq = seq;
+    this.rows = this.tree.snapshot();
+  }
+
+  private publish(seq: number): void {
+    this.seq = seq;
+    this.rows = this.tree.snapshot();
+    this.onApplied?.();
+  }
+
+  private assign(slot: number, rows: DocRows<V>): void {
+    // Writing far past the end would turn the array into a slow dictionary.
+    while (this.bySlot.length < slot) this.bySlot.push(undefined);
+    this.bySlot[slot] = rows;
+  }
+
+  private replace(slot: number, rows: DocRows<V>): void {
+    for (const row of listOf(this.bySlot[slot])) this.tree.remove(row);
+    for (const row of listOf(rows)) this.tree.put(row);
+    this.assign(slot, rows);
+  }
+
+  /** Gathers rows in id order, so that a stable sort by key never has to compare ids. */
+  private *rebuild(byId: Rows<Change>): Work<void> {
+    const rows: IndexRow<V>[] = [];
+    for (let from = 0; from < byId.size; from += STEP) {
+      this.gather(byId.slice(from, from + STEP), rows);
+      yield;
+    }
+    const keys = rows.map((row) => row.key);
+    const order = yield* sortedPositions(keys, this.spec.collation.compare);
+    yield;
+    this.tree.load(rows.map((_, i) => rows[order[i]]));
+  }
+
+  private gather(documents: readonly Change[], into: IndexRow<V>[]): void {
+    for (const { slot } of documents) {
+      const rows = this.bySlot[slot];
+      if (isList(rows)) for (const row of rows) into.push(row);
+      else if (rows) into.push(rows);
+    }
+  }
+}
+
+function rowOrder<V>(compareKeys: Compare<Json>): Compare<IndexRow<V>> {
+  return (a, b) => (a === b ? 0 : compareKeys(a.key, b.key) || compareByCodePoint(a.id, b.id) || a.nth - b.nth);
+}
+
+const isList = Array.isArray as <V>(rows: DocRows<V>) => rows is readonly IndexRow<V>[];
+
+export function listOf<V>(rows: DocRows<V>): readonly IndexRow<V>[] {
+  if (isList(rows)) return rows;
+  return rows ? [rows] : [];
+}
+
+/** Adds a restored row at its own place among its document's rows. */
+function withRow<V>(rows: DocRows<V>, row: IndexRow<V>): DocRows<V> {
+  if (!rows && row.nth === 0) return row;
+  const list = listOf(rows) as IndexRow<V>[];
+  list[row.nth] = row;
+  return list;
+}

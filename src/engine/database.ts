@@ -1,0 +1,104 @@
+import type { Json } from '../base/json.js';
+import type {
+  AnyDoc,
+  CreateIndexRequest,
+  CreateIndexResponse,
+  Explanation,
+  FindRequest,
+  FindResponse,
+  IndexList,
+} from '../mango/types.js';
+import type {
+  RangeOptions,
+  SandboxName,
+  View,
+  ViewDefinition,
+  ViewOptions,
+  ViewQueries,
+  ViewResponse,
+  ViewRow,
+} from '../mapreduce/types.js';
+import type { Deletion } from './source.js';
+
+export interface CallOptions {
+  /** Stops long work. The call then rejects with the error `aborted`. */
+  readonly signal?: AbortSignal;
+}
+
+export interface ExplainOptions extends CallOptions {
+  /** Runs the query too, so that the plan shows the rows that really passed each step. */
+  readonly analyze?: boolean;
+}
+
+export interface DesignDocument {
+  readonly _id: string;
+  readonly language?: string;
+  readonly views?: object;
+  readonly options?: object;
+}
+
+export interface IndexInfo {
+  /** `group/name`. */
+  readonly name: string;
+  readonly type: 'mango' | 'view';
+  readonly rows: number;
+  /** Changed documents that it has yet to see. The next query that uses it catches up. */
+  readonly pending: number;
+}
+
+export interface DatabaseInfo {
+  /** Design documents count too. */
+  readonly doc_count: number;
+  readonly update_seq: Json;
+  /** What runs source text. It is `server` under `connect`. */
+  readonly sandbox: SandboxName | 'server';
+  readonly indexes: readonly IndexInfo[];
+}
+
+export type WithId<T> = T & { readonly _id: string };
+
+/** Requests and answers have CouchDB's names and shapes. Documents in answers are frozen and shared. */
+export interface Database<T extends object = AnyDoc> {
+  /** Upserts by `_id`, all or nothing. `{ _id, _deleted: true }` removes. */
+  update(docs: readonly (T | Deletion | DesignDocument)[]): Promise<void>;
+  /** The document, or a 404 `not_found`. */
+  get(id: string): Promise<WithId<T>>;
+  allDocs(options: ViewQueries, call?: CallOptions): Promise<{ results: ViewResponse<WithId<T>>[] }>;
+  allDocs(options?: RangeOptions, call?: CallOptions): Promise<ViewResponse<WithId<T>>>;
+  info(): Promise<DatabaseInfo>;
+  close(): Promise<void>;
+
+  /** Resolves once the index is built. */
+  createIndex(request: CreateIndexRequest<T>, call?: CallOptions): Promise<CreateIndexResponse>;
+  getIndexes(): Promise<IndexList>;
+  deleteIndex(index: { readonly ddoc: string | null; readonly name: string }): Promise<{ ok: true }>;
+
+  find(request: FindRequest<T>, call?: CallOptions): Promise<FindResponse<WithId<T>>>;
+  explain(request: FindRequest<T>, call?: ExplainOptions): Promise<Explanation>;
+  /** How many documents match. There is no default limit. */
+  count(request: FindRequest<T>, call?: CallOptions): Promise<number>;
+  /** A leading `$match` is a Mango selector. Later stages follow MongoDB's rules. */
+  aggregate<R = AnyDoc>(pipeline: readonly object[], call?: CallOptions): Promise<R[]>;
+
+  /** Queries a view by its name, `group/name`, or a temporary view. */
+  query(
+    view: string | View<WithId<T>>,
+    options: ViewQueries,
+    call?: CallOptions,
+  ): Promise<{ results: ViewResponse<WithId<T>>[] }>;
+  query(view: string | View<WithId<T>>, options?: ViewOptions, call?: CallOptions): Promise<ViewResponse<WithId<T>>>;
+  /** Names a view made of trusted functions. It is built by its first query. */
+  defineView(name: string, definition: ViewDefinition<WithId<T>>): Promise<void>;
+
+  /** Every document of a `find`, or row of a view, on one snapshot. There is no default limit. */
+  stream(request: FindRequest<T>, call?: CallOptions): AsyncIterableIterator<WithId<T>>;
+  stream(
+    view: string | View<WithId<T>>,
+    options?: ViewOptions,
+    call?: CallOptions,
+  ): AsyncIterableIterator<ViewRow<WithId<T>>>;
+
+  /** Calls `listener` with the answer, and again whenever writes change it. Returns a function that stops it. */
+  watch(request: FindRequest<T>, listener: (answer: FindResponse<WithId<T>>) => void): () => void;
+  watch(view: string, options: ViewOptions, listener: (answer: ViewResponse<WithId<T>>) => void): () => void;
+}

@@ -1,0 +1,11 @@
+export { QueryError } from './base/errors.js';
+export type { Json } from './base/json.js';
+export type { Limits } from './base/limits.js';
+export type { Progress } from './btree/catch-up.js';
+export { collate } from './collation/collate.js';
+export type * from './engine/database.js';
+export { open } from './engine/engine.js';
+export type { OpenOptions } from './engine/options.js';
+export type * from './engine/source.js';
+export type * from './mango/types.js';
+export type * from './mapreduce/types.js';
