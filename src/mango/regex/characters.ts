@@ -1,0 +1,138 @@
+/** The parts of PCRE that match one character, written for JavaScript's `u` flag and no other. */
+import type { Reader } from './reader.js';
+
+/** Each two characters are the ends of a range. */
+const POSIX: Readonly<Record<string, string>> = {
+  alnum: '09AZaz',
+  alpha: 'AZaz',
+  ascii: '\0\x7f',
+  blank: '\t\t  ',
+  cntrl: '\0\x1f\x7f\x7f',
+  digit: '09',
+  graph: '!~',
+  lower: 'az',
+  print: ' ~',
+  punct: '!/:@[`{~',
+  space: '\t\r  ',
+  upper: 'AZ',
+  word: '09AZ__az',
+  xdigit: '09AFaf',
+};
+const SHORTHANDS: Readonly<Record<string, string>> = {
+  d: POSIX.digit,
+  s: POSIX.space,
+  w: POSIX.word,
+  h: '\t\t  \xa0\xa0\u1680\u1680\u180e\u180e\u2000\u200a\u202f\u202f\u205f\u205f\u3000\u3000',
+  v: '\n\r\x85\x85\u2028\u2029',
+};
+const CONTROLS: Readonly<Record<string, number>> = { a: 7, b: 8, t: 9, n: 10, f: 12, r: 13, e: 27 };
+const POSIX_CLASS = /\[([:.=])(\^?)((?:\\[\\\]]|(?!\[\1)[^\]]){0,32}?)\1\]/y;
+const MAX_CODE = 0x10ffff;
+
+function literal(code: number): string {
+  return code < 128 && /\w/.test(String.fromCharCode(code)) ? String.fromCharCode(code) : `\\u{${code.toString(16)}}`;
+}
+
+function ranges(ends: string, isNegated: boolean): string {
+  let codes = Array.from(ends, (end) => end.charCodeAt(0));
+  if (isNegated) codes = [0, ...codes.map((code, i) => (i % 2 ? code + 1 : code - 1)), MAX_CODE];
+  if (codes[1] < 0) codes = codes.slice(2);
+  return codes.map((code, i) => (i % 2 ? '-' : '') + literal(code)).join('');
+}
+
+/** Reads a literal, an escape or a class in brackets. */
+export function readCharacter(reader: Reader, isCaseless: boolean): string {
+  if (reader.take(POSIX_CLASS)) reader.fail('a POSIX class belongs inside brackets, as in [[:alpha:]]');
+  if (reader.take(/\[/y)) return readClass(reader, isCaseless);
+  const member = readMember(reader, isCaseless);
+  if (typeof member === 'string') return `[${member}]`;
+  const others = isCaseless ? otherCases(literal(member), member) : '';
+  return others ? `[${literal(member)}${others}]` : literal(member);
+}
+
+function readClass(reader: Reader, isCaseless: boolean): string {
+  const next = (syntax: RegExp): unknown => (reader.hasMore() ? reader.take(syntax) : reader.fail('a [ has no ]'));
+  const negation = next(/\^/y) ? '^' : '';
+  // Only characters and ranges take on other cases: named sets, such as \w and \p{Lu}, do not.
+  let named = '';
+  let listed = '';
+  let highest = 0;
+  while (!next(named || listed ? /\]/y : /(?!)/y)) {
+    const low = readMember(reader, isCaseless);
+    if (typeof low === 'string') {
+      named += low;
+      continue;
+    }
+    const isRange = next(/-(?!(?:\\Q\\E|\\E)*\])/y) && reader.hasMore();
+    const high = isRange ? readMember(reader, isCaseless) : low;
+    if (typeof high === 'string') reader.fail('a range ends in a set. Write \\- for a hyphen');
+    if (high < low) reader.fail('a range in brackets is out of order');
+    listed += isRange ? `${literal(low)}-${literal(high)}` : literal(low);
+    highest = Math.max(highest, high);
+  }
+  return `[${negation}${named}${listed}${isCaseless ? otherCases(listed, highest) : ''}]`;
+}
+
+/** A code point, or else a set as it is written inside brackets. */
+function readMember(reader: Reader, isCaseless: boolean): number | string {
+  let match = reader.take(POSIX_CLASS);
+  if (match) {
+    const [text, kind, negation, name] = match;
+    if (kind !== ':' || !Object.hasOwn(POSIX, name)) reader.fail(`${text} is not a POSIX class`);
+    return ranges(POSIX[isCaseless && /upper|lower/.test(name) ? 'alpha' : name], negation !== '');
+  }
+  if (!reader.take(/\\/y)) return reader.character();
+  match = reader.take(/[dswhv]/iy);
+  if (match) return ranges(SHORTHANDS[match[0].toLowerCase()], match[0] < 'a');
+  match = reader.take(/(p)(?:\{(\^?)([\w&]+)\}|([a-z]))/iy);
+  if (match) return property(reader, match[3] ?? match[4], (match[1] === 'P') !== (match[2] === '^'));
+  return readEscapedCode(reader);
+}
+
+function property(reader: Reader, name: string, isNegated: boolean): string {
+  const isCategory = /^(?:[CLMNPSZ].?|Any)$/.test(name);
+  const source = `\\${isNegated ? 'P' : 'p'}{${isCategory ? name.replace('&', 'C') : `sc=${name}`}}`;
+  try {
+    return new RegExp(source, 'u').source;
+  } catch {
+    return reader.fail(`\\p{${name}} is not a Unicode category or script`);
+  }
+}
+
+function readEscapedCode(reader: Reader): number {
+  const number = reader.take(/x\{([\da-fA-F]+)\}|x(?!\{)([\da-fA-F]{0,2})|o\{([0-7]+)\}|([0-7]{1,3})/y);
+  if (number) {
+    const code = Number.parseInt(`0${number.slice(1).join('')}`, number[0][0] === 'x' ? 16 : 8);
+    return code <= MAX_CODE ? code : reader.fail(`\\${number[0]} is past the end of Unicode`);
+  }
+  const control = reader.take(/c[\0-\x7f]/y);
+  if (control) return control[0].toUpperCase().charCodeAt(1) ^ 64;
+  const code = reader.character();
+  const letter = String.fromCodePoint(code);
+  if (letter === 'u') reader.fail('PCRE has no \\u. Write \\x{e9}, or the character itself');
+  if ('copxlLNPU'.includes(letter)) reader.fail(`\\${letter} is malformed or out of place`);
+  return CONTROLS[letter] ?? code;
+}
+
+/** Every character that is another case of an ASCII one. The last two are the long s and the kelvin sign. */
+const ASCII_CASES = 'ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz\u017f\u212a';
+let allCases: string | undefined;
+
+/** What ignoring case adds to `members`. Spelling it out lets one pattern ignore case only in parts. */
+function otherCases(members: string, highest: number): string {
+  if (highest > 127) allCases ??= casedCharacters();
+  const candidates = (highest > 127 && allCases) || ASCII_CASES;
+  const matches = candidates.match(new RegExp(`[${members}]`, 'giu'))?.join('') ?? '';
+  const added = matches.replace(new RegExp(`[${members}]`, 'gu'), '');
+  return Array.from(added, (other) => literal(other.codePointAt(0) as number)).join('');
+}
+
+function casedCharacters(): string {
+  let cased = '';
+  // Only the first two planes have letters with case.
+  for (let from = 0; from < 0x20000; from += 1024) {
+    const block = String.fromCodePoint(...Array.from({ length: 1024 }, (_, i) => from + i));
+    cased += block.replace(/\P{Cased}+/gu, '');
+  }
+  return cased;
+}
