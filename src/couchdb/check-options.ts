@@ -1,0 +1,23 @@
+import { badRequest } from '../base/errors.js';
+import { isObject, show } from '../base/json.js';
+
+export type Rule = readonly [expected: string, test: (value: unknown) => boolean];
+
+export const BOOLEAN: Rule = ['true or false', (value) => typeof value === 'boolean'];
+export const FUNCTION: Rule = ['a function', (value) => typeof value === 'function'];
+export const COUNT: Rule = ['an integer, 0 or more', (value) => Number.isSafeInteger(value) && (value as number) >= 0];
+
+/** Refuses an option of `owner` that is unknown, or that breaks its rule. */
+export function checkOptions<T>(owner: string, options: T, rules: Readonly<Record<keyof T, Rule>>): void {
+  if (!isObject(options)) throw badRequest('bad_request', `${owner} takes an object of options, got ${show(options)}.`);
+  for (const [name, value] of Object.entries(options)) {
+    if (!Object.hasOwn(rules, name)) {
+      const known = Object.keys(rules).join(', ');
+      throw badRequest('bad_request', `${owner} has no option ${show(name)}. Use one of: ${known}.`);
+    }
+    const [expected, test] = rules[name as keyof T];
+    if (value !== undefined && !test(value)) {
+      throw badRequest('bad_request', `The option ${name} must be ${expected}, got ${show(value)}.`);
+    }
+  }
+}

@@ -1,0 +1,80 @@
+import { badRequest, messageOf } from '../base/errors.js';
+import { type Doc, isDesignId, isObject, show } from '../base/json.js';
+import { BOOLEAN, checkOptions, FUNCTION } from './check-options.js';
+import { Client } from './client.js';
+import { Patience } from './retry.js';
+import { Batch, writeBatch } from './write.js';
+
+export interface PushOptions {
+  /** Replaces documents that differ on the server, or were deleted there. */
+  readonly overwrite?: boolean;
+  /** Hears the totals so far, after each batch. */
+  readonly onProgress?: (progress: PushResult) => void;
+  readonly signal?: AbortSignal;
+}
+
+export interface PushResult {
+  written: number;
+  /** Documents that the server already had, with the same content. */
+  unchanged: number;
+  /** Ids of the documents that differ on the server, and were left as they are there. */
+  conflicts: string[];
+  failed: { id: string; reason: string }[];
+}
+
+const RETRY_MS = 10_000;
+
+/** Copies documents to a CouchDB database, which it creates if need be. It is safe to run again. */
+export async function push(
+  docs: Iterable<object> | AsyncIterable<object>,
+  url: string | URL,
+  options: PushOptions = {},
+): Promise<PushResult> {
+  checkOptions('push', options, {
+    overwrite: BOOLEAN,
+    onProgress: FUNCTION,
+    signal: ['an AbortSignal', (value) => value instanceof AbortSignal],
+  });
+  if (typeof docs !== 'object' || !docs || !(Symbol.iterator in docs || Symbol.asyncIterator in docs)) {
+    throw badRequest('bad_request', 'push takes the documents first, as an array or any iterable, and then the URL.');
+  }
+  const { overwrite = false, onProgress, signal } = options;
+  const client = new Client(url);
+  const patience = new Patience(RETRY_MS);
+  const empty = await client.create(signal);
+  const result: PushResult = { written: 0, unchanged: 0, conflicts: [], failed: [] };
+
+  async function write(batch: readonly Doc[]): Promise<void> {
+    if (batch.length === 0) return;
+    const outcomes = await patience.run(() => writeBatch(client, batch, { overwrite, empty, signal }), signal);
+    for (const [id, outcome] of outcomes) {
+      if (outcome === 'differs') result.conflicts.push(id);
+      else if (typeof outcome === 'string') result[outcome]++;
+      else result.failed.push({ id, reason: outcome.reason });
+    }
+    onProgress?.({ ...result });
+  }
+
+  const batch = new Batch();
+  function add(doc: Doc): Doc[] {
+    try {
+      return batch.add(doc);
+    } catch (thrown) {
+      result.failed.push({ id: doc._id, reason: `It is not JSON: ${messageOf(thrown)}` });
+      return [];
+    }
+  }
+
+  const designs: Doc[] = [];
+  for await (const doc of docs) {
+    if (!isObject(doc) || typeof doc._id !== 'string') {
+      result.failed.push({ id: '', reason: `A document must be an object with a string _id, got ${show(doc)}.` });
+    } else if (isDesignId(doc._id)) designs.push(doc as Doc);
+    else await write(add(doc as Doc));
+  }
+  await write(batch.take());
+  // Last, so that the server builds each index once, and no validation function judges the older documents.
+  for (const design of designs) await write(add(design));
+  await write(batch.take());
+  return result;
+}

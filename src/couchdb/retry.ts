@@ -1,0 +1,41 @@
+import type { QueryError } from '../base/errors.js';
+import { abortable } from '../base/work.js';
+
+const FIRST_WAIT_MS = 100;
+const LONGEST_WAIT_MS = 5000;
+
+/** Waits longer the more `failures` came in a row, with jitter so that clients do not return all at once. */
+export async function backOff(failures: number, signal?: AbortSignal): Promise<void> {
+  const ms = Math.min(FIRST_WAIT_MS * 2 ** failures, LONGEST_WAIT_MS) * (0.5 + Math.random() / 2);
+  let timer: ReturnType<typeof setTimeout> | undefined;
+  const wait = new Promise((resolve) => {
+    timer = setTimeout(resolve, ms);
+  });
+  await abortable(wait, signal).finally(() => clearTimeout(timer));
+}
+
+/** Tries again while the server is in trouble, for `ms` from the start of an outage. Later calls in it try once. */
+export class Patience {
+  private downSince: number | undefined;
+  private lastFailure = 0;
+
+  constructor(private readonly ms: number) {}
+
+  async run<T>(task: () => Promise<T>, signal?: AbortSignal): Promise<T> {
+    // After a long silence, nothing says that the server has been down all along.
+    if (performance.now() - this.lastFailure > this.ms + 2 * LONGEST_WAIT_MS) this.downSince = undefined;
+    for (let failures = 0; ; failures++) {
+      try {
+        const result = await task();
+        this.downSince = undefined;
+        return result;
+      } catch (thrown) {
+        if (!((thrown as QueryError).status >= 500)) throw thrown;
+        this.lastFailure = performance.now();
+        this.downSince ??= this.lastFailure;
+        if (this.lastFailure - this.downSince >= this.ms) throw thrown;
+        await backOff(Math.min(failures, 3), signal);
+      }
+    }
+  }
+}

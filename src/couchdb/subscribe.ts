@@ -1,0 +1,32 @@
+import type { Client } from './client.js';
+import { backOff } from './retry.js';
+
+/** A purge does not end a long poll, so this is also how late one may be noticed. */
+const POLL_MS = 10_000;
+
+/** Calls `onChange` at first, and whenever the database may have changed. It outlasts any outage. Returns `stop`. */
+export function subscribe(client: Client, onChange: () => void): () => void {
+  const stopping = new AbortController();
+  const call = { signal: stopping.signal, timeoutMs: 3 * POLL_MS };
+
+  async function poll(): Promise<void> {
+    let seen: string | number | undefined;
+    for (let failures = 0; ; ) {
+      try {
+        // The sequence is read before `onChange` runs, so that no change can fall between the two.
+        const since = (await client.info(call)).update_seq;
+        if (since !== seen) onChange();
+        seen = since;
+        await client.json(['_changes'], { ...call, query: { feed: 'longpoll', since, limit: 1, timeout: POLL_MS } });
+        failures = 0;
+      } catch {
+        seen = undefined;
+        await backOff(failures++, stopping.signal);
+      }
+    }
+  }
+
+  // It rejects only when stopped.
+  poll().catch(() => {});
+  return () => stopping.abort();
+}

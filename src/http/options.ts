@@ -1,0 +1,46 @@
+import { badRequest } from '../base/errors.js';
+import { COUNT, checkOptions, type Rule } from '../couchdb/check-options.js';
+
+export interface HandlerOptions {
+  /** The database's name in URLs. The default is `db`. */
+  readonly name?: string;
+  /** Demands HTTP Basic authentication with this password, under any user name. */
+  readonly password?: string;
+  /** Origins whose pages may call it, such as `https://app.example.com`, or `*` for all. The default is none. */
+  readonly cors?: string | readonly string[];
+  /** Host names that it answers to when it has no password, besides loopback's. */
+  readonly hosts?: readonly string[];
+  /** The path under which a host mounts it, such as `/couch`. */
+  readonly prefix?: string;
+  /** The default is 8 MiB. */
+  readonly maxBodyBytes?: number;
+}
+
+export interface Settings extends Required<Omit<HandlerOptions, 'password' | 'cors'>> {
+  readonly password?: string;
+  readonly cors: readonly string[];
+}
+
+const isText = (value: unknown): value is string => typeof value === 'string' && value !== '';
+
+const isOrigin = (value: unknown): boolean =>
+  value === '*' || (isText(value) && /^[a-z][a-z\d+.-]*:\/\/[^/\s]+$/.test(value));
+
+const RULES: Readonly<Record<keyof HandlerOptions, Rule>> = {
+  name: ['a name that does not start with _ or a dot', (value) => isText(value) && !/^[_.]/.test(value)],
+  password: ['text', () => true],
+  cors: ['origins such as "https://app.example.com", or "*"', (value) => [value].flat().every(isOrigin)],
+  hosts: ['a list of host names', (value) => Array.isArray(value) && value.every(isText)],
+  prefix: ['a path such as "/couch"', (value) => typeof value === 'string' && /^(\/[\w.~-]+)*$/.test(value)],
+  maxBodyBytes: COUNT,
+};
+
+export function resolveOptions(options: HandlerOptions): Settings {
+  checkOptions('createHandler', options, RULES);
+  const { name = 'db', password, cors = [], hosts = [], prefix = '', maxBodyBytes = 8 * 2 ** 20 } = options;
+  // Checked apart, so that the message does not show it.
+  if (password !== undefined && !isText(password)) {
+    throw badRequest('bad_request', 'The password must be a string that is not empty.');
+  }
+  return { name, password, cors: [cors].flat(), hosts: hosts.map((host) => host.toLowerCase()), prefix, maxBodyBytes };
+}

@@ -1,0 +1,87 @@
+import { badRequest, QueryError } from '../base/errors.js';
+import { isObject, type Json, type JsonObject, show } from '../base/json.js';
+
+/** The body, which must be a JSON object. */
+export async function readBody(request: Request, maxBytes: number): Promise<JsonObject> {
+  // Like CouchDB, it takes a PUT of any type: no page can send one without asking first.
+  if (request.method === 'POST' && !/^application\/json\s*(;|$)/i.test(request.headers.get('content-type') ?? '')) {
+    throw new QueryError(415, 'bad_content_type', 'Content-Type must be application/json');
+  }
+  const body = parseJson(await readText(request, maxBytes));
+  if (!isObject(body)) throw badRequest('bad_request', 'Request body must be a JSON object');
+  return body;
+}
+
+async function readText(request: Request, maxBytes: number): Promise<string> {
+  const check = (bytes: number): void => {
+    if (bytes > maxBytes) throw new QueryError(413, 'too_large', `The request's body is over ${maxBytes} bytes.`);
+  };
+  const encoding = request.headers.get('content-encoding') ?? 'identity';
+  const length = request.headers.get('content-length');
+  if (length !== null) check(Number(length));
+  if (encoding !== 'identity' && encoding !== 'gzip') {
+    throw new QueryError(415, 'bad_content_type', 'Only gzip and identity content-encodings are supported');
+  }
+  try {
+    // Only for speed: a server holds a body to its stated length.
+    if (length !== null && encoding === 'identity') return await request.text();
+    const body = encoding === 'gzip' ? request.body?.pipeThrough(new DecompressionStream('gzip')) : request.body;
+    const decoder = new TextDecoder();
+    let text = '';
+    let bytes = 0;
+    for await (const chunk of body?.values({ preventCancel: true }) ?? []) {
+      bytes += chunk.length;
+      check(bytes);
+      text += decoder.decode(chunk, { stream: true });
+    }
+    return text + decoder.decode();
+  } catch (thrown) {
+    throw thrown instanceof QueryError ? thrown : badRequest('bad_request', "The request's body could not be read.");
+  }
+}
+
+function parseJson(text: string): Json {
+  try {
+    return JSON.parse(text);
+  } catch {
+    throw badRequest('bad_request', 'invalid UTF-8 JSON');
+  }
+}
+
+function parseBoolean(text: string): boolean {
+  if (/^(true|false)$/i.test(text)) return text.toLowerCase() === 'true';
+  throw badRequest('query_parse_error', `Invalid boolean parameter: ${show(text)}`);
+}
+
+function parseInteger(text: string): number {
+  if (/^[+-]?\d+$/.test(text)) return Number(text);
+  throw badRequest('query_parse_error', `Invalid value for integer: ${show(text)}`);
+}
+
+const each = (names: string, parse: (text: string) => Json): [string, typeof parse][] =>
+  names.split(' ').map((name) => [name, parse]);
+
+const VIEW_PARAMETERS = new Map([
+  ...each('key keys startkey start_key endkey end_key', parseJson),
+  ...each('startkey_docid start_key_doc_id endkey_docid end_key_doc_id stale rank rank_by', String),
+  ...each('inclusive_end descending include_docs update_seq reduce group', parseBoolean),
+  ...each('skip limit group_level', parseInteger),
+  ...each('update', (text) => (text === 'lazy' ? text : parseBoolean(text))),
+]);
+
+/** The view options in a query string. Like CouchDB, it ignores names that it does not know. */
+export function optionsInUrl(url: string): JsonObject {
+  const options: Record<string, Json> = {};
+  const start = url.indexOf('?');
+  for (const [name, text] of start < 0 ? [] : new URLSearchParams(url.slice(start))) {
+    const parse = VIEW_PARAMETERS.get(name);
+    if (parse) options[name] = parse(text);
+  }
+  return options;
+}
+
+/** The view options in a body, without the names that CouchDB would ignore. */
+export function optionsInBody(body: Json): JsonObject {
+  if (!isObject(body)) throw badRequest('bad_request', `A query must be a JSON object, got ${show(body)}.`);
+  return Object.fromEntries(Object.entries(body).filter(([name]) => VIEW_PARAMETERS.has(name)));
+}

@@ -1,0 +1,119 @@
+import { type Context, Hono } from 'hono';
+import { badRequest, notFound, QueryError } from '../base/errors.js';
+import { DESIGN_PREFIX, isArray, type JsonObject } from '../base/json.js';
+import type { CallOptions, Database } from '../engine/database.js';
+import { readDocument, readOnly, unsupported, writeDesigns } from './documents.js';
+import type { Settings } from './options.js';
+import { optionsInBody, optionsInUrl, readBody } from './request.js';
+import { answer, failure, json } from './response.js';
+
+type Action = (c: Context) => Response | Promise<Response>;
+type Actions = Partial<Record<'GET' | 'POST' | 'PUT' | 'DELETE', Action>>;
+
+const WELCOME = { couchdb: 'Welcome', version: '3.3.1', vendor: { name: 'Mangrove' }, features: [] };
+
+const param = (c: Context, name: string): string => c.req.param(name) as string;
+const designId = (c: Context): string => DESIGN_PREFIX + param(c, 'ddoc');
+/** The signal aborts when the client goes away. */
+const callOf = (c: Context): CallOptions => ({ signal: c.req.raw.signal });
+
+function refuse(error: () => QueryError): Action {
+  return () => {
+    throw error();
+  };
+}
+
+/** CouchDB's paths, each with its methods. The first path that matches is taken. */
+function routesOf(db: Database, { name, maxBodyBytes }: Settings): Record<string, Actions> {
+  // The engine checks every request, so bodies go to it as they came.
+  const body = <T = JsonObject>(c: Context): Promise<T> => readBody(c.req.raw, maxBodyBytes) as Promise<T>;
+
+  const one = async (c: Context): Promise<object> => {
+    const posted = c.req.method === 'POST' ? optionsInBody(await body(c)) : undefined;
+    return { ...posted, ...optionsInUrl(c.req.url) };
+  };
+  const several = async (c: Context): Promise<object> => {
+    const { queries } = await body(c);
+    if (!isArray(queries)) throw badRequest('bad_request', 'POST body must include `queries` parameter.');
+    return { ...optionsInUrl(c.req.url), queries: queries.map(optionsInBody) };
+  };
+  const allDocs = (read: typeof one): Action => {
+    return async (c) => answer(await db.allDocs(await read(c), callOf(c)));
+  };
+  const view = (read: typeof one): Action => {
+    return async (c) => answer(await db.query(`${param(c, 'ddoc')}/${param(c, 'view')}`, await read(c), callOf(c)));
+  };
+
+  const deleteIndex: Action = async (c) =>
+    json(await db.deleteIndex({ ddoc: param(c, 'ddoc'), name: param(c, 'name') }));
+  const document = (idOf: (c: Context) => string): Actions => ({
+    GET: async (c) => {
+      const doc = await readDocument(db, idOf(c), c.req.url);
+      const hasTag = typeof doc._rev === 'string' && /^[\w-]+$/.test(doc._rev);
+      return json(doc, 200, hasTag ? { etag: `"${doc._rev}"` } : undefined);
+    },
+    PUT: async (c) => {
+      if (!idOf(c).startsWith(DESIGN_PREFIX)) throw readOnly();
+      return json((await writeDesigns(db, [{ ...(await body<JsonObject>(c)), _id: idOf(c) }]))[0], 201);
+    },
+    DELETE: async (c) => {
+      if (!idOf(c).startsWith(DESIGN_PREFIX)) throw readOnly();
+      const { _id, _rev } = await db.get(idOf(c));
+      return json((await writeDesigns(db, [{ _id, _rev, _deleted: true }]))[0]);
+    },
+  });
+  const elsewhere = (what: string): Actions => ({
+    GET: refuse(() => unsupported(what)),
+    POST: refuse(() => unsupported(what)),
+    PUT: refuse(readOnly),
+    DELETE: refuse(readOnly),
+  });
+
+  return {
+    '/': { GET: () => json(WELCOME) },
+    '/_up': { GET: () => json({ status: 'ok', seeds: {} }) },
+    '/_all_dbs': { GET: () => json([name]) },
+    '/:db': {
+      GET: async () => json({ db_name: name, ...(await db.info()), instance_start_time: '0', props: {} }),
+      POST: async (c) => json((await writeDesigns(db, [await body(c)]))[0], 201),
+      PUT: refuse(
+        () => new QueryError(412, 'file_exists', 'The database could not be created, the file already exists.'),
+      ),
+    },
+    '/:db/_find': { POST: async (c) => answer(await db.find(await body(c), callOf(c))) },
+    '/:db/_explain': { POST: async (c) => json({ ...(await db.explain(await body(c), callOf(c))), dbname: name }) },
+    '/:db/_index': {
+      GET: async () => json(await db.getIndexes()),
+      POST: async (c) => json(await db.createIndex(await body(c))),
+    },
+    '/:db/_index/:ddoc/json/:name': { DELETE: deleteIndex },
+    '/:db/_index/_design/:ddoc/json/:name': { DELETE: deleteIndex },
+    '/:db/_all_docs': { GET: allDocs(one), POST: allDocs(one) },
+    '/:db/_all_docs/queries': { POST: allDocs(several) },
+    '/:db/_bulk_docs': { POST: async (c) => json(await writeDesigns(db, (await body(c)).docs), 201) },
+    '/:db/_design/:ddoc/_view/:view': { GET: view(one), POST: view(one) },
+    '/:db/_design/:ddoc/_view/:view/queries': { POST: view(several) },
+    '/:db/_design/:ddoc': document(designId),
+    ...Object.fromEntries(UNSERVED.map((path) => [`/:db/${path}`, elsewhere(path)])),
+    '/:db/:id': document((c) => param(c, 'id')),
+    '/:db/:id/*': elsewhere('attachments, local documents and design functions'),
+  };
+}
+
+const UNSERVED = ['_changes', '_bulk_get', '_revs_diff', '_design_docs', '_local_docs', '_security', '_purge'];
+
+export function createRouter(db: Database, settings: Settings): Hono {
+  const app = new Hono({ strict: false }).basePath(settings.prefix);
+  for (const [path, actions] of Object.entries(routesOf(db, settings))) {
+    const allow = Object.keys(actions).join(',').replace('GET', 'GET,HEAD');
+    const inDatabase = path.startsWith('/:db');
+    app.all(path, (c) => {
+      if (inDatabase && param(c, 'db') !== settings.name) throw notFound('Database does not exist.');
+      const action = actions[(c.req.method === 'HEAD' ? 'GET' : c.req.method) as keyof Actions];
+      return action
+        ? action(c)
+        : json({ error: 'method_not_allowed', reason: `Only ${allow} allowed` }, 405, { allow });
+    });
+  }
+  return app.notFound(() => failure(notFound('missing'))).onError(failure);
+}
