@@ -1,0 +1,54 @@
+/** Bounds the work of a plain backtracking search, such as RegExp's, which nothing can interrupt. */
+import type { AST } from '@eslint-community/regexpp';
+import type { CharSets } from './char-set.js';
+import { type Branches, type Element, isAnchored, isOneCharacter, leadOf } from './syntax.js';
+
+/** A part of a pattern matches at one place in at most `ways` ways, and finds them all in at most `work` steps. */
+interface Cost {
+  readonly ways: number;
+  readonly work: number;
+}
+
+/** The most steps that a search of any text of `length` characters can take. Backreferences are not allowed for. */
+export function worstCase(pattern: Branches, length: number, sets: CharSets): number {
+  function ofBranches(branches: Branches): Cost {
+    const costs = branches.map(({ elements }) => ofSequence(elements));
+    return costs.reduce((a, b) => ({ ways: a.ways + b.ways, work: a.work + b.work }));
+  }
+
+  function ofSequence(elements: readonly Element[]): Cost {
+    let ways = 1;
+    let work = 0;
+    for (const [i, node] of elements.entries()) {
+      const cost = ofElement(node, elements[i + 1]);
+      work += ways * cost.work;
+      ways *= cost.ways;
+    }
+    return { ways, work: work || 1 };
+  }
+
+  function ofElement(node: Element, following?: Element): Cost {
+    if (node.type === 'Quantifier') return ofRepeat(node, following);
+    if (!('alternatives' in node)) return { ways: 1, work: 1 };
+    const cost = ofBranches(node.alternatives);
+    if (node.type !== 'Assertion') return cost;
+    // RegExp reads a lookbehind backwards, so its choices may come before all of its work.
+    return { ways: 1, work: node.kind === 'lookbehind' ? cost.ways * cost.work : cost.ways + cost.work };
+  }
+
+  function ofRepeat({ element, min, max }: AST.Quantifier, following?: Element): Cost {
+    const rounds = Math.min(max, min + length);
+    const { ways, work } = ofElement(element);
+    if (ways > 1) {
+      const tries = ways === Infinity ? ways : (ways ** (rounds + 1) - 1) / (ways - 1);
+      return { ways: tries, work: tries * work };
+    }
+    // In `\w+@`, only the longest run can be followed by `@`. The others fail in one step.
+    const next = following && leadOf(following);
+    const isDecided = next && isOneCharacter(element) && !sets.of(element.raw).mayOverlap(sets.of(next.raw));
+    return { ways: isDecided ? 1 : rounds - min + 1, work: (rounds + 1) * (work + 1) };
+  }
+
+  const { ways, work } = ofBranches(pattern);
+  return (isAnchored(pattern) ? 1 : length + 1) * (ways + work);
+}
