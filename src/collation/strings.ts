@@ -18,7 +18,7 @@ export function compareByCodePoint(a: string, b: string): number {
   return a.length - b.length;
 }
 
-const surrogatesLast = (unit: number): number => (unit < 0xe000 ? unit + 0x2000 : unit);
+const surrogatesLast = (unit: number): number => (unit < 0xe000 ? unit + 0x2800 : unit);
 
 /** JavaScript's own order. */
 export function compareByCodeUnit(a: string, b: string): number {
