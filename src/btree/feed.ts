@@ -9,6 +9,11 @@ export interface Change extends Row<Doc | undefined> {
   readonly deleted: boolean;
 }
 
+/** Every change is made here, so that all have one shape, and reading them stays fast. */
+export function changeOf(id: string, value: Doc | undefined, seq: number, slot: number, deleted: boolean): Change {
+  return { key: id, id, value, seq, slot, deleted };
+}
+
 /** The documents at one instant. */
 export interface DocumentSnapshot {
   readonly seq: number;

@@ -1,50 +1,91 @@
-import { badRequest, notFound } from '../base/errors.js';
-import { type Doc, isDesignId, isObject, type Json, show } from '../base/json.js';
-import { Queue } from '../base/work.js';
+import { asQueryError, badRequest, notFound } from '../base/errors.js';
+import { type Doc, isDesignId, type Json, show } from '../base/json.js';
+import { finishPaced, throwIfAborted, type Work } from '../base/work.js';
 import type { Change, Feed } from '../btree/feed.js';
 import { type IndexSpec, RowIndex, type Shelf } from '../btree/row-index.js';
+import type { Storage } from '../store/storage.js';
+import type { Commit, HostState, Write } from '../store/types.js';
+import { admitAll, isLocalId } from './admit.js';
 import type { IndexInfo } from './database.js';
-import { Documents, type Write } from './documents.js';
+import { Documents } from './documents.js';
+import { GroupCommit } from './group-commit.js';
+import { Host, type HostCatchUp } from './host.js';
 import type { Settings } from './options.js';
+import { SourceReader } from './source-reader.js';
+
+export type { HostCatchUp };
 
 /** Hears of each batch of changes as it becomes visible. It must not throw. */
 export type CommitListener = (changes: readonly Change[]) => void;
 
-export interface HostCatchUp {
-  /** Runs after each of the host's batches, while its documents are at hand, so that indexes need not fetch them. */
-  readonly afterBatch?: () => Promise<unknown>;
-  /** A design document that the caller is about to use, and that may lie at the far end of the host's feed. */
-  readonly designId?: string;
-}
-
 /** The documents, wherever they come from and are kept, and the shelf of their indexes. */
 export class Collection {
-  private readonly documents = new Documents();
+  private readonly documents: Documents;
   private readonly indexes = new Set<RowIndex<unknown>>();
   private readonly listeners = new Set<CommitListener>();
-  private readonly writes = new Queue();
+  private readonly writes = new GroupCommit((writes) => this.commit(writes));
   private readonly closing = new AbortController();
+  private readonly reader: SourceReader | undefined;
+  private readonly host: Host | undefined;
+  private storage: Storage | undefined;
+  private unsubscribe: (() => void) | undefined;
+  private whenClosed: Promise<void> | undefined;
 
-  readonly feed: Feed = this.documents;
+  readonly feed: Feed;
   /** Aborts, with the error that later calls get, when the collection starts to close. */
   readonly closed: AbortSignal = this.closing.signal;
   readonly shelf: Shelf = {
     declare: <V>(spec: IndexSpec) => {
-      const index = new RowIndex<V>(spec);
+      const index = this.storage?.checkpoints.declare<V>(spec) ?? new RowIndex<V>(spec);
       this.indexes.add(index);
       return index;
     },
-    load: () => undefined,
-    drop: (index) => void this.indexes.delete(index),
+    load: (index) => this.storage?.checkpoints.load(index),
+    drop: (index) => {
+      this.indexes.delete(index);
+      if (!this.closed.aborted) this.storage?.checkpoints.drop(index);
+    },
   };
 
-  static async open(_settings: Settings): Promise<Collection> {
-    return new Collection();
+  private constructor(private readonly settings: Settings) {
+    const { source } = settings;
+    this.documents = new Documents({
+      fetch: source?.fetch && ((ids) => (this.host as Host).fetch(ids)),
+      onSweep: (tombstones) => {
+        for (const index of this.indexes) index.forget(tombstones);
+      },
+    });
+    this.feed = this.documents;
+    this.reader = source && new SourceReader(source, settings, this.closed);
+    this.host =
+      this.reader &&
+      new Host(this.reader, {
+        documents: this.documents,
+        commit: (writes, state) => this.commit(writes, state),
+        saveOwnDesigns: (designs) => this.storage?.saveOwnDesigns(designs),
+      });
+  }
+
+  static async open(settings: Settings): Promise<Collection> {
+    const collection = new Collection(settings);
+    try {
+      if (settings.path || settings.store) await collection.restore();
+      collection.subscribe();
+      return collection;
+    } catch (error) {
+      await collection.storage?.abandon();
+      throw error;
+    }
+  }
+
+  /** The host's sequence if there is a host, and otherwise the feed's. */
+  get updateSeq(): Json {
+    return this.host ? (this.documents.position.host?.seq ?? 0) : this.documents.seq;
   }
 
   /** The design documents now. A design document's change always carries it, even when a host keeps the rest. */
   designs(): Doc[] {
-    return this.documents.since(0).flatMap(({ id, value }) => (value && isDesignId(id) ? [value] : []));
+    return [...this.documents.designs.values()];
   }
 
   /** Returns a function that stops the listening. */
@@ -54,45 +95,83 @@ export class Collection {
   }
 
   /** Reads the host's feed to its end. It gives no promise when there is no host. */
-  catchUpWithHost(_options?: HostCatchUp): Promise<void> | undefined {
-    return undefined;
+  catchUpWithHost(options?: HostCatchUp): Promise<void> | undefined {
+    return this.host?.catchUp(options);
   }
 
   /** Writes all of `docs` or none. Batches become visible in the order of the calls. */
   async update(docs: unknown, checkDesign: (design: Doc) => Promise<void>): Promise<void> {
-    if (!Array.isArray(docs)) throw badRequest('bad_request', `update takes an array of documents, got ${show(docs)}.`);
-    const writes = docs.map(toWrite);
-    await this.writes.run(async () => {
-      for (const { id, doc } of writes) if (doc && isDesignId(id)) await checkDesign(doc);
-      const changes = this.documents.commit(writes.filter(({ id }) => !id.startsWith('_local/')));
-      for (const listener of this.listeners) listener(changes);
-    });
+    const writes = admitAll(docs, this.settings.limits);
+    throwIfAborted(this.closed);
+    const designs = writes.filter(({ id }) => isDesignId(id));
+    const checkAll = async (): Promise<void> => {
+      for (const { doc } of designs) if (doc) await checkDesign(doc);
+    };
+    const check = designs.length > 0 ? checkAll : undefined;
+    await (this.host ? this.host.update(writes, check) : this.writes.submit(writes, check));
   }
 
   async get(id: string): Promise<Doc> {
-    const doc = this.documents.get(id)?.value;
+    if (typeof id !== 'string') throw badRequest('illegal_docid', `Document id must be a string, got ${show(id)}.`);
+    if (this.host) await this.host.catchUp();
+    const doc = isLocalId(id) ? this.documents.locals.get(id) : (await this.feed.snapshot().fetch([id]))[0];
     if (!doc) throw notFound('missing');
     return doc;
   }
 
   async info(): Promise<{ doc_count: number; update_seq: Json; indexes: IndexInfo[] }> {
-    const indexes = [...this.indexes].map(({ spec, rows, seq }): IndexInfo => {
-      const type = spec.kind === 'mango' ? 'mango' : 'view';
-      return { name: spec.name, type, rows: rows.size, pending: this.documents.since(seq).length };
+    await this.host?.catchUp();
+    const indexes = [...this.indexes].map((index): IndexInfo => {
+      const { rows, seq } = this.storage?.checkpoints.unloaded(index) ?? { rows: index.rows.size, seq: index.seq };
+      const type = index.spec.kind === 'mango' ? 'mango' : 'view';
+      return { name: index.spec.name, type, rows, pending: this.documents.since(seq).length };
     });
-    return { doc_count: this.documents.snapshot().byId.size, update_seq: this.documents.seq, indexes };
+    return { doc_count: this.documents.snapshot().byId.size, update_seq: this.updateSeq, indexes };
   }
 
-  async close(): Promise<void> {
+  /** Finishes the writes under way, checkpoints the indexes, and lets go of the store. */
+  close(): Promise<void> {
+    this.whenClosed ??= this.shutDown();
+    return this.whenClosed;
+  }
+
+  private async shutDown(): Promise<void> {
     this.closing.abort(badRequest('database_closed', 'The database is closed. Open it again to use it.'));
-    await this.writes.run(() => {});
+    this.unsubscribe?.();
+    await this.writes.idle;
+    await this.host?.idle();
+    await this.storage?.close();
   }
-}
 
-function toWrite(input: unknown): Write {
-  if (!isObject(input) || typeof input._id !== 'string') {
-    throw badRequest('bad_request', `A document must be an object with a string _id, got ${show(input)}.`);
+  private async restore(): Promise<void> {
+    const { Storage } = await import('../store/storage.js');
+    this.storage = await Storage.open(this.settings, this.documents);
+    const { contents, ownDesigns } = await this.storage.read();
+    await finishPaced(this.documents.restore(contents));
+    await this.host?.cover(ownDesigns);
   }
-  const doc: Doc = JSON.parse(JSON.stringify(input), (_, value) => Object.freeze(value));
-  return { id: doc._id, doc: doc._deleted === true ? undefined : doc };
+
+  private subscribe(): void {
+    let reported: unknown;
+    const report = (thrown: unknown): void => {
+      // Signals that shared one read share its failure too.
+      if (thrown === reported || this.closed.aborted) return;
+      reported = thrown;
+      this.settings.onError(asQueryError(thrown, 'source_error', 'Following the source failed'));
+    };
+    this.unsubscribe = this.reader?.subscribe(() => void this.host?.catchUp().catch(report));
+  }
+
+  private async commit(writes: readonly Write[], host?: HostState): Promise<void> {
+    const commit = await finishPaced(this.documents.stage(writes, host));
+    if (this.storage) await this.storage.write(commit);
+    await finishPaced(this.publish(commit));
+  }
+
+  /** Listeners hear in the very step that shows the commit, so that no query runs between the two. */
+  private *publish(commit: Commit): Work<void> {
+    yield* this.documents.publish(commit);
+    this.storage?.checkpoints.onCommit();
+    if (commit.changes.length > 0) for (const listener of this.listeners) listener(commit.changes);
+  }
 }

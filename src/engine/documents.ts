@@ -1,68 +1,197 @@
-import type { Doc } from '../base/json.js';
-import type { Backlog, Change, DocumentSnapshot, Feed } from '../btree/feed.js';
-import { countLeading, type Rows } from '../btree/rows.js';
-import { Tree } from '../btree/tree.js';
-import { compareByCodePoint } from '../collation/strings.js';
+/**
+ * The documents in memory, and the feed of their changes.
+ *
+ * 1. A commit is staged, then stored, then published, one commit at a time. Readers see none of it until the end.
+ * 2. An id keeps its slot until its tombstone is swept. Every index forgets a tombstone before its slot is reused.
+ * 3. Nothing is swept while a `follow` or a commit is under way, since either may hold slots.
+ */
+import { type Doc, isDesignId } from '../base/json.js';
+import type { Work } from '../base/work.js';
+import { type Backlog, type Change, changeOf, type DocumentSnapshot, type Feed } from '../btree/feed.js';
+import { countLeading } from '../btree/rows.js';
+import { mergeSort } from '../collation/sort.js';
+import { type Commit, type Contents, type HostState, type Memory, START, type Write } from '../store/types.js';
+import { isLocalId } from './admit.js';
+import { IdTree, lookUp } from './id-tree.js';
 
-/** A document to keep, or with no `doc`, one to delete. */
-export interface Write {
-  readonly id: string;
-  readonly doc: Doc | undefined;
+/** This many of the newest tombstones are spared, so that a stale query still shows a row that was just deleted. */
+const SPARED_TOMBSTONES = 1000;
+/** A sweep cannot pause, so it stops at this many tombstones, unless commits are larger still. */
+const SWEEP_SIZE = 10_000;
+/** The log is compacted at this multiple of its least size, which bounds the old documents that it holds. */
+const LOG_SLACK = 1.25;
+const STEP = 4096;
+
+export interface DocumentsOptions {
+  /** Given when a host keeps the documents. Answers with the documents that it has among `ids`. */
+  readonly fetch?: (ids: readonly string[]) => Promise<ReadonlyMap<string, Doc | undefined>>;
+  /** Must remove these documents' rows from every index. */
+  readonly onSweep: (tombstones: readonly Change[]) => void;
 }
 
-/** The documents in id order, and the feed of their changes. */
-export class Documents implements Feed {
-  seq = 0;
-  private readonly latest = new Map<string, Change>();
-  private readonly byId = new Tree<Change>((a, b) => compareByCodePoint(a.id, b.id));
+export class Documents implements Feed, Memory {
+  position = START;
+  readonly locals = new Map<string, Doc>();
+  readonly designs = new Map<string, Doc>();
+
+  private readonly slots = new Map<string, number>();
+  private readonly freeSlots: number[] = [];
+  /** The latest published change in each slot. */
+  private readonly latest: (Change | undefined)[] = [];
+  private readonly byId = new IdTree();
   /** In order of `seq`. It also holds changes that later ones replaced, until it is compacted. */
   private log: Change[] = [];
-  private slotCount = 0;
+  /** Oldest first. Some may have been replaced by later changes. */
+  private readonly tombstones: Change[] = [];
+  private followers = 0;
+  private isCommitting = false;
   private frozen: DocumentSnapshot | undefined;
 
-  /** The latest change of `id`, which may be a tombstone. */
-  get(id: string): Change | undefined {
-    return this.latest.get(id);
+  constructor(private readonly options: DocumentsOptions) {}
+
+  get seq(): number {
+    return this.position.seq;
   }
 
-  commit(writes: readonly Write[]): Change[] {
+  live(id: string): Change | undefined {
+    const change = this.latestOf(id);
+    return change?.deleted ? undefined : change;
+  }
+
+  /** Numbers the writes that change something. The last write of an id wins. */
+  *stage(writes: readonly Write[], host: HostState | undefined): Work<Commit> {
+    this.sweep(Math.max(SWEEP_SIZE, 2 * writes.length));
+    this.isCommitting = true;
     const changes: Change[] = [];
-    for (const { id, doc } of writes) {
-      const before = this.latest.get(id);
-      if (!doc && (!before || before.deleted)) continue;
-      const slot = before?.slot ?? this.slotCount++;
-      const change: Change = { key: id, id, value: doc, seq: ++this.seq, slot, deleted: !doc };
-      this.latest.set(id, change);
-      this.log.push(change);
-      if (doc) this.byId.put(change);
-      else this.byId.remove(change);
-      changes.push(change);
+    const locals: Write[] = [];
+    let { seq, lastDeletion } = this.position;
+    let count = 0;
+    for (const write of writes.length > 1 ? yield* lastOfEach(writes) : writes) {
+      if (++count % STEP === 0) yield;
+      const { id, doc } = write;
+      if (isLocalId(id)) locals.push(write);
+      else if (doc || this.live(id)) {
+        const kept = this.options.fetch && !isDesignId(id) ? undefined : doc;
+        changes.push(changeOf(id, kept, ++seq, this.slotFor(id), !doc));
+        if (!doc) lastDeletion = seq;
+      }
     }
-    if (this.log.length > 2 * this.latest.size) this.log = this.since(0);
-    this.frozen = undefined;
-    return changes;
+    return { changes, locals, position: { seq, lastDeletion, host } };
   }
 
+  /** Readers see the whole commit from the last step of this work on. */
+  *publish({ changes, locals, position }: Commit): Work<void> {
+    // The tree is edited in steps that may pause, and readers must keep to the old one meanwhile.
+    if (changes.length > 1) this.snapshot();
+    yield* this.byId.apply(changes);
+    for (const change of changes) this.record(change);
+    for (const { id, doc } of locals) setOrDelete(this.locals, id, doc);
+    if (this.log.length > LOG_SLACK * this.slots.size) this.log = this.since(0);
+    this.position = position;
+    this.frozen = undefined;
+    this.isCommitting = false;
+  }
+
+  /** Takes up what a store held. Nothing may have been committed before. */
+  *restore({ changes, leaves, locals, position }: Contents): Work<void> {
+    for (const change of changes) {
+      this.slots.set(change.id, change.slot);
+      this.record(change);
+      if (change.slot % STEP === 0) yield;
+    }
+    const seqs = Float64Array.from(changes, (change) => change.seq);
+    const order = yield* mergeSort(seqs.length, (a, b) => seqs[a] - seqs[b]);
+    this.log = changes.map((_, i) => changes[order[i]]);
+    if (leaves) this.byId.adopt(leaves);
+    else yield* this.byId.apply(changes);
+    for (const doc of locals) this.locals.set(doc._id, doc);
+    this.position = position;
+    this.frozen = undefined;
+  }
+
+  /** The latest change of each document that changed after `seq`, in order. */
   since(seq: number): Change[] {
     const recent = this.log.slice(countLeading(this.log, (change) => change.seq <= seq));
-    if (this.log.length === this.latest.size) return recent;
-    return recent.filter((change) => this.latest.get(change.id) === change);
+    return recent.filter((change) => this.latest[change.slot] === change);
   }
 
   snapshot(): DocumentSnapshot {
-    if (!this.frozen) {
-      const byId = this.byId.snapshot();
-      this.frozen = { seq: this.seq, byId, hosted: false, fetch: (ids) => ids.map((id) => lookUp(byId, id)) };
-    }
+    this.frozen ??= this.freeze();
     return this.frozen;
   }
 
-  follow<T>(since: number, read: (backlog: Backlog) => Promise<T>): Promise<T> {
-    return read({ documents: this.snapshot(), changes: this.since(since) });
+  async follow<T>(since: number, read: (backlog: Backlog) => Promise<T>): Promise<T> {
+    this.followers++;
+    try {
+      return await read({ documents: this.snapshot(), changes: this.since(since) });
+    } finally {
+      this.followers--;
+      this.sweep(SWEEP_SIZE);
+    }
+  }
+
+  private freeze(): DocumentSnapshot {
+    const { seq } = this;
+    const byId = this.byId.snapshot();
+    const find = (id: string): Change | undefined => {
+      const change = this.latestOf(id);
+      if (change ? change.seq > seq : this.seq > seq) return lookUp(byId, id);
+      return change?.deleted ? undefined : change;
+    };
+    const { fetch } = this.options;
+    if (!fetch) return { seq, byId, hosted: false, fetch: (ids) => ids.map((id) => find(id)?.value) };
+    const fetchHosted = async (ids: readonly string[]): Promise<(Doc | undefined)[]> => {
+      const found = ids.map(find);
+      const docs = await fetch(ids.filter((_, i) => found[i] && !found[i].value));
+      return found.map((change) => change && (change.value ?? docs.get(change.id)));
+    };
+    return { seq, byId, hosted: true, fetch: fetchHosted };
+  }
+
+  private latestOf(id: string): Change | undefined {
+    const slot = this.slots.get(id);
+    return slot === undefined ? undefined : this.latest[slot];
+  }
+
+  private slotFor(id: string): number {
+    let slot = this.slots.get(id);
+    if (slot === undefined) {
+      slot = this.freeSlots.pop() ?? this.latest.push(undefined) - 1;
+      this.slots.set(id, slot);
+    }
+    return slot;
+  }
+
+  private record(change: Change): void {
+    this.latest[change.slot] = change;
+    this.log.push(change);
+    if (change.deleted) this.tombstones.push(change);
+    if (isDesignId(change.id)) setOrDelete(this.designs, change.id, change.value);
+  }
+
+  private sweep(most: number): void {
+    if (this.tombstones.length < 2 * SPARED_TOMBSTONES || this.followers > 0 || this.isCommitting) return;
+    const oldest = this.tombstones.splice(0, Math.min(most, this.tombstones.length - SPARED_TOMBSTONES));
+    const swept = oldest.filter((change) => this.latest[change.slot] === change);
+    this.options.onSweep(swept);
+    for (const { id, slot } of swept) {
+      this.slots.delete(id);
+      this.latest[slot] = undefined;
+      this.freeSlots.push(slot);
+    }
   }
 }
 
-function lookUp(byId: Rows<Change>, id: string): Doc | undefined {
-  const found = byId.seek((row) => compareByCodePoint(row.id, id) < 0);
-  return found?.id === id ? found.value : undefined;
+function* lastOfEach(writes: readonly Write[]): Work<Iterable<Write>> {
+  const last = new Map<string, Write>();
+  for (let i = 0; i < writes.length; i++) {
+    last.set(writes[i].id, writes[i]);
+    if (i % STEP === STEP - 1) yield;
+  }
+  return last.values();
+}
+
+export function setOrDelete<V>(map: Map<string, V>, key: string, value: V | undefined): void {
+  if (value === undefined) map.delete(key);
+  else map.set(key, value);
 }

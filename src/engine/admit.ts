@@ -1,0 +1,51 @@
+import { badRequest } from '../base/errors.js';
+import { DESIGN_PREFIX, type Doc, isObject, show } from '../base/json.js';
+import type { Limits } from '../base/limits.js';
+import type { Write } from '../store/types.js';
+import { Copier } from './copy.js';
+
+const LOCAL_PREFIX = '_local/';
+
+/** A local document is kept and can be read by id, but no index sees it. */
+export const isLocalId = (id: string): boolean => id.startsWith(LOCAL_PREFIX);
+
+/** Checks and copies the argument of `update`. One bad document refuses them all. */
+export function admitAll(docs: unknown, limits: Limits): Write[] {
+  if (!Array.isArray(docs)) {
+    const cure = isObject(docs) ? ' Write update([doc]).' : '';
+    throw badRequest('bad_request', `update takes an array of documents, got ${show(docs)}.${cure}`);
+  }
+  const copier = new Copier(limits);
+  const writes: Write[] = [];
+  for (const doc of docs) writes.push(admit(doc, copier));
+  return writes;
+}
+
+export function admit(input: unknown, copier: Copier): Write {
+  const doc = copier.copy(input);
+  if (!isObject(doc)) throw badRequest('bad_request', `A document must be a JSON object, got ${show(input)}.`);
+  const { _id: id, _deleted: deleted } = doc;
+  if (typeof id !== 'string') {
+    const got = id === undefined ? `${show(doc)} has none` : `got ${show(id)}`;
+    throw badRequest('illegal_docid', `Document id must be a string: ${got}. Give each document a string _id.`);
+  }
+  checkId(id);
+  if (deleted === undefined) return { id, doc: doc as Doc };
+  if (typeof deleted !== 'boolean') {
+    const reason = `Bad special document member: _deleted must be true or false, got ${show(deleted)} in ${show(id)}.`;
+    throw badRequest('doc_validation', reason, { id });
+  }
+  return { id, doc: deleted ? undefined : (copier.copy({ ...doc, _deleted: undefined }) as Doc) };
+}
+
+function checkId(id: string): void {
+  if (id === '') throw badRequest('illegal_docid', 'Document id must not be empty.');
+  if (id[0] !== '_') return;
+  if (id === DESIGN_PREFIX || id === LOCAL_PREFIX) {
+    throw badRequest('illegal_docid', `Illegal document id ${show(id)}. Put a name after the slash.`, { id });
+  }
+  if (!id.startsWith(DESIGN_PREFIX) && !isLocalId(id)) {
+    const reason = `Only reserved document ids (_design/, _local/) may start with underscore, got ${show(id)}.`;
+    throw badRequest('illegal_docid', reason, { id });
+  }
+}

@@ -1,0 +1,34 @@
+import { messageOf, QueryError } from '../base/errors.js';
+
+/** The version of the layout that docs/format.md describes. */
+export const FORMAT = 1;
+
+export function storeLocked(name: string, holder: string): QueryError {
+  const reason = `${name} is held by ${holder}, and a store has one writer. Close it there first, or use another.`;
+  return new QueryError(423, 'store_locked', reason);
+}
+
+export function foreignStore(name: string): QueryError {
+  const reason = `${name} holds something other than a Mangrove database, and was left as it is. Use a new or empty one.`;
+  return new QueryError(400, 'foreign_store', reason);
+}
+
+export function newerFormat(name: string, format: number): QueryError {
+  const reason = `${name} has format ${format}, and this version reads up to ${FORMAT}. Upgrade mangrove-query to open it.`;
+  return new QueryError(400, 'newer_format', reason);
+}
+
+export function damagedStore(name: string, what: string, id?: string): QueryError {
+  const reason = `${name} is damaged: ${what}. Restore it from a backup, or salvage it as docs/format.md shows.`;
+  return new QueryError(500, 'damaged_store', reason, { id });
+}
+
+/** Wraps what a store threw. `abstract-level` puts the reason for a failed `open` in its `cause`. */
+export function storeError(name: string, action: string, thrown: unknown, cure = ''): QueryError {
+  if (thrown instanceof QueryError) return thrown;
+  const cause = (thrown as Error | undefined)?.cause ?? thrown;
+  const code = (cause as { code?: unknown } | undefined)?.code;
+  if (code === 'LEVEL_LOCKED') return storeLocked(name, 'another process');
+  if (code === 'LEVEL_CORRUPTION') return damagedStore(name, messageOf(cause));
+  return new QueryError(500, 'store_error', `${name} could not be ${action}: ${messageOf(cause)}.${cure}`, { cause });
+}

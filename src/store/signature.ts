@@ -1,0 +1,41 @@
+import { hashOf } from '../base/hash.js';
+import type { IndexSpec } from '../btree/row-index.js';
+import { compareByIcu } from '../collation/strings.js';
+import { FORMAT } from './errors.js';
+
+/** All that decides an index's rows and their order. */
+export interface Signature {
+  readonly format: number;
+  readonly collator: string;
+  readonly definition: string;
+}
+
+export function signatureOf({ collation, definition }: IndexSpec): Signature {
+  const collator = collation.name === 'icu' ? `icu ${icuVersion()}` : collation.name;
+  return { format: FORMAT, collator, definition: hashOf(JSON.stringify(definition)) };
+}
+
+/** The part in which two signatures differ, if any. */
+export function difference(a: Signature, b: Signature): keyof Signature | undefined {
+  return (['format', 'definition', 'collator'] as const).find((part) => a[part] !== b[part]);
+}
+
+let version: string | undefined;
+
+function icuVersion(): string {
+  const versions = globalThis.process?.versions;
+  version ??= versions?.icu ? `${versions.icu} cldr ${versions.cldr}` : collatorFingerprint();
+  return version;
+}
+
+/**
+ * Browsers do not tell ICU's version, so this hashes its order of all Latin letters and a sample of the rest.
+ * Each release of Unicode moves whole blocks of characters from among the unassigned to their places.
+ */
+export function collatorFingerprint(compare: (a: string, b: string) => number = compareByIcu): string {
+  const sample: string[] = [];
+  for (let point = 0; point < 0x20000; point += point < 0x250 ? 1 : 23) {
+    if (point < 0xd800 || point > 0xdfff) sample.push(String.fromCodePoint(point));
+  }
+  return hashOf(sample.sort(compare).join(''));
+}
