@@ -7,5 +7,6 @@ export type * from './engine/database.js';
 export { open } from './engine/engine.js';
 export type { OpenOptions } from './engine/options.js';
 export type * from './engine/source.js';
+export { compile, find } from './mango/arrays.js';
 export type * from './mango/types.js';
 export type * from './mapreduce/types.js';

@@ -1,0 +1,39 @@
+/**
+ * A bookmark is base64url of the JSON `[id, ...[field, value][]]`: a place in an order, not a place in an index.
+ * So it outlives its document and its index. For an unsorted query, the fields also pin the order of later pages.
+ */
+import { badRequest } from '../base/errors.js';
+import { isArray, type Json, show } from '../base/json.js';
+import { type Field, parseField } from './field.js';
+import type { Order, Place } from './order.js';
+
+export interface Bookmark extends Place {
+  readonly fields: readonly Field[];
+}
+
+/** What an empty first page gives. */
+export const NO_BOOKMARK = 'nil';
+
+export function writeBookmark({ by }: Order, { values, id }: Place): string {
+  const json = JSON.stringify([id, ...by.map(({ field }, i) => [field.name, values[i]])]);
+  const ascii = json.replace(/[^ -~]/g, (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`);
+  return btoa(ascii).replace(/[+/=]/g, (sign) => URL_SAFE[sign]);
+}
+
+const URL_SAFE: Readonly<Record<string, string>> = { '+': '-', '/': '_', '=': '' };
+
+export function readBookmark(text: unknown): Bookmark | undefined {
+  if (text === null || text === '' || text === NO_BOOKMARK) return undefined;
+  try {
+    const [id, ...pairs]: Json[] = JSON.parse(atob((text as string).replaceAll('-', '+').replaceAll('_', '/')));
+    if (typeof id === 'string' && pairs.every(isPair)) {
+      return { id, fields: pairs.map(([name]) => parseField(name)), values: pairs.map(([, value]) => value) };
+    }
+  } catch {
+    // Every way to be unreadable gets the one error below.
+  }
+  throw badRequest('invalid_bookmark', `Invalid bookmark value: ${show(text)}. Pass one that find gave, unchanged.`);
+}
+
+const isPair = (value: Json): value is [string, Json] =>
+  isArray(value) && value.length === 2 && typeof value[0] === 'string';
