@@ -9,4 +9,5 @@ export type { OpenOptions } from './engine/options.js';
 export type * from './engine/source.js';
 export { compile, find } from './mango/arrays.js';
 export type * from './mango/types.js';
+export { type MapReduceOptions, mapReduce } from './mapreduce/arrays.js';
 export type * from './mapreduce/types.js';

@@ -12,23 +12,40 @@ export interface Reducer<R, T> {
 
 export class Reductions<R, T> {
   private readonly cache = new WeakMap<Node<R>, T>();
+  private leavesLeft = 0;
 
   constructor(private readonly reducer: Reducer<R, T>) {}
 
   /** The reduction of a span that is not empty. */
-  of(rows: Rows<R>, { from, to }: Span): T {
+  of(rows: Rows<R>, span: Span): T {
+    return this.attempt(rows, span, Number.POSITIVE_INFINITY) as T;
+  }
+
+  /** Like `of`, but gives up after reducing `maxLeaves` whole leaves. Their results stay, so trying again gets further. */
+  attempt(rows: Rows<R>, { from, to }: Span, maxLeaves: number): T | undefined {
+    this.leavesLeft = maxLeaves;
     return this.within(rows.root, from, to);
   }
 
-  private within(node: Node<R>, from: number, to: number): T {
+  private within(node: Node<R>, from: number, to: number): T | undefined {
     const isWhole = from <= 0 && to >= node.size();
-    const known = isWhole ? this.cache.get(node) : undefined;
-    if (known !== undefined) return known;
-    let result: T;
-    if (node.children) {
-      const parts = mapOverlapping(node.children, from, to, (child, start, end) => this.within(child, start, end));
+    let result = isWhole ? this.cache.get(node) : undefined;
+    if (result !== undefined) return result;
+    const { children } = node;
+    if (children) {
+      const parts: T[] = [];
+      for (let i = 0, start = 0; i < children.length && start < to; i++) {
+        const end = start + children[i].size();
+        if (end > from && end > start) {
+          const part = this.within(children[i], from - start, to - start);
+          if (part === undefined) return undefined;
+          parts.push(part);
+        }
+        start = end;
+      }
       result = parts.length === 1 ? parts[0] : this.reducer.combine(parts);
-    } else result = this.reducer.reduce(isWhole ? node.keys : node.keys.slice(Math.max(from, 0), to));
+    } else if (isWhole && this.leavesLeft-- <= 0) return undefined;
+    else result = this.reducer.reduce(isWhole ? node.keys : node.keys.slice(Math.max(from, 0), to));
     if (isWhole) this.cache.set(node, result);
     return result;
   }
@@ -54,17 +71,15 @@ interface Task<R, T> {
 export class BatchReductions<R, T> {
   private readonly cache = new WeakMap<Node<R>, T>();
 
-  constructor(private readonly reducer: BatchReducer<R, T>) {}
-
-  /** The reduction of each span. None may be empty. */
-  async of(rows: Rows<R>, spans: readonly Span[]): Promise<T[]> {
+  /** The reduction of each span. None may be empty, and `reducer` must do the same in every call. */
+  async of(rows: Rows<R>, spans: readonly Span[], reducer: BatchReducer<R, T>): Promise<T[]> {
     const levels: Task<R, T>[][] = [];
     const answers = spans.map(({ from, to }) => this.plan(rows.root, from, to, levels));
     for (const [level, tasks] of levels.entries()) {
       if (!tasks) continue;
       const results = await (level === 0
-        ? this.reducer.reduce(tasks.map((task) => task.rows ?? []))
-        : this.reducer.combine(tasks.map((task) => task.parts?.map((part) => part.result as T) ?? [])));
+        ? reducer.reduce(tasks.map((task) => task.rows ?? []))
+        : reducer.combine(tasks.map((task) => task.parts?.map((part) => part.result as T) ?? [])));
       tasks.forEach((task, i) => {
         task.result = results[i];
         if (task.wholeNode) this.cache.set(task.wholeNode, results[i]);

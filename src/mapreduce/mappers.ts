@@ -1,0 +1,145 @@
+/** Turns documents into rows, in the sandbox or with a trusted function. Both give the same rows. */
+import { badRequest, messageOf } from '../base/errors.js';
+import { type Json, show } from '../base/json.js';
+import { type Limits, limitExceeded } from '../base/limits.js';
+import { Pacer } from '../base/work.js';
+import type { DocRows } from '../btree/row-index.js';
+import { COLLATIONS } from '../collation/collate.js';
+import { describeThrown, mapCulprit, threw, type ViewContext } from './context.js';
+import type { Program } from './sandbox/sandbox.js';
+import type { MapFunction } from './types.js';
+import { isDeeperThan, JsonCopier, jsonBytes, TooLarge, withErrorShown } from './values.js';
+
+export interface Mapper {
+  /** For each view, the rows of each document. */
+  map(docs: readonly unknown[], ids: readonly string[]): Promise<DocRows<Json>[][]>;
+  readonly batchSize: number;
+  readonly pipelineDepth: number;
+}
+
+/** `emitted` holds keys and values in turn. */
+function rowsOf(id: string, emitted: readonly Json[], { dialect }: ViewContext): DocRows<Json> {
+  if (emitted.length < 2) return undefined;
+  if (emitted.length === 2) return { key: emitted[0], id, value: emitted[1], nth: 0 };
+  // One document's rows with one key are in the order of their values, and `nth` is what keeps them so.
+  const { compare } = COLLATIONS[dialect.stringOrder === 'icu' ? 'raw' : dialect.stringOrder];
+  return Array.from({ length: emitted.length >> 1 }, (_, i) => 2 * i)
+    .sort((a, b) => compare(emitted[a + 1], emitted[b + 1]))
+    .map((at, nth) => ({ key: emitted[at], id, value: emitted[at + 1], nth }));
+}
+
+function exceeded(limits: Limits, name: keyof Limits, view: string, id: string): Error {
+  const { subject, ...details } = mapCulprit(view, id);
+  return limitExceeded(limits, name, subject, details);
+}
+
+export interface SandboxedMap {
+  readonly name: string;
+  /** Where its source is in the program. */
+  readonly position: number;
+}
+
+/** Each document crosses to the sandbox once, for all of `views`. */
+export function sandboxedMapper(
+  program: Program,
+  views: readonly SandboxedMap[],
+  context: ViewContext,
+  signal?: AbortSignal,
+): Mapper {
+  const session = program.session(signal);
+  const functions = views.map((view) => view.position);
+  const { limits, onError } = context;
+  return {
+    batchSize: 1000,
+    pipelineDepth: 4,
+    async map(docs, ids) {
+      const outcomes = await session.run({
+        kind: 'map',
+        functions,
+        count: docs.length,
+        lineOf: (item) => textOf(docs[item], ids[item]),
+        blame: (item) => mapCulprit(views[0].name, ids[item]),
+      });
+      return views.map(({ name }, v) =>
+        ids.map((id, item) => {
+          const outcome = outcomes[item * views.length + v];
+          if (typeof outcome === 'string') return void onError(threw('map', mapCulprit(name, id), outcome));
+          if (isDeeperThan(outcome, limits.documentDepth + 1)) throw exceeded(limits, 'documentDepth', name, id);
+          return rowsOf(id, outcome, context);
+        }),
+      );
+    },
+  };
+}
+
+function textOf(doc: unknown, id: string): string {
+  try {
+    return JSON.stringify(doc) ?? 'null';
+  } catch (thrown) {
+    const reason = `The document ${show(id)} cannot become JSON, as the sandbox needs: ${messageOf(thrown)}`;
+    throw badRequest('bad_request', reason.split('\n')[0], { id });
+  }
+}
+
+/** Documents mapped between two looks at the clock, at most. There are fewer while the map is slow. */
+const MAX_STRIDE = 32;
+
+export function trustedMapper(
+  name: string,
+  map: MapFunction<unknown>,
+  context: ViewContext,
+  signal?: AbortSignal,
+): Mapper {
+  const { limits, onError } = context;
+  const copier = new JsonCopier(limits.documentDepth, limits.emitBytes);
+  const pacer = new Pacer(signal);
+  const emitted: unknown[] = [];
+  let count = 0;
+  let hasOverflowed = false;
+
+  function emit(key?: unknown, value?: unknown): void {
+    hasOverflowed = count >= 2 * limits.emitRows;
+    if (hasOverflowed) throw new RangeError('Too many rows.');
+    emitted[count++] = key;
+    emitted[count++] = value;
+  }
+
+  function copyRows(id: string): DocRows<Json> {
+    copier.size = 0;
+    const copies = new Array<Json>(count);
+    for (let i = 0; i < copies.length; i++) copies[i] = copier.copy(withErrorShown(emitted[i]));
+    if (copier.size * 25 > limits.emitBytes && jsonBytes(copies) > limits.emitBytes) throw new TooLarge('size');
+    return rowsOf(id, copies, context);
+  }
+
+  function mapOne(doc: unknown, id: string): DocRows<Json> {
+    count = 0;
+    try {
+      map(doc, emit);
+      if (!hasOverflowed) return count === 0 ? undefined : copyRows(id);
+    } catch (thrown) {
+      if (thrown instanceof TooLarge) {
+        throw exceeded(limits, thrown.bound === 'depth' ? 'documentDepth' : 'emitBytes', name, id);
+      }
+      if (!hasOverflowed) return void onError(threw('map', mapCulprit(name, id), describeThrown(thrown), thrown));
+    }
+    throw exceeded(limits, 'emitRows', name, id);
+  }
+
+  let stride = 1;
+  return {
+    batchSize: 1000,
+    pipelineDepth: 1,
+    async map(docs, ids) {
+      const rows: DocRows<Json>[] = [];
+      while (rows.length < docs.length) {
+        const end = Math.min(rows.length + stride, docs.length);
+        const started = performance.now();
+        for (let i = rows.length; i < end; i++) rows.push(mapOne(docs[i], ids[i]));
+        stride = performance.now() - started < 1 ? Math.min(2 * stride, MAX_STRIDE) : 1;
+        if (pacer.isDue) await pacer.pause();
+      }
+      return [rows];
+    },
+  };
+}

@@ -1,0 +1,213 @@
+/**
+ * The code that runs inside the sandbox, around the user's functions. It is text so that no bundler rewrites it.
+ *
+ * It evaluates to `(setup) => (task, input) => output`, all of them JSON text:
+ * - `setup` is `{ sources, lib, limits }`.
+ * - `task` is `[kind, positions in sources, milliseconds]`, and `input` has one line for each item.
+ * - `output` is an array with an entry for each item and function. It ends early once the time or the space for
+ *   one reply is used up. An entry is an array (a map's keys and values in turn, or a reducer's one result), a
+ *   string (what the function threw), `{ limit }` or `{ uncompiled }`.
+ * An empty task repeats the last output. User code can reach and spoil all of this, so the host checks the output.
+ */
+export const GUEST: string = String.raw`(function (setup) {
+  'use strict';
+  const { parse, stringify } = JSON;
+  const { freeze, hasOwn } = Object;
+  const { isArray } = Array;
+  const { now } = Date;
+  const { Error, Function, String } = globalThis;
+  const { sources, lib, limits } = parse(setup);
+  const REPLY_LENGTH = 1 << 22;
+
+  // These hold memory that no limit counts, or run code between calls.
+  for (const name of ['WebAssembly', 'SharedArrayBuffer', 'Atomics', 'FinalizationRegistry']) delete globalThis[name];
+
+  let emitted = [];
+  let overflowed = false;
+  Object.assign(globalThis, {
+    emit(key, value) {
+      if (emitted.length >= 2 * limits.emitRows) {
+        overflowed = true;
+        throw new Error('Too many rows.');
+      }
+      emitted.push(key, value);
+    },
+    sum(values) {
+      let total = 0;
+      for (const name in values) total += values[name];
+      return total;
+    },
+    log() {},
+    isArray,
+    toJSON: (value) => stringify(value),
+    require: (path) => load(path, []),
+  });
+
+  const modules = new Map();
+
+  function load(path, folder) {
+    const steps = path.startsWith('.') ? folder.slice() : [];
+    for (const step of path.split('/')) {
+      if (step === '..') steps.pop();
+      else if (step !== '.') steps.push(step);
+    }
+    const id = steps.join('/');
+    if (modules.has(id)) return modules.get(id).exports;
+    let source = { views: { lib } };
+    for (const step of steps) source = typeof source === 'object' && source && hasOwn(source, step) && source[step];
+    if (typeof source !== 'string') throw new Error('require found no module ' + stringify(path) + ' in views.lib.');
+    const module = { id, exports: {} };
+    modules.set(id, module);
+    try {
+      const require = (next) => load(next, steps.slice(0, -1));
+      Function('module', 'exports', 'require', source).call(module.exports, module, module.exports, require);
+    } catch (thrown) {
+      modules.delete(id);
+      throw thrown;
+    }
+    return module.exports;
+  }
+
+  function parsed(body) {
+    try {
+      return Function(body);
+    } catch {
+      return undefined;
+    }
+  }
+
+  // A last statement such as "function (doc) {}" is not valid JavaScript, and a named one has no value.
+  // The engine's own parser tells which "function" begins it: the one that whole statements come before.
+  function evaluate(source) {
+    for (const { index } of [...source.matchAll(/\b(?:async\s+)?function\b/g)].reverse()) {
+      const before = source.slice(0, index);
+      const make = parsed(before) && parsed(before + ';return ' + source.slice(index));
+      if (!make) continue;
+      const made = make();
+      if (typeof made !== 'function') continue;
+      const after = source.slice(index + Function.prototype.toString.call(made).length);
+      if (/^[\s;]*$/.test(after.replace(/\/\/.*|\/\*[^]*?\*\//g, ''))) return made;
+      if (parsed(source)) break;
+    }
+    // Without the brackets, the parser would only ever complain of the missing name.
+    if (/^\s*function\s*\(/.test(source)) Function('return ' + source);
+    return Function('return eval(arguments[0])')(source);
+  }
+
+  const compiled = [];
+
+  function compile(position) {
+    try {
+      const made = evaluate(sources[position]);
+      if (typeof made === 'function') compiled[position] = made;
+      else return 'it does not end in a function';
+    } catch (thrown) {
+      return describe(thrown);
+    }
+  }
+
+  function describe(thrown) {
+    try {
+      return String(typeof thrown === 'object' && !(thrown instanceof Error) ? stringify(thrown) : thrown).slice(0, 500);
+    } catch {
+      return 'a value that cannot be shown';
+    }
+  }
+
+  function deepFreeze(value) {
+    if (isArray(value)) {
+      for (let i = 0; i < value.length; i++) if (typeof value[i] === 'object') deepFreeze(value[i]);
+    } else {
+      for (const name in value) if (typeof value[name] === 'object' && hasOwn(value, name)) deepFreeze(value[name]);
+    }
+    return freeze(value);
+  }
+
+  function isLonger(text, bytes) {
+    if (text.length * 3 <= bytes || text.length > bytes) return text.length > bytes;
+    for (let i = 0; i < text.length; i++) {
+      const unit = text.charCodeAt(i);
+      bytes -= unit < 0x80 ? 1 : unit < 0x800 || (unit >= 0xd800 && unit < 0xe000) ? 2 : 3;
+    }
+    return bytes < 0;
+  }
+
+  const past = (limit) => '{"limit":"' + limit + '"}';
+
+  function failure(thrown) {
+    const text = describe(thrown);
+    const isMemory = /^(InternalError: out of memory|RangeError: Array buffer allocation failed)/.test(text);
+    return isMemory ? past('sandboxMemoryMb') : stringify(text);
+  }
+
+  function entryOf(values, limit, isTooLong) {
+    try {
+      for (let i = 0; i < values.length; i++) {
+        const value = values[i];
+        if (value instanceof Error) values[i] = { error: value.name, message: value.message };
+      }
+      const text = stringify(values);
+      return isTooLong(text) ? past(limit) : text;
+    } catch (thrown) {
+      const text = describe(thrown);
+      if (/^(Range|Internal)Error: .*stack/.test(text)) return past('documentDepth');
+      return /^(Range|Internal)Error: .*string/.test(text) ? past(limit) : failure(thrown);
+    }
+  }
+
+  const emitsTooMuch = (text) => isLonger(text, limits.emitBytes);
+
+  function map(fn, doc) {
+    emitted = [];
+    overflowed = false;
+    try {
+      fn(doc);
+    } catch (thrown) {
+      if (!overflowed) return failure(thrown);
+    }
+    if (overflowed) return past('emitRows');
+    return emitted.length === 0 ? '[]' : entryOf(emitted, 'emitBytes', emitsTooMuch);
+  }
+
+  function reduce(fn, line) {
+    const [keys, values] = parse(line);
+    let result;
+    emitted = [];
+    try {
+      result = fn(keys, values, keys === null);
+    } catch (thrown) {
+      return failure(thrown);
+    }
+    return entryOf([result], 'reduceBytes', (text) => text.length * 2 > line.length && isLonger(text, limits.reduceBytes));
+  }
+
+  function run([kind, positions, ms], input) {
+    const deadline = now() + ms;
+    for (const position of positions) {
+      const uncompiled = compiled[position] ? undefined : compile(position);
+      if (uncompiled !== undefined) return '[' + positions.map(() => '{"uncompiled":' + stringify(uncompiled) + '}') + ']';
+    }
+    if (kind === 'compile') return '[[]]';
+    let output = '';
+    for (let from = 0; from < input.length; ) {
+      const end = input.indexOf('\n', from);
+      const line = input.slice(from, end);
+      const doc = kind === 'map' && deepFreeze(parse(line));
+      for (let i = 0; i < positions.length; i++) {
+        const fn = compiled[positions[i]];
+        output += (output === '' ? '[' : ',') + (kind === 'map' ? map(fn, doc) : reduce(fn, line));
+      }
+      from = end + 1;
+      if (output.length > REPLY_LENGTH || now() > deadline) break;
+    }
+    return output + ']';
+  }
+
+  let last = '';
+  return (task, input) => {
+    if (task === '') return last;
+    last = '';
+    last = run(parse(task), input);
+    return last;
+  };
+})`;
