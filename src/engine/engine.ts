@@ -1,29 +1,109 @@
+import type { Doc } from '../base/json.js';
 import { throwIfAborted } from '../base/work.js';
+import { isMangoDesign } from '../mango/definition.js';
+import { NO_LIMIT } from '../mango/request.js';
 import type { AnyDoc } from '../mango/types.js';
+import type { ViewResponse } from '../mapreduce/types.js';
+import { aggregate } from './aggregate.js';
 import { Collection } from './collection.js';
-import type { CallOptions, Database } from './database.js';
-import { type OpenOptions, resolveOptions } from './options.js';
+import type { CallOptions, Database, ExplainOptions } from './database.js';
+import { Finder } from './finder.js';
+import { MangoIndexes } from './mango-indexes.js';
+import { type OpenOptions, resolveOptions, type Settings } from './options.js';
 import { Views } from './views.js';
+import { liveFind, liveView, Watches } from './watch.js';
 
 /** Opens a database. With no `path` or `store`, nothing outlasts the process. */
 export async function open<T extends object = AnyDoc>(options: OpenOptions = {}): Promise<Database<T>> {
   const settings = resolveOptions(options);
   const collection = await Collection.open(settings);
-  const views = await Views.open(collection, settings);
-  const whileOpen = async <R>(call: () => Promise<R>): Promise<R> => {
-    throwIfAborted(collection.closed);
-    return call();
+  try {
+    // The methods check their arguments themselves, so they take `unknown`, and the interface gives users the types.
+    return methodsOf(collection, await Views.open(collection, settings), settings) as unknown as Database<T>;
+  } catch (error) {
+    await collection.close();
+    throw error;
+  }
+}
+
+function methodsOf(collection: Collection, views: Views, settings: Settings): Record<keyof Database, unknown> {
+  const watches = new Watches(collection, settings);
+  const checkDesign = async (design: Doc): Promise<void> =>
+    isMangoDesign(design) ? undefined : views.checkDesign(design);
+  const update = async (docs: unknown): Promise<void> => {
+    await collection.update(docs, checkDesign);
+    const listeners = watches.settled();
+    if (listeners) await listeners;
   };
-  const database = {
-    update: (docs: unknown) => whileOpen(() => collection.update(docs, (design) => views.checkDesign(design))),
-    get: (id: string) => whileOpen(() => collection.get(id)),
-    allDocs: (options: unknown = {}, call?: CallOptions) => whileOpen(() => views.allDocs(options, call)),
-    info: () => whileOpen(async () => ({ ...(await collection.info()), sandbox: await views.sandboxName() })),
-    close: () => Promise.all([collection.close(), views.close()]),
-    query: (view: unknown, options: unknown = {}, call?: CallOptions) =>
-      whileOpen(() => views.query(view, options, call)),
-    defineView: (name: unknown, definition: unknown) => whileOpen(() => views.define(name, definition)),
-    stream: (view: unknown, options: unknown = {}, call?: CallOptions) => views.stream(view, options, call),
+  const indexes = new MangoIndexes(collection, settings, update);
+  const finder = new Finder(indexes, settings);
+
+  /** Makes a method reject, never throw, and refuses it once the database is closed. */
+  function method<A extends unknown[], R>(run: (...args: A) => Promise<R>): (...args: A) => Promise<R> {
+    return (...args) => {
+      try {
+        throwIfAborted(collection.closed);
+        return run(...args);
+      } catch (error) {
+        return Promise.reject(error);
+      }
+    };
+  }
+
+  const batches = method((request: unknown, call?: CallOptions) => finder.batches(request, call));
+  const matching = async (selector: unknown, call?: CallOptions): Promise<Doc[]> =>
+    (await finder.find(finder.parse({ selector }, NO_LIMIT), call)).docs;
+
+  return {
+    update: method(update),
+    get: method((id: string) => collection.get(id)),
+    allDocs: method((options: unknown = {}, call?: CallOptions) => views.allDocs(options, call)),
+    info: method(async () => ({ ...(await collection.info()), sandbox: await views.sandboxName() })),
+    close: async () => void (await Promise.all([collection.close(), views.close()])),
+
+    createIndex: method((request: unknown, call?: CallOptions) => indexes.create(request, call?.signal)),
+    getIndexes: method(() => indexes.list()),
+    deleteIndex: method((request: unknown) => indexes.delete(request)),
+
+    find: method((request: unknown, call?: CallOptions) => finder.find(finder.parse(request), call)),
+    explain: method((request: unknown, call?: ExplainOptions) => finder.explain(request, call)),
+    count: method((request: unknown, call?: CallOptions) => finder.count(request, call)),
+    aggregate: method((pipeline: unknown, call?: CallOptions) =>
+      aggregate(pipeline, (selector) => matching(selector, call), settings.limits),
+    ),
+
+    query: method((view: unknown, options: unknown = {}, call?: CallOptions) => views.query(view, options, call)),
+    defineView: method((name: unknown, definition: unknown) => views.define(name, definition)),
+
+    stream(subject: unknown, options: unknown = {}, call?: CallOptions): AsyncIterableIterator<unknown> {
+      if (isView(subject)) return views.stream(subject, options, call);
+      return oneByOne(batches(subject, options as CallOptions), (options as CallOptions).signal);
+    },
+    watch(subject: unknown, options: unknown, listener?: unknown): () => void {
+      throwIfAborted(collection.closed);
+      if (!isView(subject)) return watches.add(liveFind(finder.parse(subject), finder, settings), options);
+      if (typeof options === 'function') [options, listener] = [{}, options];
+      views.checkOptions(options);
+      const fixed = structuredClone(options);
+      return watches.add(
+        liveView(() => views.query(subject, fixed) as Promise<ViewResponse<Doc>>),
+        listener,
+      );
+    },
   };
-  return database as unknown as Database<T>;
+}
+
+const isView = (subject: unknown): boolean => typeof subject === 'string' || 'map' in Object(subject);
+
+function oneByOne<T>(batches: Promise<AsyncIterable<readonly T[]>>, signal?: AbortSignal): AsyncIterableIterator<T> {
+  // The reader gets the failure. A stream that nobody reads must not end the process with it.
+  batches.catch(() => {});
+  return (async function* () {
+    for await (const batch of await batches) {
+      for (const item of batch) {
+        throwIfAborted(signal);
+        yield item;
+      }
+    }
+  })();
 }

@@ -19,7 +19,7 @@ export class Top<T> {
 
   /** Whether it is time to call `trim`. */
   get isCrowded(): boolean {
-    return this.items.length > 2 * this.count;
+    return this.items.length > (this.cutoff === undefined ? this.count : 2 * this.count);
   }
 
   /** Drops all but the first `count` items, and gives those. */

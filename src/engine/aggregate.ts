@@ -1,0 +1,52 @@
+import { badRequest } from '../base/errors.js';
+import { isObject, type JsonObject, show } from '../base/json.js';
+import type { Limits } from '../base/limits.js';
+import { ARRAY_RULES, find } from '../mango/arrays.js';
+import type { Selector } from '../mango/types.js';
+
+/**
+ * Runs a pipeline. A leading `$match` is a Mango selector, which `matching` answers. mingo runs the other stages.
+ * There is one collection, so every `from` and `coll` means this one.
+ */
+export async function aggregate(
+  pipeline: unknown,
+  matching: (selector: unknown) => Promise<readonly object[]>,
+  limits: Limits,
+): Promise<object[]> {
+  checkPipeline(pipeline);
+  const leads = pipeline.length > 0 && '$match' in pipeline[0];
+  const stages = leads ? pipeline.slice(1) : pipeline;
+  const docs = await matching(leads ? pipeline[0].$match : {});
+  if (stages.length === 0) return [...docs];
+  const whole = !leads ? docs : joins(stages) ? await matching({}) : [];
+  const { runStages } = await import('./mingo.js');
+  return runStages(docs, stages, whole, limits);
+}
+
+/** `aggregate` on a plain array. */
+export function aggregateArray(docs: readonly object[], pipeline: unknown): Promise<object[]> {
+  return aggregate(
+    pipeline,
+    async (selector) => find(docs, { selector: selector as Selector }).docs,
+    ARRAY_RULES.limits,
+  );
+}
+
+function checkPipeline(pipeline: unknown): asserts pipeline is readonly JsonObject[] {
+  if (!Array.isArray(pipeline)) {
+    throw badRequest('bad_request', `aggregate takes an array of stages, got ${show(pipeline)}.`);
+  }
+  for (const stage of pipeline) {
+    if (!isObject(stage) || Object.keys(stage).length !== 1) {
+      throw badRequest(
+        'invalid_pipeline',
+        `A stage is an object with one key, such as {"$limit": 5}, got ${show(stage)}.`,
+      );
+    }
+  }
+}
+
+/** Whether some stage, however deep, reads the whole collection. */
+function joins(stages: readonly JsonObject[]): boolean {
+  return stages.some((stage) => ['$lookup', '$graphLookup', '$unionWith', '$facet'].some((name) => name in stage));
+}

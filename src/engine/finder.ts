@@ -1,0 +1,67 @@
+import type { Doc, JsonObject, MaybePromise } from '../base/json.js';
+import { abortable, throwIfAborted } from '../base/work.js';
+import { leavesOf } from '../mango/clause.js';
+import { explain } from '../mango/explain/explain.js';
+import { ID } from '../mango/field.js';
+import type { Layout } from '../mango/layout.js';
+import type { Catalog } from '../mango/plan/catalog.js';
+import { DEFAULT_LIMIT, NO_LIMIT, parseQuery, type Query } from '../mango/request.js';
+import { answerCount, answerFind, answerInBatches, type ModeContext } from '../mango/run/answer.js';
+import type { Explanation, FindResponse } from '../mango/types.js';
+import type { CallOptions, ExplainOptions } from './database.js';
+import type { MangoIndexes } from './mango-indexes.js';
+import type { Settings } from './options.js';
+
+/** Runs Mango requests, each on one snapshot of the documents and their indexes. */
+export class Finder {
+  constructor(
+    private readonly indexes: MangoIndexes,
+    private readonly settings: Settings,
+  ) {}
+
+  parse(request: unknown, defaultLimit: number = DEFAULT_LIMIT): Query {
+    return parseQuery(request, this.settings, defaultLimit);
+  }
+
+  find(query: Query, call?: CallOptions): Promise<FindResponse<Doc>> {
+    return this.run(query, call, mayServe(query), (context) => answerFind(query, context));
+  }
+
+  count(request: unknown, call?: CallOptions): Promise<number> {
+    const query = this.parse(request, NO_LIMIT);
+    return this.run(query, call, mayServe(query), (context) => answerCount(query, context));
+  }
+
+  explain(request: unknown, call?: ExplainOptions): Promise<Explanation> {
+    const query = this.parse(request);
+    const answer = (context: ModeContext) => explain(request as JsonObject, query, context, call?.analyze === true);
+    return this.run(query, call, () => true, answer);
+  }
+
+  /** The snapshot is that of this call, not of the first read. */
+  batches(request: unknown, call?: CallOptions): Promise<AsyncIterable<readonly Doc[]>> {
+    const query = this.parse(request, NO_LIMIT);
+    return this.run(query, call, mayServe(query), async (context) => answerInBatches(query, context));
+  }
+
+  private run<R>(
+    query: Query,
+    { signal }: CallOptions = {},
+    isNeeded: (layout: Layout) => boolean,
+    answer: (context: ModeContext) => Promise<R>,
+  ): Promise<R> {
+    throwIfAborted(signal);
+    const answerOn = (catalog: Catalog): Promise<R> => answer({ catalog, mode: this.settings, signal });
+    const catalog: MaybePromise<Catalog> = this.indexes.catalog(isNeeded, query.isStale, signal);
+    return abortable(catalog instanceof Promise ? catalog.then(answerOn) : answerOn(catalog), signal);
+  }
+}
+
+/** An index with a field that the query never mentions cannot serve it, and so need not catch up. */
+function mayServe({ selector, sort }: Query): (layout: Layout) => boolean {
+  let mentioned: Set<string> | undefined;
+  return ({ declared }) => {
+    mentioned ??= new Set([{ field: ID }, ...leavesOf(selector), ...sort].map(({ field }) => field.name));
+    return declared.every(({ field }) => mentioned?.has(field.name));
+  };
+}

@@ -1,0 +1,90 @@
+/** Runs aggregation stages on mingo. It is loaded on first use. */
+import { Aggregator } from 'mingo/aggregator';
+import { Context, evalExpr } from 'mingo/core';
+import type { Iterator } from 'mingo/lazy';
+import * as accumulator from 'mingo/operators/accumulator';
+import * as expression from 'mingo/operators/expression';
+import * as pipeline from 'mingo/operators/pipeline';
+import * as projection from 'mingo/operators/projection';
+import * as query from 'mingo/operators/query';
+import * as window from 'mingo/operators/window';
+import type { Options } from 'mingo/types';
+import { cloneDeep, resolve } from 'mingo/util';
+import { badRequest, messageOf, QueryError } from '../base/errors.js';
+import type { JsonObject } from '../base/json.js';
+import type { Limits } from '../base/limits.js';
+import { compileRegex, type Regex } from '../mango/regex/index.js';
+
+type Stage = (input: Iterator, argument: never, options: Options) => Iterator;
+
+/** Every other stage may edit its input, which is frozen, or the user's own, or shared between rows. */
+const READ_ONLY = /^\$(match|sort|limit|skip|sample|count|group|sortByCount|bucket|bucketAuto|lookup)$/;
+
+function onCopies(name: string, stage: Stage): Stage {
+  return (input, argument, options) => {
+    const edits = !READ_ONLY.test(name) && !(name === '$unwind' && typeof argument === 'string');
+    return stage(edits ? input.map((doc) => cloneDeep(doc)) : input, argument, options);
+  };
+}
+
+function refuse(names: readonly string[], why: string): Record<string, () => never> {
+  const refusal = (name: string) => (): never => {
+    throw badRequest('not_supported', `${name} is not supported: ${why}.`);
+  };
+  return Object.fromEntries(names.map((name) => [name, refusal(name)]));
+}
+
+/** mingo's operators, less those that write or run code, and with regular expressions that cannot hang. */
+function operators(limits: Limits): Context {
+  const regexes = new Map<string, Regex>();
+  const regexOf = (pattern: string | RegExp, options: string = ''): Regex => {
+    const flags = (options + (pattern instanceof RegExp ? pattern.flags : '')).replace(/[^imsx]/g, '');
+    const source = (flags && `(?${flags})`) + (pattern instanceof RegExp ? pattern.source : pattern);
+    const regex = regexes.get(source) ?? compileRegex(source, limits);
+    regexes.set(source, regex);
+    return regex;
+  };
+  const $regex = (path: string, pattern: RegExp) => {
+    const regex = regexOf(pattern);
+    return (doc: JsonObject) =>
+      [resolve(doc, path)].flat(2).some((text) => typeof text === 'string' && regex.test(text));
+  };
+  const $regexMatch = (doc: JsonObject, argument: unknown, options: Options): boolean => {
+    const given = evalExpr(doc, argument, options) as { input: unknown; regex: string | RegExp; options?: string };
+    return typeof given.input === 'string' && regexOf(given.regex, given.options).test(given.input);
+  };
+  const stages = Object.entries(pipeline).filter(([name]) => name.startsWith('$')) as [string, Stage][];
+  const noScripts = 'scripts are off. Use a view';
+  return Context.init({
+    accumulator: { ...accumulator, ...refuse(['$accumulator'], noScripts) },
+    expression: {
+      ...expression,
+      $regexMatch,
+      ...refuse(['$function'], noScripts),
+      ...refuse(['$regexFind', '$regexFindAll'], 'its time cannot be bounded. Use $regexMatch, or a view'),
+    },
+    pipeline: {
+      ...Object.fromEntries(stages.map(([name, stage]) => [name, onCopies(name, stage)])),
+      ...refuse(['$out', '$merge'], 'a pipeline only reads. Pass its result to update'),
+    },
+    projection,
+    query: { ...query, $regex, ...refuse(['$where'], noScripts) },
+    window,
+  } as object);
+}
+
+/** `whole` is the collection that joins read. */
+export function runStages(
+  docs: readonly object[],
+  stages: readonly JsonObject[],
+  whole: readonly object[],
+  limits: Limits,
+): object[] {
+  const options = { context: operators(limits), scriptEnabled: false, collectionResolver: () => whole as JsonObject[] };
+  try {
+    return new Aggregator(cloneDeep(stages) as JsonObject[], options).run([...docs]);
+  } catch (thrown) {
+    if (thrown instanceof QueryError) throw thrown;
+    throw badRequest('invalid_pipeline', `The pipeline failed: ${messageOf(thrown)}`, { cause: thrown });
+  }
+}

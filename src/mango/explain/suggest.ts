@@ -1,0 +1,48 @@
+import { type Clause, EVERYTHING, type Leaf, leavesOf, membersOf, requires } from '../clause.js';
+import { ID, ITSELF } from '../field.js';
+import type { Query } from '../request.js';
+import type { ModeContext } from '../run/answer.js';
+import type { CreateIndexRequest } from '../types.js';
+
+const RANGE_OPERATORS = ['$lt', '$lte', '$gt', '$gte', '$beginsWith'];
+
+const isRange = ({ test }: Leaf): boolean =>
+  RANGE_OPERATORS.includes(test.op) || (test.op === '$regex' && test.regex.prefix !== '');
+
+/** An index that would spare `query` a full scan: fields with one value first, then the sort or else one range. */
+export function suggestIndex(
+  { selector, sort }: Query,
+  { mode: { strict }, catalog }: ModeContext,
+): CreateIndexRequest | undefined {
+  const leaves = membersOf('and', selector).flatMap(narrowingLeaves);
+  const named = (test: (leaf: Leaf) => boolean): string[] => leaves.filter(test).map(({ field }) => field.name);
+  const equal = named(({ test }) => test.op === '$eq');
+  const listed = strict ? [] : named(({ test }) => test.op === '$in');
+  const elements = strict ? [] : leaves.flatMap(elementColumn).slice(0, 1);
+  const last = sort.length > 0 ? sort.map(({ field }) => field.name) : named(isRange).slice(0, 1);
+  const fields = [...new Set([...equal, ...listed, ...elements, ...last])].filter((name) => name !== ID.name);
+  const exists = catalog.indexes.some(
+    ({ layout: { definition, filter } }) =>
+      filter === EVERYTHING &&
+      fields.every((name, i) => definition?.fields[i]?.[0] === name) &&
+      definition?.fields.length === fields.length,
+  );
+  return fields.length > 0 && !exists ? { index: { fields } } : undefined;
+}
+
+/** An `$or` that is all about one field counts as a list of its values. */
+function narrowingLeaves(condition: Clause): Leaf[] {
+  const [first] = leavesOf(condition);
+  if (!first || first.negated || first.field === ITSELF) return [];
+  if (condition.kind === 'leaf') return [condition];
+  return requires(condition, first.field) ? [{ ...first, test: { op: '$in', operand: [] } }] : [];
+}
+
+function elementColumn({ field, test }: Leaf): string[] {
+  if (test.op === '$all') return [`${field.name}[]`];
+  if (test.op !== '$elemMatch') return [];
+  return membersOf('and', test.operand).flatMap((it) => {
+    if (it.kind !== 'leaf' || it.negated || !(it.test.op === '$eq' || it.test.op === '$in' || isRange(it))) return [];
+    return [it.field === ITSELF ? `${field.name}[]` : `${field.name}[].${it.field.name}`];
+  });
+}

@@ -1,0 +1,47 @@
+/** How CouchDB itself picks an index. Strict mode plans by these rules. */
+import { type Clause, fixes, membersOf, requires } from '../clause.js';
+import { type Field, ID } from '../field.js';
+import type { Layout } from '../layout.js';
+import type { Query } from '../request.js';
+import type { Reason } from './plan.js';
+
+const RANGE_OPERATORS = ['$eq', '$lt', '$lte', '$gt', '$gte', '$beginsWith', '$exists'];
+
+/** The names of the fields on which CouchDB finds a range. */
+export function rangedFields(selector: Clause): string[] {
+  return membersOf('and', selector).flatMap((it) =>
+    it.kind === 'leaf' && !it.negated && RANGE_OPERATORS.includes(it.test.op) ? [it.field.name] : [],
+  );
+}
+
+/** Why CouchDB could not use the index for this query, if so. */
+export function couchObjection(layout: Layout, { selector, sort }: Query): Reason | undefined {
+  const sortNames = sort.map(({ field }) => field.name);
+  if (!layout.definition) {
+    const servesSort = sortNames.length === 1 && sortNames[0] === ID.name && rangedFields(selector).includes(ID.name);
+    return sort.length === 0 || servesSort ? undefined : 'sort_order_mismatch';
+  }
+  const fields = layout.declared.map(({ field }) => field);
+  const isCertain = (field: Field): boolean =>
+    field.name === ID.name || sortNames.includes(field.name) || requires(selector, field);
+  if (!fields.every(isCertain)) return 'field_mismatch';
+  const conditions = membersOf('and', selector);
+  const start = fields.findIndex((field) => field.name === sortNames[0] || !fixes(conditions, field));
+  return sortNames.every((name, i) => start >= 0 && fields[start + i]?.name === name)
+    ? undefined
+    : 'sort_order_mismatch';
+}
+
+/** How many leading columns have a range. */
+function overlapOf({ declared }: Layout, ranged: readonly string[]): number {
+  const first = declared.findIndex(({ field }) => !ranged.includes(field.name));
+  return first < 0 ? declared.length : first;
+}
+
+/** Why usable index `a` loses to usable index `b`, if it does. Among equals, the first by name wins. */
+export function couchPreference(a: Layout, b: Layout, ranged: readonly string[]): Reason | undefined {
+  if (!a.definition || !b.definition) return a.definition ? undefined : 'unfavored_type';
+  const lead = overlapOf(a, ranged) - overlapOf(b, ranged);
+  if (lead !== 0) return lead < 0 ? 'less_overlap' : undefined;
+  return a.declared.length > b.declared.length ? 'too_many_fields' : undefined;
+}
