@@ -97,8 +97,10 @@ export class RowIndex<V> {
   }
 
   private publish(seq: number): void {
+    const rows = this.tree.snapshot();
+    if (rows === this.rows && seq === this.seq) return;
     this.seq = seq;
-    this.rows = this.tree.snapshot();
+    this.rows = rows;
     this.onApplied?.();
   }
 

@@ -1,0 +1,82 @@
+// Fails the 1st, 2nd, 3rd... call of the store, until a run meets no fault. After each, cuts the power and reopens.
+import { isDeepStrictEqual } from 'node:util';
+import fc from 'fast-check';
+import { afterEach, beforeEach, describe, expect, test, vi } from 'vitest';
+import { anyWrite, Model, numbered, openCollection } from '../documents/harness.ts';
+import { FakeHost } from '../source/fake-host.ts';
+import { FakeStore } from './fake-store.ts';
+
+beforeEach(() => vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout'] }));
+afterEach(() => vi.useRealTimers());
+
+const batches = fc.sample(fc.array(anyWrite(60), { minLength: 1 }), 7);
+// Long values spread the index over several pages.
+const seed = numbered(150).map((doc) => ({ ...doc, n: 'x'.repeat(600) }));
+const [write, query, checkpoint, restart] = ['write', 'query', 'checkpoint', 'restart'];
+const STEPS = [
+  ...[write, query, checkpoint, write, write, query, checkpoint, write, restart],
+  ...[write, query, write, checkpoint, restart, write, restart, query, write, query, restart],
+];
+
+/** Returns the states that the documents may be in afterwards. */
+async function run(store, host, mode) {
+  const open = () => openCollection({ store, source: host?.source(mode) });
+  const writes = [seed, ...batches];
+  let acknowledged = new Model();
+  let unsure = [];
+  let db = null;
+  let view = null;
+  for (const step of STEPS) {
+    try {
+      if (!db) {
+        db = await open();
+        view = db.index();
+        const docs = host ? [] : await db.all();
+        acknowledged = unsure.find((model) => isDeepStrictEqual(model.all(), docs)) ?? acknowledged;
+        unsure = [];
+      }
+      if (step === write) {
+        const docs = writes.shift();
+        const next = acknowledged.after(docs);
+        unsure.push(next);
+        await (host ? host.write(docs) : db.update(docs));
+        [acknowledged, unsure] = [next, []];
+      } else if (step === query) expect(await view.rows()).toEqual(acknowledged.rows());
+      else if (step === checkpoint) await vi.advanceTimersByTimeAsync(60_000);
+      else {
+        await db.close();
+        db = null;
+      }
+    } catch (error) {
+      if (error.name !== 'QueryError') throw error;
+      expect(error.error).toBe('store_error');
+      if (db && !host) expect(await db.all()).toEqual(acknowledged.all());
+    }
+  }
+  // Only the first refused batch can have reached the store.
+  return [acknowledged, ...unsure.slice(0, 1)];
+}
+
+describe.each(['own', 'copied', 'hosted'])('%s documents', (mode) => {
+  test.each([
+    { lands: false, dead: false },
+    { lands: true, dead: false },
+    { lands: false, dead: true },
+    { lands: true, dead: true },
+  ])('the failed write lands: $lands, the store stays dead: $dead', async (kind) => {
+    let at = 0;
+    for (let store = null; !store || store.hasFailed; ) {
+      store = new FakeStore(new Map(), { at: ++at, ...kind });
+      const host = mode === 'own' ? undefined : new FakeHost();
+      const allowed = await run(store, host, mode);
+      const db = await openCollection({ store: new FakeStore(store.synced), source: host?.source(mode) });
+      const rows = await db.index().rows();
+      const docs = await db.all();
+      const model = allowed.find((model) => isDeepStrictEqual(model.all(), docs)) ?? allowed[0];
+      const isRight = isDeepStrictEqual([docs, rows], [model.all(), model.rows()]);
+      expect({ at, isRight, errors: db.errors }).toEqual({ at, isRight: true, errors: [] });
+      await db.close();
+    }
+    expect(at).toBeGreaterThan(30);
+  });
+});
