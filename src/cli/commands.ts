@@ -1,0 +1,154 @@
+/** The commands and their help. Each loads its code only when it runs, so that a small query starts fast. */
+import {
+  BY_DESTINATION,
+  COUNT,
+  type Flag,
+  FORMAT,
+  flag,
+  formatFlag,
+  ID,
+  INPUT,
+  LIST,
+  oneOf,
+  PAGING,
+  QUERY,
+} from './flags.js';
+import { FORMATS } from './output/print.js';
+
+export interface Command {
+  /** The operands. Those in brackets may be left out, and `...` stands for any number. */
+  readonly usage: string;
+  readonly summary: string;
+  readonly options: readonly Flag[];
+  readonly examples: readonly string[];
+  readonly load: () => Promise<(operands: string[], options: never) => Promise<void>>;
+}
+
+export const COMMANDS: Readonly<Record<string, Command>> = {
+  find: {
+    usage: '[FILE...|STORE] [SELECTOR]',
+    summary: 'print the documents that match a selector',
+    options: [...QUERY, FORMAT, ...INPUT],
+    examples: [
+      `find cars.json '{Horsepower: {$gt: 200}}' --sort Horsepower:desc --fields Name,Horsepower`,
+      'find cars.json @selector.json --format csv',
+    ],
+    load: async () => (await import('./commands/find.js')).run,
+  },
+  count: {
+    usage: '[FILE...|STORE] [SELECTOR]',
+    summary: 'count the documents that match a selector',
+    options: INPUT,
+    examples: [`count cars.json '{Cylinders: {$in: [3, 5]}}'`],
+    load: async () => (await import('./commands/count.js')).run,
+  },
+  view: {
+    usage: '[FILE...|STORE] [GROUP/NAME]',
+    summary: 'run a map and reduce, or a saved view',
+    options: [
+      flag('--map SOURCE', 'a function that calls emit(key, value), or @file'),
+      flag('--reduce SOURCE', 'a built-in such as _sum, a function, or @file'),
+      flag('--no-reduce', "give the map's rows"),
+      flag('--group', 'reduce each key apart'),
+      flag('--group-level N', 'reduce by the first N members of array keys', COUNT),
+      flag('--rank ORDER', 'order groups by value: asc or desc', oneOf(['asc', 'desc'])),
+      flag('--rank-by FIELD', 'the field of the value to rank by, such as sum'),
+      flag('--key JSON', 'only this key'),
+      flag('--keys JSON', 'only the keys in this array'),
+      flag('--startkey JSON', 'start at this key'),
+      flag('--endkey JSON', 'end at this key'),
+      flag('--startkey-docid ID', 'within the start key, start at this document'),
+      flag('--endkey-docid ID', 'within the end key, end at this document'),
+      flag('--no-inclusive-end', 'leave out the end key'),
+      flag('--descending', 'go from the highest key to the lowest'),
+      flag('--include-docs', "add each row's document"),
+      ...PAGING,
+      FORMAT,
+      ...INPUT,
+    ],
+    examples: [`view cars.json --map 'doc => emit(doc.Origin, doc.Weight_in_lbs)' --reduce _stats --group`],
+    load: async () => (await import('./commands/view.js')).run,
+  },
+  aggregate: {
+    usage: '[FILE...|STORE] PIPELINE',
+    summary: 'run an aggregation pipeline',
+    options: [FORMAT, ...INPUT],
+    examples: [`aggregate cars.json '[{$group: {_id: "$Origin", mpg: {$avg: "$Miles_per_Gallon"}}}]'`],
+    load: async () => (await import('./commands/aggregate.js')).run,
+  },
+  explain: {
+    usage: '[FILE...|STORE] [SELECTOR]',
+    summary: 'run a find, and draw its plan',
+    options: [...QUERY, formatFlag(['json', 'jsonl', 'table'], 'table'), ...INPUT],
+    examples: [`explain cars.json '{Origin: "Japan"}' --sort Year --limit 5`],
+    load: async () => (await import('./commands/explain.js')).run,
+  },
+  import: {
+    usage: '[FILE...] STORE',
+    summary: "load files into a store's folder, making it if need be",
+    options: [ID, ...INPUT],
+    examples: ['import cars.json garage'],
+    load: async () => (await import('./commands/import.js')).run,
+  },
+  'index create': {
+    usage: 'STORE FIELDS',
+    summary: 'build an index on fields',
+    options: [flag('--name NAME', 'default: its fields'), flag('--ddoc NAME', 'the design document to keep it in')],
+    examples: ['index create garage Origin,Year'],
+    load: async () => (await import('./commands/indexes.js')).create,
+  },
+  'index list': {
+    usage: 'STORE',
+    summary: 'list the indexes',
+    options: [FORMAT],
+    examples: ['index list garage'],
+    load: async () => (await import('./commands/indexes.js')).list,
+  },
+  'index drop': {
+    usage: 'STORE NAME',
+    summary: 'remove an index',
+    options: [flag('--ddoc NAME', 'its design document, if several indexes share the name')],
+    examples: ['index drop garage Origin,Year'],
+    load: async () => (await import('./commands/indexes.js')).drop,
+  },
+  info: {
+    usage: 'STORE',
+    summary: "show a store's size, and how fresh each index is",
+    options: [formatFlag(['json', 'jsonl', 'table'], BY_DESTINATION)],
+    examples: ['info garage'],
+    load: async () => (await import('./commands/info.js')).run,
+  },
+  export: {
+    usage: 'STORE',
+    summary: 'print every document, design documents included',
+    options: [formatFlag(FORMATS, 'jsonl')],
+    examples: ['export garage > garage.jsonl'],
+    load: async () => (await import('./commands/export.js')).run,
+  },
+  serve: {
+    usage: 'FILE...|STORE|URL',
+    summary: "answer CouchDB's query API over HTTP",
+    options: [
+      flag('--name NAME', "the database's name in URLs (default: db)"),
+      flag('--port N', '0 picks a free one (default: 5984)', COUNT),
+      flag('--host HOST', 'any but loopback needs a password (default: 127.0.0.1)'),
+      flag('--password TEXT', 'demand this password; MANGROVE_PASSWORD is safer'),
+      flag('--cors ORIGINS', 'let pages from these origins call it', LIST),
+      flag('--store FOLDER', 'with a URL: keep the copy here, to resume from it'),
+      ID,
+      ...INPUT,
+    ],
+    examples: [
+      'serve cars.json --name cars --port 8080',
+      'serve http://admin:secret@127.0.0.1:5984/orders --port 8080',
+    ],
+    load: async () => (await import('./commands/serve.js')).run,
+  },
+  push: {
+    usage: '[FILE...|STORE] URL',
+    summary: 'copy documents, indexes and views to a CouchDB',
+    options: [flag('--overwrite', 'replace documents that differ on the server'), ID, ...INPUT],
+    examples: ['push garage http://admin:secret@127.0.0.1:5984/cars'],
+    load: async () => (await import('./commands/push.js')).run,
+  },
+};

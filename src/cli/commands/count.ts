@@ -1,0 +1,19 @@
+import { parseQuery } from '../arguments.js';
+import { FileQuery } from '../file-query.js';
+import type { InputOptions } from '../input/types.js';
+import { write } from '../output/terminal.js';
+import { folderAmong, withStore } from '../store.js';
+
+export async function run(operands: string[], options: InputOptions): Promise<void> {
+  const { files, request } = await parseQuery(operands, {});
+  const folder = folderAmong(files);
+  if (folder) {
+    return withStore(folder, async (db) => {
+      await write(`${await db.count(request)}\n`);
+      await (await import('../store-query.js')).reportOnStore(db, request);
+    });
+  }
+  const query = new FileQuery(files, request, options);
+  await write(`${await query.count()}\n`);
+  await query.report();
+}

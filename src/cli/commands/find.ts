@@ -1,0 +1,20 @@
+import { parseQuery, type QueryOptions } from '../arguments.js';
+import { FileQuery } from '../file-query.js';
+import type { InputOptions } from '../input/types.js';
+import { inBatches, type OutputOptions, printRows } from '../output/print.js';
+import { folderAmong, withStore } from '../store.js';
+
+export async function run(operands: string[], options: QueryOptions & InputOptions & OutputOptions): Promise<void> {
+  const { files, request } = await parseQuery(operands, options);
+  const layout = { columns: request.fields };
+  const folder = folderAmong(files);
+  if (folder) {
+    return withStore(folder, async (db) => {
+      await printRows(inBatches(db.stream(request)), options, layout);
+      await (await import('../store-query.js')).reportOnStore(db, request);
+    });
+  }
+  const query = new FileQuery(files, request, options);
+  await printRows(query.rows(), options, layout);
+  await query.report();
+}

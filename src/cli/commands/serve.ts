@@ -1,0 +1,54 @@
+import { badRequest } from '../../base/errors.js';
+import type { Database } from '../../engine/database.js';
+import type { ListenOptions } from '../../http/listen.js';
+import { isUrl } from '../arguments.js';
+import { type IdOptions, readAllIdentified } from '../identify.js';
+import { note, write } from '../output/terminal.js';
+import { checkRoomForStore, folderAmong, withDatabase, withStore } from '../store.js';
+
+interface Options extends IdOptions, Pick<ListenOptions, 'name' | 'port' | 'host' | 'password' | 'cors'> {
+  readonly store?: string;
+}
+
+export async function run(operands: string[], options: Options): Promise<void> {
+  const { store } = options;
+  // A server runs for long, so it tells of every trouble as it happens.
+  const onError = ({ message }: Error): void => note(message);
+  if (operands.length === 1 && isUrl(operands[0])) {
+    const source = (await import('../../couchdb/index.js')).couchSource(operands[0]);
+    if (store) checkRoomForStore(store);
+    return withDatabase({ source, path: store, onError }, (db) => serve(db, options));
+  }
+  if (store)
+    throw badRequest('bad_request', '--store goes with a URL. To keep a file, use: mangrove import FILE FOLDER');
+  const folder = folderAmong(operands);
+  if (folder) return withStore(folder, (db) => serve(db, options), { onError });
+  await withDatabase({ onError }, async (db) => {
+    await db.update(await readAllIdentified(operands, options));
+    await serve(db, options);
+  });
+}
+
+async function serve(db: Database, { name, port, host, cors, ...options }: Options): Promise<void> {
+  const password = options.password ?? (process.env.MANGROVE_PASSWORD || undefined);
+  const { listen } = await import('../../http/listen.js');
+  const server = await listen(db, { name, port, host, password, cors });
+  try {
+    const stopped = firstSignal();
+    await write(`${server.url}\n`);
+    await stopped;
+  } finally {
+    await server.close();
+  }
+}
+
+/** A second signal ends the process at once, as usual. */
+function firstSignal(): Promise<void> {
+  return new Promise((resolve) => {
+    const stop = (): void => {
+      process.off('SIGINT', stop).off('SIGTERM', stop);
+      resolve();
+    };
+    process.on('SIGINT', stop).on('SIGTERM', stop);
+  });
+}

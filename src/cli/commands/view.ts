@@ -1,0 +1,102 @@
+import { existsSync } from 'node:fs';
+import { badRequest } from '../../base/errors.js';
+import type { Json } from '../../base/json.js';
+import type { Database } from '../../engine/database.js';
+import type { AnyDoc } from '../../mango/types.js';
+import type { View, ViewOptions } from '../../mapreduce/types.js';
+import { orStdin, parseLoosely, textOf } from '../arguments.js';
+import { joinPath } from '../fields.js';
+import { readAll } from '../file-query.js';
+import { readAllIdentified } from '../identify.js';
+import type { InputOptions } from '../input/types.js';
+import { inBatches, type OutputOptions, printRows, type RowBatches } from '../output/print.js';
+import { fieldsOfMap } from '../pushdown.js';
+import { folderAmong, troubleLog, withDatabase, withStore } from '../store.js';
+
+interface Options
+  extends InputOptions,
+    OutputOptions,
+    Pick<ViewOptions, 'group' | 'descending' | 'skip' | 'limit' | 'rank'> {
+  readonly map?: string;
+  readonly reduce?: string;
+  readonly noReduce?: boolean;
+  readonly groupLevel?: number;
+  readonly key?: string;
+  readonly keys?: string;
+  readonly startkey?: string;
+  readonly endkey?: string;
+  readonly startkeyDocid?: string;
+  readonly endkeyDocid?: string;
+  readonly noInclusiveEnd?: boolean;
+  readonly includeDocs?: boolean;
+  readonly rankBy?: string;
+}
+
+export async function run(operands: string[], options: Options): Promise<void> {
+  const view = viewOf(operands, options);
+  const files = orStdin(typeof view === 'string' ? operands.slice(0, -1) : operands);
+  const query = await queryOf(options);
+  const print = (rows: RowBatches): Promise<void> =>
+    printRows(rows, options, { bars: Boolean(query.group || query.group_level) });
+  const printFrom = (db: Database): Promise<void> => print(inBatches(db.stream(view, query)));
+  const folder = folderAmong(files);
+  if (folder) return withStore(folder, printFrom);
+  if (typeof view === 'string') {
+    return withDatabase({}, async (db) => {
+      await db.update(await readAllIdentified(files, options));
+      await printFrom(db);
+    });
+  }
+  const { mapReduce } = await import('../../mapreduce/arrays.js');
+  const { onError, finish } = troubleLog();
+  const fields = fieldsOfMap(view.map as string);
+  const only = fields && !query.include_docs ? ['_id', ...fields] : undefined;
+  const docs = await readAll(
+    files,
+    { ...options, only },
+    fields?.map((field) => joinPath([field])),
+  );
+  const { rows } = await mapReduce(docs, view, query, { onError });
+  await print([rows]);
+  finish();
+}
+
+function viewOf(operands: readonly string[], { map, reduce }: Options): string | View<AnyDoc> {
+  if (map !== undefined) return { map: textOf(map), ...(reduce && { reduce: textOf(reduce) }) };
+  const name = operands[operands.length - 1] ?? '';
+  if (reduce || !name.includes('/') || existsSync(name)) {
+    throw badRequest(
+      'bad_request',
+      `Give a map, as in --map 'doc => emit(doc.type, 1)', or a saved view's name, as group/name.`,
+    );
+  }
+  return name;
+}
+
+async function queryOf(options: Options): Promise<ViewOptions> {
+  const { group, descending, skip, limit, rank, rankBy } = options;
+  const query = {
+    ...{ group, descending, skip, limit },
+    reduce: options.noReduce ? false : undefined,
+    group_level: options.groupLevel,
+    key: await parseKey(options.key, '--key'),
+    keys: await parseKey(options.keys, '--keys'),
+    startkey: await parseKey(options.startkey, '--startkey'),
+    endkey: await parseKey(options.endkey, '--endkey'),
+    startkey_docid: options.startkeyDocid,
+    endkey_docid: options.endkeyDocid,
+    inclusive_end: options.noInclusiveEnd ? false : undefined,
+    include_docs: options.includeDocs,
+    rank: rank ?? (rankBy && 'desc'),
+    rank_by: rankBy,
+  };
+  return Object.fromEntries(Object.entries(query).filter(([, value]) => value !== undefined));
+}
+
+/** A key is JSON, but a plain word or a date needs no quotes. */
+async function parseKey(text: string | undefined, flag: string): Promise<Json | undefined> {
+  if (text === undefined) return undefined;
+  return /^\s*[[{"']|^(true|false|null|-?(0|[1-9]\d*)(\.\d+)?(e[+-]?\d+)?)$/.test(text)
+    ? parseLoosely(text, flag)
+    : text;
+}

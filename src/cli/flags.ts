@@ -1,0 +1,73 @@
+/** Options that several commands share. */
+import { splitList } from './fields.js';
+import { INPUT_FORMATS } from './input/types.js';
+import { FORMATS } from './output/print.js';
+
+export interface Flag {
+  /** As help shows it, such as `--limit N`. With no word after the name, it takes no value. */
+  readonly usage: string;
+  readonly help: string;
+  readonly value?: Value;
+}
+
+interface Value {
+  readonly expected: string;
+  /** Gives nothing for text that is not as expected. `before` is what an earlier use of the option gave. */
+  parse(text: string, before: unknown): unknown;
+}
+
+export function flag(usage: string, help: string, value?: Value): Flag {
+  return { usage, help, value };
+}
+
+export function oneOf(choices: readonly string[]): Value {
+  return {
+    expected: `one of ${choices.join(', ')}`,
+    parse: (text) => choices.find((choice) => choice === text.toLowerCase()),
+  };
+}
+
+export const COUNT: Value = {
+  expected: 'a whole number, 0 or more',
+  parse: (text) => (/^\d{1,15}$/.test(text) ? Number(text) : undefined),
+};
+
+export const LIST: Value = {
+  expected: 'names with commas between them',
+  parse: (text, before = []) => (splitList(text).includes('') ? undefined : [before, splitList(text)].flat()),
+};
+
+const SEPARATOR: Value = {
+  expected: 'a character such as ";", or the word tab',
+  parse: (text) => (text === 'tab' || text === '\\t' ? '\t' : /^[^"\r\n]+$/.exec(text)?.[0]),
+};
+
+export function formatFlag(choices: readonly string[], usual: string): Flag {
+  return flag('--format NAME', `${choices.join(', ')} (default: ${usual})`, oneOf(choices));
+}
+
+export const BY_DESTINATION = 'table, or jsonl if piped';
+export const FORMAT = formatFlag(FORMATS, BY_DESTINATION);
+
+export const PAGING = [
+  flag('--skip N', 'leave out the first N rows', COUNT),
+  flag('--limit N', 'give at most N rows (default: all)', COUNT),
+];
+
+export const QUERY = [
+  flag('--sort FIELDS', 'sort by fields, such as a,b:desc', LIST),
+  flag('--fields FIELDS', 'keep only these fields, such as a,b.c', LIST),
+  ...PAGING,
+];
+
+export const ID = flag('--id FIELD', 'take each _id from this field');
+
+export const INPUT = [
+  flag('--at PATH', 'JSON: where the documents are, such as data.items'),
+  flag('--input NAME', `${INPUT_FORMATS.join(', ')} (default: detected)`, oneOf(INPUT_FORMATS)),
+  flag('--encoding NAME', 'such as windows-1252 (default: UTF-8 or UTF-16)'),
+  flag('--separator CHAR', 'CSV: what separates cells (default: detected)', SEPARATOR),
+  flag('--header-line N', 'CSV: the line that names the columns (default: detected)', COUNT),
+  flag('--text COLUMNS', "CSV: keep these columns as text, or '*' for all", LIST),
+  flag('--decimal-comma', 'CSV: read 1.234,5 as a number'),
+];

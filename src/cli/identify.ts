@@ -1,0 +1,91 @@
+/** A store or a server needs one `_id` for each document. Files often have none, or numbers, or the same one twice. */
+import { badRequest } from '../base/errors.js';
+import { type Doc, isDesignId, type Json, type JsonObject, show } from '../base/json.js';
+import { splitPath, valueAt } from './fields.js';
+import { readBatches } from './input/read.js';
+import type { InputOptions } from './input/types.js';
+import { note, plural } from './output/terminal.js';
+
+export interface IdOptions extends InputOptions {
+  /** The field that gives each document its id. */
+  readonly id?: string;
+}
+
+/** The documents of `files`, each with an id of its own that is the same on every run. None is dropped. */
+export async function* readIdentified(files: readonly string[], options: IdOptions): AsyncGenerator<Doc> {
+  const { createHash } = await import('node:crypto');
+  const path = splitPath(options.id ?? '_id');
+  const taken = new Set<string>();
+  const copies = new Map<string, number>();
+  const tally = { read: 0, unnamed: 0, converted: 0, moved: 0 };
+  let example: Json | undefined;
+
+  function fromContent(doc: JsonObject): string {
+    const hash = createHash('sha256').update(JSON.stringify(doc)).digest('hex').slice(0, 24);
+    for (;;) {
+      const copy = (copies.get(hash) ?? 0) + 1;
+      copies.set(hash, copy);
+      const id = copy === 1 ? hash : `${hash}-${copy}`;
+      if (!taken.has(id)) return id;
+    }
+  }
+
+  function identify(doc: JsonObject): Doc {
+    const given = isDesign(doc) ? doc._id : (valueAt(doc, path) as Json | undefined);
+    const wanted = asId(given);
+    const id = wanted === undefined || taken.has(wanted) ? fromContent(doc) : wanted;
+    taken.add(id);
+    tally.read++;
+    if (given === undefined) tally.unnamed++;
+    else if (id !== wanted) {
+      tally.moved++;
+      example ??= given;
+    } else if (id !== given && !options.id) tally.converted++;
+    if (id === doc._id) return doc as Doc;
+    const { _id: before, ...rest } = doc;
+    if (before === undefined || asId(before) === id) return { _id: id, ...rest };
+    let field = 'original_id';
+    while (field in rest) field = `original_${field}`;
+    return { _id: id, [field]: before, ...rest };
+  }
+
+  for await (const { docs } of readBatches(files, options)) {
+    if (options.id && tally.read === 0 && docs.length > 0 && docs.every((doc) => valueAt(doc, path) === undefined)) {
+      throw badRequest(
+        'bad_request',
+        `The documents have no field ${show(options.id)} for --id. They have: ${Object.keys(docs[0]).join(', ')}.`,
+      );
+    }
+    for (const doc of docs) yield identify(doc);
+  }
+
+  const field = options.id ?? '_id';
+  const { unnamed, converted, moved } = tally;
+  if (unnamed > 0)
+    note(
+      `${plural(unnamed, 'document')} had no ${field}, so an id was made from the content.${options.id ? '' : ' To use a field, add --id FIELD.'}`,
+    );
+  if (converted > 0) note(`${plural(converted, 'document')} had an _id that was not text, and it now is.`);
+  if (moved > 0) {
+    const kept = options.id ? '' : ', and the old one is kept in original_id';
+    note(
+      `${plural(moved, 'document')} had a repeated or unusable ${field}, such as ${show(example)}, so an id was made from the content${kept}.`,
+    );
+  }
+}
+
+function isDesign({ _id }: JsonObject): boolean {
+  return typeof _id === 'string' && isDesignId(_id);
+}
+
+/** Ids that start with an underscore are reserved. */
+function asId(value: Json | undefined): string | undefined {
+  if (typeof value === 'number') return String(value);
+  return typeof value === 'string' && /^([^_]|_design\/.)/s.test(value) ? value : undefined;
+}
+
+export async function readAllIdentified(files: readonly string[], options: IdOptions): Promise<Doc[]> {
+  const docs: Doc[] = [];
+  for await (const doc of readIdentified(files, options)) docs.push(doc);
+  return docs;
+}

@@ -1,0 +1,101 @@
+import { closeSync, fstatSync, openSync, readSync } from 'node:fs';
+import { badRequest } from '../../base/errors.js';
+import { showProgress } from '../output/terminal.js';
+
+/** A chunk may be overwritten once the next is asked for. */
+export type Chunks = AsyncGenerator<Buffer, void>;
+
+const FIRST_CHUNK_BYTES = 1 << 15;
+const CHUNK_BYTES = 1 << 18;
+
+const OTHER_FORMATS: readonly (readonly [magic: string, name: string, cure: string])[] = [
+  ['PK\x03\x04', 'a zip archive or a spreadsheet', 'Unpack it, or save it as CSV'],
+  ['\xd0\xcf\x11\xe0', 'an Excel workbook', 'Save it as CSV'],
+  ['PAR1\x15', 'a Parquet file', 'Convert it to JSON Lines or CSV'],
+  ['ARROW1\0', 'an Arrow file', 'Convert it to JSON Lines or CSV'],
+  ['SQLite f', 'an SQLite database', 'Export a table with sqlite3 -json'],
+  ['\x28\xb5\x2f\xfd', 'compressed with zstd', 'Pipe it in through zstdcat'],
+  ['\xfd7zXZ', 'compressed with xz', 'Pipe it in through xzcat'],
+  ['BZh91AY', 'compressed with bzip2', 'Pipe it in through bzcat'],
+];
+
+/** The text of a file, or of stdin for `-`, as UTF-8 with no byte-order mark, however it was packed or encoded. */
+export async function* readText(file: string, name: string, encoding?: string): Chunks {
+  let [head, chunks] = await peek(file === '-' ? readStream(process.stdin) : readFile(file));
+  if (head.startsWith('\x1f\x8b')) [head, chunks] = await peek(gunzip(chunks));
+  for (const [magic, format, cure] of OTHER_FORMATS) {
+    if (head.startsWith(magic)) throw badRequest('bad_input', `${name} is ${format}. ${cure}.`);
+  }
+  const marked = head.startsWith('\xef\xbb\xbf');
+  const label = marked ? 'utf-8' : (wideEncoding(head) ?? encoding);
+  yield* label ? transcode(chunks, label) : chunks;
+}
+
+function wideEncoding(head: string): string | undefined {
+  if (/^(\xff\xfe|[^\0]\0[^\0]\0)/.test(head)) return 'utf-16le';
+  return /^(\xfe\xff|\0[^\0]\0[^\0])/.test(head) ? 'utf-16be' : undefined;
+}
+
+async function* readStream(stream: AsyncIterable<Buffer>): Chunks {
+  yield* stream;
+}
+
+async function* readFile(file: string): Chunks {
+  const fd = openSync(file, 'r');
+  try {
+    const { size } = fstatSync(fd);
+    const buffer = Buffer.allocUnsafe(CHUNK_BYTES);
+    for (let done = 0; ; ) {
+      const count = readSync(fd, buffer, 0, done === 0 ? FIRST_CHUNK_BYTES : CHUNK_BYTES, null);
+      if (count === 0) return;
+      done += count;
+      showProgress(`Reading ${file}`, done, size);
+      yield buffer.subarray(0, count);
+    }
+  } finally {
+    closeSync(fd);
+  }
+}
+
+/** The first few bytes, as Latin-1, and all of the chunks again. */
+async function peek(chunks: Chunks): Promise<[head: string, chunks: Chunks]> {
+  let start = Buffer.alloc(0);
+  while (start.length < 4) {
+    const next = await chunks.next();
+    if (next.done) break;
+    start = Buffer.concat([start, next.value]);
+  }
+  async function* again(): Chunks {
+    try {
+      yield start;
+      yield* chunks;
+    } finally {
+      await chunks.return();
+    }
+  }
+  return [start.toString('latin1', 0, 8), again()];
+}
+
+async function* gunzip(chunks: Chunks): Chunks {
+  const [{ createGunzip }, { pipeline }] = await Promise.all([import('node:zlib'), import('node:stream')]);
+  async function* copies(): Chunks {
+    for await (const chunk of chunks) yield Buffer.from(chunk);
+  }
+  // A failure at either end comes out of the iteration.
+  yield* pipeline(copies(), createGunzip({ chunkSize: CHUNK_BYTES }), () => {});
+}
+
+async function* transcode(chunks: Chunks, label: string): Chunks {
+  const decoder = new TextDecoder(label, { fatal: true });
+  if (decoder.encoding === 'utf-8') return yield* withoutMark(chunks);
+  for await (const chunk of chunks) yield Buffer.from(decoder.decode(chunk, { stream: true }));
+  yield Buffer.from(decoder.decode());
+}
+
+async function* withoutMark(chunks: Chunks): Chunks {
+  let first = true;
+  for await (const chunk of chunks) {
+    yield first && chunk.toString('utf8', 0, 3) === '\ufeff' ? chunk.subarray(3) : chunk;
+    first = false;
+  }
+}

@@ -1,0 +1,95 @@
+/** Decides whether a file's first object is a document, or a wrapper around an array of them. */
+import { badRequest, type QueryError } from '../../base/errors.js';
+import { joinPath } from '../fields.js';
+import { note } from '../output/terminal.js';
+import {
+  CLOSE_ARRAY,
+  CLOSE_OBJECT,
+  OPEN_ARRAY,
+  OPEN_OBJECT,
+  skipColon,
+  skipComma,
+  skipKey,
+  skipSpace,
+  skipValue,
+  Unexpected,
+} from './json-scan.js';
+import type { Window } from './window.js';
+
+export type Path = readonly string[];
+
+/** A wrapper that is longer is judged by this much of it, so that it need not fit in memory. */
+const LOOK_AHEAD_BYTES = 16 * 2 ** 20;
+const MAX_WRAPPER_DEPTH = 8;
+/** Where CouchDB and GeoJSON keep their arrays, which needs no remark. */
+const STANDARD_KEYS = ['docs', 'rows', 'results', 'features'];
+/** Under these, an empty array too is an array of documents. */
+const USUAL_KEYS = [...STANDARD_KEYS, 'data', 'items', 'records', 'hits'];
+
+interface Survey {
+  readonly arrays: Path[];
+  hasId: boolean;
+  /** Unset when the value is broken, or goes on past the window. */
+  end?: number;
+  stoppedAt?: number;
+}
+
+/** Lists the arrays of objects in the value at `start`, as far as the window shows it. */
+export function survey(window: Window, start: number, base: Path): Survey {
+  const { bytes } = window;
+  const found: Survey = { arrays: [], hasId: false };
+  function visit(at: number, path: Path): number {
+    if (bytes[at] === OPEN_ARRAY) {
+      const first = bytes[skipSpace(bytes, at + 1)];
+      const isUsual = USUAL_KEYS.includes(path[path.length - 1]);
+      if (first === OPEN_OBJECT || (first === CLOSE_ARRAY && isUsual)) found.arrays.push(path);
+    }
+    if (bytes[at] !== OPEN_OBJECT || path.length >= MAX_WRAPPER_DEPTH) return skipValue(bytes, at, path.length);
+    at = skipSpace(bytes, at + 1);
+    for (let first = true; bytes[at] !== CLOSE_OBJECT; first = false) {
+      if (!first) at = skipComma(bytes, at, CLOSE_OBJECT);
+      const keyEnd = skipKey(bytes, at);
+      const key: string = JSON.parse(window.text(at, keyEnd));
+      if (key === '_id' && path.length === 0) found.hasId = true;
+      at = skipSpace(bytes, visit(skipColon(bytes, keyEnd), [...path, key]));
+    }
+    return at + 1;
+  }
+  try {
+    found.end = visit(start, base);
+  } catch (thrown) {
+    if (!(thrown instanceof Unexpected)) throw thrown;
+    found.stoppedAt = thrown.at;
+  }
+  return found;
+}
+
+/** The path to the documents in the object at the window's start, or none if the object is itself a document. */
+export async function findDocuments(window: Window): Promise<Path | undefined> {
+  for (; ; await window.more()) {
+    const { arrays, hasId, end, stoppedAt = 0 } = survey(window, window.at, []);
+    if (hasId) return undefined;
+    if (end !== undefined) {
+      if (arrays.length === 0 || skipSpace(window.bytes, end) < window.end) return undefined;
+      if (window.ended) return choose(window.name, arrays);
+    } else if (stoppedAt < window.end || window.ended) {
+      // It is broken, and reading it as a document says where.
+      return undefined;
+    } else if (window.size >= LOOK_AHEAD_BYTES && arrays.length > 0) return choose(window.name, arrays);
+  }
+}
+
+function choose(file: string, arrays: readonly Path[]): Path {
+  if (arrays.length > 1) throw severalArrays(file, arrays);
+  const [path] = arrays;
+  if (!STANDARD_KEYS.includes(joinPath(path))) {
+    note(`${file}: reading the array at ${joinPath(path)}. To read the whole object as one document, add --at .`);
+  }
+  return path;
+}
+
+export function severalArrays(file: string, arrays: readonly Path[]): QueryError {
+  const names = arrays.slice(0, 8).map(joinPath).join(', ') + (arrays.length > 8 ? ', ...' : '');
+  const cure = `Choose one, as in --at ${joinPath(arrays[0])}, or read the whole object as one document with --at .`;
+  return badRequest('bad_input', `${file} holds several arrays of objects: ${names}. ${cure}`);
+}

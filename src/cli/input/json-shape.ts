@@ -1,0 +1,120 @@
+/**
+ * This file exists only for speed. The documents of one file mostly look alike, so a regular expression built from a
+ * sample can check each in one native pass, and capture just the fields that a query reads. It accepts nothing but
+ * valid JSON. A document that it does not accept goes the general way.
+ */
+import { isArray, isObject, type Json, type JsonObject, setOwn } from '../../base/json.js';
+
+/** What the sample holds at one place. Null is always allowed. */
+interface Shape {
+  readonly scalars: Set<string>;
+  /** In the order in which documents have them. */
+  fields?: [key: string, shape: Shape][];
+  members?: Shape;
+}
+
+const PLAIN = String.raw`[^"\\\0-\x1f]*`;
+const SCALARS: Readonly<Record<string, string>> = {
+  string: String.raw`"${PLAIN}(?:\\(?:["\\/bfnrt]|u[\da-fA-F]{4})${PLAIN})*"`,
+  // Not one so long that a double might not hold it.
+  number: String.raw`-?(?:0|[1-9]\d{0,14})(?:\.\d+)?(?:[eE][+-]?\d\d?)?`,
+  boolean: 'true|false',
+};
+const SPACE = String.raw`[ \t\r\n]*`;
+const SAMPLE_DOCS = 200;
+/** Past this, compiling the expression costs more than it saves. */
+const MAX_PLACES = 150;
+/** V8 copies a slice this short. A longer one would keep the whole window alive. */
+const SHORT_PLAIN_STRING = /^"[ -[\]-~]{0,12}"$/;
+
+export class ShapeMatcher {
+  /** The offset after the document that was matched last. */
+  end = 0;
+
+  private constructor(
+    private readonly pattern: RegExp,
+    private readonly captured: readonly string[],
+  ) {}
+
+  /** `isSpaced` allows white space between tokens. There is no matcher for a sample that is too varied. */
+  static learn(docs: readonly JsonObject[], wanted: readonly string[], isSpaced: boolean): ShapeMatcher | undefined {
+    const root: Shape = { scalars: new Set() };
+    const budget = { places: MAX_PLACES };
+    for (const doc of docs.slice(0, SAMPLE_DOCS)) learn(root, doc, budget);
+    if (budget.places < 0 || !root.fields) return undefined;
+    const pattern = new RegExp(objectPattern(root.fields, isSpaced ? SPACE : '', wanted), 'y');
+    const captured = root.fields.map(([key]) => key).filter((key) => wanted.includes(key));
+    return new ShapeMatcher(pattern, captured);
+  }
+
+  /** The wanted fields of the document at `at`, if it fits. `text` holds UTF-8, one byte to a character. */
+  match(text: string, at: number): JsonObject | undefined {
+    const { pattern, captured } = this;
+    pattern.lastIndex = at;
+    const match = pattern.exec(text);
+    if (!match) return undefined;
+    this.end = pattern.lastIndex;
+    const doc: Record<string, Json> = {};
+    for (let i = 0; i < captured.length; i++) {
+      if (match[i + 1] !== undefined) setOwn(doc, captured[i], parseValue(match[i + 1]));
+    }
+    return doc;
+  }
+}
+
+function parseValue(json: string): Json {
+  const first = json.charCodeAt(0);
+  if (first > 0x22 && first <= 0x39) return Number(json);
+  if (SHORT_PLAIN_STRING.test(json)) return json.slice(1, -1);
+  return JSON.parse(/[\x80-\xff]/.test(json) ? Buffer.from(json, 'latin1').toString() : json);
+}
+
+function learn(shape: Shape, value: Json, budget: { places: number }): void {
+  const place = (): Shape => {
+    budget.places--;
+    return { scalars: new Set() };
+  };
+  if (budget.places < 0 || value === null) return;
+  if (isArray(value)) {
+    shape.members ??= place();
+    for (const member of value) learn(shape.members, member, budget);
+  } else if (isObject(value)) {
+    shape.fields ??= [];
+    let previous = -1;
+    for (const key of Object.keys(value)) {
+      let index = shape.fields.findIndex(([known]) => known === key);
+      if (index < 0) {
+        index = previous + 1;
+        shape.fields.splice(index, 0, [key, place()]);
+      }
+      learn(shape.fields[index][1], value[key], budget);
+      if (budget.places < 0) return;
+      previous = index;
+    }
+  } else shape.scalars.add(typeof value);
+}
+
+/** No two alternatives start alike, so a failed match gives up in linear time. */
+function valuePattern({ scalars, fields, members }: Shape, space: string): string {
+  const alternatives = [...scalars].map((type) => SCALARS[type]);
+  if (fields) alternatives.push(objectPattern(fields, space, []));
+  if (members) {
+    const member = valuePattern(members, space);
+    alternatives.push(String.raw`\[${space}(?:(?:${member})${space}(?:,${space}(?!\])|(?=\])))*\]`);
+  }
+  return [...alternatives, 'null'].join('|');
+}
+
+/** Each field may be missing, but none may be out of order or repeated. */
+function objectPattern(fields: readonly [string, Shape][], space: string, wanted: readonly string[]): string {
+  const members = fields.map(([key, shape]) => {
+    const value = `(${wanted.includes(key) ? '' : '?:'}${valuePattern(shape, space)})`;
+    return String.raw`(?:${literal(key)}${space}:${space}${value}${space}(?:,${space}(?=")|(?=\}))|)`;
+  });
+  return String.raw`\{${space}${members.join('')}\}`;
+}
+
+/** Every byte is spelled in hex, so that no key can act as syntax. */
+function literal(key: string): string {
+  return Buffer.from(JSON.stringify(key)).toString('hex').replace(/../g, '\\x$&');
+}

@@ -1,0 +1,53 @@
+import { badRequest, messageOf, QueryError } from '../../base/errors.js';
+import { note } from '../output/terminal.js';
+import { readText } from './bytes.js';
+import { JsonReader } from './json.js';
+import { skipSpace } from './json-scan.js';
+import type { Batch, InputOptions, ReadOptions } from './types.js';
+import { Window } from './window.js';
+
+const EXTENSIONS: readonly (readonly [RegExp, InputOptions['input']])[] = [
+  [/\.(jsonl|ndjson|ldjson)$/i, 'jsonl'],
+  [/\.(geo|topo)?json$/i, 'json'],
+  [/\.csv$/i, 'csv'],
+  [/\.(tsv|tab)$/i, 'tsv'],
+];
+
+const CAUSES: Readonly<Record<string, string>> = {
+  ENOENT: 'there is no such file or folder',
+  EACCES: 'permission is denied',
+  EISDIR: 'it is a folder, and a store must be named alone',
+  Z_BUF_ERROR: 'the gzip data is cut short',
+  Z_DATA_ERROR: 'the gzip data is damaged',
+};
+
+/** The documents of each file in turn. A file is read no further than its batches are asked for. */
+export async function* readBatches(files: readonly string[], options: ReadOptions): AsyncGenerator<Batch, void> {
+  for (const file of files) {
+    const name = file === '-' ? 'stdin' : file;
+    const chunks = readText(file, name, options.encoding);
+    const input = options.input ?? EXTENSIONS.find(([pattern]) => pattern.test(file.replace(/\.gz$/i, '')))?.[1];
+    try {
+      yield* readWindow(new Window(name, chunks), { ...options, input });
+    } catch (thrown) {
+      throw readError(name, thrown);
+    } finally {
+      await chunks.return();
+    }
+  }
+}
+
+export async function* readWindow(window: Window, options: ReadOptions): AsyncGenerator<Batch, void> {
+  while (skipSpace(window.bytes, 0) === window.end && !window.ended) await window.more();
+  const start = skipSpace(window.bytes, 0);
+  if (start === window.end) return note(`${window.name} is empty.`);
+  const isJson = options.input?.startsWith('json') ?? /^([[{<]|\/[/*]|```json)/.test(window.text(start, start + 8));
+  if (isJson) yield* new JsonReader(window, options).batches();
+  else yield* (await import('./csv.js')).readCsv(window, options);
+}
+
+export function readError(name: string, thrown: unknown): QueryError {
+  if (thrown instanceof QueryError) return thrown;
+  const cause = CAUSES[(thrown as NodeJS.ErrnoException).code ?? ''] ?? messageOf(thrown);
+  return badRequest('bad_input', `Cannot read ${name}: ${cause}.`, { cause: thrown });
+}

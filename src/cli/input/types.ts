@@ -1,0 +1,29 @@
+import type { JsonObject } from '../../base/json.js';
+
+export const INPUT_FORMATS = ['json', 'jsonl', 'csv', 'tsv'] as const;
+
+export interface InputOptions {
+  readonly input?: (typeof INPUT_FORMATS)[number];
+  readonly at?: string;
+  readonly encoding?: string;
+  readonly separator?: string;
+  readonly headerLine?: number;
+  readonly text?: readonly string[];
+  readonly decimalComma?: boolean;
+}
+
+export interface ReadOptions extends InputOptions {
+  /** The top-level fields that the caller looks at. A reader may leave the others out of `Batch.docs`. */
+  readonly only?: readonly string[];
+}
+
+export interface Batch {
+  /** In the first batch of a file, these are whole. */
+  readonly docs: readonly JsonObject[];
+  /** All of one document. It works only until the next batch is asked for. */
+  whole(index: number): JsonObject;
+}
+
+export function wholeBatch(docs: readonly JsonObject[]): Batch {
+  return { docs, whole: (index) => docs[index] };
+}

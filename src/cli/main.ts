@@ -1,0 +1,16 @@
+#!/usr/bin/env node
+import { messageOf } from '../base/errors.js';
+import { withOperatorHint } from './hints.js';
+import { clearProgress, note } from './output/terminal.js';
+import { run } from './program.js';
+
+try {
+  await run(process.argv.slice(2));
+  clearProgress();
+} catch (thrown) {
+  // A closed pipe means that the reader, such as head, has all that it wants.
+  if ((thrown as NodeJS.ErrnoException).code !== 'EPIPE') {
+    note(await withOperatorHint(messageOf(thrown)));
+    process.exitCode = 1;
+  }
+}

@@ -1,0 +1,60 @@
+import { escapeCharacter, write } from './terminal.js';
+
+export const FORMATS = ['json', 'jsonl', 'csv', 'table'] as const;
+
+export interface OutputOptions {
+  readonly format?: (typeof FORMATS)[number];
+}
+
+export interface Layout {
+  /** The columns, as paths, when the user has named them. */
+  readonly columns?: readonly string[];
+  /** Whether the rows are groups, whose numbers deserve bars. */
+  readonly bars?: boolean;
+}
+
+export type RowBatches = AsyncIterable<readonly object[]> | Iterable<readonly object[]>;
+
+/** What `JSON.stringify` leaves raw, though a terminal acts on it. */
+const UNESCAPED = /[\x7f-\x9f\u202a-\u202e\u2066-\u2069]/g;
+const ROWS_PER_WRITE = 1000;
+
+export function formatOf({ format }: OutputOptions): (typeof FORMATS)[number] {
+  return format ?? (process.stdout.isTTY ? 'table' : 'jsonl');
+}
+
+export async function printRows(batches: RowBatches, options: OutputOptions, layout: Layout = {}): Promise<void> {
+  const format = formatOf(options);
+  if (format === 'table') return (await import('./table.js')).printTable(batches, layout);
+  if (format === 'csv') return (await import('./csv.js')).printCsv(batches, layout);
+  let isFirst = true;
+  for await (const batch of batches) {
+    for (const rows of slices(batch)) {
+      const lines = rows.map((row) => JSON.stringify(row));
+      const text = format === 'json' ? `${isFirst ? '[' : ','}\n${lines.join(',\n')}` : `${lines.join('\n')}\n`;
+      await write(text.replace(UNESCAPED, escapeCharacter));
+      isFirst = false;
+    }
+  }
+  if (format === 'json') await write(isFirst ? '[]\n' : '\n]\n');
+}
+
+/** Prints an answer that is one object, and not a list of rows. */
+export function printObject(value: object, options: OutputOptions): Promise<void> {
+  const json = JSON.stringify(value, null, options.format === 'json' ? 2 : undefined);
+  return write(`${json.replace(UNESCAPED, escapeCharacter)}\n`);
+}
+
+export function* slices<T>(rows: readonly T[]): Generator<readonly T[]> {
+  for (let start = 0; start < rows.length; start += ROWS_PER_WRITE) yield rows.slice(start, start + ROWS_PER_WRITE);
+}
+
+export async function* inBatches<T>(rows: AsyncIterable<T>): AsyncGenerator<T[]> {
+  let batch: T[] = [];
+  for await (const row of rows) {
+    if (batch.push(row) < ROWS_PER_WRITE) continue;
+    yield batch;
+    batch = [];
+  }
+  yield batch;
+}

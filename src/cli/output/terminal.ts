@@ -1,0 +1,86 @@
+/** Everything that is said to the user, as opposed to the answer, goes to stderr through here. */
+import { fstatSync } from 'node:fs';
+
+/** Control characters, line separators, and the marks that reorder text. */
+const UNSAFE = /[\p{Cc}\u2028\u2029\u202a-\u202e\u2066-\u2069]/gu;
+/** A URL typed in the wrong place ends up in messages about files and options. */
+const CREDENTIALS = /(?<=:\/\/)\S*@|(?<!\S)[\w.-]+:\S*@(?=[\w.-]+[:/])/g;
+const NAMED_ESCAPES: Readonly<Record<string, string>> = { '\n': '\\n', '\r': '\\r', '\t': '\\t' };
+
+const PROGRESS_DELAY_MS = 500;
+const PROGRESS_INTERVAL_MS = 100;
+const BAR_WIDTH = 20;
+
+const STYLES = { bold: [1, 22], dim: [2, 22], cyan: [36, 39] } as const;
+
+let nextDraw = PROGRESS_DELAY_MS;
+let isBarShown = false;
+
+/** Node opens each stream on first use, which takes time, so stderr is left alone until there is something to say. */
+function streamOf(name: 'stdout' | 'stderr'): NodeJS.WriteStream {
+  const stream = process[name];
+  // A failed write also fails its callback, which unwinds the command and closes any store.
+  return stream.listenerCount('error') > 0 ? stream : stream.on('error', () => {});
+}
+
+export function escapeCharacter(character: string): string {
+  return NAMED_ESCAPES[character] ?? `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`;
+}
+
+/** Text from data, made unable to move the cursor or command a terminal. */
+export function printable(text: string): string {
+  return text.replace(UNSAFE, escapeCharacter);
+}
+
+export function paint(style: keyof typeof STYLES, text: string): string {
+  if (!process.stdout.isTTY || process.env.NO_COLOR || process.env.TERM === 'dumb' || text === '') return text;
+  const [on, off] = STYLES[style];
+  return `\x1b[${on}m${text}\x1b[${off}m`;
+}
+
+export function grouped(count: number): string {
+  return String(count).replace(/\B(?=(\d{3})+$)/g, ',');
+}
+
+export function plural(count: number, noun: string): string {
+  return `${grouped(count)} ${noun}${count === 1 ? '' : 's'}`;
+}
+
+export function note(message: string): void {
+  clearProgress();
+  streamOf('stderr').write(`mangrove: ${printable(message.replace(CREDENTIALS, ''))}\n`);
+}
+
+/** Draws a bar on a terminal, once the command has run for long enough to need one. */
+export function showProgress(label: string, done: number, total: number): void {
+  const now = process.uptime() * 1000;
+  if (now < nextDraw || total === 0) return;
+  nextDraw = now + PROGRESS_INTERVAL_MS;
+  if (!process.stderr.isTTY || process.env.TERM === 'dumb' || isPiped()) return;
+  const share = Math.min(1, done / total);
+  const bar = '█'.repeat(Math.round(share * BAR_WIDTH)).padEnd(BAR_WIDTH, '░');
+  // A line that wrapped could not be erased, and a character may be two cells wide.
+  const room = Math.max(0, (process.stderr.columns || 80) - BAR_WIDTH - 7);
+  const text = printable(label);
+  const fitted = text.slice(0, /^[ -~]*$/.test(text) ? room : room >> 1);
+  streamOf('stderr').write(`\r${bar} ${String(Math.floor(share * 100)).padStart(3)}% ${fitted}\x1b[K`);
+  isBarShown = true;
+}
+
+export function clearProgress(): void {
+  if (isBarShown) streamOf('stderr').write('\r\x1b[K');
+  isBarShown = false;
+}
+
+/** The program at the other end of a pipe may be drawing on the same terminal. */
+function isPiped(): boolean {
+  return fstatSync(1).isFIFO();
+}
+
+/** Writes part of the answer, and waits until it is taken, so that a slow reader slows the query. */
+export function write(text: string): Promise<void> {
+  if (process.stdout.isTTY) clearProgress();
+  return new Promise((resolve, reject) => {
+    streamOf('stdout').write(text, (error) => (error ? reject(error) : resolve()));
+  });
+}
