@@ -68,7 +68,7 @@ function operators(limits: Limits): Context {
       ...refuse(['$out', '$merge'], 'a pipeline only reads. Pass its result to update'),
     },
     projection,
-    query: { ...query, $regex, ...refuse(['$where'], noScripts) },
+    query: { ...query, $regex },
     window,
   } as object);
 }

@@ -54,12 +54,12 @@ export function liveView(run: () => Promise<ViewResponse<Doc>>): LiveQuery<ViewR
 }
 
 class Watcher<A> {
-  /** Set while it is running, or about to. */
+  /** Its last run, until that ends. */
   running: Promise<void> | undefined;
   /** A query that fails may take long to, so writes do not wait for it. */
   isFailing = false;
   isStopped = false;
-  private isStale = false;
+  private isQueued = false;
   private content: Json | undefined;
 
   constructor(
@@ -84,24 +84,22 @@ class Watcher<A> {
   }
 
   refresh(): void {
-    this.isStale = true;
-    this.running ??= this.runUntilFresh();
+    if (this.isQueued) return;
+    this.isQueued = true;
+    // Even a first run waits its turn, so that it starts outside the commit, and after `watch` has returned.
+    this.running = Promise.resolve(this.running).then(() => this.run());
   }
 
-  private async runUntilFresh(): Promise<void> {
-    // Start outside the commit that caused this, and after `watch` has returned.
-    await undefined;
-    while (this.isStale && !this.isStopped) {
-      this.isStale = false;
-      try {
-        this.deliver(await this.live.run());
-        this.isFailing = false;
-      } catch (thrown) {
-        this.isFailing = true;
-        if (!this.isStopped) this.onError(asQueryError(thrown, 'watch_error', 'A watched query failed'));
-      }
+  private async run(): Promise<void> {
+    this.isQueued = false;
+    try {
+      if (!this.isStopped) this.deliver(await this.live.run());
+      this.isFailing = false;
+    } catch (thrown) {
+      this.isFailing = true;
+      if (!this.isStopped) this.onError(asQueryError(thrown, 'watch_error', 'A watched query failed'));
     }
-    this.running = undefined;
+    if (!this.isQueued) this.running = undefined;
   }
 
   private deliver(answer: A): void {

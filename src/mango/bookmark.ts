@@ -5,7 +5,7 @@
 import { badRequest } from '../base/errors.js';
 import { isArray, type Json, show } from '../base/json.js';
 import { type Field, parseField } from './field.js';
-import type { Order, Place } from './order.js';
+import { MAX_SORT_FIELDS, type Order, type Place } from './order.js';
 
 export interface Bookmark extends Place {
   readonly fields: readonly Field[];
@@ -26,7 +26,7 @@ export function readBookmark(text: unknown): Bookmark | undefined {
   if (text === null || text === '' || text === NO_BOOKMARK) return undefined;
   try {
     const [id, ...pairs]: Json[] = JSON.parse(atob((text as string).replaceAll('-', '+').replaceAll('_', '/')));
-    if (typeof id === 'string' && pairs.every(isPair)) {
+    if (typeof id === 'string' && pairs.length <= MAX_SORT_FIELDS && pairs.every(isPair)) {
       return { id, fields: pairs.map(([name]) => parseField(name)), values: pairs.map(([, value]) => value) };
     }
   } catch {

@@ -14,6 +14,8 @@ export interface Order {
   readonly idDescending: boolean;
 }
 
+export const MAX_SORT_FIELDS = 100;
+
 export const ID_ORDER: Order = { by: [], idDescending: false };
 
 /** Where a document stands in an order. */

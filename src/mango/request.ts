@@ -3,7 +3,7 @@ import { DESIGN_PREFIX, isArray, isDesignId, isObject, type JsonObject, show } f
 import { type Bookmark, NO_BOOKMARK, readBookmark } from './bookmark.js';
 import type { Clause } from './clause.js';
 import { type Field, parseField } from './field.js';
-import type { SortField } from './order.js';
+import { MAX_SORT_FIELDS, type SortField } from './order.js';
 import { parseSelector, type Rules } from './selector.js';
 
 /** A find request, checked and with its defaults. */
@@ -87,6 +87,9 @@ export type SortEntry = readonly [name: string, direction: 'asc' | 'desc'];
 export function parseSort(sort: unknown, name: string): SortEntry[] {
   if (!isArray(sort)) {
     throw badRequest('invalid_sort_json', `${name} must be an array such as ["a", {"b": "desc"}], got ${show(sort)}.`);
+  }
+  if (sort.length > MAX_SORT_FIELDS) {
+    throw badRequest('limit_exceeded', `${name} has ${sort.length} fields. Give at most ${MAX_SORT_FIELDS}.`);
   }
   return Array.from(sort, (entry) => {
     const pairs = isObject(entry) ? Object.entries(entry) : [[entry, 'asc']];

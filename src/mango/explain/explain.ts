@@ -6,7 +6,8 @@ import { holds } from '../layout.js';
 import type { Index } from '../plan/catalog.js';
 import { couchPreference, rangedFields } from '../plan/couch-rules.js';
 import type { Plan, Reason } from '../plan/plan.js';
-import { type Choice, choosePlan, isFullScan } from '../plan/planner.js';
+import { type Choice, choosePlan } from '../plan/planner.js';
+import { readsEveryRow } from '../plan/scan.js';
 import type { Query } from '../request.js';
 import type { ModeContext } from '../run/answer.js';
 import { Execution } from '../run/execution.js';
@@ -63,7 +64,7 @@ export async function explain(
   if (!plan) return explanation;
 
   const [scan] = plan.scans;
-  const suggestion = isFullScan(scan) ? suggestIndex(query, context) : undefined;
+  const suggestion = readsEveryRow(scan) ? suggestIndex(query, context) : undefined;
   return {
     ...explanation,
     mrargs: viewArguments(plan, query),

@@ -36,7 +36,8 @@ export function stepsOf(plan: Plan, query: Query, outcome: Outcome | undefined):
 
   const examined = tally?.examined ?? plan.size;
   if (arrangement === 'merge') step = { kind: 'merge', detail: describeOrder(order), rows: examined, inputs };
-  else if (plan.hasRepeats) step = { kind: 'union', detail: 'each document once', rows: examined, inputs };
+  else if (plan.hasRepeats)
+    step = { kind: 'union', detail: 'each document once', rows: tally?.gathered || examined, inputs };
   if (arrangement === 'sortIds') add('sort', describeOrder(order), examined);
   if (!plan.isCovered) add('fetch', 'documents', examined);
   const tests = [

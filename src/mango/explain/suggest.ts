@@ -1,3 +1,4 @@
+import { jsonEquals } from '../../base/json.js';
 import { type Clause, EVERYTHING, type Leaf, leavesOf, membersOf, requires } from '../clause.js';
 import { ID, ITSELF } from '../field.js';
 import type { Query } from '../request.js';
@@ -9,25 +10,31 @@ const RANGE_OPERATORS = ['$lt', '$lte', '$gt', '$gte', '$beginsWith'];
 const isRange = ({ test }: Leaf): boolean =>
   RANGE_OPERATORS.includes(test.op) || (test.op === '$regex' && test.regex.prefix !== '');
 
-/** An index that would spare `query` a full scan: fields with one value first, then the sort or else one range. */
+/** An index, not there yet, that would spare `query` a full scan. An `$or` needs one for each branch, in turn. */
 export function suggestIndex(
   { selector, sort }: Query,
-  { mode: { strict }, catalog }: ModeContext,
+  { mode, catalog }: ModeContext,
 ): CreateIndexRequest | undefined {
-  const leaves = membersOf('and', selector).flatMap(narrowingLeaves);
+  const existing = catalog.indexes
+    .filter(({ layout }) => layout.filter === EVERYTHING)
+    .map(({ layout }) => layout.definition?.fields.map(([name]) => name));
+  const whole = fieldsFor(selector, sort, mode.strict);
+  const either = membersOf('and', selector).find(({ kind }) => kind === 'or');
+  const branches = either && !mode.strict ? membersOf('or', either).map((branch) => fieldsFor(branch, [], false)) : [];
+  const needed = whole.length > 0 ? [whole] : branches;
+  const fields = needed.find((it) => it.length > 0 && !existing.some((names) => jsonEquals(names, it)));
+  return fields && { index: { fields } };
+}
+
+/** Fields with one value first, then those with a few, then the sort fields or else one range. */
+function fieldsFor(clause: Clause, sort: Query['sort'], strict: boolean): string[] {
+  const leaves = membersOf('and', clause).flatMap(narrowingLeaves);
   const named = (test: (leaf: Leaf) => boolean): string[] => leaves.filter(test).map(({ field }) => field.name);
   const equal = named(({ test }) => test.op === '$eq');
   const listed = strict ? [] : named(({ test }) => test.op === '$in');
   const elements = strict ? [] : leaves.flatMap(elementColumn).slice(0, 1);
   const last = sort.length > 0 ? sort.map(({ field }) => field.name) : named(isRange).slice(0, 1);
-  const fields = [...new Set([...equal, ...listed, ...elements, ...last])].filter((name) => name !== ID.name);
-  const exists = catalog.indexes.some(
-    ({ layout: { definition, filter } }) =>
-      filter === EVERYTHING &&
-      fields.every((name, i) => definition?.fields[i]?.[0] === name) &&
-      definition?.fields.length === fields.length,
-  );
-  return fields.length > 0 && !exists ? { index: { fields } } : undefined;
+  return [...new Set([...equal, ...listed, ...elements, ...last])].filter((name) => name !== ID.name);
 }
 
 /** An `$or` that is all about one field counts as a list of its values. */

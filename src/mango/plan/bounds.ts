@@ -38,6 +38,9 @@ export function boundsOf(clause: Clause, field: Field, collation: Collation): re
   }
 }
 
+/** Each condition can add an interval, so intersecting any number of them would take quadratic time. */
+const MAX_CONDITIONS = 32;
+
 /** The bounds that all of `conditions` leave, and the conditions that have a say in them. */
 export function commonBounds(
   conditions: readonly Clause[],
@@ -50,7 +53,7 @@ export function commonBounds(
     const own = boundsOf(condition, field, collation);
     if (!own) continue;
     bounds = bounds ? intersection(bounds, own, collation.compare) : own;
-    used.push(condition);
+    if (used.push(condition) === MAX_CONDITIONS) break;
   }
   return { bounds, used };
 }

@@ -17,7 +17,7 @@ import { implies } from './bounds.js';
 import type { Catalog, Index } from './catalog.js';
 import { couchObjection, couchPreference, rangedFields } from './couch-rules.js';
 import type { Plan, Reason } from './plan.js';
-import { type Scan, Scanner } from './scan.js';
+import { readsEveryRow, type Scan, Scanner } from './scan.js';
 
 export interface Candidate {
   readonly plan: Plan;
@@ -173,9 +173,7 @@ class Planner {
 
 const sizeOf = (scans: readonly Scan[]): number => scans.reduce((sum, { size }) => sum + size, 0);
 
-export function isFullScan({ index, allowed }: Scan): boolean {
-  return !index.layout.definition && allowed[0]?.bounds.length === 0;
-}
+const isFullScan = (scan: Scan): boolean => !scan.index.layout.definition && readsEveryRow(scan);
 
 function goalOf(query: Query, { strict }: Mode, purpose: 'find' | 'count'): Goal {
   const { selector, sort, after } = query;

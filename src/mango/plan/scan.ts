@@ -29,6 +29,8 @@ export interface Scan {
   readonly allowed: readonly Box[];
 }
 
+export const readsEveryRow = ({ allowed }: Scan): boolean => allowed[0]?.bounds.length === 0;
+
 /** A column is left to the filter rather than multiply the ranges past this. */
 const MAX_RANGE_PRODUCT = 4096;
 /** Alternatives tried on an array column. */

@@ -41,7 +41,7 @@ export class Execution {
     private readonly query: Query,
     private readonly context: Context,
   ) {
-    this.tally = { keys: plan.scans.map(() => 0), examined: 0, documents: 0, matches: 0, lacking: [] };
+    this.tally = { keys: plan.scans.map(() => 0), gathered: 0, examined: 0, documents: 0, matches: 0, lacking: [] };
     this.pacer = new Pacer(context.signal);
     this.compare = collationOf(context.mode).compare;
     this.comparePlaces = placeOrder(plan.order, this.compare);
@@ -160,6 +160,7 @@ export class Execution {
     const top = new Top<MangoRow>(isFinal ? skip + limit : Number.POSITIVE_INFINITY, compareIds);
     const cursor = this.allRows();
     for (let rows = cursor.next(BATCH); rows.length > 0; rows = cursor.next(BATCH)) {
+      this.tally.gathered += rows.length;
       for (const row of rows) if (!after || compareIds(row, after) > 0) top.add(row);
       if (top.isCrowded) await finishPaced(top.trim(), this.pacer);
       if (this.pacer.isDue) await this.pacer.pause();

@@ -9,6 +9,8 @@ import type { Cursor } from './cursors.js';
 export interface Tally {
   /** Index rows read, for each scan. */
   readonly keys: number[];
+  /** Documents in those rows, when all are gathered before any is read. */
+  gathered: number;
   /** Rows put to the filter. */
   examined: number;
   /** Documents read: none if the plan is covered, and whole batches from a host. */

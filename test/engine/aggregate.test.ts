@@ -1,0 +1,87 @@
+import { open } from 'mangrove-query';
+import { beforeAll, expect, test } from 'vitest';
+
+const db = await open();
+beforeAll(async () => {
+  await db.update([
+    { _id: 'ann', type: 'customer', name: 'Ann', home: { city: 'Oslo' } },
+    {
+      _id: 'o1',
+      type: 'order',
+      customer: 'ann',
+      total: 5,
+      meta: { seen: 0 },
+      items: [
+        { sku: 'a', qty: 1 },
+        { sku: 'b', qty: 2 },
+      ],
+    },
+    { _id: 'o2', type: 'order', customer: 'ann', total: 'unknown', items: [{ sku: 'b', qty: 3 }] },
+  ]);
+  await db.createIndex({ index: { fields: ['type'] } });
+});
+
+test('unwinds, groups and sorts', async () => {
+  const totals = await db.aggregate([
+    { $unwind: '$items' },
+    { $group: { _id: '$items.sku', qty: { $sum: '$items.qty' } } },
+    { $sort: { qty: -1 } },
+  ]);
+  expect(totals).toEqual([
+    { _id: 'b', qty: 5 },
+    { _id: 'a', qty: 1 },
+  ]);
+});
+
+test('only a leading $match is Mango’s, where a string is above every number', async () => {
+  const $match = { total: { $gt: 1 } };
+  expect(await db.aggregate([{ $match }, { $count: 'n' }])).toEqual([{ n: 2 }]);
+  expect(await db.aggregate([{ $skip: 0 }, { $match }, { $count: 'n' }])).toEqual([{ n: 1 }]);
+});
+
+test('joins the database to itself, past the leading $match', async () => {
+  const joined = await db.aggregate([
+    { $match: { type: 'order' } },
+    { $lookup: { from: 'self', localField: 'customer', foreignField: '_id', as: 'buyer' } },
+    { $unwind: '$buyer' },
+    { $set: { 'buyer.home.order': '$_id' } },
+    { $sort: { _id: 1 } },
+    { $replaceWith: '$buyer.home' },
+  ]);
+  expect(joined).toEqual([
+    { city: 'Oslo', order: 'o1' },
+    { city: 'Oslo', order: 'o2' },
+  ]);
+  expect((await db.get('ann')).home).toEqual({ city: 'Oslo' });
+});
+
+test('scripts and writes are refused', async () => {
+  const body = 'function () { return 1 }';
+  for (const stage of [
+    { $match: { $where: body } },
+    { $set: { x: { $function: { body, args: [], lang: 'js' } } } },
+    { $out: 'x' },
+  ]) {
+    await expect(db.aggregate([{ $skip: 0 }, stage])).rejects.toMatchObject({
+      status: 400,
+      reason: expect.stringMatching(/script|only reads/),
+    });
+  }
+  await expect(db.aggregate([{ $grop: {} }])).rejects.toMatchObject({ error: 'invalid_pipeline', status: 400 });
+});
+
+test('a pattern in a later stage cannot hang', async () => {
+  const withText = { $set: { text: `${'a'.repeat(50)}!` } };
+  const count = async (...stages) => (await db.aggregate([withText, ...stages])).length;
+  expect(await count({ $match: { text: { $regex: '(a+)+$' } } })).toBe(0);
+  expect(await count({ $match: { $expr: { $regexMatch: { input: '$text', regex: '(a+)+$' } } } })).toBe(0);
+  expect(await count({ $match: { name: { $regex: '^an', $options: 'i' } } })).toBe(1);
+});
+
+test('a path cannot reach a prototype', async () => {
+  for (const path of ['__proto__.polluted', 'constructor.prototype.polluted']) {
+    await db.aggregate([{ $set: { [path]: 1 } }]).catch(() => {});
+    await db.aggregate([{ $project: { [path]: { $literal: 1 } } }]).catch(() => {});
+  }
+  expect({}.polluted).toBeUndefined();
+});

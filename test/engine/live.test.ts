@@ -1,0 +1,118 @@
+import { open } from 'mangrove-query';
+import { describe, expect, test, vi } from 'vitest';
+
+const numbered = (count) => Array.from({ length: count }, (_, n) => ({ _id: `d${String(n).padStart(6, '0')}`, n }));
+
+describe('watch', () => {
+  test('keeps a view range current, and is silent when the rows stay the same', async () => {
+    const db = await open();
+    await db.update([...numbered(3), { _id: '_design/d', views: { n: { map: '(doc) => emit(doc.n)' } } }]);
+    const heard = [];
+    const stop = db.watch('d/n', { startkey: 1, limit: 2 }, ({ rows }) => heard.push(rows.map((row) => row.key)));
+    await vi.waitFor(() => expect(heard).toHaveLength(1));
+    await db.update([{ _id: 'x', n: 9 }]);
+    await db.update([{ _id: 'y', n: 1.5 }]);
+    stop();
+    await db.update([{ _id: 'y', _deleted: true }]);
+    expect(heard).toEqual([
+      [1, 2],
+      [1, 1.5],
+    ]);
+    await db.close();
+  });
+
+  test('a listener that throws, or edits its answer, harms nothing else', async () => {
+    const errors = [];
+    const db = await open({ onError: (error) => errors.push(error.reason) });
+    const sizes = [];
+    db.watch({ selector: {} }, () => Promise.reject(new Error('mine')));
+    db.watch({ selector: { n: 0 } }, ({ docs }) => sizes.push(docs.splice(0).length));
+    for (const batch of [[], numbered(1), numbered(1)]) await db.update(batch);
+    expect(sizes).toEqual([0, 1]);
+    expect(errors).toEqual(Array(2).fill('A watch listener threw: mine'));
+  });
+
+  test('a listener may write', async () => {
+    const db = await open();
+    db.watch({ selector: { state: 'new' } }, ({ docs }) => db.update(docs.map((doc) => ({ ...doc, state: 'done' }))));
+    await db.update([{ _id: 'job', state: 'new' }]);
+    await vi.waitFor(async () => expect(await db.get('job')).toMatchObject({ state: 'done' }));
+  });
+
+  test('a view that is missing is reported, and answers once it exists', async () => {
+    const errors = [];
+    const db = await open({ onError: (error) => errors.push(error.error) });
+    const listener = vi.fn();
+    db.watch('d/n', {}, listener);
+    await vi.waitFor(() => expect(errors).toEqual(['not_found']));
+    await db.update([{ _id: '_design/d', views: { n: { map: '(doc) => emit(doc.n)' } } }]);
+    await vi.waitFor(() => expect(listener).toHaveBeenCalledOnce(), { timeout: 20_000 });
+    await db.close();
+  });
+
+  test('a bad request throws at once', async () => {
+    const db = await open();
+    expect(() => db.watch({ selector: { a: { $bad: 1 } } }, () => {})).toThrow(/\$bad/);
+    expect(() => db.watch('d/n', { limit: -1 }, () => {})).toThrow(/limit/);
+    expect(() => db.watch({ selector: {} })).toThrow(/function/);
+  });
+});
+
+describe('long work', () => {
+  test('a stream has no default limit, and reads the snapshot of its call', async () => {
+    const db = await open();
+    await db.update(numbered(3000));
+    const stream = db.stream({ selector: {}, sort: [{ n: 'desc' }] });
+    await db.update([{ _id: 'd002999', _deleted: true }]);
+    const seen = [];
+    for await (const { _id, n } of stream) {
+      if (seen.push(n) % 100 === 0)
+        await db.update([
+          { _id, n: -1 },
+          { _id: 'd000000', _deleted: true },
+        ]);
+    }
+    expect(seen).toEqual(numbered(3000).map(({ n }) => 2999 - n));
+  });
+
+  test('a signal stops a stream', async () => {
+    const db = await open();
+    await db.update(numbered(10));
+    const stop = new AbortController();
+    const stream = db.stream({ selector: {} }, { signal: stop.signal });
+    await stream.next();
+    stop.abort();
+    await expect(stream.next()).rejects.toMatchObject({ error: 'aborted' });
+  });
+
+  test('an index build reports progress, and after an abort the next query finishes it', async () => {
+    const stop = new AbortController();
+    const progress = [];
+    const db = await open({ onProgress: (it) => progress.push(it) === 2 && stop.abort() });
+    await db.update(numbered(5000));
+    const building = db.createIndex({ index: { fields: ['n'] }, ddoc: 'by', name: 'n' }, { signal: stop.signal });
+    await expect(building).rejects.toMatchObject({ error: 'aborted' });
+    expect(progress).toEqual([1000, 2000].map((done) => ({ index: 'by/n', done, total: 5001 })));
+    expect(await db.count({ selector: { n: { $gte: 10 } }, allow_fallback: false })).toBe(4990);
+  });
+
+  test('a closed database refuses every call', async () => {
+    const db = await open();
+    await db.close();
+    await db.close();
+    for (const call of [
+      db.find({ selector: {} }),
+      db.update([]),
+      db.getIndexes(),
+      db.stream({ selector: {} }).next(),
+    ]) {
+      await expect(call).rejects.toMatchObject({ error: 'database_closed' });
+    }
+  });
+});
+
+test('indexes created at once in one design document are all kept', async () => {
+  const db = await open();
+  await Promise.all(['a', 'b', 'c'].map((name) => db.createIndex({ index: { fields: [name] }, ddoc: 'one', name })));
+  expect((await db.getIndexes()).indexes.map(({ name }) => name)).toEqual(['_all_docs', 'a', 'b', 'c']);
+});

@@ -1,0 +1,149 @@
+import fc from 'fast-check';
+import { collate, compile, find } from 'mangrove-query';
+import { Query } from 'mingo';
+import { describe, expect, test } from 'vitest';
+
+test('the matcher agrees with mingo where Mango and MongoDB agree', () => {
+  // That is: on fields that are present, of one type, and with strings whose ICU order is their byte order.
+  const number = fc.integer({ min: -3, max: 3 });
+  const word = fc.stringMatching(/^[a-c]{0,2}$/);
+  const numbers = fc.array(number, { maxLength: 3 });
+  const doc = fc.record({
+    n: number,
+    s: word,
+    l: numbers,
+    o: fc.record({ n: number }),
+    items: fc.array(fc.record({ n: number, s: word }), { maxLength: 3 }),
+  });
+  const one = (keys, operand) => fc.tuple(fc.constantFrom(...keys), operand).map(([key, it]) => ({ [key]: it }));
+  const on = (operand) =>
+    fc.oneof(
+      one(['$eq', '$ne', '$lt', '$lte', '$gt', '$gte'], operand),
+      one(['$in', '$nin'], fc.array(operand, { maxLength: 3 })),
+      one(['$exists'], fc.boolean()),
+    );
+  const { selector } = fc.letrec((tie) => ({
+    selector: fc.oneof(
+      { maxDepth: 3 },
+      one(['n', 'o.n'], fc.oneof(on(number), one(['$not'], on(number)), fc.constant({ $mod: [2, 1] }))),
+      one(['s'], fc.oneof(on(word), one(['$regex'], fc.constantFrom('^a', 'b$', 'a|c')))),
+      one(
+        ['l'],
+        fc.oneof(
+          one(['$in', '$nin', '$all'], numbers),
+          one(['$size'], fc.nat(3)),
+          one(['$elemMatch'], one(['$eq', '$gt'], number)),
+        ),
+      ),
+      one(['items'], one(['$elemMatch'], fc.record({ n: on(number), s: on(word) }))),
+      one(['$and', '$or', '$nor'], fc.array(tie('selector'), { minLength: 1, maxLength: 3 })),
+    ),
+  }));
+  fc.assert(
+    fc.property(selector, fc.array(doc), (...input) => {
+      const [selector, docs] = JSON.parse(JSON.stringify(input));
+      const oracle = new Query(selector);
+      expect(docs.map(compile(selector))).toEqual(docs.map((it) => oracle.test(it)));
+    }),
+    { numRuns: 1000 },
+  );
+});
+
+test('the shortcuts for $eq and $in agree with the collation', () => {
+  const unit = fc.constantFrom(
+    ...'aAl =e-1',
+    '\u0000',
+    '\u00b7',
+    '\u0301',
+    '\u0338',
+    '\u00e9',
+    '\u200b',
+    '\u212a',
+    'K',
+    '\t',
+    '\u037e',
+    ';',
+  );
+  const value = fc.oneof(
+    { arbitrary: fc.string({ unit, maxLength: 3 }), weight: 6 },
+    fc.constantFrom(null, 0, true, {}),
+  );
+  fc.assert(
+    fc.property(fc.array(value, { size: 'medium' }), fc.array(value, { minLength: 1 }), (values, operands) => {
+      for (const v of values) {
+        expect(compile({ v: { $eq: operands[0] } })({ v })).toBe(collate(v, operands[0]) === 0);
+        expect(compile({ v: { $in: operands } })({ v })).toBe(operands.some((it) => collate(v, it) === 0));
+      }
+    }),
+    { numRuns: 500 },
+  );
+});
+
+describe('where CouchDB has a bug, the answer is the right one', () => {
+  test.each([
+    [{ l: { $elemMatch: { $nor: [{ $eq: 1 }, { $eq: 2 }] } } }, { l: [1, 3] }, true],
+    [{ l: { $elemMatch: { $nor: [{ $eq: 1 }, { $eq: 2 }] } } }, { l: [1, 2] }, false],
+    [{ s: { $regex: '^.$' } }, { s: 'é' }, true],
+  ])('%j on %j', (selector, doc, matches) => expect(compile(selector)(doc)).toBe(matches));
+
+  test('a field inside another comes with it', () => {
+    expect(find([{ l: [1, 2] }], { selector: {}, fields: ['l.1', 'l'] }).docs).toEqual([{ l: [1, 2] }]);
+  });
+});
+
+describe('find on a plain array', () => {
+  test('has no default limit, and leaves out, copies and freezes nothing', () => {
+    const docs = [...Array.from({ length: 30 }, () => ({ _id: 1 })), { _id: '_design/a' }, { _deleted: true }, null, 5];
+    const found = find(docs, { selector: {} }).docs;
+    expect(found).toHaveLength(34);
+    expect(found.every((it, i) => it === docs[i])).toBe(true);
+    expect(Object.isFrozen(docs[0])).toBe(false);
+  });
+
+  test('equals a stable sort, in any directions and with any page', () => {
+    const doc = fc.record({ a: fc.nat(2), b: fc.constantFrom('a', 'B', null) });
+    fc.assert(
+      fc.property(
+        fc.array(doc, { size: 'medium' }),
+        fc.boolean(),
+        fc.nat(5),
+        fc.nat(20),
+        (docs, descending, skip, limit) => {
+          const expected = docs.toSorted((x, y) => x.a - y.a || collate(x.b, y.b) * (descending ? -1 : 1));
+          const found = find(docs, { selector: {}, sort: ['a', { b: descending ? 'desc' : 'asc' }], skip, limit }).docs;
+          expect(found.map((it) => docs.indexOf(it))).toEqual(
+            expected.slice(skip, skip + limit).map((it) => docs.indexOf(it)),
+          );
+        },
+      ),
+    );
+  });
+
+  test('says when a sort leaves documents out', () => {
+    const docs = [{ a: 1 }, { b: 1 }];
+    expect(find(docs, { selector: {}, sort: ['a'] })).toEqual({
+      docs: [{ a: 1 }],
+      warning: expect.stringContaining('"a"'),
+    });
+    expect(find(docs, { selector: { a: 1 }, sort: ['a'] })).toEqual({ docs: [{ a: 1 }] });
+  });
+
+  test('reads a value as JSON would write it, and own properties only', () => {
+    const day = new Date(0);
+    const matches = (selector, doc) => compile(selector)(doc);
+    expect(matches({ at: day }, { at: new Date(0) })).toBe(true);
+    expect(matches({ at: { $gt: '1969', $type: 'string', $beginsWith: '1970' } }, { at: day })).toBe(true);
+    expect(matches({ n: null }, { n: Number.NaN })).toBe(true);
+    expect(matches({ a: { $exists: false } }, { a: undefined })).toBe(true);
+    expect(matches({ a: 1 }, Object.create({ a: 1 }))).toBe(false);
+    expect(matches({ constructor: { $exists: true } }, {})).toBe(false);
+    expect(matches({ 'l.length': 1 }, { l: [0] })).toBe(false);
+  });
+
+  test('keeps __proto__ as a key', () => {
+    const doc = JSON.parse('{"__proto__": {"x": 1}}');
+    const { docs } = find([doc, {}], { selector: JSON.parse('{"__proto__": {"x": 1}}'), fields: ['__proto__.x'] });
+    expect(JSON.stringify(docs)).toBe('[{"__proto__":{"x":1}}]');
+    expect({}.x).toBeUndefined();
+  });
+});

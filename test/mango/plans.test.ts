@@ -1,0 +1,214 @@
+import fc from 'fast-check';
+import { find, open } from 'mangrove-query';
+import { expect, test } from 'vitest';
+import { Collection } from '#src/engine/collection.js';
+import { MangoIndexes } from '#src/engine/mango-indexes.js';
+import { resolveOptions } from '#src/engine/options.js';
+import { choosePlan } from '#src/mango/plan/planner.js';
+import { NO_LIMIT, parseQuery } from '#src/mango/request.js';
+import { answerFind } from '#src/mango/run/answer.js';
+import { apply, batchOf, doc, ids, indexes, scan, selector, sort, write } from './model.ts';
+
+const request = fc.record({ selector, sort });
+const requests = fc.array(request, { minLength: 10, maxLength: 10 });
+const inAnyOrder = (docs) => ids(docs).sort();
+
+async function filled(docs, definitions, options = {}) {
+  const db = await open(options);
+  await db.update(docs);
+  for (const definition of definitions) await db.createIndex(definition);
+  return { db, model: new Map(docs.map((it) => [it._id, it])) };
+}
+
+test('every plan, forced in turn, gives what a scan gives, whole and page by page', async () => {
+  const seen = new Set();
+  const fields = fc.constantFrom(undefined, ['_id'], ['_id', 'a'], ['b', '_id', 'a.x']);
+  await fc.assert(
+    fc.asyncProperty(
+      batchOf(doc, 20),
+      indexes,
+      batchOf(write, 3),
+      requests,
+      fields,
+      fc.integer({ min: 1, max: 4 }),
+      async (docs, definitions, writes, asked, fields, limit) => {
+        const mode = resolveOptions({});
+        const collection = await Collection.open(mode);
+        const update = (batch) => collection.update(batch, async () => {});
+        const mango = new MangoIndexes(collection, mode, update);
+        const model = new Map();
+        await update(docs);
+        for (const definition of definitions) await mango.create(definition);
+        await update(writes);
+        apply(model, [...docs, ...writes]);
+        const context = { catalog: await mango.catalog(() => true, false), mode };
+
+        const shape = ({ scans }) => scans.map(({ index }) => index.layout.definition?.name).join();
+        async function forced(wanted, request) {
+          const query = parseQuery(request, mode, NO_LIMIT);
+          const choice = choosePlan(query, context.catalog, mode);
+          const candidates = choice.candidates.filter(({ plan }) => shape(plan) === shape(wanted));
+          return answerFind(query, context, { ...choice, candidates });
+        }
+
+        for (const request of asked) {
+          const expected = find(scan(model, request), { selector: {}, fields }).docs;
+          const query = parseQuery({ ...request, fields }, mode, NO_LIMIT);
+          for (const { plan } of choosePlan(query, context.catalog, mode).candidates) {
+            seen
+              .add(plan.arrangement)
+              .add(plan.scans.length > 1 && 'union')
+              .add(plan.isCovered && 'covered');
+            const { docs: whole } = await forced(plan, { ...request, fields });
+            const byId = (list) => list.toSorted((a, b) => (a._id < b._id ? -1 : 1));
+            if (request.sort.length > 0) expect(whole).toEqual(expected);
+            else expect(byId(whole)).toEqual(byId(expected));
+
+            expect((await forced(plan, { ...request, fields, skip: 2, limit })).docs).toEqual(
+              whole.slice(2, 2 + limit),
+            );
+            let bookmark = null;
+            for (let from = 0; from <= whole.length; from += limit) {
+              const page = await forced(plan, { ...request, fields, limit, bookmark });
+              expect(page.docs).toEqual(whole.slice(from, from + limit));
+              bookmark = page.bookmark;
+            }
+          }
+        }
+      },
+    ),
+  );
+  expect([...seen]).toEqual(
+    expect.arrayContaining(['inOrder', 'merge', 'sortIds', 'sort', 'sortTies', 'union', 'covered']),
+  );
+});
+
+test('count, stream and the warning about a sort agree with a scan', async () => {
+  await fc.assert(
+    fc.asyncProperty(batchOf(doc, 20), indexes, requests, async (docs, definitions, asked) => {
+      const { db, model } = await filled(docs, definitions);
+      for (const request of asked) {
+        const expected = scan(model, request);
+        const matches = scan(model, { selector: request.selector }).length;
+        expect(await db.count({ selector: request.selector })).toBe(matches);
+        expect(await db.count({ ...request, skip: 1, limit: 3 })).toBe(expected.slice(1, 4).length);
+        const { docs: found, warning = '' } = await db.find({ ...request, limit: 100 });
+        expect(inAnyOrder(found)).toEqual(inAnyOrder(expected));
+        // A selector that contradicts an index has no matches, and no warnings.
+        expect(warning.includes('The sort left out')).toBe(expected.length < matches);
+        const streamed = [];
+        for await (const it of db.stream({ ...request, limit: 100 })) streamed.push(it);
+        expect(streamed).toEqual(found);
+        await db.explain(request, { analyze: true });
+      }
+    }),
+  );
+});
+
+test('strict mode answers with the same documents, or refuses as CouchDB does', async () => {
+  await fc.assert(
+    fc.asyncProperty(batchOf(doc, 20), indexes, requests, async (docs, definitions, asked) => {
+      const { db, model } = await filled(docs, definitions, { strict: true });
+      for (const request of asked) {
+        const answer = await db.find({ ...request, limit: 100 }).catch((error) => error);
+        if (answer.error)
+          expect(request.sort.length > 0 && answer.error).toMatch(/no_usable_index|unsupported_mixed_sort/);
+        else {
+          expect(inAnyOrder(answer.docs)).toEqual(inAnyOrder(scan(model, request)));
+          const { bookmark } = await db.find({ ...request, limit: 2 });
+          expect((await db.find({ ...request, bookmark, limit: 100 })).docs).toEqual(answer.docs.slice(2));
+        }
+      }
+    }),
+  );
+});
+
+test('a document that did not change appears once, whatever is written or indexed between pages', async () => {
+  const between = fc.record({
+    writes: batchOf(write, 2),
+    last: fc.constantFrom('keep', 'delete', 'change'),
+    toggle: fc.nat(7),
+  });
+  await fc.assert(
+    fc.asyncProperty(
+      batchOf(doc, 20),
+      indexes,
+      request,
+      fc.array(between, { minLength: 6, maxLength: 6 }),
+      async (docs, definitions, request, steps) => {
+        const { db, model } = await filled(docs, definitions);
+        const untouched = new Set(ids(scan(model, request)));
+        const seen = [];
+        for (let page = await db.find({ ...request, limit: 2 }); page.docs.length > 0; ) {
+          seen.push(...ids(page.docs));
+          const step = steps.shift();
+          if (step) {
+            const last = page.docs.at(-1);
+            const edits = {
+              keep: [],
+              delete: [{ _id: last._id, _deleted: true }],
+              change: [{ ...last, a: 'z', b: -1 }],
+            };
+            for (const batch of [edits[step.last], step.writes]) {
+              await db.update(batch);
+              for (const { _id } of batch) untouched.delete(_id);
+            }
+            const index = definitions[step.toggle];
+            if (index) await db.deleteIndex(index).catch(() => db.createIndex(index));
+          }
+          page = await db.find({ ...request, limit: 2, bookmark: page.bookmark });
+        }
+        expect(seen.filter((id) => untouched.has(id)).sort()).toEqual([...untouched].sort());
+      },
+    ),
+    { numRuns: 3 * fc.readConfigureGlobal().numRuns },
+  );
+});
+
+test('a host’s documents give the answers of our own', async () => {
+  await fc.assert(
+    fc.asyncProperty(batchOf(doc, 20), indexes, requests, async (docs, definitions, asked) => {
+      const source = {
+        changes: (since) => ({ docs: since ? [] : docs, seq: 1, done: true }),
+        fetch: async (wanted) => docs.filter((it) => wanted.includes(it._id)),
+      };
+      const hosted = await open({ source });
+      for (const definition of definitions) await hosted.createIndex(definition);
+      const { db } = await filled(docs, definitions);
+      for (const request of asked) {
+        const first = await db.find({ ...request, limit: 3 });
+        expect((await hosted.find({ ...request, limit: 3 })).docs).toEqual(first.docs);
+        const next = { ...request, bookmark: first.bookmark };
+        expect((await hosted.find(next)).docs).toEqual((await db.find(next)).docs);
+        expect(await hosted.count(request)).toBe(await db.count(request));
+      }
+    }),
+  );
+});
+
+test('a watched result equals a fresh query after every write, and is told only when it changes', async () => {
+  const paging = fc.record({ skip: fc.nat(2), limit: fc.nat(5), fields: fc.constantFrom(undefined, ['c']) });
+  const batches = fc.array(batchOf(write, 3), { maxLength: 15, size: 'max' });
+  await fc.assert(
+    fc.asyncProperty(
+      batchOf(doc, 12),
+      indexes,
+      request,
+      paging,
+      batches,
+      async (docs, definitions, asked, paging, batches) => {
+        const { db } = await filled(docs, definitions);
+        const request = { ...asked, ...paging, sort: asked.sort.length > 0 ? asked.sort : ['_id'] };
+        const heard = [];
+        db.watch(request, (answer) => heard.push(JSON.stringify(answer.docs)));
+        const expected = [];
+        for (const batch of [[], ...batches]) {
+          await db.update(batch);
+          const fresh = JSON.stringify((await db.find(request)).docs);
+          if (fresh !== expected.at(-1)) expected.push(fresh);
+          expect(heard).toEqual(expected);
+        }
+      },
+    ),
+  );
+});
