@@ -36,6 +36,7 @@ export class Backtracker {
   constructor(
     private readonly program: Program,
     private readonly tooCostly: () => Error,
+    private readonly stepsBeforeMemo: number = STEPS_BEFORE_MEMO,
   ) {
     this.registers = Array(program.registers).fill(-1);
     this.opening = program.opening ? new RegExp(program.opening, 'gu') : undefined;
@@ -56,7 +57,7 @@ export class Backtracker {
       return false;
     } finally {
       if (this.registers.length > 0) this.registers.fill(-1);
-      if (this.spent > STEPS_BEFORE_MEMO) {
+      if (this.spent > this.stepsBeforeMemo) {
         this.trail = [];
         this.memos = [];
       }
@@ -208,7 +209,7 @@ export class Backtracker {
   }
 
   private memoOf({ id }: Step): Int32Array | undefined {
-    if (this.spent <= STEPS_BEFORE_MEMO || this.program.hasBackreference) return undefined;
+    if (this.spent <= this.stepsBeforeMemo || this.program.hasBackreference) return undefined;
     if (!this.memos[id] && this.memoSize < MAX_MEMO) {
       this.memos[id] = new Int32Array(this.text.length + 1);
       this.memoSize += this.text.length + 1;

@@ -1,28 +1,31 @@
-const ASCII = String.fromCharCode(...Array(128).keys());
+/** ASCII, and then the long s and the kelvin sign, which ignoring case adds to it. */
+const COMMON = String.fromCharCode(...Array(128).keys(), 0x17f, 0x212a);
 
 /** The characters that one literal or class matches. */
 export class CharSet {
-  private readonly ascii = new Uint8Array(128);
+  private readonly common = new Uint8Array(COMMON.length);
   private readonly regExp: RegExp;
-  private readonly isAllAscii: boolean;
+  /** A bit for each common member, and one more if there may be others. */
+  private readonly summary: bigint;
 
   constructor(readonly source: string) {
     this.regExp = new RegExp(source, 'uy');
-    this.isAllAscii = !/\^|\\(?!u\{[1-7]?.\}|[nrfw])/.test(source);
-    for (let code = 0; code < 128; code++) this.ascii[code] = Number(this.search(ASCII, code) > 0);
+    for (let i = 0; i < COMMON.length; i++) this.common[i] = Number(this.search(COMMON, i) > 0);
+    const mayHaveOthers = /\^|\\(?!u\{(?:[1-7]?.|17f|212a)\}|[nrfw])/.test(source);
+    this.summary = BigInt(`0b${Number(mayHaveOthers)}${this.common.join('')}`);
   }
 
   /** The position after the character at `at` if it is in the set, or else -1. */
   after(text: string, at: number): number {
     if (at >= text.length) return -1;
     const code = text.charCodeAt(at);
-    if (code < 128) return this.ascii[code] ? at + 1 : -1;
-    return this.isAllAscii ? -1 : this.search(text, at);
+    if (code >= 128) return this.search(text, at);
+    return this.common[code] ? at + 1 : -1;
   }
 
   /** False only when the sets surely share no character. */
   mayOverlap(other: CharSet): boolean {
-    return !(this.isAllAscii || other.isAllAscii) || this.ascii.some((has, code) => has && other.ascii[code]);
+    return (this.summary & other.summary) !== 0n;
   }
 
   private search(text: string, at: number): number {

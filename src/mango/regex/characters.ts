@@ -46,8 +46,14 @@ export function readCharacter(reader: Reader, isCaseless: boolean): string {
   if (reader.take(/\[/y)) return readClass(reader, isCaseless);
   const member = readMember(reader, isCaseless);
   if (typeof member === 'string') return `[${member}]`;
-  const others = isCaseless ? otherCases(literal(member), member) : '';
-  return others ? `[${literal(member)}${others}]` : literal(member);
+  return isCaseless && /\p{Cased}/u.test(String.fromCodePoint(member)) ? anyCase(member) : literal(member);
+}
+
+const anyCases = new Map<number, string>();
+
+function anyCase(letter: number): string {
+  if (!anyCases.has(letter)) anyCases.set(letter, `[${literal(letter)}${otherCases(literal(letter), letter)}]`);
+  return anyCases.get(letter) as string;
 }
 
 function readClass(reader: Reader, isCaseless: boolean): string {
@@ -57,7 +63,8 @@ function readClass(reader: Reader, isCaseless: boolean): string {
   let named = '';
   let listed = '';
   let highest = 0;
-  while (!next(named || listed ? /\]/y : /(?!)/y)) {
+  // A ] that comes first is a member.
+  while (!(next(/(?=\])/y) && (named || listed) && reader.take(/\]/y))) {
     const low = readMember(reader, isCaseless);
     if (typeof low === 'string') {
       named += low;
@@ -70,6 +77,7 @@ function readClass(reader: Reader, isCaseless: boolean): string {
     listed += isRange ? `${literal(low)}-${literal(high)}` : literal(low);
     highest = Math.max(highest, high);
   }
+  if (isCaseless && highest > 127) reader.countUnicodeSet();
   return `[${negation}${named}${listed}${isCaseless ? otherCases(listed, highest) : ''}]`;
 }
 
@@ -90,6 +98,7 @@ function readMember(reader: Reader, isCaseless: boolean): number | string {
 }
 
 function property(reader: Reader, name: string, isNegated: boolean): string {
+  reader.countUnicodeSet();
   const isCategory = /^(?:[CLMNPSZ].?|Any)$/.test(name);
   const source = `\\${isNegated ? 'P' : 'p'}{${isCategory ? name.replace('&', 'C') : `sc=${name}`}}`;
   try {

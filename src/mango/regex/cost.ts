@@ -9,11 +9,31 @@ interface Cost {
   readonly work: number;
 }
 
+const sum = (a: Cost, b: Cost): Cost => ({ ways: a.ways + b.ways, work: a.work + b.work });
+
+/** Leads are compared in pairs, which this bounds. */
+const MAX_LEADS = 64;
+
 /** The most steps that a search of any text of `length` characters can take. Backreferences are not allowed for. */
 export function worstCase(pattern: Branches, length: number, sets: CharSets): number {
   function ofBranches(branches: Branches): Cost {
-    const costs = branches.map(({ elements }) => ofSequence(elements));
-    return costs.reduce((a, b) => ({ ways: a.ways + b.ways, work: a.work + b.work }));
+    if (branches.length === 1) return ofSequence(branches[0].elements);
+    const byLead = new Map<string | undefined, Cost>();
+    for (const { elements } of branches) {
+      const lead = elements[0] && leadOf(elements[0])?.raw;
+      byLead.set(lead, sum(ofSequence(elements), byLead.get(lead) ?? { ways: 0, work: 0 }));
+    }
+    const costs = [...byLead.values()];
+    if (!areDisjoint([...byLead.keys()])) return costs.reduce(sum);
+    // In `cat|cow|dog`, the next character lets only the branches of one lead past their first step.
+    const work = branches.length + Math.max(...costs.map((cost) => cost.work));
+    return { ways: Math.max(...costs.map((cost) => cost.ways)), work };
+  }
+
+  function areDisjoint(sources: readonly (string | undefined)[]): boolean {
+    if (sources.length > MAX_LEADS || sources.includes(undefined)) return false;
+    const all = sources.map((source) => sets.of(source as string));
+    return all.every((set, i) => all.slice(0, i).every((earlier) => !set.mayOverlap(earlier)));
   }
 
   function ofSequence(elements: readonly Element[]): Cost {
@@ -44,8 +64,7 @@ export function worstCase(pattern: Branches, length: number, sets: CharSets): nu
       return { ways: tries, work: tries * work };
     }
     // In `\w+@`, only the longest run can be followed by `@`. The others fail in one step.
-    const next = following && leadOf(following);
-    const isDecided = next && isOneCharacter(element) && !sets.of(element.raw).mayOverlap(sets.of(next.raw));
+    const isDecided = following && isOneCharacter(element) && areDisjoint([element.raw, leadOf(following)?.raw]);
     return { ways: isDecided ? 1 : rounds - min + 1, work: (rounds + 1) * (work + 1) };
   }
 

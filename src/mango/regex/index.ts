@@ -50,7 +50,7 @@ export function compileRegex(pattern: string, limits: Limits): Regex {
           return native.test(text);
         } catch {
           // The pattern is too large for RegExp, or the text is too long for its stack.
-          nativeLength = text.length >> 1;
+          nativeLength = (text.length >> 1) - 1;
         }
       }
       return backtracker.test(text, limits.regexSteps + FREE_STEPS * text.length);

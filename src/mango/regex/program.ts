@@ -53,7 +53,7 @@ export interface Program {
 }
 
 /** Counted repeats are written out, which this bounds. */
-const MAX_STEPS = 150_000;
+const MAX_PARTS = 150_000;
 const MAX_OPENING = 8;
 
 export function buildProgram(branches: Branches, sets: CharSets, fail: (cause: string) => never): Program {
@@ -66,6 +66,10 @@ export function buildProgram(branches: Branches, sets: CharSets, fail: (cause: s
     const made = { id: steps.length, op, next, other, a, b, set } as Step;
     steps.push(made);
     return made;
+  }
+
+  function visit(): void {
+    if (++visits > MAX_PARTS) fail('it is too large once its repeats are counted out');
   }
 
   /** The first of a group's three registers: its start, its end, and its start while it is still open. */
@@ -81,7 +85,7 @@ export function buildProgram(branches: Branches, sets: CharSets, fail: (cause: s
   function either(all: Branches, next: Step, round: number, isBehind = false): Step {
     return all
       .map(({ elements }) => {
-        if (++visits > MAX_STEPS) fail('it is too large once its repeats are counted out');
+        visit();
         const first = elements.reduceRight((rest: Step, node) => build(node, rest, round), next);
         if (!isBehind) return first;
         const [min, max] = widthOf(elements);
@@ -92,7 +96,7 @@ export function buildProgram(branches: Branches, sets: CharSets, fail: (cause: s
   }
 
   function build(node: Element, next: Step, round: number): Step {
-    if (++visits > MAX_STEPS) fail('it is too large once its repeats are counted out');
+    visit();
     switch (node.type) {
       case 'Quantifier':
         return repeat(node, next, round);

@@ -5,11 +5,15 @@ export function badPattern(pattern: string, cause: string): QueryError {
   return badRequest('bad_arg', `Cannot use the $regex ${show(pattern)}: ${cause}.`);
 }
 
+/** RegExp takes up to a few milliseconds to build each such set. */
+const MAX_UNICODE_SETS = 200;
+
 /** A place in a pattern. */
 export class Reader {
   at = 0;
   /** Between `\Q` and `\E`, where every character stands for itself. */
   private isQuoting = false;
+  private unicodeSets = 0;
 
   constructor(private readonly pattern: string) {}
 
@@ -32,6 +36,11 @@ export class Reader {
     const code = this.pattern.codePointAt(this.at) ?? this.fail('it ends in a lone backslash');
     this.at += code > 0xffff ? 2 : 1;
     return code;
+  }
+
+  countUnicodeSet(): void {
+    if (++this.unicodeSets <= MAX_UNICODE_SETS) return;
+    this.fail(`it has over ${MAX_UNICODE_SETS} Unicode properties, or classes that ignore case beyond ASCII`);
   }
 
   fail(cause: string): never {
