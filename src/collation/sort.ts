@@ -7,11 +7,13 @@
 import { isArray, type Json } from '../base/json.js';
 import type { Work } from '../base/work.js';
 import type { Compare } from './collate.js';
+import { countsToStarts, inSteps } from './radix.js';
+import { rankValues } from './rank.js';
+
+export { mergeSort } from './merge-sort.js';
 
 /** Members past this many are compared together, as one last column. */
 const MAX_COLUMNS = 8;
-/** Items handled between two chances to pause. */
-const STEP = 4096;
 /** Stands for every array key in the first column. */
 const ANY_ARRAY: Json = [];
 
@@ -19,17 +21,18 @@ const ANY_ARRAY: Json = [];
 export function* sortedPositions(keys: readonly Json[], compare: Compare<Json>): Work<Uint32Array> {
   let order: Uint32Array = new Uint32Array(keys.length);
   let width = 0;
-  for (let i = 0; i < keys.length; i++) {
-    const key = keys[i];
-    order[i] = i;
-    if (isArray(key) && key.length > width) width = Math.min(key.length, MAX_COLUMNS);
-  }
+  yield* inSteps(keys.length, (from, to) => {
+    for (let i = from; i < to; i++) {
+      const key = keys[i];
+      order[i] = i;
+      if (isArray(key) && key.length > width) width = Math.min(key.length, MAX_COLUMNS);
+    }
+  });
   for (let column = width; column >= 0; column--) {
     const { codes, values } = yield* encodeColumn(keys, column);
     if (values.length < 2) continue;
     const ranks = yield* rankValues(values, compare);
-    yield;
-    order = countingSort(order, codes, ranks);
+    order = yield* countingSort(order, codes, ranks);
   }
   return order;
 }
@@ -50,100 +53,54 @@ interface Column {
 
 function* encodeColumn(keys: readonly Json[], column: number): Work<Column> {
   const encoded: Column = { values: [], codes: new Uint32Array(keys.length) };
-  const known = new Map<Json | undefined, number>();
-  for (let from = 0; from < keys.length; from += STEP) {
-    encodeRun(keys, column, from, known, encoded);
-    yield;
-  }
+  const known = new Map<unknown, number>();
+  yield* inSteps(keys.length, (from, to) => {
+    // Looking values up pays only while they repeat. Those that are not looked up are just listed again.
+    const repeats = encoded.values.length <= from * 0.8;
+    encodeRun(keys, column, from, to, repeats ? known : undefined, encoded);
+  });
   return encoded;
 }
 
-/** A table of distinct values is cheap while it fits the processor's cache. Later values just repeat in `values`. */
-const MAX_KNOWN = 2 ** 15;
+/** A table of distinct values is cheap while it fits the processor's cache. */
+const MAX_KNOWN = 2 ** 16;
 
-function encodeRun(keys: readonly Json[], column: number, from: number, known: Map<unknown, number>, to: Column): void {
-  const end = Math.min(from + STEP, keys.length);
-  for (let i = from; i < end; i++) {
+function encodeRun(
+  keys: readonly Json[],
+  column: number,
+  from: number,
+  to: number,
+  known: Map<unknown, number> | undefined,
+  { values, codes }: Column,
+): void {
+  for (let i = from; i < to; i++) {
     const value = cellOf(keys[i], column);
-    let code = known.get(value);
+    let code = known?.get(value);
     if (code === undefined) {
-      code = to.values.push(value) - 1;
-      if (code < MAX_KNOWN) known.set(value, code);
+      code = values.push(value) - 1;
+      if (code < MAX_KNOWN) known?.set(value, code);
     }
-    to.codes[i] = code;
+    codes[i] = code;
   }
 }
 
-/** For each value, a number that orders it. Values that are one key share a number. */
-function* rankValues(values: readonly (Json | undefined)[], compare: Compare<Json>): Work<Uint32Array> {
-  const compareCodes: Compare<number> = (x, y) => {
-    const a = values[x];
-    const b = values[y];
-    return a === undefined || b === undefined ? Number(b === undefined) - Number(a === undefined) : compare(a, b);
-  };
-  const sorted = yield* mergeSort(values.length, compareCodes);
-  const ranks = new Uint32Array(values.length);
-  for (let i = 1, rank = 0; i < sorted.length; i++) {
-    if (compareCodes(sorted[i - 1], sorted[i]) !== 0) rank++;
-    ranks[sorted[i]] = rank;
-    if (i % STEP === 0) yield;
-  }
-  return ranks;
-}
-
-function countingSort(order: Uint32Array, codes: Uint32Array, ranks: Uint32Array): Uint32Array {
-  const starts = new Uint32Array(ranks.length + 1);
-  for (let i = 0; i < codes.length; i++) starts[ranks[codes[i]] + 1]++;
-  for (let rank = 1; rank < starts.length; rank++) starts[rank] += starts[rank - 1];
+/** Sorts `order` stably by rank. It overwrites each code with its rank. */
+function* countingSort(order: Uint32Array, codes: Uint32Array, ranks: Uint32Array): Work<Uint32Array> {
+  const starts = new Uint32Array(ranks.length);
   const sorted = new Uint32Array(order.length);
-  for (let i = 0; i < order.length; i++) sorted[starts[ranks[codes[order[i]]]]++] = order[i];
+  yield* inSteps(codes.length, (from, to) => countRanks(codes, ranks, starts, from, to));
+  countsToStarts(starts);
+  yield* inSteps(order.length, (from, to) => place(order.subarray(from, to), codes, starts, sorted));
   return sorted;
 }
 
-/** The numbers below `count` in the order of `compare`, stably. Unlike the built-in sort, it can pause. */
-export function* mergeSort(count: number, compare: Compare<number>): Work<Uint32Array> {
-  const items = new Uint32Array(count);
-  for (let i = 0; i < count; i++) items[i] = i;
-  const spare = items.slice();
-
-  // Both sorts leave `into[from..to)` in order, and use the same part of `other` as scratch.
-  function sortSmall(into: Uint32Array, other: Uint32Array, from: number, to: number): void {
-    if (to - from < 2) return;
-    const middle = (from + to) >>> 1;
-    sortSmall(other, into, from, middle);
-    sortSmall(other, into, middle, to);
-    merge(into, other, from, middle, middle, to, from, to);
+function countRanks(codes: Uint32Array, ranks: Uint32Array, counts: Uint32Array, from: number, to: number): void {
+  for (let i = from; i < to; i++) {
+    codes[i] = ranks[codes[i]];
+    counts[codes[i]]++;
   }
+}
 
-  function* sortLarge(into: Uint32Array, other: Uint32Array, from: number, to: number): Work<void> {
-    if (to - from <= STEP) return sortSmall(into, other, from, to);
-    const middle = (from + to) >>> 1;
-    yield* sortLarge(other, into, from, middle);
-    yield* sortLarge(other, into, middle, to);
-    for (let at = from, left = from; at < to; at += STEP) {
-      yield;
-      left = merge(into, other, left, middle, middle + at - left, to, at, Math.min(at + STEP, to));
-    }
-  }
-
-  /** Fills `into[at..end)` from two ordered runs of `runs`, and returns how far it read the left one. */
-  function merge(
-    into: Uint32Array,
-    runs: Uint32Array,
-    left: number,
-    leftEnd: number,
-    right: number,
-    rightEnd: number,
-    at: number,
-    end: number,
-  ): number {
-    for (; at < end; at++) {
-      const takeLeft = left < leftEnd && (right === rightEnd || compare(runs[left], runs[right]) <= 0);
-      into[at] = takeLeft ? runs[left++] : runs[right++];
-    }
-    return left;
-  }
-
-  yield* sortLarge(items, spare, 0, count);
-  return items;
+function place(positions: Uint32Array, ranks: Uint32Array, starts: Uint32Array, into: Uint32Array): void {
+  for (let i = 0; i < positions.length; i++) into[starts[ranks[positions[i]]]++] = positions[i];
 }
