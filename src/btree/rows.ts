@@ -12,7 +12,7 @@ export interface Span {
   readonly to: number;
 }
 
-/** A node that never changes. A leaf's keys are its rows; a branch's are the last row of each child. */
+/** A node that never changes. A leaf's keys are its rows; a branch's compare equal to the last row of each child. */
 export interface Node<R> {
   readonly keys: readonly R[];
   readonly children?: readonly Node<R>[];

@@ -1,6 +1,6 @@
 /**
  * The one file that touches sorted-btree's nodes. It assumes, and a contract test checks, that:
- * 1. A node has `keys`, `children` unless it is a leaf, and `size()`. A branch's key is its child's last row.
+ * 1. A node has `keys`, `children` unless it is a leaf, and `size()`. A branch's key equals its child's last row.
  * 2. After `clone()`, no node that the clone can reach is ever changed: writes copy their path.
  */
 import library from 'sorted-btree';
