@@ -140,7 +140,10 @@ export class Collection {
     this.unsubscribe?.();
     await this.writes.idle;
     await this.host?.idle();
-    await this.storage?.close();
+    if (!this.storage) return;
+    // A build that closing cuts short first puts in the rows that it has, and they are worth saving.
+    await this.documents.unfollowed();
+    await this.storage.close();
   }
 
   private async restore(): Promise<void> {

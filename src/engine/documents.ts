@@ -44,6 +44,7 @@ export class Documents implements Feed, Memory {
   /** Oldest first. Some may have been replaced by later changes. */
   private readonly tombstones: Change[] = [];
   private followers = 0;
+  private onUnfollowed: (() => void) | undefined;
   private isCommitting = false;
   private frozen: DocumentSnapshot | undefined;
 
@@ -125,9 +126,17 @@ export class Documents implements Feed, Memory {
     try {
       return await read({ documents: this.snapshot(), changes: this.since(since) });
     } finally {
-      this.followers--;
+      if (--this.followers === 0) this.onUnfollowed?.();
       this.sweep(SWEEP_SIZE);
     }
+  }
+
+  /** Resolves once no `follow` is under way. It is for the one caller that closes. */
+  async unfollowed(): Promise<void> {
+    if (this.followers === 0) return;
+    await new Promise<void>((resolve) => {
+      this.onUnfollowed = resolve;
+    });
   }
 
   private freeze(): DocumentSnapshot {

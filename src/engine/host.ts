@@ -36,6 +36,7 @@ export class Host {
   private readonly waiters = new Set<Waiter>();
   private readonly commits = new Queue();
   private isReading = false;
+  /** The documents of the batch under way, which need no fetching. */
   private atHand: DocsById | undefined;
 
   constructor(
@@ -109,12 +110,14 @@ export class Host {
         const batch = await this.reader.changes(since);
         const isLast = endsFeed(batch, jsonEquals(batch.seq, since) && (wasReset || !batch.reset));
         wasReset = batch.reset && !isLast;
+        this.atHand = batch.docs;
         await this.commits.run(() => this.take(batch));
-        if (this.sink.documents.snapshot().hosted && batch.docs.size > 0) await this.share(batch.docs, isLast);
+        if (this.sink.documents.snapshot().hosted && batch.docs.size > 0) await this.share(isLast);
         if (isLast) for (const waiter of served) if (this.waiters.delete(waiter)) waiter.resolve();
       } catch (error) {
         for (const waiter of served) this.fail(waiter, error);
       }
+      this.atHand = undefined;
       if (this.waiters.size > 0 && pacer.isDue) await pacer.pause();
     }
     this.isReading = false;
@@ -146,8 +149,7 @@ export class Host {
   }
 
   /** Lets each waiter index a batch's documents before they are let go. One that fails does so alone. */
-  private async share(docs: DocsById, isLast: boolean): Promise<void> {
-    this.atHand = docs;
+  private async share(isLast: boolean): Promise<void> {
     for (const waiter of [...this.waiters]) {
       try {
         if (!isLast) await this.peek(waiter);
@@ -156,7 +158,6 @@ export class Host {
         this.fail(waiter, error);
       }
     }
-    this.atHand = undefined;
   }
 
   /** Takes a design document ahead of its turn, so that its views are built in the same pass over the feed. */

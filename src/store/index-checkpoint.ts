@@ -43,8 +43,9 @@ export async function restore(index: RowIndex<unknown>, tree: IndexTree, seq: nu
       const live = memory.live(cells[i] as string);
       const id = live?.id ?? (cells[i] as string);
       if (!live) gone.add(id);
-      const value = isMango ? live?.value : freezeParsed(cells[i + 3]);
-      leaf[i / ROW_CELLS] = { key: freezeParsed(cells[i + 1]), id, value, nth: cells[i + 2] as number };
+      // A Mango key may reach an answer as part of a document. A view freezes its rows as it hands them out.
+      const key = isMango ? freezeParsed(cells[i + 1]) : cells[i + 1];
+      leaf[i / ROW_CELLS] = { key, id, value: isMango ? live?.value : cells[i + 3], nth: cells[i + 2] as number };
     }
     return leaf;
   });

@@ -1,0 +1,69 @@
+// The host contract as a program meets it: through find, query and watch.
+import { open } from 'mangrove-query';
+import { MemoryLevel } from 'memory-level';
+import { expect, test, vi } from 'vitest';
+import { numbered } from '../documents/harness.ts';
+import { FakeHost } from './fake-host.ts';
+
+const design = { _id: '_design/a', views: { n: { map: 'function (doc) { emit(doc.n); }', reduce: '_count' } } };
+const idsOf = ({ docs }) => docs.map((doc) => doc._id);
+
+test("a host's view is built in one pass, and a restart reads and maps nothing", async () => {
+  const [host, store, onProgress] = [new FakeHost(), new MemoryLevel(), vi.fn()];
+  host.write([...numbered(2500), design]);
+  const first = await open({ source: host.source(), store });
+  expect((await first.query('a/n')).rows).toEqual([{ key: null, value: 2500 }]);
+  expect([host.read, host.fetched]).toEqual([2501, 1]);
+  await first.createIndex({ index: { fields: ['n'] } });
+  await first.query('a/n');
+  await first.close();
+
+  host.read = host.fetched = 0;
+  const db = await open({ source: host.source(), store, onProgress });
+  expect((await db.query('a/n')).rows).toEqual([{ key: null, value: 2500 }]);
+  expect(idsOf(await db.find({ selector: { n: 7 } }))).toEqual(['d7']);
+  expect([host.read, host.fetched, onProgress.mock.calls]).toEqual([0, 1, []]);
+  await db.close();
+});
+
+test('a document that changes between the index read and the fetch gives no wrong row', async () => {
+  const host = new FakeHost();
+  host.write(numbered(10));
+  const fetch = vi.fn(host.fetch);
+  const db = await open({ source: { changes: host.changes, fetch } });
+  await db.createIndex({ index: { fields: ['n'] } });
+  fetch.mockImplementationOnce((ids) => {
+    host.write([
+      { _id: 'd0', n: 99 },
+      { _id: 'd1', _deleted: true },
+    ]);
+    return host.fetch(ids);
+  });
+  expect(idsOf(await db.find({ selector: { n: { $lt: 5 } }, sort: ['n'], limit: 2 }))).toEqual(['d2', 'd3']);
+  await db.close();
+});
+
+test('a stale query does not ask the host', async () => {
+  const host = new FakeHost();
+  host.write([...numbered(3), design]);
+  const db = await open({ source: host.source() });
+  await db.query('a/n');
+  host.write(numbered(4));
+  host.calls = 0;
+  expect((await db.query('a/n', { stale: 'ok' })).rows[0].value).toBe(3);
+  expect(host.calls).toBe(0);
+  await db.close();
+});
+
+test("a host's signal drives watch", async () => {
+  const host = new FakeHost();
+  const db = await open({ source: host });
+  const answers = [];
+  db.watch({ selector: { n: { $gt: 0 } } }, (answer) => answers.push(idsOf(answer)));
+  await vi.waitFor(() => expect(answers).toEqual([[]]));
+  host.write(numbered(2));
+  await vi.waitFor(() => expect(answers).toEqual([[], ['d1']]));
+  host.replace([]);
+  await vi.waitFor(() => expect(answers).toEqual([[], ['d1'], []]));
+  await db.close();
+});

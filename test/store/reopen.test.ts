@@ -1,0 +1,107 @@
+// Reopening as a program meets it, on real LevelDB.
+import { spawnSync } from 'node:child_process';
+import { cpSync, mkdtempSync, readFileSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { Level } from 'level';
+import { open } from 'mangrove-query';
+import { afterEach, beforeEach, expect, test, vi } from 'vitest';
+import countries from 'world-countries';
+import { numbered } from '../documents/harness.ts';
+
+let path = '';
+beforeEach(() => {
+  path = mkdtempSync(join(tmpdir(), 'mangrove-reopen-'));
+});
+afterEach(() => rmSync(path, { recursive: true }));
+
+const map = 'function (doc) { Object.keys(doc.languages).forEach(function (l) { emit([doc.region, l], doc.area); }); }';
+const design = { _id: '_design/world', views: { languages: { map, reduce: '_stats' } } };
+
+async function keysIn(folder) {
+  const level = new Level(folder);
+  return level
+    .keys()
+    .all()
+    .finally(() => level.close());
+}
+
+test('real data gives the same answers after reopening, with nothing mapped, and leaves nothing when deleted', async () => {
+  const docs = countries.map((country) => ({ _id: country.cca3, ...country }));
+  const ask = async (db) => [
+    await db.query('world/languages', { reduce: false }),
+    await db.query('world/languages', { group_level: 1 }),
+    (await db.find({ selector: { 'name.common': { $gt: 'A' } }, sort: ['name.common'], limit: 300 })).docs,
+    (await db.find({ selector: { borders: { $elemMatch: { $eq: 'FRA' } } } })).docs,
+  ];
+  const first = await open({ path });
+  await first.update([...docs, design]);
+  await first.createIndex({ index: { fields: ['name.common'] }, ddoc: 'find', name: 'name' });
+  await first.createIndex({ index: { fields: ['borders[]'] }, ddoc: 'find', name: 'borders' });
+  const answers = await ask(first);
+  await first.close();
+
+  const [onProgress, onError] = [vi.fn(), vi.fn()];
+  const db = await open({ path, onProgress, onError });
+  expect(await ask(db)).toEqual(answers);
+  expect([onProgress.mock.calls, onError.mock.calls]).toEqual([[], []]);
+  await db.update([...docs, design, { _id: '_design/find' }].map(({ _id }) => ({ _id, _deleted: true })));
+  await db.close();
+  expect(await keysIn(path)).toEqual(['head', 'mangrove']);
+});
+
+test('a first build that close cuts short resumes', async () => {
+  let mapped = 0;
+  const view = { map: (doc, emit) => emit(doc.n, ++mapped), reduce: '_count', version: 1 };
+  const first = await open({ path, onProgress: () => void first.close() });
+  await first.update(numbered(5000));
+  await first.defineView('a/b', view);
+  await expect(first.query('a/b')).rejects.toMatchObject({ error: 'database_closed' });
+  await first.close();
+  expect(mapped).toBeLessThan(5000);
+
+  const db = await open({ path });
+  await db.defineView('a/b', view);
+  expect((await db.query('a/b')).rows).toEqual([{ key: null, value: 5000 }]);
+  expect(mapped).toBe(5000);
+  await db.close();
+});
+
+test('a checkpoint that is due keeps no program alive', async () => {
+  const script = `
+    import { open } from 'mangrove-query';
+    const db = await open({ path: process.argv[1] });
+    await db.update([{ _id: 'a', n: 1 }]);
+    await db.createIndex({ index: { fields: ['n'] } });
+    console.log(process.getActiveResourcesInfo().includes('Timeout'));`;
+  const child = spawnSync(process.execPath, ['--input-type=module', '-e', script, path], { encoding: 'utf8' });
+  expect([child.status, child.stdout]).toEqual([0, 'false\n']);
+});
+
+// The folders in fixtures/ were written by format 1. Never write them again: every later version must open them.
+test.each(['own', 'hosted'])('a store of format 1 opens, with %s documents', async (mode) => {
+  const fixtures = new URL('fixtures/format-1/', import.meta.url);
+  const docs = JSON.parse(readFileSync(new URL('docs.json', fixtures), 'utf8'));
+  cpSync(new URL(mode, fixtures), path, { recursive: true });
+  const changes = vi.fn(() => ({ docs: [], seq: 'end' }));
+  const source = mode === 'hosted' ? { changes, fetch: () => docs } : undefined;
+  const errors = [];
+  const db = await open({ path, source, onError: ({ error }) => errors.push(error) });
+  for (const doc of docs) expect(await db.get(doc._id)).toEqual(doc);
+  await expect(db.get('deleted')).rejects.toMatchObject({ status: 404 });
+  if (source) expect(changes.mock.calls[0][0]).toBe('end');
+  else expect(await db.get('_local/note')).toEqual({ _id: '_local/note', text: 'kept' });
+
+  expect((await db.getIndexes()).indexes.map(({ name }) => name)).toEqual(['_all_docs', 'byName']);
+  const byName = await db.find({ selector: { name: { $gt: null } }, sort: ['name'] });
+  expect(byName.docs.map(({ name }) => name)).toEqual(['apple', 'Éclair', 'zucchini']);
+  expect((await db.query('shop/price')).rows).toEqual([{ key: null, value: 6.5 }]);
+
+  // Another ICU may rebuild the indexes above. This one is in byte order, so it must come from its checkpoint.
+  const unused = vi.fn();
+  await db.defineView('shop/raw', { map: unused, version: 1, options: { collation: 'raw' } });
+  expect((await db.query('shop/raw')).rows.map(({ key }) => key)).toEqual(['apple', 'zucchini', 'Éclair']);
+  expect(unused).not.toHaveBeenCalled();
+  expect(errors.filter((error) => error !== 'index_rebuilt')).toEqual([]);
+  await db.close();
+});
