@@ -1,0 +1,61 @@
+/**
+ * Who takes part. Each names an adapter in engines/, and may set:
+ *   options  what the adapter's `open` is given
+ *   scale    its share of the run's number of documents
+ *   needs    a check that throws if it is not installed
+ *   full     takes part only in a full run
+ *   reuse    builds once, on disk, and later tasks use what it built
+ *   client   works in other processes, so the memory of the one that drives it does not count
+ */
+import { execFileSync } from 'node:child_process';
+
+const mangrove = { adapter: 'mangrove' };
+const stored = { ...mangrove, options: { isStored: true } };
+const tenfold = { scale: 10, full: true };
+const pouchdb = {
+  adapter: 'pouchdb',
+  full: true,
+  reuse: true,
+  needs: () => Promise.all([import('pouchdb'), import('pouchdb-find')]),
+};
+const command = { adapter: 'command', client: true };
+
+export const ENGINES = {
+  mangrove: { ...mangrove, label: 'Mangrove' },
+  trusted: { ...mangrove, label: 'Mangrove, trusted function', options: { isTrusted: true } },
+  watched: { ...mangrove, label: 'Mangrove, 100 watchers', options: { watchers: 100 } },
+  tenth: { ...mangrove, label: 'Mangrove, a tenth of the documents', scale: 0.1 },
+  tenfold: { ...mangrove, ...tenfold, label: 'Mangrove, ten times the documents' },
+  stored: { ...stored, label: 'Mangrove on LevelDB' },
+  storedTenfold: { ...stored, ...tenfold, label: 'Mangrove on LevelDB, ten times the documents' },
+  array: { adapter: 'array', label: 'Mangrove on an array', options: { finder: 'mangrove' } },
+  plugin: { ...pouchdb, label: 'PouchDB with the plugin', options: { plugin: 'mangrove-query/pouchdb' } },
+  served: { adapter: 'served', label: 'mangrove serve', full: true, client: true },
+  cli: { ...command, label: 'mangrove' },
+  bundle: { adapter: 'bundle', label: 'Mangrove, bundled', needs: () => import('esbuild') },
+
+  loop: { adapter: 'array', label: 'plain JavaScript', options: { finder: 'loop' } },
+  sorted: { adapter: 'sorted', label: 'an array sorted by Intl.Collator' },
+  mingo: { adapter: 'array', label: 'mingo', options: { finder: 'mingo' } },
+  loki: { adapter: 'loki', label: 'LokiJS', needs: () => import('lokijs') },
+  sqlite: {
+    adapter: 'sqlite',
+    label: 'SQLite',
+    needs: async () => new (await import('better-sqlite3')).default(':memory:').close(),
+  },
+  pouchdb: { ...pouchdb, label: 'PouchDB', options: { plugin: 'pouchdb-find' } },
+  couchdb: { adapter: 'couchdb', label: 'CouchDB', full: true, reuse: true, client: true },
+  jq: { ...command, label: 'jq', needs: () => execFileSync('jq', ['--version']) },
+  node: { ...command, label: 'an empty Node program' },
+};
+
+/** Why this engine cannot take part, if it cannot. */
+export async function reasonToLeaveOut(name, { full, engines }) {
+  if (engines && !engines.includes(name)) return 'not among --engines';
+  if (ENGINES[name].full && !full) return 'only in bench:full';
+  try {
+    await ENGINES[name].needs?.();
+  } catch {
+    return 'not installed';
+  }
+}

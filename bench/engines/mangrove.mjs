@@ -1,0 +1,27 @@
+import { open as openMangrove } from 'mangrove-query';
+import { times } from '../data.mjs';
+
+export async function open({ folder, isStored, isTrusted, watchers = 0 }) {
+  const db = await openMangrove(isStored ? { path: folder } : {});
+  let heard = 0;
+  return {
+    isEmpty: async () => (await db.info()).doc_count === 0,
+    insert: (docs) => db.update(docs),
+    write: (doc) => db.update([doc]),
+    get: (id) => db.get(id),
+    index: (field) => db.createIndex({ index: { fields: [field] } }),
+    finder: (query) => async (values) => (await db.find(query.request(values))).docs,
+    async define({ name, design, trusted }) {
+      if (isTrusted) await db.defineView(name, trusted);
+      else await db.get(design._id).catch(() => db.update([design]));
+    },
+    query: (name, options) => db.query(name, options),
+    /** Resolves once each watcher has its first answer. */
+    async watch(requestOf) {
+      await Promise.all(times(watchers, (i) => new Promise((first) => db.watch(requestOf(i), () => first(heard++)))));
+      heard = 0;
+    },
+    heard: () => heard,
+    close: () => db.close(),
+  };
+}
