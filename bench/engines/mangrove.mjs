@@ -1,11 +1,14 @@
+import { readdirSync } from 'node:fs';
 import { open as openMangrove } from 'mangrove-query';
 import { times } from '../data.mjs';
 
 export async function open({ folder, isStored, isTrusted, watchers = 0 }) {
+  // `info()` would tell too, but it starts the sandbox, and that belongs to the time of a view's build.
+  const isEmpty = readdirSync(folder).length === 0;
   const db = await openMangrove(isStored ? { path: folder } : {});
   let heard = 0;
   return {
-    isEmpty: async () => (await db.info()).doc_count === 0,
+    isEmpty: () => isEmpty,
     insert: (docs) => db.update(docs),
     write: (doc) => db.update([doc]),
     get: (id) => db.get(id),
