@@ -14,6 +14,13 @@ export function changeOf(id: string, value: Doc | undefined, seq: number, slot: 
   return { key: id, id, value, seq, slot, deleted };
 }
 
+/** Sets a member of an array that serves as a map from slots. */
+export function setAt<V>(bySlot: (V | undefined)[], slot: number, value: V | undefined): void {
+  // Writing far past the end would turn the array into a slow dictionary.
+  while (bySlot.length < slot) bySlot.push(undefined);
+  bySlot[slot] = value;
+}
+
 /** The documents at one instant. */
 export interface DocumentSnapshot {
   readonly seq: number;

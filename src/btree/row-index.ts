@@ -3,7 +3,7 @@ import type { Work } from '../base/work.js';
 import type { Collation, Compare } from '../collation/collate.js';
 import { sortedPositions } from '../collation/sort.js';
 import { compareByCodePoint } from '../collation/strings.js';
-import type { Change } from './feed.js';
+import { type Change, setAt } from './feed.js';
 import type { Row, Rows } from './rows.js';
 import { Tree } from './tree.js';
 
@@ -66,7 +66,7 @@ export class RowIndex<V> {
       if (from > 0) yield;
       const end = Math.min(from + STEP, changes.length);
       for (let i = from; i < end; i++) {
-        if (rebuilds) this.assign(changes[i].slot, rows[i]);
+        if (rebuilds) setAt(this.bySlot, changes[i].slot, rows[i]);
         else this.replace(changes[i].slot, rows[i]);
       }
     }
@@ -82,14 +82,18 @@ export class RowIndex<V> {
   }
 
   /** Takes up a checkpoint. Rows of documents that have no slot, because they are gone, are dropped. */
-  restore(leaves: readonly (readonly IndexRow<V>[])[], seq: number, slotOf: (id: string) => number | undefined): void {
+  restore(
+    leaves: readonly (readonly IndexRow<V>[])[],
+    seq: number,
+    slotOf: (id: string, row: IndexRow<V>) => number | undefined,
+  ): void {
     this.tree.loadLeaves(leaves);
     this.bySlot = [];
     for (const leaf of leaves) {
       for (const row of leaf) {
-        const slot = slotOf(row.id);
+        const slot = slotOf(row.id, row);
         if (slot === undefined) this.tree.remove(row);
-        else this.assign(slot, withRow(this.bySlot[slot], row));
+        else setAt(this.bySlot, slot, withRow(this.bySlot[slot], row));
       }
     }
     this.seq = seq;
@@ -104,16 +108,10 @@ export class RowIndex<V> {
     this.onApplied?.();
   }
 
-  private assign(slot: number, rows: DocRows<V>): void {
-    // Writing far past the end would turn the array into a slow dictionary.
-    while (this.bySlot.length < slot) this.bySlot.push(undefined);
-    this.bySlot[slot] = rows;
-  }
-
   private replace(slot: number, rows: DocRows<V>): void {
     for (const row of listOf(this.bySlot[slot])) this.tree.remove(row);
     for (const row of listOf(rows)) this.tree.put(row);
-    this.assign(slot, rows);
+    setAt(this.bySlot, slot, rows);
   }
 
   /** Gathers rows in id order, so that a stable sort by key never has to compare ids. */

@@ -1,6 +1,6 @@
 import { asQueryError, badRequest, notFound } from '../base/errors.js';
 import { type Doc, isDesignId, type Json, show } from '../base/json.js';
-import { finishPaced, throwIfAborted, type Work } from '../base/work.js';
+import { finishNow, finishPaced, throwIfAborted, type Work } from '../base/work.js';
 import type { Change, Feed } from '../btree/feed.js';
 import { type IndexSpec, RowIndex, type Shelf } from '../btree/row-index.js';
 import type { Storage } from '../store/storage.js';
@@ -14,6 +14,9 @@ import type { Settings } from './options.js';
 import { SourceReader } from './source-reader.js';
 
 export type { HostCatchUp };
+
+/** A commit of this many writes has no need to pause. */
+const SMALL_COMMIT = 64;
 
 /** Hears of each batch of changes as it becomes visible. It must not throw. */
 export type CommitListener = (changes: readonly Change[]) => void;
@@ -166,6 +169,10 @@ export class Collection {
   }
 
   private async commit(writes: readonly Write[], host?: HostState): Promise<void> {
+    // This case exists only for speed.
+    if (!this.storage && writes.length <= SMALL_COMMIT) {
+      return finishNow(this.publish(finishNow(this.documents.stage(writes, host))));
+    }
     const commit = await finishPaced(this.documents.stage(writes, host));
     if (this.storage) await this.storage.write(commit);
     await finishPaced(this.publish(commit));

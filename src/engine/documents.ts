@@ -100,9 +100,11 @@ export class Documents implements Feed, Memory {
       this.record(change);
       if (change.slot % STEP === 0) yield;
     }
-    const seqs = Float64Array.from(changes, (change) => change.seq);
-    const order = yield* mergeSort(seqs.length, (a, b) => seqs[a] - seqs[b]);
-    this.log = changes.map((_, i) => changes[order[i]]);
+    if (changes.some(({ seq }, i) => i > 0 && seq < changes[i - 1].seq)) {
+      const seqs = changes.map((change) => change.seq);
+      const order = yield* mergeSort(seqs.length, (a, b) => seqs[a] - seqs[b]);
+      this.log = changes.map((_, i) => changes[order[i]]);
+    }
     if (leaves) this.byId.adopt(leaves);
     else yield* this.byId.apply(changes);
     for (const doc of locals) this.locals.set(doc._id, doc);

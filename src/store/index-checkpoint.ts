@@ -35,21 +35,24 @@ export function capture(index: RowIndex<unknown>, signature: Signature, tree: In
 
 export async function restore(index: RowIndex<unknown>, tree: IndexTree, seq: number, memory: Memory): Promise<void> {
   const isMango = index.spec.kind === 'mango';
-  // A document may come back while the pages load. Its old rows, which lack it, must go all the same.
-  const gone = new Set<string>();
   const leaves = await tree.load((cells) => {
     const leaf = new Array<IndexRow<unknown>>(cells.length / ROW_CELLS);
     for (let i = 0; i < cells.length; i += ROW_CELLS) {
-      const live = memory.live(cells[i] as string);
-      const id = live?.id ?? (cells[i] as string);
-      if (!live) gone.add(id);
       // A Mango key may reach an answer as part of a document. A view freezes its rows as it hands them out.
       const key = isMango ? freezeParsed(cells[i + 1]) : cells[i + 1];
-      leaf[i / ROW_CELLS] = { key, id, value: isMango ? live?.value : cells[i + 3], nth: cells[i + 2] as number };
+      const value = isMango ? undefined : cells[i + 3];
+      leaf[i / ROW_CELLS] = { key, id: cells[i] as string, value, nth: cells[i + 2] as number };
     }
     return leaf;
   });
-  index.restore(leaves, seq, (id) => (gone.size > 0 && gone.has(id) ? undefined : memory.live(id)?.slot));
+  index.restore(leaves, seq, (id, row: { id: string; value: unknown }) => {
+    const live = memory.live(id);
+    if (!live) return undefined;
+    // The same text, but now one string in memory instead of two.
+    row.id = live.id;
+    if (isMango) row.value = live.value;
+    return live.slot;
+  });
 }
 
 /** Takes the rows of deleted documents out of a checkpoint that is behind. It needs neither map nor collator. */

@@ -3,7 +3,7 @@
  * After one write fails, no other is tried: nobody knows whether it landed, so nothing may be built on it.
  */
 import type { QueryError } from '../base/errors.js';
-import { Pacer } from '../base/work.js';
+import { Pacer, Queue } from '../base/work.js';
 import { damagedStore, storeError, storeLocked } from './errors.js';
 import { type HeldStore, type LevelStore, type Operation, READ_OPTIONS, WRITE_OPTIONS } from './level.js';
 
@@ -15,6 +15,8 @@ export type Visit = (key: string, text: string | undefined) => void;
 
 export class Records {
   readonly name: string;
+  /** One at a time, or a write could be acknowledged that lies behind a torn one in LevelDB's log. */
+  private readonly writes = new Queue();
   private failure: QueryError | undefined;
 
   constructor(private readonly held: HeldStore) {
@@ -61,16 +63,18 @@ export class Records {
     return deletions;
   }
 
-  /** Atomic, and synced. */
-  async write(operations: Operation[]): Promise<void> {
-    if (this.failure) throw this.failure;
-    try {
-      await this.held.level.batch(operations, { ...WRITE_OPTIONS });
-    } catch (thrown) {
-      const cure = ' It takes no more writes until the database is closed and opened again.';
-      this.failure = storeError(this.name, 'written', thrown, cure);
-      throw this.failure;
-    }
+  /** Atomic, and synced. Operations that could not be made count as a write that failed. */
+  write(make: Operation[] | (() => Promise<Operation[]>)): Promise<void> {
+    return this.writes.run(async () => {
+      if (this.failure) throw this.failure;
+      try {
+        await this.held.level.batch(Array.isArray(make) ? make : await make(), { ...WRITE_OPTIONS });
+      } catch (thrown) {
+        const cure = ' It takes no more writes until the database is closed and opened again.';
+        this.failure = storeError(this.name, 'written', thrown, cure);
+        throw this.failure;
+      }
+    });
   }
 
   async close(): Promise<void> {

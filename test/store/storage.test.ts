@@ -8,7 +8,7 @@ import { open } from 'mangrove-query';
 import { MemoryLevel } from 'memory-level';
 import { afterEach, beforeEach, describe, expect, test } from 'vitest';
 import { put } from '#src/store/records.js';
-import { numbered, openCollection } from '../documents/harness.ts';
+import { anyWrite, Model, numbered, openCollection } from '../documents/harness.ts';
 import { FakeHost } from '../source/fake-host.ts';
 import { FakeStore } from './fake-store.ts';
 
@@ -54,9 +54,27 @@ test('concurrent updates share a sync, and close waits for them', async () => {
   const updates = numbered(100).map((doc) => db.update([doc]));
   await db.close();
   expect(store.batches).toHaveLength(1);
-  expect(store.keys('doc:')).toHaveLength(100);
   await Promise.all(updates);
+  expect(await (await openCollection({ store })).all()).toHaveLength(100);
 });
+
+test('new documents share records, and the store holds the latest version of each and no other', () =>
+  fc.assert(
+    fc.asyncProperty(fc.array(fc.option(fc.array(anyWrite(80), { maxLength: 60, size: 'max' }))), async (steps) => {
+      const [store, model] = [new FakeStore(), new Model().update(numbered(40))];
+      await filled({ store }, numbered(40));
+      expect(store.keys('doc:')).toHaveLength(3);
+      let db = await openCollection({ store });
+      for (const docs of steps) {
+        if (docs) await db.update(docs);
+        else db = await db.close().then(() => openCollection({ store }));
+        model.update(docs ?? []);
+        const cells = store.keys('doc:').flatMap((key) => JSON.parse(store.entries.get(key).slice(8)));
+        expect(cells.filter((cell) => cell._id).sort((a, b) => (a._id < b._id ? -1 : 1))).toEqual(model.all());
+      }
+    }),
+    { numRuns: 40 },
+  ));
 
 test('after a failed write, reads go on without it, and writes wait for a reopening', async () => {
   const store = new FakeStore();
@@ -90,12 +108,20 @@ describe('damage to documents is an error', () => {
   ])('%s', async (_, spoil, reason) => {
     const store = new FakeStore();
     await filled({ store });
+    await filled({ store });
     const old = store.entries.get('doc:"d1"');
     await filled({ store });
     spoil(store, old);
     store.batches = [];
     await expect(open({ store })).rejects.toMatchObject(refusal('damaged_store', reason));
     expect(store.batches).toEqual([]);
+  });
+
+  test('a changed byte in a pack', async () => {
+    const store = new FakeStore();
+    await filled({ store });
+    store.damage(store.keys('doc:')[0]);
+    await expect(open({ store })).rejects.toMatchObject(refusal('damaged_store', /record "doc:0+1" fail/));
   });
 
   test("a changed byte in LevelDB's table", async () => {
