@@ -1,14 +1,14 @@
 import { defineConfig } from 'vitest/config';
 
-export default defineConfig({
+export default defineConfig(({ mode }) => ({
   test: {
     include: ['test/**/*.test.ts'],
-    // These need a server or a browser, and have scripts of their own.
-    exclude: ['test/couchdb/**', 'test/browser/**'],
+    // These need a server, a browser or a package registry, and have scripts of their own.
+    exclude: ['test/couchdb/**', 'test/browser/**', ...(mode === 'install' ? [] : ['test/install/**'])],
     setupFiles: ['test/support/seed.ts'],
     testTimeout: 60_000,
     hookTimeout: 60_000,
     // Tests run the built package as Node loads it, since the sandbox forks one of its files.
     server: { deps: { external: [/\/dist\/src\//] } },
   },
-});
+}));

@@ -69,7 +69,8 @@ export class MangoIndexes {
     isStale: boolean,
     signal: AbortSignal | undefined,
   ): MaybePromise<Catalog> {
-    const afterBatch = (): Promise<unknown> => Promise.resolve(this.local(isNeeded, signal));
+    // Other queries share the reading of the host's feed, so a failure waits for the last attempt, which is ours alone.
+    const afterBatch = (): Promise<unknown> => Promise.allSettled([this.local(isNeeded, signal)]);
     const hostWork = isStale ? undefined : this.collection.catchUpWithHost({ afterBatch });
     return hostWork ? hostWork.then(() => this.local(isNeeded, signal)) : this.local(isNeeded, signal);
   }
