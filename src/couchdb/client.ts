@@ -5,7 +5,7 @@ import { throwIfAborted } from '../base/work.js';
 export interface Call {
   /** Sent as JSON. It makes the default method POST. */
   readonly body?: unknown;
-  readonly method?: 'PUT';
+  readonly method?: 'PUT' | 'DELETE';
   readonly query?: Readonly<Record<string, string | number | boolean>>;
   readonly signal?: AbortSignal;
   /** How long `json` waits for the whole answer. */
@@ -18,6 +18,7 @@ export interface ServerInfo {
   readonly purge_seq?: string | number;
   /** When the database was created, since CouchDB 3.3. Before that it is always "0". */
   readonly instance_start_time?: string;
+  readonly props?: { readonly partitioned?: boolean };
 }
 
 /** What the server has under one id. A deleted document has a revision and no `doc`. */

@@ -72,7 +72,12 @@ function isSame(doc: Doc, current: Stored | undefined): boolean {
   return fields.length === Object.keys(theirs).length && fields.every((field) => jsonEquals(doc[field], theirs[field]));
 }
 
-const STATUSES: Readonly<Record<string, number>> = { unauthorized: 401, forbidden: 403, conflict: 409 };
+const STATUSES: Readonly<Record<string, number>> = {
+  unauthorized: 401,
+  forbidden: 403,
+  conflict: 409,
+  unknown_error: 500,
+};
 
 async function send(client: Client, docs: readonly Doc[], signal: AbortSignal | undefined): Promise<Outcome[]> {
   if (docs.length === 0) return [];
@@ -82,7 +87,7 @@ async function send(client: Client, docs: readonly Doc[], signal: AbortSignal | 
     const byId = new Map(results.map((result) => [result.id, result]));
     return docs.map(({ _id: id }) => {
       const { error, reason } = byId.get(id) ?? { error: 'unknown_error', reason: 'The server did not report on it.' };
-      return error ? new QueryError(STATUSES[error] ?? 500, error, String(reason), { id }) : 'written';
+      return error ? new QueryError(STATUSES[error] ?? 400, error, String(reason), { id }) : 'written';
     });
   } catch (thrown) {
     const { status, error, reason } = thrown as QueryError;

@@ -63,8 +63,9 @@ const each = (names: string, parse: (text: string) => Json): [string, typeof par
 
 const VIEW_PARAMETERS = new Map([
   ...each('key keys startkey start_key endkey end_key', parseJson),
-  ...each('startkey_docid start_key_doc_id endkey_docid end_key_doc_id stale rank rank_by', String),
+  ...each('startkey_docid start_key_doc_id endkey_docid end_key_doc_id stale partition rank rank_by', String),
   ...each('inclusive_end descending include_docs update_seq reduce group', parseBoolean),
+  ...each('conflicts attachments att_encoding_info sorted stable', parseBoolean),
   ...each('skip limit group_level', parseInteger),
   ...each('update', (text) => (text === 'lazy' ? text : parseBoolean(text))),
 ]);
@@ -78,10 +79,4 @@ export function optionsInUrl(url: string): JsonObject {
     if (parse) options[name] = parse(text);
   }
   return options;
-}
-
-/** The view options in a body, without the names that CouchDB would ignore. */
-export function optionsInBody(body: Json): JsonObject {
-  if (!isObject(body)) throw badRequest('bad_request', `A query must be a JSON object, got ${show(body)}.`);
-  return Object.fromEntries(Object.entries(body).filter(([name]) => VIEW_PARAMETERS.has(name)));
 }

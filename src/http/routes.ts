@@ -4,7 +4,7 @@ import { DESIGN_PREFIX, isArray, type JsonObject } from '../base/json.js';
 import type { CallOptions, Database } from '../engine/database.js';
 import { readDocument, readOnly, unsupported, writeDesigns } from './documents.js';
 import type { Settings } from './options.js';
-import { optionsInBody, optionsInUrl, readBody } from './request.js';
+import { optionsInUrl, readBody } from './request.js';
 import { answer, failure, json } from './response.js';
 
 type Action = (c: Context) => Response | Promise<Response>;
@@ -29,13 +29,13 @@ function routesOf(db: Database, { name, maxBodyBytes }: Settings): Record<string
   const body = <T = JsonObject>(c: Context): Promise<T> => readBody(c.req.raw, maxBodyBytes) as Promise<T>;
 
   const one = async (c: Context): Promise<object> => {
-    const posted = c.req.method === 'POST' ? optionsInBody(await body(c)) : undefined;
+    const posted = c.req.method === 'POST' ? await body<JsonObject>(c) : undefined;
     return { ...posted, ...optionsInUrl(c.req.url) };
   };
   const several = async (c: Context): Promise<object> => {
     const { queries } = await body(c);
     if (!isArray(queries)) throw badRequest('bad_request', 'POST body must include `queries` parameter.');
-    return { ...optionsInUrl(c.req.url), queries: queries.map(optionsInBody) };
+    return { ...optionsInUrl(c.req.url), queries };
   };
   const allDocs = (read: typeof one): Action => {
     return async (c) => answer(await db.allDocs(await read(c), callOf(c)));

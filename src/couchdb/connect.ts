@@ -1,0 +1,106 @@
+import { badRequest } from '../base/errors.js';
+import type { Doc } from '../base/json.js';
+import { Queue, throwIfAborted } from '../base/work.js';
+import { aggregate } from '../engine/aggregate.js';
+import type { CallOptions, Database } from '../engine/database.js';
+import { NO_LIMIT } from '../mango/request.js';
+import type { AnyDoc } from '../mango/types.js';
+import { Budget } from './budget.js';
+import { Client } from './client.js';
+import { get, info, updater } from './documents.js';
+import { Finder } from './find/finder.js';
+import { createIndex, deleteIndex, whenBuilt } from './indexes.js';
+import { type ConnectOptions, resolveOptions, type Settings } from './options.js';
+import { needsTheEngine, Views } from './views.js';
+import { Watches } from './watch.js';
+
+/** The engine's interface, answered by a CouchDB server or cluster. */
+export async function connect<T extends object = AnyDoc>(
+  url: string | URL,
+  options: ConnectOptions = {},
+): Promise<Database<T>> {
+  const settings = resolveOptions(options);
+  const client = new Client(url);
+  await (settings.create ? client.create() : client.info());
+  return methodsOf(client, settings) as unknown as Database<T>;
+}
+
+function methodsOf(client: Client, settings: Settings): Record<keyof Database, unknown> {
+  const finder = new Finder(client, settings);
+  const views = new Views(client, settings);
+  const watches = new Watches(client, settings.onError);
+  /** Writes reach the server in the order of the calls. */
+  const writes = new Queue();
+  const closing = new AbortController();
+
+  /** Makes a method reject, never throw, and refuses it once the database is closed. */
+  function method<A extends unknown[], R>(run: (...args: A) => Promise<R>): (...args: A) => Promise<R> {
+    return async (...args) => {
+      throwIfAborted(closing.signal);
+      return run(...args);
+    };
+  }
+
+  async function matching(selector: unknown, signal: AbortSignal | undefined): Promise<Doc[]> {
+    const budget = new Budget(settings.maxRows, 'This pipeline', 'Narrow its leading $match, or use a view');
+    const docs: Doc[] = [];
+    for await (const doc of finder.stream(finder.parse({ selector }, NO_LIMIT), signal)) {
+      budget.spend(1);
+      docs.push(doc);
+    }
+    return docs;
+  }
+
+  return {
+    update: method((docs: unknown) =>
+      writes.run(updater(client, docs, settings.limits)).finally(() => watches.refresh()),
+    ),
+    get: method((id: unknown) => get(client, id)),
+    allDocs: method((options: unknown = {}, call?: CallOptions) => views.allDocs(options, call?.signal)),
+    info: method(() => info(client)),
+    async close(): Promise<void> {
+      closing.abort(badRequest('database_closed', 'The database is closed. Connect again to use it.'));
+      watches.stop();
+      await writes.run(() => {});
+    },
+
+    createIndex: method(async (request: unknown, call?: CallOptions) => {
+      const created = await writes.run(() => createIndex(client, request, settings, call?.signal));
+      await whenBuilt(client, created, call?.signal);
+      return created;
+    }),
+    getIndexes: method(() => client.json(['_index'])),
+    deleteIndex: method((request: unknown) => writes.run(() => deleteIndex(client, request))),
+
+    find: method((request: unknown, call?: CallOptions) => finder.find(finder.parse(request), call?.signal)),
+    explain: method((request: unknown, call?: CallOptions) => finder.explain(request, call?.signal)),
+    count: method((request: unknown, call?: CallOptions) => finder.count(request, call?.signal)),
+    aggregate: method((pipeline: unknown, call?: CallOptions) =>
+      aggregate(pipeline, (selector) => matching(selector, call?.signal), settings.limits),
+    ),
+
+    query: method((view: unknown, options: unknown = {}, call?: CallOptions) =>
+      views.query(view, options, call?.signal),
+    ),
+    defineView: method(() => Promise.reject(needsTheEngine('A view made by defineView'))),
+
+    async *stream(subject: unknown, options: unknown = {}, call?: CallOptions): AsyncIterableIterator<unknown> {
+      throwIfAborted(closing.signal);
+      if (isView(subject)) yield* views.stream(subject, options, call?.signal);
+      else yield* finder.stream(finder.parse(subject, NO_LIMIT), (options as CallOptions).signal);
+    },
+    watch(subject: unknown, options: unknown, listener?: unknown): () => void {
+      throwIfAborted(closing.signal);
+      if (!isView(subject)) {
+        const request = finder.parse(subject);
+        return watches.add(() => finder.find(request, closing.signal), options);
+      }
+      if (typeof options === 'function') [options, listener] = [{}, options];
+      views.check(subject, options);
+      const fixed = structuredClone(options);
+      return watches.add(() => views.query(subject, fixed, closing.signal), listener);
+    },
+  };
+}
+
+const isView = (subject: unknown): boolean => typeof subject === 'string' || 'map' in Object(subject);

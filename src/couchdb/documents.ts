@@ -1,0 +1,76 @@
+import { badRequest, notFound, QueryError } from '../base/errors.js';
+import { DESIGN_PREFIX, type Doc, isDesignId, isObject, show } from '../base/json.js';
+import type { Limits } from '../base/limits.js';
+import { admitAll, isLocalId } from '../engine/admit.js';
+import type { DatabaseInfo, IndexInfo } from '../engine/database.js';
+import type { Client } from './client.js';
+import { designPath } from './indexes.js';
+import { Batch, writeBatch } from './write.js';
+
+/** Upserts, as the engine does. It is not atomic: a document that the server refuses does not stop the others. */
+export function updater(client: Client, docs: unknown, limits: Limits): () => Promise<void> {
+  const latest = new Map(admitAll(docs, limits).map(({ id, doc }) => [id, doc ?? { _id: id, _deleted: true }]));
+  const write = async (part: readonly Doc[]): Promise<void> => {
+    const failures: QueryError[] = [];
+    const batch = new Batch();
+    const send = async (docs: readonly Doc[]): Promise<void> => {
+      for (const outcome of (await writeBatch(client, docs, { overwrite: true })).values()) {
+        if (typeof outcome !== 'string') failures.push(outcome);
+      }
+    };
+    for (const doc of part) await send(batch.add(doc));
+    await send(batch.take());
+    if (failures.length > 0) throw refusal(failures);
+  };
+  return async () => {
+    // Design documents go first, since they are the likeliest to be refused, and then nothing else is written.
+    await write([...latest.values()].filter((doc) => isDesignId(doc._id)));
+    await write([...latest.values()].filter((doc) => !isDesignId(doc._id)));
+  };
+}
+
+/** The first failure, with them all as its cause. */
+function refusal(failures: readonly QueryError[]): QueryError {
+  const [{ status, error, reason, id }] = failures;
+  const others = failures.length > 1 ? ` and ${failures.length - 1} more` : '';
+  const message = `The server refused ${show(id)}${others}: ${reason} (Other documents of this update may be written.)`;
+  return new QueryError(status, error, message, { id, cause: failures });
+}
+
+export async function get(client: Client, id: unknown): Promise<Doc> {
+  if (typeof id !== 'string') throw badRequest('illegal_docid', `Document id must be a string, got ${show(id)}.`);
+  if (isLocalId(id)) return client.json(['_local', id.slice('_local/'.length)]);
+  const [stored] = id === '' || (id[0] === '_' && !isDesignId(id)) ? [] : await client.lookUp([id]);
+  if (!stored?.doc) throw notFound(stored ? 'deleted' : 'missing');
+  return stored.doc;
+}
+
+export async function info(client: Client): Promise<DatabaseInfo> {
+  const { doc_count, update_seq } = await client.info();
+  const { rows } = await client.json<{ rows: { doc: Doc }[] }>(['_design_docs'], { query: { include_docs: true } });
+  const indexes: IndexInfo[] = [];
+  for (const { doc } of rows) indexes.push(...(await indexesOf(client, doc)));
+  return { doc_count, update_seq, sandbox: 'server', indexes };
+}
+
+async function indexesOf(client: Client, { _id, views, language }: Doc): Promise<IndexInfo[]> {
+  const names = isObject(views) ? Object.keys(views).filter((name) => name !== 'lib') : [];
+  if (names.length === 0) return [];
+  const path = designPath(_id);
+  const { view_index } = await client.json<{ view_index: { updates_pending?: { preferred: number } } }>([
+    ...path,
+    '_info',
+  ]);
+  const describe = async (name: string): Promise<IndexInfo> => {
+    const body = { limit: 0, reduce: false, update: false };
+    const { total_rows } = await client.json<{ total_rows: number }>([...path, '_view', name], { body });
+    const pending = view_index.updates_pending?.preferred ?? 0;
+    return {
+      name: `${_id.slice(DESIGN_PREFIX.length)}/${name}`,
+      type: language === 'query' ? 'mango' : 'view',
+      rows: total_rows,
+      pending,
+    };
+  };
+  return Promise.all(names.map(describe));
+}

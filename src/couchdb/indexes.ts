@@ -1,0 +1,79 @@
+import { badRequest, type QueryError } from '../base/errors.js';
+import { DESIGN_PREFIX, isObject, show } from '../base/json.js';
+import type { Clause } from '../mango/clause.js';
+import { parseCreateIndex } from '../mango/definition.js';
+import type { Field } from '../mango/field.js';
+import { type Layout, layoutOf } from '../mango/layout.js';
+import { toDesignId } from '../mango/request.js';
+import type { Rules } from '../mango/selector.js';
+import type { CreateIndexResponse, IndexDescription, IndexList } from '../mango/types.js';
+import type { Client } from './client.js';
+
+export interface ServerIndex {
+  readonly ddoc: string;
+  readonly name: string;
+  /** Its columns as the server spells them. */
+  readonly names: readonly string[];
+  readonly columns: readonly Field[];
+  readonly filter: Clause;
+  readonly layout: Layout;
+}
+
+export const designPath = (ddoc: string): string[] => ['_design', ddoc.slice(DESIGN_PREFIX.length)];
+
+/** The indexes that can serve a query, in the server's order. Not kept, since any client may change them. */
+export async function usableIndexes(client: Client, rules: Rules, signal?: AbortSignal): Promise<ServerIndex[]> {
+  const { indexes } = await client.json<IndexList>(['_index'], { signal });
+  return indexes.flatMap((index) => (index.type === 'json' && !index.partitioned ? read(index, rules) : []));
+}
+
+function read({ ddoc, name, def }: IndexDescription, rules: Rules): ServerIndex[] {
+  try {
+    const definition = parseCreateIndex({ index: def, ddoc, name }, rules);
+    // To the server, as in strict mode, `tags[]` is a field like any other.
+    const layout = layoutOf(definition, { ...rules, strict: true });
+    const columns = layout.declared.map(({ field }) => field);
+    const names = definition.fields.map(([column]) => column);
+    return [{ ddoc: definition.ddoc, name, names, columns, filter: layout.filter, layout }];
+  } catch {
+    // As in the engine, an index that cannot be read is left out, and harms nothing else.
+    return [];
+  }
+}
+
+/** Gives it the engine's default name, so that an index that `push` brought is found to exist. */
+export async function createIndex(
+  client: Client,
+  request: unknown,
+  rules: Rules,
+  signal?: AbortSignal,
+): Promise<CreateIndexResponse> {
+  const { ddoc, name, written } = parseCreateIndex(request, rules);
+  // In a partitioned database, an index serves only one partition at a time unless told otherwise.
+  const { props } = await client.info({ signal });
+  const body = { index: written, ddoc, name, ...(props?.partitioned && { partitioned: false }) };
+  return client.json(['_index'], { body, signal });
+}
+
+export async function whenBuilt(
+  client: Client,
+  { id, name }: CreateIndexResponse,
+  signal?: AbortSignal,
+): Promise<void> {
+  for (;;) {
+    try {
+      await client.json([...designPath(id), '_view', name], { body: { limit: 1, reduce: false }, signal });
+      return;
+    } catch (thrown) {
+      // The server gives up waiting, but goes on building.
+      if ((thrown as QueryError).error !== 'timeout') throw thrown;
+    }
+  }
+}
+
+export function deleteIndex(client: Client, request: unknown): Promise<{ ok: true }> {
+  if (!isObject(request) || typeof request.ddoc !== 'string' || typeof request.name !== 'string') {
+    throw badRequest('bad_request', `deleteIndex takes { ddoc, name } as getIndexes lists them, got ${show(request)}.`);
+  }
+  return client.json(['_index', ...designPath(toDesignId(request.ddoc)), 'json', request.name], { method: 'DELETE' });
+}

@@ -1,0 +1,40 @@
+import { DIALECTS } from '../base/dialect.js';
+import type { QueryError } from '../base/errors.js';
+import { isObject } from '../base/json.js';
+import { type Limits, resolveLimits } from '../base/limits.js';
+import type { Rules } from '../mango/selector.js';
+import { BOOLEAN, COUNT, checkOptions, FUNCTION } from './check-options.js';
+
+export interface ConnectOptions {
+  /** Keeps to CouchDB's refusals, choice of index and row order. */
+  readonly strict?: boolean;
+  /** Creates the database if it is missing. */
+  readonly create?: boolean;
+  /** Rows that one call may download to sort, count, aggregate or rank them here. The default is 200,000. */
+  readonly maxRows?: number;
+  /** The limits on selectors and documents. Views run on the server, under its limits. */
+  readonly limits?: Partial<Limits>;
+  /** Hears of trouble that fails no call, such as a watched query that failed. */
+  readonly onError?: (error: QueryError) => void;
+}
+
+export interface Settings extends Rules, Required<Omit<ConnectOptions, 'limits'>> {}
+
+export function resolveOptions(options: ConnectOptions): Settings {
+  checkOptions('connect', options, {
+    strict: BOOLEAN,
+    create: BOOLEAN,
+    maxRows: COUNT,
+    limits: ['an object', isObject],
+    onError: FUNCTION,
+  });
+  const { strict = false, create = false, maxRows = 200_000 } = options;
+  const onError = (error: QueryError): void => {
+    try {
+      options.onError?.(error);
+    } catch {
+      // There is nobody left to tell.
+    }
+  };
+  return { strict, create, maxRows, onError, dialect: DIALECTS.couchdb, limits: resolveLimits(options.limits) };
+}

@@ -1,0 +1,148 @@
+import { badRequest, notFound, QueryError } from '../base/errors.js';
+import { type Doc, type Json, type JsonObject, show } from '../base/json.js';
+import { finishNow } from '../base/work.js';
+import { collate } from '../collation/collate.js';
+import { Top } from '../mango/top.js';
+import { checkQuery, EXACT, parseRequest, type Query } from '../mapreduce/options.js';
+import type { ViewResponse, ViewRow } from '../mapreduce/types.js';
+import { Budget } from './budget.js';
+import type { Client } from './client.js';
+import type { Settings } from './options.js';
+
+type Answer = ViewResponse<Doc>;
+
+/** The most rows that CouchDB gives in one answer. Older servers refuse a higher `limit`. */
+const MAX_LIMIT = 2 ** 28;
+
+export function needsTheEngine(what: string): QueryError {
+  const cure = 'Put its source text in a design document, write that with update, and query it by name.';
+  return new QueryError(400, 'not_supported', `${what} cannot run on a CouchDB server. ${cure}`);
+}
+
+/** Queries the server's views, and its list of documents. */
+export class Views {
+  constructor(
+    private readonly client: Client,
+    private readonly settings: Settings,
+  ) {}
+
+  async query(view: unknown, options: unknown, signal?: AbortSignal): Promise<Answer | { results: Answer[] }> {
+    const path = pathOf(view);
+    try {
+      this.check(view, options);
+    } catch (thrown) {
+      // A missing view is reported before a bad option.
+      await this.client.json(path, { body: { limit: 0, update: false }, signal });
+      throw thrown;
+    }
+    return this.each(options, 'view', async (query, passed) => {
+      if (query.rank) return { rows: await this.ranked(path, query, passed, signal) };
+      return this.client.json(path, { body: { ...passed, ...bodyOf(query) }, signal });
+    });
+  }
+
+  allDocs(options: unknown, signal?: AbortSignal): Promise<Answer | { results: Answer[] }> {
+    return this.each(options, 'allDocs', async (query, passed) => {
+      checkQuery(query, false);
+      // A bound that is not a string lies before every id. Older servers fail on one.
+      const asId = (key: Json | undefined): Json | undefined =>
+        key === undefined || typeof key === 'string' ? key : '';
+      const body = { ...passed, ...bodyOf({ ...query, startKey: asId(query.startKey), endKey: asId(query.endKey) }) };
+      const answer = await this.client.json<Answer>(['_all_docs'], { body, signal });
+      // The engine keeps no tombstones.
+      const rows = answer.rows.map((row) => (row.value?.deleted ? { key: row.key, error: 'not_found' } : row));
+      return { ...answer, rows: rows as Answer['rows'] };
+    });
+  }
+
+  async *stream(view: unknown, options: unknown, signal?: AbortSignal): AsyncGenerator<ViewRow<Doc>> {
+    const path = pathOf(view);
+    const { queries, isBatch } = parseRequest(options, this.settings.limits);
+    if (isBatch) throw badRequest('bad_request', 'stream takes one query. Use query for several.');
+    const passed = passedOf(options);
+    if (queries[0].rank) yield* await this.ranked(path, queries[0], passed, signal);
+    else yield* this.client.rows<ViewRow<Doc>>(path, { body: { ...passed, ...bodyOf(queries[0]) }, signal });
+  }
+
+  /** Throws if the view or its options could never be valid. */
+  check(view: unknown, options: unknown): void {
+    pathOf(view);
+    parseRequest(options, this.settings.limits);
+  }
+
+  private async each(
+    options: unknown,
+    target: 'view' | 'allDocs',
+    ask: (query: Query, passed: JsonObject) => Promise<Answer>,
+  ): Promise<Answer | { results: Answer[] }> {
+    const { queries, isBatch } = parseRequest(options, this.settings.limits, target);
+    const results: Answer[] = [];
+    for (let from = 0; from < queries.length; from += AT_ONCE) {
+      results.push(
+        ...(await Promise.all(queries.slice(from, from + AT_ONCE).map((query) => ask(query, passedOf(options))))),
+      );
+    }
+    return isBatch ? { results } : results[0];
+  }
+
+  private async ranked(
+    path: string[],
+    query: Query,
+    passed: JsonObject,
+    signal?: AbortSignal,
+  ): Promise<ViewRow<Doc>[]> {
+    checkQuery(query, true);
+    const budget = new Budget(this.settings.maxRows, 'Ranking these groups', 'Narrow the range of keys');
+    const sign = query.rank === 'asc' ? 1 : -1;
+    const steps = query.rankBy?.split('.') ?? [];
+    const scoreOf = (row: ViewRow<Doc>): Json =>
+      steps.reduce(
+        (value, name) => (typeof value === 'object' && value && Object.hasOwn(value, name) ? value[name] : null),
+        row.value,
+      );
+    const top = new Top<ViewRow<Doc>>(query.skip + query.limit, (a, b) => sign * collate(scoreOf(a), scoreOf(b)));
+    const body = { ...passed, ...bodyOf({ ...query, skip: 0, limit: MAX_LIMIT }) };
+    for await (const row of this.client.rows<ViewRow<Doc>>(path, { body, signal })) {
+      budget.spend(1);
+      top.add(row);
+      if (top.isCrowded) finishNow(top.trim());
+    }
+    return finishNow(top.trim()).slice(query.skip);
+  }
+}
+
+/** Members of `queries` that are sent side by side. */
+const AT_ONCE = 16;
+
+function pathOf(view: unknown): string[] {
+  if (typeof view !== 'string') throw needsTheEngine('A temporary view');
+  const [, ddoc, name] = /^(?:_design\/)?([^/]+)\/(.+)$/s.exec(view) ?? [];
+  if (!name) throw notFound(`There is no view ${show(view)}. Name one as "design/view".`);
+  return ['_design', ddoc, '_view', name];
+}
+
+/** The options that mean something to the server alone. */
+function passedOf(options: unknown): JsonObject {
+  const { conflicts, attachments, att_encoding_info, stable } = options as JsonObject;
+  return { conflicts, attachments, att_encoding_info, stable };
+}
+
+function bodyOf(query: Query): object {
+  const { groupLevel } = query;
+  return {
+    startkey: query.startKey,
+    endkey: query.endKey,
+    startkey_docid: query.startId,
+    endkey_docid: query.endId,
+    keys: query.keys,
+    inclusive_end: query.inclusiveEnd,
+    descending: query.descending,
+    skip: query.skip,
+    limit: query.limit < MAX_LIMIT ? query.limit : undefined,
+    include_docs: query.includeDocs,
+    update_seq: query.updateSeq,
+    update: query.update,
+    reduce: query.reduce,
+    ...(groupLevel === EXACT ? { group: true } : groupLevel > 0 && { group_level: groupLevel }),
+  };
+}

@@ -1,0 +1,138 @@
+import { gzipSync } from 'node:zlib';
+import { open } from 'mangrove-query';
+import createHandler from 'mangrove-query/http';
+import nano from 'nano';
+import PouchDB from 'pouchdb';
+import pouchFind from 'pouchdb-find';
+import { expect, test } from 'vitest';
+import { animals, ask, design, post, served } from './served.ts';
+
+const ids = (rows) => rows.map((row) => row.id ?? row._id);
+const [ant, cat, dog] = animals;
+
+test('nano reads documents, views and information, and writes a design document', async () => {
+  const { origin } = await served({ name: 'my/zoo' });
+  const server = nano(origin);
+  const zoo = server.use('my/zoo');
+  expect(await server.db.list()).toEqual(['my/zoo']);
+  expect(await zoo.info()).toMatchObject({ db_name: 'my/zoo', doc_count: 5 });
+  expect(await zoo.get(dog._id)).toEqual(dog);
+  expect((await zoo.head('cat')).etag).toBe('"3-abc"');
+  await expect(zoo.get('cat', { rev: '2-old' })).rejects.toMatchObject({ statusCode: 404 });
+  expect((await zoo.fetch({ keys: ['cat', 'elk'] })).rows).toMatchObject([{ doc: cat }, { error: 'not_found' }]);
+
+  const queries = [{ startkey: [4] }, { reduce: false, limit: 1 }];
+  expect((await zoo.view('zoo', 'byLegs', { queries })).results).toMatchObject([
+    { rows: [{ value: 14 }] },
+    { total_rows: 4, rows: [{ id: 'hen' }] },
+  ]);
+
+  const { rev } = await zoo.insert({ views: { 'a/b': { map: 'function (doc) { emit(1); }' } } }, '_design/new');
+  expect((await zoo.get('_design/new'))._rev).toBe(rev);
+  expect((await zoo.view('new', 'a/b')).total_rows).toBe(4);
+  expect((await zoo.destroy('_design/new', rev)).rev).toMatch(/^2-/);
+  await expect(zoo.view('new', 'a/b')).rejects.toMatchObject({ statusCode: 404, error: 'not_found' });
+});
+
+test("PouchDB's http adapter works unchanged", async () => {
+  const { url } = await served();
+  const pouch = new (PouchDB.plugin(pouchFind))(url);
+  expect((await pouch.info()).doc_count).toBe(5);
+  expect(await pouch.get('ant')).toEqual(ant);
+  await expect(pouch.get('elk')).rejects.toMatchObject({ status: 404, name: 'not_found' });
+  expect(ids((await pouch.allDocs({ startkey: 'b', limit: 2 })).rows)).toEqual(['cat', dog._id]);
+  expect((await pouch.query('zoo/byLegs', { group_level: 1 })).rows.map((row) => row.value)).toEqual([2, 8, 6]);
+
+  await pouch.createIndex({ index: { fields: ['legs'] } });
+  const request = { selector: { legs: { $gt: 2 } }, sort: [{ legs: 'desc' }] };
+  expect(ids((await pouch.find(request)).docs)).toEqual(['ant', dog._id, 'cat']);
+  await pouch.deleteIndex((await pouch.getIndexes()).indexes[1]);
+  expect((await pouch.getIndexes()).total_rows).toBe(1);
+
+  await pouch.put({ ...design, _id: '_design/copy' });
+  await pouch.remove(await pouch.get('_design/copy'));
+  await expect(pouch.put({ _id: 'elk' })).rejects.toMatchObject({ status: 405 });
+  await expect(pouch.bulkDocs([{ _id: 'elk' }])).rejects.toMatchObject({ status: 405 });
+});
+
+test('an ordinary document is refused with a 405 that says where it goes, and nothing is written', async () => {
+  const { url, db } = await served();
+  for (const [path, init] of [
+    ['/elk', { method: 'PUT', body: '{}' }],
+    ['/ant', { method: 'DELETE' }],
+    ['/ant/photo.png', { method: 'PUT', body: 'x' }],
+    ['', post({ legs: 4 })],
+    ['/_bulk_docs', post({ docs: [{ _id: '_design/fine' }, { _id: 'elk' }] })],
+  ]) {
+    const reason = expect.stringContaining('Write other documents to');
+    expect(await ask(url + path, init)).toEqual([405, { error: 'method_not_allowed', reason }]);
+  }
+  // The id in the URL counts, not the one in the body.
+  await ask(`${url}/_design/trick`, { method: 'PUT', body: '{"_id":"elk"}' });
+  expect(ids((await db.allDocs()).rows)).toEqual(['_design/trick', '_design/zoo', ...ids(animals)]);
+});
+
+const view = '/db/_design/zoo/_view/byLegs';
+
+test.each([
+  ['/other', undefined, 404, 'not_found'],
+  ['/db', { method: 'PUT' }, 412, 'file_exists'],
+  ['/db', { method: 'DELETE' }, 405, 'method_not_allowed'],
+  ['/db/_find', undefined, 405, 'method_not_allowed'],
+  ['/db/_find', post('{'), 400, 'bad_request'],
+  ['/db/_find', post([]), 400, 'bad_request'],
+  ['/db/_find', post(`{"selector":${'{"a":'.repeat(50_000)}1${'}'.repeat(50_001)}`), 400, 'limit_exceeded'],
+  ['/db/_changes', undefined, 501, 'not_implemented'],
+  ['/db/ant?revs=true', undefined, 501, 'not_implemented'],
+  ['/db/%E0%A4%A', undefined, 404, 'not_found'],
+  ['/db/_design/zoo/_view/nope', undefined, 404, 'not_found'],
+  ['/db/_design/bad', { method: 'PUT', body: '{"views":{"v":{"map":"("}}}' }, 400, 'compilation_error'],
+  [`${view}?limit=two`, undefined, 400, 'query_parse_error'],
+  [`${view}?limit=-1`, undefined, 400, 'query_parse_error'],
+  [`${view}?descending=1`, undefined, 400, 'query_parse_error'],
+  [`${view}?key=unquoted`, undefined, 400, 'bad_request'],
+  [`${view}/queries`, post({}), 400, 'bad_request'],
+  [`${view}/queries`, post({ queries: [1] }), 400, 'bad_request'],
+])('%s is refused (%#)', async (path, init, status, error) => {
+  const { origin } = await served();
+  expect(await ask(origin + path, init)).toEqual([status, { error, reason: expect.any(String) }]);
+});
+
+test('options come from the query string and the body, and unknown ones are ignored', async () => {
+  const { origin, url } = await served();
+  const rows = async (path, init) => ids((await ask(origin + path, init))[1].rows);
+  const query = '?reduce=false&startkey=[4]&stable=true&_=1';
+  expect(await rows(view + query, post({ limit: 1, sorted: true }))).toEqual(['cat']);
+  expect(await rows('/db/_all_docs?keys=["hen","ant"]')).toEqual(['hen', 'ant']);
+  const [, { results }] = await ask(`${url}/_all_docs/queries?limit=1`, post({ queries: [{ skip: 1 }, { skip: 2 }] }));
+  expect(results.map(({ rows }) => ids(rows))).toEqual([['ant'], ['cat']]);
+  const gzipped = { ...post('', { 'content-encoding': 'gzip' }), body: gzipSync('{"keys":["hen"]}') };
+  expect(await rows('/db/_all_docs', gzipped)).toEqual(['hen']);
+});
+
+test('a large answer comes in pieces, and equals the answer of the engine', async () => {
+  const many = Array.from({ length: 3000 }, (_, i) => ({ _id: `n${i}`, legs: i % 7, text: '😀\n'.repeat(20) }));
+  const { url, origin, db } = await served({}, [design, ...many]);
+  const queries = [{ reduce: false, include_docs: true }, { key: 'none' }, {}];
+  for (const [address, init, expected] of [
+    [`${url}/_all_docs?include_docs=true`, undefined, await db.allDocs({ include_docs: true })],
+    [`${url}/_find`, post({ selector: {}, limit: 9999 }), await db.find({ selector: {}, limit: 9999 })],
+    [`${origin}${view}/queries`, post({ queries }), await db.query('zoo/byLegs', { queries })],
+  ]) {
+    const response = await fetch(address, init);
+    expect(response.headers.get('transfer-encoding')).toBe('chunked');
+    expect(await response.json()).toEqual(expected);
+  }
+});
+
+test('a host can mount the handler under a path and a name of its own', async () => {
+  const db = await open();
+  await db.update(animals);
+  const handler = createHandler(db, { name: 'zoo', prefix: '/couch', hosts: ['App.example.com'] });
+  expect(await (await handler(new Request('https://app.example.com/couch/zoo/ant'))).json()).toEqual(ant);
+  const found = await handler(new Request('https://app.example.com/couch/zoo/_find', post({ selector: { legs: 6 } })));
+  expect((await found.json()).docs).toEqual([ant]);
+  expect((await handler(new Request('https://app.example.com/zoo/ant'))).status).toBe(404);
+  expect((await handler(new Request('https://other.example.com/couch/zoo/ant'))).status).toBe(400);
+  await db.close();
+});
