@@ -10,8 +10,15 @@ export interface Reducer<R, T> {
   combine(parts: readonly T[]): T;
 }
 
+/** For speed: what a range needs of a branch's children, side by side, so that it need not visit each. */
+interface Branch<T> {
+  readonly starts: readonly number[];
+  readonly results: (T | undefined)[];
+}
+
 export class Reductions<R, T> {
   private readonly cache = new WeakMap<Node<R>, T>();
+  private readonly branches = new WeakMap<readonly Node<R>[], Branch<T>>();
   private leavesLeft = 0;
 
   constructor(private readonly reducer: Reducer<R, T>) {}
@@ -31,23 +38,36 @@ export class Reductions<R, T> {
     const isWhole = from <= 0 && to >= node.size();
     let result = isWhole ? this.cache.get(node) : undefined;
     if (result !== undefined) return result;
-    const { children } = node;
-    if (children) {
-      const parts: T[] = [];
-      for (let i = 0, start = 0; i < children.length && start < to; i++) {
-        const end = start + children[i].size();
-        if (end > from && end > start) {
-          const part = this.within(children[i], from - start, to - start);
-          if (part === undefined) return undefined;
-          parts.push(part);
-        }
-        start = end;
-      }
-      result = parts.length === 1 ? parts[0] : this.reducer.combine(parts);
-    } else if (isWhole && this.leavesLeft-- <= 0) return undefined;
-    else result = this.reducer.reduce(isWhole ? node.keys : node.keys.slice(Math.max(from, 0), to));
-    if (isWhole) this.cache.set(node, result);
+    if (node.children) result = this.withinBranch(node.children, from, to, isWhole);
+    else if (!isWhole) result = this.reducer.reduce(node.keys.slice(Math.max(from, 0), to));
+    else if (this.leavesLeft-- > 0) result = this.reducer.reduce(node.keys);
+    if (isWhole && result !== undefined) this.cache.set(node, result);
     return result;
+  }
+
+  private withinBranch(children: readonly Node<R>[], from: number, to: number, isWhole: boolean): T | undefined {
+    const { starts, results } = this.branches.get(children) ?? this.survey(children, isWhole);
+    const parts: T[] = [];
+    for (let i = 0; i < children.length && starts[i] < to; i++) {
+      const start = starts[i];
+      const end = starts[i + 1];
+      if (end <= from || end === start) continue;
+      const isCovered = from <= start && end <= to;
+      const part = (isCovered ? results[i] : undefined) ?? this.within(children[i], from - start, to - start);
+      if (part === undefined) return undefined;
+      if (isCovered) results[i] = part;
+      parts.push(part);
+    }
+    return parts.length === 1 ? parts[0] : this.reducer.combine(parts);
+  }
+
+  /** A whole branch gets a result of its own, so only one that a range cuts is worth remembering. */
+  private survey(children: readonly Node<R>[], isWhole: boolean): Branch<T> {
+    const starts = [0];
+    for (let i = 0; i < children.length; i++) starts.push(starts[i] + children[i].size());
+    const branch = { starts, results: new Array<T | undefined>(children.length) };
+    if (!isWhole) this.branches.set(children, branch);
+    return branch;
   }
 }
 

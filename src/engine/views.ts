@@ -61,7 +61,7 @@ export class Views {
       for (const query of request.queries) {
         const result = answer(table, query, signal);
         results.push(result instanceof Promise ? await abortable(result, signal) : result);
-        if (query.updateSeq) results[results.length - 1].update_seq = await this.publicSeq(reading.snapshot.seq);
+        if (query.updateSeq) results[results.length - 1].update_seq = this.publicSeq(reading.snapshot.seq);
       }
       return request.isBatch ? { results } : results[0];
     } finally {
@@ -80,7 +80,7 @@ export class Views {
     const results: ViewResponse<Doc>[] = [];
     for (const query of request.queries) {
       const result = await allDocs(documents, query, signal);
-      results.push(query.updateSeq ? { ...result, update_seq: await this.publicSeq(documents.seq) } : result);
+      results.push(query.updateSeq ? { ...result, update_seq: this.publicSeq(documents.seq) } : result);
     }
     return request.isBatch ? { results } : results[0];
   }
@@ -215,8 +215,8 @@ export class Views {
   }
 
   /** A host has sequences of its own, and only the latest is known. */
-  private async publicSeq(seq: number): Promise<Json> {
-    return this.settings.source ? (await this.collection.info()).update_seq : seq;
+  private publicSeq(seq: number): Json {
+    return this.settings.source ? this.collection.updateSeq : seq;
   }
 }
 

@@ -52,7 +52,10 @@ function arithmetic(
   }
   return {
     reduce: (rows) => tryAdding(valuesOf(rows)),
-    combine: (parts) => parts.find((part) => part instanceof BadValue) ?? tryAdding(parts as readonly Json[]),
+    combine(parts) {
+      for (let i = 0; i < parts.length; i++) if (parts[i] instanceof BadValue) return parts[i];
+      return tryAdding(parts as readonly Json[]);
+    },
     finish(result) {
       if (!(result instanceof BadValue)) return result;
       if (!badSumFails) return { error: 'builtin_reduce_error', reason, caused_by: result.value };

@@ -6,7 +6,9 @@ import { Pacer } from '../base/work.js';
 import type { DocRows } from '../btree/row-index.js';
 import { COLLATIONS } from '../collation/collate.js';
 import { describeThrown, mapCulprit, threw, type ViewContext } from './context.js';
+import { type Field, fieldsRead, pick } from './fields.js';
 import type { Program } from './sandbox/sandbox.js';
+import type { Culprit } from './sandbox/session.js';
 import type { MapFunction } from './types.js';
 import { isDeeperThan, JsonCopier, jsonBytes, TooLarge, withErrorShown } from './values.js';
 
@@ -39,6 +41,9 @@ export interface SandboxedMap {
   readonly position: number;
 }
 
+/** Finding the fields that maps read takes a round trip, which fewer documents would not repay. */
+const MIN_DOCS_TO_PICK = 64;
+
 /** Each document crosses to the sandbox once, for all of `views`. */
 export function sandboxedMapper(
   program: Program,
@@ -49,15 +54,25 @@ export function sandboxedMapper(
   const session = program.session(signal);
   const functions = views.map((view) => view.position);
   const { limits, onError } = context;
+  let wanted: Promise<readonly Field[] | undefined> | undefined;
+
+  async function findFields(id: string): Promise<readonly Field[] | undefined> {
+    const blame = (): Culprit => mapCulprit(views[0].name, id);
+    const texts = await session.run({ kind: 'compile', functions, count: 1, lineOf: () => '', blame });
+    return fieldsRead(functions.map((at, i) => ({ source: program.sources[at], text: String(texts[i][0]) })));
+  }
+
   return {
     batchSize: 1000,
     pipelineDepth: 4,
     async map(docs, ids) {
+      if (docs.length >= MIN_DOCS_TO_PICK) wanted ??= findFields(ids[0]);
+      const fields = wanted && (await wanted);
       const outcomes = await session.run({
         kind: 'map',
         functions,
         count: docs.length,
-        lineOf: (item) => textOf(docs[item], ids[item]),
+        lineOf: (item) => textOf(docs[item], fields, ids[item]),
         blame: (item) => mapCulprit(views[0].name, ids[item]),
       });
       return views.map(({ name }, v) =>
@@ -72,9 +87,9 @@ export function sandboxedMapper(
   };
 }
 
-function textOf(doc: unknown, id: string): string {
+function textOf(doc: unknown, fields: readonly Field[] | undefined, id: string): string {
   try {
-    return JSON.stringify(doc) ?? 'null';
+    return JSON.stringify(pick(doc, fields)) ?? 'null';
   } catch (thrown) {
     const reason = `The document ${show(id)} cannot become JSON, as the sandbox needs: ${messageOf(thrown)}`;
     throw badRequest('bad_request', reason.split('\n')[0], { id });

@@ -1,20 +1,35 @@
-/** The child process in which source text runs on Node. */
+/** The child process in which source text runs on Node. Its one argument is its parent's process id. */
+import { Worker } from 'node:worker_threads';
 import { messageOf } from '../../base/errors.js';
 import type { SandboxName } from '../types.js';
 import { loadIsolates } from './isolate.js';
-import type { Reply } from './protocol.js';
+import type { OpenRealm, Reply } from './protocol.js';
 import { type Started, serve } from './serve.js';
+import type { Watched } from './watchdog.js';
 
-/** An ordinary exit would wait for an isolate that is still running. */
-const die = (): void => void process.kill(process.pid, 'SIGKILL');
+const call = new Float64Array(new SharedArrayBuffer(16)).fill(Number.POSITIVE_INFINITY, 1);
+const workerData: Watched = { parent: Number(process.argv[2]), call };
+new Worker(new URL('./watchdog.js', import.meta.url), { workerData }).unref();
 
-const reply = (message: Reply): void => void process.send?.(message, (error: Error | null) => error && die());
+/** Tells the watchdog of each call. The margin is for the engine's own needs, such as a heap that is being copied. */
+function watched(openRealm: OpenRealm): OpenRealm {
+  return async (setup, memoryMb) => {
+    const realm = await openRealm(setup, memoryMb);
+    return {
+      run(task, input, ms) {
+        call[0]++;
+        call[1] = 1.5 * memoryMb + 128;
+        return realm.run(task, input, ms);
+      },
+      close: () => realm.close(),
+    };
+  };
+}
 
 async function start(sandbox: SandboxName | undefined): Promise<Started> {
   if (sandbox === 'quickjs') return startQuickJs('quickjs');
   try {
-    const openRealm = loadIsolates(() => process.send?.({ fault: 'memory', detail: 'out of memory' }, die));
-    return { greeting: 'isolated-vm', openRealm };
+    return { greeting: 'isolated-vm', openRealm: watched(loadIsolates()) };
   } catch (thrown) {
     if (sandbox) throw thrown;
     return startQuickJs(`quickjs\n${messageOf(thrown)}`);
@@ -22,14 +37,14 @@ async function start(sandbox: SandboxName | undefined): Promise<Started> {
 }
 
 async function startQuickJs(greeting: string): Promise<Started> {
-  const [{ Worker }, { quickJsRealms }, { default: build }] = await Promise.all([
-    import('node:worker_threads'),
+  const [{ quickJsRealms }, { default: build }] = await Promise.all([
     import('./quickjs.js'),
     import('@jitl/quickjs-wasmfile-release-sync'),
   ]);
-  new Worker(new URL('./watchdog.js', import.meta.url), { workerData: Number(process.argv[2]) }).unref();
   return { greeting, openRealm: quickJsRealms(build) };
 }
 
-process.on('disconnect', die);
+// A reply fails only when the parent is gone, and then nothing is left to keep this process alive.
+const reply = (message: Reply): void => void process.send?.(message, () => {});
+
 process.on('message', serve(start, reply));

@@ -5,8 +5,8 @@
  * - `setup` is `{ sources, lib, limits }`.
  * - `task` is `[kind, positions in sources, milliseconds]`, and `input` has one line for each item.
  * - `output` is an array with an entry for each item and function. It ends early once the time or the space for
- *   one reply is used up. An entry is an array (a map's keys and values in turn, or a reducer's one result), a
- *   string (what the function threw), `{ limit }` or `{ uncompiled }`.
+ *   one reply is used up. An entry is an array (a map's keys and values in turn, a reducer's one result, or a
+ *   compiled function's text), a string (what the function threw), `{ limit }` or `{ uncompiled }`.
  * An empty task repeats the last output. User code can reach and spoil all of this, so the host checks the output.
  */
 export const GUEST: string = String.raw`(function (setup) {
@@ -68,6 +68,8 @@ export const GUEST: string = String.raw`(function (setup) {
     return module.exports;
   }
 
+  const textOf = (fn) => Function.prototype.toString.call(fn);
+
   function parsed(body) {
     try {
       return Function(body);
@@ -85,7 +87,7 @@ export const GUEST: string = String.raw`(function (setup) {
       if (!make) continue;
       const made = make();
       if (typeof made !== 'function') continue;
-      const after = source.slice(index + Function.prototype.toString.call(made).length);
+      const after = source.slice(index + textOf(made).length);
       if (/^[\s;]*$/.test(after.replace(/\/\/.*|\/\*[^]*?\*\//g, ''))) return made;
       if (parsed(source)) break;
     }
@@ -187,7 +189,7 @@ export const GUEST: string = String.raw`(function (setup) {
       const uncompiled = compiled[position] ? undefined : compile(position);
       if (uncompiled !== undefined) return '[' + positions.map(() => '{"uncompiled":' + stringify(uncompiled) + '}') + ']';
     }
-    if (kind === 'compile') return '[[]]';
+    if (kind === 'compile') return stringify(positions.map((position) => [textOf(compiled[position])]));
     let output = '';
     for (let from = 0; from < input.length; ) {
       const end = input.indexOf('\n', from);

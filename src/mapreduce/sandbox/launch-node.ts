@@ -1,6 +1,6 @@
 import { fork } from 'node:child_process';
 import { fileURLToPath } from 'node:url';
-import type { Launch, Reply } from './protocol.js';
+import { type FaultKind, type Launch, OUT_OF_MEMORY, type Reply } from './protocol.js';
 
 /** What Node needs to start, and dates and text to behave as in the parent. No secret goes along, nor NODE_OPTIONS. */
 const INHERITED = /^(TZ|LANG|LC_\w+|NODE_ICU_DATA|NODE_PATH|(DY)?LD_LIBRARY_PATH|SYSTEMROOT)$/i;
@@ -24,10 +24,7 @@ export const launch: Launch = (sandbox, onReply) => {
     });
     child.on('close', (code, signal) => {
       const detail = `its process ended with ${signal ?? `code ${code}`}`;
-      if (signal && /^SIG(KILL|TERM|INT|HUP)$/.test(signal)) onReply({ fault: 'killed', detail });
-      else if (!hasStarted) onReply({ fault: 'unavailable', detail });
-      // V8 stops a process in these ways when it cannot allocate.
-      else onReply({ fault: signal && /^SIG(ABRT|TRAP|ILL)$/.test(signal) ? 'memory' : 'crash', detail });
+      onReply({ fault: faultOf(signal ?? '', hasStarted), detail });
       resolve();
     });
   });
@@ -45,5 +42,12 @@ export const launch: Launch = (sandbox, onReply) => {
     },
   };
 };
+
+function faultOf(signal: string, hasStarted: boolean): FaultKind {
+  if (/^SIG(KILL|TERM|INT|HUP)$/.test(signal)) return 'killed';
+  if (!hasStarted) return 'unavailable';
+  // V8 stops a process in one of these three ways when it cannot allocate.
+  return signal === OUT_OF_MEMORY || /^SIG(ABRT|TRAP|ILL)$/.test(signal) ? 'memory' : 'crash';
+}
 
 export const warn = (message: string): void => process.emitWarning(message, 'MangroveWarning');

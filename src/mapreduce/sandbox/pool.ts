@@ -41,9 +41,9 @@ export class Pool {
 
   /** Ends the work of aborted clients, and the workers that nobody has a use for. */
   async trim(): Promise<void> {
-    const spare = this.workers.filter(({ client, realms }) => (client ? client.isAborted() : realms.size === 0));
     this.dispatch();
-    await Promise.all(spare.filter(({ client }) => client?.isAborted() ?? true).map((worker) => worker.end()));
+    const spare = this.workers.filter(({ client, realms }) => (client ? client.isAborted() : realms.size === 0));
+    await Promise.all(spare.map((worker) => worker.end()));
   }
 
   private place(job: Job): boolean {

@@ -9,7 +9,10 @@ export type Request =
   | { readonly op: 'close'; readonly realm: number };
 
 /** `killed` is no fault of the code that ran. After any fault the worker is ended. */
-export type FaultKind = 'time' | 'memory' | 'crash' | 'killed' | 'unavailable';
+export type FaultKind = 'time' | 'memory' | 'depth' | 'crash' | 'killed' | 'unavailable';
+
+/** The signal with which a child process ends itself when it has grown too large. */
+export const OUT_OF_MEMORY = 'SIGUSR2';
 
 export type Reply = string | { readonly fault: FaultKind; readonly detail: string };
 
@@ -24,7 +27,7 @@ export class Fault extends Error {
 
 /** A JavaScript world of its own, which holds the guest and one design document's code. Only text goes in and out. */
 export interface Realm {
-  run(task: string, input: string, ms: number): string | Promise<string>;
+  run(task: string, input: string, ms: number): string;
   close(): void;
 }
 

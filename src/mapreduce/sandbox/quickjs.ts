@@ -46,6 +46,9 @@ export function quickJsRealms(build: unknown): OpenRealm {
         deadline = performance.now() + ms;
         try {
           return call(task, input);
+        } catch (thrown) {
+          // QuickJS turns values into JSON with no eye on the stack, so it is the engine around it that overflows.
+          throw thrown instanceof RangeError ? new Fault('depth') : thrown;
         } finally {
           // A limit explains whatever else went wrong, and stands even if user code caught its error.
           checkLimits();

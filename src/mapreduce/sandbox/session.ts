@@ -5,7 +5,7 @@
  * the whole of `limits.sandboxMs`. So a worker that was killed loses nothing, and an error names its document.
  */
 import { badRequest, type ErrorDetails, QueryError } from '../../base/errors.js';
-import { isArray, isObject, type Json } from '../../base/json.js';
+import { isArray, isObject, type Json, type JsonObject } from '../../base/json.js';
 import { type Limits, limitExceeded } from '../../base/limits.js';
 import { Queue, throwIfAborted } from '../../base/work.js';
 import type { Pool } from './pool.js';
@@ -36,7 +36,7 @@ const PATIENCE_MS = 1000;
 const SLICE_MS = 40;
 /** A slice that gets through fewer items is slow. */
 const SLOW_ITEMS = 16;
-const CALL_LENGTH = 1 << 19;
+const CALL_LENGTH = 1 << 17;
 const MAX_KILLS = 5;
 const GUEST_LIMITS: readonly Json[] = ['emitRows', 'emitBytes', 'reduceBytes', 'documentDepth', 'sandboxMemoryMb'];
 
@@ -126,20 +126,23 @@ export class Session implements Client {
     for (let i = 0; i < entries.length; i++) {
       const entry = entries[i];
       if (isArray(entry) || typeof entry === 'string') into.push(entry);
-      else throw this.refuse(entry, task.blame(from + Math.floor(i / task.functions.length)));
+      else {
+        this.failure ??= this.refusal(entry, task.blame(from + Math.floor(i / task.functions.length)));
+        throw this.failure;
+      }
     }
     return done;
   }
 
-  private refuse(entry: Json, { subject, ...details }: Culprit): Error {
-    if (!isObject(entry)) return garbled();
-    if (GUEST_LIMITS.includes(entry.limit)) {
-      return limitExceeded(this.limits, entry.limit as keyof Limits, subject, details);
-    }
-    if (typeof entry.uncompiled !== 'string') return garbled();
-    const name = details.index ? `A function of the view "${details.index}"` : subject;
-    const reason = `${details.id === undefined ? subject : name} does not compile: ${entry.uncompiled}.`;
-    return badRequest('compilation_error', `${reason} Give the source of a function.`, { index: details.index });
+  private refusal(entry: Json, { subject, ...details }: Culprit): QueryError {
+    const { limit, uncompiled } = isObject(entry) ? entry : ({} as JsonObject);
+    if (GUEST_LIMITS.includes(limit)) return limitExceeded(this.limits, limit as keyof Limits, subject, details);
+    if (typeof uncompiled !== 'string') throw garbled();
+    // Unchecked source is first compiled to map some document, which is not to blame.
+    const { index, id } = details;
+    const owner = id === undefined ? subject : `The map of the view "${index}"`;
+    const reason = `${owner} does not compile: ${uncompiled.replace(/\.$/, '')}. Give the source of a function.`;
+    return badRequest('compilation_error', reason, { index });
   }
 
   /** Ends the session, so that its other runs do not each wait out the same fault. */
@@ -167,6 +170,8 @@ function errorOf({ kind, message }: Fault, { subject, ...details }: Culprit, lim
       return limitExceeded(limits, 'sandboxMs', subject, details);
     case 'memory':
       return limitExceeded(limits, 'sandboxMemoryMb', subject, details);
+    case 'depth':
+      return limitExceeded(limits, 'documentDepth', subject, details);
     case 'crash':
     case 'killed':
       return new QueryError(500, 'sandbox_crashed', `${subject} brought the sandbox down: ${message}.`, details);
