@@ -102,3 +102,7 @@ test('any text as a pattern gives an answer or a QueryError', () => {
     { numRuns: 5 * numRuns },
   );
 });
+
+test('a failure in an empty round of a loop is not held against a round that has matched', () => {
+  expect(backtrack('^.*(?=(?:a?b?|x)*c)a', 0)('axc')).toBe(true);
+});
