@@ -1,6 +1,7 @@
 import { QueryError } from '../base/errors.js';
 import { storeError, storeLocked } from './errors.js';
-import type { HeldStore, LevelStore } from './level.js';
+import { IndexedDbStore } from './indexed-db.js';
+import type { HeldStore } from './level.js';
 
 /** A page that is reloading may hold its lock a moment longer. */
 const LOCK_WAIT_MS = 1000;
@@ -10,10 +11,12 @@ export async function holdPath(path: string): Promise<HeldStore> {
   const name = `The IndexedDB database ${JSON.stringify(path)}`;
   const unlock = await lock(path, name);
   try {
-    const { Level } = await import('level');
-    const level = new Level(path, { prefix: '' });
-    await level.open();
-    return { level: level as LevelStore, name, release: () => level.close().finally(unlock) };
+    const level = await IndexedDbStore.open(path, name);
+    const release = async (): Promise<void> => {
+      level.close();
+      await unlock();
+    };
+    return { level, name, release };
   } catch (thrown) {
     await unlock();
     throw storeError(name, 'opened', thrown);
