@@ -31,7 +31,7 @@ export const ENGINES = {
   array: { adapter: 'array', label: 'Mangrove on an array', options: { finder: 'mangrove' } },
   plugin: { ...pouchdb, label: 'PouchDB with the plugin', options: { plugin: 'mangrove-query/pouchdb' } },
   served: { adapter: 'served', label: 'mangrove serve', full: true, client: true },
-  cli: { ...command, label: 'mangrove' },
+  cli: { ...command, label: 'the mangrove command' },
   bundle: { adapter: 'bundle', label: 'Mangrove, bundled', needs: () => import('esbuild') },
 
   loop: { adapter: 'array', label: 'plain JavaScript', options: { finder: 'loop' } },

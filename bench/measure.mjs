@@ -46,10 +46,10 @@ async function runProcess(context, { couchdb }) {
   const stop = () => worker.kill();
   process.once('exit', stop);
   const exited = once(worker, 'exit').finally(() => process.off('exit', stop));
-  const peak = followPeak(() => {
-    if (context.engine === 'couchdb') return [couchdb.pid];
-    return ENGINES[context.engine].client ? childrenOf(worker.pid) : [worker.pid];
-  });
+  const peak =
+    context.engine === 'couchdb'
+      ? followPeak(() => [couchdb.pid], { outlives: true })
+      : followPeak(() => (ENGINES[context.engine].client ? childrenOf(worker.pid) : [worker.pid]));
   worker.send(context);
   const [outcome] = await Promise.race([once(worker, 'message'), exited.then(() => [])]);
   const bytes = peak();
@@ -66,7 +66,7 @@ function summarise(outcomes) {
     const [below, above] = [samples[Math.floor(at)], samples[Math.ceil(at)]];
     return below + (above - below) * (at % 1);
   };
-  const peak = Math.max(...outcomes.map((outcome) => outcome.peak ?? 0)) || undefined;
+  const peak = Math.max(...outcomes.map((outcome) => outcome.peak)) || undefined;
   return {
     figures: { time: quantile(0.5), peak, ...outcomes[0].gauges },
     low: quantile(0.25),

@@ -18,19 +18,21 @@ function readProc(path) {
   }
 }
 
-const peakOf = (pid) => 1024 * (readProc(`${pid}/status`).match(/VmHWM:\s*(\d+)/)?.[1] ?? 0);
-
 export const childrenOf = (pid) => readProc(`${pid}/task/${pid}/children`).match(/\d+/g) ?? [];
 
-const peakOfTree = (pids) => pids.reduce((sum, pid) => sum + peakOf(pid) + peakOfTree(childrenOf(pid)), 0);
-
-/** Follows the peak resident memory of `roots()` and their descendants. The returned function stops, and gives it. */
-export function followPeak(roots) {
+/**
+ * Follows the peak resident memory of `roots()` and their descendants. The returned function stops, and gives it.
+ * The kernel's own high-water mark misses no spike, but for a process that `outlives` the task it tells of others too.
+ */
+export function followPeak(roots, { outlives } = {}) {
+  const line = outlives ? /VmRSS:\s*(\d+)/ : /VmHWM:\s*(\d+)/;
+  const bytesOf = (pid) => 1024 * (readProc(`${pid}/status`).match(line)?.[1] ?? 0);
+  const sumOf = (pids) => pids.reduce((sum, pid) => sum + bytesOf(pid) + sumOf(childrenOf(pid)), 0);
   let peak = 0;
-  const look = () => (peak = Math.max(peak, peakOfTree(roots())));
+  const look = () => (peak = Math.max(peak, sumOf(roots())));
   const timer = setInterval(look, 100);
   return () => {
     clearInterval(timer);
-    return look() || undefined;
+    return look();
   };
 }

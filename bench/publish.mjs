@@ -2,7 +2,7 @@
 import { execFileSync } from 'node:child_process';
 import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { availableParallelism, cpus, totalmem, type } from 'node:os';
-import { dirname, relative } from 'node:path';
+import { join, relative } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { chart } from './chart.mjs';
 import { describeLeftOut, describeScore, figureTable, targetTable } from './report.mjs';
@@ -37,10 +37,9 @@ export function publish(outcomes, run, leftOut) {
     '## All figures',
     `${figureTable(outcomes)}\n`,
   ].join('\n\n');
-  const [page, svg] = ['md', 'svg'].map((end) =>
-    inProject(`${run.write ? 'docs' : 'bench/results'}/benchmarks.${end}`),
-  );
-  mkdirSync(dirname(page), { recursive: true });
+  const folder = run.write ? inProject('docs') : (run.out ?? inProject('bench/results'));
+  const [page, svg] = [join(folder, 'benchmarks.md'), join(folder, 'benchmarks.svg')];
+  mkdirSync(folder, { recursive: true });
   writeFileSync(page, run.write ? readFileSync(page, 'utf8').replace(FIGURES, () => figures) : figures);
   writeFileSync(svg, chart(outcomes, `${run.docs.toLocaleString('en')} orders.`));
   return [page, svg].map((path) => relative('.', path));

@@ -1,4 +1,5 @@
 // Outcomes as text: lines for the terminal, and Markdown tables.
+import { groupBy } from './data.mjs';
 import { ENGINES } from './engines.mjs';
 import { parseFigure } from './targets.mjs';
 
@@ -54,7 +55,13 @@ function describeVerdict(verdict) {
 export function describeTask({ task, results, verdicts }, ms) {
   const figures = Object.entries(results).map((entry) => {
     const [label, time, spread, samples, peak, sizes] = resultCells(entry);
-    const cells = [label.padEnd(44), time.padStart(9), spread.padStart(20), `n=${samples}`.padEnd(6), peak.padStart(9)];
+    const cells = [
+      label.padEnd(44),
+      time.padStart(9),
+      spread.padStart(20),
+      `n=${samples || 0}`.padEnd(6),
+      peak.padStart(9),
+    ];
     return `${cells.join('  ')}  ${sizes}`.trimEnd();
   });
   const measured = verdicts.filter(({ value }) => value !== undefined);
@@ -63,8 +70,9 @@ export function describeTask({ task, results, verdicts }, ms) {
 }
 
 export function describeLeftOut(leftOut) {
-  const reasons = [...leftOut].map(([engine, reason]) => `${labelOf(engine)} (${reason})`);
-  return reasons.length > 0 ? `Left out: ${reasons.join('; ')}.` : 'No engine was left out.';
+  const byReason = [...groupBy(leftOut.keys(), (engine) => leftOut.get(engine))];
+  const lines = byReason.map(([reason, engines]) => `Left out (${reason}): ${engines.map(labelOf).join('; ')}.`);
+  return lines.join('\n') || 'No engine was left out.';
 }
 
 export function describeScore(outcomes) {

@@ -22,6 +22,7 @@ const program = new Command('npm run bench --')
   .option('--repeats <n>', 'how many fresh processes repeat a build', positive, 3)
   .option('--engines <names>', 'only these engines, with commas between', (text) => text.split(','))
   .option('--full', 'add CouchDB, PouchDB and ten times the documents')
+  .option('--out <folder>', 'where a whole run puts its table and chart (default: bench/results)')
   .option('--write', 'put the figures and the chart into docs/')
   .addHelpText('after', `\nTasks: ${TASKS.map(({ name }) => name).join(' ')}`)
   .addHelpText('after', `\nEngines: ${Object.keys(ENGINES).join(' ')}`)
@@ -51,7 +52,7 @@ for (const name of new Set(picked.flatMap(({ engines }) => engines))) {
 if (tasks.some(({ engines }) => engines.includes('couchdb')) && !leftOut.has('couchdb')) {
   run.couchdb = await startCouchDB(run.folder).catch(() => void leftOut.set('couchdb', 'it did not start'));
 }
-console.log(`${run.docs.toLocaleString('en')} documents. ${describeLeftOut(leftOut)}`);
+console.log(`${run.docs.toLocaleString('en')} documents.\n${describeLeftOut(leftOut)}`);
 
 const outcomes = [];
 for (const task of tasks) {

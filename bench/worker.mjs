@@ -7,7 +7,7 @@ import { TASKS } from './tasks.mjs';
 const BATCH_MS = 2;
 
 const [context] = await once(process, 'message');
-const { cases, seconds } = context;
+const { cases } = context;
 const task = TASKS.find(({ name }) => name === context.task);
 const engine = ENGINES[context.engine];
 const adapter = await import(`./engines/${engine.adapter}.mjs`);
@@ -30,7 +30,9 @@ process.exit();
 async function repeat() {
   const samples = [];
   const start = performance.now();
-  const isOver = () => performance.now() - start > 1000 * seconds * (samples.length < 4 ? 3 : 1);
+  // A slow engine gets longer, to gather a few samples. So does a server, which has more code to warm up.
+  const isOver = () =>
+    performance.now() - start > 1000 * context.seconds * (samples.length < 4 || task.connections ? 3 : 1);
   const end = task.writes ? cases.length : Infinity;
   let size = task.connections ? 10 * task.connections : 1;
   for (let next = 0; next < end && (next === 0 || !isOver()); ) {

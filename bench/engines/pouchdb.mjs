@@ -3,8 +3,7 @@ import PouchDB from 'pouchdb';
 
 export async function open({ folder, plugin }) {
   PouchDB.plugin((await import(plugin)).default);
-  // It indexes faster in large batches than in its default ones of 50.
-  const db = new PouchDB(join(folder, 'db'), { view_update_changes_batch_size: 1000 });
+  const db = new PouchDB(join(folder, 'db'));
   await db.info();
   const revs = new Map();
   return {
