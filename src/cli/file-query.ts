@@ -29,7 +29,7 @@ export class FileQuery {
   ) {
     // A bad request is refused before any file is read.
     find([], request);
-    this.watch = new FieldWatch(fieldsNamedBy(request));
+    this.watch = new FieldWatch(fieldsNamedBy(request), request.selector);
   }
 
   async count(): Promise<number> {

@@ -1,8 +1,14 @@
-/** "Did you mean", for operators and fields. */
-import { isArray, isObject } from '../base/json.js';
+/** "Did you mean", for operators, fields and types. */
+import { isArray, isObject, show } from '../base/json.js';
 import { joinPath, splitPath, valueAt } from './fields.js';
 import { note } from './output/terminal.js';
 
+interface Comparison {
+  readonly path: readonly string[];
+  readonly operand: string | number;
+}
+
+const COMPARING = /^\$(and|or|nor|not|eq|ne|gte?|lte?|n?in)$/;
 const SAMPLE_SIZE = 200;
 const MAX_PATH_DEPTH = 4;
 
@@ -39,7 +45,10 @@ export class FieldWatch {
   private unseen: { readonly name: string; readonly path: readonly string[] }[];
   private readonly sample: object[] = [];
 
-  constructor(names: readonly string[]) {
+  private readonly comparisons: Comparison[];
+
+  constructor(names: readonly string[], selector: unknown = {}) {
+    this.comparisons = comparisonsIn(selector, []);
     this.unseen = [...new Set(names)].map((name) => ({ name, path: splitPath(name) }));
   }
 
@@ -49,16 +58,26 @@ export class FieldWatch {
 
   see(docs: readonly object[], whole = (index: number): object => docs[index]): void {
     this.unseen = this.unseen.filter(({ path }) => docs.every((doc) => valueAt(doc, path) === undefined));
-    if (this.isSatisfied) return;
+    if (this.isSatisfied && this.sample.length > 0) return;
     for (let i = 0; i < docs.length && this.sample.length < SAMPLE_SIZE; i++) this.sample.push(whole(i));
   }
 
   async report(subject = 'no document'): Promise<void> {
+    for (const hint of new Set(this.comparisons.flatMap((comparison) => this.typeHint(comparison) ?? []))) note(hint);
     if (this.isSatisfied || this.sample.length === 0) return;
     const known = new Set(this.sample.flatMap((doc) => pathsIn(doc, [])));
     for (const { name, path } of this.unseen) {
       note(`${subject} has the field "${name}". ${this.arrayHint(path) ?? (await nameHint(name, known))}`);
     }
+  }
+
+  /** Text never equals a number, and is greater than any, so mixing them up gives no rows or all of them. */
+  private typeHint({ path, operand }: Comparison): string | undefined {
+    const values = this.sample.map((doc) => valueAt(doc, path) ?? null).filter((value) => value !== null);
+    const other = typeof operand === 'number' ? 'string' : 'number';
+    if (values.length === 0 || values.some((value) => typeof value !== other)) return undefined;
+    const [held, given] = other === 'string' ? ['text', 'a number'] : ['numbers', 'text'];
+    return `"${joinPath(path)}" holds ${held}, such as ${show(values[0])}, but is compared with ${given}, ${show(operand)}.`;
   }
 
   private arrayHint(path: readonly string[]): string | undefined {
@@ -83,4 +102,17 @@ async function nameHint(name: string, known: ReadonlySet<string>): Promise<strin
 function pathsIn(value: unknown, path: readonly string[]): string[] {
   if (!isObject(value) || path.length === MAX_PATH_DEPTH) return [];
   return Object.keys(value).flatMap((key) => [joinPath([...path, key]), ...pathsIn(value[key], [...path, key])]);
+}
+
+/** Where a selector compares a field with a number, or with text that looks like one. */
+function comparisonsIn(value: unknown, path: readonly string[]): Comparison[] {
+  if (typeof value === 'number' || (typeof value === 'string' && /^-?[\d.]+$/.test(value)))
+    return [{ path, operand: value }];
+  if (!isObject(value)) return [];
+  return Object.entries(value).flatMap(([key, inner]) => {
+    if (!key.startsWith('$')) return comparisonsIn(inner, [...path, ...splitPath(key)]);
+    if (!COMPARING.test(key)) return [];
+    const operands = key.endsWith('in') && isArray(inner) ? inner.slice(0, 1) : [inner].flat();
+    return operands.flatMap((operand) => comparisonsIn(operand, path));
+  });
 }

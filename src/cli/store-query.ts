@@ -7,7 +7,7 @@ import { note } from './output/terminal.js';
 
 /** Points out what `FileQuery.report` does for files. */
 export async function reportOnStore(db: Database, request: ArrayFindRequest): Promise<void> {
-  const watch = new FieldWatch(fieldsNamedBy(request));
+  const watch = new FieldWatch(fieldsNamedBy(request), request.selector);
   for await (const docs of inBatches(db.stream({ selector: {} }))) {
     watch.see(docs);
     if (watch.isSatisfied) break;

@@ -1,4 +1,4 @@
-import { existsSync, readdirSync, statSync } from 'node:fs';
+import { existsSync, statSync } from 'node:fs';
 import { badRequest } from '../base/errors.js';
 import type { Database } from '../engine/database.js';
 import type { OpenOptions } from '../engine/options.js';
@@ -11,8 +11,8 @@ export function isFolder(path: string): boolean {
   return existsSync(path) && statSync(path).isDirectory();
 }
 
-export function isStore(path: string): boolean {
-  return existsSync(`${path}/CURRENT`);
+function isStore(path: string): boolean {
+  return existsSync(`${path}/MANGROVE`);
 }
 
 /** The folder that the operands name, unless they name files. */
@@ -50,13 +50,6 @@ export function withStore<T>(path: string, task: (db: Database) => Promise<T>, o
   if (isStore(path)) return withDatabase({ ...options, path }, task);
   const cure = isFolder(path) ? 'Name the files in it, or make' : 'Make';
   throw badRequest('not_a_store', `${path} is not a store. ${cure} one with: mangrove import FILE FOLDER`);
-}
-
-/** A store may be made only where it will not be strewn among other files. */
-export function checkRoomForStore(path: string): void {
-  if (!existsSync(path) || isStore(path) || (isFolder(path) && readdirSync(path).length === 0)) return;
-  const problem = isFolder(path) ? 'holds other files' : 'is a file';
-  throw badRequest('not_a_store', `${path} ${problem}. Name a store last, or a new or empty folder to make one in.`);
 }
 
 /** Every document in id order, design documents included. */

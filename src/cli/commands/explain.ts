@@ -8,12 +8,14 @@ import { write } from '../output/terminal.js';
 import { folderAmong, withDatabase, withStore } from '../store.js';
 import { reportOnStore } from '../store-query.js';
 
+const NO_LIMIT = Number.MAX_SAFE_INTEGER;
+
 type Options = QueryOptions & InputOptions & OutputOptions;
 
 export async function run(operands: string[], options: Options): Promise<void> {
   const { files, request } = await parseQuery(operands, options);
   // The engine's find stops at 25 unless told otherwise, and this command's does not.
-  const unlimited = { ...request, limit: request.limit ?? Number.MAX_SAFE_INTEGER };
+  const unlimited = { ...request, limit: request.limit ?? NO_LIMIT };
   const folder = folderAmong(files);
   if (folder) {
     return withStore(folder, async (db) => {
@@ -56,6 +58,13 @@ function treeOf(
   );
 }
 
+function withoutLimit(step: PlanStep): PlanStep {
+  const inputs = step.inputs.map(withoutLimit);
+  if (step.kind !== 'page' && step.kind !== 'sort') return { ...step, inputs };
+  const detail = step.detail.replace(/, (limit|first) (\d+)$/, (all, _, rows) => (Number(rows) >= NO_LIMIT ? '' : all));
+  return detail === 'skip 0' ? inputs[0] : { ...step, detail, inputs };
+}
+
 async function print(
   explanation: Pick<Explanation, 'plan'>,
   options: Options,
@@ -63,7 +72,7 @@ async function print(
 ): Promise<void> {
   if (options.format && options.format !== 'table') return printObject(explanation, options);
   const plan = explanation.plan as PlanExplanation;
-  await write(drawPlan(plan));
+  await write(drawPlan({ ...plan, tree: withoutLimit(plan.tree) }));
   if (!plan.suggestion) return;
   const fields = fieldList(plan.suggestion.index.fields);
   const advice =

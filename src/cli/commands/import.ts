@@ -1,16 +1,16 @@
+import { existsSync } from 'node:fs';
 import { badRequest } from '../../base/errors.js';
 import { type Doc, jsonEquals } from '../../base/json.js';
 import { orStdin } from '../arguments.js';
 import { type IdOptions, readAllIdentified } from '../identify.js';
 import { grouped, plural, printable, write } from '../output/terminal.js';
-import { checkRoomForStore, withDatabase } from '../store.js';
+import { isFolder, withDatabase } from '../store.js';
 
 export async function run(operands: string[], options: IdOptions): Promise<void> {
   const path = operands[operands.length - 1];
-  if (/^-$|\.(jsonl?|ndjson|csv|tsv|gz)$/i.test(path)) {
-    throw badRequest('bad_request', `Name the store's folder last, as in: mangrove import ${path} store`);
+  if (!isFolder(path) && (existsSync(path) || /^-$|:\/\/|\.(jsonl?|ndjson|csv|tsv|gz)$/i.test(path))) {
+    throw badRequest('bad_request', `${path} is not a folder. Name the store last: mangrove import FILE FOLDER`);
   }
-  checkRoomForStore(path);
   // All is read before anything is written, so that a broken file leaves the store as it was.
   const docs = await readAllIdentified(orStdin(operands.slice(0, -1)), options);
   const tally = { new: 0, replaced: 0, unchanged: 0, deleted: 0 };

@@ -11,7 +11,9 @@ export async function run([folder]: string[], options: OutputOptions): Promise<v
   const size = bytes < 1e6 ? `${grouped(Math.ceil(bytes / 1e3))} kB` : `${(bytes / 1e6).toFixed(1)} MB`;
   await write(`${printable(folder)}: ${plural(info.doc_count, 'document')}, ${size} on disk\n`);
   if (info.indexes.length === 0) return write('No indexes or views.\n');
-  const indexes = info.indexes.map(({ pending, ...index }) => ({
+  const indexes = info.indexes.map(({ name, pending, ...index }) => ({
+    // A design document that nobody named has a hash for a name.
+    name: name.replace(/^[\da-f]{40}\//, ''),
     ...index,
     state: pending === 0 ? 'up to date' : `${plural(pending, 'change')} behind`,
   }));

@@ -4,7 +4,7 @@ import type { ListenOptions } from '../../http/listen.js';
 import { isUrl } from '../arguments.js';
 import { type IdOptions, readAllIdentified } from '../identify.js';
 import { note, write } from '../output/terminal.js';
-import { checkRoomForStore, folderAmong, withDatabase, withStore } from '../store.js';
+import { folderAmong, withDatabase, withStore } from '../store.js';
 
 interface Options extends IdOptions, Pick<ListenOptions, 'name' | 'port' | 'host' | 'password' | 'cors'> {
   readonly store?: string;
@@ -16,7 +16,6 @@ export async function run(operands: string[], options: Options): Promise<void> {
   const onError = ({ message }: Error): void => note(message);
   if (operands.length === 1 && isUrl(operands[0])) {
     const source = (await import('../../couchdb/index.js')).couchSource(operands[0]);
-    if (store) checkRoomForStore(store);
     return withDatabase({ source, path: store, onError }, (db) => serve(db, options));
   }
   if (store)

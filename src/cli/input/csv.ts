@@ -22,6 +22,7 @@ export async function* readCsv(window: Window, options: InputOptions): AsyncGene
   const file = window.name;
   if (options.at) throw badRequest('bad_request', `${file} is a table, and --at is for JSON. Leave it out.`);
   await window.fill(SAMPLE_BYTES);
+  if (window.text(0, 3) === '```') throw window.error(0, 'remove the Markdown code fence.');
   const { separator, headerLine, title } = findLayout(file, window.text(0, window.end), options);
   if (title !== undefined) {
     note(

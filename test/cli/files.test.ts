@@ -1,0 +1,195 @@
+import { once } from 'node:events';
+import { readFileSync } from 'node:fs';
+import { find } from 'mangrove-query';
+import { describe, expect, test } from 'vitest';
+import { orders } from '../../bench/orders.mjs';
+import { COUNTRIES, data, hasPty, jsonLines, workspace } from './run.js';
+
+const { file, mangrove, sh, start, terminal } = workspace();
+const CARS = data('cars.json');
+const cars = JSON.parse(readFileSync(CARS, 'utf8'));
+const docs = orders(12_000);
+const ORDERS = file('orders.jsonl', jsonLines(docs));
+
+describe.concurrent('queries', () => {
+  test.each([
+    [{ selector: { status: 'paid', 'customer.name': { $regex: 'vé' } } }, []],
+    [
+      { selector: { total: { $gt: 5 } }, skip: 3000, limit: 2000, fields: ['items', 'customer.name'] },
+      ['--skip', '3000', '--limit=2000', '--fields', 'items,customer.name'],
+    ],
+    [
+      { selector: {}, sort: ['status', { 'customer.country': 'desc' }], skip: 2, limit: 50 },
+      ['--sort', 'status,customer.country:desc', '--skip', '2', '--limit', '50'],
+    ],
+    [{ selector: { type: 'order', $keyMapMatch: { $eq: 'tags' } }, fields: ['_id'] }, ['--fields', '_id']],
+  ])('find agrees with the library on %j', async (request, flags) => {
+    const { rows, stderr } = await mangrove('find', ORDERS, JSON.stringify(request.selector), ...flags);
+    expect(rows.length).toBeGreaterThan(0);
+    expect(rows).toEqual(find(docs, request).docs);
+    expect(stderr).toBe('');
+  });
+
+  test('view and aggregate give the sums of a plain loop', async () => {
+    const sums = {};
+    for (const { customer, items } of docs) sums[customer.country] = (sums[customer.country] ?? 0) + items[0].qty;
+    const map = file('map.js', '\ufefffunction (doc) {\r\n  emit(doc.customer.country, doc.items[0].qty);\r\n}\r\n');
+    const view = await mangrove('view', ORDERS, '--map', `@${map}`, '--reduce', '_sum', '--group');
+    expect(Object.fromEntries(view.rows.map(({ key, value }) => [key, value]))).toEqual(sums);
+    const { rows } = await mangrove(
+      'aggregate',
+      ORDERS,
+      '[{$group: {_id: "$customer.country", n: {$sum: {$first: "$items.qty"}}}}]',
+    );
+    expect(Object.fromEntries(rows.map(({ _id, n }) => [_id, n]))).toEqual(sums);
+  });
+
+  test('a view takes key ranges, and gives whole documents', async () => {
+    const { rows } = await mangrove(
+      'view',
+      ORDERS,
+      '--map',
+      'doc => emit(doc.placedAt)',
+      '--startkey',
+      '2025-06',
+      '--descending',
+      '--limit',
+      '1',
+      '--include-docs',
+    );
+    const [last] = find(docs, { selector: { placedAt: { $lt: '2025-06' } }, sort: [{ placedAt: 'desc' }] }).docs;
+    expect(rows).toEqual([{ id: last._id, key: last.placedAt, value: null, doc: last }]);
+  });
+
+  test('no document is dropped or changed for its _id', async () => {
+    const odd = [{ n: 1 }, { _id: 7, n: 1 }, { _id: 'a', n: 1 }, { _id: 'a', n: 1 }, { _id: '_x', n: 1 }];
+    const name = file('odd.json', JSON.stringify(odd));
+    expect((await mangrove('find', name)).rows).toEqual(odd);
+    expect((await mangrove('aggregate', name, '[{$limit: 9}]')).rows).toEqual(odd);
+    expect((await mangrove('view', name, '--map', 'doc => emit(null, doc.n)', '--reduce', '_sum')).rows).toEqual([
+      { key: null, value: 5 },
+    ]);
+    const [{ plan }] = (await mangrove('explain', name, '{_id: "a"}', '--format', 'jsonl')).rows;
+    expect(plan.tree).toMatchObject({ kind: 'filter', rows: 2, inputs: [{ kind: 'scan', rows: 5 }] });
+  });
+
+  test('several files, stdin and a selector from a file', async () => {
+    file('selector.json5', "// loose\n{Origin: 'Japan', Cylinders: {$lt: 4},}");
+    const { stdout } = await sh(`gzip < ${CARS} | mangrove count ${CARS} - @selector.json5`);
+    expect(Number(stdout)).toBe(2 * cars.filter((car) => car.Origin === 'Japan' && car.Cylinders < 4).length);
+    const large = await sh("mangrove find 'id: 9007199254740993'", '{"id":9007199254740993}\n{"id":9007199254740992}');
+    expect(large.rows).toEqual([{ id: '9007199254740993' }]);
+  });
+
+  test.each([
+    [[CARS, '{orign: "USA"}'], 'no document has the field "orign". Did you mean "Origin"?'],
+    [[`${COUNTRIES}.json`, '--sort', 'name.comon'], 'Did you mean "name.common"?'],
+    [[ORDERS, '{"items.sku": "x"}'], '{"items": {$elemMatch: {"sku": ...}}}'],
+    [[data('wheat.json'), '{year: {$gt: 1600}}'], 'holds text, such as "1565", but is compared with a number'],
+    [[data('monarchs.json'), '--sort', 'commonwealth'], 'The sort left out documents'],
+  ])('a likely slip gets a hint (%#)', async (args, hint) => {
+    expect(await mangrove('find', ...args)).toMatchObject({ status: 0, stderr: expect.stringContaining(hint) });
+  });
+
+  test.each([
+    [['find', CARS, '{a: {$regxe: "x"}}'], 'Did you mean $regex?'],
+    [['find', CARS, '{a: {: 3}}'], 'Put single quotes around it'],
+    [['find', CARS, '{a.b: 3}'], 'Quote a name that has a dot'],
+    [['find', '{a: 3}', CARS], 'Name the files first'],
+    [['find', 'missing.json'], 'Cannot read missing.json: there is no such file'],
+    [['find', CARS, '--limit', '-1'], '--limit needs a whole number'],
+    [['find', CARS, '--srot', 'a'], 'Did you mean --sort?'],
+    [['find', CARS, '--sort'], '--sort needs a value'],
+    [['fnid'], 'Did you mean find?'],
+    [['view', CARS], 'Give a map'],
+    [['view', CARS, '--map', 'doc => emit(doc.'], 'map'],
+    [['aggregate', CARS, '[{$gruop: {}}]'], '$gruop'],
+    [['index', 'drop', 'x'], 'Too few arguments'],
+  ])('a mistake is one line (%#)', async (args, message) => {
+    const { status, stdout, stderr } = await mangrove(...args);
+    expect([status, stdout]).toEqual([1, '']);
+    expect(stderr).toMatch(/^mangrove: .*\n$/);
+    expect(stderr).toContain(message);
+  });
+});
+
+describe.concurrent('streams', () => {
+  const endless = (open) => `(echo '${open}'; yes '{"a":1},')`;
+
+  test('find stops reading at its limit, and at a closed pipe', async () => {
+    expect((await sh(`${endless('[')} | mangrove find --limit 2`)).rows).toEqual([{ a: 1 }, { a: 1 }]);
+    expect((await sh(`${endless('{"docs":[')} | mangrove find --limit 1`)).rows).toEqual([{ a: 1 }]);
+    const piped = await sh(`${endless('[')} | mangrove find | head -n 1; echo "\${PIPESTATUS[1]}"`);
+    expect(piped).toMatchObject({ stdout: '{"a":1}\n0\n', stderr: '' });
+  });
+
+  test('an array larger than the heap goes through', async () => {
+    const array = `(echo '['; yes '{"a":"${'x'.repeat(1000)}"},' | head -n 100000; echo '{}]')`;
+    expect((await sh(`${array} | NODE_OPTIONS=--max-old-space-size=32 mangrove find | wc -l`)).stdout.trim()).toBe(
+      '100001',
+    );
+  });
+
+  test('a line is answered as it comes, and Ctrl-C ends the wait', async () => {
+    const child = start(['find', '{a: 1}']);
+    child.stdin.write('{"a":1}\n');
+    expect(String(await once(child.stdout, 'data'))).toBe('{"a":1}\n');
+    child.kill('SIGINT');
+    expect(await once(child, 'exit')).toEqual([null, 'SIGINT']);
+  });
+});
+
+describe.concurrent('output', () => {
+  const HOSTILE = file('hostile.json', JSON.stringify([{ '\x1b[2J': '\x1b]0;x\x07\x9b31m\u202e\r' }]));
+
+  test('json is one array, even of nothing', async () => {
+    expect(JSON.parse((await mangrove('find', ORDERS, '--format', 'json')).stdout)).toEqual(docs);
+    expect((await mangrove('find', CARS, '--limit', '0', '--format', 'json')).stdout).toBe('[]\n');
+  });
+
+  test('csv has every column, and no formula', async () => {
+    const name = file(
+      'cells.jsonl',
+      jsonLines([
+        { a: '=1+1', '@b': -5 },
+        { a: ' -2', c: { d: 'x;=y', e: [1, '"'] } },
+      ]),
+    );
+    const { stdout } = await mangrove('find', name, '--format', 'csv');
+    expect(stdout).toBe(`a,'@b,c.d,c.e\n'=1+1,-5,,\n' -2,,"x;=y","[1,""\\""""]"\n`);
+  });
+
+  test.runIf(hasPty)('a terminal gets a table that fits, with wide characters lined up', async () => {
+    const name = file(
+      'wide.jsonl',
+      jsonLines([
+        { name: '東京', n: 1.25, note: 'x'.repeat(50), more: 'y'.repeat(9) },
+        { name: 'Oslo!', n: 10 },
+      ]),
+    );
+    expect((await terminal(`NO_COLOR=1 mangrove find ${name}`, 34)).split('\n')).toEqual([
+      'name       n  note',
+      '─────  ─────  ────────────────────',
+      '東京    1.25  xxxxxxxxxxxxxxxxxxx…',
+      'Oslo!  10',
+      '2 rows',
+      expect.stringContaining('no room for 1 column (more)'),
+      '',
+    ]);
+    expect(await terminal(`mangrove find ${name}`)).toContain('\x1b[1mname');
+  });
+
+  test.runIf(hasPty)('control characters never reach a terminal', async () => {
+    const commands = ['table', 'json', 'csv'].map((format) => `mangrove find ${HOSTILE} --format ${format}`);
+    const screen = await terminal(`export NO_COLOR=1; ${commands.join('; ')}; mangrove find ${HOSTILE} '{a: 1}'`);
+    expect(screen.match(/\\u001b\[2J/g)).toHaveLength(4);
+    expect(screen.replaceAll('\n', '')).not.toMatch(/[\p{Cc}\u202e]/u);
+  });
+
+  test.runIf(hasPty)('long work draws a bar, and erases it', async () => {
+    const map = 'doc => { for (const end = Date.now() + 2; Date.now() < end; ); emit(1); }';
+    const screen = await terminal(`mangrove view ${CARS} ${CARS} --map '${map}' --reduce _count --format jsonl`);
+    expect(screen).toMatch(/\r[█░]{20} +\d+% /);
+    expect(screen.split('\r\x1b[K').at(-1)).toBe('{"key":null,"value":812}\n');
+  });
+});

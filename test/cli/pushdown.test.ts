@@ -1,0 +1,41 @@
+import { expect, test } from 'vitest';
+import { fieldsOfMap, fieldsOfPipeline, fieldsOfSelector } from '#src/cli/pushdown.js';
+
+test.each([
+  [{}, []],
+  [{ 'a.b': 1, 'c\\.d': { e: 2 }, $or: [{ f: 1 }, { $not: { '\\$g': 1 } }] }, ['a', 'c.d', 'f', '$g']],
+  [{ a: 1, $keyMapMatch: { $eq: 'b' } }, undefined],
+  [{ $or: [{ a: 1 }, {}] }, undefined],
+  [{ $or: [{ a: 1 }, { $eq: { b: 1 } }] }, undefined],
+])('the selector %j reads %j', (selector, fields) => expect(fieldsOfSelector(selector)).toEqual(fields));
+
+test.each([
+  ['doc => emit(doc.a.b, doc.prénom)', ['a', 'prénom']],
+  ['function (d) { if (d.a) d.b.forEach((x) => emit(x, 1)); }', ['a', 'b']],
+  ['doc => emit(doc.a, doc)', undefined],
+  ['doc => emit(doc["a"])', undefined],
+  ['doc => emit({ ...doc })', undefined],
+  ['({ a }) => emit(a)', undefined],
+  ['(doc, b = doc) => emit(b.a)', undefined],
+  ['doc => doc.hasOwnProperty("a") && emit(1)', undefined],
+  ['function (doc) { emit(arguments[0].a); }', undefined],
+  ['function (doc) { emit(eval("do" + "c").a); }', undefined],
+  ['doc => emit(d\\u006fc.a)', undefined],
+])('the map %s reads %j', (source, fields) => expect(fieldsOfMap(source)).toEqual(fields));
+
+test('a pipeline has a list of fields only once it has summed its documents up by name', () => {
+  const group = { $group: { _id: '$a.b', n: { $sum: { $multiply: ['$c', 2] } } } };
+  const fields = fieldsOfPipeline([{ $match: { d: 1 } }, { $unwind: '$e' }, group, { $sort: { later: 1 } }]);
+  expect(fields).toEqual(expect.arrayContaining(['a', 'c', 'd', 'e']));
+  expect(fields).not.toContain('later');
+  for (const pipeline of [
+    [],
+    [{ $match: { a: 1 } }],
+    [{ $project: { a: 0 } }, group],
+    [{ $group: { _id: 1, all: { $push: '$$ROOT' } } }],
+    [{ $group: { _id: { $getField: 'a' } } }],
+    [group, { $lookup: { from: 'x', localField: '_id', foreignField: 'z', as: 'y' } }],
+  ]) {
+    expect(fieldsOfPipeline(pipeline)).toBeUndefined();
+  }
+});

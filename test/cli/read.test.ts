@@ -1,0 +1,303 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { gzipSync } from 'node:zlib';
+import fc from 'fast-check';
+import { beforeEach, describe, expect, test, vi } from 'vitest';
+import { ShapeMatcher } from '#src/cli/input/json-shape.js';
+import { readBatches, readWindow } from '#src/cli/input/read.js';
+import { Window } from '#src/cli/input/window.js';
+import { orders } from '../../bench/orders.mjs';
+import { COUNTRIES, data, jsonLines, workspace } from './run.js';
+
+const { cwd, file } = workspace();
+
+let notes = '';
+beforeEach(() => {
+  notes = '';
+  const spy = vi.spyOn(process.stderr, 'write').mockImplementation((text) => Boolean((notes += text)));
+  return () => spy.mockRestore();
+});
+
+async function collect(batches) {
+  const all = [];
+  for await (const { docs, whole } of batches) for (const i of docs.keys()) all.push(whole(i));
+  return all;
+}
+
+const read = (name, content, options = {}) => collect(readBatches([join(cwd, file(name, content))], options));
+
+function batchesOf(text, size, options = {}) {
+  const bytes = Buffer.from(text);
+  async function* chunks() {
+    for (let at = 0; at < bytes.length; at += size) yield bytes.subarray(at, at + size);
+  }
+  return readWindow(new Window('text', chunks()), options);
+}
+
+const clean = (value) => JSON.parse(JSON.stringify(value));
+const json = fc.jsonValue({ maxDepth: 3, stringUnit: 'grapheme' });
+const anyDoc = fc.dictionary(fc.string({ unit: 'binary', maxLength: 3 }), json, { maxKeys: 4 }).map(clean);
+const edit = fc.tuple(fc.nat(), fc.nat(2), fc.constantFrom('', ...'{}[]",:\\0-.eEu \n\t\u0001ax'));
+const damage = (text, [at, cut, put]) => {
+  const characters = [...text];
+  characters.splice(at % characters.length, cut, put);
+  return characters.join('');
+};
+const isJson = (text) => {
+  try {
+    return JSON.parse(text) !== undefined;
+  } catch {
+    return false;
+  }
+};
+
+describe('JSON', () => {
+  const layouts = [
+    [(docs) => JSON.stringify(docs), {}],
+    [(docs) => JSON.stringify(docs, null, 2), {}],
+    [jsonLines, { input: 'jsonl' }],
+    [(docs) => docs.map((doc) => JSON.stringify(doc, null, 1)).join(''), { at: '.' }],
+    [(docs) => JSON.stringify({ total: 12345, docs, next: [1, 'x'] }, null, 1), {}],
+    [(docs) => JSON.stringify({ a: [{}], b: [0, { c: docs }], d: 10 }), { at: 'b.1.c' }],
+  ];
+
+  test('every layout gives its documents, wherever the chunks are cut', () =>
+    fc.assert(
+      fc.asyncProperty(
+        fc.array(anyDoc),
+        fc.constantFrom(...layouts),
+        fc.integer({ min: 1, max: 40 }),
+        async (docs, [write, options], size) => {
+          expect(await collect(batchesOf(write(docs), size, options))).toEqual(docs);
+        },
+      ),
+      { numRuns: 200 },
+    ));
+
+  test('a damaged value is refused exactly when JSON.parse refuses it', () =>
+    fc.assert(
+      fc.asyncProperty(json, edit, async (value, change) => {
+        const text = `[{"v":${damage(JSON.stringify(value), change)}}]`;
+        const outcome = await collect(batchesOf(text, 7)).then(
+          () => 'read',
+          ({ message }) => message,
+        );
+        expect(outcome).toMatch(isJson(text) ? /^read$/ : /^text, line \d+, column \d+: expected/);
+      }),
+      { numRuns: 600 },
+    ));
+
+  test('a learnt shape accepts its own sample, never broken JSON, and picks what JSON.parse would', () =>
+    fc.assert(
+      fc.property(anyDoc, fc.option(edit), fc.boolean(), (doc, change, isSpaced) => {
+        const wanted = Object.keys(doc).slice(0, 2);
+        const matcher = ShapeMatcher.learn([doc], wanted, isSpaced);
+        fc.pre(matcher !== undefined);
+        const whole = JSON.stringify(doc, null, isSpaced ? 1 : 0);
+        const bytes = Buffer.from(change ? damage(whole, change) : whole);
+        const picked = matcher.match(bytes.toString('latin1'), 0);
+        if (!change && !/\d{16}|e[+-]\d{3}/.test(whole)) expect(picked).toBeDefined();
+        if (!picked) return;
+        const parsed = Object.entries(JSON.parse(bytes.toString('utf8', 0, matcher.end)));
+        expect(picked).toEqual(Object.fromEntries(parsed.filter(([key]) => wanted.includes(key))));
+      }),
+      { numRuns: 1000 },
+    ));
+
+  test('late in a long file, an odd document is whole and a broken one is found', async () => {
+    const lines = jsonLines(orders(2000));
+    const odd = '{"total":1,"st\\u0061tus":"é","extra":[[]],"total":9007199254740993}\n';
+    const seen = [];
+    for await (const { docs } of batchesOf(lines + odd, 50_000, { only: ['status', 'total'] })) seen.push(...docs);
+    const { status, total } = orders(2000)[1999];
+    expect(seen.slice(1999)).toEqual([
+      { status, total },
+      { status: 'é', total: '9007199254740993', extra: [[]] },
+    ]);
+    const broken = lines + lines.slice(0, lines.indexOf('\n')).replace('"qty":', '"qty":0');
+    await expect(collect(batchesOf(broken, 50_000, { only: ['status'] }))).rejects.toThrow(/line 2001, column \d+/);
+  });
+
+  const a = { _id: 'a', n: 1 };
+  const b = { _id: 'b', n: 2 };
+  const row = (doc) => ({ id: doc._id, key: doc._id, value: { rev: '1-x' }, doc });
+  const change = (doc, seq) => ({ seq, id: doc._id, changes: [{ rev: '1-x' }], doc });
+
+  test.each([
+    ['_bulk_docs', JSON.stringify({ new_edits: false, docs: [a, b] })],
+    ['_all_docs', JSON.stringify({ total_rows: 2, offset: 0, rows: [row(a), row(b)] })],
+    ['_changes', JSON.stringify({ results: [change(a, 1), change(b, 2)], last_seq: 2, pending: 0 })],
+    ['a continuous feed', jsonLines([change(a, 1), change(b, 2), { last_seq: 2, pending: 0 }])],
+    ['a PouchDB dump', jsonLines([{ version: '1', db_info: {} }, { docs: [a] }, { seq: 1 }, { docs: [b] }])],
+    ['arrays, one to a line', jsonLines([[a], [], [b]])],
+    ['GeoJSON', JSON.stringify({ type: 'FeatureCollection', bbox: [0, 1], features: [a, b] })],
+  ])('%s gives its documents, with no remark', async (_, text) => {
+    expect(await read('export.json', text)).toEqual([a, b]);
+    expect(notes).toBe('');
+  });
+
+  test('rows with no document are counted aloud', async () => {
+    const rows = [{ key: 'x', error: 'not_found' }, row(a), { ...row(b), doc: null }, row({ ...b, _deleted: true })];
+    expect(await read('rows.json', JSON.stringify({ rows }))).toEqual([a]);
+    expect(notes).toContain('left out 3 rows');
+  });
+
+  test('an object is a wrapper only if it is alone, has no _id, and holds one array of objects', async () => {
+    const order = { items: [a, b] };
+    expect(await read('reply.json', JSON.stringify({ result: order, errors: [] }))).toEqual([a, b]);
+    expect(notes).toContain('reading the array at result.items');
+    expect(await read('none.json', '{"data": []}')).toEqual([]);
+    expect(await read('one.json', JSON.stringify({ _id: 'o', ...order }))).toEqual([{ _id: 'o', ...order }]);
+    expect(await read('one.jsonl', JSON.stringify(order))).toEqual([order]);
+    expect(await read('two.json', jsonLines([order, order]))).toEqual([order, order]);
+    expect(await read('two.json', jsonLines([order, order]), { at: '.items[]' })).toEqual([a, b, a, b]);
+    await expect(read('m.json', readFileSync(data('miserables.json')))).rejects.toThrow(/nodes, links.*--at nodes/);
+    await expect(read('m.json', JSON.stringify(order), { at: 'item' })).rejects.toThrow(/nothing at item.*at: items/);
+  });
+
+  test('a wrapper too long to look through is streamed, and a second array still stops it', async () => {
+    const many = `{"data":[${Array(20_000).fill(JSON.stringify({ text: 'x'.repeat(2000) }))}]`;
+    expect(await read('long.json', `${many}}`)).toHaveLength(20_000);
+    await expect(read('long.json', `${many},"more":[{}]}`)).rejects.toThrow('several arrays of objects: data, more');
+  });
+
+  test.each([
+    ['{"a":1}\r\n\r\n{"é😀":2,}', /line 3, column 9: .*trailing comma/],
+    ['[{"a":1},\n {"a":NaN}]', /line 2, column 7: .*write null/],
+    ['[{"a":1},{"a":"b', /line 1, column 17: .*cut short/],
+    ['{"docs":[{"a":1}]', /line 1, column 18: .*cut short/],
+    ['[{"a":1},null]', /column 10: expected a document/],
+    ['{"a":1}\noops', /line 2, column 1: expected a document/],
+    ['{"a":"x\ny"}', /line 1, column 8: expected the closing quote/],
+    [`{"a":${'['.repeat(100_000)}`, /at most 1000 levels/],
+    [Buffer.from('{"a":1}\n{"a":"caf\xe9"}', 'latin1'), /line 2, column 10: this is not UTF-8/],
+    [gzipSync('[{"a":1}]').subarray(0, 15), /gzip data is cut short/],
+    ['PK\x03\x04....', /zip archive/],
+  ])('broken input %# is named and placed', (text, message) => expect(read('bad.json', text)).rejects.toThrow(message));
+
+  test('a number that a double would change keeps its digits', async () => {
+    const [doc] = await read(
+      'big.json',
+      '{"a":9007199254740993,"b":[-1e999],"c":10000000000000000,"d":"\\"9007199254740993"}',
+    );
+    expect(doc).toEqual({ a: '9007199254740993', b: ['-1e999'], c: 1e16, d: '"9007199254740993' });
+    expect(notes).toMatch(/9007199254740993 is too large/);
+  });
+});
+
+describe.each(['cars.json', 'la-riots.csv'])('everyday variants of %s', (name) => {
+  const text = readFileSync(data(name), 'utf8').replace('chevrolet', 'Ševrolé 🚗').replace('Cesar', 'César 李');
+  const utf16 = Buffer.from(`\ufeff${text}`, 'utf16le');
+  test.each([
+    ['a byte-order mark', name, `\ufeff${text}`],
+    ['UTF-16', name, utf16],
+    ['UTF-16, big-endian', name, Buffer.from(utf16).swap16()],
+    ['UTF-16 with no mark', name, utf16.subarray(2)],
+    ['CRLF', name, text.replaceAll('\n', '\r\n')],
+    ['CR', name, text.replaceAll('\n', '\r')],
+    ['blank lines', name, `\n \n${text.replaceAll('\n', '\n\n')}`],
+    ['an upper-case extension', name.toUpperCase(), text],
+    ['no extension', 'export', text],
+    ['gzip', `${name}.GZ`, gzipSync(utf16)],
+  ])('%s', async (_, as, content) => {
+    const docs = await read(as, content);
+    expect(docs).toEqual(await read(name, text));
+    expect(docs).toHaveLength(name === 'cars.json' ? 406 : 63);
+    expect(notes).toBe('');
+  });
+});
+
+describe('CSV', () => {
+  const table = 'name,age,city\nAda,36,"London, UK"\nBo,7,Oslo\n';
+  const people = [
+    { name: 'Ada', age: 36, city: 'London, UK' },
+    { name: 'Bo', age: 7, city: 'Oslo' },
+  ];
+  const separated = (by) => table.replace(/,(?! )/g, by);
+
+  test.each([
+    ['semicolons', separated(';').replaceAll('"', '')],
+    ['tabs', separated('\t')],
+    ['bars', separated('|')],
+    ['spaces after commas', separated(', ')],
+    ["Excel's sep line", `sep=:\n${separated(':')}`],
+    ['a separator after each row', table.replaceAll('\n', ',\n')],
+    ['rows of bare separators', `${table},,\n,,\n`],
+    ['a title', `People\n${table}`],
+    ['a padded title', `People,,\n,,\n${table}`],
+    ['a title with commas', `People, by age\n\n${separated(';')}`],
+    ['export details', `Exported,today\nBy,someone\n\n${table}`],
+  ])('%s', async (_, text) => {
+    expect(await read('people.csv', text)).toEqual(people);
+    expect(notes).toMatch(/^(People|Exported)/.test(text) ? /the header is line \d/ : /^$/);
+  });
+
+  test('any cells survive quoting, wherever the chunks are cut', () => {
+    const cell = fc.string({ unit: fc.constantFrom(...'a,;"\n\r é😀'), minLength: 1 });
+    return fc.assert(
+      fc.asyncProperty(fc.array(fc.tuple(cell, cell)), fc.integer({ min: 1, max: 9 }), async (rows, size) => {
+        const text = `a,b\n${rows.map((row) => row.map((c) => `"${c.replaceAll('"', '""')}"`)).join('\r\n')}`;
+        expect(await collect(batchesOf(text, size, { input: 'csv' }))).toEqual(rows.map(([a, b]) => ({ a, b })));
+      }),
+    );
+  });
+
+  test.each([
+    ['-1.5', -1.5],
+    ['.097', 0.097],
+    ['1e3', 1000],
+    ['1.2E+03', 1200],
+    ['−4', -4],
+    ['"12"', 12],
+    ['TRUE', true],
+    ['', undefined],
+    ['007', '007'],
+    ['+4412', '+4412'],
+    ['0E8', '0E8'],
+    ['0x10', '0x10'],
+    ['5" nail', '5" nail'],
+    ['9007199254740993', '9007199254740993'],
+  ])('the cell %s', async (cell, value) =>
+    expect(await read('cell.csv', `k,v\nx,${cell}\n`)).toEqual([{ k: 'x', v: value }]),
+  );
+
+  test('what is ambiguous is said, and an option settles it', async () => {
+    const prices = 'zip;price\n00501;1.234,5\n10001;2,25\n';
+    expect(await read('p.csv', prices)).toEqual([
+      { zip: '00501', price: '1.234,5' },
+      { zip: 10001, price: '2,25' },
+    ]);
+    expect(notes).toMatch(/line 2: "00501".*--text "zip".*\n.*--decimal-comma/);
+    expect(await read('p.csv', prices, { text: ['zip'], decimalComma: true })).toEqual([
+      { zip: '00501', price: 1234.5 },
+      { zip: '10001', price: 2.25 },
+    ]);
+    const excel = Buffer.from('a,b\ncaf\xe9,\x80\n', 'latin1');
+    await expect(read('e.csv', excel)).rejects.toThrow(/line 2, column 4.*--encoding/);
+    expect(await read('e.csv', excel, { encoding: 'windows-1252' })).toEqual([{ a: 'café', b: '€' }]);
+    expect(await read('h.csv', 'x,y\na,b\n1,2\n', { headerLine: 2 })).toEqual([{ a: 1, b: 2 }]);
+  });
+
+  test('no column is lost to its name', async () => {
+    const [doc] = await read('names.csv', ',a,a,a.b,c.d,No.,__proto__.x\n1,2,3,4,5,6,7\n');
+    expect(JSON.stringify(doc)).toBe('{"column_1":1,"a":2,"a_2":3,"a.b":4,"c":{"d":5},"No.":6,"__proto__":{"x":7}}');
+  });
+
+  test.each([
+    ['a,b\r\n"1\r\n2",2\r\n\r\n1,2,3\r\n4,5\r\n', /line 5, column 3: this row has 3 cells/],
+    ['a,b\n1,2\n3', /line 3, column 2: this row has 1 cell,/],
+    ['a,b\n1,2\n3,"x\n4,y\n', /line 3, column 2: a quoted cell/],
+    ['a,b\n1,2\n3,"x\n4,"y"\n', /line 3, column 2: a quoted cell/],
+  ])('broken table %# is named and placed', (text, message) => expect(read('bad.csv', text)).rejects.toThrow(message));
+
+  test('text that is no table is refused, and a single column is read', async () => {
+    await expect(read('notes', 'hello\nworld\n')).rejects.toThrow('neither JSON nor a table');
+    expect(await read('one.csv', 'name\nAda\n\nBo\n')).toEqual([{ name: 'Ada' }, { name: 'Bo' }]);
+  });
+
+  test('the countries agree with their JSON', async () => {
+    const facts = ({ name, area, cca3 }) => [name.common, area, cca3];
+    const docs = await collect(readBatches([`${COUNTRIES}.csv`], {}));
+    expect(docs.map(facts)).toEqual(JSON.parse(readFileSync(`${COUNTRIES}.json`, 'utf8')).map(facts));
+  });
+});

@@ -1,0 +1,113 @@
+import { once } from 'node:events';
+import { existsSync, mkdirSync, readdirSync } from 'node:fs';
+import { join } from 'node:path';
+import { describe, expect, onTestFinished, test } from 'vitest';
+import { data, jsonLines, workspace } from './run.js';
+
+const { cwd, file, mangrove, sh, start } = workspace();
+
+const design = { _id: '_design/d', views: { n: { map: 'function (doc) { emit(doc.n); }', reduce: '_count' } } };
+const ODD = file(
+  'odd.jsonl',
+  jsonLines([
+    design,
+    { n: 1 },
+    { n: 1 },
+    { _id: 7, n: 2 },
+    { _id: '7', n: 3 },
+    { _id: '_local/x', n: 4 },
+    { _id: { $oid: 'f' }, original_id: 0, n: 5 },
+  ]),
+);
+
+async function serve(args, env?) {
+  const child = start(['serve', ...args, '--port', '0'], env);
+  onTestFinished(() => void child.kill('SIGKILL'));
+  return { child, url: String(await once(child.stdout, 'data')).trim() };
+}
+
+describe.concurrent('a store', () => {
+  test('import keeps every document and its old _id, and says so', async () => {
+    const { stdout, stderr } = await mangrove('import', ODD, 'odd');
+    expect(stdout).toBe('Imported 7 documents into odd: 7 new.\n');
+    expect(stderr).toMatch(
+      /2 documents had no _id.*\n.*1 document had an _id that was not text.*\n.*3 documents had a repeated/,
+    );
+    const _id = expect.stringMatching(/^[\da-f]{24}/);
+    expect((await mangrove('find', 'odd', '--sort', 'n')).rows).toEqual([
+      { _id, n: 1 },
+      { _id, n: 1 },
+      { _id: '7', n: 2 },
+      { _id, original_id: '7', n: 3 },
+      { _id, original_id: '_local/x', n: 4 },
+      { _id, original_original_id: { $oid: 'f' }, original_id: 0, n: 5 },
+    ]);
+    const again = await sh(`echo '{"_id":"7"}' | mangrove import - odd; mangrove import ${ODD} odd`);
+    expect(again.stdout).toMatch(/: 1 replaced\.\n.*: 1 replaced, 6 unchanged\.\n$/);
+  });
+
+  test('export then import gives the same store, views and indexes included', async () => {
+    await sh(`mangrove import ${ODD} ${data('movies.json')} a && mangrove index create a n --name by-n`);
+    expect(await sh('mangrove export a | tee a.jsonl | mangrove import b')).toMatchObject({ status: 0, stderr: '' });
+    expect((await sh('mangrove export b | cmp - a.jsonl && wc -l < a.jsonl')).stdout.trim()).toBe('3209');
+    expect((await mangrove('view', 'b', 'd/n', '--key', '1')).rows).toEqual([{ key: null, value: 2 }]);
+    expect((await mangrove('view', 'a.jsonl', 'd/n', '--key', '1')).rows).toEqual([{ key: null, value: 2 }]);
+    expect((await mangrove('explain', 'b', '{n: 1}')).stdout).toMatch(/scan +2 .*by-n/);
+    expect((await mangrove('find', 'b', '--fields', '_id')).rows).toHaveLength(3207);
+    const [info] = (await mangrove('info', 'b')).rows;
+    expect(info.indexes).toContainEqual({ name: 'd/n', type: 'view', rows: 3207, pending: 0 });
+    expect(info.disk_bytes).toBeGreaterThan(100_000);
+  });
+
+  test('--id names the documents', async () => {
+    await mangrove('import', data('la-riots.csv'), 'riots', '--id', 'last_name');
+    expect((await mangrove('find', 'riots', '{_id: "Aguilar"}', '--fields', 'age')).rows).toEqual([{ age: 18 }]);
+    expect((await mangrove('count', 'riots')).stdout).toBe('63\n');
+  });
+
+  test('nothing is made by a broken import, or in a folder that is no store', async () => {
+    expect((await mangrove('import', file('cut.json', '[{"a":1},{'), 'never')).status).toBe(1);
+    mkdirSync(join(cwd, 'empty'));
+    for (const args of [
+      ['find', 'empty'],
+      ['serve', 'empty'],
+      ['export', 'empty'],
+      ['info', 'never'],
+      ['index', 'create', 'never', 'a'],
+    ]) {
+      expect(await mangrove(...args)).toMatchObject({ status: 1, stderr: expect.stringContaining('is not a store') });
+    }
+    expect((await mangrove('import', 'never', ODD)).stderr).toContain('Name the store last');
+    expect([existsSync(join(cwd, 'never')), readdirSync(join(cwd, 'empty'))]).toEqual([false, []]);
+  });
+});
+
+describe('serve and push', () => {
+  test('serve answers for a file, demands its password, and ends cleanly', async () => {
+    const { child, url } = await serve([data('cars.json'), '--name', 'cars'], { MANGROVE_PASSWORD: 'secret' });
+    expect(url).toMatch(/^http:\/\/127\.0\.0\.1:\d+\/cars$/);
+    expect((await fetch(url)).status).toBe(401);
+    const headers = { authorization: `Basic ${btoa('me:secret')}`, 'content-type': 'application/json' };
+    const answer = await fetch(`${url}/_find`, { method: 'POST', headers, body: '{"selector":{"Cylinders":3}}' });
+    expect((await answer.json()).docs).toHaveLength(4);
+
+    // This server takes no writes.
+    const pushed = await mangrove('push', ODD, url.replace('//', '//me:secret@'));
+    expect(pushed.status).toBe(1);
+    expect(pushed.stdout + pushed.stderr).not.toContain('secret');
+
+    child.kill('SIGTERM');
+    expect(await once(child, 'exit')).toEqual([0, null]);
+  });
+
+  test.each([
+    [['find', 'http://me:se/cret@127.0.0.1/db']],
+    [['push', 'http://me:secret@127.0.0.1/db', ODD]],
+    [['serve', 'me:secret@127.0.0.1/db']],
+    [['serve', ODD, '--pasword=secret']],
+  ])('a password in the wrong place is not printed (%#)', async (args) => {
+    const { status, stderr } = await mangrove(...args);
+    expect(status).toBe(1);
+    expect(stderr).not.toContain('cret');
+  });
+});
