@@ -8,6 +8,8 @@ type Fields = string[] | undefined;
 const PASSING_STAGES = ['$match', '$sort', '$unwind', '$skip', '$limit', '$addFields', '$set'];
 /** After one of these, nothing is left of a document but what the stage named. */
 const SUMMING_STAGES = ['$group', '$count', '$sortByCount', '$bucket', '$bucketAuto'];
+/** These go back to the documents, wherever in the pipeline they stand. */
+const JOINS = /"\$(lookup|graphLookup|unionWith)"/;
 const READS_UNNAMED_FIELDS = /\$(\$ROOT|\$CURRENT|getField|jsonSchema)/;
 
 function union(lists: readonly Fields[]): Fields {
@@ -34,6 +36,7 @@ export function fieldsOfPipeline(pipeline: readonly object[]): Fields {
   const kinds = pipeline.map((stage) => Object.keys(stage).join());
   const last = kinds.findIndex((kind) => !PASSING_STAGES.includes(kind));
   const stages = pipeline.slice(0, last + 1);
+  if (JOINS.test(JSON.stringify(pipeline))) return undefined;
   if (!SUMMING_STAGES.includes(kinds[last]) || READS_UNNAMED_FIELDS.test(JSON.stringify(stages))) return undefined;
   return union(
     stages.map((stage) => ('$match' in stage ? union([fieldsOfSelector(stage.$match), named(stage)]) : named(stage))),

@@ -2,7 +2,7 @@ import { existsSync, statSync } from 'node:fs';
 import { badRequest } from '../base/errors.js';
 import type { Database } from '../engine/database.js';
 import type { OpenOptions } from '../engine/options.js';
-import { note, plural, showProgress } from './output/terminal.js';
+import { note, plural, showActivity, showProgress } from './output/terminal.js';
 
 const MAX_TROUBLES = 3;
 const PAGE_DOCS = 1000;
@@ -32,11 +32,12 @@ export function troubleLog(): { onError(error: Error): void; finish(): void } {
 export async function withDatabase<T>(options: OpenOptions, task: (db: Database) => Promise<T>): Promise<T> {
   const { open } = await import('../engine/engine.js');
   const { onError, finish } = troubleLog();
-  const db = await open({
+  const opening = open({
     onError,
     onProgress: ({ index, done, total }) => showProgress(`Indexing ${index}`, done, total),
     ...options,
   });
+  const db = await showActivity('Opening the store', opening);
   try {
     return await task(db);
   } finally {

@@ -187,9 +187,9 @@ describe.concurrent('output', () => {
   });
 
   test.runIf(hasPty)('long work draws a bar, and erases it', async () => {
-    const map = 'doc => { for (const end = Date.now() + 2; Date.now() < end; ); emit(1); }';
-    const screen = await terminal(`mangrove view ${CARS} ${CARS} --map '${map}' --reduce _count --format jsonl`);
-    expect(screen).toMatch(/\r[█░]{20} +\d+% /);
-    expect(screen.split('\r\x1b[K').at(-1)).toBe('{"key":null,"value":812}\n');
+    const map = 'doc => { for (const end = Date.now() + 3; Date.now() < end; ); emit(1); }';
+    const screen = await terminal(`mangrove view ${CARS} --map '${map}' --reduce _count --format jsonl`);
+    expect(screen).toMatch(/\r[█░]{20} +\d+s Running the view/);
+    expect(screen.split('\r\x1b[K').at(-1)).toBe('{"key":null,"value":406}\n');
   });
 });

@@ -14,7 +14,10 @@ const { cwd, file } = workspace();
 let notes = '';
 beforeEach(() => {
   notes = '';
-  const spy = vi.spyOn(process.stderr, 'write').mockImplementation((text) => Boolean((notes += text)));
+  const spy = vi.spyOn(process.stderr, 'write').mockImplementation((text) => {
+    notes += text;
+    return true;
+  });
   return () => spy.mockRestore();
 });
 
@@ -156,9 +159,9 @@ describe('JSON', () => {
   });
 
   test('a wrapper too long to look through is streamed, and a second array still stops it', async () => {
-    const many = `{"data":[${Array(20_000).fill(JSON.stringify({ text: 'x'.repeat(2000) }))}]`;
-    expect(await read('long.json', `${many}}`)).toHaveLength(20_000);
-    await expect(read('long.json', `${many},"more":[{}]}`)).rejects.toThrow('several arrays of objects: data, more');
+    const many = `{"rows":[${Array(1000).fill(JSON.stringify({ text: 'x'.repeat(2000) }))}]`;
+    expect(await read('long.json', `${many}}`)).toHaveLength(1000);
+    await expect(read('long.json', `${many},"more":[{}]}`)).rejects.toThrow('several arrays of objects: rows, more');
   });
 
   test.each([

@@ -11,25 +11,30 @@ export const hasPty = spawnSync('script', ['--version'], { encoding: 'utf8' }).s
 
 export const jsonLines = (docs) => docs.map((doc) => `${JSON.stringify(doc)}\n`).join('');
 
+class Result {
+  constructor(
+    readonly status,
+    readonly stdout,
+    readonly stderr,
+  ) {}
+
+  get rows() {
+    return this.stdout.split('\n').flatMap((line) => (line ? [JSON.parse(line)] : []));
+  }
+}
+
 /** A temporary folder in which `mangrove` is a command. */
-export function workspace() {
+export function workspace(variables = {}) {
   const cwd = mkdtempSync(join(tmpdir(), 'mangrove-cli-'));
   afterAll(() => rmSync(cwd, { recursive: true, force: true }));
   mkdirSync(join(cwd, '.bin'));
   writeFileSync(join(cwd, '.bin/mangrove'), `#!/bin/sh\nexec "${process.execPath}" "${MAIN}" "$@"\n`, { mode: 0o755 });
-  const env = { PATH: `${join(cwd, '.bin')}:${process.env.PATH}`, TERM: 'xterm' };
+  const env = { PATH: `${join(cwd, '.bin')}:${process.env.PATH}`, TERM: 'xterm', ...variables };
 
   const exec = (program, args, input = '') =>
     new Promise((done) => {
       const child = execFile(program, args, { cwd, env, maxBuffer: 2 ** 28 }, (error, stdout, stderr) =>
-        done({
-          status: error?.code ?? error?.signal ?? 0,
-          stdout,
-          stderr,
-          get rows() {
-            return stdout.split('\n').flatMap((line) => (line ? [JSON.parse(line)] : []));
-          },
-        }),
+        done(new Result(error?.code ?? error?.signal ?? 0, stdout, stderr)),
       );
       child.stdin.on('error', () => {});
       if (input !== null) child.stdin.end(input);
@@ -42,7 +47,7 @@ export function workspace() {
       return name;
     },
     mangrove: (...args) => exec(process.execPath, [MAIN, ...args]),
-    sh: (command, input?) => exec('bash', ['-c', command], input),
+    sh: (command, input?) => exec('bash', ['--norc', '-c', command], input),
     start: (args, more = {}) => spawn(process.execPath, [MAIN, ...args], { cwd, env: { ...env, ...more } }),
     /** What a terminal of this width receives. */
     async terminal(command, columns = 80) {

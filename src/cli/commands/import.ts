@@ -3,7 +3,7 @@ import { badRequest } from '../../base/errors.js';
 import { type Doc, jsonEquals } from '../../base/json.js';
 import { orStdin } from '../arguments.js';
 import { type IdOptions, readAllIdentified } from '../identify.js';
-import { grouped, plural, printable, write } from '../output/terminal.js';
+import { grouped, plural, printable, showActivity, write } from '../output/terminal.js';
 import { isFolder, withDatabase } from '../store.js';
 
 export async function run(operands: string[], options: IdOptions): Promise<void> {
@@ -22,7 +22,7 @@ export async function run(operands: string[], options: IdOptions): Promise<void>
       tally[outcome]++;
       return outcome !== 'unchanged';
     });
-    await db.update(changed);
+    await showActivity('Writing the store', db.update(changed));
   });
   const parts = Object.entries(tally).flatMap(([outcome, count]) => (count > 0 ? `${grouped(count)} ${outcome}` : []));
   await write(

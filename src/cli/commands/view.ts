@@ -10,6 +10,7 @@ import { readAll } from '../file-query.js';
 import { readAllIdentified } from '../identify.js';
 import type { InputOptions } from '../input/types.js';
 import { inBatches, type OutputOptions, printRows, type RowBatches } from '../output/print.js';
+import { showActivity } from '../output/terminal.js';
 import { fieldsOfMap } from '../pushdown.js';
 import { folderAmong, troubleLog, withDatabase, withStore } from '../store.js';
 
@@ -56,7 +57,7 @@ export async function run(operands: string[], options: Options): Promise<void> {
     { ...options, only },
     fields?.map((field) => joinPath([field])),
   );
-  const { rows } = await mapReduce(docs, view, query, { onError });
+  const { rows } = await showActivity('Running the view', mapReduce(docs, view, query, { onError }));
   await print([rows]);
   finish();
 }

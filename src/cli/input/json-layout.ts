@@ -20,6 +20,7 @@ export type Path = readonly string[];
 
 /** A wrapper that is longer is judged by this much of it, so that it need not fit in memory. */
 const LOOK_AHEAD_BYTES = 16 * 2 ** 20;
+const STANDARD_LOOK_AHEAD_BYTES = 2 ** 19;
 const MAX_WRAPPER_DEPTH = 8;
 /** Where CouchDB and GeoJSON keep their arrays, which needs no remark. */
 const STANDARD_KEYS = ['docs', 'rows', 'results', 'features'];
@@ -75,14 +76,22 @@ export async function findDocuments(window: Window): Promise<Path | undefined> {
     } else if (stoppedAt < window.end || window.ended) {
       // It is broken, and reading it as a document says where.
       return undefined;
-    } else if (window.size >= LOOK_AHEAD_BYTES && arrays.length > 0) return choose(window.name, arrays);
+    } else if (
+      arrays.length > 0 &&
+      window.size >= (isStandard(arrays[0]) ? STANDARD_LOOK_AHEAD_BYTES : LOOK_AHEAD_BYTES)
+    )
+      return choose(window.name, arrays);
   }
+}
+
+function isStandard(path: Path): boolean {
+  return STANDARD_KEYS.includes(joinPath(path));
 }
 
 function choose(file: string, arrays: readonly Path[]): Path {
   if (arrays.length > 1) throw severalArrays(file, arrays);
   const [path] = arrays;
-  if (!STANDARD_KEYS.includes(joinPath(path))) {
+  if (!isStandard(path)) {
     note(`${file}: reading the array at ${joinPath(path)}. To read the whole object as one document, add --at .`);
   }
   return path;

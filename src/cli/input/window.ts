@@ -3,6 +3,7 @@ import { badRequest, type QueryError } from '../../base/errors.js';
 import type { Chunks } from './bytes.js';
 
 const LINE_FEED = 0x0a;
+const LONG_REMAINDER_BYTES = 1 << 18;
 /** A document must fit in one string, and V8's longest is 512 MiB. */
 const MAX_BYTES = 500 * 2 ** 20;
 
@@ -39,7 +40,7 @@ export class Window {
     this.bytes.copyWithin(0, this.at, this.end);
     this.end -= this.at;
     this.at = 0;
-    const goal = this.end < 1 << 16 ? this.end + 1 : Math.min(2 * this.end, MAX_BYTES);
+    const goal = this.end < LONG_REMAINDER_BYTES ? this.end + 1 : Math.min(2 * this.end, MAX_BYTES);
     while (this.end < goal && !this.ended) {
       const next = await this.chunks.next();
       this.ended = next.done === true;

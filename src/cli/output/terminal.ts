@@ -53,17 +53,38 @@ export function note(message: string): void {
 
 /** Draws a bar on a terminal, once the command has run for long enough to need one. */
 export function showProgress(label: string, done: number, total: number): void {
-  const now = process.uptime() * 1000;
-  if (now < nextDraw || total === 0) return;
-  nextDraw = now + PROGRESS_INTERVAL_MS;
-  if (!process.stderr.isTTY || process.env.TERM === 'dumb' || isPiped()) return;
+  if (total === 0 || !isTimeToDraw()) return;
   const share = Math.min(1, done / total);
-  const bar = '█'.repeat(Math.round(share * BAR_WIDTH)).padEnd(BAR_WIDTH, '░');
+  draw('█'.repeat(Math.round(share * BAR_WIDTH)), `${Math.floor(share * 100)}%`, label);
+}
+
+/** Keeps a bar moving during work that cannot say how far it has got. */
+export async function showActivity<T>(label: string, work: Promise<T>): Promise<T> {
+  let step = 0;
+  const timer = setInterval(() => {
+    if (isTimeToDraw()) draw(`${'░'.repeat(step++ % (BAR_WIDTH - 2))}███`, `${Math.floor(process.uptime())}s`, label);
+  }, 1.5 * PROGRESS_INTERVAL_MS);
+  try {
+    return await work;
+  } finally {
+    clearInterval(timer);
+    clearProgress();
+  }
+}
+
+function isTimeToDraw(): boolean {
+  const now = process.uptime() * 1000;
+  if (now < nextDraw) return false;
+  nextDraw = now + PROGRESS_INTERVAL_MS;
+  return process.stderr.isTTY && process.env.TERM !== 'dumb' && !isPiped();
+}
+
+function draw(bar: string, amount: string, label: string): void {
   // A line that wrapped could not be erased, and a character may be two cells wide.
-  const room = Math.max(0, (process.stderr.columns || 80) - BAR_WIDTH - 7);
+  const room = Math.max(0, (process.stderr.columns || 80) - BAR_WIDTH - 8);
   const text = printable(label);
   const fitted = text.slice(0, /^[ -~]*$/.test(text) ? room : room >> 1);
-  streamOf('stderr').write(`\r${bar} ${String(Math.floor(share * 100)).padStart(3)}% ${fitted}\x1b[K`);
+  streamOf('stderr').write(`\r${bar.padEnd(BAR_WIDTH, '░')} ${amount.padStart(4)} ${fitted}\x1b[K`);
   isBarShown = true;
 }
 
