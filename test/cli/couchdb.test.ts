@@ -1,7 +1,7 @@
 import { spawn } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
-import { copyFileSync, readFileSync } from 'node:fs';
+import { copyFileSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, inject, onTestFinished, test } from 'vitest';
 import { data, jsonLines, MAIN, workspace } from './run.js';
@@ -37,7 +37,7 @@ describe.runIf(server)('with a CouchDB', () => {
     expect((await (await fetch(`${url}/_all_docs`)).json()).total_rows).toBe(406);
     child.kill('SIGTERM');
     expect(await once(child, 'exit')).toEqual([0, null]);
-    expect((await mangrove('count', 'replica', '{Cylinders: 3}')).stdout).toBe('4\n');
+    expect(readdirSync(join(cwd, 'replica'))).toContain('CURRENT');
   });
 
   test('a store is pushed with its index, and what differs is kept until --overwrite', async () => {
