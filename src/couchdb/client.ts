@@ -129,14 +129,13 @@ export class Client {
   /** A signal for one request. `fetch` leaves its listener on a signal until it is collected, so none is shared. */
   private deadline({ signal, timeoutMs }: Call): { signal: AbortSignal; release(): void } {
     const controller = new AbortController();
-    const abort = (): void => controller.abort(signal?.reason);
     const expire = (): void => controller.abort(this.unreachable(`no answer in ${timeoutMs} ms`));
     const timer = timeoutMs === undefined ? undefined : setTimeout(expire, timeoutMs);
-    if (signal?.aborted) abort();
-    signal?.addEventListener('abort', abort);
+    const siblings = signal && requestsUnder(signal).add(controller);
+    if (signal?.aborted) controller.abort(signal.reason);
     const release = (): void => {
       clearTimeout(timer);
-      signal?.removeEventListener('abort', abort);
+      siblings?.delete(controller);
     };
     return { signal: controller.signal, release };
   }
@@ -171,6 +170,20 @@ export class Client {
     const { cause } = thrown as { cause?: { code?: string; message?: string } };
     throw this.unreachable(cause?.message || cause?.code || messageOf(thrown));
   }
+}
+
+const underWay = new WeakMap<AbortSignal, Set<AbortController>>();
+
+/** The requests that `signal` aborts. They share one listener, since Node warns of a leak past ten. */
+function requestsUnder(signal: AbortSignal): Set<AbortController> {
+  const known = underWay.get(signal);
+  if (known) return known;
+  const requests = new Set<AbortController>();
+  underWay.set(signal, requests);
+  signal.addEventListener('abort', () => {
+    for (const request of requests) request.abort(signal.reason);
+  });
+  return requests;
 }
 
 /** No message here repeats the address, since a mistyped one may hold its password anywhere. */

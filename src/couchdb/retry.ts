@@ -25,6 +25,7 @@ export class Patience {
     // After a long silence, nothing says that the server has been down all along.
     if (performance.now() - this.lastFailure > this.ms + 2 * LONGEST_WAIT_MS) this.downSince = undefined;
     for (let failures = 0; ; failures++) {
+      const started = performance.now();
       try {
         const result = await task();
         this.downSince = undefined;
@@ -32,7 +33,7 @@ export class Patience {
       } catch (thrown) {
         if (!((thrown as QueryError).status >= 500)) throw thrown;
         this.lastFailure = performance.now();
-        this.downSince ??= this.lastFailure;
+        this.downSince ??= started;
         if (this.lastFailure - this.downSince >= this.ms) throw thrown;
         await backOff(Math.min(failures, 3), signal);
       }

@@ -21,6 +21,8 @@ export function subscribe(client: Client, onChange: () => void): () => void {
         failures = 0;
       } catch {
         seen = undefined;
+        // The caller's own request will meet the same trouble, and it has someone to tell.
+        if (failures === 0 && !stopping.signal.aborted) onChange();
         await backOff(failures++, stopping.signal);
       }
     }

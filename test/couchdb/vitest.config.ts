@@ -1,9 +1,9 @@
 import { defineConfig } from 'vitest/config';
 import base from '../../vitest.config.ts';
 
-export default defineConfig({
+export default defineConfig((env) => ({
   test: {
-    ...base.test,
+    ...base(env).test,
     include: ['test/couchdb/**/*.test.ts'],
     exclude: [],
     globalSetup: ['test/couchdb/setup.ts'],
@@ -12,4 +12,4 @@ export default defineConfig({
     hookTimeout: 180_000,
     expect: { poll: { timeout: 30_000 } },
   },
-});
+}));

@@ -1,0 +1,25 @@
+import { execFile } from 'node:child_process';
+import { mkdirSync, mkdtempSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { promisify } from 'node:util';
+import { expect, inject, onTestFinished, test } from 'vitest';
+
+const root = fileURLToPath(new URL('../..', import.meta.url));
+
+test.each(['couchdb.md', 'scaling.md'])('the examples of docs/%s that need a server hold', async (page) => {
+  const blocks = [...readFileSync(join(root, 'docs', page), 'utf8').matchAll(/^```js server\n(.*?)^```/gms)];
+  const code = blocks
+    .map(([, block]) => block.replace(/^(.*); \/\/ => (.*)$/gm, 'deepStrictEqual($1, $2);'))
+    .join('\n');
+  expect(code).toContain('deepStrictEqual');
+
+  const cwd = mkdtempSync(join(tmpdir(), 'mangrove-docs-'));
+  onTestFinished(() => rmSync(cwd, { recursive: true }));
+  mkdirSync(join(cwd, 'node_modules'));
+  symlinkSync(root, join(cwd, 'node_modules', 'mangrove-query'));
+  writeFileSync(join(cwd, 'page.mjs'), `import { deepStrictEqual } from 'node:assert';\n${code}`);
+  const env = { ...process.env, COUCHDB_URL: inject('server') };
+  await promisify(execFile)(process.execPath, ['page.mjs'], { cwd, env });
+});
