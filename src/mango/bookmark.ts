@@ -16,11 +16,15 @@ export const NO_BOOKMARK = 'nil';
 
 export function writeBookmark({ by }: Order, { values, id }: Place): string {
   const json = JSON.stringify([id, ...by.map(({ field }, i) => [field.name, values[i]])]);
-  const ascii = json.replace(/[^ -~]/g, (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`);
-  return btoa(ascii).replace(/[+/=]/g, (sign) => URL_SAFE[sign]);
+  const ascii = NOT_ASCII.test(json) ? json.replace(new RegExp(NOT_ASCII, 'g'), escapeUnit) : json;
+  // Spaces fill the last group of three, so that base64 adds no `=`.
+  const base64 = btoa(ascii.padEnd(3 * Math.ceil(ascii.length / 3)));
+  return base64.replaceAll('+', '-').replaceAll('/', '_');
 }
 
-const URL_SAFE: Readonly<Record<string, string>> = { '+': '-', '/': '_', '=': '' };
+const NOT_ASCII = /[^ -~]/;
+
+const escapeUnit = (unit: string): string => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`;
 
 export function readBookmark(text: unknown): Bookmark | undefined {
   if (text === null || text === '' || text === NO_BOOKMARK) return undefined;

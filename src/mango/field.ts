@@ -20,7 +20,7 @@ const MAX_PARSED_LENGTH = 200;
 export function parseField(text: string): Field {
   let field = parsed.get(text);
   if (!field) {
-    const path = text.split(/(?<!\\)\./).map((key) => key.replaceAll('\\', ''));
+    const path = text.split(/(?<!\\)\./).map((key) => interned(key.replaceAll('\\', '')));
     if (path.includes('')) {
       const cure = 'Write a dot that is part of a key as "\\\\.".';
       throw badRequest('invalid_field_name', `The field name ${show(text)} has an empty part. ${cure}`);
@@ -31,6 +31,9 @@ export function parseField(text: string): Field {
   }
   return field;
 }
+
+/** The engine's one copy of a property name, which it reads by faster than by a string made at run time. */
+const interned = (key: string): string => Object.keys({ [key]: true })[0];
 
 function fieldAt(path: readonly string[]): Field {
   const name = path.map((key) => key.replace(/\.|^\$|\[(?=\]$)/g, '\\$&')).join('.');
@@ -48,18 +51,18 @@ function readerOf(path: readonly string[]): Field['read'] {
   return (value) => steps.reduce((inner, step) => step(inner), value as Json | undefined);
 }
 
+/** Whether a key can also name a position in an array. */
+export function isPosition(key: string): boolean {
+  return /^\+?\d+$/.test(key);
+}
+
 /** Reads an own property of an object, or a position in an array. */
 function stepTo(key: string): Field['read'] {
-  const position = /^\+?\d+$/.test(key) ? Number(key) : -1;
-  const readCarefully = (value: object): Json | undefined => {
-    if (Array.isArray(value)) return position < 0 ? undefined : value[position];
-    return Object.hasOwn(value, key) ? (value as Record<string, Json>)[key] : undefined;
-  };
-  // A plain object inherits only these names, so for any other a bare read is safe, and much faster.
-  const plain = key in Object.prototype ? undefined : Object.prototype;
+  const position = isPosition(key) ? Number(key) : -1;
   return (value) => {
     if (typeof value !== 'object' || value === null) return undefined;
-    return Object.getPrototypeOf(value) === plain ? (value as Record<string, Json>)[key] : readCarefully(value);
+    if (Array.isArray(value)) return position < 0 ? undefined : value[position];
+    return Object.hasOwn(value, key) ? (value as Record<string, Json>)[key] : undefined;
   };
 }
 

@@ -3,7 +3,8 @@ import { asJson, isArray, isObject, type Json, jsonEquals } from '../base/json.j
 import { COLLATIONS, type Compare, compareAsId } from '../collation/collate.js';
 import { type Clause, type Leaf, type Test, wantsMissing } from './clause.js';
 import { equalTo, oneOf, type ValueTest } from './equality.js';
-import { ID, missingTest } from './field.js';
+import { type Field, ID, isPosition, missingTest } from './field.js';
+import { peek, siteOf } from './peek.js';
 import type { Rules } from './selector.js';
 
 export type Matcher = (doc: unknown) => boolean;
@@ -33,11 +34,24 @@ function compileLeaf(leaf: Leaf, rules: Rules, isTopLevel: boolean): Matcher {
   const { field, negated } = leaf;
   if (wantsMissing(leaf)) return missingTest(field);
   const compare = isTopLevel && field.name === ID.name ? compareAsId : COLLATIONS[rules.dialect.stringOrder].compare;
-  const passes = compileTest(leaf.test, compare, rules);
-  const { read } = field;
+  const test = compileTest(leaf.test, compare, rules);
+  return onField(field, negated ? not(test) : test);
+}
+
+function onField({ path, read }: Field, passes: ValueTest): Matcher {
+  if (path.length === 0 || path.length > 2 || path.some(isPosition)) {
+    return (doc) => {
+      const value = read(doc);
+      return value !== undefined && passes(value);
+    };
+  }
+  // For speed, only a value that passes is read again with care, to see that it is the document's own.
+  const [key, innerKey] = path;
+  const [site, innerSite] = path.map(siteOf);
   return (doc) => {
-    const value = read(doc);
-    return value !== undefined && passes(value) !== negated;
+    let value = peek(doc, key, site);
+    if (innerKey !== undefined) value = peek(value, innerKey, innerSite);
+    return value !== undefined && passes(value) && read(doc) !== undefined;
   };
 }
 

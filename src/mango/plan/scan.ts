@@ -133,12 +133,10 @@ export class Scanner {
     ranges: readonly Range[],
     usedByColumn: readonly (readonly Clause[])[],
   ): Clause[] {
-    const decided = new Set(
-      usedByColumn.filter((_, column) => ranges.every(({ bounds }) => bounds[column]?.exact)).flat(),
-    );
+    const decided = usedByColumn.filter((_, column) => ranges.every(({ bounds }) => bounds[column]?.exact));
     const isOnColumn = (it: Clause): boolean =>
       it.kind === 'leaf' && it.test.op === '$exists' && it.test.operand && holds(layout, it.field);
-    const left = conditions.filter((it) => !decided.has(it) && !isOnColumn(it));
+    const left = conditions.filter((it) => !decided.some((used) => used.includes(it)) && !isOnColumn(it));
     if (layout.filter === EVERYTHING) return left;
     const facts = membersOf('and', layout.filter);
     return left.filter((it) => !implies(facts, it, this.collation));

@@ -30,6 +30,16 @@ export interface SieveRules {
 
 const MAX_BATCH = 1024;
 
+/**
+ * This exists only for speed. Documents lie all over the heap, and a loop with nothing else to do lets the processor
+ * fetch many of them at once, where the filter would wait for each in turn.
+ */
+function touch(rows: readonly MangoRow[], from: number, to: number): number {
+  let present = 0;
+  for (let i = from; i < to; i++) if (rows[i].value) present++;
+  return present;
+}
+
 /** Turns a cursor's rows into the documents that pass. It awaits only to fetch from a host, or to give way. */
 export class Sieve {
   private rows: readonly MangoRow[] = [];
@@ -78,9 +88,10 @@ export class Sieve {
     const { passes, mustHave } = this.rules;
     const end = Math.min(rows.length, this.position + 256);
     let i = this.position;
+    if (passes && !fetched) touch(rows, i, end);
     for (; i < end && found.length < count; i++) {
       const doc = fetched ? fetched[i] : rows[i].value;
-      if (doc && (!passes || passes(doc, rows[i])) && (mustHave.length === 0 || this.hasSortFields(doc)))
+      if (doc !== undefined && (!passes || passes(doc, rows[i])) && (mustHave.length === 0 || this.hasSortFields(doc)))
         found.push(doc);
     }
     this.position = i;
