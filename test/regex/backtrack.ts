@@ -1,7 +1,7 @@
 import { Backtracker } from '#src/mango/regex/backtracker.js';
 import { CharSets } from '#src/mango/regex/char-set.js';
+import { parse } from '#src/mango/regex/parse.js';
 import { buildProgram } from '#src/mango/regex/program.js';
-import { parse } from '#src/mango/regex/syntax.js';
 import { translate } from '#src/mango/regex/translate.js';
 
 function fail(cause) {
@@ -10,7 +10,7 @@ function fail(cause) {
 
 /** The backtracker alone, on the whole pattern. It starts to remember after `stepsBeforeMemo`, if given. */
 export function backtrack(pattern, stepsBeforeMemo?, budgetOf = (_text) => 1e8) {
-  const program = buildProgram(parse(translate(pattern), fail), new CharSets(), fail);
+  const program = buildProgram(parse(translate(pattern)), new CharSets(), fail);
   const matcher = new Backtracker(program, () => new Error('Out of steps'), stepsBeforeMemo);
   return (text) => matcher.test(text, budgetOf(text));
 }

@@ -5,7 +5,7 @@ import { DEFAULT_LIMITS } from '#src/base/limits.js';
 import { CharSets } from '#src/mango/regex/char-set.js';
 import { worstCase } from '#src/mango/regex/cost.js';
 import { compileRegex } from '#src/mango/regex/index.js';
-import { parse } from '#src/mango/regex/syntax.js';
+import { parse } from '#src/mango/regex/parse.js';
 import { translate } from '#src/mango/regex/translate.js';
 import { backtrack } from './backtrack.js';
 

@@ -1,7 +1,8 @@
 /** Bounds the work of a plain backtracking search, such as RegExp's, which nothing can interrupt. */
-import type { AST } from '@eslint-community/regexpp';
+
 import type { CharSets } from './char-set.js';
-import { type Branches, type Element, isAnchored, isOneCharacter, leadOf } from './syntax.js';
+import type { Branches, Element, Quantifier } from './parse.js';
+import { isAnchored, isOneCharacter, leadOf } from './syntax.js';
 
 /** A part of a pattern matches at one place in at most `ways` ways, and finds them all in at most `work` steps. */
 interface Cost {
@@ -56,7 +57,7 @@ export function worstCase(pattern: Branches, length: number, sets: CharSets): nu
     return { ways: 1, work: node.kind === 'lookbehind' ? cost.ways * cost.work : cost.ways + cost.work };
   }
 
-  function ofRepeat({ element, min, max }: AST.Quantifier, following?: Element): Cost {
+  function ofRepeat({ element, min, max }: Quantifier, following?: Element): Cost {
     const rounds = Math.min(max, min + length);
     const { ways, work } = ofElement(element);
     if (ways > 1) {

@@ -5,9 +5,10 @@ import { countLeading } from '../../btree/rows.js';
 import { Backtracker } from './backtracker.js';
 import { CharSets } from './char-set.js';
 import { worstCase } from './cost.js';
+import { type Branches, parse } from './parse.js';
 import { buildProgram } from './program.js';
 import { badPattern } from './reader.js';
-import { type Branches, parse, prefixOf, trimmed, widthOf } from './syntax.js';
+import { prefixOf, trimmed, widthOf } from './syntax.js';
 import { translate } from './translate.js';
 
 export interface Regex {
@@ -30,9 +31,9 @@ export function compileRegex(pattern: string, limits: Limits): Regex {
   const fail = (cause: string): never => {
     throw badPattern(pattern, cause);
   };
-  const whole = parse(translate(pattern), fail);
+  const whole = parse(translate(pattern));
   const source = trimmed(whole);
-  const branches = parse(source, fail);
+  const branches = parse(source);
   const sets = new CharSets();
   const backtracker = new Backtracker(buildProgram(branches, sets, fail), () =>
     limitExceeded(limits, 'regexSteps', `The $regex ${show(pattern)}`),

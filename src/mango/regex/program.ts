@@ -1,7 +1,8 @@
 /** Turns a pattern's tree into a graph of steps for the backtracker. */
-import type { AST } from '@eslint-community/regexpp';
+
 import type { CharSet, CharSets } from './char-set.js';
-import { type Branches, type Element, isAnchored, isAtomic, isOneCharacter, widthOf } from './syntax.js';
+import type { Assertion, Branches, Element, Quantifier } from './parse.js';
+import { isAnchored, isAtomic, isOneCharacter, widthOf } from './syntax.js';
 
 export enum Op {
   /** The pattern, or the body of a lookaround or an atomic group, has matched. */
@@ -111,20 +112,20 @@ export function buildProgram(branches: Branches, sets: CharSets, fail: (cause: s
         return step(Op.Save, either(node.alternatives, close, round), { a: a + 2 });
       }
       case 'Backreference':
-        return step(Op.Same, next, { a: registerOf(node.ref), b: Number(node.parent.parent.raw.startsWith('(?i:')) });
+        return step(Op.Same, next, { a: registerOf(node.ref), b: Number(node.isCaseless) });
       default:
         return step(Op.One, next, { set: sets.of(node.raw) });
     }
   }
 
-  function assertion(node: AST.Assertion, next: Step): Step {
+  function assertion(node: Assertion, next: Step): Step {
     if (!('negate' in node)) return step(node.kind === 'start' ? Op.Start : Op.End, next);
     const a = Number(!node.negate);
     if (node.kind === 'word') return step(Op.Boundary, next, { a });
     return step(Op.Look, next, { a, other: either(node.alternatives, done, -1, node.kind === 'lookbehind') });
   }
 
-  function repeat(node: AST.Quantifier, next: Step, round: number): Step {
+  function repeat(node: Quantifier, next: Step, round: number): Step {
     const { element, max, greedy } = node;
     const optional = (body: Step): Step =>
       step(Op.Fork, greedy ? body : next, { other: greedy ? next : body, a: round });
@@ -143,7 +144,7 @@ export function buildProgram(branches: Branches, sets: CharSets, fail: (cause: s
   }
 
   /** One or more rounds. As in PCRE, a round that matches nothing is the last. */
-  function loop({ element, greedy }: AST.Quantifier, next: Step, round: number): Step {
+  function loop({ element, greedy }: Quantifier, next: Step, round: number): Step {
     const again = step(Op.Fork, next, { a: round });
     const a = widthOf([element])[0] === 0 ? registers++ : -1;
     const first =

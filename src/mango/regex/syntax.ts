@@ -1,19 +1,5 @@
-/** The tree of a translated pattern, and plain facts about it. */
-import { type AST, RegExpParser } from '@eslint-community/regexpp';
-import { messageOf } from '../../base/errors.js';
-
-export type Element = AST.Element;
-export type Branches = readonly { readonly elements: readonly Element[] }[];
-
-export function parse(source: string, fail: (cause: string) => never): Branches {
-  try {
-    return new RegExpParser({ ecmaVersion: 2025 }).parsePattern(source, 0, source.length, { unicode: true })
-      .alternatives;
-  } catch (thrown) {
-    // Such as a script that RegExp knows and the parser does not. The message starts by quoting the source.
-    return fail(messageOf(thrown).replace(/.*: /s, ''));
-  }
-}
+/** Plain facts about the tree of a translated pattern. */
+import type { Branches, Element } from './parse.js';
 
 export function isOneCharacter({ type }: Element): boolean {
   return type.startsWith('Character');
@@ -98,7 +84,7 @@ function trimSequence(elements: readonly Element[], isFirst: boolean, isLast: bo
   );
   const trim = (node: Element, first: boolean, last: boolean): string => {
     if (!(first || last) || !isPlain(node)) return node.raw;
-    if (node.type === 'Group' && !node.modifiers) return `(?:${trimmed(node.alternatives, first, last)})`;
+    if (node.type === 'Group') return `(?:${trimmed(node.alternatives, first, last)})`;
     if (node.type !== 'Quantifier') return node.raw;
     return node.min === 1 ? trim(node.element, first, last) : `${node.element.raw}{${node.min}}`;
   };

@@ -29,7 +29,7 @@ const ASSERTIONS: Readonly<Record<string, string>> = {
   '[[:<:]]': '\\b(?=\\w)',
   '[[:>:]]': '\\b(?<=\\w)',
 };
-const LINE_BREAK = '(?:\\r\\n|\\r(?!\\n)|[\\n-\\f\\x85\\u2028\\u2029])';
+const LINE_BREAK = '(?:\\r\\n|\\r(?!\\n)|[\\n-\\f\\u{85}\\u{2028}\\u{2029}])';
 const QUANTIFIER = /[*+?]|\{(\d+)(?:,(\d*))?\}/y;
 const REFERENCE = /\\g(-?\d+)|\\g\{(-?\d+|\w+)\}|\\k<(\w+)>|\\k'(\w+)'|\\k\{(\w+)\}|\(\?P=(\w+)\)/y;
 const UNSUPPORTED: readonly (readonly [RegExp, string])[] = [
