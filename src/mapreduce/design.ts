@@ -61,6 +61,11 @@ function parseFields(view: unknown, name: string, path: string, refuse: Refuse):
   if (reduce !== undefined && (!isCode(reduce) || (isBuiltInName(reduce) && !findBuiltIn(reduce as string)))) {
     throw refuse(`${path}reduce`, `the source of a function, or ${BUILT_IN_NAMES}`, reduce);
   }
+  for (const [field, code] of Object.entries({ map, reduce })) {
+    // It would return before its work was done, and so lose rows without a word.
+    const kind = typeof code === 'function' && (code as { [Symbol.toStringTag]?: string })[Symbol.toStringTag];
+    if (kind) throw refuse(field, 'a synchronous function', kind);
+  }
   return { name, map, reduce, ...parseOptions(options, `${path}options`, refuse) } as ViewSpec;
 }
 

@@ -129,6 +129,7 @@ export function trustedMapper(
 
   function mapOne(doc: unknown, id: string): DocRows<Json> {
     count = 0;
+    hasOverflowed = false;
     try {
       map(doc, emit);
       if (!hasOverflowed) return count === 0 ? undefined : copyRows(id);

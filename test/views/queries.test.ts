@@ -22,6 +22,12 @@ test('rank needs groups', async () => {
   }
 });
 
+test('a trusted function that is not synchronous is refused', async () => {
+  for (const view of [{ map: async () => {} }, { map: byN, reduce: function* () {} }]) {
+    expect((await failureOf(mapReduce([], view))).reason).toContain('must be a synchronous function');
+  }
+});
+
 test('a stream reads one snapshot, and stops at its signal', async () => {
   const db = await database(numbered(3000));
   await db.defineView('t/n', { map: byN, reduce: '_count' });
