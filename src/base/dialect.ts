@@ -4,6 +4,8 @@ export type DialectName = 'couchdb' | 'pouchdb';
 export interface Dialect {
   readonly name: DialectName;
   readonly stringOrder: 'icu' | 'codeUnit';
+  /** Whether selectors mean what they do to pouchdb-find, where `$ne` and `$not` match a missing field. */
+  readonly pouchSelectors: boolean;
   /** Whether a JavaScript reducer may be called on its own results. If not, each group is reduced in one call. */
   readonly rereduce: boolean;
   /** Whether a value that `_sum` or `_stats` cannot add fails the query, instead of giving an error as the value. */
@@ -11,6 +13,6 @@ export interface Dialect {
 }
 
 export const DIALECTS: Readonly<Record<DialectName, Dialect>> = {
-  couchdb: { name: 'couchdb', stringOrder: 'icu', rereduce: true, badSumFails: false },
-  pouchdb: { name: 'pouchdb', stringOrder: 'codeUnit', rereduce: false, badSumFails: true },
+  couchdb: { name: 'couchdb', stringOrder: 'icu', pouchSelectors: false, rereduce: true, badSumFails: false },
+  pouchdb: { name: 'pouchdb', stringOrder: 'codeUnit', pouchSelectors: true, rereduce: false, badSumFails: true },
 };

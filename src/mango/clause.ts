@@ -26,7 +26,7 @@ export interface Leaf {
 export type Clause =
   | Leaf
   | { readonly kind: 'and' | 'or'; readonly of: readonly Clause[] }
-  /** Plain negation, found only inside `$elemMatch` and its kin. Elsewhere it is pushed down into the leaves. */
+  /** Plain negation. CouchDB has it only inside `$elemMatch` and its kin, and elsewhere pushes it into the leaves. */
   | { readonly kind: 'not'; readonly of: readonly [Clause] };
 
 export const EVERYTHING: Clause = { kind: 'and', of: [] };

@@ -1,11 +1,12 @@
 /** Reads a selector once, up front: checks it, copies its operands, and pushes negation down to the leaves. */
 import type { Dialect } from '../base/dialect.js';
-import { badRequest, type QueryError } from '../base/errors.js';
+import { badRequest, messageOf, type QueryError } from '../base/errors.js';
 import { asJson, isArray, isObject, type Json, setOwn, show } from '../base/json.js';
 import { type Limits, limitExceeded } from '../base/limits.js';
-import { type Clause, EVERYTHING, type Leaf, NOTHING, type Test } from './clause.js';
-import { type Field, ITSELF, parseField } from './field.js';
-import { compileRegex } from './regex/index.js';
+import { type Clause, EVERYTHING, hasValue, type Leaf, NOTHING, type Test } from './clause.js';
+import { type Field, ID, ITSELF, parseField } from './field.js';
+import { compileRegex, type Regex } from './regex/index.js';
+import { badPattern } from './regex/reader.js';
 
 /** What a selector's meaning depends on, besides its text. */
 export interface Rules {
@@ -31,18 +32,18 @@ const OPPOSITES: Partial<Record<Test['op'], Test['op']>> = {
   $nin: '$in',
 };
 
-export function parseSelector(selector: unknown, { limits }: Rules): Clause {
+export function parseSelector(selector: unknown, { limits, dialect }: Rules): Clause {
   if (!isPlainData(selector)) {
     throw badRequest('invalid_selector_json', `A selector must be an object such as {"a": 1}, got ${show(selector)}.`);
   }
   if (Object.keys(selector).length === 0) return EVERYTHING;
-  const clause = new Parser(limits).condition(selector, ITSELF, false, 1);
+  const clause = new (dialect.pouchSelectors ? PouchParser : Parser)(limits).condition(selector, ITSELF, false, 1);
   if (clause.kind === 'leaf' && clause.field === ITSELF) {
     const { op } = clause.test;
     throw badRequest('invalid_selector', `${op} has no field to test. Write {"field": {"${op}": ...}}.`);
   }
   // CouchDB's rule: an empty list is true, except as the whole selector.
-  return clause === EVERYTHING ? NOTHING : clause;
+  return clause === EVERYTHING && !dialect.pouchSelectors ? NOTHING : clause;
 }
 
 /** An object whose keys say all that there is to it: not a Date, a RegExp or a Map. */
@@ -54,7 +55,7 @@ function isPlainData(value: unknown): value is Record<string, unknown> {
 
 class Parser {
   private size = 0;
-  private isInsideMatch = false;
+  protected isInsideMatch = false;
 
   constructor(private readonly limits: Limits) {}
 
@@ -70,7 +71,7 @@ class Parser {
     return members.length === 1 ? members[0] : { kind: negated ? 'or' : 'and', of: members };
   }
 
-  private operator(op: string, operand: unknown, field: Field, negated: boolean, depth: number): Clause {
+  protected operator(op: string, operand: unknown, field: Field, negated: boolean, depth: number): Clause {
     if (op === '$not') {
       if (!isPlainData(operand)) throw badOperand(op, field, 'an object', operand, 'To exclude one value, use $ne.');
       return this.negation(operand, field, negated, depth + 1);
@@ -89,8 +90,8 @@ class Parser {
     return { kind: (op === '$or') === negated ? 'and' : 'or', of };
   }
 
-  private negation(input: unknown, field: Field, negated: boolean, depth: number): Clause {
-    if (this.isInsideMatch) return { kind: 'not', of: [this.condition(input, field, false, depth)] };
+  protected negation(input: unknown, field: Field, negated: boolean, depth: number): Clause {
+    if (this.isInsideMatch) return not(this.condition(input, field, false, depth));
     return this.condition(input, field, !negated, depth);
   }
 
@@ -128,9 +129,7 @@ class Parser {
           const got = input instanceof RegExp ? 'a RegExp. Pass its source, after (?i) to ignore case' : show(input);
           throw badRequest('invalid_operator', `${op}${on(field)} needs a string, got ${got}.`);
         }
-        return op === '$regex'
-          ? { op, operand: input, regex: compileRegex(input, this.limits) }
-          : { op, operand: input };
+        return op === '$regex' ? { op, operand: input, regex: this.regex(input) } : { op, operand: input };
       case '$elemMatch':
       case '$allMatch':
       case '$keyMapMatch':
@@ -139,6 +138,10 @@ class Parser {
       default:
         throw unknownOperator(op);
     }
+  }
+
+  protected regex(pattern: string): Regex {
+    return compileRegex(pattern, this.limits);
   }
 
   private inner(input: unknown, depth: number): Clause {
@@ -175,6 +178,50 @@ class Parser {
     return depth;
   }
 }
+
+/** Says pouchdb-find's meanings in the same clauses, so that neither matcher nor planner needs to know of them. */
+class PouchParser extends Parser {
+  override condition(input: unknown, field: Field, negated: boolean, depth: number): Clause {
+    const isEmpty = field === ITSELF && isPlainData(input) && Object.keys(input).length === 0;
+    return isEmpty ? EVERYTHING : super.condition(input, field, negated, depth);
+  }
+
+  protected override negation(input: unknown, field: Field, _negated: boolean, depth: number): Clause {
+    return not(this.condition(input, field, false, depth));
+  }
+
+  protected override operator(op: string, operand: unknown, field: Field, negated: boolean, depth: number): Clause {
+    const clause = super.operator(op, operand, field, negated, depth);
+    if (op === '$or' && clause === EVERYTHING) return NOTHING;
+    if (clause.kind !== 'leaf' || (field === ITSELF && depth === 1)) return clause;
+    const { test } = clause;
+    const is = (other: Test): Leaf => leaf(field, other, false);
+    if (test.op === '$exists' && !test.operand) return not(hasValue(field));
+    if (test.op === '$ne' && test.operand !== null) return not(is({ op: '$eq', operand: test.operand }));
+    if (test.op === '$nin') return { kind: 'and', of: [clause, is({ op: '$ne', operand: null })] };
+    // Where a list or an object bounds a range of ids, it comes before them all.
+    const isIdRange = field.name === ID.name && !this.isInsideMatch && /^\$[gl]te?$/.test(op);
+    if (isIdRange && typeof test.operand === 'object') return is({ op, operand: null } as Test);
+    if (test.op !== '$all') return clause;
+    if (test.operand.length === 0) return is({ op: '$type', operand: 'array' });
+    if (test.operand.length > 1 || !isArray(test.operand[0])) return clause;
+    return is({ op: '$elemMatch', operand: leaf(ITSELF, { op: '$eq', operand: test.operand[0] }, false) });
+  }
+
+  /** A JavaScript pattern, which may start with its flags, as in `(?i)abc`. */
+  protected override regex(pattern: string): Regex {
+    const [, flags = '', source] = /^(?:\(\?([imsuv]+)\))?(.*)$/s.exec(pattern) as RegExpExecArray;
+    const start = /[im]/.test(flags) || source.includes('|') ? null : /^\^([\w :@-]*)(?![*?{])/.exec(source);
+    try {
+      const native = new RegExp(source, flags);
+      return { prefix: start?.[1] ?? '', test: (text) => native.test(text) };
+    } catch (thrown) {
+      throw badPattern(pattern, messageOf(thrown));
+    }
+  }
+}
+
+const not = (clause: Clause): Clause => ({ kind: 'not', of: [clause] });
 
 function leaf(field: Field, test: Test, negated: boolean): Leaf {
   if (!negated) return { kind: 'leaf', field, test, negated };

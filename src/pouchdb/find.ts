@@ -1,0 +1,92 @@
+import { isArray } from '../base/json.js';
+import type { Explanation, FindRequest, FindResponse } from '../mango/types.js';
+import { NO_INDEX } from '../mango/warnings.js';
+import { PouchError } from './errors.js';
+import { getIndexes } from './indexes.js';
+import type { Link } from './link.js';
+import { linkOf } from './links.js';
+import { orderingOf } from './order.js';
+import { keepsPouchRules, type Options, type Pouch } from './pouch.js';
+import { thaw, thawDoc } from './results.js';
+import { readSelector } from './selector.js';
+
+/** A request in the engine's terms, and the way back for its answers. */
+interface Translation {
+  readonly link: Link;
+  readonly request: FindRequest;
+  present(answer: FindResponse): FindResponse;
+}
+
+export async function find(db: Pouch, given: Options): Promise<FindResponse> {
+  const { link, request, present } = await translate(db, given);
+  return present(await link.run(db, (engine) => engine.find(request)));
+}
+
+export async function count(db: Pouch, given: Options): Promise<number> {
+  const { link, request } = await translate(db, given);
+  return link.run(db, (engine) => engine.count(request));
+}
+
+export async function explain(db: Pouch, given: Options): Promise<Explanation & { range: object }> {
+  const { link, request } = await translate(db, given);
+  const explanation = thaw(await link.run(db, (engine) => engine.explain(request)));
+  const { start_key, end_key } = explanation.mrargs ?? {};
+  return { ...explanation, dbname: db.name, range: { start_key, end_key } };
+}
+
+export async function watchFind(db: Pouch, given: Options, listener: (answer: unknown) => void): Promise<() => void> {
+  const { link, request, present } = await translate(db, given);
+  return link.watch(db, (engine) => engine.watch(request, (answer) => listener(present(answer))));
+}
+
+async function translate(db: Pouch, given: Options): Promise<Translation> {
+  const docsOf = ({ docs }: FindResponse): FindResponse['docs'] => docs.map((doc) => thawDoc(doc, !!given.conflicts));
+  if (!keepsPouchRules(db)) {
+    const present = (answer: FindResponse): FindResponse => ({ ...answer, docs: docsOf(answer) });
+    return { link: await linkOf(db), request: given as unknown as FindRequest, present };
+  }
+
+  const request = readRequest(given);
+  const link = await linkOf(db);
+  const { indexes } = await link.remember(db, 'indexes', () => getIndexes(db));
+  const { isIndexed, ...order } = orderingOf(request, indexes);
+  function present(answer: FindResponse): FindResponse {
+    const { bookmark = given.bookmark || 'nil', warning, execution_stats } = answer;
+    const result = {
+      docs: docsOf(answer),
+      ...(!isIndexed && warning?.includes(NO_INDEX) && { warning: NO_INDEX }),
+      ...(execution_stats && { execution_stats }),
+    };
+    // Apps compare and serialise whole answers, so only one that asks for bookmarks gets one among the keys.
+    const enumerable = 'bookmark' in given;
+    return Object.defineProperty(result, 'bookmark', {
+      value: bookmark,
+      enumerable,
+      writable: true,
+      configurable: true,
+    });
+  }
+  return { link, request: { ...request, ...order } as unknown as FindRequest, present };
+}
+
+/** Like pouchdb-find, it ignores options that it does not know, and takes `limit: undefined` for no limit. */
+function readRequest(given: Options): Options {
+  const { selector, sort, fields, skip, limit, use_index, bookmark, execution_stats, update, stale } = given;
+  if (typeof selector !== 'object' || selector === null) {
+    throw new PouchError(400, 'missing_required_key', 'you must provide a selector when you find()');
+  }
+  if (sort && !isArray(sort)) throw new PouchError(400, 'invalid_sort_json', 'invalid sort json - should be an array');
+  const isUnlimited = 'limit' in given && (limit === undefined || limit === null || limit === Infinity || limit === -1);
+  return {
+    ...{ use_index, bookmark, execution_stats, update, stale },
+    selector: readSelector(selector, false),
+    sort: sort || undefined,
+    fields: fields || undefined,
+    skip: toCount(skip || 0),
+    limit: isUnlimited ? Number.MAX_SAFE_INTEGER : toCount(limit),
+  };
+}
+
+export function toCount(value: unknown): unknown {
+  return typeof value === 'string' && /^\s*-?\d+\s*$/.test(value) ? Number(value) : value;
+}

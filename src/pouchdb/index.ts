@@ -1,0 +1,84 @@
+import { PouchError, refusal, toPouchError } from './errors.js';
+import { count, explain, find, watchFind } from './find.js';
+import { createIndex, deleteIndex, getIndexes } from './indexes.js';
+import { tell } from './link.js';
+import { guard } from './links.js';
+import { type Callback, isRemote, type Options, type Pouch, type PouchConstructor } from './pouch.js';
+import { query, viewCleanup, watchView } from './query.js';
+import * as remote from './remote.js';
+
+export type * from './types.js';
+
+type Method = (this: Pouch, ...args: unknown[]) => Promise<unknown>;
+
+/** Gives a method its optional callback after `arity` arguments or fewer, and its failures PouchDB's shape. */
+function method(kind: 'mango' | 'view', run: (db: Pouch, ...args: unknown[]) => Promise<unknown>, least = 0): Method {
+  return function (...args) {
+    const callback = args.length > least && typeof args.at(-1) === 'function' ? (args.pop() as Callback) : undefined;
+    const result = (async () => run(this, ...args))().catch((thrown) => {
+      throw toPouchError(thrown, kind === 'view');
+    });
+    // Outside the promise, so that a callback which throws is an ordinary uncaught error.
+    const call = (...outcome: Parameters<Callback>): void => queueMicrotask(() => callback?.(...outcome));
+    if (callback) result.then((value) => call(null, value), call);
+    return result;
+  };
+}
+
+type Mango = (db: Pouch, request: Options) => Promise<unknown>;
+
+function mango(onLocal: Mango, onRemote: Mango, needs?: string): Method {
+  return method('mango', (db, request) => {
+    if (needs && (typeof request !== 'object' || request === null)) throw refusal(`you must provide ${needs}`);
+    return (isRemote(db) ? onRemote : onLocal)(db, request as Options);
+  });
+}
+
+const byCallback = (call: (callback: Callback) => void): Promise<unknown> =>
+  new Promise((resolve, reject) => call((error, result) => (error ? reject(error) : resolve(result))));
+
+function queryAnywhere(db: Pouch, subject: unknown, given?: unknown): Promise<unknown> {
+  const view = typeof subject === 'function' ? { map: subject } : subject;
+  const options = (given || {}) as Options;
+  if (db._query) return byCallback((callback) => db._query?.(view, options, callback));
+  return (isRemote(db) ? remote.query : query)(db, view, options);
+}
+
+function cleanUpAnywhere(db: Pouch): Promise<unknown> {
+  if (db._viewCleanup) return byCallback((callback) => db._viewCleanup?.(callback));
+  return (isRemote(db) ? remote.viewCleanup : viewCleanup)(db);
+}
+
+function watch(this: Pouch, subject: unknown, ...rest: unknown[]): () => void {
+  const listener = rest.pop();
+  if (typeof listener !== 'function') throw refusal('watch takes a function as its last argument.');
+  if (isRemote(this)) throw new PouchError(400, 'not_supported', 'watch needs a local database. Replicate to one.');
+  let isStopped = false;
+  const hear = (answer: unknown): unknown => isStopped || listener(answer);
+  const isView = typeof subject === 'string';
+  const starting = isView ? watchView(this, subject, Object(rest[0]), hear) : watchFind(this, Object(subject), hear);
+  const started = starting.catch((thrown) => tell(this, toPouchError(thrown, isView)));
+  return () => {
+    if (!isStopped) void started.then((stop) => stop?.());
+    isStopped = true;
+  };
+}
+
+/** For `PouchDB.plugin`. It takes the place of pouchdb-find and of PouchDB's own map/reduce. */
+export default function mangrove(PouchDB: object): void {
+  const host = PouchDB as PouchConstructor;
+  host.plugin({
+    find: mango(find, remote.find, 'search parameters to find()'),
+    explain: mango(explain, remote.explain, 'search parameters to explain()'),
+    count: mango(count, remote.count, 'search parameters to count()'),
+    createIndex: mango(createIndex, remote.createIndex, 'an index to create'),
+    deleteIndex: mango(deleteIndex, remote.deleteIndex, 'an index to delete'),
+    getIndexes: mango(getIndexes, remote.getIndexes),
+    // Its first argument may be a function too.
+    query: method('view', queryAnywhere, 1),
+    viewCleanup: method('view', cleanUpAnywhere),
+    watch,
+  });
+  // A handle that never queries can still close or destroy the database.
+  host.on('ref', guard);
+}

@@ -1,0 +1,122 @@
+import type { QueryError } from '../base/errors.js';
+import type { Json } from '../base/json.js';
+import { Queue } from '../base/work.js';
+import type { Database } from '../engine/database.js';
+import { open } from '../engine/engine.js';
+import { asPouchReadsIt } from './designs.js';
+import { toPouchError } from './errors.js';
+import { keepsPouchRules, type Pouch } from './pouch.js';
+import { ProgressReporter } from './progress.js';
+import { PouchSource } from './source.js';
+import { PouchStore } from './store.js';
+
+/** Stored indexes are of use under one set of rules only, so each has a store and an engine of its own. */
+export function rulesOf(db: Pouch): string {
+  if (keepsPouchRules(db)) return 'pouchdb';
+  return db.__opts.mangrove?.strict ? 'strict' : 'couchdb';
+}
+
+/** The engine of one local database. */
+export class Link {
+  /** PouchDB answers temporary views in the order of the calls. */
+  readonly temporaryViews = new Queue();
+  /** The update that `stale: 'update_after'` began, for each view. As in PouchDB, later queries wait for it. */
+  readonly lateUpdates = new Map<string, Promise<unknown>>();
+
+  private engine!: Database;
+  private store: PouchStore | undefined;
+  private readonly progress: ProgressReporter;
+  private calls = 0;
+  private watchers = 0;
+  private remembered = { seq: null as Json, values: new Map<string, Promise<unknown>>() };
+
+  private constructor(private readonly source: PouchSource) {
+    this.progress = new ProgressReporter(source);
+  }
+
+  static async open(db: Pouch, id: string): Promise<Link> {
+    const link = new Link(new PouchSource(db, id, keepsPouchRules(db) ? asPouchReadsIt : (design) => design));
+    await link.start(db);
+    return link;
+  }
+
+  /** Events go to the handle that made the latest call. */
+  async run<T>(db: Pouch, call: (engine: Database) => Promise<T>): Promise<T> {
+    this.source.db = db;
+    this.calls++;
+    try {
+      return await call(this.engine);
+    } finally {
+      if (--this.calls === 0) this.progress.endAll();
+    }
+  }
+
+  /** What `read` gives, read again only after a write. */
+  async remember<T>(db: Pouch, key: string, read: () => Promise<T>): Promise<T> {
+    const { update_seq } = await db.info();
+    if (this.remembered.seq !== update_seq) this.remembered = { seq: update_seq, values: new Map() };
+    const { values } = this.remembered;
+    let value = values.get(key) as Promise<T> | undefined;
+    if (!value) {
+      value = read();
+      values.set(key, value);
+      value.catch(() => values.delete(key));
+    }
+    return value;
+  }
+
+  /** Gives a function that stops the watch which `start` starts. */
+  watch(db: Pouch, start: (engine: Database) => () => void): Promise<() => void> {
+    return this.run(db, async (engine) => {
+      const { update_seq } = await db.info();
+      const stop = start(engine);
+      this.watchers++;
+      this.source.startSignals(update_seq);
+      return () => {
+        stop();
+        if (--this.watchers === 0) this.source.stopSignals();
+      };
+    });
+  }
+
+  /** Saves the indexes, and then closes or destroys their database. */
+  async end(how: 'close' | 'destroy'): Promise<void> {
+    try {
+      await this.engine.close();
+    } finally {
+      this.progress.endAll();
+      await this.source.idle();
+      await this.store?.db[how]();
+    }
+  }
+
+  private async start(db: Pouch): Promise<void> {
+    const { dialect = 'pouchdb', strict, sandbox, limits } = db.__opts.mangrove ?? {};
+    const options = {
+      ...{ dialect, strict, sandbox, limits, source: this.source },
+      onProgress: this.progress.report.bind(this.progress),
+      onError: (error: QueryError) => this.report(error),
+    };
+    // Options are checked before anything is stored.
+    await (await open(options)).close();
+    try {
+      const name = `${(await db.info()).db_name}-mrview-mangrove-${rulesOf(db)}`;
+      this.store = new PouchStore((await db.registerDependentDatabase(name)).db);
+      this.engine = await open({ ...options, store: this.store });
+    } catch (thrown) {
+      if (!this.store?.isOvertaken) console.warn('Indexes are kept in memory only, since their store failed.', thrown);
+      this.engine = await open(options);
+    }
+  }
+
+  private report(error: QueryError): void {
+    if (error.error === 'index_rebuilt' || (this.store?.isOvertaken && error.error.startsWith('store_'))) return;
+    tell(this.source.db, toPouchError(error, true));
+  }
+}
+
+/** For trouble that fails no call. */
+export function tell(db: Pouch, error: unknown): void {
+  if (db.listeners('error').length > 0) db.emit('error', error);
+  else console.error("Listen with db.on('error', ...) to handle this yourself:", error);
+}

@@ -1,0 +1,132 @@
+import { DESIGN_PREFIX, isObject } from '../base/json.js';
+import type { AnyDoc } from '../mango/types.js';
+import type { MapFunction, View, ViewOptions, ViewResponse, ViewRow } from '../mapreduce/types.js';
+import { reducerOf, viewsOf } from './designs.js';
+import { PouchError, refusal, toPouchError } from './errors.js';
+import { type Link, tell } from './link.js';
+import { linkOf } from './links.js';
+import { getIfThere, keepsPouchRules, type Options, type Pouch, upsert } from './pouch.js';
+import { thaw, thawDoc } from './results.js';
+import type { Position } from './source.js';
+import { readViewOptions } from './view-options.js';
+
+type Answer = ViewResponse<AnyDoc>;
+
+interface Translation {
+  readonly link: Link;
+  readonly view: string | View<AnyDoc>;
+  readonly options: ViewOptions;
+}
+
+/** `name` alone means `name/name`. */
+export function splitViewName(name: string): [design: string, view: string] {
+  const [design, view = design] = name.split('/');
+  return [design, view];
+}
+
+export async function query(db: Pouch, subject: unknown, given: Options): Promise<Answer> {
+  const { link, view, options } = await translate(db, subject, given);
+  const ask = (options: ViewOptions): Promise<Answer> => link.run(db, (engine) => engine.query(view, options));
+  if (typeof view !== 'string')
+    return link.temporaryViews.run(async () => present(db, await ask(options), given, options));
+  if (!options.stale || !keepsPouchRules(db)) return present(db, await ask(options), given, options);
+
+  await link.lateUpdates.get(view);
+  const answer = await ask({ ...options, stale: 'ok' });
+  if (options.stale === 'update_after') {
+    const report = (thrown: unknown): unknown =>
+      Object(thrown).error === 'database_closed' || tell(db, toPouchError(thrown, true));
+    link.lateUpdates.set(view, ask({ limit: 0 }).catch(report));
+  }
+  return present(db, answer, given, options);
+}
+
+export async function watchView(
+  db: Pouch,
+  name: string,
+  given: Options,
+  listener: (answer: unknown) => void,
+): Promise<() => void> {
+  const { link, view, options } = await translate(db, name, given);
+  let latest: Promise<unknown> = Promise.resolve();
+  // Attachments take time to read, and answers must not overtake each other.
+  const deliver = (answer: Answer): Promise<unknown> => {
+    const next = (): Promise<void> => present(db, answer, given, options).then(listener);
+    latest = latest.then(next, next);
+    return latest;
+  };
+  return link.watch(db, (engine) => engine.watch(view as string, options, deliver));
+}
+
+/** The engine drops an index when it sees the design document change. PouchDB's own indexes are of no more use. */
+export async function viewCleanup(db: Pouch): Promise<{ ok: true }> {
+  await (await linkOf(db)).run(db, (engine) => engine.getIndexes());
+  for (const id of ['_local/mrviews', '_local/indexes']) {
+    const list = await getIfThere(db, id);
+    if (!list) continue;
+    const names = new Set(Object.values(viewsOf(list)).flatMap((databases) => Object.keys(Object(databases))));
+    for (const name of names) await (await db.registerDependentDatabase(name)).db.destroy();
+    await upsert(db, id, (doc) => doc && { _deleted: true });
+  }
+  return { ok: true };
+}
+
+async function translate(db: Pouch, subject: unknown, given: Options): Promise<Translation> {
+  const link = await linkOf(db);
+  const isLenient = keepsPouchRules(db);
+  const definition = typeof subject === 'string' ? await storedView(db, link, subject) : subject;
+  const { map, reduce } = Object(definition);
+  if (!map) throw refusal('A view is a name such as "design/view", a map function, or { map, reduce }.');
+  const reducer = reduce ? (isLenient ? reducerOf(reduce) : String(reduce)) : undefined;
+  if (reduce && !reducer && given.reduce !== false) {
+    throw new PouchError(400, 'invalid_design_doc', `${reduce} is not a supported reduce function.`, true);
+  }
+  const options = isLenient ? readViewOptions(given, reducer !== undefined) : given;
+  if (typeof subject === 'string') return { link, options, view: splitViewName(subject).join('/') };
+  // PouchDB calls a function as it is only if it takes `emit`. Any other finds `emit` among its globals.
+  const isTrusted = typeof map === 'function' && map.length === 2;
+  return { link, options, view: { map: isTrusted ? (isLenient ? onCopies(map) : map) : String(map), reduce: reducer } };
+}
+
+async function storedView(db: Pouch, link: Link, name: string): Promise<object> {
+  const [group, viewName] = splitViewName(name);
+  const id = DESIGN_PREFIX + group;
+  const views = viewsOf(await link.remember(db, id, () => db.get(id)));
+  const view = Object.hasOwn(views, viewName) ? views[viewName] : undefined;
+  if (isObject(view) && typeof view.map === 'string') return view;
+  const message = view
+    ? `ddoc ${id} has no string view named ${viewName}, instead found object of type: ${typeof Object(view).map}`
+    : `ddoc ${id} has no view named ${viewName}`;
+  throw new PouchError(404, 'not_found', message, true);
+}
+
+/** In PouchDB a map may change its document, and go on to change what it has emitted. */
+function onCopies(map: MapFunction<AnyDoc>): MapFunction<AnyDoc> {
+  const copy = (value: unknown): unknown => (typeof value === 'object' ? JSON.parse(JSON.stringify(value)) : value);
+  return (doc, emit) => map(thaw(doc), (key, value) => emit(copy(key), copy(value)));
+}
+
+async function present(db: Pouch, answer: Answer, given: Options, { skip = 0 }: ViewOptions): Promise<Answer> {
+  if ('results' in answer) {
+    const each = (result: Answer, i: number): Promise<Answer> =>
+      present(db, result, { ...given, ...(given.queries as Options[])[i] }, {});
+    return { results: await Promise.all((answer.results as Answer[]).map(each)) } as unknown as Answer;
+  }
+  const isLenient = keepsPouchRules(db);
+  const rows = answer.rows.map(({ id, key, value, doc }) => {
+    const row: ViewRow<AnyDoc> = { ...(id !== undefined && { id }), key: thaw(key), value: thaw(value) };
+    if (doc || (doc === null && !isLenient)) row.doc = doc && thawDoc(doc, !!given.conflicts);
+    return row;
+  });
+  if (given.attachments) await Promise.all(rows.map(({ doc }) => doc?._attachments && attach(db, doc, !!given.binary)));
+  const result = { ...answer, rows };
+  if (isLenient && 'offset' in result) result.offset = skip;
+  if ('update_seq' in result) result.update_seq = (result.update_seq as Position).seq ?? 0;
+  return result;
+}
+
+async function attach(db: Pouch, doc: AnyDoc, binary: boolean): Promise<void> {
+  // Compaction may have taken this revision in the meantime. Its stubs then stay.
+  const whole = await getIfThere(db, doc._id, { rev: doc._rev, attachments: true, binary });
+  if (whole) doc._attachments = whole._attachments;
+}
