@@ -42,7 +42,8 @@ export const EMOJI = [
     name: 'emoji-page',
     title: "Emoji names: 20 in ICU's order",
     data: 'emoji',
-    engines: ['mangrove', 'sorted', 'couchdb'],
+    // CouchDB links another version of ICU than Node, and versions disagree on the order of some Han characters.
+    engines: ['mangrove', 'sorted'],
     ...finding(FROM_LABEL, 'label'),
     cases(docs) {
       const labels = docs.map(({ label }) => label).sort(compare);
@@ -52,6 +53,6 @@ export const EMOJI = [
       });
     },
     answer: (docs) => String(docs.map(({ label }) => label)),
-    targets: [faster('mangrove', 'sorted'), faster('mangrove', 'couchdb')],
+    targets: [faster('mangrove', 'sorted')],
   },
 ];
