@@ -1,5 +1,5 @@
 /** The top-level fields that a query can see, so that a reader need not parse the rest. In doubt, there is no list. */
-import { isArray, isObject } from '../base/json.js';
+import { isArray, isObject, type JsonObject } from '../base/json.js';
 import { splitPath } from './fields.js';
 
 type Fields = string[] | undefined;
@@ -8,8 +8,6 @@ type Fields = string[] | undefined;
 const PASSING_STAGES = ['$match', '$sort', '$unwind', '$skip', '$limit', '$addFields', '$set'];
 /** After one of these, nothing is left of a document but what the stage named. */
 const SUMMING_STAGES = ['$group', '$count', '$sortByCount', '$bucket', '$bucketAuto'];
-/** These go back to the documents, wherever in the pipeline they stand. */
-const JOINS = /"\$(lookup|graphLookup|unionWith)"/;
 const READS_UNNAMED_FIELDS = /\$(\$ROOT|\$CURRENT|getField|jsonSchema)/;
 
 function union(lists: readonly Fields[]): Fields {
@@ -32,15 +30,22 @@ function fieldsOfCondition(condition: unknown): Fields {
   );
 }
 
-export function fieldsOfPipeline(pipeline: readonly object[]): Fields {
+/** Whether some stage goes back to the documents, wherever in the pipeline it stands. */
+export function joins(pipeline: readonly object[]): boolean {
+  return /"\$(lookup|graphLookup|unionWith)"/.test(JSON.stringify(pipeline));
+}
+
+export function fieldsOfPipeline(pipeline: readonly JsonObject[]): Fields {
   const kinds = pipeline.map((stage) => Object.keys(stage).join());
   const last = kinds.findIndex((kind) => !PASSING_STAGES.includes(kind));
   const stages = pipeline.slice(0, last + 1);
-  if (JOINS.test(JSON.stringify(pipeline))) return undefined;
-  if (!SUMMING_STAGES.includes(kinds[last]) || READS_UNNAMED_FIELDS.test(JSON.stringify(stages))) return undefined;
-  return union(
-    stages.map((stage) => ('$match' in stage ? union([fieldsOfSelector(stage.$match), named(stage)]) : named(stage))),
-  );
+  if (!SUMMING_STAGES.includes(kinds[last]) || joins(pipeline)) return undefined;
+  return READS_UNNAMED_FIELDS.test(JSON.stringify(stages)) ? undefined : union(stages.map(fieldsOfStage));
+}
+
+function fieldsOfStage(stage: JsonObject): Fields {
+  if (isObject(stage.$group)) return Object.values(stage.$group).flatMap(named);
+  return '$match' in stage ? union([fieldsOfSelector(stage.$match), named(stage)]) : named(stage);
 }
 
 /** Every key, and every `$path`, might name a field. */

@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { find } from 'mangrove-query';
 import { describe, expect, test } from 'vitest';
+import { aggregateArray } from '#src/engine/aggregate.js';
 import { orders } from '../../bench/orders.mjs';
 import { COUNTRIES, data, hasPty, jsonLines, workspace } from './run.js';
 
@@ -42,6 +43,18 @@ describe.concurrent('queries', () => {
       '[{$group: {_id: "$customer.country", n: {$sum: {$first: "$items.qty"}}}}]',
     );
     expect(Object.fromEntries(rows.map(({ _id, n }) => [_id, n]))).toEqual(sums);
+  });
+
+  test('a simple group is filtered before, and goes on to later stages', async () => {
+    const pipeline = [
+      { $match: { total: { $gt: 500 } } },
+      { $group: { _id: '$customer.country', n: { $sum: 1 }, mean: { $avg: '$total' } } },
+      { $match: { missing: { $ne: 1 } } },
+      { $sort: { n: -1 } },
+    ];
+    const { rows } = await mangrove('aggregate', ORDERS, JSON.stringify(pipeline));
+    expect(rows).toHaveLength(12);
+    expect(rows).toEqual(await aggregateArray(docs, pipeline));
   });
 
   test('a view takes key ranges, and gives whole documents', async () => {

@@ -1,11 +1,13 @@
 import { badRequest } from '../../base/errors.js';
-import { isObject, show } from '../../base/json.js';
-import { selectorFields } from '../../mango/arrays.js';
+import { isObject, type JsonObject, show } from '../../base/json.js';
+import { compile, selectorFields } from '../../mango/arrays.js';
+import type { Selector } from '../../mango/types.js';
 import { parseLoosely, splitOperands, textOf } from '../arguments.js';
 import { readAll } from '../file-query.js';
 import type { InputOptions } from '../input/types.js';
 import { type OutputOptions, printRows } from '../output/print.js';
-import { fieldsOfPipeline } from '../pushdown.js';
+import { fieldsOfPipeline, joins } from '../pushdown.js';
+import { quickGroup } from '../quick-group.js';
 import { folderAmong, withStore } from '../store.js';
 
 const GROUPING_STAGES = ['$group', '$sortByCount', '$bucket', '$bucketAuto'];
@@ -23,14 +25,17 @@ export async function run(operands: string[], options: InputOptions & OutputOpti
   await printRows([rows], options, { bars: pipeline.some(isGrouping) });
 }
 
-async function aggregateFiles(files: string[], pipeline: object[], options: InputOptions): Promise<object[]> {
+async function aggregateFiles(files: string[], pipeline: JsonObject[], options: InputOptions): Promise<object[]> {
+  const docs = await readAll(files, { ...options, only: fieldsOfPipeline(pipeline) }, fieldsExpectedBy(pipeline));
+  const [first = {}] = pipeline;
+  const filters = Object.keys(first).join() === '$match';
+  const [stage = {}, ...rest] = pipeline.slice(filters ? 1 : 0);
+  const canGroup = '$group' in stage && !joins(rest);
+  const groups = canGroup && quickGroup(filters ? docs.filter(compile(first.$match as Selector)) : docs, stage);
+  if (groups && rest.length === 0) return groups;
   const { aggregateArray } = await import('../../engine/aggregate.js');
-  // A bad pipeline is refused before any file is read.
-  await aggregateArray([], pipeline);
-  return aggregateArray(
-    await readAll(files, { ...options, only: fieldsOfPipeline(pipeline) }, fieldsExpectedBy(pipeline)),
-    pipeline,
-  );
+  // Only a leading $match is Mango's, so the rest must not start with one.
+  return groups ? aggregateArray(groups, [{ $skip: 0 }, ...rest]) : aggregateArray(docs, pipeline);
 }
 
 /** The fields named by a leading `$match`, and by the next stage if it groups. Later ones may be computed. */

@@ -6,7 +6,8 @@ import { showProgress } from '../output/terminal.js';
 export type Chunks = AsyncGenerator<Buffer, void>;
 
 const FIRST_CHUNK_BYTES = 1 << 15;
-const CHUNK_BYTES = 1 << 18;
+/** V8 gives a string over 128 KiB memory pages of its own, which is slow. */
+const CHUNK_BYTES = 120 * 1024;
 
 const OTHER_FORMATS: readonly (readonly [magic: string, name: string, cure: string])[] = [
   ['PK\x03\x04', 'a zip archive or a spreadsheet', 'Unpack it, or save it as CSV'],

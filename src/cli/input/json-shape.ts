@@ -25,7 +25,7 @@ const SAMPLE_DOCS = 200;
 /** Past this, compiling the expression costs more than it saves. */
 const MAX_PLACES = 150;
 /** V8 copies a slice this short. A longer one would keep the whole window alive. */
-const SHORT_PLAIN_STRING = /^"[ -[\]-~]{0,12}"$/;
+const MAX_SLICE = 12;
 
 export class ShapeMatcher {
   /** The offset after the document that was matched last. */
@@ -65,8 +65,13 @@ export class ShapeMatcher {
 function parseValue(json: string): Json {
   const first = json.charCodeAt(0);
   if (first > 0x22 && first <= 0x39) return Number(json);
-  if (SHORT_PLAIN_STRING.test(json)) return json.slice(1, -1);
-  return JSON.parse(/[\x80-\xff]/.test(json) ? Buffer.from(json, 'latin1').toString() : json);
+  let hasEscape = false;
+  for (let i = 1; i < json.length; i++) {
+    const code = json.charCodeAt(i);
+    if (code > 0x7f) return JSON.parse(Buffer.from(json, 'latin1').toString());
+    if (code === 0x5c) hasEscape = true;
+  }
+  return first === 0x22 && !hasEscape && json.length <= MAX_SLICE + 2 ? json.slice(1, -1) : JSON.parse(json);
 }
 
 function learn(shape: Shape, value: Json, budget: { places: number }): void {
