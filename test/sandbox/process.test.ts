@@ -93,8 +93,6 @@ test('in a browser bundle the sandbox needs no Node module, and loads QuickJS la
     outdir,
     outExtension: { '.js': '.mjs' },
     bundle: true,
-    // The store is not what is tested here.
-    external: ['level'],
     splitting: true,
     minify: true,
     format: 'esm',

@@ -47,7 +47,7 @@ describe('incremental updates', () => {
       expect((await db.query('s/a')).total_rows).toBe(101);
       expect(valuesOf(await db.query('s/b'))).toEqual([5000]);
     });
-    expect(jobs.map((job) => job.input)).toEqual(['{"_id":"new","n":50}\n']);
+    expect(jobs.map((job) => job.input)).toEqual(['[{"_id":"new","n":50}]']);
   });
 
   test('a query sees every earlier write and one snapshot, whatever is written meanwhile', async () => {

@@ -3,7 +3,7 @@
  *
  * It evaluates to `(setup) => (task, input) => output`, all of them JSON text:
  * - `setup` is `{ sources, lib, limits }`.
- * - `task` is `[kind, positions in sources, milliseconds]`, and `input` has one line for each item.
+ * - `task` is `[kind, positions in sources, milliseconds]`, and `input` is an array with one item on each line.
  * - `output` is an array with an entry for each item and function. It ends early once the time or the space for
  *   one reply is used up. An entry is an array (a map's keys and values in turn, a reducer's one result, or a
  *   compiled function's text), a string (what the function threw), `{ limit }` or `{ uncompiled }`.
@@ -171,8 +171,7 @@ export const GUEST: string = String.raw`(function (setup) {
     return emitted.length === 0 ? '[]' : entryOf(emitted, 'emitBytes', emitsTooMuch);
   }
 
-  function reduce(fn, line) {
-    const [keys, values] = parse(line);
+  function reduce(fn, [keys, values], input, item) {
     let result;
     emitted = [];
     try {
@@ -180,7 +179,8 @@ export const GUEST: string = String.raw`(function (setup) {
     } catch (thrown) {
       return failure(thrown);
     }
-    return entryOf([result], 'reduceBytes', (text) => text.length * 2 > line.length && isLonger(text, limits.reduceBytes));
+    const hasGrown = (text) => isLonger(text, limits.reduceBytes) && text.length * 2 > input.split('\n')[item].length;
+    return entryOf([result], 'reduceBytes', hasGrown);
   }
 
   function run([kind, positions, ms], input) {
@@ -191,15 +191,13 @@ export const GUEST: string = String.raw`(function (setup) {
     }
     if (kind === 'compile') return stringify(positions.map((position) => [textOf(compiled[position])]));
     let output = '';
-    for (let from = 0; from < input.length; ) {
-      const end = input.indexOf('\n', from);
-      const line = input.slice(from, end);
-      const doc = kind === 'map' && deepFreeze(parse(line));
+    const items = parse(input);
+    for (let item = 0; item < items.length; item++) {
+      const doc = kind === 'map' && deepFreeze(items[item]);
       for (let i = 0; i < positions.length; i++) {
         const fn = compiled[positions[i]];
-        output += (output === '' ? '[' : ',') + (kind === 'map' ? map(fn, doc) : reduce(fn, line));
+        output += (output === '' ? '[' : ',') + (kind === 'map' ? map(fn, doc) : reduce(fn, items[item], input, item));
       }
-      from = end + 1;
       if (output.length > REPLY_LENGTH || now() > deadline) break;
     }
     return output + ']';

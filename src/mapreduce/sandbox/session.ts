@@ -70,12 +70,12 @@ export class Session implements Client {
     const width = task.functions.length;
     const ms = Math.min(PATIENCE_MS, this.limits.sandboxMs);
     for (let from = 0, most = task.count; from < task.count; from = outcomes.length / width) {
-      let input = '';
-      let to = from;
-      while (to < task.count && to - from < most && input.length < CALL_LENGTH) input += `${task.lineOf(to++)}\n`;
+      let lines = task.lineOf(from);
+      let to = from + 1;
+      while (to < task.count && to - from < most && lines.length < CALL_LENGTH) lines += `,\n${task.lineOf(to++)}`;
       const started = performance.now();
       try {
-        const done = this.read(await this.call(task, input, ms), task, from, to, outcomes);
+        const done = this.read(await this.call(task, lines, ms), task, from, to, outcomes);
         // Slow functions get few items, so that the same ones are not sent again and again.
         most = done < to - from ? 2 * done : 2 * most;
         if (done < Math.min(SLOW_ITEMS, to - from)) this.slowMs += performance.now() - started;
@@ -95,7 +95,7 @@ export class Session implements Client {
     for (let kills = 0; ; kills++) {
       try {
         const outcomes: Outcome[] = [];
-        const output = await this.call(task, `${task.lineOf(item)}\n`, this.limits.sandboxMs);
+        const output = await this.call(task, task.lineOf(item), this.limits.sandboxMs);
         this.read(output, task, item, item + 1, outcomes);
         return outcomes[0];
       } catch (thrown) {
@@ -105,11 +105,11 @@ export class Session implements Client {
     }
   }
 
-  private call({ kind, functions }: Task, input: string, ms: number): Promise<string> {
+  private call({ kind, functions }: Task, lines: string, ms: number): Promise<string> {
     return new Promise((resolve, reject) => {
       this.throwIfOver();
       const task = `["${kind}",[${functions}],${Math.min(SLICE_MS, ms / 4)}]`;
-      this.pool.run({ client: this, task, input, ms, resolve, reject });
+      this.pool.run({ client: this, task, input: `[${lines}]`, ms, resolve, reject });
     });
   }
 
