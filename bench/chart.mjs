@@ -38,8 +38,10 @@ export function chart(outcomes, subtitle) {
       const peer = note ? `${note}, against ${label}` : label;
       marks.push(text(LEFT - 14, y + 12, peer, `text-anchor="end" fill="${COLOURS.faint}"`));
       marks.push(rect(from, y + 2, Math.max(1, to - from), ROW - 5, ratio < 1 ? COLOURS.slower : COLOURS.faster));
-      if (must) marks.push(rect(xOf(must) - 1, y, 2, ROW - 1, COLOURS.text));
-      marks.push(text(Math.max(to, xOf(must ?? 1)) + 6, y + 12, showRatio(ratio)));
+      const tick = xOf(must ?? 1);
+      if (must) marks.push(rect(tick - 1, y, 2, ROW - 1, COLOURS.text));
+      const isInTheWay = tick > to && tick < to + 56;
+      marks.push(text((isInTheWay ? tick : to) + 6, y + 12, showRatio(ratio)));
       y += ROW;
     }
     y += GAP;
