@@ -19,6 +19,8 @@ export class FileQuery {
   /** The rows that each step has given so far. */
   readonly counts = { read: 0, matched: 0, sorted: 0, returned: 0 };
   private readonly watch: FieldWatch;
+  /** Rows up to the end of the page. */
+  private readonly needed: number;
   private isComplete = false;
   private warning: string | undefined;
 
@@ -29,26 +31,25 @@ export class FileQuery {
   ) {
     // A bad request is refused before any file is read.
     find([], request);
+    this.needed = (request.skip ?? 0) + (request.limit ?? Number.POSITIVE_INFINITY);
     this.watch = new FieldWatch(fieldsNamedBy(request), request.selector);
   }
 
   async count(): Promise<number> {
-    for await (const _ of this.matches(false));
+    for await (const _ of this.matches(() => null));
     return this.counts.matched;
   }
 
   async *rows(): AsyncGenerator<readonly object[]> {
-    const { sort = [], fields = [], skip = 0, limit = Number.POSITIVE_INFINITY } = this.request;
+    const { sort = [], fields = [] } = this.request;
     const shape = project(fields);
-    const matches = this.matches(fields.length === 0);
-    let passed = 0;
-    for await (const docs of sort.length > 0 ? this.sorted(matches, skip + limit) : matches) {
-      const page = docs.slice(Math.max(0, skip - passed), skip + limit - passed);
-      passed += docs.length;
-      this.counts.returned += page.length;
-      yield page.map(shape);
-      if (passed >= skip + limit) break;
-    }
+    const matches = this.matches((batch, i) => (fields.length > 0 ? batch.docs[i] : batch.whole(i)));
+    for await (const docs of this.page(sort.length > 0 ? this.sorted(matches) : matches)) yield docs.map(shape);
+  }
+
+  /** For speed: the rows as JSON, with no need to build them. The request must have no sort and no fields. */
+  lines(): AsyncGenerator<string[]> {
+    return this.page(this.matches((batch, i) => batch.json(i)));
   }
 
   /** Points out documents that the sort left out, and fields that no document had. */
@@ -57,21 +58,21 @@ export class FileQuery {
     return this.watch.report(this.isComplete ? 'no document' : 'no document read so far');
   }
 
-  private async *matches(needsWhole: boolean): AsyncGenerator<object[]> {
-    const { selector, sort = [], skip = 0, limit = Number.POSITIVE_INFINITY } = this.request;
+  /** Gives what `take` makes of each match. */
+  private async *matches<T>(take: (batch: Batch, index: number) => T): AsyncGenerator<T[]> {
+    const { selector, sort = [] } = this.request;
     const test = compile(selector);
     const tested = fieldsOfSelector(selector);
-    const named = fieldsNamedBy(this.request).map((name) => splitPath(name)[0]);
-    const only = !tested || (needsWhole && tested.length === 0) ? undefined : [...new Set([...tested, ...named])];
-    const enough = sort.length > 0 ? Number.POSITIVE_INFINITY : skip + limit;
+    const only = tested && [...tested, ...fieldsNamedBy(this.request).map((name) => splitPath(name)[0])];
+    const enough = sort.length > 0 ? Number.POSITIVE_INFINITY : this.needed;
     const { counts } = this;
-    const filter = ({ docs, whole }: Batch): object[] => {
-      const found: object[] = [];
-      for (let i = 0; i < docs.length && counts.matched < enough; i++) {
+    const filter = (batch: Batch): T[] => {
+      const found: T[] = [];
+      for (let i = 0; i < batch.docs.length && counts.matched < enough; i++) {
         counts.read++;
-        if (!test(docs[i])) continue;
+        if (!test(batch.docs[i])) continue;
         counts.matched++;
-        found.push(needsWhole ? whole(i) : docs[i]);
+        found.push(take(batch, i));
       }
       return found;
     };
@@ -82,7 +83,19 @@ export class FileQuery {
     this.isComplete = true;
   }
 
-  private async *sorted(matches: AsyncIterable<object[]>, needed: number): AsyncGenerator<object[]> {
+  private async *page<T>(batches: AsyncIterable<T[]>): AsyncGenerator<T[]> {
+    let passed = 0;
+    for await (const rows of batches) {
+      const page = rows.slice(Math.max(0, (this.request.skip ?? 0) - passed), this.needed - passed);
+      passed += rows.length;
+      this.counts.returned += page.length;
+      yield page;
+      if (passed >= this.needed) break;
+    }
+  }
+
+  private async *sorted(matches: AsyncIterable<object[]>): AsyncGenerator<object[]> {
+    const { needed } = this;
     const { sort } = this.request;
     let held: object[] = [];
     const trim = (): void => {

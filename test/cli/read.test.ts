@@ -107,6 +107,23 @@ describe('JSON', () => {
       { numRuns: 1000 },
     ));
 
+  test('text that a shape calls canonical is what JSON.stringify writes', () => {
+    const number = fc.stringMatching(
+      /^-?(0|[1-9][09]{0,15}|[1-9]\d{0,15})(\.(0{0,8}\d{1,3}|\d{1,18}))?([eE][+-]?\d)?$/,
+    );
+    const string = fc.stringMatching(/^"([a1:é]|\\["\\/n]|\\u00[04]1)*"$/);
+    const matcher = ShapeMatcher.learn([{ 1: 0 }, { a: [0, ''] }], [], false);
+    expect(matcher.isCanonical('{"a":[-0.5,"12:00:00.000Z\\n",10]}')).toBe(true);
+    fc.assert(
+      fc.property(fc.oneof(number, string), fc.constantFrom('', '', ',"1":0'), (value, more) => {
+        const text = `{"a":[${value}]${more}}`;
+        if (!matcher.match(Buffer.from(text).toString('latin1'), 0) || !matcher.isCanonical(text)) return;
+        expect(text).toBe(JSON.stringify(JSON.parse(text)));
+      }),
+      { numRuns: 3000 },
+    );
+  });
+
   test('late in a long file, an odd document is whole and a broken one is found', async () => {
     const lines = jsonLines(orders(2000));
     const odd = '{"total":1,"st\\u0061tus":"é","extra":[[]],"total":9007199254740993}\n';

@@ -1,7 +1,7 @@
 import { parseQuery, type QueryOptions } from '../arguments.js';
 import { FileQuery } from '../file-query.js';
 import type { InputOptions } from '../input/types.js';
-import { inBatches, type OutputOptions, printRows } from '../output/print.js';
+import { formatOf, inBatches, type OutputOptions, printJson, printRows } from '../output/print.js';
 import { folderAmong, withStore } from '../store.js';
 
 export async function run(operands: string[], options: QueryOptions & InputOptions & OutputOptions): Promise<void> {
@@ -15,6 +15,9 @@ export async function run(operands: string[], options: QueryOptions & InputOptio
     });
   }
   const query = new FileQuery(files, request, options);
-  await printRows(query.rows(), options, layout);
+  const format = formatOf(options);
+  if ((format === 'json' || format === 'jsonl') && !request.sort && !request.fields)
+    await printJson(query.lines(), format);
+  else await printRows(query.rows(), options, layout);
   await query.report();
 }

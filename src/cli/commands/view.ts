@@ -48,18 +48,32 @@ export async function run(operands: string[], options: Options): Promise<void> {
       await printFrom(db);
     });
   }
+  await print([await mapFiles(files, view, query, options)]);
+}
+
+async function mapFiles(
+  files: string[],
+  view: View<AnyDoc>,
+  query: ViewOptions,
+  options: InputOptions,
+): Promise<object[]> {
   const { mapReduce } = await import('../../mapreduce/arrays.js');
-  const { onError, finish } = troubleLog();
   const fields = fieldsOfMap(view.map as string);
   const only = fields && !query.include_docs ? ['_id', ...fields] : undefined;
-  const docs = await readAll(
-    files,
-    { ...options, only },
-    fields?.map((field) => joinPath([field])),
-  );
+  const read = async (): Promise<object[]> => {
+    await new Promise(setImmediate);
+    return readAll(
+      files,
+      { ...options, only },
+      fields?.map((field) => joinPath([field])),
+    );
+  };
+  // A run on nothing gets the sandbox's process started, on another core, while the files are read.
+  const [, docs] = await Promise.all([mapReduce([], view), read()]);
+  const { onError, finish } = troubleLog();
   const { rows } = await showActivity('Running the view', mapReduce(docs, view, query, { onError }));
-  await print([rows]);
   finish();
+  return rows;
 }
 
 function viewOf(operands: readonly string[], { map, reduce }: Options): string | View<AnyDoc> {

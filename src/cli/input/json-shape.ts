@@ -21,6 +21,8 @@ const SCALARS: Readonly<Record<string, string>> = {
   boolean: 'true|false',
 };
 const SPACE = String.raw`[ \t\r\n]*`;
+/** An optional escape, a key that would move to the front, or a number such as 1e3, 1.50, -0 or 0.0000001. */
+const UNUSUAL_SPELLING = /\\[u/]|"\d+":|[:,[](?:-0[,\]}]|-?(?:\d+(?:\.\d+)?[eE]|\d+\.\d*0[,\]}]|0\.0{6}|[\d.]{17}))/;
 const SAMPLE_DOCS = 200;
 /** Past this, compiling the expression costs more than it saves. */
 const MAX_PLACES = 150;
@@ -34,6 +36,7 @@ export class ShapeMatcher {
   private constructor(
     private readonly pattern: RegExp,
     private readonly captured: readonly string[],
+    private readonly isSpaced: boolean,
   ) {}
 
   /** `isSpaced` allows white space between tokens. There is no matcher for a sample that is too varied. */
@@ -44,7 +47,7 @@ export class ShapeMatcher {
     if (budget.places < 0 || !root.fields) return undefined;
     const pattern = new RegExp(objectPattern(root.fields, isSpaced ? SPACE : '', wanted), 'y');
     const captured = root.fields.map(([key]) => key).filter((key) => wanted.includes(key));
-    return new ShapeMatcher(pattern, captured);
+    return new ShapeMatcher(pattern, captured, isSpaced);
   }
 
   /** The wanted fields of the document at `at`, if it fits. `text` holds UTF-8, one byte to a character. */
@@ -59,6 +62,11 @@ export class ShapeMatcher {
       if (match[i + 1] !== undefined) setOwn(doc, captured[i], parseValue(match[i + 1]));
     }
     return doc;
+  }
+
+  /** Whether a document that matched is already written as `JSON.stringify` would write it. In doubt, it is not. */
+  isCanonical(json: string): boolean {
+    return !this.isSpaced && !UNUSUAL_SPELLING.test(json);
   }
 }
 

@@ -172,7 +172,12 @@ export class JsonReader {
         this.matcher = ShapeMatcher.learn(docs, only ?? [], /"\s*:\s|\s"/.test(text(0)));
     }
     if (this.unwrap) return wholeBatch(docs.flatMap(this.unwrap.documentsOf));
-    return { docs, whole: (index) => (docs[index] === picked[index] ? parse(text(index)) : docs[index]) };
+    const whole = (index: number): JsonObject => (docs[index] === picked[index] ? parse(text(index)) : docs[index]);
+    const json = (index: number): string => {
+      const written = picked[index] && text(index);
+      return written && this.matcher?.isCanonical(written) ? written : JSON.stringify(whole(index));
+    };
+    return { docs, whole, json };
   }
 
   private parseExactly(json: string): ReturnType<typeof JSON.parse> {

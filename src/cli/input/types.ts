@@ -22,8 +22,10 @@ export interface Batch {
   readonly docs: readonly JsonObject[];
   /** All of one document. It works only until the next batch is asked for. */
   whole(index: number): JsonObject;
+  /** What `JSON.stringify` makes of `whole(index)`. */
+  json(index: number): string;
 }
 
 export function wholeBatch(docs: readonly JsonObject[]): Batch {
-  return { docs, whole: (index) => docs[index] };
+  return { docs, whole: (index) => docs[index], json: (index) => JSON.stringify(docs[index]) };
 }

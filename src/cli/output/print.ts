@@ -27,14 +27,20 @@ export async function printRows(batches: RowBatches, options: OutputOptions, lay
   const format = formatOf(options);
   if (format === 'table') return (await import('./table.js')).printTable(batches, layout);
   if (format === 'csv') return (await import('./csv.js')).printCsv(batches, layout);
+  async function* stringified(): AsyncGenerator<string[]> {
+    for await (const batch of batches) for (const rows of slices(batch)) yield rows.map((row) => JSON.stringify(row));
+  }
+  return printJson(stringified(), format);
+}
+
+/** Prints rows that are JSON already. */
+export async function printJson(batches: AsyncIterable<readonly string[]>, format: 'json' | 'jsonl'): Promise<void> {
   let isFirst = true;
-  for await (const batch of batches) {
-    for (const rows of slices(batch)) {
-      const lines = rows.map((row) => JSON.stringify(row));
-      const text = format === 'json' ? `${isFirst ? '[' : ','}\n${lines.join(',\n')}` : `${lines.join('\n')}\n`;
-      await write(text.replace(UNESCAPED, escapeCharacter));
-      isFirst = false;
-    }
+  for await (const lines of batches) {
+    if (lines.length === 0) continue;
+    const text = format === 'json' ? `${isFirst ? '[' : ','}\n${lines.join(',\n')}` : `${lines.join('\n')}\n`;
+    await write(text.replace(UNESCAPED, escapeCharacter));
+    isFirst = false;
   }
   if (format === 'json') await write(isFirst ? '[]\n' : '\n]\n');
 }
