@@ -168,6 +168,10 @@ export class Client {
   private lost(thrown: unknown, signal: AbortSignal | undefined): never {
     throwIfAborted(signal);
     const { cause } = thrown as { cause?: { code?: string; message?: string } };
+    // Node's `fetch` gives up after five silent minutes.
+    if (/^UND_ERR_(HEADERS|BODY)_TIMEOUT$/.test(cause?.code ?? '')) {
+      throw new QueryError(504, 'timeout', `${this.url} took too long. If it is building an index, ask again later.`);
+    }
     throw this.unreachable(cause?.message || cause?.code || messageOf(thrown));
   }
 }

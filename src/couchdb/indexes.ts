@@ -65,7 +65,7 @@ export async function whenBuilt(
       await client.json([...designPath(id), '_view', name], { body: { limit: 1, reduce: false }, signal });
       return;
     } catch (thrown) {
-      // The server gives up waiting, but goes on building.
+      // Either side may give up waiting, but the server goes on building.
       if ((thrown as QueryError).error !== 'timeout') throw thrown;
     }
   }

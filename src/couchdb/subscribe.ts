@@ -17,13 +17,17 @@ export function subscribe(client: Client, onChange: () => void): () => void {
         const since = (await client.info(call)).update_seq;
         if (since !== seen) onChange();
         seen = since;
-        await client.json(['_changes'], { ...call, query: { feed: 'longpoll', since, limit: 1, timeout: POLL_MS } });
+        const query = { feed: 'longpoll', since, limit: 1, timeout: POLL_MS };
+        const { results } = await client.json<{ results: unknown[] }>(['_changes'], { ...call, query });
         failures = 0;
+        // Deleting a database ends its polls. A request in that instant makes CouchDB leave a file behind,
+        // which fails an attempt to create the database again within the second.
+        if (results.length === 0) await backOff(1, stopping.signal);
       } catch {
         seen = undefined;
-        // The caller's own request will meet the same trouble, and it has someone to tell.
-        if (failures === 0 && !stopping.signal.aborted) onChange();
         await backOff(failures++, stopping.signal);
+        // The caller's own request will meet the same trouble, and it has someone to tell.
+        if (failures === 1) onChange();
       }
     }
   }

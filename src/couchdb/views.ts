@@ -31,8 +31,8 @@ export class Views {
     try {
       this.check(view, options);
     } catch (thrown) {
-      // A missing view is reported before a bad option.
-      await this.client.json(path, { body: { limit: 0, update: false }, signal });
+      // A missing design document is reported before a bad option.
+      await this.client.json(path.slice(0, 2), { signal });
       throw thrown;
     }
     return this.each(options, 'view', async (query, passed) => {

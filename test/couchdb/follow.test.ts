@@ -54,8 +54,8 @@ describe.each([{ keepDocs: true }, { keepDocs: false }])('keepDocs: $keepDocs', 
     const db = await follow(url, options);
     expect(await rowsOf(db)).toEqual(['a', 'b']);
     await couch.drop();
-    // While a long poll on the old database is ending, CouchDB may answer that the new one's file exists.
-    await couch.create().catch((error) => expect(error.statusCode).toBe(412));
+    // If a request met the deletion halfway, CouchDB cannot create the database again until the next second.
+    await expect.poll(() => couch.create()).toEqual({ ok: true });
     await couch.bulk({ docs: [design, ...numbered(...ids)] });
     expect(await rowsOf(db)).toEqual(ids);
   });
