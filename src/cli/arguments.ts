@@ -83,6 +83,9 @@ export function isUrl(operand: string): boolean {
 
 export function parseSort(fields: readonly string[]): Record<string, Direction>[] {
   return fields.map((field) => {
+    if (/(:(dsc|des|(a|de)scending|-?1)| (asc|desc))$/i.test(field)) {
+      throw badRequest('bad_request', `Cannot sort by ${show(field)}. Write the direction as :asc or :desc.`);
+    }
     const [, name = field, direction = 'asc'] = /^(.+):(asc|desc)$/is.exec(field) ?? [];
     return { [name]: direction.toLowerCase() as Direction };
   });

@@ -109,7 +109,8 @@ describe.concurrent('queries', () => {
     [['find', CARS, '{a: {: 3}}'], 'Put single quotes around it'],
     [['find', CARS, '{a.b: 3}'], 'Quote a name that has a dot'],
     [['find', '{a: 3}', CARS], 'Name the files first'],
-    [['find', 'missing.json'], 'Cannot read missing.json: there is no such file'],
+    [['find', CARS, '--sort', 'Year:-1'], ':asc or :desc'],
+    [['find', CARS, 'missing.json'], 'Cannot read missing.json: there is no such file'],
     [['find', CARS, '--limit', '-1'], '--limit needs a whole number'],
     [['find', CARS, '--srot', 'a'], 'Did you mean --sort?'],
     [['find', CARS, '--sort'], '--sort needs a value'],
@@ -158,6 +159,13 @@ describe.concurrent('output', () => {
   test('json is one array, even of nothing', async () => {
     expect(JSON.parse((await mangrove('find', ORDERS, '--format', 'json')).stdout)).toEqual(docs);
     expect((await mangrove('find', CARS, '--limit', '0', '--format', 'json')).stdout).toBe('[]\n');
+  });
+
+  test("a record's fields become columns, and a dictionary's do not", async () => {
+    const header = async (name) =>
+      (await mangrove('find', name, '--format', 'csv')).stdout.split('\n', 1)[0].split(',');
+    expect(await header(data('earthquakes.json'))).toContain('properties.mag');
+    expect(await header(`${COUNTRIES}.json`)).toEqual(expect.arrayContaining(['name.common', 'currencies']));
   });
 
   test('csv has every column, and no formula', async () => {

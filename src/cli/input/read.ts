@@ -1,3 +1,4 @@
+import { statSync } from 'node:fs';
 import { badRequest, messageOf, QueryError } from '../../base/errors.js';
 import { note } from '../output/terminal.js';
 import { readText } from './bytes.js';
@@ -23,6 +24,7 @@ const CAUSES: Readonly<Record<string, string>> = {
 
 /** The documents of each file in turn. A file is read no further than its batches are asked for. */
 export async function* readBatches(files: readonly string[], options: ReadOptions): AsyncGenerator<Batch, void> {
+  for (const file of files) checkExists(file);
   for (const file of files) {
     const name = file === '-' ? 'stdin' : file;
     const chunks = readText(file, name, options.encoding);
@@ -34,6 +36,16 @@ export async function* readBatches(files: readonly string[], options: ReadOption
     } finally {
       await chunks.return();
     }
+  }
+}
+
+function checkExists(file: string): void {
+  if (/^https?:\/\//i.test(file))
+    throw badRequest('bad_input', `Cannot read ${file}: it is a URL. Pipe it in with curl.`);
+  try {
+    if (file !== '-') statSync(file);
+  } catch (thrown) {
+    throw readError(file, thrown);
   }
 }
 

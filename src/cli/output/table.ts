@@ -13,6 +13,7 @@ interface Column {
 /** A long answer is drawn as a series of tables, so that it streams. */
 const PAGE_ROWS = 1000;
 const PAGE_WAIT_MS = 1000;
+const SPREAD_DEPTH = 2;
 const GAP = '  ';
 /** Columns are cut down to this width before any is left out. */
 const MIN_WIDTH = 16;
@@ -75,7 +76,7 @@ async function draw(rows: readonly object[], layout: Layout, hidden: Set<string>
 }
 
 async function columnsOf(rows: readonly object[], layout: Layout): Promise<Column[]> {
-  const grid = gridOf(rows, layout.columns);
+  const grid = gridOf(rows, layout.columns, SPREAD_DEPTH);
   const cells = rows.map(grid.cellsOf);
   const columns = grid.names.map((name, i) => {
     const values = cells.map((row) => row[i]);
