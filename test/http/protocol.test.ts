@@ -29,9 +29,9 @@ test('nano reads documents, views and information, and writes a design document'
 
   const { rev } = await zoo.insert({ views: { 'a/b': { map: 'function (doc) { emit(1); }' } } }, '_design/new');
   expect((await zoo.get('_design/new'))._rev).toBe(rev);
-  expect((await zoo.view('new', 'a/b')).total_rows).toBe(4);
+  expect((await zoo.view('new', 'a%2Fb')).total_rows).toBe(4);
   expect((await zoo.destroy('_design/new', rev)).rev).toMatch(/^2-/);
-  await expect(zoo.view('new', 'a/b')).rejects.toMatchObject({ statusCode: 404, error: 'not_found' });
+  await expect(zoo.view('new', 'a%2Fb')).rejects.toMatchObject({ statusCode: 404, error: 'not_found' });
 });
 
 test("PouchDB's http adapter works unchanged", async () => {
