@@ -1,3 +1,5 @@
+export type Path = readonly string[];
+
 /** The keys of a dotted path, in which `\.` is a dot inside a key. */
 export function splitPath(path: string): string[] {
   return path === '' ? [] : path.split(/(?<!\\)\./).map((key) => key.replaceAll('\\', ''));

@@ -63,7 +63,7 @@ export class FileQuery {
     const { selector, sort = [] } = this.request;
     const test = compile(selector);
     const tested = fieldsOfSelector(selector);
-    const only = tested && [...tested, ...fieldsNamedBy(this.request).map((name) => splitPath(name)[0])];
+    const only = tested && [...tested, ...fieldsNamedBy(this.request).map(splitPath)];
     const enough = sort.length > 0 ? Number.POSITIVE_INFINITY : this.needed;
     const { counts } = this;
     const filter = (batch: Batch): T[] => {

@@ -1,8 +1,8 @@
-/** The top-level fields that a query can see, so that a reader need not parse the rest. In doubt, there is no list. */
+/** The fields that a query can see, so that a reader need not parse the rest. In doubt, there is no list. */
 import { isArray, isObject, type JsonObject } from '../base/json.js';
-import { splitPath } from './fields.js';
+import { type Path, splitPath } from './fields.js';
 
-type Fields = string[] | undefined;
+type Fields = Path[] | undefined;
 
 /** These pass documents on, and read only the fields that they name. */
 const PASSING_STAGES = ['$match', '$sort', '$unwind', '$skip', '$limit', '$addFields', '$set'];
@@ -11,7 +11,7 @@ const SUMMING_STAGES = ['$group', '$count', '$sortByCount', '$bucket', '$bucketA
 const READS_UNNAMED_FIELDS = /\$(\$ROOT|\$CURRENT|getField|jsonSchema)/;
 
 function union(lists: readonly Fields[]): Fields {
-  return lists.includes(undefined) ? undefined : [...new Set(lists.flat() as string[])];
+  return lists.includes(undefined) ? undefined : (lists as Path[][]).flat();
 }
 
 export function fieldsOfSelector(selector: unknown): Fields {
@@ -23,7 +23,7 @@ function fieldsOfCondition(condition: unknown): Fields {
   if (!isObject(condition) || Object.keys(condition).length === 0) return undefined;
   return union(
     Object.entries(condition).map(([key, operand]) => {
-      if (!key.startsWith('$')) return splitPath(key).slice(0, 1);
+      if (!key.startsWith('$')) return [splitPath(key)];
       if (key === '$not') return fieldsOfCondition(operand);
       return /^\$(and|or|nor)$/.test(key) && isArray(operand) ? union(operand.map(fieldsOfCondition)) : undefined;
     }),
@@ -49,21 +49,29 @@ function fieldsOfStage(stage: JsonObject): Fields {
 }
 
 /** Every key, and every `$path`, might name a field. */
-function named(value: unknown): string[] {
-  if (typeof value === 'string') return value.startsWith('$') ? [value.slice(1).split('.')[0]] : [];
+function named(value: unknown): Path[] {
+  if (typeof value === 'string') return value.startsWith('$') ? [value.slice(1).split('.')] : [];
   if (isArray(value)) return value.flatMap(named);
-  return isObject(value) ? Object.entries(value).flatMap(([key, inner]) => [key.split('.')[0], ...named(inner)]) : [];
+  return isObject(value) ? Object.entries(value).flatMap(([key, inner]) => [key.split('.'), ...named(inner)]) : [];
 }
 
 const SOLE_PARAMETER = /^\s*(?:function\s*\w*\s*\(\s*(\w+)\s*\)|\(\s*(\w+)\s*\)\s*=>|(\w+)\s*=>)/;
 /** Ways to reach a function's argument without its name. */
 const INDIRECTION = /\b(arguments|eval|this|caller|prototype|getPrototypeOf|__proto__|constructor)\b|\\u/;
 
-/** There is a list only if the source mentions its parameter in no other way than `doc.field`. */
+/** There is a list only if the source mentions its parameter in no other way than `doc.a.b`. */
 export function fieldsOfMap(source: string): Fields {
   const [head, ...names] = SOLE_PARAMETER.exec(source) ?? [];
   if (!head || INDIRECTION.test(source)) return undefined;
-  const mention = new RegExp(String.raw`(?<![\w$])${names.join('')}(?![\w$])(?:\.([\p{ID_Continue}$]+))?`, 'gu');
-  const fields = [...source.slice(head.length).matchAll(mention)].map(([, field]) => field);
-  return union(fields.map((field) => (field === undefined || field in Object.prototype ? undefined : [field])));
+  const chain = String.raw`(?<![\w$])${names.join('')}(?![\w$])((?:\.[\p{ID_Continue}$]+)*)`;
+  const mentions = [...source.slice(head.length).matchAll(new RegExp(chain, 'gu'))];
+  return union(
+    mentions.map(([, dotted]) => {
+      // An inherited member, such as hasOwnProperty, sees all of the object that it is on.
+      const keys = dotted.split('.').slice(1);
+      const inherited = keys.findIndex((key) => key in Object.prototype);
+      const path = inherited < 0 ? keys : keys.slice(0, inherited);
+      return path.length > 0 ? [path] : undefined;
+    }),
+  );
 }

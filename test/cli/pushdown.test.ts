@@ -6,15 +6,16 @@ import { aggregateArray } from '#src/engine/aggregate.js';
 
 test.each([
   [{}, []],
-  [{ 'a.b': 1, 'c\\.d': { e: 2 }, $or: [{ f: 1 }, { $not: { '\\$g': 1 } }] }, ['a', 'c.d', 'f', '$g']],
+  [{ 'a.b': 1, 'c\\.d': { e: 2 }, $or: [{ f: 1 }, { $not: { '\\$g': 1 } }] }, [['a', 'b'], ['c.d'], ['f'], ['$g']]],
   [{ a: 1, $keyMapMatch: { $eq: 'b' } }, undefined],
   [{ $or: [{ a: 1 }, {}] }, undefined],
   [{ $or: [{ a: 1 }, { $eq: { b: 1 } }] }, undefined],
 ])('the selector %j reads %j', (selector, fields) => expect(fieldsOfSelector(selector)).toEqual(fields));
 
 test.each([
-  ['doc => emit(doc.a.b, doc.prénom)', ['a', 'prénom']],
-  ['function (d) { if (d.a) d.b.forEach((x) => emit(x, 1)); }', ['a', 'b']],
+  ['doc => emit(doc.a.b, doc.prénom)', [['a', 'b'], ['prénom']]],
+  ['function (d) { if (d.a) d.b.forEach((x) => emit(x, 1)); }', [['a'], ['b', 'forEach']]],
+  ['doc => emit(doc.a.hasOwnProperty("b"))', [['a']]],
   ['doc => emit(doc.a, doc)', undefined],
   ['doc => emit(doc["a"])', undefined],
   ['doc => emit({ ...doc })', undefined],
@@ -29,8 +30,8 @@ test.each([
 test('a pipeline has a list of fields only once it has summed its documents up by name', () => {
   const group = { $group: { _id: '$a.b', n: { $sum: { $multiply: ['$c', 2] } } } };
   const fields = fieldsOfPipeline([{ $match: { d: 1 } }, { $unwind: '$e' }, group, { $sort: { later: 1 } }]);
-  expect(fields).toEqual(expect.arrayContaining(['a', 'c', 'd', 'e']));
-  expect(fields).not.toContain('later');
+  expect(fields).toEqual(expect.arrayContaining([['a', 'b'], ['c'], ['d'], ['e']]));
+  expect(fields).not.toContainEqual(['later']);
   for (const pipeline of [
     [],
     [{ $match: { a: 1 } }],

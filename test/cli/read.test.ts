@@ -94,7 +94,11 @@ describe('JSON', () => {
     fc.assert(
       fc.property(anyDoc, fc.option(edit), fc.boolean(), (doc, change, isSpaced) => {
         const wanted = Object.keys(doc).slice(0, 2);
-        const matcher = ShapeMatcher.learn([doc], wanted, isSpaced);
+        const matcher = ShapeMatcher.learn(
+          [doc],
+          wanted.map((key) => [key]),
+          isSpaced,
+        );
         fc.pre(matcher !== undefined);
         const whole = JSON.stringify(doc, null, isSpaced ? 1 : 0);
         const bytes = Buffer.from(change ? damage(whole, change) : whole);
@@ -106,6 +110,20 @@ describe('JSON', () => {
       }),
       { numRuns: 1000 },
     ));
+
+  test('of an object, only the wanted fields are built, and any other value is whole', () => {
+    const docs = [
+      { a: { b: 'é', c: 1 }, d: { e: 1, f: 2 } },
+      { a: { c: 1 } },
+      { a: null },
+      { a: [{ c: 1 }] },
+      { a: 'x' },
+      {},
+    ];
+    const matcher = ShapeMatcher.learn(docs, [['a', 'b'], ['d', 'e'], ['d']], false);
+    const picked = docs.map((doc) => matcher.match(Buffer.from(JSON.stringify(doc)).toString('latin1'), 0));
+    expect(picked).toEqual([{ a: { b: 'é' }, d: { e: 1, f: 2 } }, { a: {} }, ...docs.slice(2)]);
+  });
 
   test('text that a shape calls canonical is what JSON.stringify writes', () => {
     const number = fc.stringMatching(
@@ -128,14 +146,14 @@ describe('JSON', () => {
     const lines = jsonLines(orders(2000));
     const odd = '{"total":1,"st\\u0061tus":"é","extra":[[]],"total":9007199254740993}\n';
     const seen = [];
-    for await (const { docs } of batchesOf(lines + odd, 50_000, { only: ['status', 'total'] })) seen.push(...docs);
+    for await (const { docs } of batchesOf(lines + odd, 50_000, { only: [['status'], ['total']] })) seen.push(...docs);
     const { status, total } = orders(2000)[1999];
     expect(seen.slice(1999)).toEqual([
       { status, total },
       { status: 'é', total: '9007199254740993', extra: [[]] },
     ]);
     const broken = lines + lines.slice(0, lines.indexOf('\n')).replace('"qty":', '"qty":0');
-    await expect(collect(batchesOf(broken, 50_000, { only: ['status'] }))).rejects.toThrow(/line 2001, column \d+/);
+    await expect(collect(batchesOf(broken, 50_000, { only: [['status']] }))).rejects.toThrow(/line 2001, column \d+/);
   });
 
   const a = { _id: 'a', n: 1 };

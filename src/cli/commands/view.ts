@@ -59,13 +59,13 @@ async function mapFiles(
 ): Promise<object[]> {
   const { mapReduce } = await import('../../mapreduce/arrays.js');
   const fields = fieldsOfMap(view.map as string);
-  const only = fields && !query.include_docs ? ['_id', ...fields] : undefined;
+  const only = fields && !query.include_docs ? [['_id'], ...fields] : undefined;
   const read = async (): Promise<object[]> => {
     await new Promise(setImmediate);
     return readAll(
       files,
       { ...options, only },
-      fields?.map((field) => joinPath([field])),
+      fields?.map(([field]) => joinPath([field])),
     );
   };
   // A run on nothing gets the sandbox's process started, on another core, while the files are read.

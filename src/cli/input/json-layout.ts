@@ -1,6 +1,6 @@
 /** Decides whether a file's first object is a document, or a wrapper around an array of them. */
 import { badRequest, type QueryError } from '../../base/errors.js';
-import { joinPath } from '../fields.js';
+import { joinPath, type Path } from '../fields.js';
 import { note } from '../output/terminal.js';
 import {
   CLOSE_ARRAY,
@@ -15,8 +15,6 @@ import {
   Unexpected,
 } from './json-scan.js';
 import type { Window } from './window.js';
-
-export type Path = readonly string[];
 
 /** A wrapper that is longer is judged by this much of it, so that it need not fit in memory. */
 const LOOK_AHEAD_BYTES = 16 * 2 ** 20;

@@ -4,6 +4,7 @@
  * valid JSON. A document that it does not accept goes the general way.
  */
 import { isArray, isObject, type Json, type JsonObject, setOwn } from '../../base/json.js';
+import type { Path } from '../fields.js';
 
 /** What the sample holds at one place. Null is always allowed. */
 interface Shape {
@@ -11,6 +12,21 @@ interface Shape {
   /** In the order in which documents have them. */
   fields?: [key: string, shape: Shape][];
   members?: Shape;
+}
+
+/** A wanted field, and the group of the expression that holds its text. */
+interface Capture {
+  readonly key: string;
+  readonly group: number;
+  /** Set when, of an object, only some fields are wanted. */
+  readonly inner?: Capture[];
+}
+
+/** What to capture inside one object. `groups` counts the groups opened so far in the whole expression. */
+interface Wish {
+  readonly paths: readonly Path[];
+  readonly captures: Capture[];
+  readonly groups: { count: number };
 }
 
 const PLAIN = String.raw`[^"\\\0-\x1f]*`;
@@ -35,39 +51,45 @@ export class ShapeMatcher {
 
   private constructor(
     private readonly pattern: RegExp,
-    private readonly captured: readonly string[],
+    private readonly captures: readonly Capture[],
     private readonly isSpaced: boolean,
   ) {}
 
   /** `isSpaced` allows white space between tokens. There is no matcher for a sample that is too varied. */
-  static learn(docs: readonly JsonObject[], wanted: readonly string[], isSpaced: boolean): ShapeMatcher | undefined {
+  static learn(docs: readonly JsonObject[], paths: readonly Path[], isSpaced: boolean): ShapeMatcher | undefined {
     const root: Shape = { scalars: new Set() };
     const budget = { places: MAX_PLACES };
     for (const doc of docs.slice(0, SAMPLE_DOCS)) learn(root, doc, budget);
     if (budget.places < 0 || !root.fields) return undefined;
-    const pattern = new RegExp(objectPattern(root.fields, isSpaced ? SPACE : '', wanted), 'y');
-    const captured = root.fields.map(([key]) => key).filter((key) => wanted.includes(key));
-    return new ShapeMatcher(pattern, captured, isSpaced);
+    const wish: Wish = { paths, captures: [], groups: { count: 0 } };
+    const pattern = new RegExp(objectPattern(root.fields, isSpaced ? SPACE : '', wish), 'y');
+    return new ShapeMatcher(pattern, wish.captures, isSpaced);
   }
 
   /** The wanted fields of the document at `at`, if it fits. `text` holds UTF-8, one byte to a character. */
   match(text: string, at: number): JsonObject | undefined {
-    const { pattern, captured } = this;
+    const { pattern } = this;
     pattern.lastIndex = at;
     const match = pattern.exec(text);
     if (!match) return undefined;
     this.end = pattern.lastIndex;
-    const doc: Record<string, Json> = {};
-    for (let i = 0; i < captured.length; i++) {
-      if (match[i + 1] !== undefined) setOwn(doc, captured[i], parseValue(match[i + 1]));
-    }
-    return doc;
+    return build(this.captures, match);
   }
 
   /** Whether a document that matched is already written as `JSON.stringify` would write it. In doubt, it is not. */
   isCanonical(json: string): boolean {
     return !this.isSpaced && !UNUSUAL_SPELLING.test(json);
   }
+}
+
+function build(captures: readonly Capture[], match: RegExpExecArray): JsonObject {
+  const object: Record<string, Json> = {};
+  for (let i = 0; i < captures.length; i++) {
+    const { key, group, inner } = captures[i];
+    const json = match[group];
+    if (json !== undefined) setOwn(object, key, inner && json[0] === '{' ? build(inner, match) : parseValue(json));
+  }
+  return object;
 }
 
 function parseValue(json: string): Json {
@@ -108,9 +130,9 @@ function learn(shape: Shape, value: Json, budget: { places: number }): void {
 }
 
 /** No two alternatives start alike, so a failed match gives up in linear time. */
-function valuePattern({ scalars, fields, members }: Shape, space: string): string {
+function valuePattern({ scalars, fields, members }: Shape, space: string, wish?: Wish): string {
   const alternatives = [...scalars].map((type) => SCALARS[type]);
-  if (fields) alternatives.push(objectPattern(fields, space, []));
+  if (fields) alternatives.push(objectPattern(fields, space, wish));
   if (members) {
     const member = valuePattern(members, space);
     alternatives.push(String.raw`\[${space}(?:(?:${member})${space}(?:,${space}(?!\])|(?=\])))*\]`);
@@ -119,12 +141,20 @@ function valuePattern({ scalars, fields, members }: Shape, space: string): strin
 }
 
 /** Each field may be missing, but none may be out of order or repeated. */
-function objectPattern(fields: readonly [string, Shape][], space: string, wanted: readonly string[]): string {
+function objectPattern(fields: readonly [string, Shape][], space: string, wish?: Wish): string {
   const members = fields.map(([key, shape]) => {
-    const value = `(${wanted.includes(key) ? '' : '?:'}${valuePattern(shape, space)})`;
+    const value = fieldPattern(key, shape, space, wish);
     return String.raw`(?:${literal(key)}${space}:${space}${value}${space}(?:,${space}(?=")|(?=\}))|)`;
   });
   return String.raw`\{${space}${members.join('')}\}`;
+}
+
+function fieldPattern(key: string, shape: Shape, space: string, wish?: Wish): string {
+  const paths = wish?.paths.filter(([first]) => first === key).map((path) => path.slice(1)) ?? [];
+  if (!wish || paths.length === 0) return `(?:${valuePattern(shape, space)})`;
+  const inner = paths.some((path) => path.length === 0) ? undefined : [];
+  wish.captures.push({ key, group: ++wish.groups.count, inner });
+  return `(${valuePattern(shape, space, inner && { ...wish, paths, captures: inner })})`;
 }
 
 /** Every byte is spelled in hex, so that no key can act as syntax. */

@@ -1,10 +1,10 @@
 import { badRequest } from '../../base/errors.js';
 import type { JsonObject } from '../../base/json.js';
-import { joinPath, splitPath } from '../fields.js';
+import { joinPath, type Path, splitPath } from '../fields.js';
 import { note } from '../output/terminal.js';
 import { type Unwrap, unwrapperFor } from './exports.js';
 import { syntaxError } from './json-errors.js';
-import { findDocuments, type Path, severalArrays, survey } from './json-layout.js';
+import { findDocuments, severalArrays, survey } from './json-layout.js';
 import {
   CLOSE_ARRAY,
   CLOSE_OBJECT,

@@ -1,4 +1,5 @@
 import type { JsonObject } from '../../base/json.js';
+import type { Path } from '../fields.js';
 
 export const INPUT_FORMATS = ['json', 'jsonl', 'csv', 'tsv'] as const;
 
@@ -13,8 +14,8 @@ export interface InputOptions {
 }
 
 export interface ReadOptions extends InputOptions {
-  /** The top-level fields that the caller looks at. A reader may leave the others out of `Batch.docs`. */
-  readonly only?: readonly string[];
+  /** The fields that the caller looks at. A reader may leave the others out of `Batch.docs`. */
+  readonly only?: readonly Path[];
 }
 
 export interface Batch {
