@@ -16,7 +16,6 @@ let db;
 const open = async () => (db = await adapter.open({ ...context, ...engine.options }));
 const subject = task.opens ? open : await open();
 const state = (await task.setup?.(subject, context)) ?? subject;
-await db?.settle?.();
 globalThis.gc();
 
 const samples = task.cold || task.once ? [await timeBatch(0, 1)] : await repeat();

@@ -1,21 +1,22 @@
 import { basename } from 'node:path';
-import { setTimeout } from 'node:timers/promises';
 import { call, client } from './http.mjs';
 
+const CONFIG = {
+  // Background indexing and compaction would slow CouchDB's timed work, and whichever engine is measured next.
+  'ken/batch_channels': '0',
+  'ken/incremental_channels': '0',
+  'smoosh/db_channels': 'upgrade_dbs',
+  'smoosh/view_channels': 'upgrade_views',
+  // A query would otherwise give up after waiting a minute for its index to be built.
+  'fabric/request_timeout': 'infinity',
+  'fabric/all_docs_timeout': 'infinity',
+};
+
 export async function open({ server, folder }) {
-  // Left on, background indexing would make a timed write update every other index too.
-  for (const channel of ['batch_channels', 'incremental_channels']) {
-    await call('PUT', `${server}/_node/_local/_config/ken/${channel}`, '0');
-  }
+  for (const [key, value] of Object.entries(CONFIG)) await call('PUT', `${server}/_node/_local/_config/${key}`, value);
   // Two shards are CouchDB's default, and let it build on two cores.
   const url = `${server}/${basename(folder)}`;
   await call('PUT', `${url}?q=2`, undefined, 412);
   await call('PUT', `${url}/_security`, {});
-
-  /** Waits out compaction, which would slow whichever engine is measured next. */
-  async function settle() {
-    while ((await call('GET', `${server}/_active_tasks`)).length > 0) await setTimeout(100);
-  }
-
-  return { ...client(url), settle, close: settle };
+  return client(url);
 }
