@@ -53,6 +53,17 @@ export function jsonEquals(a: Json | undefined, b: Json | undefined): boolean {
   return jsonEquals(keys, Object.keys(b)) && keys.every((key) => jsonEquals(a[key], b[key]));
 }
 
+/** Freezes JSON in place, all the way down. What is frozen already is taken to be so throughout. */
+export function deepFreeze<T>(value: T): T {
+  if (typeof value !== 'object' || value === null || Object.isFrozen(value)) return value;
+  if (Array.isArray(value)) {
+    for (let i = 0; i < value.length; i++) if (typeof value[i] === 'object') deepFreeze(value[i]);
+  } else {
+    for (const key in value) if (typeof value[key] === 'object' && Object.hasOwn(value, key)) deepFreeze(value[key]);
+  }
+  return Object.freeze(value);
+}
+
 /** A value as an error message shows it: on one line, and short. */
 export function show(value: unknown): string {
   let text: string;

@@ -20,68 +20,61 @@ const ANY_ARRAY: Json = [];
 /** The positions of `keys`, in key order. Equal keys keep their order. */
 export function* sortedPositions(keys: readonly Json[], compare: Compare<Json>): Work<Uint32Array> {
   let order: Uint32Array = new Uint32Array(keys.length);
-  let width = 0;
+  const columns: Column[] = [];
   yield* inSteps(keys.length, (from, to) => {
-    for (let i = from; i < to; i++) {
-      const key = keys[i];
-      order[i] = i;
-      if (isArray(key) && key.length > width) width = Math.min(key.length, MAX_COLUMNS);
-    }
+    for (let i = from; i < to; i++) order[i] = i;
+    encode(keys, from, to, columns);
   });
-  for (let column = width; column >= 0; column--) {
-    const { codes, values } = yield* encodeColumn(keys, column);
-    if (values.length < 2) continue;
+  for (const { codes, values } of columns.reverse()) {
+    if (values.length === 2 && !codes.includes(0)) continue;
     const ranks = yield* rankValues(values, compare);
     order = yield* countingSort(order, codes, ranks);
   }
   return order;
 }
 
-/** The value of one column. `undefined`, for a key that is too short, sorts first. */
-function cellOf(key: Json, column: number): Json | undefined {
-  if (!isArray(key)) return column === 0 ? key : undefined;
-  if (column === 0) return ANY_ARRAY;
-  if (column > key.length) return undefined;
-  return column === MAX_COLUMNS ? key.slice(column - 1) : key[column - 1];
-}
-
-interface Column {
-  readonly values: (Json | undefined)[];
-  /** For each key, where its value is in `values`. */
-  readonly codes: Uint32Array;
-}
-
-function* encodeColumn(keys: readonly Json[], column: number): Work<Column> {
-  const encoded: Column = { values: [], codes: new Uint32Array(keys.length) };
-  const known = new Map<unknown, number>();
-  yield* inSteps(keys.length, (from, to) => {
-    // Looking values up pays only while they repeat. Those that are not looked up are just listed again.
-    const repeats = encoded.values.length <= from * 0.8;
-    encodeRun(keys, column, from, to, repeats ? known : undefined, encoded);
-  });
-  return encoded;
-}
-
 /** A table of distinct values is cheap while it fits the processor's cache. */
 const MAX_KNOWN = 2 ** 16;
 
-function encodeRun(
-  keys: readonly Json[],
-  column: number,
-  from: number,
-  to: number,
-  known: Map<unknown, number> | undefined,
-  { values, codes }: Column,
-): void {
-  for (let i = from; i < to; i++) {
-    const value = cellOf(keys[i], column);
-    let code = known?.get(value);
-    if (code === undefined) {
-      code = values.push(value) - 1;
-      if (code < MAX_KNOWN) known?.set(value, code);
-    }
-    codes[i] = code;
+class Column {
+  /** The first is `undefined`, which stands for a key too short to reach this column, and sorts first. */
+  readonly values: (Json | undefined)[] = [undefined];
+  /** For each key, where its value is in `values`. */
+  readonly codes: Uint32Array;
+  private known: Map<Json, number> | undefined = new Map();
+
+  constructor(keyCount: number) {
+    this.codes = new Uint32Array(keyCount);
   }
+
+  set(position: number, value: Json): void {
+    let code = this.known?.get(value);
+    if (code === undefined) {
+      code = this.values.push(value) - 1;
+      if (code < MAX_KNOWN) this.known?.set(value, code);
+    }
+    this.codes[position] = code;
+  }
+
+  /** Looking values up pays only while they repeat. Those that are not looked up are just listed again. */
+  review(keysSeen: number): void {
+    if (this.values.length > keysSeen * 0.8) this.known = undefined;
+  }
+}
+
+/** Visits each key once, since to reach one costs more than to read its members. */
+function encode(keys: readonly Json[], from: number, to: number, columns: Column[]): void {
+  for (let i = from; i < to; i++) {
+    const key = keys[i];
+    const width = isArray(key) ? Math.min(key.length, MAX_COLUMNS) : 0;
+    while (columns.length <= width) columns.push(new Column(keys.length));
+    columns[0].set(i, isArray(key) ? ANY_ARRAY : key);
+    for (let column = 1; column <= width; column++) {
+      const members = key as readonly Json[];
+      columns[column].set(i, column === MAX_COLUMNS ? members.slice(column - 1) : members[column - 1]);
+    }
+  }
+  for (const column of columns) column.review(to);
 }
 
 /** Sorts `order` stably by rank. It overwrites each code with its rank. */

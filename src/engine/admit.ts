@@ -1,8 +1,8 @@
-import { badRequest } from '../base/errors.js';
-import { DESIGN_PREFIX, type Doc, isObject, show } from '../base/json.js';
-import type { Limits } from '../base/limits.js';
+import { JsonCopier, NotJson, TooLarge } from '../base/copy.js';
+import { badRequest, messageOf } from '../base/errors.js';
+import { DESIGN_PREFIX, type Doc, isObject, type Json, show } from '../base/json.js';
+import { type Limits, limitExceeded } from '../base/limits.js';
 import type { Write } from '../store/types.js';
-import { Copier } from './copy.js';
 
 const LOCAL_PREFIX = '_local/';
 
@@ -15,14 +15,13 @@ export function admitAll(docs: unknown, limits: Limits): Write[] {
     const cure = isObject(docs) ? ' Write update([doc]).' : '';
     throw badRequest('bad_request', `update takes an array of documents, got ${show(docs)}.${cure}`);
   }
-  const copier = new Copier(limits);
   const writes: Write[] = [];
-  for (const doc of docs) writes.push(admit(doc, copier));
+  for (const doc of docs) writes.push(admit(doc, limits));
   return writes;
 }
 
-export function admit(input: unknown, copier: Copier): Write {
-  const doc = copier.copy(input);
+export function admit(input: unknown, limits: Limits): Write {
+  const doc = frozenCopy(input, limits);
   if (!isObject(doc)) throw badRequest('bad_request', `A document must be a JSON object, got ${show(input)}.`);
   const { _id: id, _deleted: deleted } = doc;
   if (typeof id !== 'string') {
@@ -35,7 +34,24 @@ export function admit(input: unknown, copier: Copier): Write {
     const reason = `Bad special document member: _deleted must be true or false, got ${show(deleted)} in ${show(id)}.`;
     throw badRequest('doc_validation', reason, { id });
   }
-  return { id, doc: deleted ? undefined : (copier.copy({ ...doc, _deleted: undefined }) as Doc) };
+  return { id, doc: deleted ? undefined : (frozenCopy({ ...doc, _deleted: undefined }, limits) as Doc) };
+}
+
+export function frozenCopy(value: unknown, limits: Limits): Json {
+  const copier = new JsonCopier(limits.documentDepth, limits.documentBytes, true);
+  try {
+    const copy = copier.copy(value);
+    copier.checkBytes(copy);
+    return copy;
+  } catch (thrown) {
+    const id = Object.getOwnPropertyDescriptor(Object(value), '_id')?.value;
+    const [subject, details] = typeof id === 'string' ? [`Document ${show(id)}`, { id }] : ['A value', {}];
+    if (thrown instanceof TooLarge) {
+      throw limitExceeded(limits, thrown.bound === 'size' ? 'documentBytes' : 'documentDepth', subject, details);
+    }
+    const fault = thrown instanceof NotJson ? 'is not JSON.' : 'threw when it was read:';
+    throw badRequest('bad_request', `${subject} ${fault} ${messageOf(thrown)}`, { ...details, cause: thrown });
+  }
 }
 
 function checkId(id: string): void {

@@ -2,7 +2,8 @@ import type { Work } from '../base/work.js';
 import type { Change } from '../btree/feed.js';
 import type { Rows } from '../btree/rows.js';
 import { Tree } from '../btree/tree.js';
-import { mergeSort } from '../collation/sort.js';
+import { compareAsId } from '../collation/collate.js';
+import { sortedPositions } from '../collation/sort.js';
 import { compareByCodePoint } from '../collation/strings.js';
 
 /** Merging and loading afresh beats editing the tree once a batch is this share of it. */
@@ -37,7 +38,7 @@ export class IdTree {
   private *reload(changes: readonly Change[]): Work<void> {
     const ids = changes.map((change) => change.id);
     const isSorted = ids.every((id, i) => i === 0 || compareByCodePoint(ids[i - 1], id) < 0);
-    const order = isSorted ? undefined : yield* mergeSort(ids.length, (a, b) => compareByCodePoint(ids[a], ids[b]));
+    const order = isSorted ? undefined : yield* sortedPositions(ids, compareAsId);
     const old = this.snapshot().slice(0, Number.POSITIVE_INFINITY);
     const merged: Change[] = [];
     let next = 0;

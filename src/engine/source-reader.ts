@@ -2,8 +2,7 @@ import { asQueryError, messageOf, QueryError } from '../base/errors.js';
 import { type Doc, isObject, type Json, type MaybePromise, show } from '../base/json.js';
 import { abortable, throwIfAborted } from '../base/work.js';
 import type { Write } from '../store/types.js';
-import { admit, isLocalId } from './admit.js';
-import { Copier } from './copy.js';
+import { admit, frozenCopy, isLocalId } from './admit.js';
 import type { Settings } from './options.js';
 import type { Source } from './source.js';
 
@@ -84,8 +83,7 @@ export class SourceReader {
   private copySeq(seq: unknown): Json {
     let why = `got ${show(seq)}.`;
     try {
-      const copy = new Copier(this.settings.limits).copy(seq);
-      if (copy !== undefined) return copy;
+      if (seq !== undefined) return frozenCopy(seq, this.settings.limits);
     } catch (thrown) {
       why = messageOf(thrown);
     }
@@ -93,18 +91,17 @@ export class SourceReader {
   }
 
   private admitInto(docs: DocsById, inputs: readonly unknown[]): DocsById {
-    const copier = new Copier(this.settings.limits);
     for (const input of inputs) {
-      const write = this.admitOrReport(input, copier);
+      const write = this.admitOrReport(input);
       if (write && !isLocalId(write.id)) docs.set(write.id, write.doc);
     }
     return docs;
   }
 
   /** A bad document counts as deleted: failing would block every later change, and its old rows would be wrong. */
-  private admitOrReport(input: unknown, copier: Copier): Write | undefined {
+  private admitOrReport(input: unknown): Write | undefined {
     try {
-      return admit(input, copier);
+      return admit(input, this.settings.limits);
     } catch (thrown) {
       const { status, error, reason } = asQueryError(thrown, 'source_error', 'It could not be read');
       const id = isObject(input) && typeof input._id === 'string' ? input._id : undefined;

@@ -1,5 +1,5 @@
 /** Answers a checked query from one snapshot of a view. */
-import { isObject, type Json, type MaybePromise } from '../base/json.js';
+import { deepFreeze, isObject, type Json, type MaybePromise } from '../base/json.js';
 import { finishPaced, Pacer } from '../base/work.js';
 import type { IndexRow } from '../btree/row-index.js';
 import type { Row } from '../btree/rows.js';
@@ -10,7 +10,6 @@ import type { Query } from './options.js';
 import { ascending, type Ordered, pagesOf, type Selection, select, spanOf, walk } from './ranges.js';
 import type { ViewReducer } from './reducers.js';
 import type { ViewResponse, ViewRow } from './types.js';
-import { frozen } from './values.js';
 
 export type Emitted = IndexRow<Json>;
 
@@ -29,8 +28,9 @@ export interface ViewTable<T> extends Listing<Emitted, T> {
 export const PAGE = 1024;
 
 export function toViewRow<T>({ id, key, value }: Emitted, doc?: T | null): ViewRow<T> {
-  frozen(key);
-  frozen(value);
+  // Keys and values are frozen as they are handed out. Most never are, so a build does not pay for it.
+  deepFreeze(key);
+  deepFreeze(value);
   return doc === undefined ? { id, key, value } : { id, key, value, doc };
 }
 
@@ -47,7 +47,7 @@ export function answer<T>(table: ViewTable<T>, query: Query, signal?: AbortSigna
     const span = ascending(spanOf(table, query, query.startKey, query.endKey), rows.size, query.descending);
     if (span.from === span.to) return { rows: [] };
     const value = reducer.quickly?.(rows, span);
-    if (value !== undefined) return { rows: [{ key: null, value: frozen(value) }] };
+    if (value !== undefined) return { rows: [{ key: null, value: deepFreeze(value) }] };
   }
   return collect(answerPages(table, query, signal)).then((rows) => ({ rows }));
 }
@@ -117,7 +117,7 @@ async function* reducedPages<T>(
     }
     if (page.length > 0) {
       const values = await reducer.all(table.rows, page, pacer, signal);
-      yield page.map(({ key }, i) => ({ key: frozen(key), value: frozen(values[i]) }));
+      yield page.map(({ key }, i) => ({ key: deepFreeze(key), value: deepFreeze(values[i]) }));
     }
     if (pacer.isDue) await pacer.pause();
   }

@@ -1,4 +1,5 @@
 /** Turns documents into rows, in the sandbox or with a trusted function. Both give the same rows. */
+import { JsonCopier, TooLarge } from '../base/copy.js';
 import { badRequest, messageOf } from '../base/errors.js';
 import { type Json, show } from '../base/json.js';
 import { type Limits, limitExceeded } from '../base/limits.js';
@@ -10,7 +11,7 @@ import { type Field, fieldsRead, pick } from './fields.js';
 import type { Program } from './sandbox/sandbox.js';
 import type { Culprit } from './sandbox/session.js';
 import type { MapFunction } from './types.js';
-import { isDeeperThan, JsonCopier, jsonBytes, TooLarge, withErrorShown } from './values.js';
+import { isDeeperThan, withErrorShown } from './values.js';
 
 export interface Mapper {
   /** For each view, the rows of each document. */
@@ -123,7 +124,7 @@ export function trustedMapper(
     copier.size = 0;
     const copies = new Array<Json>(count);
     for (let i = 0; i < copies.length; i++) copies[i] = copier.copy(withErrorShown(emitted[i]));
-    if (copier.size * 25 > limits.emitBytes && jsonBytes(copies) > limits.emitBytes) throw new TooLarge('size');
+    copier.checkBytes(copies);
     return rowsOf(id, copies, context);
   }
 

@@ -1,9 +1,10 @@
 /** Reads the options of a view query. Like CouchDB it ignores names it does not know, and the last of two rivals wins. */
+
+import { JsonCopier, TooLarge } from '../base/copy.js';
 import { badRequest, messageOf, type QueryError } from '../base/errors.js';
 import { isArray, isObject, type Json, show } from '../base/json.js';
 import { type Limits, limitExceeded } from '../base/limits.js';
 import type { Compare } from '../collation/collate.js';
-import { JsonCopier, TooLarge } from './values.js';
 
 export const EXACT = Number.POSITIVE_INFINITY;
 

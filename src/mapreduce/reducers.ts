@@ -1,4 +1,5 @@
 /** The three ways to reduce a view's rows: built in, in the sandbox, and with a trusted function. */
+import { JsonCopier, jsonBytes, MAX_BYTES_PER_UNIT, TooLarge } from '../base/copy.js';
 import type { Json } from '../base/json.js';
 import { type Limits, limitExceeded, MAX_DEPTH } from '../base/limits.js';
 import type { Pacer } from '../base/work.js';
@@ -8,7 +9,7 @@ import type { BuiltIn } from './built-ins.js';
 import { describeThrown, reduceCulprit, threw, type ViewContext } from './context.js';
 import type { Program } from './sandbox/sandbox.js';
 import type { ReduceFunction } from './types.js';
-import { isDeeperThan, JsonCopier, jsonBytes, TooLarge, withErrorShown } from './values.js';
+import { isDeeperThan, withErrorShown } from './values.js';
 
 /** Spans are never empty. Results may be cached, so nobody may change one. */
 export interface ViewReducer {
@@ -107,10 +108,10 @@ export function trustedReducer(view: string, reduce: ReduceFunction, context: Vi
     // Reducers often add into their first value, so they get copies, as they do in the sandbox.
     const input = new JsonCopier(2 * MAX_DEPTH);
     const [keys, values] = input.copy(call) as [[Json, string][] | null, Json[]];
-    const output = new JsonCopier(limits.documentDepth, Math.max(limits.reduceBytes, input.size * 25));
+    const output = new JsonCopier(limits.documentDepth, Math.max(limits.reduceBytes, input.size * MAX_BYTES_PER_UNIT));
     try {
       const result = output.copy(withErrorShown(reduce(keys, values, keys === null)));
-      const bytes = output.size * 25 > limits.reduceBytes ? jsonBytes(result) : 0;
+      const bytes = output.size * MAX_BYTES_PER_UNIT > limits.reduceBytes ? jsonBytes(result) : 0;
       if (bytes > limits.reduceBytes && 2 * bytes > jsonBytes(call)) throw new TooLarge('size');
       return result;
     } catch (thrown) {

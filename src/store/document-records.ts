@@ -5,11 +5,10 @@
  * change to any of them breaks the pack into a record for each. So the store never holds an old version, and
  * no document is moved more than once.
  */
-import { type Doc, show } from '../base/json.js';
+import { type Doc, deepFreeze, show } from '../base/json.js';
 import { finishPaced, type Work } from '../base/work.js';
 import { type Change, changeOf, setAt } from '../btree/feed.js';
 import { damagedStore } from './errors.js';
-import { freezeParsed } from './freeze.js';
 import type { Operation } from './level.js';
 import { del, put, type Records } from './records.js';
 import { type Commit, type Contents, type Memory, type Position, START } from './types.js';
@@ -68,7 +67,7 @@ export class DocumentRecords {
       const start = changes.length;
       for (let i = 0; i < cells.length; i += 2) {
         const seq = cells[i] as number;
-        const doc = freezeParsed(cells[i + 1] as Doc);
+        const doc = deepFreeze(cells[i + 1] as Doc);
         if (seq === LOCAL_SEQ) locals.push(doc);
         else changes.push(changeOf(doc._id, doc, seq, changes.length, false));
         tally.add(seq, 1);
@@ -78,7 +77,7 @@ export class DocumentRecords {
     if (tally.count !== head.count) throw damagedStore(name, `it has ${tally.count} documents, not ${head.count}`);
     if (tally.seqSum !== head.seqSum) throw damagedStore(name, 'some document is not at its latest version');
     this.tally = tally;
-    return { changes, locals, position: freezeParsed(head.position) };
+    return { changes, locals, position: deepFreeze(head.position) };
   }
 
   write(commit: Commit): Promise<void> {

@@ -1,6 +1,5 @@
-import type { Doc, Json } from '../base/json.js';
+import { type Doc, deepFreeze, type Json } from '../base/json.js';
 import { type Change, changeOf } from '../btree/feed.js';
-import { freezeParsed } from './freeze.js';
 import type { Records } from './records.js';
 import { SavedTree } from './saved-tree.js';
 import { type Contents, type Memory, type Position, START } from './types.js';
@@ -26,7 +25,7 @@ export class IdList {
 
   async read(): Promise<Contents> {
     await this.tree.readManifest();
-    const { position, designs } = freezeParsed(this.tree.manifest?.header ?? { position: START, designs: [] });
+    const { position, designs } = deepFreeze(this.tree.manifest?.header ?? { position: START, designs: [] });
     const designsById = new Map(designs.map((doc) => [doc._id, doc]));
     const changes: Change[] = [];
     const leaves = await this.tree.load((cells) => {

@@ -1,6 +1,5 @@
-import type { Json } from '../base/json.js';
+import { deepFreeze, type Json } from '../base/json.js';
 import type { IndexRow, IndexSpec, RowIndex } from '../btree/row-index.js';
-import { freezeParsed } from './freeze.js';
 import type { SavedTree } from './saved-tree.js';
 import type { Signature } from './signature.js';
 import type { Memory } from './types.js';
@@ -39,7 +38,7 @@ export async function restore(index: RowIndex<unknown>, tree: IndexTree, seq: nu
     const leaf = new Array<IndexRow<unknown>>(cells.length / ROW_CELLS);
     for (let i = 0; i < cells.length; i += ROW_CELLS) {
       // A Mango key may reach an answer as part of a document. A view freezes its rows as it hands them out.
-      const key = isMango ? freezeParsed(cells[i + 1]) : cells[i + 1];
+      const key = isMango ? deepFreeze(cells[i + 1]) : cells[i + 1];
       const value = isMango ? undefined : cells[i + 3];
       leaf[i / ROW_CELLS] = { key, id: cells[i] as string, value, nth: cells[i + 2] as number };
     }

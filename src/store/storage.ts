@@ -1,10 +1,9 @@
 import { holdPath } from '#store-path';
 import { QueryError } from '../base/errors.js';
-import type { Doc } from '../base/json.js';
+import { type Doc, deepFreeze } from '../base/json.js';
 import { Checkpoints } from './checkpoints.js';
 import { DOC_PREFIX, DocumentRecords, HEAD } from './document-records.js';
 import { damagedStore, FORMAT, foreignStore, newerFormat } from './errors.js';
-import { freezeParsed } from './freeze.js';
 import { IdList } from './id-list.js';
 import { holdStore, put, Records } from './records.js';
 import { MANIFEST_PREFIX, PAGE_PREFIX } from './saved-tree.js';
@@ -63,7 +62,7 @@ export class Storage {
       return this.documents.read();
     });
     await this.checkpoints.read(contents.position.seq);
-    return { contents, ownDesigns: freezeParsed(ownDesigns) };
+    return { contents, ownDesigns: deepFreeze(ownDesigns) };
   }
 
   /** Makes a commit durable, unless the host keeps the documents: then the next checkpoint will have it. */
