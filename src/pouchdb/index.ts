@@ -11,7 +11,7 @@ export type * from './types.js';
 
 type Method = (this: Pouch, ...args: unknown[]) => Promise<unknown>;
 
-/** Gives a method its optional callback after `arity` arguments or fewer, and its failures PouchDB's shape. */
+/** Gives a method its optional callback, after `least` arguments or more, and its failures PouchDB's shape. */
 function method(kind: 'mango' | 'view', run: (db: Pouch, ...args: unknown[]) => Promise<unknown>, least = 0): Method {
   return function (...args) {
     const callback = args.length > least && typeof args.at(-1) === 'function' ? (args.pop() as Callback) : undefined;

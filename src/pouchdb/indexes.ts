@@ -7,7 +7,7 @@ import type { CreateIndexRequest, CreateIndexResponse, IndexDescription, IndexLi
 import { readDesigns, viewsOf } from './designs.js';
 import { PouchError, refusal } from './errors.js';
 import { linkOf } from './links.js';
-import { keepsPouchRules, type Options, type Pouch, upsert } from './pouch.js';
+import { IS_NODE, keepsPouchRules, type Options, type Pouch, upsert } from './pouch.js';
 import { readSelector } from './selector.js';
 
 export const toDesignId = (name: string): string => (isDesignId(name) ? name : DESIGN_PREFIX + name);
@@ -32,9 +32,9 @@ export async function createIndex(db: Pouch, given: Options): Promise<CreateInde
   const link = await linkOf(db);
   await check(db, request);
   const { index } = request;
-  const hashed = JSON.stringify({ ...request, index: spelledOut(index, true) });
-  const name = request.name || `idx-${bytesToHex(md5(hashed))}`;
-  const id = toDesignId(request.ddoc || `idx-${bytesToHex(md5(hashed))}`);
+  const defaultName = `idx-${md5Of(JSON.stringify({ ...request, index: spelledOut(index, true) }))}`;
+  const name = request.name || defaultName;
+  const id = toDesignId(request.ddoc || defaultName);
   const { fields, partial_filter_selector } = spelledOut(index, false);
   const map = { fields: Object.assign({}, ...fields), ...(partial_filter_selector && { partial_filter_selector }) };
   const view = { map, reduce: '_count', options: { def: index } };
@@ -45,13 +45,18 @@ export async function createIndex(db: Pouch, given: Options): Promise<CreateInde
     }
     const views = viewsOf(design);
     const exists = Object.hasOwn(views, name) && (keepsPouchRules(db) || isSameIndex(views[name], view));
-    return exists ? undefined : { ...(design ?? { _id: id }), language: 'query', views: { ...views, [name]: view } };
+    return exists ? undefined : { ...design, language: 'query', views: { ...views, [name]: view } };
   });
   // A query that mentions every field brings the index up to date.
   const names = fields.map((field) => Object.keys(field)[0].split('[]')[0].replace(/^\$/, '\\$'));
   const selector = { $and: names.map((field) => ({ [field]: { $exists: true } })) };
   await link.run(db, (engine) => engine.count({ selector, limit: 0 }));
   return { id, name, result: isNew ? 'created' : 'exists' };
+}
+
+/** PouchDB hashes the low byte of each character on Node, and UTF-8 in browsers. */
+function md5Of(text: string): string {
+  return bytesToHex(md5(IS_NODE ? Uint8Array.from(text.split(''), (unit) => unit.charCodeAt(0)) : text));
 }
 
 /** A design document that replicates is hard to take back, so an empty engine tries the index first. */

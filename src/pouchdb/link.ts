@@ -5,7 +5,7 @@ import type { Database } from '../engine/database.js';
 import { open } from '../engine/engine.js';
 import { asPouchReadsIt } from './designs.js';
 import { toPouchError } from './errors.js';
-import { keepsPouchRules, type Pouch } from './pouch.js';
+import { getIfThere, keepsPouchRules, type Pouch } from './pouch.js';
 import { ProgressReporter } from './progress.js';
 import { PouchSource } from './source.js';
 import { PouchStore } from './store.js';
@@ -14,6 +14,16 @@ import { PouchStore } from './store.js';
 export function rulesOf(db: Pouch): string {
   if (keepsPouchRules(db)) return 'pouchdb';
   return db.__opts.mangrove?.strict ? 'strict' : 'couchdb';
+}
+
+const STORE_INFIX = '-mrview-mangrove-';
+
+/** PouchDB destroys dependent databases with the main adapter, and so misses those on a `view_adapter`. */
+export async function destroyStores(db: Pouch): Promise<void> {
+  const list = await getIfThere<{ dependentDbs: object }>(db, '_local/_pouch_dependentDbs');
+  for (const name of Object.keys(list?.dependentDbs ?? {})) {
+    if (name.includes(STORE_INFIX)) await (await db.registerDependentDatabase(name)).db.destroy();
+  }
 }
 
 /** The engine of one local database. */
@@ -79,14 +89,14 @@ export class Link {
     });
   }
 
-  /** Saves the indexes, and then closes or destroys their database. */
-  async end(how: 'close' | 'destroy'): Promise<void> {
+  /** Saves the indexes, and closes their database. */
+  async end(): Promise<void> {
     try {
       await this.engine.close();
     } finally {
       this.progress.endAll();
       await this.source.idle();
-      await this.store?.db[how]();
+      await this.store?.db.close();
     }
   }
 
@@ -100,7 +110,7 @@ export class Link {
     // Options are checked before anything is stored.
     await (await open(options)).close();
     try {
-      const name = `${(await db.info()).db_name}-mrview-mangrove-${rulesOf(db)}`;
+      const name = `${(await db.info()).db_name}${STORE_INFIX}${rulesOf(db)}`;
       this.store = new PouchStore((await db.registerDependentDatabase(name)).db);
       this.engine = await open({ ...options, store: this.store });
     } catch (thrown) {

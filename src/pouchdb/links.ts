@@ -1,7 +1,7 @@
 /** Which databases have an engine. All handles on one database share it, until any is closed or destroyed. */
 import { isObject, show } from '../base/json.js';
 import { refusal } from './errors.js';
-import { Link, rulesOf } from './link.js';
+import { destroyStores, Link, rulesOf } from './link.js';
 import { isRemote, keepsPouchRules, type Pouch } from './pouch.js';
 
 interface Place {
@@ -42,16 +42,18 @@ export async function linkOf(db: Pouch): Promise<Link> {
 export function guard(db: Pouch): void {
   if (guarded.has(db) || isRemote(db)) return;
   guarded.add(db);
-  for (const how of ['close', 'destroy'] as const) {
-    const original = db[how];
-    db[how] = (...args) => end(locationOf(db), how, () => original.apply(db, args));
-  }
+  const { close, destroy } = db;
+  db.close = (...args) => end(locationOf(db), () => close.apply(db, args));
+  db.destroy = (...args) => {
+    const next = (): Promise<unknown> => destroy.apply(db, args);
+    return end(locationOf(db), db.__opts.view_adapter ? () => destroyStores(db).then(next, next) : next);
+  };
 }
 
-function end(location: string, how: 'close' | 'destroy', next: () => Promise<unknown>): Promise<unknown> {
+function end(location: string, next: () => Promise<unknown>): Promise<unknown> {
   const place = places.get(location);
   if (!place) return next();
-  place.ended ??= Promise.allSettled([...place.links.values()].map(async (link) => (await link).end(how)));
+  place.ended ??= Promise.allSettled([...place.links.values()].map(async (link) => (await link).end()));
   const result = place.ended.then(next);
   const reopens = Promise.allSettled([result]).then(() => {
     if (place.reopens !== reopens) return;
@@ -64,7 +66,7 @@ function end(location: string, how: 'close' | 'destroy', next: () => Promise<unk
 
 /** Few scripts close their database, and the engine's timer for saving holds no process open. */
 function saveAll(): void {
-  for (const [location, { reopens }] of places) if (!reopens) void end(location, 'close', async () => {});
+  for (const [location, { reopens }] of places) if (!reopens) void end(location, async () => {});
 }
 
 function checkOptions(db: Pouch): void {

@@ -71,10 +71,11 @@ function suits(columns: readonly string[], conditions: Conditions, sorted: reado
 
 /** When it has to filter, pouchdb-find sorts again, and breaks ties by id instead of by the index's later fields. */
 function isAnsweredByRange(columns: readonly string[], conditions: Conditions): boolean {
-  if (conditions.size === 0) return true;
-  return Array.from({ length: conditions.size }, (_, i) => conditions.get(columns[i])).every((operators, i) =>
-    operators?.every((operator) => (i === columns.length - 1 ? RANGES.includes(operator) : operator === '$eq')),
-  );
+  const isBound = (name: string, i: number): unknown =>
+    conditions
+      .get(name)
+      ?.every((operator) => (i === columns.length - 1 ? RANGES.includes(operator) : operator === '$eq'));
+  return conditions.size === columns.length && columns.every(isBound);
 }
 
 function namedIndex(

@@ -7,13 +7,16 @@ export type Options = Readonly<Record<string, unknown>>;
 
 export type Revision = Doc & { readonly _rev?: string };
 
-export interface Changes {
-  readonly results: readonly { readonly id: string; readonly deleted?: boolean; readonly doc: Revision }[];
-  readonly last_seq: Json;
+export interface Change {
+  readonly id: string;
+  readonly seq: Json;
+  readonly deleted?: boolean;
+  readonly doc: Revision;
 }
 
-export interface ChangesRequest extends PromiseLike<Changes> {
-  on(event: 'change' | 'error', listener: (value: unknown) => void): this;
+/** One that is cancelled has no results. */
+export interface ChangesRequest extends PromiseLike<{ results?: Change[]; last_seq: Json }> {
+  on(event: 'change', listener: (change: Change) => void): this;
   cancel(): void;
 }
 
@@ -53,6 +56,8 @@ export interface Pouch {
   destroy(...args: unknown[]): Promise<unknown>;
   emit(event: string, value: unknown): unknown;
   listeners(event: string): unknown[];
+  getMaxListeners(): number;
+  setMaxListeners(count: number): unknown;
 }
 
 export interface PouchConstructor {
@@ -61,6 +66,8 @@ export interface PouchConstructor {
 }
 
 export type Callback = (error: unknown, result?: unknown) => void;
+
+export const IS_NODE: boolean = globalThis.process?.versions?.node !== undefined;
 
 export const isRemote = (db: Pouch): boolean => db._remote ?? db.type?.() === 'http';
 

@@ -85,7 +85,11 @@ async function translate(db: Pouch, subject: unknown, given: Options): Promise<T
   if (typeof subject === 'string') return { link, options, view: splitViewName(subject).join('/') };
   // PouchDB calls a function as it is only if it takes `emit`. Any other finds `emit` among its globals.
   const isTrusted = typeof map === 'function' && map.length === 2;
-  return { link, options, view: { map: isTrusted ? (isLenient ? onCopies(map) : map) : String(map), reduce: reducer } };
+  return {
+    link,
+    options,
+    view: { map: isTrusted ? (isLenient ? asPouchCallsIt(db, map) : map) : String(map), reduce: reducer },
+  };
 }
 
 async function storedView(db: Pouch, link: Link, name: string): Promise<object> {
@@ -100,10 +104,16 @@ async function storedView(db: Pouch, link: Link, name: string): Promise<object> 
   throw new PouchError(404, 'not_found', message, true);
 }
 
-/** In PouchDB a map may change its document, and go on to change what it has emitted. */
-function onCopies(map: MapFunction<AnyDoc>): MapFunction<AnyDoc> {
+/** In PouchDB a map may change its document and what it has emitted, and keeps its rows if it goes on to throw. */
+function asPouchCallsIt(db: Pouch, map: MapFunction<AnyDoc>): MapFunction<AnyDoc> {
   const copy = (value: unknown): unknown => (typeof value === 'object' ? JSON.parse(JSON.stringify(value)) : value);
-  return (doc, emit) => map(thaw(doc), (key, value) => emit(copy(key), copy(value)));
+  return (doc, emit) => {
+    try {
+      map(thaw(doc), (key, value) => emit(copy(key), copy(value)));
+    } catch (thrown) {
+      tell(db, thrown);
+    }
+  };
 }
 
 async function present(db: Pouch, answer: Answer, given: Options, { skip = 0 }: ViewOptions): Promise<Answer> {

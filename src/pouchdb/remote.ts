@@ -3,7 +3,7 @@ import { isObject, type JsonObject } from '../base/json.js';
 import type { AnyDoc } from '../mango/types.js';
 import { PouchError, refusal } from './errors.js';
 import { readIndexRequest } from './indexes.js';
-import type { Options, Pouch } from './pouch.js';
+import { IS_NODE, type Options, type Pouch } from './pouch.js';
 import { splitViewName } from './query.js';
 import { readSelector } from './selector.js';
 
@@ -95,7 +95,7 @@ function segment(name: unknown): string {
 /** PouchDB's binary attachments are Buffers in Node, and Blobs in browsers. */
 function decode(attachment: AnyDoc): void {
   const { data, content_type: type } = attachment;
-  attachment.data = globalThis.process?.versions?.node
+  attachment.data = IS_NODE
     ? Object.assign(globalThis.Buffer.from(data, 'base64'), { type })
     : new Blob([Uint8Array.from(atob(data), (byte) => byte.charCodeAt(0))], { type });
 }

@@ -1,7 +1,8 @@
 import { type Doc, isDesignId, type Json } from '../base/json.js';
 import type { ChangeBatch, Source } from '../engine/source.js';
+import { ChangeReader } from './changes.js';
 import { readDesigns } from './designs.js';
-import { type Changes, type ChangesRequest, getIfThere, type Pouch } from './pouch.js';
+import { type ChangesRequest, getIfThere, type Pouch } from './pouch.js';
 
 /** How far the engine has read: in which database, to which change, and to which purge. */
 export type Position = { readonly id: string; readonly seq: Json; readonly purgeSeq: number };
@@ -19,8 +20,7 @@ export class PouchSource implements Source {
   seq: Json = 0;
   pending = 0;
 
-  /** The batch after the last one given, which is read while the engine indexes that. */
-  private ahead: { readonly since: Json; readonly changes: Promise<Changes> } | undefined;
+  private readonly reader = new ChangeReader();
   private readonly reads = new Set<Promise<unknown>>();
   private onChange: (() => void) | undefined;
   private live: ChangesRequest | undefined;
@@ -33,9 +33,8 @@ export class PouchSource implements Source {
   ) {}
 
   changes(since: Json | undefined, { limit }: { limit: number }): Promise<ChangeBatch> {
-    return this.track(
-      this.readBatch(since as Position | undefined, this.db.__opts.view_update_changes_batch_size || limit),
-    );
+    const size = this.db.__opts.view_update_changes_batch_size || 2 * limit;
+    return this.track(this.readBatch(since as Position | undefined, size));
   }
 
   async fetch(ids: readonly string[]): Promise<(Doc | undefined)[]> {
@@ -66,6 +65,7 @@ export class PouchSource implements Source {
   /** Resolves when no read is under way, so that the database can be closed. */
   async idle(): Promise<void> {
     while (this.reads.size > 0) await Promise.allSettled(this.reads);
+    await this.reader.idle();
   }
 
   private async readBatch(since: Position | undefined, limit: number): Promise<ChangeBatch> {
@@ -82,9 +82,8 @@ export class PouchSource implements Source {
       return { docs: [], seq: since, done: true };
     }
 
-    const from = canResume ? since.seq : 0;
-    const { results, last_seq, isLast } = await this.readChanges(from, limit);
-    const docs = results.map((change) => (change.deleted ? deletion(change.id) : this.adapt(change.doc)));
+    const { changes, seq, isLast } = await this.reader.read(db, canResume ? since.seq : 0, update_seq, limit);
+    const docs = changes.map((change) => (change.deleted ? deletion(change.id) : this.adapt(change.doc)));
     // With the design documents first, an index is built in this pass over the documents, and needs no second one.
     if (!canResume && !isLast) for (const design of await readDesigns(db)) docs.push(this.adapt(design));
     if (canResume && purged.length > 0) {
@@ -92,26 +91,9 @@ export class PouchSource implements Source {
       const ids = purged.map(({ docId }) => docId);
       for (const [i, doc] of (await this.fetch(ids)).entries()) docs.push(doc ?? deletion(ids[i]));
     }
-    // It is never `update_seq`, which LevelDB raises before the write can be read.
-    this.seq = results.length > 0 ? last_seq : from;
-    this.pending = isLast ? 0 : Number(update_seq) - Number(this.seq) || 0;
-    return { docs, seq: { id, seq: this.seq, purgeSeq }, done: isLast, reset: since !== undefined && !canResume };
-  }
-
-  private async readChanges(since: Json, limit: number): Promise<Changes & { isLast: boolean }> {
-    const read = (since: Json): Promise<Changes> =>
-      this.track(
-        Promise.resolve(this.db.changes({ since, limit, include_docs: true, conflicts: true, return_docs: true })),
-      );
-    const { ahead } = this;
-    this.ahead = undefined;
-    const early = ahead?.since === since ? await ahead.changes : undefined;
-    const changes = early?.results.length ? early : await read(since);
-    if (!changes.results) throw new Error('database is destroyed');
-    const isFull = changes.results.length >= limit;
-    if (isFull) this.ahead = { since: changes.last_seq, changes: read(changes.last_seq) };
-    // What was read ahead says nothing of the writes made since.
-    return { ...changes, isLast: !isFull && changes !== early };
+    this.seq = seq;
+    this.pending = isLast ? 0 : Number(update_seq) - Number(seq) || 0;
+    return { docs, seq: { id, seq, purgeSeq }, done: isLast, reset: since !== undefined && !canResume };
   }
 
   private adapt(doc: Doc): Doc {

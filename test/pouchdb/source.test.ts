@@ -1,0 +1,105 @@
+import fc from 'fast-check';
+import { open } from 'mangrove-query';
+import { expect, test } from 'vitest';
+import { ChangeReader } from '#src/pouchdb/changes.js';
+import { PouchSource } from '#src/pouchdb/source.js';
+import { PouchStore } from '#src/pouchdb/store.js';
+import { filled, inMemory, numbered } from './harness.js';
+
+test('lanes and reading ahead give the feed that one plain read gives', async () => {
+  const rounds = fc.array(fc.uniqueArray(fc.nat(60), { maxLength: 60, size: 'max' }), { maxLength: 6 });
+  const property = fc.asyncProperty(rounds, fc.integer({ min: 1, max: 70 }), async (writes, limit) => {
+    const db = inMemory();
+    const revs = new Map();
+    for (const ids of writes) {
+      const docs = ids.map((n) => ({ _id: `d${n}`, ...revs.get(`d${n}`) }));
+      for (const { id, rev } of await db.bulkDocs(docs)) revs.set(id, { _rev: rev });
+    }
+    const { update_seq } = await db.info();
+    const reader = new ChangeReader();
+    const changes = [];
+    for (let stretch = { seq: 0, isLast: false }; !stretch.isLast; changes.push(...stretch.changes)) {
+      stretch = await reader.read(db, stretch.seq, update_seq, limit);
+    }
+    expect(changes).toEqual((await db.changes({ include_docs: true })).results);
+    expect(db.getMaxListeners()).toBe(10);
+    await db.destroy();
+  });
+  await fc.assert(property, { numRuns: 25 });
+});
+
+const follow = async (db, store?) => open({ source: new PouchSource(db, await db.id(), (design) => design), store });
+
+// Only the browser's indexeddb adapter purges, so here the database is made to look as it does after one.
+test.each([
+  ['is read from the list', [{ docId: 'doc00001', purgeSeq: 0 }]],
+  ['that the list has lost causes a rebuild', [{ docId: 'other', purgeSeq: 7 }]],
+])('a purge %s', async (_, purges) => {
+  const db = await filled(numbered(3));
+  db._purge = () => {};
+  const engine = await follow(db);
+  expect(await engine.count({ selector: {} })).toBe(3);
+
+  const { get, changes } = db;
+  db.get = (id, ...rest) => get.call(db, id === 'doc00001' ? 'gone' : id, ...rest);
+  db.changes = (options) => changes.call(db, { ...options, doc_ids: ['doc00000', 'doc00002'] });
+  await db.put({ _id: '_local/purges', purgeSeq: purges[0].purgeSeq, purges });
+  expect(await engine.count({ selector: {} })).toBe(2);
+  await engine.close();
+});
+
+async function storeOn(db) {
+  const store = new PouchStore(db);
+  await store.open();
+  return store;
+}
+
+test('the store holds what a Map holds, and leaves no old value behind', async () => {
+  const key = fc.constantFrom('a', 'b', 'c', '__proto__');
+  const operation = fc.record({ type: fc.constantFrom('put', 'put', 'del'), key, value: fc.string({ minLength: 1 }) });
+  const property = fc.asyncProperty(fc.array(fc.array(operation)), async (batches) => {
+    const db = inMemory();
+    const { bulkDocs } = db;
+    const written = new Set();
+    db.bulkDocs = (docs, ...rest) => {
+      for (const { _id } of docs) written.add(_id);
+      return bulkDocs(docs, ...rest);
+    };
+    const model = new Map();
+    const store = await storeOn(db);
+    for (const batch of batches) {
+      await store.batch(batch);
+      for (const { type, key, value } of batch) type === 'put' ? model.set(key, value) : model.delete(key);
+    }
+    written.delete('_local/directory');
+    const left = await Promise.allSettled([...written].map((id) => db.get(id)));
+    expect(left.filter(({ status }) => status === 'fulfilled')).toHaveLength(model.size);
+    expect(new Map(await (await storeOn(db)).iterator({ gte: '', lt: 'z' }).nextv(10))).toEqual(model);
+    await db.destroy();
+  });
+  await fc.assert(property, { numRuns: 30 });
+});
+
+test('two engines on one store, as in two tabs, both answer, and leave it right', async () => {
+  const [db, shelf] = [await filled(numbered(20)), await filled([])];
+  await db.createIndex({ index: { fields: ['n'] } });
+  const big = (engine) => engine.count({ selector: { n: { $gte: 10 } } });
+  const first = await follow(db, new PouchStore(shelf));
+  expect(await big(first)).toBe(10);
+  await first.close();
+
+  const stores = [new PouchStore(shelf), new PouchStore(shelf), new PouchStore(shelf)];
+  const tabs = [];
+  for (const store of stores) tabs.push(await follow(db, store));
+  // Each closes before the next loads its index, so the later ones find pages gone, and the directory changed.
+  for (const [i, tab] of tabs.entries()) {
+    await db.put({ _id: `more${i}`, n: 50 });
+    expect(await big(tab)).toBe(11 + i);
+    await tab.close();
+  }
+  expect(stores.filter(({ isOvertaken }) => !isOvertaken)).toHaveLength(1);
+
+  const last = await follow(db, new PouchStore(shelf));
+  expect(await big(last)).toBe(13);
+  await last.close();
+});
