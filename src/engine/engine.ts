@@ -1,6 +1,5 @@
 import type { Doc } from '../base/json.js';
 import { throwIfAborted } from '../base/work.js';
-import { isMangoDesign } from '../mango/definition.js';
 import { NO_LIMIT } from '../mango/request.js';
 import type { AnyDoc } from '../mango/types.js';
 import type { ViewResponse } from '../mapreduce/types.js';
@@ -10,7 +9,7 @@ import type { CallOptions, Database, ExplainOptions } from './database.js';
 import { Finder } from './finder.js';
 import { MangoIndexes } from './mango-indexes.js';
 import { type OpenOptions, resolveOptions, type Settings } from './options.js';
-import { Views } from './views.js';
+import { ViewMethods } from './view-methods.js';
 import { liveFind, liveView, Watches } from './watch.js';
 
 /** Opens a database. With no `path` or `store`, nothing outlasts the process. */
@@ -19,17 +18,16 @@ export async function open<T extends object = AnyDoc>(options: OpenOptions = {})
   const collection = await Collection.open(settings);
   try {
     // The methods check their arguments themselves, so they take `unknown`, and the interface gives users the types.
-    return methodsOf(collection, await Views.open(collection, settings), settings) as unknown as Database<T>;
+    return methodsOf(collection, await ViewMethods.open(collection, settings), settings) as unknown as Database<T>;
   } catch (error) {
     await collection.close();
     throw error;
   }
 }
 
-function methodsOf(collection: Collection, views: Views, settings: Settings): Record<keyof Database, unknown> {
+function methodsOf(collection: Collection, views: ViewMethods, settings: Settings): Record<keyof Database, unknown> {
   const watches = new Watches(collection, settings);
-  const checkDesign = async (design: Doc): Promise<void> =>
-    isMangoDesign(design) ? undefined : views.checkDesign(design);
+  const checkDesign = (design: Doc): Promise<void> => views.checkDesign(design);
   const update = async (docs: unknown): Promise<void> => {
     await collection.update(docs, checkDesign);
     const listeners = watches.settled();

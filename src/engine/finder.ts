@@ -1,7 +1,6 @@
 import type { Doc, JsonObject, MaybePromise } from '../base/json.js';
 import { abortable, throwIfAborted } from '../base/work.js';
 import { leavesOf } from '../mango/clause.js';
-import { explain } from '../mango/explain/explain.js';
 import { ID } from '../mango/field.js';
 import type { Layout } from '../mango/layout.js';
 import type { Catalog } from '../mango/plan/catalog.js';
@@ -9,8 +8,11 @@ import { DEFAULT_LIMIT, NO_LIMIT, parseQuery, type Query } from '../mango/reques
 import { answerCount, answerFind, answerInBatches, type ModeContext } from '../mango/run/answer.js';
 import type { Explanation, FindResponse } from '../mango/types.js';
 import type { CallOptions, ExplainOptions } from './database.js';
+import { Lazy } from './lazy.js';
 import type { MangoIndexes } from './mango-indexes.js';
 import type { Settings } from './options.js';
+
+const explainer = new Lazy('explain', () => import('../mango/explain/explain.js'));
 
 /** Runs Mango requests, each on one snapshot of the documents and their indexes. */
 export class Finder {
@@ -34,7 +36,10 @@ export class Finder {
 
   explain(request: unknown, call?: ExplainOptions): Promise<Explanation> {
     const query = this.parse(request);
-    const answer = (context: ModeContext) => explain(request as JsonObject, query, context, call?.analyze === true);
+    const answer = async (context: ModeContext): Promise<Explanation> => {
+      const { explain } = explainer.value ?? (await explainer.load());
+      return explain(request as JsonObject, query, context, call?.analyze === true);
+    };
     return this.run(query, call, () => true, answer);
   }
 

@@ -1,8 +1,8 @@
+import { launch } from '#launch-sandbox';
 import { asQueryError, badRequest } from '../base/errors.js';
 import { type Doc, isObject, type Json, type MaybePromise, show } from '../base/json.js';
 import { abortable, throwIfAborted } from '../base/work.js';
 import { compareByCodePoint } from '../collation/strings.js';
-import { allDocs } from '../mapreduce/all-docs.js';
 import { answer, answerPages, type Emitted, linkOf, toViewRow, type ViewTable } from '../mapreduce/answer.js';
 import { checkQuery, parseRequest, type Query, type Request } from '../mapreduce/options.js';
 import { Sandbox } from '../mapreduce/sandbox/sandbox.js';
@@ -13,7 +13,7 @@ import type { Settings } from './options.js';
 import { ViewCatalog } from './view-catalog.js';
 import { type GroupHost, type LiveView, snapshotOf, type ViewSnapshot } from './view-group.js';
 
-type Answer = ViewResponse<Doc> | { results: ViewResponse<Doc>[] };
+export type Answer = ViewResponse<Doc> | { results: ViewResponse<Doc>[] };
 
 /** A view as one query reads it. */
 interface Reading {
@@ -21,17 +21,13 @@ interface Reading {
   readonly snapshot: ViewSnapshot;
 }
 
-/** The views of a collection: those of its design documents, defined ones, temporary ones, and `_all_docs`. */
+/** The views of a collection: those of its design documents, defined ones and temporary ones. */
 export class Views {
   private readonly sandbox: Sandbox;
   private readonly catalog: ViewCatalog;
   private readonly updates: GroupHost['updates'] = new Set();
 
-  static async open(collection: Collection, settings: Settings): Promise<Views> {
-    return new Views(collection, settings);
-  }
-
-  private constructor(
+  constructor(
     private readonly collection: Collection,
     private readonly settings: Settings,
   ) {
@@ -45,13 +41,18 @@ export class Views {
   }
 
   /** Rejects a design document, of any language but `query`, that must not be written. */
-  async checkDesign(design: Doc): Promise<void> {
-    if (design.language !== 'query') await this.catalog.check(design);
+  checkDesign(design: Doc): Promise<void> {
+    return this.catalog.check(design);
   }
 
-  async query(view: unknown, options: unknown, call?: CallOptions): Promise<Answer> {
+  /** `request` is for a caller that has read the options already. */
+  async query(
+    view: unknown,
+    options: unknown,
+    call?: CallOptions,
+    request = this.parse(view, options),
+  ): Promise<Answer> {
     const signal = call?.signal;
-    const request = this.parse(view, options);
     const temporary = typeof view === 'string' ? undefined : await this.catalog.temporary(view);
     try {
       const target = temporary ?? (view as string);
@@ -67,22 +68,6 @@ export class Views {
     } finally {
       temporary?.group.code.close();
     }
-  }
-
-  async allDocs(options: unknown, call?: CallOptions): Promise<Answer> {
-    const signal = call?.signal;
-    const request = parseRequest(options, this.settings.limits, 'allDocs');
-    for (const query of request.queries) checkQuery(query, false);
-    throwIfAborted(signal);
-    const catchingUp = needsUpdate(request) ? this.collection.catchUpWithHost() : undefined;
-    if (catchingUp) await abortable(catchingUp, signal);
-    const documents = this.collection.feed.snapshot();
-    const results: ViewResponse<Doc>[] = [];
-    for (const query of request.queries) {
-      const result = await allDocs(documents, query, signal);
-      results.push(query.updateSeq ? { ...result, update_seq: this.publicSeq(documents.seq) } : result);
-    }
-    return request.isBatch ? { results } : results[0];
   }
 
   /** The snapshot is taken when the first row is asked for. */
@@ -107,19 +92,14 @@ export class Views {
     }
   }
 
-  /** Throws if `options` could never be valid. */
-  checkOptions(options: unknown): void {
-    for (const query of parseRequest(options, this.settings.limits).queries) {
-      checkQuery(query, query.reduce ?? query.groupLevel > 0);
-    }
-  }
-
   define(name: unknown, definition: unknown): Promise<void> {
     return this.catalog.define(name, definition);
   }
 
-  sandboxName(): Promise<SandboxName> {
-    return this.sandbox.name();
+  async sandboxName(): Promise<SandboxName> {
+    // Where there is only one sandbox, naming it need not fetch it.
+    const { only } = launch as { only?: SandboxName };
+    return only && (this.settings.sandbox ?? only) === only ? only : this.sandbox.name();
   }
 
   async close(): Promise<void> {
