@@ -1,44 +1,16 @@
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { Command, InvalidArgumentError } from 'commander';
 import { startCouchDB } from './couchdb.mjs';
-import { ENGINES, reasonToLeaveOut } from './engines.mjs';
+import { reasonToLeaveOut } from './engines.mjs';
 import { measure } from './measure.mjs';
+import { readOptions } from './options.mjs';
 import { publish } from './publish.mjs';
 import { describeLeftOut, describeTask, describeVerdicts } from './report.mjs';
 import { judge } from './targets.mjs';
-import { TASKS } from './tasks.mjs';
 
-function positive(text) {
-  if (!(Number.isFinite(Number(text)) && text > 0)) throw new InvalidArgumentError('Give a number above zero.');
-  return Number(text);
-}
-
-const program = new Command('npm run bench --')
-  .argument('[filters...]', 'run only the tasks whose names contain one of these')
-  .option('--docs <n>', 'how many documents', positive, 100_000)
-  .option('--seconds <n>', 'how long each engine repeats a query', positive, 1.5)
-  .option('--repeats <n>', 'how many fresh processes repeat a build', positive, 3)
-  .option('--engines <names>', 'only these engines, with commas between', (text) => text.split(','))
-  .option('--full', 'add CouchDB, PouchDB and ten times the documents')
-  .option('--out <folder>', 'where a whole run puts its table and chart (default: bench/results)')
-  .option('--write', 'put the figures and the chart into docs/')
-  .addHelpText('after', `\nTasks: ${TASKS.map(({ name }) => name).join(' ')}`)
-  .addHelpText('after', `\nEngines: ${Object.keys(ENGINES).join(' ')}`)
-  .showHelpAfterError()
-  .parse();
-const run = program.opts();
-const filters = program.args;
-
-const isWhole = filters.length === 0 && !run.engines;
-const picked = TASKS.filter(({ name }) => filters.length === 0 || filters.some((filter) => name.includes(filter)));
-const tasks = picked.filter((task) => run.full || !task.full);
-const unknown = run.engines?.find((name) => !Object.hasOwn(ENGINES, name));
-if (unknown !== undefined) program.error(`There is no engine "${unknown}".`);
-if (picked.length === 0) program.error(`No task's name contains "${filters.join('" or "')}".`);
-if (tasks.length === 0) program.error('That task runs only in bench:full.');
-if (run.write && !isWhole) program.error('--write needs a whole run, with no filter and no --engines.');
+const run = readOptions();
+const { picked, tasks, isWhole } = run;
 
 run.folder = mkdtempSync(join(tmpdir(), 'mangrove-bench-'));
 process.on('exit', () => rmSync(run.folder, { recursive: true, force: true, maxRetries: 3 }));

@@ -1,0 +1,64 @@
+// The command line: which tasks to run, and how.
+import { parseArgs } from 'node:util';
+import { ENGINES } from './engines.mjs';
+import { TASKS } from './tasks.mjs';
+
+const USAGE = `Usage: npm run bench -- [filters...] [options]
+
+  filters          run only the tasks whose names contain one of these
+  --docs N         how many documents (default: 100000)
+  --seconds N      how long each engine repeats a query (default: 1.5)
+  --repeats N      how many fresh processes repeat a build (default: 3)
+  --engines A,B    only these engines
+  --full           add CouchDB, PouchDB and ten times the documents
+  --out FOLDER     where a whole run puts its table and chart (default: bench/results)
+  --write          put the figures and the chart into docs/
+
+Tasks: ${TASKS.map(({ name }) => name).join(' ')}
+
+Engines: ${Object.keys(ENGINES).join(' ')}`;
+
+const [text, flag] = [{ type: 'string' }, { type: 'boolean' }];
+const OPTIONS = {
+  docs: text,
+  seconds: text,
+  repeats: text,
+  engines: text,
+  out: text,
+  full: flag,
+  write: flag,
+  help: flag,
+};
+
+function parse() {
+  const { values, positionals: filters } = parseArgs({ options: OPTIONS, allowPositionals: true });
+  const positive = (name, fallback) => {
+    const value = Number(values[name] ?? fallback);
+    if (!(Number.isFinite(value) && value > 0)) throw new Error(`Give a number above zero for --${name}.`);
+    return value;
+  };
+  const engines = values.engines?.split(',');
+  const isWhole = filters.length === 0 && !engines;
+  const picked = TASKS.filter(({ name }) => filters.length === 0 || filters.some((filter) => name.includes(filter)));
+  const tasks = picked.filter((task) => values.full || !task.full);
+  const unknown = engines?.find((name) => !Object.hasOwn(ENGINES, name));
+  if (unknown !== undefined) throw new Error(`There is no engine "${unknown}".`);
+  if (picked.length === 0) throw new Error(`No task's name contains "${filters.join('" or "')}".`);
+  if (tasks.length === 0) throw new Error('That task runs only in bench:full.');
+  if (values.write && !isWhole) throw new Error('--write needs a whole run, with no filter and no --engines.');
+  const sizes = { docs: positive('docs', 100_000), seconds: positive('seconds', 1.5), repeats: positive('repeats', 3) };
+  return { ...values, ...sizes, engines, isWhole, picked, tasks };
+}
+
+/** Exits after --help, or a mistake. */
+export function readOptions() {
+  try {
+    const options = parse();
+    if (!options.help) return options;
+    console.log(USAGE);
+    process.exit(0);
+  } catch ({ message }) {
+    console.error(`${message}\n\n${USAGE}`);
+    process.exit(1);
+  }
+}
