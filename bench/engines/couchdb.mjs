@@ -8,8 +8,8 @@ const CONFIG = {
   'smoosh/db_channels': 'upgrade_dbs',
   'smoosh/view_channels': 'upgrade_views',
   // A query would otherwise give up after waiting a minute for its index to be built.
-  'fabric/request_timeout': 'infinity',
-  'fabric/all_docs_timeout': 'infinity',
+  'fabric/request_timeout': '3600000',
+  'fabric/all_docs_timeout': '3600000',
 };
 
 export async function open({ server, folder }) {
