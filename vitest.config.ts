@@ -4,7 +4,12 @@ export default defineConfig(({ mode }) => ({
   test: {
     include: ['test/**/*.test.ts'],
     // These need a server, a browser or a package registry, and have scripts of their own.
-    exclude: ['test/couchdb/**', 'test/browser/**', ...(mode === 'install' ? [] : ['test/install/**'])],
+    exclude: [
+      'test/couchdb/**',
+      'test/cli/couchdb.test.ts',
+      'test/browser/**',
+      ...(mode === 'install' ? [] : ['test/install/**']),
+    ],
     setupFiles: ['test/support/seed.ts'],
     testTimeout: 60_000,
     hookTimeout: 60_000,

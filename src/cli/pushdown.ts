@@ -1,5 +1,6 @@
 /** The fields that a query can see, so that a reader need not parse the rest. In doubt, there is no list. */
 import { isArray, isObject, type JsonObject } from '../base/json.js';
+import { type Field, fieldsRead } from '../mapreduce/fields.js';
 import { type Path, splitPath } from './fields.js';
 
 type Fields = Path[] | undefined;
@@ -55,23 +56,12 @@ function named(value: unknown): Path[] {
   return isObject(value) ? Object.entries(value).flatMap(([key, inner]) => [key.split('.'), ...named(inner)]) : [];
 }
 
-const SOLE_PARAMETER = /^\s*(?:function\s*\w*\s*\(\s*(\w+)\s*\)|\(\s*(\w+)\s*\)\s*=>|(\w+)\s*=>)/;
-/** Ways to reach a function's argument without its name. */
-const INDIRECTION = /\b(arguments|eval|this|caller|prototype|getPrototypeOf|__proto__|constructor)\b|\\u/;
-
-/** There is a list only if the source mentions its parameter in no other way than `doc.a.b`. */
+/** With several functions in the source, only running it would show which of them is the map. */
 export function fieldsOfMap(source: string): Fields {
-  const [head, ...names] = SOLE_PARAMETER.exec(source) ?? [];
-  if (!head || INDIRECTION.test(source)) return undefined;
-  const chain = String.raw`(?<![\w$])${names.join('')}(?![\w$])((?:\.[\p{ID_Continue}$]+)*)`;
-  const mentions = [...source.slice(head.length).matchAll(new RegExp(chain, 'gu'))];
-  return union(
-    mentions.map(([, dotted]) => {
-      // An inherited member, such as hasOwnProperty, sees all of the object that it is on.
-      const keys = dotted.split('.').slice(1);
-      const inherited = keys.findIndex((key) => key in Object.prototype);
-      const path = inherited < 0 ? keys : keys.slice(0, inherited);
-      return path.length > 0 ? [path] : undefined;
-    }),
-  );
+  if (source.match(/\bfunction\b|=>/g)?.length !== 1) return undefined;
+  return fieldsRead([{ source, text: source.trim() }])?.flatMap(pathsOf);
+}
+
+function pathsOf({ name, fields }: Field): Path[] {
+  return fields ? fields.flatMap(pathsOf).map((path) => [name, ...path]) : [[name]];
 }

@@ -1,9 +1,9 @@
+import { BOOLEAN, COUNT, checkOptions, FUNCTION } from '../base/check-options.js';
 import { DIALECTS } from '../base/dialect.js';
 import type { QueryError } from '../base/errors.js';
 import { isObject } from '../base/json.js';
 import { type Limits, resolveLimits } from '../base/limits.js';
 import type { Rules } from '../mango/selector.js';
-import { BOOLEAN, COUNT, checkOptions, FUNCTION } from './check-options.js';
 
 export interface ConnectOptions {
   /** Keeps to CouchDB's refusals, choice of index and row order. */

@@ -1,6 +1,6 @@
+import { BOOLEAN, checkOptions, FUNCTION } from '../base/check-options.js';
 import { badRequest, messageOf } from '../base/errors.js';
 import { type Doc, isDesignId, isObject, show } from '../base/json.js';
-import { BOOLEAN, checkOptions, FUNCTION } from './check-options.js';
 import { Client } from './client.js';
 import { Patience } from './retry.js';
 import { Batch, writeBatch } from './write.js';

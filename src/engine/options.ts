@@ -1,3 +1,4 @@
+import { BOOLEAN, checkOptions, FUNCTION, type Rule } from '../base/check-options.js';
 import { DIALECTS, type Dialect, type DialectName } from '../base/dialect.js';
 import { asQueryError, badRequest, type QueryError } from '../base/errors.js';
 import { isObject, show } from '../base/json.js';
@@ -35,32 +36,23 @@ export interface Settings extends Pick<OpenOptions, 'path' | 'store' | 'source' 
 
 const isFunction = (value: unknown): boolean => typeof value === 'function';
 
-const RULES: Readonly<Record<keyof OpenOptions, readonly [expected: string, test: (value: unknown) => boolean]>> = {
+const RULES: Readonly<Record<keyof OpenOptions, Rule>> = {
   path: ['the name of a folder', (value) => typeof value === 'string' && value !== ''],
   store: ['an abstract-level store', (value) => isObject(value) && isFunction(value.batch)],
   source: ['an object with a changes method', (value) => isObject(value) && isFunction(value.changes)],
-  strict: ['true or false', (value) => typeof value === 'boolean'],
+  strict: BOOLEAN,
   dialect: ['"couchdb" or "pouchdb"', (value) => value === 'couchdb' || value === 'pouchdb'],
   sandbox: ['"isolated-vm" or "quickjs"', (value) => value === 'isolated-vm' || value === 'quickjs'],
   limits: ['an object', isObject],
-  onProgress: ['a function', isFunction],
-  onError: ['a function', isFunction],
+  onProgress: FUNCTION,
+  onError: FUNCTION,
 };
 
-function check(options: unknown): void {
-  if (!isObject(options)) {
-    throw badRequest('bad_request', `open takes an object such as { path: "data" }, got ${show(options)}.`);
+function check(options: OpenOptions): void {
+  if (typeof options === 'string') {
+    throw badRequest('bad_request', `open takes an object of options. Write { path: ${show(options)} }.`);
   }
-  for (const [name, value] of Object.entries(options)) {
-    if (!Object.hasOwn(RULES, name)) {
-      const known = Object.keys(RULES).join(', ');
-      throw badRequest('bad_request', `open has no option ${show(name)}. Use one of: ${known}.`);
-    }
-    const [expected, test] = RULES[name as keyof OpenOptions];
-    if (value !== undefined && !test(value)) {
-      throw badRequest('bad_request', `The option ${name} must be ${expected}, got ${show(value)}.`);
-    }
-  }
+  checkOptions('open', options, RULES);
   if (options.path && options.store) throw badRequest('bad_request', 'Give open either path or store, not both.');
 }
 

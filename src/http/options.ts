@@ -1,5 +1,5 @@
+import { COUNT, checkOptions, type Rule } from '../base/check-options.js';
 import { badRequest } from '../base/errors.js';
-import { COUNT, checkOptions, type Rule } from '../couchdb/check-options.js';
 
 export interface HandlerOptions {
   /** The database's name in URLs. The default is `db`. */

@@ -14,7 +14,7 @@ test.each([
 
 test.each([
   ['doc => emit(doc.a.b, doc.prénom)', [['a', 'b'], ['prénom']]],
-  ['function (d) { if (d.a) d.b.forEach((x) => emit(x, 1)); }', [['a'], ['b', 'forEach']]],
+  ['function (d) { if (d.a) emit(d.b.join(), 1); }', [['a'], ['b']]],
   ['doc => emit(doc.a.hasOwnProperty("b"))', [['a']]],
   ['doc => emit(doc.a, doc)', undefined],
   ['doc => emit(doc["a"])', undefined],
@@ -25,6 +25,7 @@ test.each([
   ['function (doc) { emit(arguments[0].a); }', undefined],
   ['function (doc) { emit(eval("do" + "c").a); }', undefined],
   ['doc => emit(d\\u006fc.a)', undefined],
+  ['function first(d) { return d.a; } function (doc) { emit(doc.b, first(doc)); }', undefined],
 ])('the map %s reads %j', (source, fields) => expect(fieldsOfMap(source)).toEqual(fields));
 
 test('a pipeline has a list of fields only once it has summed its documents up by name', () => {

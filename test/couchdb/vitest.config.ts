@@ -4,7 +4,7 @@ import base from '../../vitest.config.ts';
 export default defineConfig((env) => ({
   test: {
     ...base(env).test,
-    include: ['test/couchdb/**/*.test.ts'],
+    include: ['test/couchdb/**/*.test.ts', 'test/cli/couchdb.test.ts'],
     exclude: [],
     globalSetup: ['test/couchdb/setup.ts'],
     maxWorkers: 2,

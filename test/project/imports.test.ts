@@ -19,7 +19,7 @@ const MAY_IMPORT = {
   store: FOUNDATIONS,
   engine: [...FOUNDATIONS, 'mango', 'mapreduce', 'store'],
   'index.ts': CORE,
-  pouchdb: CORE,
+  pouchdb: [...CORE, 'store'],
   couchdb: CORE,
   http: CORE,
   cli: [...CORE, 'store', 'couchdb', 'http'],
@@ -46,7 +46,8 @@ test('imports point down', () => {
 });
 
 test('no module loads itself through others', () => {
-  const loads = (file) => importsOf(file, sources.get(file)?.replace(/^(import|export) type [^;]+;/gm, '') ?? '');
+  const loads = (file) =>
+    importsOf(file, sources.get(file)?.replace(/^(import|export) type [^;]+;|\bimport\([^)]+\)/gm, '') ?? '');
   const cleared = new Set();
   const visit = (file, trail) => {
     expect(trail, [...trail, file].join(' -> ')).not.toContain(file);

@@ -1,5 +1,5 @@
-import { badRequest } from '../base/errors.js';
-import { isObject, show } from '../base/json.js';
+import { badRequest } from './errors.js';
+import { isObject, show } from './json.js';
 
 export type Rule = readonly [expected: string, test: (value: unknown) => boolean];
 
