@@ -1,5 +1,6 @@
+import type { Dialect } from '../base/dialect.js';
 import { badRequest } from '../base/errors.js';
-import { isObject, type Json, show } from '../base/json.js';
+import { isArray, isObject, type Json, show } from '../base/json.js';
 
 /** A path into a document. */
 export interface Field {
@@ -38,6 +39,17 @@ const interned = (key: string): string => Object.keys({ [key]: true })[0];
 function fieldAt(path: readonly string[]): Field {
   const name = path.map((key) => key.replace(/\.|^\$|\[(?=\]$)/g, '\\$&')).join('.');
   return { name, path, read: readerOf(path) };
+}
+
+/** The field as `dialect` reads it. */
+export function inDialect(field: Field, { hasLength }: Dialect): Field {
+  if (!hasLength || field.path.at(-1) !== 'length') return field;
+  const readOwner = readerOf(field.path.slice(0, -1));
+  const read: Field['read'] = (value) => {
+    const owner = readOwner(value);
+    return typeof owner === 'string' || isArray(owner) ? owner.length : field.read(value);
+  };
+  return { ...field, read };
 }
 
 export const ID: Field = parseField('_id');

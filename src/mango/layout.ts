@@ -11,7 +11,7 @@ import type { Row } from '../btree/rows.js';
 import { COLLATIONS, type Collation } from '../collation/collate.js';
 import { type Clause, EVERYTHING } from './clause.js';
 import type { IndexDefinition } from './definition.js';
-import { type Field, ID, ITSELF, parseField } from './field.js';
+import { type Field, ID, ITSELF, inDialect, parseField } from './field.js';
 import { compileClause } from './match.js';
 import { put, withoutNested } from './project.js';
 import { parseSelector, type Rules } from './selector.js';
@@ -35,11 +35,13 @@ export type MangoRow = Row<Doc | undefined>;
 export interface Layout {
   /** Absent for `_all_docs`. */
   readonly definition?: IndexDefinition;
-  /** Every column named. A document that lacks one has no row. */
+  /** Every column named. A document that lacks one has no row, unless the index is dense. */
   readonly declared: readonly Column[];
   /** The columns in a row's key. */
   readonly columns: readonly Column[];
   readonly filter: Clause;
+  /** Whether a missing field is held as null, so that a null in a key may stand for either. */
+  readonly isDense?: boolean;
 }
 
 export const ID_LAYOUT: Layout = { declared: [], columns: [], filter: EVERYTHING };
@@ -55,14 +57,16 @@ export function layoutOf(definition: IndexDefinition, mode: Mode): Layout {
   // CouchDB sorts an `_id` column by ICU. By default it is left to the rows' own order, which is by bytes.
   const idColumn = mode.strict ? -1 : declared.findIndex(({ field }) => field.name === ID.name);
   const columns = idColumn < 0 ? declared : declared.slice(0, idColumn);
-  return { definition, declared, columns, filter: parseSelector(definition.filter, mode) };
+  const filter = parseSelector(definition.filter, mode);
+  return { definition, declared, columns, filter, isDense: mode.dialect.missingSortsAsNull };
 }
 
-function parseColumn(name: string, { strict }: Mode): Column {
+function parseColumn(name: string, { strict, dialect }: Mode): Column {
+  const parse = (text: string): Field => inDialect(parseField(text), dialect);
   // To CouchDB, `tags[]` is just a field that no document has.
   const [outermost, ...inner] = strict ? [name] : name.split(/(?<!\\)\[\](?=\.|$|\[\])/);
-  const inElements = inner.map((part) => (part === '' ? ITSELF : parseField(part.slice(1))));
-  return { field: parseField(outermost), inElements };
+  const inElements = inner.map((part) => (part === '' ? ITSELF : parse(part.slice(1))));
+  return { field: parse(outermost), inElements };
 }
 
 export function cellOf(key: Json, column: number, { columns }: Layout): Json {
@@ -76,8 +80,11 @@ export function rowMaker(layout: Layout, rules: Rules): (doc: Doc, value: Doc | 
   const { compare } = collationOf(rules);
   const spread = columns.findIndex(isArrayColumn);
   const keyOf = (cells: Json[]): Json => (cells.length === 1 ? cells[0] : cells);
-  const reads = columns.map(({ field }) => field.read);
-  const has = (doc: Doc): boolean => declared.every(({ field }) => field.read(doc) !== undefined);
+  const readerOf = (column: Column): Field['read'] =>
+    layout.isDense && !isArrayColumn(column) ? (doc) => column.field.read(doc) ?? null : column.field.read;
+  const reads = columns.map(readerOf);
+  const needs = declared.map(readerOf);
+  const has = (doc: Doc): boolean => needs.every((read) => read(doc) !== undefined);
 
   // This case exists only for speed.
   if (declared.length === 1 && columns.length === 1 && spread < 0) {

@@ -2,7 +2,7 @@ import { badRequest } from '../base/errors.js';
 import { DESIGN_PREFIX, isArray, isDesignId, isObject, type JsonObject, show } from '../base/json.js';
 import { type Bookmark, NO_BOOKMARK, readBookmark } from './bookmark.js';
 import type { Clause } from './clause.js';
-import { type Field, parseField } from './field.js';
+import { type Field, inDialect, parseField } from './field.js';
 import { MAX_SORT_FIELDS, type SortField } from './order.js';
 import { parseSelector, type Rules } from './selector.js';
 
@@ -43,7 +43,7 @@ export function parseQuery(request: unknown, rules: Rules, defaultLimit: number)
   if (r !== undefined && !(Number.isInteger(r) && (r as number) > 0)) {
     throw badRequest('invalid_pos_integer', `r must be an integer of 1 or more, got ${show(r)}.`);
   }
-  return {
+  const query: Query = {
     selector: parseSelector(request.selector, rules),
     sort: sort === undefined ? [] : parseSort(sort, 'sort').map(toSortField),
     fields: fields === undefined ? undefined : parseFields(fields),
@@ -55,6 +55,17 @@ export function parseQuery(request: unknown, rules: Rules, defaultLimit: number)
     allowFallback: request.allow_fallback !== false,
     wantsStats: request.execution_stats === true,
     isStale: request.update === false || stale === 'ok',
+  };
+  return rules.dialect.hasLength ? withFieldsOf(rules, query) : query;
+}
+
+function withFieldsOf({ dialect }: Rules, { sort, fields, after, ...rest }: Query): Query {
+  const adapt = (field: Field): Field => inDialect(field, dialect);
+  return {
+    ...rest,
+    sort: sort.map(({ field, descending }) => ({ field: adapt(field), descending })),
+    fields: fields?.map(adapt),
+    after: after && { ...after, fields: after.fields.map(adapt) },
   };
 }
 

@@ -4,7 +4,7 @@ import { badRequest, messageOf, type QueryError } from '../base/errors.js';
 import { asJson, isArray, isObject, type Json, setOwn, show } from '../base/json.js';
 import { type Limits, limitExceeded } from '../base/limits.js';
 import { type Clause, EVERYTHING, hasValue, type Leaf, NOTHING, type Test } from './clause.js';
-import { type Field, ID, ITSELF, parseField } from './field.js';
+import { type Field, ID, ITSELF, inDialect, parseField } from './field.js';
 import { compileRegex, type Regex } from './regex/index.js';
 import { badPattern } from './regex/reader.js';
 
@@ -32,12 +32,13 @@ const OPPOSITES: Partial<Record<Test['op'], Test['op']>> = {
   $nin: '$in',
 };
 
-export function parseSelector(selector: unknown, { limits, dialect }: Rules): Clause {
+export function parseSelector(selector: unknown, rules: Rules): Clause {
+  const { dialect } = rules;
   if (!isPlainData(selector)) {
     throw badRequest('invalid_selector_json', `A selector must be an object such as {"a": 1}, got ${show(selector)}.`);
   }
   if (Object.keys(selector).length === 0) return EVERYTHING;
-  const clause = new (dialect.pouchSelectors ? PouchParser : Parser)(limits).condition(selector, ITSELF, false, 1);
+  const clause = new (dialect.pouchSelectors ? PouchParser : Parser)(rules).condition(selector, ITSELF, false, 1);
   if (clause.kind === 'leaf' && clause.field === ITSELF) {
     const { op } = clause.test;
     throw badRequest('invalid_selector', `${op} has no field to test. Write {"field": {"${op}": ...}}.`);
@@ -56,8 +57,13 @@ function isPlainData(value: unknown): value is Record<string, unknown> {
 class Parser {
   private size = 0;
   protected isInsideMatch = false;
+  private readonly limits: Limits;
+  private readonly dialect: Dialect;
 
-  constructor(private readonly limits: Limits) {}
+  constructor({ limits, dialect }: Rules) {
+    this.limits = limits;
+    this.dialect = dialect;
+  }
 
   condition(input: unknown, field: Field, negated: boolean, depth: number): Clause {
     const keys = isPlainData(input) && typeof input.toJSON !== 'function' ? Object.keys(input) : [];
@@ -66,7 +72,8 @@ class Parser {
     const members = keys.map((key) => {
       const value = (input as Record<string, unknown>)[key];
       if (key.startsWith('$')) return this.operator(key, value, field, negated, depth);
-      return this.condition(value, parseField(field === ITSELF ? key : `${field.name}.${key}`), negated, depth + 1);
+      const inner = parseField(field === ITSELF ? key : `${field.name}.${key}`);
+      return this.condition(value, inDialect(inner, this.dialect), negated, depth + 1);
     });
     return members.length === 1 ? members[0] : { kind: negated ? 'or' : 'and', of: members };
   }

@@ -29,7 +29,7 @@ export class ViewCode {
     sandbox: Sandbox,
     private readonly context: ViewContext,
   ) {
-    this.program = new Program(sandbox, specs.flatMap(sourcesOf), lib);
+    this.program = new Program(sandbox, specs.flatMap(sourcesOf), lib, context.dialect.looseMaps);
     this.views = specs.map((spec) => this.compile(spec));
   }
 

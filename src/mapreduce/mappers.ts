@@ -81,6 +81,7 @@ export function sandboxedMapper(
           const outcome = outcomes[item * views.length + v];
           if (typeof outcome === 'string') return void onError(threw('map', mapCulprit(name, id), outcome));
           if (isDeeperThan(outcome, limits.documentDepth + 1)) throw exceeded(limits, 'documentDepth', name, id);
+          if (outcome.length % 2 === 1) onError(threw('map', mapCulprit(name, id), String(outcome.at(-1))));
           return rowsOf(id, outcome, context);
         }),
       );

@@ -79,6 +79,8 @@ export class Link {
   watch(db: Pouch, start: (engine: Database) => () => void): Promise<() => void> {
     return this.run(db, async (engine) => {
       const { update_seq } = await db.info();
+      // LevelDB counts a write before it can be read. This waits its turn behind that write.
+      await db.allDocs({ limit: 0 });
       const stop = start(engine);
       this.watchers++;
       this.source.startSignals(update_seq);

@@ -31,8 +31,8 @@ export function orderingOf(request: Options, indexes: readonly IndexDescription[
   const conditions = conditionsOf(request.selector as Json, new Map());
   const suitable = indexes.filter((index) => suits(columnsOf(index), conditions, sorted));
   const overlap = (index: IndexDescription): number => columnsOf(index).filter((name) => conditions.has(name)).length;
-  const isUsable = (index: IndexDescription): boolean => conditions.has(columnsOf(index)[0].split('[]')[0]);
-  const named = namedIndex(request.use_index, suitable, indexes.filter(isUsable));
+  const usable = indexes.filter((index) => conditions.has(columnsOf(index)[0]?.split('[]')[0]));
+  const named = namedIndex(request.use_index, suitable, usable);
   const index = named ?? suitable.toSorted((a, b) => overlap(b) - overlap(a))[0];
 
   const columns = index ? columnsOf(index) : [];
@@ -41,10 +41,9 @@ export function orderingOf(request: Options, indexes: readonly IndexDescription[
   const keepsIndexOrder =
     !columns.some((name) => name.includes('[]')) &&
     (sort.length === 0 || (suitable.includes(index) && isAnsweredByRange(columns, conditions)));
-  const isCertain = (name: string): unknown => conditions.get(name)?.some((op) => op === '$in' || RANGES.includes(op));
-  const rest = columns.filter((name) => !sorted.includes(name) && isCertain(name));
   // Fields after `_id` decide nothing, but an index serves only a query that mentions all of its fields.
-  const tail = keepsIndexOrder ? [...rest, '_id'] : ['_id', ...rest];
+  const names = new Set([...(keepsIndexOrder ? columns : []), '_id', ...columns, ...usable.flatMap(columnsOf)]);
+  const tail = [...names].filter((name) => !sorted.includes(name));
   return {
     sort: [...sort, ...tail.map((name) => ({ [name]: direction }))],
     use_index: named?.ddoc ? [named.ddoc, named.name] : undefined,

@@ -1,5 +1,6 @@
 /** Selectors as PouchDB takes them. Apps match the texts of these refusals, so they are pouchdb-find's. */
 import { isArray, isObject, setOwn } from '../base/json.js';
+import { MAX_DEPTH } from '../base/limits.js';
 import { PouchError } from './errors.js';
 
 const TYPES: readonly unknown[] = ['null', 'boolean', 'number', 'string', 'array', 'object'];
@@ -38,14 +39,12 @@ function checkOperand(op: string, operand: unknown, isRemote: boolean): void {
   }
 }
 
-/** Deeper than any limit of the engine's, which is left to refuse it. */
-const MAX_DEPTH = 1001;
-
 /** Checks a selector, and makes JSON of it: `undefined` is no condition, and a RegExp is its source after its flags. */
 export function readSelector(value: unknown, isRemote: boolean): unknown {
   function read(value: unknown, isLiteral: boolean, depth: number): unknown {
     if (typeof value === 'number' && !Number.isFinite(value)) return Math.sign(value) * Number.MAX_VALUE || null;
-    if (depth > MAX_DEPTH) return value;
+    if (depth > MAX_DEPTH)
+      throw new PouchError(400, 'limit_exceeded', 'The selector is nested too deeply. Is there a cycle?');
     if (isArray(value)) return Array.from(value, (member) => read(member ?? null, isLiteral, depth + 1));
     if (!isObject(value) || value instanceof RegExp || typeof value.toJSON === 'function') return value;
     const copy = {};

@@ -9,10 +9,16 @@
  * fail to write and go on in memory. They may find a value gone, but never a wrong one.
  */
 import { QueryError } from '../base/errors.js';
-import type { LevelIterator, LevelStore, Operation } from '../store/level.js';
 import { getIfThere, hasStatus, type Pouch } from './pouch.js';
 
 const DIRECTORY = '_local/directory';
+
+type Operation = { type: 'put'; key: string; value: string } | { type: 'del'; key: string };
+
+interface Entries {
+  nextv(size: number): Promise<[key: string, value: string][]>;
+  close(): Promise<void>;
+}
 
 interface Directory {
   readonly _rev?: string;
@@ -24,7 +30,8 @@ interface Directory {
 
 const idOf = (name: string): string => `_local/${name}`;
 
-export class PouchStore implements LevelStore {
+/** It has the methods that docs/storage.md asks of a store. */
+export class PouchStore {
   /** Set once another tab has written. */
   isOvertaken = false;
 
@@ -50,7 +57,7 @@ export class PouchStore implements LevelStore {
     return done;
   }
 
-  iterator({ gte, lt }: { gte: string; lt: string }): LevelIterator {
+  iterator({ gte, lt }: { gte: string; lt: string }): Entries {
     const left = [...this.names].filter(([key]) => key >= gte && key < lt).sort(([a], [b]) => (a < b ? -1 : 1));
     // The engine takes an empty value for a damaged one, and builds that index again.
     const read = async ([key, name]: [string, string]): Promise<[string, string]> => [

@@ -4,7 +4,7 @@ import type { Field } from '../field.js';
 import { type Column, holds, isArrayColumn, type Layout } from '../layout.js';
 import { ID_ORDER, type Order } from '../order.js';
 import type { Arrangement, Plan } from './plan.js';
-import type { Range, Scan } from './scan.js';
+import { type Range, type Scan, tells } from './scan.js';
 
 /** What every plan for one query must do. */
 export interface Goal {
@@ -25,15 +25,16 @@ export function arrange(scans: readonly Scan[], goal: Goal): Plan {
   const isUnion = scans.length > 1;
   const hasRepeats = isUnion || repeatsDocuments(first);
   const isHeld = (field: Field): boolean => scans.every(({ index }) => holds(index.layout, field));
+  const isTold = (field: Field): boolean => scans.every((scan) => tells(scan, field));
   const ownOrder = isUnion ? ID_ORDER : orderOf(first.index.layout, goal.conditions, false);
   const order = goal.order === 'none' ? ID_ORDER : (goal.order ?? ownOrder);
   const filter = !isUnion ? first.residual : scans.some((scan) => scan.residual.length > 0) ? goal.conditions : [];
   const mustHave = goal.optional.filter((field) => !isHeld(field));
   const isCovered =
-    goal.output?.every(isHeld) === true &&
+    goal.output?.every(isTold) === true &&
     mustHave.length === 0 &&
     order.by.every(({ field }) => isHeld(field)) &&
-    filter.every((condition) => leavesOf(condition).every(({ field }) => isHeld(field)));
+    filter.every((condition) => leavesOf(condition).every(({ field }) => isTold(field)));
   const arrangement = goal.order === 'none' ? 'none' : arrangementOf(scans, hasRepeats, order, goal.conditions);
   const size = scans.reduce((sum, scan) => sum + scan.size, 0);
   return { scans, size, hasRepeats, order, arrangement, filter, mustHave, isCovered };

@@ -179,7 +179,7 @@ export function implies(facts: readonly Clause[], goal: Clause, collation: Colla
   }
   return facts.some((fact) => {
     if (fact.kind === 'or') return fact.of.every((branch) => implies(membersOf('and', branch), goal, collation));
-    return fact.kind === 'leaf' && fact.field.name === field?.name && jsonEquals(toSelector(fact), toSelector(goal));
+    return firstField(fact)?.name === field?.name && jsonEquals(toSelector(fact), toSelector(goal));
   });
 }
 

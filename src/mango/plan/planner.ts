@@ -113,7 +113,12 @@ class Planner {
     const needsProof = layout.filter !== EVERYTHING && !isNamed;
     if (this.mode.strict) return needsProof ? 'is_partial' : couchObjection(layout, this.query);
     const isCertain = (field: Field): boolean => field.name === ID.name || facts.some((fact) => requires(fact, field));
-    if (!layout.declared.every((column) => isArrayColumn(column) || isCertain(column.field))) return 'field_mismatch';
+    // A dense index has every match. It is weighed if its first column is of some use.
+    const isSortedBy = ({ name }: Field): boolean => this.query.sort.some(({ field }) => field.name === name);
+    const needed = layout.isDense
+      ? layout.declared.slice(0, isNamed ? 0 : 1).filter(({ field }) => !isSortedBy(field))
+      : layout.declared;
+    if (!needed.every((column) => isArrayColumn(column) || isCertain(column.field))) return 'field_mismatch';
     return needsProof && !implies(facts, layout.filter, this.collation) ? 'is_partial' : undefined;
   }
 
@@ -175,26 +180,32 @@ const sizeOf = (scans: readonly Scan[]): number => scans.reduce((sum, { size }) 
 
 const isFullScan = (scan: Scan): boolean => !scan.index.layout.definition && readsEveryRow(scan);
 
-function goalOf(query: Query, { strict }: Mode, purpose: 'find' | 'count'): Goal {
+function goalOf(query: Query, mode: Mode, purpose: 'find' | 'count'): Goal {
   const { selector, sort, after } = query;
+  const { strict, dialect } = mode;
   if (strict && sort.some(({ descending }) => descending !== sort[0].descending)) {
     throw badRequest('unsupported_mixed_sort', 'Sorts currently only support a single direction for all fields.');
   }
   const conditions = membersOf('and', selector);
-  const isOptional = (field: Field): boolean => field.name !== ID.name && !requires(selector, field);
+  const isOptional = (field: Field): boolean =>
+    !dialect.missingSortsAsNull && field.name !== ID.name && !requires(selector, field);
   const ordered = after ? [...sort.map(({ field }) => field), ...after.fields] : sort.map(({ field }) => field);
   return {
     conditions,
     optional: ordered.filter(
       (field, i) => isOptional(field) && ordered.findIndex((it) => it.name === field.name) === i,
     ),
-    order: purpose === 'count' && !after ? 'none' : orderFor(query, conditions, strict),
+    order: purpose === 'count' && !after ? 'none' : orderFor(query, conditions, mode),
     output: purpose === 'count' ? [] : query.fields,
     wanted: query.skip + query.limit,
   };
 }
 
-function orderFor({ sort, after, selector }: Query, conditions: readonly Clause[], strict: boolean): Order | undefined {
+function orderFor(
+  { sort, after, selector }: Query,
+  conditions: readonly Clause[],
+  { strict, dialect }: Mode,
+): Order | undefined {
   const otherQuery = (): Error =>
     badRequest(
       'invalid_bookmark',
@@ -204,7 +215,7 @@ function orderFor({ sort, after, selector }: Query, conditions: readonly Clause[
     if (!after) return undefined;
     const isKnown = (field: Field): boolean =>
       field.name === ID.name || requires(selector, field) || sort.some((it) => it.field.name === field.name);
-    if (!after.fields.every(isKnown)) throw otherQuery();
+    if (!dialect.missingSortsAsNull && !after.fields.every(isKnown)) throw otherQuery();
     const descending = sort[0]?.descending ?? false;
     return { by: after.fields.map((field) => ({ field, descending })), idDescending: descending };
   }

@@ -3,11 +3,11 @@ import type { Json } from '../../base/json.js';
 import type { Span } from '../../btree/rows.js';
 import type { Collation, Compare } from '../../collation/collate.js';
 import { type Clause, EVERYTHING, membersOf } from '../clause.js';
-import { ID } from '../field.js';
+import { type Field, ID } from '../field.js';
 import { type Column, cellOf, holds, isArrayColumn, type MangoRow } from '../layout.js';
 import { commonBounds, elementBounds, ID_COLLATION, implies } from './bounds.js';
 import type { Catalog, Index } from './catalog.js';
-import { type Interval, isAbove, isBelow, isPoint } from './intervals.js';
+import { type Interval, inexact, isAbove, isBelow, isEmpty, isPoint, point } from './intervals.js';
 
 interface Box {
   /** Bounds on the leading columns, the id last. All but the last are single values. */
@@ -30,6 +30,23 @@ export interface Scan {
 }
 
 export const readsEveryRow = ({ allowed }: Scan): boolean => allowed[0]?.bounds.length === 0;
+
+const startsAtNull = ({ low, lowOpen }: Interval): boolean => low === null && !lowOpen;
+
+/** Whether each row of the scan tells the value of `field`, and that its document has one. */
+export function tells({ index: { layout }, ranges }: Pick<Scan, 'index' | 'ranges'>, field: Field): boolean {
+  if (!holds(layout, field)) return false;
+  if (!layout.isDense || field.name === ID.name) return true;
+  const column = layout.columns.findIndex((it) => it.field.name === field.name && !isArrayColumn(it));
+  return ranges.every(({ bounds }) => bounds[column] && !startsAtNull(bounds[column]));
+}
+
+/** In a dense index, the rows at null need a second look. Set apart, they cost nothing when there are none. */
+function withNullApart(bounds: readonly Interval[], compare: Compare<Json>): readonly Interval[] {
+  if (bounds.length === 0 || !startsAtNull(bounds[0])) return bounds;
+  const above = { ...bounds[0], lowOpen: true };
+  return [inexact(point(null)), ...(isEmpty(above, compare) ? [] : [above]), ...bounds.slice(1)];
+}
 
 /** A column is left to the filter rather than multiply the ranges past this. */
 const MAX_RANGE_PRODUCT = 4096;
@@ -74,7 +91,9 @@ export class Scanner {
       if (open === 0) break;
       const { bounds, used } = this.limitOn(columns[depth], conditions, onElements);
       if (!bounds || (open > 1 && open * bounds.length > MAX_RANGE_PRODUCT)) break;
-      boxes = extend(boxes, depth, bounds, this.compareAt(depth, index));
+      const compare = this.compareAt(depth, index);
+      const mayLack = index.layout.isDense && depth < columns.length && !isArrayColumn(columns[depth]);
+      boxes = extend(boxes, depth, mayLack ? withNullApart(bounds, compare) : bounds, compare);
       usedByColumn.push(used);
     }
     this.effort += boxes.length;
@@ -128,14 +147,15 @@ export class Scanner {
   }
 
   private residualOf(
-    { layout }: Index,
+    index: Index,
     conditions: readonly Clause[],
     ranges: readonly Range[],
     usedByColumn: readonly (readonly Clause[])[],
   ): Clause[] {
+    const { layout } = index;
     const decided = usedByColumn.filter((_, column) => ranges.every(({ bounds }) => bounds[column]?.exact));
     const isOnColumn = (it: Clause): boolean =>
-      it.kind === 'leaf' && it.test.op === '$exists' && it.test.operand && holds(layout, it.field);
+      it.kind === 'leaf' && it.test.op === '$exists' && it.test.operand && tells({ index, ranges }, it.field);
     const left = conditions.filter((it) => !decided.some((used) => used.includes(it)) && !isOnColumn(it));
     if (layout.filter === EVERYTHING) return left;
     const facts = membersOf('and', layout.filter);

@@ -93,7 +93,7 @@ export class Execution {
     // A host's document may be newer than its row. It must pass all over again, and still belong where the row is.
     const ordered = order.by
       .map(({ field }) => field)
-      .filter((field) => !mustHave.some((it) => it.name === field.name));
+      .filter((field) => !context.mode.dialect.missingSortsAsNull && !mustHave.some((it) => it.name === field.name));
     const narrowing = scans.length === 1 ? [scans[0].index.layout.filter] : [];
     const matches = compileClause(allOf([query.selector, ...narrowing, ...ordered.map(hasValue)]), context.mode);
     const keepsPlace = (doc: Doc, row: MangoRow): boolean =>

@@ -2,11 +2,12 @@
  * The code that runs inside the sandbox, around the user's functions. It is text so that no bundler rewrites it.
  *
  * It evaluates to `(setup) => (task, input) => output`, all of them JSON text:
- * - `setup` is `{ sources, lib, limits }`.
+ * - `setup` is `{ sources, lib, limits, isLoose }`, the last for PouchDB's rules.
  * - `task` is `[kind, positions in sources, milliseconds]`, and `input` is an array with one item on each line.
  * - `output` is an array with an entry for each item and function. It ends early once the time or the space for
  *   one reply is used up. An entry is an array (a map's keys and values in turn, a reducer's one result, or a
- *   compiled function's text), a string (what the function threw), `{ limit }` or `{ uncompiled }`.
+ *   compiled function's text), a string (what the function threw), `{ limit }` or `{ uncompiled }`. A loose map that
+ *   throws keeps its array, with what it threw as an odd last member.
  * An empty task repeats the last output. User code can reach and spoil all of this, so the host checks the output.
  */
 export const GUEST: string = String.raw`(function (setup) {
@@ -16,7 +17,7 @@ export const GUEST: string = String.raw`(function (setup) {
   const { isArray } = Array;
   const { now } = Date;
   const { Error, Function, String } = globalThis;
-  const { sources, lib, limits } = parse(setup);
+  const { sources, lib, limits, isLoose } = parse(setup);
   const REPLY_LENGTH = 1 << 22;
 
   // These hold memory that no limit counts, or run code between calls.
@@ -30,18 +31,32 @@ export const GUEST: string = String.raw`(function (setup) {
         overflowed = true;
         throw new Error('Too many rows.');
       }
-      emitted.push(key, value);
+      if (isLoose) emitted.push(copyOf(key), copyOf(value));
+      else emitted.push(key, value);
     },
     sum(values) {
+      if (isLoose && isArray(values) && values.some(isArray)) return sumByPosition(values);
       let total = 0;
       for (const name in values) total += values[name];
       return total;
     },
     log() {},
     isArray,
-    toJSON: (value) => stringify(value),
+    toJSON: (value) => (isLoose ? parse(value) : stringify(value)),
     require: (path) => load(path, []),
   });
+
+  if (isLoose) globalThis.console ??= new Proxy({}, { get: () => () => {} });
+
+  function copyOf(value) {
+    return typeof value === 'object' && !(value instanceof Error) ? parse(stringify([value]))[0] : value;
+  }
+
+  function sumByPosition(values) {
+    const totals = [0];
+    for (const value of values) (isArray(value) ? value : [value]).forEach((n, i) => (totals[i] = (totals[i] ?? 0) + n));
+    return totals;
+  }
 
   const modules = new Map();
 
@@ -165,7 +180,11 @@ export const GUEST: string = String.raw`(function (setup) {
     try {
       fn(doc);
     } catch (thrown) {
-      if (!overflowed) return failure(thrown);
+      if (!overflowed) {
+        const entry = failure(thrown);
+        if (!isLoose || entry[0] !== '"') return entry;
+        emitted.push(parse(entry));
+      }
     }
     if (overflowed) return past('emitRows');
     return emitted.length === 0 ? '[]' : entryOf(emitted, 'emitBytes', emitsTooMuch);
@@ -193,10 +212,11 @@ export const GUEST: string = String.raw`(function (setup) {
     let output = '';
     const items = parse(input);
     for (let item = 0; item < items.length; item++) {
-      const doc = kind === 'map' && deepFreeze(items[item]);
+      const doc = kind === 'map' && (isLoose ? items[item] : deepFreeze(items[item]));
       for (let i = 0; i < positions.length; i++) {
         const fn = compiled[positions[i]];
-        output += (output === '' ? '[' : ',') + (kind === 'map' ? map(fn, doc) : reduce(fn, items[item], input, item));
+        const own = isLoose && i + 1 < positions.length ? copyOf(doc) : doc;
+        output += (output === '' ? '[' : ',') + (kind === 'map' ? map(fn, own) : reduce(fn, items[item], input, item));
       }
       if (output.length > REPLY_LENGTH || now() > deadline) break;
     }

@@ -48,9 +48,10 @@ export class Program {
     private readonly sandbox: Sandbox,
     readonly sources: readonly string[],
     lib: Json = null,
+    isLoose = false,
   ) {
     const { limits } = sandbox;
-    const setup = JSON.stringify({ sources, lib, limits });
+    const setup = JSON.stringify({ sources, lib, limits, isLoose });
     this.realm = { id: ++realmCount, setup, memoryMb: limits.sandboxMemoryMb };
   }
 
