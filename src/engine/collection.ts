@@ -9,14 +9,19 @@ import { admitAll, isLocalId } from './admit.js';
 import type { IndexInfo } from './database.js';
 import { Documents } from './documents.js';
 import { GroupCommit } from './group-commit.js';
-import { Host, type HostCatchUp } from './host.js';
+import type { Host, HostCatchUp } from './host.js';
+import { Lazy } from './lazy.js';
 import type { Settings } from './options.js';
-import { SourceReader } from './source-reader.js';
+import type { Source } from './source.js';
+import type { SourceReader } from './source-reader.js';
 
 export type { HostCatchUp };
 
 /** A commit of this many writes has no need to pause. */
 const SMALL_COMMIT = 64;
+
+const follower = new Lazy('sources', () => Promise.all([import('./host.js'), import('./source-reader.js')]));
+const persistence = new Lazy('storage', () => import('../store/storage.js'));
 
 /** Hears of each batch of changes as it becomes visible. It must not throw. */
 export type CommitListener = (changes: readonly Change[]) => void;
@@ -28,8 +33,8 @@ export class Collection {
   private readonly listeners = new Set<CommitListener>();
   private readonly writes = new GroupCommit((writes) => this.commit(writes));
   private readonly closing = new AbortController();
-  private readonly reader: SourceReader | undefined;
-  private readonly host: Host | undefined;
+  private reader: SourceReader | undefined;
+  private host: Host | undefined;
   private storage: Storage | undefined;
   private unsubscribe: (() => void) | undefined;
   private whenClosed: Promise<void> | undefined;
@@ -59,19 +64,12 @@ export class Collection {
       },
     });
     this.feed = this.documents;
-    this.reader = source && new SourceReader(source, settings, this.closed);
-    this.host =
-      this.reader &&
-      new Host(this.reader, {
-        documents: this.documents,
-        commit: (writes, state) => this.commit(writes, state),
-        saveOwnDesigns: (designs) => this.storage?.saveOwnDesigns(designs),
-      });
   }
 
   static async open(settings: Settings): Promise<Collection> {
     const collection = new Collection(settings);
     try {
+      if (settings.source) await collection.follow(settings.source);
       if (settings.path || settings.store) await collection.restore();
       collection.subscribe();
       return collection;
@@ -149,8 +147,18 @@ export class Collection {
     await this.storage.close();
   }
 
+  private async follow(source: Source): Promise<void> {
+    const [{ Host }, { SourceReader }] = await follower.load();
+    this.reader = new SourceReader(source, this.settings, this.closed);
+    this.host = new Host(this.reader, {
+      documents: this.documents,
+      commit: (writes, state) => this.commit(writes, state),
+      saveOwnDesigns: (designs) => this.storage?.saveOwnDesigns(designs),
+    });
+  }
+
   private async restore(): Promise<void> {
-    const { Storage } = await import('../store/storage.js');
+    const { Storage } = await persistence.load();
     this.storage = await Storage.open(this.settings, this.documents);
     const { contents, ownDesigns } = await this.storage.read();
     await finishPaced(this.documents.restore(contents));
