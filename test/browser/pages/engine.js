@@ -1,0 +1,2 @@
+export { find, mapReduce, open } from 'mangrove-query';
+export * from './orders.js';

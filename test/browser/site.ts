@@ -1,0 +1,90 @@
+// A site of one script, bundled as an app's would be, and a real Chromium to visit it.
+import { once } from 'node:events';
+import { existsSync } from 'node:fs';
+import { createServer } from 'node:http';
+import { basename, delimiter, join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { build } from 'esbuild';
+import { chromium } from 'playwright-core';
+import { afterAll, expect, onTestFinished } from 'vitest';
+
+function findChromium() {
+  const folders = (process.env.PATH ?? '').split(delimiter);
+  const paths = ['chromium', 'chromium-browser', 'google-chrome'].flatMap((name) => folders.map((f) => join(f, name)));
+  const path = process.env.CHROMIUM_BIN ?? paths.find(existsSync);
+  if (!path) throw new Error('There is no chromium on PATH. Install it, or set CHROMIUM_BIN to its path.');
+  return path;
+}
+
+const browser = await chromium.launch({ executablePath: findChromium(), args: ['--disable-gpu', '--disable-quic'] });
+afterAll(() => browser.close());
+
+/** Files by their path on the site. Nothing is external, aliased or polyfilled. */
+async function bundle(contents) {
+  const { metafile, outputFiles, warnings } = await build({
+    stdin: { contents, resolveDir: fileURLToPath(new URL('.', import.meta.url)) },
+    outdir: 'site',
+    entryNames: 'app',
+    format: 'esm',
+    platform: 'browser',
+    bundle: true,
+    splitting: true,
+    minify: true,
+    metafile: true,
+    write: false,
+  });
+  expect(warnings).toEqual([]);
+  const inputsOf = (name) => Object.entries(metafile.outputs[`site/${name}`].inputs);
+  const sourcesOf = (name) => inputsOf(name).flatMap(([source, { bytesInOutput }]) => (bytesInOutput ? source : []));
+  return new Map(
+    outputFiles.map(({ path, text }) => [`/${basename(path)}`, { text, sources: sourcesOf(basename(path)) }]),
+  );
+}
+
+/** Each site has an origin of its own, and so starts with empty storage. */
+export async function siteOf(script, { csp } = {}) {
+  const files = await bundle(script);
+  const fetched = new Set();
+  const server = createServer(({ url }, response) => {
+    const file = files.get(url);
+    if (csp) response.setHeader('content-security-policy', csp);
+    if (url === '/') return response.setHeader('content-type', 'text/html').end('<!doctype html><button>Go</button>');
+    if (!file || site.isBroken) return response.writeHead(404).end();
+    fetched.add(file);
+    response.setHeader('content-type', 'text/javascript').end(file.text);
+  });
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  const context = await browser.newContext({ baseURL: `http://127.0.0.1:${server.address().port}` });
+  const uncaught = [];
+  context.on('weberror', (error) => uncaught.push(error.error()));
+  onTestFinished(async () => {
+    await context.close();
+    server.close();
+    expect(uncaught).toEqual([]);
+  });
+
+  const site = {
+    isBroken: false,
+    /** Whether the browser has fetched code from a source file whose path matches. */
+    hasFetched: (pattern) => [...fetched].some(({ sources }) => sources.some((source) => pattern.test(source))),
+    async blankTab() {
+      const page = await context.newPage();
+      await page.goto('/');
+      return page;
+    },
+    /** A tab in which the script's exports are globals. */
+    tab: async () => start(await site.blankTab()),
+  };
+  return site;
+}
+
+async function start(page) {
+  // As text, because the test runner rewrites `import()` in code.
+  await page.evaluate("import('/app.js').then((app) => void Object.assign(globalThis, app))");
+  return page;
+}
+
+export async function reload(page) {
+  await page.reload();
+  await start(page);
+}
