@@ -4,6 +4,10 @@ import type { Limits } from '../base/limits.js';
 import { ARRAY_RULES, find } from '../mango/arrays.js';
 import type { Selector } from '../mango/types.js';
 
+import { Lazy } from './lazy.js';
+
+const mingo = new Lazy('aggregation', () => import('./mingo.js'));
+
 /**
  * Runs a pipeline. A leading `$match` is a Mango selector, which `matching` answers. mingo runs the other stages.
  * There is one collection, so every `from` and `coll` means this one.
@@ -19,7 +23,7 @@ export async function aggregate(
   const docs = await matching(leads ? pipeline[0].$match : {});
   if (stages.length === 0) return [...docs];
   const whole = !leads ? docs : joins(stages) ? await matching({}) : [];
-  const { runStages } = await import('./mingo.js');
+  const { runStages } = await mingo.load();
   return runStages(docs, stages, whole, limits);
 }
 

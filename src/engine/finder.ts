@@ -51,10 +51,11 @@ export class Finder {
 
   private run<R>(
     query: Query,
-    { signal }: CallOptions = {},
+    call: CallOptions | undefined,
     isNeeded: (layout: Layout) => boolean,
     answer: (context: ModeContext) => Promise<R>,
   ): Promise<R> {
+    const signal = call?.signal;
     throwIfAborted(signal);
     const answerOn = (catalog: Catalog): Promise<R> => answer({ catalog, mode: this.settings, signal });
     const catalog: MaybePromise<Catalog> = this.indexes.catalog(isNeeded, query.isStale, signal);

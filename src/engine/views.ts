@@ -98,7 +98,7 @@ export class Views {
 
   async sandboxName(): Promise<SandboxName> {
     // Where there is only one sandbox, naming it need not fetch it.
-    const { only } = launch as { only?: SandboxName };
+    const { only } = launch;
     return only && (this.settings.sandbox ?? only) === only ? only : this.sandbox.name();
   }
 

@@ -29,7 +29,7 @@ async function start(sandbox: SandboxName | undefined): Promise<Started> {
 }
 
 /** QuickJS runs on the caller's thread, since a Web Worker would need a file of its own in every app's bundle. */
-const launchHere: Launch = (_sandbox, onReply) => {
+export const launch: Launch = (_sandbox, onReply) => {
   const pacer = new Pacer();
   let hasEnded = false;
   const send = serve(start, async (reply) => {
@@ -44,6 +44,6 @@ const launchHere: Launch = (_sandbox, onReply) => {
   return { send, end };
 };
 
-export const launch = Object.assign(launchHere, { only: 'quickjs' satisfies SandboxName });
+launch.only = 'quickjs';
 
 export const warn = (message: string): void => console.warn(message);

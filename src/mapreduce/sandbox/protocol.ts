@@ -40,4 +40,8 @@ export interface Channel {
   end(): Promise<void>;
 }
 
-export type Launch = (sandbox: SandboxName | undefined, onReply: (reply: Reply) => void) => Channel;
+export interface Launch {
+  (sandbox: SandboxName | undefined, onReply: (reply: Reply) => void): Channel;
+  /** Set where there is just one sandbox. */
+  only?: SandboxName;
+}

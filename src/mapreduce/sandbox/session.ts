@@ -4,6 +4,7 @@
  * Items go in batches, on a short clock. If a batch faults, each of its items runs again in a call of its own with
  * the whole of `limits.sandboxMs`. So a worker that was killed loses nothing, and an error names its document.
  */
+import { launch } from '#launch-sandbox';
 import { badRequest, type ErrorDetails, QueryError } from '../../base/errors.js';
 import { isArray, isObject, type Json, type JsonObject } from '../../base/json.js';
 import { type Limits, limitExceeded } from '../../base/limits.js';
@@ -176,8 +177,10 @@ function errorOf({ kind, message }: Fault, { subject, ...details }: Culprit, lim
     case 'killed':
       return new QueryError(500, 'sandbox_crashed', `${subject} brought the sandbox down: ${message}.`, details);
     case 'unavailable': {
-      const cure = 'Check that its package is installed, and on Node that mangrove-query is left out of any bundle.';
-      return new QueryError(500, 'sandbox_unavailable', `The sandbox did not start: ${message}. ${cure}`);
+      const cure = launch.only
+        ? ''
+        : ' Check that its package is installed, and mangrove-query left out of any bundle.';
+      return new QueryError(500, 'sandbox_unavailable', `The sandbox did not start: ${message}.${cure}`);
     }
   }
 }
