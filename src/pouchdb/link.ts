@@ -33,6 +33,9 @@ export class Link {
   /** The update that `stale: 'update_after'` began, for each view. As in PouchDB, later queries wait for it. */
   readonly lateUpdates = new Map<string, Promise<unknown>>();
 
+  /** How far the feed had been read when each view was last brought up to date in this run. */
+  readonly viewSeqs = new Map<string, Json>();
+
   private engine!: Database;
   private store: PouchStore | undefined;
   private readonly progress: ProgressReporter;
@@ -48,6 +51,10 @@ export class Link {
     const link = new Link(new PouchSource(db, id, keepsPouchRules(db) ? asPouchReadsIt : (design) => design));
     await link.start(db);
     return link;
+  }
+
+  get seq(): Json {
+    return this.source.seq;
   }
 
   /** Events go to the handle that made the latest call. */

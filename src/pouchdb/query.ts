@@ -26,7 +26,14 @@ export function splitViewName(name: string): [design: string, view: string] {
 
 export async function query(db: Pouch, subject: unknown, given: Options): Promise<Answer> {
   const { link, view, options } = await translate(db, subject, given);
-  const ask = (options: ViewOptions): Promise<Answer> => link.run(db, (engine) => engine.query(view, options));
+  async function ask(options: ViewOptions): Promise<Answer> {
+    const answer = await link.run(db, (engine) => engine.query(view, options));
+    if (typeof view !== 'string') return answer;
+    const isStale = options.stale || (options.update ?? true) !== true;
+    if (!isStale) link.viewSeqs.set(view, link.seq);
+    // The engine gives the host's latest sequence, which a stale index has not reached.
+    return isStale && 'update_seq' in answer ? { ...answer, update_seq: { seq: link.viewSeqs.get(view) } } : answer;
+  }
   if (typeof view !== 'string')
     return link.temporaryViews.run(async () => present(db, await ask(options), given, options));
   if (!options.stale || !keepsPouchRules(db)) return present(db, await ask(options), given, options);

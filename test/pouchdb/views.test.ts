@@ -92,6 +92,7 @@ test('a stale answer is the index as it is', async () => {
   expect(await total(db, { stale: 'ok' })).toBeUndefined();
   expect(await total(db)).toBe(6);
   await db.put({ _id: 'x', n: 10 });
+  expect((await db.query('d/n', { stale: 'ok', update_seq: true })).update_seq).toBe(5);
   expect(await total(db, { stale: 'update_after' })).toBe(6);
   expect(await total(db, { stale: 'ok' })).toBe(16);
 });
