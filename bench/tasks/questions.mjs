@@ -103,7 +103,8 @@ export async function build(db, view, options = {}) {
 
 export async function loadWithView(db, context) {
   await load(db, context);
-  await build(db, BY_DAY, { reduce: false, limit: 1 });
+  // The first reduction is part of the build, and is timed there. PouchDB keeps none, so it is spared that long wait.
+  await build(db, BY_DAY, context.engine === 'pouchdb' ? { reduce: false, limit: 1 } : {});
 }
 
 /** The parts of a task that repeats `query`, with an index on `field` if one is given. */
