@@ -21,8 +21,6 @@ export async function open({ folder }) {
     outExtension: { '.js': '.mjs' },
     format: 'esm',
     platform: 'browser',
-    // Only the lazy chunk for IndexedDB imports it, so it adds nothing to the size.
-    external: ['events'],
     bundle: true,
     splitting: true,
     minify: true,
