@@ -29,7 +29,10 @@ const REQUEST_MS = 30_000;
 const SILENCE_MS = 300_000;
 const GRACE_MS = 3000;
 
-/** Serves `db` over HTTP. For speed, @hono/node-server puts lighter `Request` and `Response` classes in the globals. */
+/**
+ * Serves `db` over HTTP. For speed, @hono/node-server puts lighter `Request` and `Response` classes in the globals.
+ * Node's `fetch` keeps to its own, so a follower in this process is not affected.
+ */
 export async function listen<T extends object>(db: Database<T>, options: ListenOptions = {}): Promise<Listening> {
   const { port = 5984, host = '127.0.0.1', ...handlerOptions } = options;
   const { name, prefix, password } = resolveOptions(handlerOptions);

@@ -1,5 +1,5 @@
 import { QueryError } from '../base/errors.js';
-import { isObject } from '../base/json.js';
+import { isObject, type Json } from '../base/json.js';
 import { Pacer } from '../base/work.js';
 
 const HEADERS = {
@@ -24,8 +24,18 @@ export function failure(thrown: unknown): Response {
   return json({ error, reason }, status, status === 401 ? { 'www-authenticate': 'Basic realm="mangrove"' } : undefined);
 }
 
-/** The answer to a query, which may be too large to turn into one string. */
-export function answer(body: object): Response {
+/** Clients expect `update_seq` to be text or a number. A follower's is a checkpoint, with its server's in `since`. */
+function withPlainSeq(body: { update_seq?: Json; results?: object[] }): object {
+  const { update_seq, results } = body;
+  if (results) return { results: results.map(withPlainSeq) };
+  if (typeof update_seq !== 'object') return body;
+  const seq = (isObject(update_seq) ? update_seq.since : undefined) ?? update_seq ?? 0;
+  return { ...body, update_seq: typeof seq === 'object' ? JSON.stringify(seq) : seq };
+}
+
+/** One of the engine's answers, which may be too large to turn into one string. */
+export function answer(result: object): Response {
+  const body = withPlainSeq(result);
   if (rowCount(body) <= ROWS_AT_ONCE) return json(body);
   const pieces = piecesOf(body);
   const encoder = new TextEncoder();

@@ -74,7 +74,7 @@ function routesOf(db: Database, { name, maxBodyBytes }: Settings): Record<string
     '/_up': { GET: () => json({ status: 'ok', seeds: {} }) },
     '/_all_dbs': { GET: () => json([name]) },
     '/:db': {
-      GET: async () => json({ db_name: name, ...(await db.info()), instance_start_time: '0', props: {} }),
+      GET: async () => answer({ db_name: name, ...(await db.info()), instance_start_time: '0', props: {} }),
       POST: async (c) => json((await writeDesigns(db, [await body(c)]))[0], 201),
       PUT: refuse(
         () => new QueryError(412, 'file_exists', 'The database could not be created, the file already exists.'),

@@ -1,5 +1,6 @@
 import { gzipSync } from 'node:zlib';
 import { open } from 'mangrove-query';
+import { connect } from 'mangrove-query/couchdb';
 import createHandler from 'mangrove-query/http';
 import nano from 'nano';
 import PouchDB from 'pouchdb';
@@ -135,4 +136,28 @@ test('a host can mount the handler under a path and a name of its own', async ()
   expect((await handler(new Request('https://app.example.com/zoo/ant'))).status).toBe(404);
   expect((await handler(new Request('https://other.example.com/couch/zoo/ant'))).status).toBe(400);
   await db.close();
+});
+
+test.each([
+  [{ identity: 'zoo 1 0', since: '7-abc', drained: null }, '7-abc'],
+  [[1, 2], '[1,2]'],
+  [7, 7],
+])("a follower's checkpoint %j is served as the sequence %j", async (seq, update_seq) => {
+  const source = { changes: (since) => ({ docs: since ? [] : [design, ant], seq, done: true }) };
+  const { url } = await served({}, [], { source });
+  for (const path of ['', '/_all_docs?update_seq=true', '/_design/zoo/_view/byLegs?update_seq=true']) {
+    expect((await ask(url + path))[1].update_seq).toBe(update_seq);
+  }
+  const [, { results }] = await ask(`${url}/_all_docs/queries`, post({ queries: [{ update_seq: true }] }));
+  expect(results[0].update_seq).toBe(update_seq);
+});
+
+test("CouchDB's client still works in a process whose Request and Response a server has replaced", async () => {
+  const many = Array.from({ length: 500 }, (_, i) => ({ _id: `bug${i}`, legs: i }));
+  const remote = await connect((await served({}, [design, ...many])).url);
+  expect(await remote.get('bug7')).toEqual(many[7]);
+  await expect(remote.query('zoo/none')).rejects.toMatchObject({ status: 404 });
+  const rows = [];
+  for await (const row of remote.stream('zoo/byLegs', { reduce: false })) rows.push(row);
+  expect(ids(rows)).toEqual(ids(many));
 });
