@@ -9,7 +9,8 @@ type Fields = Path[] | undefined;
 const PASSING_STAGES = ['$match', '$sort', '$unwind', '$skip', '$limit', '$addFields', '$set'];
 /** After one of these, nothing is left of a document but what the stage named. */
 const SUMMING_STAGES = ['$group', '$count', '$sortByCount', '$bucket', '$bucketAuto'];
-const READS_UNNAMED_FIELDS = /\$(\$ROOT|\$CURRENT|getField|jsonSchema)/;
+/** To mingo, a bare `$`, and `$$this` where nothing binds it, are the whole document too. */
+const READS_UNNAMED_FIELDS = /\$(\$ROOT|\$CURRENT|\$this|getField|jsonSchema)|"\$[".]/;
 
 function union(lists: readonly Fields[]): Fields {
   return lists.includes(undefined) ? undefined : (lists as Path[][]).flat();

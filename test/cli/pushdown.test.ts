@@ -38,6 +38,8 @@ test('a pipeline has a list of fields only once it has summed its documents up b
     [{ $match: { a: 1 } }],
     [{ $project: { a: 0 } }, group],
     [{ $group: { _id: 1, all: { $push: '$$ROOT' } } }],
+    [{ $group: { _id: 1, all: { $push: '$$this' } } }],
+    [{ $group: { _id: '$' } }],
     [{ $group: { _id: { $getField: 'a' } } }],
     [group, { $lookup: { from: 'x', localField: '_id', foreignField: 'z', as: 'y' } }],
   ]) {
