@@ -41,11 +41,14 @@ export async function push(
   const { overwrite = false, onProgress, signal } = options;
   const client = new Client(url);
   const patience = new Patience(RETRY_MS);
-  const empty = await client.create(signal);
+  // Not before there is something to write, so that input that cannot be read leaves no database behind.
+  let created: Promise<boolean> | undefined;
   const result: PushResult = { written: 0, unchanged: 0, conflicts: [], failed: [] };
 
   async function write(batch: readonly Doc[]): Promise<void> {
     if (batch.length === 0) return;
+    created ??= client.create(signal);
+    const empty = await created;
     const outcomes = await patience.run(() => writeBatch(client, batch, { overwrite, empty, signal }), signal);
     for (const [id, outcome] of outcomes) {
       if (outcome === 'differs') result.conflicts.push(id);
@@ -76,5 +79,6 @@ export async function push(
   // Last, so that the server builds each index once, and no validation function judges the older documents.
   for (const design of designs) await write(add(design));
   await write(batch.take());
+  if (!created) await client.create(signal);
   return result;
 }

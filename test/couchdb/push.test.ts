@@ -1,5 +1,5 @@
 import { open } from 'mangrove-query';
-import { push } from 'mangrove-query/couchdb';
+import { connect, push } from 'mangrove-query/couchdb';
 import { expect, test } from 'vitest';
 import { design, orders } from '../../bench/orders.mjs';
 import { direct, idsOf, newDatabase, newUrl } from './databases.ts';
@@ -83,4 +83,16 @@ test("the engine's indexes work on the server, and its array indexes do no harm 
     expect(idsOf(await couch.find({ selector, limit: 200 })).sort()).toEqual(expected);
   }
   await db.close();
+});
+
+test('input that cannot be read leaves no database behind, but empty input makes one', async () => {
+  const url = newUrl();
+  function* broken() {
+    yield { _id: 'a' };
+    throw new Error('broken input');
+  }
+  await expect(push(broken(), url)).rejects.toThrow('broken input');
+  await expect(connect(url)).rejects.toMatchObject({ status: 404 });
+  await push([], url);
+  expect((await (await connect(url)).info()).doc_count).toBe(0);
 });
