@@ -100,11 +100,25 @@ describe('serve and push', () => {
     expect(await once(child, 'exit')).toEqual([0, null]);
   });
 
+  test('following a database that is missing, or with a wrong password, fails at once and makes no store', async () => {
+    const { url } = await serve([ODD], { MANGROVE_PASSWORD: 'secret' });
+    for (const [wrong, message] of [
+      [`${url.replace('//', '//me:secret@')}x`, 'does not exist'],
+      [url.replace('//', '//me:guess@'), 'incorrect. Give a URL such as http://user:password@127.0.0.1'],
+    ]) {
+      const result = await mangrove('serve', wrong, '--port', '0', '--store', 'unmade');
+      expect(result).toMatchObject({ status: 1, stdout: '', stderr: expect.stringContaining(message) });
+    }
+    expect(existsSync(join(cwd, 'unmade'))).toBe(false);
+  });
+
   test.each([
     [['find', 'http://me:se/cret@127.0.0.1/db']],
     [['push', 'http://me:secret@127.0.0.1/db', ODD]],
     [['serve', 'me:secret@127.0.0.1/db']],
     [['serve', ODD, '--pasword=secret']],
+    [['find', ODD, 'me:secret@127.0.0.1/db']],
+    [['find', ODD, '--limit', `http://me:${'secret'.repeat(20)}@127.0.0.1/db`]],
   ])('a password in the wrong place is not printed (%#)', async (args) => {
     const { status, stderr } = await mangrove(...args);
     expect(status).toBe(1);

@@ -10,11 +10,14 @@ interface Options extends IdOptions, Pick<ListenOptions, 'name' | 'port' | 'host
   readonly store?: string;
 }
 
+const CHECK_MS = 3000;
+
 export async function run(operands: string[], options: Options): Promise<void> {
   const { store } = options;
   // A server runs for long, so it tells of every trouble as it happens.
   const onError = ({ message }: Error): void => note(message);
   if (operands.length === 1 && isUrl(operands[0])) {
+    await checkDatabase(operands[0]);
     const source = (await import('../../couchdb/index.js')).couchSource(operands[0]);
     return withDatabase({ source, path: store, onError }, (db) => serve(db, options));
   }
@@ -25,6 +28,14 @@ export async function run(operands: string[], options: Options): Promise<void> {
   await withDatabase({ onError }, async (db) => {
     await db.update(await readAllIdentified(operands, options));
     await serve(db, options);
+  });
+}
+
+/** A wrong name or password is a mistake. A server that is down is not: the follower waits for it. */
+async function checkDatabase(url: string): Promise<void> {
+  const { Client } = await import('../../couchdb/client.js');
+  await new Client(url).info({ timeoutMs: CHECK_MS }).catch((error) => {
+    if (error.status < 500) throw error;
   });
 }
 

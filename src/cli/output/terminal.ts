@@ -3,8 +3,9 @@ import { fstatSync } from 'node:fs';
 
 /** Control characters, line separators, and the marks that reorder text. */
 const UNSAFE = /[\p{Cc}\u2028\u2029\u202a-\u202e\u2066-\u2069]/gu;
-/** A URL typed in the wrong place ends up in messages about files and options. */
-const CREDENTIALS = /(?<=:\/\/)\S*@|(?<!\S)[\w.-]+:\S*@(?=[\w.-]+[:/])/g;
+/** A URL typed in the wrong place ends up in messages: whole, cut short, or with no scheme. The example may stay. */
+const CREDENTIALS =
+  /(?<=:\/\/)(?!user:password@)(?:\S*@|[^\s/:]*:[^\s/]*(?=\.{3}))|(?<![^\s"{])[\w.-]+:(?!\/\/)\S*@(?=[\w.-]+[:/])/g;
 const NAMED_ESCAPES: Readonly<Record<string, string>> = { '\n': '\\n', '\r': '\\r', '\t': '\\t' };
 
 const PROGRESS_DELAY_MS = 500;
