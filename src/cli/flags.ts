@@ -20,6 +20,11 @@ export function flag(usage: string, help: string, value?: Value): Flag {
   return { usage, help, value };
 }
 
+/** Where an option's value is kept: `--header-line` gives `headerLine`. */
+export function keyOf(name: string): string {
+  return name.slice(2).replace(/[-_](.)/g, (_, letter) => letter.toUpperCase());
+}
+
 export function oneOf(choices: readonly string[]): Value {
   return {
     expected: `one of ${choices.join(', ')}`,

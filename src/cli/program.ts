@@ -3,7 +3,7 @@ import { readFileSync } from 'node:fs';
 import { badRequest } from '../base/errors.js';
 import { show } from '../base/json.js';
 import { COMMANDS } from './commands.js';
-import type { Flag } from './flags.js';
+import { type Flag, keyOf } from './flags.js';
 import { closest } from './hints.js';
 import { write } from './output/terminal.js';
 
@@ -38,7 +38,7 @@ async function parse(name: string, words: string[]): Promise<{ operands: string[
       const [typed, attached] = word.split(/=(.*)/s);
       const flag = flags.get(typed.replaceAll('_', '-'));
       if (!flag) throw await unknown('option', typed, flags.keys(), `mangrove ${name}`);
-      const key = typed.slice(2).replace(/[-_](.)/g, (_, letter) => letter.toUpperCase());
+      const key = keyOf(typed);
       const takesNext = attached === undefined && flag.usage.includes(' ') && !words[0]?.startsWith('--');
       options[key] = flagValue(flag, takesNext ? words.shift() : attached, options[key]);
     }

@@ -214,3 +214,19 @@ describe.concurrent('output', () => {
     expect(screen.split('\r\x1b[K').at(-1)).toBe('{"key":null,"value":406}\n');
   });
 });
+
+test('--at counts the pages that have nothing there', async () => {
+  const pages = jsonLines([{ data: { items: [{ n: 1 }] } }, { error: 'slow down' }, { data: { items: [] } }]);
+  expect(await mangrove('find', file('pages.json', pages), '--at', 'data.items')).toMatchObject({
+    stdout: '{"n":1}\n',
+    stderr: 'mangrove: pages.json: left out 1 value with nothing at data.items.\n',
+  });
+});
+
+test("explain's advice reads the file as explain did", async () => {
+  const name = file('prices.txt', 'zip\tprice\n10001\t1,5\n');
+  const flags = ['--text', 'zip', '--decimal-comma', '--separator', 'tab'];
+  const { stdout } = await mangrove('explain', name, '{price: 1.5}', ...flags);
+  const { rows } = await sh(`(${stdout.split('with an index:')[1]}) > /dev/null; mangrove find store '{price: 1.5}'`);
+  expect(rows).toMatchObject([{ zip: '10001', price: 1.5 }]);
+});

@@ -1,6 +1,7 @@
 import type { Explanation, FindRequest, PlanExplanation, PlanStep } from '../../mango/types.js';
 import { parseQuery, type QueryOptions } from '../arguments.js';
 import { FileQuery } from '../file-query.js';
+import { INPUT, keyOf } from '../flags.js';
 import type { InputOptions } from '../input/types.js';
 import { commandLine, drawPlan, fieldList } from '../output/plan.js';
 import { type OutputOptions, printObject } from '../output/print.js';
@@ -80,8 +81,18 @@ async function print(
       ? ['An index would help:', commandLine('index', 'create', source, fields)]
       : [
           'To ask this often, keep a store with an index:',
-          commandLine('import', ...source, 'store'),
+          commandLine('import', ...source, 'store', ...inputFlags(options)),
           commandLine('index', 'create', 'store', fields),
         ];
   await write(`\n${advice.join('\n')}\n`);
+}
+
+/** The options that reading these files took. */
+function inputFlags(options: InputOptions): string[] {
+  return INPUT.flatMap(({ usage }) => {
+    const [name, placeholder] = usage.split(' ');
+    const value = options[keyOf(name) as keyof InputOptions];
+    if (value === undefined) return [];
+    return placeholder ? [name, typeof value === 'object' ? fieldList(value) : String(value)] : [name];
+  });
 }

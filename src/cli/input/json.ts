@@ -1,7 +1,7 @@
 import { badRequest } from '../../base/errors.js';
 import type { JsonObject } from '../../base/json.js';
 import { joinPath, type Path, splitPath } from '../fields.js';
-import { note } from '../output/terminal.js';
+import { note, plural } from '../output/terminal.js';
 import { type Unwrap, unwrapperFor } from './exports.js';
 import { syntaxError } from './json-errors.js';
 import { findDocuments, severalArrays, survey } from './json-layout.js';
@@ -62,30 +62,37 @@ export class JsonReader {
       this.guess = await findDocuments(window);
     }
     const path = this.guess ?? splitPath(options.at?.replace(/^\.|\[\]$/g, '') ?? '');
+    let lacking = 0;
     for (let byte = await this.nextByte(); byte !== undefined; byte = await this.nextByte()) {
       if (this.guess && this.reachedPath) {
         throw window.error(window.at, `more follows the first object. Add --at ${joinPath(path)}, or --input jsonl.`);
       }
-      if (path.length > 0) yield* this.descend(path, []);
-      else yield* this.documents(byte === OPEN_ARRAY);
+      if (path.length === 0) yield* this.documents(byte === OPEN_ARRAY);
+      else if (!(yield* this.descend(path, []))) lacking++;
     }
     if (path.length > 0 && !this.reachedPath) {
       const arrays = this.passed.map(joinPath).join(', ');
       const hint = arrays ? `It has arrays of objects at: ${arrays}.` : 'Check the path, or leave --at out.';
       throw badRequest('bad_input', `${window.name} has nothing at ${joinPath(path)}. ${hint}`);
     }
+    if (lacking > 0) note(`${window.name}: left out ${plural(lacking, 'value')} with nothing at ${joinPath(path)}.`);
     this.unwrap?.finish();
   }
 
-  /** Walks the value at the window's start, which lies at `here`, towards `path`. */
-  private async *descend(path: Path, here: Path): Batches {
+  /** Walks the value at the window's start, which lies at `here`, towards `path`. Says whether it got there. */
+  private async *descend(path: Path, here: Path): AsyncGenerator<Batch, boolean> {
     const { window } = this;
     const byte = await this.nextByte();
     if (here.length === path.length) {
       this.reachedPath = true;
-      return yield* byte === OPEN_ARRAY ? this.documents(true) : this.documents(false, 1);
+      yield* byte === OPEN_ARRAY ? this.documents(true) : this.documents(false, 1);
+      return true;
     }
-    if (byte !== OPEN_OBJECT && byte !== OPEN_ARRAY) return await this.pass(here);
+    if (byte !== OPEN_OBJECT && byte !== OPEN_ARRAY) {
+      await this.pass(here);
+      return false;
+    }
+    let reached = false;
     const close = byte === OPEN_OBJECT ? CLOSE_OBJECT : CLOSE_ARRAY;
     window.at++;
     for (let index = 0; (await this.nextByte()) !== close; index++) {
@@ -97,10 +104,11 @@ export class JsonReader {
         key = JSON.parse(window.text(at, end));
         return skipColon(bytes, end);
       });
-      if (key === path[here.length]) yield* this.descend(path, [...here, key]);
+      if (key === path[here.length]) reached = (yield* this.descend(path, [...here, key])) || reached;
       else await this.pass([...here, key]);
     }
     window.at++;
+    return reached;
   }
 
   private async pass(here: Path): Promise<void> {
