@@ -1,7 +1,7 @@
 import type { Doc, JsonObject, MaybePromise } from '../base/json.js';
 import { abortable, throwIfAborted } from '../base/work.js';
-import { leavesOf } from '../mango/clause.js';
-import { ID } from '../mango/field.js';
+import { EVERYTHING, leavesOf } from '../mango/clause.js';
+import { type Field, ID } from '../mango/field.js';
 import type { Layout } from '../mango/layout.js';
 import type { Catalog } from '../mango/plan/catalog.js';
 import { DEFAULT_LIMIT, NO_LIMIT, parseQuery, type Query } from '../mango/request.js';
@@ -63,11 +63,20 @@ export class Finder {
   }
 }
 
-/** An index with a field that the query never mentions cannot serve it, and so need not catch up. */
-function mayServe({ selector, sort }: Query): (layout: Layout) => boolean {
+/**
+ * An index need not catch up if it has a field that the query never mentions, or a filter on other fields alone.
+ * One that the query names always must, since whether it is used can change the answer.
+ */
+function mayServe({ selector, sort, useIndex }: Query): (layout: Layout) => boolean {
   let mentioned: Set<string> | undefined;
-  return ({ declared }) => {
-    mentioned ??= new Set([{ field: ID }, ...leavesOf(selector), ...sort].map(({ field }) => field.name));
-    return declared.every(({ field }) => mentioned?.has(field.name));
+  const isMentioned = ({ field }: { field: Field }): boolean => {
+    mentioned ??= new Set([{ field: ID }, ...leavesOf(selector), ...sort].map((it) => it.field.name));
+    return mentioned.has(field.name);
+  };
+  return ({ definition, declared, filter }) => {
+    if (useIndex && useIndex.ddoc === definition?.ddoc && (useIndex.name ?? definition.name) === definition.name) {
+      return true;
+    }
+    return declared.every(isMentioned) && (filter === EVERYTHING || leavesOf(filter).some(isMentioned));
   };
 }

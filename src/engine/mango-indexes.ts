@@ -9,7 +9,7 @@ import {
   type MaybePromise,
   show,
 } from '../base/json.js';
-import { Queue } from '../base/work.js';
+import { abortable, Queue, throwIfAborted } from '../base/work.js';
 import { catchUp } from '../btree/catch-up.js';
 import type { DocumentSnapshot } from '../btree/feed.js';
 import type { RowIndex } from '../btree/row-index.js';
@@ -79,16 +79,23 @@ export class MangoIndexes {
     const { feed } = this.collection;
     if (this.complete?.documents.seq === feed.seq) return this.complete;
     const needed = (): Entry[] => this.entries.filter(({ layout }) => isNeeded(layout));
-    if (needed().every(({ index }) => index.seq === feed.seq)) return this.catalogAt(feed.snapshot());
-    return this.updates.run(() => this.update(needed(), signal));
+    if (needed().every(({ index }) => index.seq === feed.seq)) return this.catalogAt(feed.snapshot(), this.entries);
+    return this.updates.run(() => this.update(needed, signal));
   }
 
-  private async update(entries: readonly Entry[], signal: AbortSignal | undefined): Promise<Catalog> {
+  private async update(needed: () => readonly Entry[], signal: AbortSignal | undefined): Promise<Catalog> {
     const { feed, shelf, closed } = this.collection;
-    for (const { index } of entries) {
-      const loading = shelf.load(index);
-      if (loading) await loading;
-    }
+    // Indexes may be edited during any wait. The query keeps to those of its snapshot, since it may name a partial one.
+    let all: readonly Entry[];
+    let entries: readonly Entry[];
+    do {
+      all = this.entries;
+      entries = needed();
+      for (const { index } of entries) {
+        const loading = shelf.load(index);
+        if (loading) await loading;
+      }
+    } while (all !== this.entries);
     const options = {
       signal: signal ? AbortSignal.any([signal, closed]) : closed,
       onProgress: this.settings.onProgress,
@@ -101,17 +108,17 @@ export class MangoIndexes {
         const derive = (docs: readonly Doc[]) => [docs.map((doc) => makeRows(doc, documents.hosted ? undefined : doc))];
         await catchUp([index], backlog, { derive, batchSize: BATCH_SIZE, pipelineDepth: 1 }, options);
       }
-      return this.catalogAt(documents);
+      return this.catalogAt(documents, all);
     });
   }
 
-  private catalogAt(documents: DocumentSnapshot): Catalog {
-    const current = this.entries.filter(({ index }) => index.seq === documents.seq);
+  private catalogAt(documents: DocumentSnapshot, entries: readonly Entry[]): Catalog {
+    const current = entries.filter(({ index }) => index.seq === documents.seq);
     const catalog = catalogOf(
       documents,
       current.map(({ layout, index }) => ({ layout, rows: index.rows })),
     );
-    if (current.length === this.entries.length) this.complete = catalog;
+    if (current.length === entries.length) this.complete = catalog;
     return catalog;
   }
 
@@ -119,6 +126,7 @@ export class MangoIndexes {
     const definition = parseCreateIndex(request, this.settings);
     const { ddoc, name } = definition;
     layoutOf(definition, this.settings);
+    throwIfAborted(signal);
     const result = await this.edits.run(async () => {
       await this.collection.catchUpWithHost();
       const existing = this.find(ddoc, name);
@@ -126,7 +134,8 @@ export class MangoIndexes {
       await this.write([withIndex(this.designs.get(ddoc), definition)]);
       return 'created';
     });
-    await this.local((layout) => layout === this.find(ddoc, name)?.layout, signal);
+    const built = this.local((layout) => layout === this.find(ddoc, name)?.layout, signal);
+    await abortable(Promise.resolve(built), signal);
     return { result, id: ddoc, name };
   }
 
@@ -199,7 +208,8 @@ export class MangoIndexes {
     const { strict, dialect } = this.settings;
     return this.collection.shelf.declare({
       kind: 'mango',
-      name: `${definition.ddoc.slice(DESIGN_PREFIX.length)}/${definition.name}`,
+      // With its slashes escaped, no two design documents give their indexes one name, and so one checkpoint.
+      name: `${definition.ddoc.slice(DESIGN_PREFIX.length).replaceAll('/', '%2F')}/${definition.name}`,
       definition: [...rowsKey(definition), strict, dialect.name],
       collation: collationOf(this.settings),
     });
