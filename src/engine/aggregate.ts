@@ -1,7 +1,10 @@
+import type { Dialect } from '../base/dialect.js';
 import { badRequest } from '../base/errors.js';
-import { isObject, type JsonObject, show } from '../base/json.js';
+import { isArray, isObject, type JsonObject, show } from '../base/json.js';
 import type { Limits } from '../base/limits.js';
 import { ARRAY_RULES, find } from '../mango/arrays.js';
+import { compileClause } from '../mango/match.js';
+import { parseSelector } from '../mango/selector.js';
 import type { Selector } from '../mango/types.js';
 
 import { Lazy } from './lazy.js';
@@ -16,15 +19,18 @@ export async function aggregate(
   pipeline: unknown,
   matching: (selector: unknown) => Promise<readonly object[]>,
   limits: Limits,
+  dialect: Dialect = ARRAY_RULES.dialect,
 ): Promise<object[]> {
   checkPipeline(pipeline);
   const leads = pipeline.length > 0 && '$match' in pipeline[0];
   const stages = leads ? pipeline.slice(1) : pipeline;
-  const docs = await matching(leads ? pipeline[0].$match : {});
-  if (stages.length === 0) return [...docs];
-  const whole = !leads ? docs : joins(stages) ? await matching({}) : [];
+  // A join reads every document anyway, and picking the matches from those keeps both to one snapshot.
+  const rules = { limits, dialect };
+  const matches = leads && joins(stages) ? compileClause(parseSelector(pipeline[0].$match, rules), rules) : undefined;
+  const read = await matching(leads && !matches ? pipeline[0].$match : {});
+  if (stages.length === 0) return [...read];
   const { runStages } = await mingo.load();
-  return runStages(docs, stages, whole, limits);
+  return runStages(matches ? read.filter(matches) : read, stages, read, limits);
 }
 
 /** `aggregate` on a plain array. */
@@ -51,6 +57,9 @@ function checkPipeline(pipeline: unknown): asserts pipeline is readonly JsonObje
 }
 
 /** Whether some stage, however deep, reads the whole collection. */
-function joins(stages: readonly JsonObject[]): boolean {
-  return stages.some((stage) => ['$lookup', '$graphLookup', '$unionWith', '$facet'].some((name) => name in stage));
+function joins(stages: unknown): boolean {
+  const isJoin = (stage: JsonObject): boolean =>
+    ['$lookup', '$graphLookup', '$unionWith'].some((name) => name in stage) ||
+    (isObject(stage.$facet) && Object.values(stage.$facet).some(joins));
+  return isArray(stages) && stages.filter(isObject).some(isJoin);
 }

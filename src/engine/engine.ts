@@ -1,8 +1,8 @@
-import type { Doc } from '../base/json.js';
+import { badRequest } from '../base/errors.js';
+import { type Doc, isObject } from '../base/json.js';
 import { throwIfAborted } from '../base/work.js';
 import { NO_LIMIT } from '../mango/request.js';
 import type { AnyDoc } from '../mango/types.js';
-import type { ViewResponse } from '../mapreduce/types.js';
 import { aggregate } from './aggregate.js';
 import { Collection } from './collection.js';
 import type { CallOptions, Database, ExplainOptions } from './database.js';
@@ -48,47 +48,59 @@ function methodsOf(collection: Collection, views: ViewMethods, settings: Setting
     };
   }
 
-  const batches = method((request: unknown, call?: CallOptions) => finder.batches(request, call));
+  const batches = method((request: unknown, call?: CallOptions) => finder.batches(request, checked(call)));
   const matching = async (selector: unknown, call?: CallOptions): Promise<Doc[]> =>
-    (await finder.find(finder.parse({ selector }, NO_LIMIT), call)).docs;
+    (await finder.find(finder.parse({ selector }, NO_LIMIT), checked(call))).docs;
 
   return {
     update: method(update),
     get: method((id: string) => collection.get(id)),
-    allDocs: method((options: unknown = {}, call?: CallOptions) => views.allDocs(options, call)),
+    allDocs: method((options: unknown = {}, call?: CallOptions) => views.allDocs(options, checked(call))),
     info: method(async () => ({ ...(await collection.info()), sandbox: await views.sandboxName() })),
     close: async () => void (await Promise.all([collection.close(), views.close()])),
 
-    createIndex: method((request: unknown, call?: CallOptions) => indexes.create(request, call?.signal)),
+    createIndex: method((request: unknown, call?: CallOptions) => indexes.create(request, checked(call)?.signal)),
     getIndexes: method(() => indexes.list()),
     deleteIndex: method((request: unknown) => indexes.delete(request)),
 
-    find: method((request: unknown, call?: CallOptions) => finder.find(finder.parse(request), call)),
-    explain: method((request: unknown, call?: ExplainOptions) => finder.explain(request, call)),
-    count: method((request: unknown, call?: CallOptions) => finder.count(request, call)),
+    find: method((request: unknown, call?: CallOptions) => finder.find(finder.parse(request), checked(call))),
+    explain: method((request: unknown, call?: ExplainOptions) => finder.explain(request, checked(call))),
+    count: method((request: unknown, call?: CallOptions) => finder.count(request, checked(call))),
     aggregate: method((pipeline: unknown, call?: CallOptions) =>
-      aggregate(pipeline, (selector) => matching(selector, call), settings.limits),
+      aggregate(pipeline, (selector) => matching(selector, call), settings.limits, settings.dialect),
     ),
 
-    query: method((view: unknown, options: unknown = {}, call?: CallOptions) => views.query(view, options, call)),
-    defineView: method((name: unknown, definition: unknown) => views.define(name, definition)),
+    query: method((view: unknown, options: unknown = {}, call?: CallOptions) =>
+      views.query(view, options, checked(call)),
+    ),
+    defineView: method(async (name: unknown, definition: unknown) => {
+      await views.define(name, definition);
+      watches.refreshAll();
+      await watches.settled();
+    }),
 
     stream(subject: unknown, options: unknown = {}, call?: CallOptions): AsyncIterableIterator<unknown> {
-      if (isView(subject)) return views.stream(subject, options, call);
-      return oneByOne(batches(subject, options as CallOptions), (options as CallOptions).signal);
+      if (isView(subject)) return views.stream(subject, options, checked(call));
+      return oneByOne(batches(subject, options as CallOptions), (options as CallOptions | null)?.signal);
     },
     watch(subject: unknown, options: unknown, listener?: unknown): () => void {
       throwIfAborted(collection.closed);
       if (!isView(subject)) return watches.add(liveFind(finder.parse(subject), finder, settings), options);
       if (typeof options === 'function') [options, listener] = [{}, options];
-      views.checkOptions(options);
-      const fixed = structuredClone(options);
-      return watches.add(
-        liveView(() => views.query(subject, fixed) as Promise<ViewResponse<Doc>>),
-        listener,
-      );
+      return watches.add(liveView(views.repeatable(subject, options)), listener);
     },
   };
+}
+
+const isSignal = (value: unknown): boolean => 'aborted' in Object(value) && 'addEventListener' in Object(value);
+
+/** A bare signal is refused too, since it would be ignored, and the call could not be stopped. */
+function checked<C extends CallOptions>(call: C | undefined): C | undefined {
+  if (call === undefined || (isObject(call) && !isSignal(call) && (!call.signal || isSignal(call.signal)))) return call;
+  throw badRequest(
+    'bad_request',
+    'The last argument must be { signal }, with an AbortSignal such as controller.signal.',
+  );
 }
 
 const isView = (subject: unknown): boolean => typeof subject === 'string' || 'map' in Object(subject);

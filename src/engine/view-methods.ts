@@ -5,6 +5,7 @@
  *    checkpoints for abandoned, and `info` would leave their indexes out.
  * 2. Options are read at the call, whether or not the code has loaded.
  */
+import { badRequest } from '../base/errors.js';
 import { type Doc, isObject } from '../base/json.js';
 import { abortable, throwIfAborted } from '../base/work.js';
 import { isMangoDesign } from '../mango/definition.js';
@@ -43,11 +44,14 @@ export class ViewMethods {
     if (!isMangoDesign(design)) await this.use((views) => views.checkDesign(design));
   }
 
-  /** Throws if `options` could never be valid. */
-  checkOptions(options: unknown): void {
-    for (const query of parseRequest(options, this.settings.limits).queries) {
-      checkQuery(query, query.reduce ?? query.groupLevel > 0);
-    }
+  /** A query for a watch to repeat, which is never stale. Throws if `options` could never be valid. */
+  repeatable(view: unknown, options: unknown): () => Promise<ViewResponse<Doc>> {
+    const request = parseRequest(options, this.settings.limits);
+    if (request.isBatch) throw badRequest('bad_request', 'A watch has one range. Start one for each of the queries.');
+    const [query] = request.queries;
+    checkQuery(query, query.reduce ?? query.groupLevel > 0);
+    query.update = true;
+    return () => this.use((views) => views.query(view, options, undefined, request)) as Promise<ViewResponse<Doc>>;
   }
 
   query(view: unknown, options: unknown, call?: CallOptions): Promise<Answer> {

@@ -42,7 +42,8 @@ export function liveFind(query: Query, finder: Finder, settings: Settings): Live
       const paging = page.length === 0 && rest.bookmark ? { bookmark: query.bookmark } : {};
       return { docs: project ? (page.map(project) as Doc[]) : page, ...rest, ...paging };
     },
-    contentOf: ({ docs }) => [...docs],
+    // A projection is not frozen, and the listener may edit its own.
+    contentOf: ({ docs }) => (project ? docs.map(project) : [...docs]),
     // A new index can change the order of an unsorted answer.
     isAffectedBy: (id, doc) => (doc !== undefined && matches(doc)) || window.has(id) || isDesignId(id),
   };
@@ -138,6 +139,10 @@ export class Watches {
     };
   }
 
+  refreshAll(): void {
+    for (const watcher of this.watchers) watcher.refresh();
+  }
+
   /** Resolves when the listeners have heard of every write so far. It is `undefined` if they already have. */
   settled(): Promise<unknown> | undefined {
     const busy = this.watchers.filter(({ running, isFailing }) => running && !isFailing);
@@ -149,11 +154,8 @@ export class Watches {
     const tell = (docs: readonly (Doc | undefined)[]): void => {
       for (const watcher of this.watchers) watcher.hear(changes, docs);
     };
-    const refreshAll = (): void => {
-      for (const watcher of this.watchers) watcher.refresh();
-    };
     const fetch = async (): Promise<readonly (Doc | undefined)[]> => documents.fetch(changes.map(({ id }) => id));
-    if (documents.hosted) fetch().then(tell, refreshAll);
+    if (documents.hosted) fetch().then(tell, () => this.refreshAll());
     else tell(changes.map(({ value }) => value));
   }
 }

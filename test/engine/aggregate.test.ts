@@ -85,3 +85,12 @@ test('a path cannot reach a prototype', async () => {
   }
   expect({}.polluted).toBeUndefined();
 });
+
+test('a join and the leading $match read one snapshot', async () => {
+  const own = await open();
+  await own.update([{ _id: 'a', n: 1 }, { _id: 'b' }]);
+  const join = { $lookup: { from: 'self', localField: '_id', foreignField: '_id', as: 'same' } };
+  const joined = own.aggregate([{ $match: { n: 1 } }, { $facet: { rows: [join] } }]);
+  await own.update([{ _id: 'a', n: 2 }]);
+  expect(await joined).toEqual([{ rows: [{ _id: 'a', n: 1, same: [{ _id: 'a', n: 1 }] }] }]);
+});

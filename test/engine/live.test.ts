@@ -116,3 +116,54 @@ test('indexes created at once in one design document are all kept', async () => 
   await Promise.all(['a', 'b', 'c'].map((name) => db.createIndex({ index: { fields: [name] }, ddoc: 'one', name })));
   expect((await db.getIndexes()).indexes.map(({ name }) => name)).toEqual(['_all_docs', 'a', 'b', 'c']);
 });
+
+describe('a watched view', () => {
+  const keysHeard = (db, options) => {
+    const heard = [];
+    db.watch('g/v', options, ({ rows }) => heard.push(rows.map((row) => row.key)));
+    return heard;
+  };
+
+  test('follows defineView', async () => {
+    const db = await open();
+    await db.update(numbered(2));
+    await db.defineView('g/v', { map: (doc, emit) => emit(doc.n) });
+    const heard = keysHeard(db, {});
+    await vi.waitFor(() => expect(heard).toEqual([[0, 1]]));
+    await db.defineView('g/v', { map: (doc, emit) => emit(doc.n + 5) });
+    expect(heard.at(-1)).toEqual([5, 6]);
+  });
+
+  test('is never stale, reads keys as a query does, and has one range', async () => {
+    const db = await open();
+    await db.defineView('g/v', { map: (doc, emit) => emit(doc.n) });
+    const heard = keysHeard(db, { stale: 'ok', key: { toJSON: () => 1 } });
+    await db.update(numbered(3));
+    expect(heard.at(-1)).toEqual([1]);
+    expect(() => keysHeard(db, { queries: [{}] })).toThrow(/one range/);
+  });
+});
+
+test('a listener that edits a projection hears of real changes alone', async () => {
+  const db = await open();
+  await db.update([{ _id: 'a', n: 1 }]);
+  const heard = [];
+  db.watch({ selector: {}, fields: ['n'] }, ({ docs }) => heard.push(docs[0].n++));
+  for (const n of [1, 1, 2]) await db.update([{ _id: 'a', n }]);
+  expect(heard).toEqual([1, 2]);
+});
+
+test('a signal in the wrong form is refused', async () => {
+  const db = await open();
+  const stop = new AbortController();
+  for (const call of [null, stop.signal, { signal: stop }]) {
+    for (const pending of [
+      db.find({ selector: {} }, call),
+      db.allDocs({}, call),
+      db.aggregate([], call),
+      db.stream({ selector: {} }, call).next(),
+    ]) {
+      await expect(pending).rejects.toMatchObject({ name: 'QueryError', error: 'bad_request' });
+    }
+  }
+});
