@@ -14,6 +14,7 @@ import { badRequest, messageOf, QueryError } from '../base/errors.js';
 import type { JsonObject } from '../base/json.js';
 import type { Limits } from '../base/limits.js';
 import { compileRegex, type Regex } from '../mango/regex/index.js';
+import { $graphLookup, $lookup, $sample } from './mingo-stages.js';
 
 type Stage = (input: Iterator, argument: never, options: Options) => Iterator;
 
@@ -32,6 +33,18 @@ function refuse(names: readonly string[], why: string): Record<string, () => nev
     throw badRequest('not_supported', `${name} is not supported: ${why}.`);
   };
   return Object.fromEntries(names.map((name) => [name, refusal(name)]));
+}
+
+const NO_SCRIPTS = 'scripts are off. Use a view';
+
+/** mingo's window stages run closures of their own through this operator. A pipeline may hold none. */
+function $function(doc: JsonObject, { body, args }: { body: unknown; args: unknown }, options: Options): unknown {
+  if (typeof body !== 'function') throw badRequest('not_supported', `$function is not supported: ${NO_SCRIPTS}.`);
+  return body(...(evalExpr(doc, args, options) as unknown[]));
+}
+
+function holdsFunction(value: unknown): boolean {
+  return typeof value === 'function' || (typeof value === 'object' && Object.values(value ?? {}).some(holdsFunction));
 }
 
 /** mingo's operators, less those that write or run code, and with regular expressions that cannot hang. */
@@ -53,14 +66,15 @@ function operators(limits: Limits): Context {
     const given = evalExpr(doc, argument, options) as { input: unknown; regex: string | RegExp; options?: string };
     return typeof given.input === 'string' && regexOf(given.regex, given.options).test(given.input);
   };
-  const stages = Object.entries(pipeline).filter(([name]) => name.startsWith('$')) as [string, Stage][];
-  const noScripts = 'scripts are off. Use a view';
+  const stages = Object.entries({ ...pipeline, $graphLookup, $lookup, $sample }).filter(([name]) =>
+    name.startsWith('$'),
+  ) as [string, Stage][];
   return Context.init({
-    accumulator: { ...accumulator, ...refuse(['$accumulator'], noScripts) },
+    accumulator: { ...accumulator, ...refuse(['$accumulator'], NO_SCRIPTS) },
     expression: {
       ...expression,
       $regexMatch,
-      ...refuse(['$function'], noScripts),
+      $function,
       ...refuse(['$regexFind', '$regexFindAll'], 'its time cannot be bounded. Use $regexMatch, or a view'),
     },
     pipeline: {
@@ -82,6 +96,7 @@ export function runStages(
 ): object[] {
   const options = { context: operators(limits), scriptEnabled: false, collectionResolver: () => whole as JsonObject[] };
   try {
+    if (holdsFunction(stages)) throw badRequest('not_supported', `The pipeline holds a function, but ${NO_SCRIPTS}.`);
     return new Aggregator(cloneDeep(stages) as JsonObject[], options).run([...docs]);
   } catch (thrown) {
     if (thrown instanceof QueryError) throw thrown;

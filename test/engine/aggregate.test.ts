@@ -94,3 +94,50 @@ test('a join and the leading $match read one snapshot', async () => {
   await own.update([{ _id: 'a', n: 2 }]);
   expect(await joined).toEqual([{ rows: [{ _id: 'a', n: 1, same: [{ _id: 'a', n: 1 }] }] }]);
 });
+
+test('a join gives just the documents that its fields match', async () => {
+  const own = await open();
+  await own.update([
+    { _id: 'a', to: ['b', 'gone', 'c'], meta: { n: 1 } },
+    { _id: 'b', to: ['c', 'c'] },
+    { _id: 'c', to: [] },
+  ]);
+  const joined = async (_id, lookup) => {
+    const $lookup = { from: 'self', localField: 'to', foreignField: '_id', as: 'meta.to', ...lookup };
+    const [{ meta }] = await own.aggregate([{ $match: { _id } }, { $lookup }]);
+    return meta.to.map((doc) => doc._id);
+  };
+  expect(await joined('a', {})).toEqual(['b', 'c']);
+  expect(await joined('a', { pipeline: [{ $sort: { _id: -1 } }] })).toEqual(['c', 'b']);
+  expect(await joined('c', { pipeline: [{ $limit: 1 }] })).toEqual([]);
+  expect(await joined('c', { localField: '_id', foreignField: 'to' })).toEqual(['a', 'b']);
+  const later = { let: { id: '$_id' }, pipeline: [{ $match: { $expr: { $gt: ['$_id', '$$id'] } } }] };
+  expect(await joined('b', { ...later, localField: undefined, foreignField: undefined })).toEqual(['c']);
+});
+
+test('a sample has no document twice', async () => {
+  const sample = await db.aggregate([{ $sample: { size: 9 } }]);
+  expect(sample.map(({ _id }) => _id).sort()).toEqual(['ann', 'o1', 'o2']);
+  expect(await db.aggregate([{ $sample: { size: 2 } }])).toHaveLength(2);
+});
+
+test('window stages run, though a function in a pipeline does not', async () => {
+  const output = { seen: { $sum: 1, window: { documents: ['unbounded', 'current'] } } };
+  const numbered = await db.aggregate([{ $setWindowFields: { sortBy: { _id: -1 }, output } }]);
+  expect(numbered.map(({ _id, seen }) => `${_id} ${seen}`)).toEqual(['o2 1', 'o1 2', 'ann 3']);
+  const stage = { $set: { x: { $function: { body: () => 1, args: [] } } } };
+  await expect(db.aggregate([stage])).rejects.toMatchObject({ error: 'not_supported' });
+});
+
+test('a graph is walked past cycles and keys that match nothing', async () => {
+  const own = await open();
+  await own.update([{ _id: 'a', to: ['b', 'gone'] }, { _id: 'b', to: ['a', 'c'] }, { _id: 'c' }]);
+  const walk = { from: 'self', startWith: '$to', connectFromField: 'to', connectToField: '_id', as: 'all' };
+  const reached = async (more) => {
+    const [{ all }] = await own.aggregate([{ $limit: 1 }, { $graphLookup: { ...walk, depthField: 'depth', ...more } }]);
+    return all.map(({ _id, depth }) => _id + depth);
+  };
+  expect(await reached({})).toEqual(['b0', 'a1', 'c1']);
+  expect(await reached({ maxDepth: 0 })).toEqual(['b0']);
+  expect(await reached({ restrictSearchWithMatch: { _id: { $ne: 'a' } } })).toEqual(['b0', 'c1']);
+});
