@@ -6,7 +6,7 @@ export type AnyDoc = Record<string, any>;
 
 type Paths<T, Depth extends unknown[] = []> = Depth['length'] extends 4
   ? never
-  : T extends readonly unknown[]
+  : T extends readonly unknown[] | Date
     ? never
     : T extends object
       ? { [K in keyof T & string]-?: K | `${K}.${Paths<T[K], [...Depth, unknown]>}` }[keyof T & string]
