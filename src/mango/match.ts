@@ -3,8 +3,8 @@ import { asJson, isArray, isObject, type Json, jsonEquals } from '../base/json.j
 import { COLLATIONS, type Compare, compareAsId } from '../collation/collate.js';
 import { type Clause, type Leaf, type Test, wantsMissing } from './clause.js';
 import { equalTo, oneOf, type ValueTest } from './equality.js';
-import { type Field, ID, isPosition, missingTest } from './field.js';
-import { peek, siteOf } from './peek.js';
+import { ID, missingTest } from './field.js';
+import { canPeek, peek, siteOf } from './peek.js';
 import type { Rules } from './selector.js';
 
 export type Matcher = (doc: unknown) => boolean;
@@ -30,16 +30,18 @@ function someGives(verdict: boolean, matchers: readonly Matcher[], doc: unknown)
   return false;
 }
 
-function compileLeaf(leaf: Leaf, rules: Rules, isTopLevel: boolean): Matcher {
-  const { field, negated } = leaf;
-  if (wantsMissing(leaf)) return missingTest(field);
+/** What the value of a leaf's field must pass, if there is one. */
+export function leafTest({ field, test, negated }: Leaf, rules: Rules, isTopLevel: boolean = true): ValueTest {
   const compare = isTopLevel && field.name === ID.name ? compareAsId : COLLATIONS[rules.dialect.stringOrder].compare;
-  const test = compileTest(leaf.test, compare, rules);
-  return onField(field, negated ? not(test) : test);
+  const passes = compileTest(test, compare, rules);
+  return negated ? not(passes) : passes;
 }
 
-function onField({ path, read }: Field, passes: ValueTest): Matcher {
-  if (path.length === 0 || path.length > 2 || path.some(isPosition)) {
+function compileLeaf(leaf: Leaf, rules: Rules, isTopLevel: boolean): Matcher {
+  if (wantsMissing(leaf)) return missingTest(leaf.field);
+  const passes = leafTest(leaf, rules, isTopLevel);
+  const { path, read } = leaf.field;
+  if (path.length > 2 || !canPeek(leaf.field)) {
     return (doc) => {
       const value = read(doc);
       return value !== undefined && passes(value);

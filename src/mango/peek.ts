@@ -5,9 +5,13 @@
  * several times slower. So the first keys that a program tests each get a read of their own.
  */
 import type { Json } from '../base/json.js';
+import { type Field, isPosition } from './field.js';
 
 const SITES = 12;
 const keysBySite: string[] = [];
+
+/** Whether `peek` finds whatever the field's own `read` does. It may find more. */
+export const canPeek = ({ path }: Field): boolean => path.length > 0 && !path.some(isPosition);
 
 export function siteOf(key: string): number {
   const site = keysBySite.indexOf(key);

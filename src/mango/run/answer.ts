@@ -42,7 +42,8 @@ export async function answerFind(
     docs: query.fields ? (found.map(projectionOf(query.fields)) as Doc[]) : found,
     bookmark: last ? writeBookmark(plan.order, execution.placeOf(last)) : query.bookmark,
   };
-  const { keys, documents, lacking } = execution.tally;
+  const { keys, examined, lacking } = execution.tally;
+  const documents = plan.isCovered ? 0 : examined;
   if (query.wantsStats) {
     answer.execution_stats = {
       total_keys_examined: keys.reduce((sum, count) => sum + count, 0),

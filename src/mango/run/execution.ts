@@ -4,8 +4,8 @@ import type { Span } from '../../btree/rows.js';
 import type { Compare } from '../../collation/collate.js';
 import { compareByCodePoint } from '../../collation/strings.js';
 import { allOf, hasValue } from '../clause.js';
+import { compileFilter } from '../filter.js';
 import { collationOf, type MangoRow, sketcher } from '../layout.js';
-import { compileClause } from '../match.js';
 import { type Place, placeOrder, valuesOf } from '../order.js';
 import type { Catalog } from '../plan/catalog.js';
 import type { Plan } from '../plan/plan.js';
@@ -41,7 +41,7 @@ export class Execution {
     private readonly query: Query,
     private readonly context: Context,
   ) {
-    this.tally = { keys: plan.scans.map(() => 0), gathered: 0, examined: 0, documents: 0, matches: 0, lacking: [] };
+    this.tally = { keys: plan.scans.map(() => 0), gathered: 0, examined: 0, matches: 0, lacking: [] };
     this.pacer = new Pacer(context.signal);
     this.compare = collationOf(context.mode).compare;
     this.comparePlaces = placeOrder(plan.order, this.compare);
@@ -80,30 +80,20 @@ export class Execution {
   }
 
   private sieveRules(): SieveRules {
-    const { plan, query, context } = this;
-    const { mustHave, filter, scans, order, arrangement } = plan;
-    const documents = plan.isCovered ? undefined : context.catalog.documents;
-    if (!documents?.hosted) {
-      return {
-        passes: filter.length > 0 ? compileClause(allOf(filter), context.mode) : undefined,
-        mustHave,
-        documents,
-      };
+    const { mustHave, filter, scans, order, arrangement, isCovered } = this.plan;
+    const { catalog, mode } = this.context;
+    if (isCovered || !catalog.documents.hosted) {
+      return { filter: filter.length > 0 ? compileFilter(allOf(filter), mode) : undefined, mustHave };
     }
     // A host's document may be newer than its row. It must pass all over again, and still belong where the row is.
-    const ordered = order.by
-      .map(({ field }) => field)
-      .filter((field) => !context.mode.dialect.missingSortsAsNull && !mustHave.some((it) => it.name === field.name));
+    const ordered = order.by.filter(({ field }) => !mustHave.some((it) => it.name === field.name));
     const narrowing = scans.length === 1 ? [scans[0].index.layout.filter] : [];
-    const matches = compileClause(allOf([query.selector, ...narrowing, ...ordered.map(hasValue)]), context.mode);
-    const keepsPlace = (doc: Doc, row: MangoRow): boolean =>
-      this.comparePlaces(this.placeOf(doc), this.placeOfRow(row)) === 0;
+    const conditions = [this.query.selector, ...narrowing, ...ordered.map(({ field }) => hasValue(field))];
     const isPlacedByRow = order.by.length > 0 && (arrangement === 'inOrder' || arrangement === 'merge');
-    return {
-      passes: isPlacedByRow ? (doc, row) => matches(doc) && keepsPlace(doc, row) : matches,
-      mustHave,
-      documents,
-    };
+    const fits = (doc: Doc, row: MangoRow): boolean =>
+      this.comparePlaces(this.placeOf(doc), this.placeOfRow(row)) === 0;
+    const host = catalog.documents;
+    return { filter: compileFilter(allOf(conditions), mode), mustHave, host, fits: isPlacedByRow ? fits : undefined };
   }
 
   private allRows(): Cursor {
@@ -146,9 +136,8 @@ export class Execution {
   private async sorted(): Promise<Sieve> {
     if (this.plan.arrangement === 'sortIds') return this.start(listCursor(await this.rowsById()));
     // These have been through the filter and the tally already.
-    const spent = { ...this.tally, lacking: [] };
-    const rules = { passes: undefined, mustHave: [], documents: undefined };
-    this.sieve = new Sieve(listCursor(await this.firstMatches()), rules, spent, this.pacer);
+    const spent = { ...this.tally };
+    this.sieve = new Sieve(listCursor(await this.firstMatches()), { mustHave: [] }, spent, this.pacer);
     return this.sieve;
   }
 

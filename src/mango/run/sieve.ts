@@ -2,6 +2,7 @@ import type { Doc, Json } from '../../base/json.js';
 import type { Pacer } from '../../base/work.js';
 import type { DocumentSnapshot } from '../../btree/feed.js';
 import type { Field } from '../field.js';
+import { FILTER_BATCH, type Filter } from '../filter.js';
 import type { MangoRow } from '../layout.js';
 import type { Cursor } from './cursors.js';
 
@@ -11,43 +12,29 @@ export interface Tally {
   readonly keys: number[];
   /** Documents in those rows, when all are gathered before any is read. */
   gathered: number;
-  /** Rows put to the filter. */
+  /** Rows put to the filter. Each is a document read, unless the plan is covered. */
   examined: number;
-  /** Documents read: none if the plan is covered, and whole batches from a host. */
-  documents: number;
   matches: number;
   /** Sort fields for want of which a match was left out. */
   readonly lacking: Field[];
 }
 
 export interface SieveRules {
-  /** Absent when every row passes. */
-  readonly passes: ((doc: Doc, row: MangoRow) => boolean) | undefined;
+  /** Absent when every document passes. */
+  readonly filter?: Filter;
   readonly mustHave: readonly Field[];
-  /** Absent for a covered plan, whose rows already hold a stand-in for their document. */
-  readonly documents: DocumentSnapshot | undefined;
+  /** Where to fetch documents, if the rows do not hold them, or a stand-in that will do. */
+  readonly host?: DocumentSnapshot;
+  /** Whether a fetched document still belongs where its row is. */
+  readonly fits?: (doc: Doc, row: MangoRow) => boolean;
 }
 
-const MAX_BATCH = 1024;
-
-/**
- * This exists only for speed. Documents lie all over the heap, and a loop with nothing else to do lets the processor
- * fetch many of them at once, where the filter would wait for each in turn.
- */
-function touch(rows: readonly MangoRow[], from: number, to: number): number {
-  let present = 0;
-  for (let i = from; i < to; i++) if (rows[i].value) present++;
-  return present;
-}
+const HOST_BATCH = 1000;
 
 /** Turns a cursor's rows into the documents that pass. It awaits only to fetch from a host, or to give way. */
 export class Sieve {
-  private rows: readonly MangoRow[] = [];
-  /** The documents of `rows`, if they came from a host. */
-  private fetched: readonly (Doc | undefined)[] | undefined;
-  private position = 0;
-  /** Batches start at the number wanted, and grow while the filter rejects rows. */
-  private batchSize = 0;
+  /** Matches that were found before they were asked for. */
+  private spare: Doc[] = [];
 
   constructor(
     private readonly cursor: Cursor,
@@ -58,44 +45,32 @@ export class Sieve {
 
   /** The next `count` documents, or all that are left. */
   async take(count: number): Promise<Doc[]> {
-    const found: Doc[] = [];
-    const { documents } = this.rules;
-    for (let isFirst = true; found.length < count; isFirst = false) {
-      if (this.position === this.rows.length) {
-        if (!isFirst && this.pacer.isDue) await this.pacer.pause();
-        const missing = count - found.length;
-        this.batchSize = Math.min(MAX_BATCH, this.rules.passes ? Math.max(missing, 2 * this.batchSize) : missing);
-        this.rows = this.cursor.next(this.batchSize);
-        this.position = 0;
-        if (this.rows.length === 0) break;
-        if (documents?.hosted) {
-          this.fetched = await documents.fetch(this.rows.map(({ id }) => id));
-          this.tally.documents += this.rows.length;
-        }
+    const { tally } = this;
+    const { filter, mustHave, host } = this.rules;
+    const found = this.spare;
+    for (let batches = 0; found.length < count; batches++) {
+      if (batches > 1 && this.pacer.isDue) await this.pacer.pause();
+      // As many rows as should hold the matches that are missing, judging by the rows so far.
+      const needed = Math.ceil(((count - found.length) * (tally.examined + 1)) / (tally.matches + 1));
+      const rows = this.cursor.next(Math.min(needed, host ? HOST_BATCH : FILTER_BATCH));
+      if (rows.length === 0) break;
+      const docs = host ? await this.fetch(rows, host) : documentsIn(rows);
+      const passed = filter ? filter(docs) : docs;
+      const before = found.length;
+      for (let i = 0; i < passed.length; i++) {
+        if (mustHave.length === 0 || this.hasSortFields(passed[i])) found.push(passed[i]);
       }
-      const before = this.position;
-      while (!this.sift(found, count)) if (this.pacer.isDue) await this.pacer.pause();
-      this.tally.examined += this.position - before;
-      if (documents && !documents.hosted) this.tally.documents += this.position - before;
+      tally.examined += rows.length;
+      tally.matches += found.length - before;
     }
-    this.tally.matches += found.length;
+    this.spare = found.length > count ? found.splice(count) : [];
     return found;
   }
 
-  /** Tests a few rows, since one test can be slow, and says whether it needs no more from this batch. */
-  private sift(found: Doc[], count: number): boolean {
-    const { rows, fetched } = this;
-    const { passes, mustHave } = this.rules;
-    const end = Math.min(rows.length, this.position + 256);
-    let i = this.position;
-    if (passes && !fetched) touch(rows, i, end);
-    for (; i < end && found.length < count; i++) {
-      const doc = fetched ? fetched[i] : rows[i].value;
-      if (doc !== undefined && (!passes || passes(doc, rows[i])) && (mustHave.length === 0 || this.hasSortFields(doc)))
-        found.push(doc);
-    }
-    this.position = i;
-    return i === rows.length || found.length === count;
+  private async fetch(rows: readonly MangoRow[], host: DocumentSnapshot): Promise<Doc[]> {
+    const { fits } = this.rules;
+    const docs = await host.fetch(rows.map(({ id }) => id));
+    return docs.filter((doc, i): doc is Doc => doc !== undefined && (!fits || fits(doc, rows[i])));
   }
 
   private hasSortFields(doc: Json): boolean {
@@ -103,4 +78,10 @@ export class Sieve {
     if (gap && !this.tally.lacking.includes(gap)) this.tally.lacking.push(gap);
     return !gap;
   }
+}
+
+function documentsIn(rows: readonly MangoRow[]): Doc[] {
+  const docs = new Array<Doc>(rows.length);
+  for (let i = 0; i < rows.length; i++) docs[i] = rows[i].value as Doc;
+  return docs;
 }
