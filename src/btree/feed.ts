@@ -28,6 +28,8 @@ export interface DocumentSnapshot {
   readonly byId: Rows<Change>;
   /** Whether a host keeps the documents. Then rows must not hold on to them, and a fetched one may be newer. */
   readonly hosted: boolean;
+  /** The documents but for design documents, with gaps. It may be `undefined` once later writes have been made. */
+  bySlot(): readonly (Doc | undefined)[] | undefined;
   /** The frozen document for each id, or `undefined` where there is none. Only a host's answer is a promise. */
   fetch(ids: readonly string[]): MaybePromise<readonly (Doc | undefined)[]>;
 }

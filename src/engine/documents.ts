@@ -7,7 +7,7 @@
  */
 import { type Doc, isDesignId } from '../base/json.js';
 import type { Work } from '../base/work.js';
-import { type Backlog, type Change, changeOf, type DocumentSnapshot, type Feed } from '../btree/feed.js';
+import { type Backlog, type Change, changeOf, type DocumentSnapshot, type Feed, setAt } from '../btree/feed.js';
 import { countLeading } from '../btree/rows.js';
 import { mergeSort } from '../collation/sort.js';
 import { type Commit, type Contents, type HostState, type Memory, START, type Write } from '../store/types.js';
@@ -38,6 +38,9 @@ export class Documents implements Feed, Memory {
   private readonly freeSlots: number[] = [];
   /** The latest published change in each slot. */
   private readonly latest: (Change | undefined)[] = [];
+  /** Their documents, but for design documents. Once a snapshot has handed this out, the next write copies it. */
+  private bodies: (Doc | undefined)[] = [];
+  private isBodiesShared = false;
   private readonly byId = new IdTree();
   /** In order of `seq`. It also holds changes that later ones replaced, until it is compacted. */
   private log: Change[] = [];
@@ -149,14 +152,19 @@ export class Documents implements Feed, Memory {
       if (change ? change.seq > seq : this.seq > seq) return lookUp(byId, id);
       return change?.deleted ? undefined : change;
     };
+    const bySlot = (): (Doc | undefined)[] | undefined => {
+      if (this.seq !== seq) return undefined;
+      this.isBodiesShared = true;
+      return this.bodies;
+    };
     const { fetch } = this.options;
-    if (!fetch) return { seq, byId, hosted: false, fetch: (ids) => ids.map((id) => find(id)?.value) };
+    if (!fetch) return { seq, byId, bySlot, hosted: false, fetch: (ids) => ids.map((id) => find(id)?.value) };
     const fetchHosted = async (ids: readonly string[]): Promise<(Doc | undefined)[]> => {
       const found = ids.map(find);
       const docs = await fetch(ids.filter((_, i) => found[i] && !found[i].value));
       return found.map((change) => change && (change.value ?? docs.get(change.id)));
     };
-    return { seq, byId, hosted: true, fetch: fetchHosted };
+    return { seq, byId, bySlot, hosted: true, fetch: fetchHosted };
   }
 
   private latestOf(id: string): Change | undefined {
@@ -177,7 +185,10 @@ export class Documents implements Feed, Memory {
     this.latest[change.slot] = change;
     this.log.push(change);
     if (change.deleted) this.tombstones.push(change);
+    if (this.isBodiesShared) this.bodies = this.bodies.slice();
+    this.isBodiesShared = false;
     if (isDesignId(change.id)) setOrDelete(this.designs, change.id, change.value);
+    else if (!this.options.fetch) setAt(this.bodies, change.slot, change.value);
   }
 
   private sweep(most: number): void {

@@ -44,7 +44,8 @@ export function find<T>(docs: readonly T[], request: ArrayFindRequest<NoInfer<T>
 function firstMatches<T>(docs: readonly T[], filter: Filter, count: number): T[] {
   const found: T[] = [];
   for (let from = 0; from < docs.length && found.length < count; from += FILTER_BATCH) {
-    for (const doc of filter<T>(docs.slice(from, from + FILTER_BATCH))) found.push(doc);
+    const batch = docs.slice(from, from + FILTER_BATCH);
+    for (let i = 0, passed = filter(batch); i < passed; i++) found.push(batch[i]);
   }
   return found.length > count ? found.slice(0, count) : found;
 }

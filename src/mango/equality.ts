@@ -6,12 +6,12 @@ import type { Compare } from '../collation/collate.js';
 export type ValueTest = (value: Json) => boolean;
 
 /** No two strings of printable ASCII are one key, in any of our collations. */
-const PRINTABLE = /^[ -~]*$/;
+const isPrintable = (text: string): boolean => /^[ -~]*$/.test(text);
 
 export function equalTo(operand: Json, compare: Compare<Json>): ValueTest {
   if (typeof operand === 'number' || typeof operand === 'boolean') return (value) => value === operand;
   if (operand === null) return (value) => asJson(value) === null;
-  if (typeof operand !== 'string' || !PRINTABLE.test(operand)) return (value) => compare(value, operand) === 0;
+  if (typeof operand !== 'string' || !isPrintable(operand)) return (value) => compare(value, operand) === 0;
   return (value) => {
     if (typeof value !== 'string') return typeof value === 'object' && compare(value, operand) === 0;
     return value === operand || (!partsInAscii(value, operand) && compare(value, operand) === 0);
@@ -30,14 +30,12 @@ function partsInAscii(text: string, ascii: string): boolean {
 export function oneOf(operands: readonly Json[], compare: Compare<Json>): ValueTest {
   if (operands.length === 1) return equalTo(operands[0], compare);
   const exact = new Set(operands);
-  const areSimple = operands.every((it) =>
-    typeof it === 'string' ? PRINTABLE.test(it) : typeof it !== 'object' || !it,
-  );
+  const areSimple = operands.every((it) => (typeof it === 'string' ? isPrintable(it) : typeof it !== 'object' || !it));
   let sorted: Json[] | undefined;
   return (value) => {
     if (exact.has(value)) return true;
     if (typeof value === 'boolean' || Number.isFinite(value)) return false;
-    if (areSimple && typeof value === 'string' && PRINTABLE.test(value)) return false;
+    if (areSimple && typeof value === 'string' && isPrintable(value)) return false;
     sorted ??= [...exact].sort(compare);
     const position = countLeading(sorted, (operand) => compare(operand, value) < 0);
     return position < sorted.length && compare(sorted[position], value) === 0;

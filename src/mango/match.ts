@@ -41,7 +41,7 @@ function compileLeaf(leaf: Leaf, rules: Rules, isTopLevel: boolean): Matcher {
   if (wantsMissing(leaf)) return missingTest(leaf.field);
   const passes = leafTest(leaf, rules, isTopLevel);
   const { path, read } = leaf.field;
-  if (path.length > 2 || !canPeek(leaf.field)) {
+  if (!canPeek(leaf.field)) {
     return (doc) => {
       const value = read(doc);
       return value !== undefined && passes(value);

@@ -10,8 +10,8 @@ import { type Field, isPosition } from './field.js';
 const SITES = 12;
 const keysBySite: string[] = [];
 
-/** Whether `peek` finds whatever the field's own `read` does. It may find more. */
-export const canPeek = ({ path }: Field): boolean => path.length > 0 && !path.some(isPosition);
+/** Whether one or two peeks find whatever the field's own `read` does. They may find more. */
+export const canPeek = ({ path }: Field): boolean => (path.length === 1 || path.length === 2) && !path.some(isPosition);
 
 export function siteOf(key: string): number {
   const site = keysBySite.indexOf(key);

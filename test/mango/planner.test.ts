@@ -81,6 +81,29 @@ describe('an index examines at most twice the documents that it returns', () => 
   });
 });
 
+test('a full scan for rare matches gives the same pages, past deletions and rewrites', async () => {
+  const own = await open();
+  await own.update([...docs, { _id: '_design/x', total: 999, status: 'paid' }]);
+  const gone = docs.slice(0, 3000).map(({ _id }) => ({ _id, _deleted: true }));
+  const rewritten = docs.slice(3000, 6000).map((doc) => ({ ...doc, status: 'paid' }));
+  await own.update([...gone, ...rewritten]);
+  const selector = { status: 'paid', total: { $gt: 990 } };
+  const live = [...rewritten, ...docs.slice(6000)];
+  const expected = find(live, { selector, sort: [{ _id: 'desc' }] }).docs;
+
+  const request = { selector, sort: [{ _id: 'desc' }], execution_stats: true };
+  const first = await own.find({ ...request, limit: 3 });
+  const rest = await own.find({ ...request, limit: 1000, bookmark: first.bookmark });
+  expect(rest.execution_stats).toMatchObject({ total_keys_examined: live.length, total_docs_examined: live.length });
+  expect([...first.docs, ...rest.docs]).toEqual(expected);
+  expect((await own.find({ selector, skip: 2, limit: 1000 })).docs).toEqual(expected.toReversed().slice(2));
+  expect(await own.count({ selector })).toBe(expected.length);
+
+  const stream = own.stream({ selector });
+  await own.update(expected.map(({ _id }) => ({ _id, _deleted: true })));
+  expect((await stream.next()).value).toEqual(expected.at(-1));
+});
+
 test('the suggested index is then chosen', async () => {
   const own = await open();
   await own.update(docs.slice(0, 2000));

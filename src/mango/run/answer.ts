@@ -101,6 +101,7 @@ async function leftOutByIndex(
 }
 
 function firstRows(plan: Plan, count: number): Plan {
+  const size = Math.min(plan.size, count);
   const scans = plan.scans.map((scan) => ({
     ...scan,
     ranges: scan.ranges.flatMap((range) => {
@@ -109,7 +110,7 @@ function firstRows(plan: Plan, count: number): Plan {
       return taken > 0 ? [{ ...range, to: range.from + taken }] : [];
     }),
   }));
-  return { ...plan, scans };
+  return { ...plan, scans, size };
 }
 
 export async function answerCount(query: Query, context: ModeContext): Promise<number> {

@@ -14,7 +14,8 @@ import type { Query } from '../request.js';
 import type { Rules } from '../selector.js';
 import { Top } from '../top.js';
 import { type Cursor, concatenate, listCursor, merge, resumed, SpanCursor } from './cursors.js';
-import { Sieve, type SieveRules, type Tally } from './sieve.js';
+import { hostReader, listReader, type Reader, rowReader, Sieve, type Tally } from './sieve.js';
+import { sweepFor } from './sweep.js';
 
 /** What a query runs on, and under. */
 export interface Context {
@@ -33,6 +34,8 @@ export class Execution {
   private readonly comparePlaces: Compare<Place>;
   /** Whether rows can be skipped and counted with no look at their documents. */
   private readonly isDecided: boolean;
+  /** Stands in for a full scan. Its documents come in no order. */
+  private readonly sweep: Reader | undefined;
   private cursor: Cursor | undefined;
   private sieve: Sieve | undefined;
 
@@ -46,8 +49,9 @@ export class Execution {
     this.compare = collationOf(context.mode).compare;
     this.comparePlaces = placeOrder(plan.order, this.compare);
     this.isDecided = plan.filter.length === 0 && plan.mustHave.length === 0;
+    this.sweep = sweepFor(plan, query.skip + query.limit, context, this.tally);
     if (plan.arrangement === 'merge') this.start(merge(this.rangeCursors(), this.placeOfRow, this.comparePlaces));
-    else if (plan.arrangement === 'inOrder' || plan.arrangement === 'none') this.start(this.allRows());
+    else if (plan.arrangement === 'none' || (plan.arrangement === 'inOrder' && !this.sweep)) this.start(this.allRows());
   }
 
   placeOf(doc: Doc): Place {
@@ -75,15 +79,16 @@ export class Execution {
 
   private start(cursor: Cursor): Sieve {
     this.cursor = cursor;
-    this.sieve = new Sieve(cursor, this.sieveRules(), this.tally, this.pacer);
+    this.sieve = this.sieveOver(cursor);
     return this.sieve;
   }
 
-  private sieveRules(): SieveRules {
+  private sieveOver(cursor: Cursor): Sieve {
     const { mustHave, filter, scans, order, arrangement, isCovered } = this.plan;
     const { catalog, mode } = this.context;
     if (isCovered || !catalog.documents.hosted) {
-      return { filter: filter.length > 0 ? compileFilter(allOf(filter), mode) : undefined, mustHave };
+      const passing = filter.length > 0 ? compileFilter(allOf(filter), mode) : undefined;
+      return new Sieve(this.sweep ?? rowReader(cursor, filter.length > 0), passing, mustHave, this.tally, this.pacer);
     }
     // A host's document may be newer than its row. It must pass all over again, and still belong where the row is.
     const ordered = order.by.filter(({ field }) => !mustHave.some((it) => it.name === field.name));
@@ -91,9 +96,9 @@ export class Execution {
     const conditions = [this.query.selector, ...narrowing, ...ordered.map(({ field }) => hasValue(field))];
     const isPlacedByRow = order.by.length > 0 && (arrangement === 'inOrder' || arrangement === 'merge');
     const fits = (doc: Doc, row: MangoRow): boolean =>
-      this.comparePlaces(this.placeOf(doc), this.placeOfRow(row)) === 0;
-    const host = catalog.documents;
-    return { filter: compileFilter(allOf(conditions), mode), mustHave, host, fits: isPlacedByRow ? fits : undefined };
+      !isPlacedByRow || this.comparePlaces(this.placeOf(doc), this.placeOfRow(row)) === 0;
+    const read = hostReader(cursor, catalog.documents, fits);
+    return new Sieve(read, compileFilter(allOf(conditions), mode), mustHave, this.tally, this.pacer);
   }
 
   private allRows(): Cursor {
@@ -137,7 +142,7 @@ export class Execution {
     if (this.plan.arrangement === 'sortIds') return this.start(listCursor(await this.rowsById()));
     // These have been through the filter and the tally already.
     const spent = { ...this.tally };
-    this.sieve = new Sieve(listCursor(await this.firstMatches()), { mustHave: [] }, spent, this.pacer);
+    this.sieve = new Sieve(listReader(await this.firstMatches()), undefined, [], spent, this.pacer);
     return this.sieve;
   }
 
@@ -157,11 +162,11 @@ export class Execution {
     return finishPaced(top.trim(), this.pacer);
   }
 
-  private async firstMatches(): Promise<MangoRow[]> {
+  private async firstMatches(): Promise<Doc[]> {
     const { after, skip, limit } = this.query;
     const stopsEarly = this.plan.arrangement === 'sortTies';
     const top = new Top<Place & { doc: Doc }>(skip + limit, this.comparePlaces);
-    const sieve = new Sieve(this.allRows(), this.sieveRules(), this.tally, this.pacer);
+    const sieve = this.sieveOver(this.allRows());
     const batch = stopsEarly ? Math.min(skip + limit + 1, BATCH) : BATCH;
     for (let docs = await sieve.take(batch); docs.length > 0; docs = await sieve.take(batch)) {
       for (const doc of docs) {
@@ -174,6 +179,6 @@ export class Execution {
       if (this.pacer.isDue) await this.pacer.pause();
     }
     const first = await finishPaced(top.trim(), this.pacer);
-    return first.map(({ id, doc }) => ({ key: null, id, value: doc }));
+    return first.map(({ doc }) => doc);
   }
 }

@@ -1,4 +1,4 @@
-import type { Doc, Json } from '../../base/json.js';
+import type { Doc, Json, MaybePromise } from '../../base/json.js';
 import type { Pacer } from '../../base/work.js';
 import type { DocumentSnapshot } from '../../btree/feed.js';
 import type { Field } from '../field.js';
@@ -19,26 +19,49 @@ export interface Tally {
   readonly lacking: Field[];
 }
 
-export interface SieveRules {
-  /** Absent when every document passes. */
-  readonly filter?: Filter;
-  readonly mustHave: readonly Field[];
-  /** Where to fetch documents, if the rows do not hold them, or a stand-in that will do. */
-  readonly host?: DocumentSnapshot;
-  /** Whether a fetched document still belongs where its row is. */
-  readonly fits?: (doc: Doc, row: MangoRow) => boolean;
+/** Gives at most `count` documents, in a new array that is empty only at the end. One that is gone is `undefined`. */
+export type Reader = (count: number) => MaybePromise<(Doc | undefined)[]>;
+
+/** Reads the documents, or their stand-ins, that rows hold. */
+export function rowReader(cursor: Cursor, willFilter: boolean): Reader {
+  return (count) => {
+    const docs = cursor.next(Math.min(count, FILTER_BATCH)).map((row) => row.value);
+    // This exists only for speed. Documents lie all over the heap, and a loop that does nothing but look at each
+    // lets the processor fetch many at once, where the filter would wait for each in turn.
+    if (willFilter) for (let i = 0; i < docs.length; i++) if (!docs[i]) break;
+    return docs;
+  };
 }
 
 const HOST_BATCH = 1000;
 
-/** Turns a cursor's rows into the documents that pass. It awaits only to fetch from a host, or to give way. */
+/** `fits` says whether a fetched document still belongs where its row is. */
+export function hostReader(cursor: Cursor, host: DocumentSnapshot, fits: (doc: Doc, row: MangoRow) => boolean): Reader {
+  return async (count) => {
+    const rows = cursor.next(Math.min(count, HOST_BATCH));
+    const docs = rows.length > 0 ? await host.fetch(rows.map(({ id }) => id)) : [];
+    return docs.map((doc, i) => (doc && fits(doc, rows[i]) ? doc : undefined));
+  };
+}
+
+export function listReader(docs: readonly Doc[]): Reader {
+  let position = 0;
+  return (count) => {
+    const batch = docs.slice(position, position + count);
+    position += batch.length;
+    return batch;
+  };
+}
+
+/** Gives the documents that pass `filter` and have the sort fields. It awaits only a host, or to give way. */
 export class Sieve {
   /** Matches that were found before they were asked for. */
   private spare: Doc[] = [];
 
   constructor(
-    private readonly cursor: Cursor,
-    private readonly rules: SieveRules,
+    private readonly read: Reader,
+    private readonly filter: Filter | undefined,
+    private readonly mustHave: readonly Field[],
     private readonly tally: Tally,
     private readonly pacer: Pacer,
   ) {}
@@ -46,42 +69,33 @@ export class Sieve {
   /** The next `count` documents, or all that are left. */
   async take(count: number): Promise<Doc[]> {
     const { tally } = this;
-    const { filter, mustHave, host } = this.rules;
     const found = this.spare;
     for (let batches = 0; found.length < count; batches++) {
       if (batches > 1 && this.pacer.isDue) await this.pacer.pause();
-      // As many rows as should hold the matches that are missing, judging by the rows so far.
-      const needed = Math.ceil(((count - found.length) * (tally.examined + 1)) / (tally.matches + 1));
-      const rows = this.cursor.next(Math.min(needed, host ? HOST_BATCH : FILTER_BATCH));
-      if (rows.length === 0) break;
-      const docs = host ? await this.fetch(rows, host) : documentsIn(rows);
-      const passed = filter ? filter(docs) : docs;
-      const before = found.length;
-      for (let i = 0; i < passed.length; i++) {
-        if (mustHave.length === 0 || this.hasSortFields(passed[i])) found.push(passed[i]);
-      }
-      tally.examined += rows.length;
-      tally.matches += found.length - before;
+      // As many documents as should hold the matches that are missing, judging by those so far.
+      const reading = this.read(Math.ceil(((count - found.length) * (tally.examined + 1)) / (tally.matches + 1)));
+      const docs = reading instanceof Promise ? await reading : reading;
+      if (docs.length === 0) break;
+      this.sift(docs, found);
     }
     this.spare = found.length > count ? found.splice(count) : [];
     return found;
   }
 
-  private async fetch(rows: readonly MangoRow[], host: DocumentSnapshot): Promise<Doc[]> {
-    const { fits } = this.rules;
-    const docs = await host.fetch(rows.map(({ id }) => id));
-    return docs.filter((doc, i): doc is Doc => doc !== undefined && (!fits || fits(doc, rows[i])));
+  private sift(docs: (Doc | undefined)[], found: Doc[]): void {
+    const before = found.length;
+    const passed = this.filter ? this.filter(docs) : docs.length;
+    for (let i = 0; i < passed; i++) {
+      const doc = docs[i];
+      if (doc !== undefined && (this.mustHave.length === 0 || this.hasSortFields(doc))) found.push(doc);
+    }
+    this.tally.examined += docs.length;
+    this.tally.matches += found.length - before;
   }
 
   private hasSortFields(doc: Json): boolean {
-    const gap = this.rules.mustHave.find((field) => field.read(doc) === undefined);
+    const gap = this.mustHave.find((field) => field.read(doc) === undefined);
     if (gap && !this.tally.lacking.includes(gap)) this.tally.lacking.push(gap);
     return !gap;
   }
-}
-
-function documentsIn(rows: readonly MangoRow[]): Doc[] {
-  const docs = new Array<Doc>(rows.length);
-  for (let i = 0; i < rows.length; i++) docs[i] = rows[i].value as Doc;
-  return docs;
 }
