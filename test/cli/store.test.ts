@@ -125,3 +125,9 @@ describe('serve and push', () => {
     expect(stderr).not.toContain('cret');
   });
 });
+
+test('import counts as deleted only what the store had', async () => {
+  await mangrove('import', file('one.jsonl', '{"_id":"a"}'), 'shrinking');
+  const gone = file('gone.jsonl', jsonLines(['a', 'b'].map((_id) => ({ _id, _deleted: true }))));
+  expect((await mangrove('import', gone, 'shrinking')).stdout).toContain('1 unchanged, 1 deleted');
+});

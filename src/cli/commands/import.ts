@@ -31,7 +31,7 @@ export async function run(operands: string[], options: IdOptions): Promise<void>
 }
 
 function outcomeOf(doc: Doc, stored: Doc | undefined): 'new' | 'replaced' | 'unchanged' | 'deleted' {
-  if (doc._deleted === true) return 'deleted';
+  if (doc._deleted === true) return stored ? 'deleted' : 'unchanged';
   if (!stored) return 'new';
   return jsonEquals(doc, stored) ? 'unchanged' : 'replaced';
 }
