@@ -230,3 +230,11 @@ test("explain's advice reads the file as explain did", async () => {
   const { rows } = await sh(`(${stdout.split('with an index:')[1]}) > /dev/null; mangrove find store '{price: 1.5}'`);
   expect(rows).toMatchObject([{ zip: '10001', price: 1.5 }]);
 });
+
+test('an export that ends in an error, and a header past the end, do not pass in silence', async () => {
+  const cut = file('cut.json', '{"rows":[{"id":"a","doc":{"_id":"a"}}],"error":"timeout","reason":"Too slow."}');
+  expect(await mangrove('count', cut)).toMatchObject({ stdout: '1\n', stderr: expect.stringContaining('"timeout"') });
+  expect((await mangrove('count', file('whole.json', '{"rows":[{"a":1}],"error":""}'))).stderr).toBe('');
+  const late = await mangrove('count', file('short.csv', 'a,b\n1,2\n'), '--header-line', '9');
+  expect(late).toMatchObject({ status: 1, stderr: 'mangrove: short.csv ends before --header-line 9.\n' });
+});

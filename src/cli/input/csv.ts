@@ -40,6 +40,7 @@ export async function* readCsv(window: Window, options: InputOptions): AsyncGene
       }
       if (docs.length > 0) yield wholeBatch(docs);
     }
+    if (!table && options.headerLine) throw badRequest('bad_input', `${file} ends before --header-line ${headerLine}.`);
   } finally {
     table?.remark();
   }

@@ -1,5 +1,5 @@
 import { badRequest } from '../../base/errors.js';
-import type { JsonObject } from '../../base/json.js';
+import { type JsonObject, show } from '../../base/json.js';
 import { joinPath, type Path, splitPath } from '../fields.js';
 import { note, plural } from '../output/terminal.js';
 import { type Unwrap, unwrapperFor } from './exports.js';
@@ -113,12 +113,18 @@ export class JsonReader {
 
   private async pass(here: Path): Promise<void> {
     let arrays: Path[] = [];
+    let error = '';
     await this.advance((bytes, at) => {
       at = skipSpace(bytes, at);
       const end = skipValue(bytes, at, 0);
+      if (joinPath(here) === 'error') error = this.window.text(at, end);
       if (!this.reachedPath || this.guess) arrays = survey(this.window, at, here).arrays;
       return end;
     });
+    // When CouchDB fails part-way, it closes the array and adds the error, which leaves valid JSON.
+    if (this.guess && /^"[^"]/.test(error)) {
+      note(`${this.window.name} holds the error ${show(JSON.parse(error))}, so documents may be missing from it.`);
+    }
     if (this.guess && arrays.length > 0) throw severalArrays(this.window.name, [this.guess, ...arrays]);
     this.passed = [...this.passed, ...arrays].slice(0, 8);
   }
