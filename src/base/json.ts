@@ -11,7 +11,7 @@ export type MaybePromise<T> = T | Promise<T>;
 
 export const DESIGN_PREFIX = '_design/';
 
-export const isDesignId = (id: string): boolean => id.startsWith(DESIGN_PREFIX);
+export const isDesignId = (id: string): boolean => id[0] === '_' && id.startsWith(DESIGN_PREFIX);
 
 export const isArray = Array.isArray as (value: unknown) => value is readonly Json[];
 

@@ -1,6 +1,7 @@
 import type { Json } from '../base/json.js';
 import type { Work } from '../base/work.js';
 import type { Collation, Compare } from '../collation/collate.js';
+import { inSteps } from '../collation/radix.js';
 import { sortedPositions } from '../collation/sort.js';
 import { compareByCodePoint } from '../collation/strings.js';
 import { type Change, setAt } from './feed.js';
@@ -114,26 +115,42 @@ export class RowIndex<V> {
     setAt(this.bySlot, slot, rows);
   }
 
-  /** Gathers rows in id order, so that a stable sort by key never has to compare ids. */
+  /** Reads rows by slot, as they lie in memory, but sorts them stably from id order, and so never compares ids. */
   private *rebuild(byId: Rows<Change>): Work<void> {
+    const { bySlot } = this;
     const rows: IndexRow<V>[] = [];
-    for (let from = 0; from < byId.size; from += STEP) {
-      this.gather(byId.slice(from, from + STEP), rows);
-      yield;
-    }
-    const keys = rows.map((row) => row.key);
-    const order = yield* sortedPositions(keys, this.spec.collation.compare);
-    yield;
-    this.tree.load(rows.map((_, i) => rows[order[i]]));
+    const keys: Json[] = [];
+    const starts = new Uint32Array(bySlot.length + 1);
+    yield* inSteps(bySlot.length, (from, to) => {
+      for (let slot = from; slot < to; slot++) {
+        const own = bySlot[slot];
+        if (!isList(own) && own) keys[rows.push(own) - 1] = own.key;
+        else for (const row of listOf(own)) keys[rows.push(row) - 1] = row.key;
+        starts[slot + 1] = rows.length;
+      }
+    });
+    const positions = new Uint32Array(rows.length);
+    let count = 0;
+    yield* inSteps(byId.size, (from, to) => {
+      count = addPositions(byId.slice(from, to), starts, positions, count);
+    });
+    const order = yield* sortedPositions(keys, this.spec.collation.compare, positions.subarray(0, count));
+    const sorted = new Array<IndexRow<V>>(count);
+    yield* inSteps(count, (from, to) => {
+      for (let i = from; i < to; i++) sorted[i] = rows[order[i]];
+    });
+    this.tree.load(sorted);
   }
+}
 
-  private gather(documents: readonly Change[], into: IndexRow<V>[]): void {
-    for (const { slot } of documents) {
-      const rows = this.bySlot[slot];
-      if (isList(rows)) for (const row of rows) into.push(row);
-      else if (rows) into.push(rows);
-    }
+/** Adds the positions of these documents' rows after the first `count` of `into`, and returns the new count. */
+function addPositions(documents: readonly Change[], starts: Uint32Array, into: Uint32Array, count: number): number {
+  const slots = documents.map((change) => change.slot);
+  for (let i = 0; i < slots.length; i++) {
+    const slot = slots[i];
+    if (slot + 1 < starts.length) for (let at = starts[slot]; at < starts[slot + 1]; at++) into[count++] = at;
   }
+  return count;
 }
 
 function rowOrder<V>(compareKeys: Compare<Json>): Compare<IndexRow<V>> {

@@ -17,14 +17,14 @@ const MAX_COLUMNS = 8;
 /** Stands for every array key in the first column. */
 const ANY_ARRAY: Json = [];
 
-/** The positions of `keys`, in key order. Equal keys keep their order. */
-export function* sortedPositions(keys: readonly Json[], compare: Compare<Json>): Work<Uint32Array> {
-  let order: Uint32Array = new Uint32Array(keys.length);
+/** Sorts positions in `keys`, by default all of them, by their keys. Equal keys keep the order given. */
+export function* sortedPositions(
+  keys: readonly Json[],
+  compare: Compare<Json>,
+  order: Uint32Array = new Uint32Array(keys.length).map((_, i) => i),
+): Work<Uint32Array> {
   const columns: Column[] = [];
-  yield* inSteps(keys.length, (from, to) => {
-    for (let i = from; i < to; i++) order[i] = i;
-    encode(keys, from, to, columns);
-  });
+  yield* inSteps(keys.length, (from, to) => encode(keys, from, to, columns));
   for (const { codes, values } of columns.reverse()) {
     if (values.length === 2 && !codes.includes(0)) continue;
     const ranks = yield* rankValues(values, compare);
@@ -77,23 +77,20 @@ function encode(keys: readonly Json[], from: number, to: number, columns: Column
   for (const column of columns) column.review(to);
 }
 
-/** Sorts `order` stably by rank. It overwrites each code with its rank. */
+/** Sorts `order` stably by the rank of each position's code. */
 function* countingSort(order: Uint32Array, codes: Uint32Array, ranks: Uint32Array): Work<Uint32Array> {
   const starts = new Uint32Array(ranks.length);
+  const ranked = new Uint32Array(order.length);
   const sorted = new Uint32Array(order.length);
-  yield* inSteps(codes.length, (from, to) => countRanks(codes, ranks, starts, from, to));
+  yield* inSteps(order.length, (from, to) => {
+    for (let i = from; i < to; i++) {
+      ranked[i] = ranks[codes[order[i]]];
+      starts[ranked[i]]++;
+    }
+  });
   countsToStarts(starts);
-  yield* inSteps(order.length, (from, to) => place(order.subarray(from, to), codes, starts, sorted));
+  yield* inSteps(order.length, (from, to) => {
+    for (let i = from; i < to; i++) sorted[starts[ranked[i]]++] = order[i];
+  });
   return sorted;
-}
-
-function countRanks(codes: Uint32Array, ranks: Uint32Array, counts: Uint32Array, from: number, to: number): void {
-  for (let i = from; i < to; i++) {
-    codes[i] = ranks[codes[i]];
-    counts[codes[i]]++;
-  }
-}
-
-function place(positions: Uint32Array, ranks: Uint32Array, starts: Uint32Array, into: Uint32Array): void {
-  for (let i = 0; i < positions.length; i++) into[starts[ranks[positions[i]]]++] = positions[i];
 }

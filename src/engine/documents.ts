@@ -118,6 +118,8 @@ export class Documents implements Feed, Memory {
   /** The latest change of each document that changed after `seq`, in order. */
   since(seq: number): Change[] {
     const recent = this.log.slice(countLeading(this.log, (change) => change.seq <= seq));
+    // With one change for each id, none has been replaced.
+    if (this.log.length === this.slots.size && !this.isCommitting) return recent;
     return recent.filter((change) => this.latest[change.slot] === change);
   }
 

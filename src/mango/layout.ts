@@ -76,7 +76,7 @@ export function cellOf(key: Json, column: number, { columns }: Layout): Json {
 /** Gives the rows of a document. Each holds `value`. */
 export function rowMaker(layout: Layout, rules: Rules): (doc: Doc, value: Doc | undefined) => DocRows<Doc | undefined> {
   const { declared, columns } = layout;
-  const passes = compileClause(layout.filter, rules);
+  const passes = layout.filter === EVERYTHING ? () => true : compileClause(layout.filter, rules);
   const { compare } = collationOf(rules);
   const spread = columns.findIndex(isArrayColumn);
   const keyOf = (cells: Json[]): Json => (cells.length === 1 ? cells[0] : cells);

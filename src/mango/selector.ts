@@ -166,7 +166,7 @@ class Parser {
       return input as Json;
     }
     const value: unknown = typeof input === 'object' ? asJson(input) : input;
-    if (value !== input && value !== null) return this.literal(value, field, this.count(depth) + 1);
+    if (!Object.is(value, input) && value !== null) return this.literal(value, field, this.count(depth) + 1);
     this.count(depth);
     if (Array.isArray(value)) return Array.from(value, (member) => this.literal(member, field, depth + 1));
     if (!isPlainData(value)) {

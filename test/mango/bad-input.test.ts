@@ -133,6 +133,7 @@ describe('a selector is refused, naming the cause', () => {
     ['too large', { a: { $in: Array(1_000_001).fill(0) } }, /selectorSize/],
     ['undefined', { owner: undefined }, /"owner" holds undefined/],
     ['Infinity', { n: { $lt: Number.POSITIVE_INFINITY } }, /holds Infinity/],
+    ['NaN', { n: { $gt: Number.NaN } }, /holds NaN/],
     ['a BigInt', { n: 1n }, /bigint/],
     ['a RegExp', { s: /a/ }, /Use \$regex/],
     ['a zero divisor', { n: { $mod: [0, 1] } }, /not 0/],
