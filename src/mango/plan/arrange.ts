@@ -18,6 +18,8 @@ export interface Goal {
   readonly output: readonly Field[] | undefined;
   /** `skip + limit`. */
   readonly wanted: number;
+  /** Whether it starts after a bookmark. */
+  readonly isResumed: boolean;
 }
 
 export function arrange(scans: readonly Scan[], goal: Goal): Plan {
@@ -35,7 +37,7 @@ export function arrange(scans: readonly Scan[], goal: Goal): Plan {
     mustHave.length === 0 &&
     order.by.every(({ field }) => isHeld(field)) &&
     filter.every((condition) => leavesOf(condition).every(({ field }) => isTold(field)));
-  const arrangement = goal.order === 'none' ? 'none' : arrangementOf(scans, hasRepeats, order, goal.conditions);
+  const arrangement = goal.order === 'none' ? 'none' : arrangementOf(scans, hasRepeats, order, goal);
   const size = scans.reduce((sum, scan) => sum + scan.size, 0);
   return { scans, size, hasRepeats, order, arrangement, filter, mustHave, isCovered };
 }
@@ -62,7 +64,7 @@ function arrangementOf(
   scans: readonly Scan[],
   hasRepeats: boolean,
   order: Order,
-  conditions: readonly Clause[],
+  { conditions, isResumed }: Goal,
 ): Arrangement {
   /** Whether rows that agree on their first `fixed` columns are in order. */
   const isOrdered = ({ columns }: Layout, fixed: number): boolean => {
@@ -78,11 +80,24 @@ function arrangementOf(
     depthsOf(ranges).every((fixed) => isOrdered(index.layout, fixed));
 
   const [{ index, ranges }] = scans;
-  if (!hasRepeats && isOrdered(index.layout, 0)) return 'inOrder';
-  if (scans.every(isEachOrdered)) return scans.length === 1 && ranges.length <= 1 ? 'inOrder' : 'merge';
+  const isOneRun =
+    (!hasRepeats && isOrdered(index.layout, 0)) ||
+    (scans.length === 1 && ranges.length <= 1 && isEachOrdered(scans[0]));
+  if (isOneRun && !(isResumed && hasStrays(scans[0], conditions))) return 'inOrder';
+  if (!isOneRun && scans.every((scan) => isEachOrdered(scan) && !hasStrays(scan, conditions))) return 'merge';
   if (order.by.length === 0) return 'sortIds';
   const [leading] = varyingIn(index.layout.columns, conditions);
-  return !hasRepeats && isFor(leading, order.by[0].field) ? 'sortTies' : 'sort';
+  if (hasRepeats || !isFor(leading, order.by[0].field)) return 'sort';
+  return ranges.every(({ fixed }) => fixed >= index.layout.columns.indexOf(leading)) ? 'sortTies' : 'sort';
+}
+
+/**
+ * Whether `conditions` fix a column that the ranges do not. The matches may then be in order, but the rows that the
+ * filter drops lie out of order among them, which would mislead a merge, or the search for a bookmark.
+ */
+function hasStrays({ index: { layout }, ranges }: Scan, conditions: readonly Clause[]): boolean {
+  const last = layout.columns.findLastIndex((column) => !isArrayColumn(column) && fixes(conditions, column.field));
+  return ranges.some(({ fixed }) => fixed <= last);
 }
 
 const depthsOf = (ranges: readonly Range[]): number[] => [...new Set(ranges.map(({ fixed }) => fixed))];

@@ -198,6 +198,7 @@ function goalOf(query: Query, mode: Mode, purpose: 'find' | 'count'): Goal {
     order: purpose === 'count' && !after ? 'none' : orderFor(query, conditions, mode),
     output: purpose === 'count' ? [] : query.fields,
     wanted: query.skip + query.limit,
+    isResumed: after !== undefined,
   };
 }
 
