@@ -33,7 +33,8 @@ export interface ExplainOptions extends CallOptions {
 export interface DesignDocument {
   readonly _id: string;
   readonly language?: string;
-  readonly views?: object;
+  /** Required, or anything with an `_id` would pass for a design document, and so escape the document type. */
+  readonly views: object;
   readonly options?: object;
 }
 

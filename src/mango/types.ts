@@ -44,7 +44,14 @@ export interface Operators {
 
 /** What a field must satisfy: a value to equal, operators, or conditions on the fields inside it. */
 export type Condition =
-  null | boolean | number | string | Date | readonly unknown[] | (Operators & { readonly [field: string]: unknown });
+  | null
+  | boolean
+  | number
+  | string
+  | Date
+  | readonly unknown[]
+  | Operators
+  | (Operators & { readonly [field: string]: unknown });
 
 export type Selector<T = AnyDoc> = { readonly [P in KnownPath<T> | '_id']?: Condition } & {
   readonly $and?: readonly Selector<T>[];

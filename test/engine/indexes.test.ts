@@ -53,3 +53,14 @@ test('slashes give no two indexes one name', async () => {
   expect((await db.info()).indexes.map(({ name }) => name)).toEqual(['a%2Fb/c', 'a/b/c']);
   await db.close();
 });
+
+test('explain gives use_index back as CouchDB does', async () => {
+  const db = await open();
+  const echo = async (use_index) => (await db.explain({ selector: {}, use_index })).opts.use_index;
+  expect(await Promise.all([null, 'p', '_design/p', ['_design/p', 'q']].map(echo))).toEqual([
+    [],
+    ['p'],
+    ['p'],
+    ['_design/p', 'q'],
+  ]);
+});

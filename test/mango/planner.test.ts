@@ -161,7 +161,7 @@ test('explain has CouchDB’s fields', async () => {
   expect(explanation).toMatchObject({
     index: { ddoc: '_design/status', name: 'status', type: 'json', def: { fields: [{ status: 'asc' }] } },
     selector: { $and: [{ status: { $eq: 'paid' } }, { type: { $ne: 'x' } }] },
-    opts: { use_index: ['_design/status'], bookmark: 'nil', limit: 2, skip: 0 },
+    opts: { use_index: ['status'], bookmark: 'nil', limit: 2, skip: 0 },
     selector_hints: [{ type: 'json', indexable_fields: ['status'], unindexable_fields: ['type'] }],
     mrargs: { start_key: ['paid'], end_key: ['paid', '<MAX>'], direction: 'fwd', include_docs: true },
     covering: false,

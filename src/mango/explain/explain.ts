@@ -1,5 +1,5 @@
 /** CouchDB's `_explain` answer, with our plan added. */
-import type { Json, JsonObject } from '../../base/json.js';
+import { DESIGN_PREFIX, isArray, type Json, type JsonObject } from '../../base/json.js';
 import { leavesOf, toSelector } from '../clause.js';
 import { describe } from '../definition.js';
 import { holds } from '../layout.js';
@@ -118,8 +118,9 @@ function candidateOf({ index: { layout }, reason }: Loser, ranking: number, quer
 
 function optionsOf(request: JsonObject, query: Query, fields: readonly string[]): JsonObject {
   const { useIndex, sort } = query;
+  const named = [useIndex?.ddoc.slice(DESIGN_PREFIX.length), useIndex?.name].filter((part) => part !== undefined);
   return {
-    use_index: useIndex ? [useIndex.ddoc, ...(useIndex.name === undefined ? [] : [useIndex.name])] : [],
+    use_index: isArray(request.use_index) ? [...request.use_index] : named,
     bookmark: query.bookmark,
     limit: query.limit,
     skip: query.skip,
