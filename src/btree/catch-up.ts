@@ -44,7 +44,8 @@ export async function catchUp<V>(
   const pacer = new Pacer();
   const started = performance.now();
   let saveAfter = indexes[0].onApplied ? FIRST_SAVE_MS : Number.POSITIVE_INFINITY;
-  let staged: DocRows<V>[][] = indexes.map(() => []);
+  /** For each index, the rows of each batch. */
+  let staged: (readonly DocRows<V>[])[][] = indexes.map(() => []);
   let applied = 0;
   let done = 0;
 
@@ -52,7 +53,7 @@ export async function catchUp<V>(
     const seq = done === changes.length ? documents.seq : (changes[done - 1]?.seq ?? indexes[0].seq);
     const part = changes.slice(applied, done);
     for (const [i, index] of indexes.entries()) {
-      await finishPaced(index.apply(part, staged[i], seq, documents.byId), pacer);
+      await finishPaced(index.apply(part, ([] as DocRows<V>[]).concat(...staged[i]), seq, documents.byId), pacer);
     }
     staged = indexes.map(() => []);
     applied = done;
@@ -69,7 +70,7 @@ export async function catchUp<V>(
         underWay.push(batch);
       }
       const derived = (await underWay.shift()) ?? [];
-      for (const [i, rows] of derived.entries()) staged[i].push(...rows);
+      for (const [i, rows] of derived.entries()) staged[i].push(rows);
       done += derived[0].length;
       for (const { spec } of indexes) onProgress?.({ index: spec.name, done, total: changes.length });
       if (done < changes.length && performance.now() - started > saveAfter) {
@@ -91,7 +92,7 @@ async function deriveBatch<V>(
   deriver: Deriver<V>,
 ): Promise<readonly (readonly DocRows<V>[])[]> {
   const docs = documents.hosted ? await fetchLive(changes, documents) : changes.map((change) => change.value);
-  const live = docs.filter((doc) => doc !== undefined);
+  const live = docs.includes(undefined) ? docs.filter((doc) => doc !== undefined) : (docs as Doc[]);
   const derived = live.length > 0 ? await deriver.derive(live) : Array.from({ length: indexCount }, () => []);
   if (live.length === docs.length) return derived;
   return derived.map((rows) => {

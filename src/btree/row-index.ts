@@ -139,6 +139,7 @@ export class RowIndex<V> {
     yield* inSteps(count, (from, to) => {
       for (let i = from; i < to; i++) sorted[i] = rows[order[i]];
     });
+    yield;
     this.tree.load(sorted);
   }
 }

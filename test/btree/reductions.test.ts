@@ -33,7 +33,7 @@ test('cached reductions equal a plain fold, on every snapshot', async () => {
   await fc.assert(
     fc.asyncProperty(history, cuts, async (writes, pairs) => {
       const single = new Reductions(listing);
-      const batch = new BatchReductions(batched(listing));
+      const batch = new BatchReductions();
       for (const [rows, model] of play(writes)) {
         const spans = spansOf(pairs, rows.size);
         const expected = spans.map(({ from, to }) => listing.reduce(model.slice(from, to)));
@@ -41,7 +41,7 @@ test('cached reductions equal a plain fold, on every snapshot', async () => {
           spans.map((span) => single.of(rows, span)),
           expected,
         );
-        assert.deepEqual(await batch.of(rows, spans), expected);
+        assert.deepEqual(await batch.of(rows, spans, batched(listing)), expected);
       }
     }),
   );
@@ -74,8 +74,9 @@ test('a batch reducer is called once for each level, and a failed call spoils no
   const { tree, counting, rowsRead } = largeTree();
   const spans = [{ from: 0, to: 30_000 }];
   let calls = 0;
-  const reductions = new BatchReductions(batched(counting, () => assert.notEqual(++calls, 2)));
-  await expect(reductions.of(tree.snapshot(), spans)).rejects.toThrow();
-  expect(await reductions.of(tree.snapshot(), spans)).toEqual([30_000]);
+  const reductions = new BatchReductions();
+  const reducer = batched(counting, () => assert.notEqual(++calls, 2));
+  await expect(reductions.of(tree.snapshot(), spans, reducer)).rejects.toThrow();
+  expect(await reductions.of(tree.snapshot(), spans, reducer)).toEqual([30_000]);
   expect([calls, rowsRead()]).toEqual([4, 30_000]);
 });
