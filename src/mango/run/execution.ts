@@ -91,7 +91,9 @@ export class Execution {
       return new Sieve(this.sweep ?? rowReader(cursor, filter.length > 0), passing, mustHave, this.tally, this.pacer);
     }
     // A host's document may be newer than its row. It must pass all over again, and still belong where the row is.
-    const ordered = order.by.filter(({ field }) => !mustHave.some((it) => it.name === field.name));
+    const ordered = order.by.filter(
+      ({ field }) => !mode.dialect.missingSortsAsNull && !mustHave.some((it) => it.name === field.name),
+    );
     const narrowing = scans.length === 1 ? [scans[0].index.layout.filter] : [];
     const conditions = [this.query.selector, ...narrowing, ...ordered.map(({ field }) => hasValue(field))];
     const isPlacedByRow = order.by.length > 0 && (arrangement === 'inOrder' || arrangement === 'merge');
