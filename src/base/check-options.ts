@@ -1,10 +1,13 @@
 import { badRequest } from './errors.js';
 import { isObject, show } from './json.js';
 
+export const isSignal = (value: unknown): boolean => 'aborted' in Object(value) && 'addEventListener' in Object(value);
+
 export type Rule = readonly [expected: string, test: (value: unknown) => boolean];
 
 export const BOOLEAN: Rule = ['true or false', (value) => typeof value === 'boolean'];
 export const FUNCTION: Rule = ['a function', (value) => typeof value === 'function'];
+export const SANDBOX: Rule = ['"isolated-vm" or "quickjs"', (value) => value === 'isolated-vm' || value === 'quickjs'];
 export const COUNT: Rule = ['an integer, 0 or more', (value) => Number.isSafeInteger(value) && (value as number) >= 0];
 
 /** Refuses an option of `owner` that is unknown, or that breaks its rule. */

@@ -97,7 +97,7 @@ function methodsOf(client: Client, settings: Settings): Record<keyof Database, u
       }
       if (typeof options === 'function') [options, listener] = [{}, options];
       views.check(subject, options);
-      const fixed = structuredClone(options);
+      const fixed = JSON.parse(JSON.stringify(options ?? {}));
       return watches.add(() => views.query(subject, fixed, closing.signal), listener);
     },
   };

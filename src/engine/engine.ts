@@ -1,3 +1,4 @@
+import { isSignal } from '../base/check-options.js';
 import { badRequest } from '../base/errors.js';
 import { type Doc, isObject } from '../base/json.js';
 import { throwIfAborted } from '../base/work.js';
@@ -91,8 +92,6 @@ function methodsOf(collection: Collection, views: ViewMethods, settings: Setting
     },
   };
 }
-
-const isSignal = (value: unknown): boolean => 'aborted' in Object(value) && 'addEventListener' in Object(value);
 
 /** A bare signal is refused too, since it would be ignored, and the call could not be stopped. */
 function checked<C extends CallOptions>(call: C | undefined): C | undefined {

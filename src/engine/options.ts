@@ -1,4 +1,4 @@
-import { BOOLEAN, checkOptions, FUNCTION, type Rule } from '../base/check-options.js';
+import { BOOLEAN, checkOptions, FUNCTION, type Rule, SANDBOX } from '../base/check-options.js';
 import { DIALECTS, type Dialect, type DialectName } from '../base/dialect.js';
 import { asQueryError, badRequest, type QueryError } from '../base/errors.js';
 import { isObject, show } from '../base/json.js';
@@ -42,7 +42,7 @@ const RULES: Readonly<Record<keyof OpenOptions, Rule>> = {
   source: ['an object with a changes method', (value) => isObject(value) && isFunction(value.changes)],
   strict: BOOLEAN,
   dialect: ['"couchdb" or "pouchdb"', (value) => value === 'couchdb' || value === 'pouchdb'],
-  sandbox: ['"isolated-vm" or "quickjs"', (value) => value === 'isolated-vm' || value === 'quickjs'],
+  sandbox: SANDBOX,
   limits: ['an object', isObject],
   onProgress: FUNCTION,
   onError: FUNCTION,

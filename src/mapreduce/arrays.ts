@@ -1,4 +1,5 @@
 /** Map/reduce over a plain array. Here a row's `nth` is the position of its document, which is what orders ties. */
+import { checkOptions, FUNCTION, isSignal, type Rule, SANDBOX } from '../base/check-options.js';
 import { DIALECTS } from '../base/dialect.js';
 import { badRequest, type QueryError } from '../base/errors.js';
 import { isObject, show } from '../base/json.js';
@@ -45,7 +46,7 @@ export async function mapReduce<T>(
   settings: MapReduceOptions = {},
 ): Promise<ViewResponse<T> | { results: ViewResponse<T>[] }> {
   if (!Array.isArray(docs)) throw badRequest('bad_request', `mapReduce takes an array, got ${show(docs)}.`);
-  checkSettings(settings);
+  checkOptions('mapReduce', settings, SETTINGS);
   const { signal } = settings;
   const limits = resolveLimits(settings.limits);
   const { queries, isBatch } = parseRequest(options, limits);
@@ -81,15 +82,12 @@ export async function mapReduce<T>(
   return isBatch ? { results } : results[0];
 }
 
-function checkSettings(settings: unknown): void {
-  if (!isObject(settings)) {
-    throw badRequest('bad_request', `The settings of mapReduce must be an object, got ${show(settings)}.`);
-  }
-  const { sandbox } = settings;
-  if (sandbox !== undefined && sandbox !== 'isolated-vm' && sandbox !== 'quickjs') {
-    throw badRequest('bad_request', `The option sandbox must be "isolated-vm" or "quickjs", got ${show(sandbox)}.`);
-  }
-}
+const SETTINGS: Readonly<Record<keyof MapReduceOptions, Rule>> = {
+  sandbox: SANDBOX,
+  limits: ['an object', isObject],
+  onError: FUNCTION,
+  signal: ['an AbortSignal', isSignal],
+};
 
 /** Rows are typed for stored documents, whose ids are strings. These are only shown and looked up, never ordered. */
 function idOf(doc: unknown, position: number): string {
