@@ -99,7 +99,13 @@ function compileTest(test: Test, compare: Compare<Json>, rules: Rules): ValueTes
     }
     case '$keyMapMatch': {
       const matches = compileClause(test.operand, rules, false);
-      return (value) => isObject(value) && someElementGives(true, matches, Object.keys(value));
+      return (value) =>
+        isObject(value) &&
+        someElementGives(
+          true,
+          matches,
+          Object.keys(value).filter((key) => value[key] !== undefined),
+        );
     }
   }
 }

@@ -135,6 +135,8 @@ describe('find on a plain array', () => {
     expect(matches({ at: { $gt: '1969', $type: 'string', $beginsWith: '1970' } }, { at: day })).toBe(true);
     expect(matches({ n: null }, { n: Number.NaN })).toBe(true);
     expect(matches({ a: { $exists: false } }, { a: undefined })).toBe(true);
+    expect(matches({ o: { $keyMapMatch: { $eq: 'a' } } }, { o: { a: undefined } })).toBe(false);
+    expect(find([Object.create({ a: 1 })], { selector: { a: 1 } }).docs).toEqual([]);
     expect(matches({ a: 1 }, Object.create({ a: 1 }))).toBe(false);
     expect(matches({ constructor: { $exists: true } }, {})).toBe(false);
     expect(matches({ 'l.length': 1 }, { l: [0] })).toBe(false);

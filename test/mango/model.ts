@@ -68,6 +68,8 @@ const inElement = fc.oneof(
 );
 const onArray = one(of('$elemMatch', '$elemMatch', '$allMatch'), inElement);
 
+const loose = fc.oneof(fc.nat(2), of({ $in: [0, 1] }, { $gt: 0 }, { $exists: true }, { $or: [1, { $gt: 2 }] }));
+
 export const { selector } = fc.letrec((tie) => ({
   leaf: fc.oneof(
     { arbitrary: one(of('a', 'a', 'b', 'c', 'a.x'), simple(value)), weight: 6 },
@@ -81,7 +83,9 @@ export const { selector } = fc.letrec((tie) => ({
     { arbitrary: one(of('$and', '$or'), fc.array(tie('clause'), { minLength: 2, maxLength: 3 })), weight: 4 },
     fc.oneof(one(of('$nor', '$or', '$and'), fc.array(tie('clause'), { maxLength: 2 })), one(of('$not'), tie('leaf'))),
   ),
-  selector: fc.oneof({ arbitrary: tie('clause'), weight: 12 }, fc.constant({})).map(plain),
+  // What compound indexes are made for: a few fields, each fixed, listed or bounded, in ways that often match.
+  flat: fc.record({ a: loose, b: loose, c: loose }, { requiredKeys: [] }),
+  selector: fc.oneof({ arbitrary: tie('clause'), weight: 2 }, tie('flat')).map(plain),
 }));
 
 export const sort = fc.oneof(
