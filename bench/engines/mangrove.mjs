@@ -10,6 +10,8 @@ export async function open({ folder, isStored, isTrusted, watchers = 0 }) {
   return {
     isEmpty: () => isEmpty,
     insert: (docs) => db.update(docs),
+    // Putting the last ids in order waits for a read. This keeps that work in the time of loading.
+    finishLoading: () => db.allDocs({ limit: 1 }),
     write: (doc) => db.update([doc]),
     get: (id) => db.get(id),
     index: (field) => db.createIndex({ index: { fields: [field] } }),

@@ -93,6 +93,7 @@ export function rangeCases(docs) {
 export async function load(db, { file }) {
   if (db.isEmpty && !(await db.isEmpty())) return;
   for await (const batch of batchesOf(file)) await db.insert(batch);
+  await db.finishLoading?.();
 }
 
 /** Defines a view, and resolves to its first answer. */

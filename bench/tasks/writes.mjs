@@ -25,6 +25,7 @@ export const LOAD = {
   },
   async run({ db, batches }) {
     for (const batch of batches) await db.insert(batch);
+    await db.finishLoading?.();
   },
   answer: async (_, { db }, values) => showOrders(await db.finder(BY_CUSTOMER)(values)),
   targets: [

@@ -41,12 +41,12 @@ export class Tree<R> {
 
   /** Replaces every row. `rows` must be in order, and distinct. */
   load(rows: readonly R[]): void {
-    this.loadLeaves(evenChunks(rows, this.nodeSize));
+    this.loadLeaves([rows]);
   }
 
-  /** Replaces every row by what `Rows.leaves` once gave. The tree adopts these arrays and never changes them. */
+  /** Replaces every row by these runs, in order. One that fits a leaf is adopted as it is, and never changed. */
   loadLeaves(leaves: readonly (readonly R[])[]): void {
-    let level = leaves.filter((rows) => rows.length > 0).map((rows) => new BNode(rows));
+    let level = leaves.flatMap((rows) => evenChunks(rows, this.nodeSize)).map((rows) => new BNode(rows));
     while (level.length > 1) {
       level = evenChunks(level, this.nodeSize).map((children) => {
         const size = children.reduce((sum, child) => sum + child.size(), 0);
@@ -69,8 +69,9 @@ export class Tree<R> {
 }
 
 /** Splits evenly, so that no node is left under half full. */
-function evenChunks<T>(items: readonly T[], maxSize: number): T[][] {
+function evenChunks<T>(items: readonly T[], maxSize: number): (readonly T[])[] {
   const count = Math.ceil(items.length / maxSize);
+  if (count === 1) return [items];
   const start = (chunk: number): number => Math.floor((chunk * items.length) / count);
   return Array.from({ length: count }, (_, chunk) => items.slice(start(chunk), start(chunk + 1)));
 }

@@ -85,8 +85,6 @@ export class Documents implements Feed, Memory {
 
   /** Readers see the whole commit from the last step of this work on. */
   *publish({ changes, locals, position }: Commit): Work<void> {
-    // The tree is edited in steps that may pause, and readers must keep to the old one meanwhile.
-    if (changes.length > 1) this.snapshot();
     yield* this.byId.apply(changes);
     for (const change of changes) this.record(change);
     for (const { id, doc } of locals) setOrDelete(this.locals, id, doc);
