@@ -9,35 +9,44 @@ import { childrenOf, followPeak } from './memory.mjs';
 
 /** Resolves to `{ engine: { figures, low, high, samples } }`, or `{ failed: true }` for an engine that failed. */
 export async function measure(task, engines, run) {
-  const results = {};
+  const contexts = contextsOf(task, engines, run);
+  const outcomes = new Map(engines.map((engine) => [engine, []]));
+  // Engines take turns, so that a slow minute on the machine falls on all of them.
+  for (let round = 0; round < (task.once ? 1 : run.repeats); round++) {
+    for (const context of contexts) {
+      const { engine } = context;
+      if (!outcomes.has(engine) || (round > 0 && ENGINES[engine].reuse)) continue;
+      try {
+        await prepareFolder(task, context, run, round);
+        outcomes.get(engine).push(await runProcess(context, run));
+      } catch (error) {
+        console.error(`${task.name}: ${error.message}`);
+        outcomes.delete(engine);
+      }
+    }
+  }
+  const resultOf = (engine) => (outcomes.has(engine) ? summarise(outcomes.get(engine)) : { failed: true });
+  return Object.fromEntries(engines.map((engine) => [engine, resultOf(engine)]));
+}
+
+function contextsOf(task, engines, run) {
   const casesBySize = new Map();
   const data = task.data ?? 'orders';
-  for (const engine of engines) {
+  return engines.map((engine) => {
     const size = Math.ceil(run.docs * (ENGINES[engine].scale ?? 1));
     const { file, docs } = dataSet(data, size, run.folder);
     if (!casesBySize.has(size)) casesBySize.set(size, task.cases(docs));
     const cases = casesBySize.get(size).slice(0, task.cold || task.once ? 1 : undefined);
     const folder = join(run.folder, `${engine}-${data}`);
-    const context = { task: task.name, engine, file, folder, cases, seconds: run.seconds, server: run.couchdb?.url };
-    results[engine] = await repeatProcess(task, context, run).then(summarise, (error) => {
-      console.error(`${task.name}: ${error.message}`);
-      return { failed: true };
-    });
-  }
-  return results;
+    return { task: task.name, engine, file, folder, cases, seconds: run.seconds, server: run.couchdb?.url };
+  });
 }
 
-async function repeatProcess(task, context, run) {
+async function prepareFolder(task, context, run, round) {
   const { reuse, options } = ENGINES[context.engine];
-  const empty = () => reuse || rmSync(context.folder, { recursive: true, force: true });
-  const outcomes = [];
-  empty();
+  if (reuse || (task.rehearse && round > 0)) return;
+  rmSync(context.folder, { recursive: true, force: true });
   if (task.rehearse && options?.isStored) await runProcess(context, run);
-  for (let left = task.cold && !reuse ? run.repeats : 1; left > 0; left--) {
-    if (!task.rehearse) empty();
-    outcomes.push(await runProcess(context, run));
-  }
-  return outcomes;
 }
 
 async function runProcess(context, { couchdb }) {
