@@ -2,7 +2,7 @@
 import { execFileSync } from 'node:child_process';
 import { fileURLToPath } from 'node:url';
 
-export const MANGROVE = [process.execPath, fileURLToPath(new URL('../../dist/src/cli/main.js', import.meta.url))];
+export const MANGROVE = [process.execPath, fileURLToPath(new URL('../../dist/src/cli/main.cjs', import.meta.url))];
 
 /** Nothing else is passed on: NODE_EXTRA_CA_CERTS, for one, has every Node program read certificates as it starts. */
 const env = { PATH: process.env.PATH };

@@ -1,5 +1,5 @@
 /** Finds the command, reads its options and runs it. Loading a library for this would add a third to the start. */
-import { readFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
 import { badRequest } from '../base/errors.js';
 import { show } from '../base/json.js';
 import { COMMANDS } from './commands.js';
@@ -14,7 +14,7 @@ export async function run(args: readonly string[]): Promise<void> {
   const nameLength = words[0] === 'index' ? 2 : 1;
   const name = words.slice(0, nameLength).join(' ');
   if (name === '--version' || name === '-V') {
-    return write(`${JSON.parse(readFileSync(new URL('../../../package.json', import.meta.url), 'utf8')).version}\n`);
+    return write(`${createRequire(import.meta.url)('../../../package.json').version}\n`);
   }
   if (words.length < nameLength || HELP.includes(words[nameLength - 1])) {
     return write((await import('./help.js')).overview(nameLength === 2 ? 'index' : ''));

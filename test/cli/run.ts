@@ -4,7 +4,7 @@ import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { afterAll } from 'vitest';
 
-export const MAIN = resolve('dist/src/cli/main.js');
+export const MAIN = resolve('dist/src/cli/main.cjs');
 export const data = (name) => resolve('node_modules/vega-datasets/data', name);
 export const COUNTRIES = resolve('node_modules/world-countries/dist/countries');
 export const hasPty = spawnSync('script', ['--version'], { encoding: 'utf8' }).stdout?.includes('util-linux');

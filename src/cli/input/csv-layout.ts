@@ -1,3 +1,4 @@
+import { parse } from 'csv-parse/sync';
 import { badRequest } from '../../base/errors.js';
 import type { InputOptions } from './types.js';
 
@@ -13,9 +14,6 @@ interface Row {
   readonly filled: number;
   readonly line: number;
 }
-
-// A plain import would be hoisted to the top of the bundled command, and slow every start.
-export const { parse } = await import('csv-parse/sync');
 
 const LINE_BREAK = /\r\n|\n|\r/g;
 export const PARSER_OPTIONS = {

@@ -1,9 +1,10 @@
-import type { CsvError } from 'csv-parse';
+import { type CsvError, Parser } from 'csv-parse';
+import { parse } from 'csv-parse/sync';
 import { badRequest } from '../../base/errors.js';
 import { type Json, type JsonObject, setOwn, show } from '../../base/json.js';
 import { note, plural } from '../output/terminal.js';
 import { Column } from './csv-column.js';
-import { findLayout, linesIn, PARSER_OPTIONS, parse } from './csv-layout.js';
+import { findLayout, linesIn, PARSER_OPTIONS } from './csv-layout.js';
 import { type Batch, type InputOptions, wholeBatch } from './types.js';
 import { inputError, type Window } from './window.js';
 
@@ -11,9 +12,6 @@ interface Row {
   readonly cells: readonly string[];
   readonly line: number;
 }
-
-// A plain import would be hoisted to the top of the bundled command, and slow every start.
-const { Parser } = await import('csv-parse');
 
 const SAMPLE_BYTES = 1 << 16;
 
