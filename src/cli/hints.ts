@@ -9,6 +9,7 @@ interface Comparison {
 }
 
 const COMPARING = /^\$(and|or|nor|not|eq|ne|gte?|lte?|n?in)$/;
+const UNKNOWN_TO_MINGO = /^The pipeline failed: (?=.*(?:registered|unknown)).*?(?:operator|accumulator) '?(\$?\w+)/;
 const SAMPLE_SIZE = 200;
 const MAX_PATH_DEPTH = 4;
 
@@ -33,11 +34,21 @@ export async function closest(typed: string, candidates: Iterable<string>): Prom
 
 /** The engine's reason for refusing an operator, with the likely one in place of its general advice. */
 export async function withOperatorHint(reason: string): Promise<string> {
+  const inPipeline = UNKNOWN_TO_MINGO.exec(reason)?.[1];
+  if (inPipeline) return withPipelineHint(reason, inPipeline);
   const [, statement, typed] = /^(Invalid operator: (\$\w+)\.)/.exec(reason) ?? [];
   if (!typed || typed === '$options') return reason;
   const { OPERATORS } = await import('../mango/selector.js');
   const likely = { $ge: '$gte', $le: '$lte', $neq: '$ne', $like: '$regex' }[typed] ?? (await closest(typed, OPERATORS));
   return `${statement} ${likely ? `Did you mean ${likely}?` : `Use one of: ${OPERATORS.join(', ')}.`}`;
+}
+
+async function withPipelineHint(reason: string, typed: string): Promise<string> {
+  const { OPERATORS } = await import('../engine/mingo.js');
+  if (OPERATORS.includes(typed)) return reason;
+  const likely = await closest(typed, OPERATORS);
+  const cure = likely ? `Did you mean ${likely}?` : "See the list of MongoDB's operators.";
+  return `A pipeline has no operator ${typed}. ${cure}`;
 }
 
 /** Watches documents go by for the fields that a query names. */

@@ -16,6 +16,10 @@ import type { Limits } from '../base/limits.js';
 import { compileRegex, type Regex } from '../mango/regex/index.js';
 import { $graphLookup, $lookup, $sample } from './mingo-stages.js';
 
+export const OPERATORS: readonly string[] = [pipeline, accumulator, expression, query, projection, window]
+  .flatMap((group) => Object.keys(group))
+  .filter((name) => name.startsWith('$'));
+
 type Stage = (input: Iterator, argument: never, options: Options) => Iterator;
 
 /** Every other stage may edit its input, which is frozen, or the user's own, or shared between rows. */

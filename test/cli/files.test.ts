@@ -106,6 +106,9 @@ describe.concurrent('queries', () => {
 
   test.each([
     [['find', CARS, '{a: {$regxe: "x"}}'], 'Did you mean $regex?'],
+    [['aggregate', CARS, '[{group: {_id: null}}]'], 'Did you mean $group?'],
+    [['aggregate', CARS, '[{$group: {_id: null, n: {$summ: 1}}}]'], 'Did you mean $sum?'],
+    [['aggregate', CARS, '[{$limit: 1}, {$match: {a: {$gtee: 1}}}]'], 'Did you mean $gte?'],
     [['find', CARS, '{a: {: 3}}'], 'Put single quotes around it'],
     [['find', CARS, '{a.b: 3}'], 'Quote a name that has a dot'],
     [['find', '{a: 3}', CARS], 'Name the files first'],

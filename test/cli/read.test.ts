@@ -295,6 +295,7 @@ describe('CSV', () => {
     ['0x10', '0x10'],
     ['5" nail', '5" nail'],
     ['9007199254740993', '9007199254740993'],
+    ['9007199254740993.0', '9007199254740993.0'],
   ])('the cell %s', async (cell, value) =>
     expect(await read('cell.csv', `k,v\nx,${cell}\n`)).toEqual([{ k: 'x', v: value }]),
   );

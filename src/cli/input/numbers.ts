@@ -2,7 +2,8 @@
 export function isTooLarge(text: string): boolean {
   const value = Number(text);
   if (Math.abs(value) <= Number.MAX_SAFE_INTEGER) return false;
-  return !Number.isFinite(value) || (/^-?\d+$/.test(text) && String(value) !== text);
+  const integer = /^(-?\d+)(?:\.0*)?$/.exec(text)?.[1];
+  return !Number.isFinite(value) || (integer !== undefined && String(value) !== integer);
 }
 
 const NUMBER_OR_QUOTE = /(?<![\w$.])-?\d+(?:\.\d*)?(?:[eE][+-]?\d+)?|["']/g;
