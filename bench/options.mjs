@@ -7,7 +7,7 @@ const USAGE = `Usage: npm run bench -- [filters...] [options]
 
   filters          run only the tasks whose names contain one of these
   --docs N         how many documents (default: 100000)
-  --seconds N      how long each process repeats a query (default: 1)
+  --seconds N      how long each process repeats a query (default: 1.5)
   --repeats N      how many fresh processes repeat a task (default: 3)
   --engines A,B    only these engines
   --full           add CouchDB, PouchDB and ten times the documents
@@ -46,7 +46,7 @@ function parse() {
   if (picked.length === 0) throw new Error(`No task's name contains "${filters.join('" or "')}".`);
   if (tasks.length === 0) throw new Error('That task runs only in bench:full.');
   if (values.write && !isWhole) throw new Error('--write needs a whole run, with no filter and no --engines.');
-  const sizes = { docs: positive('docs', 100_000), seconds: positive('seconds', 1), repeats: positive('repeats', 3) };
+  const sizes = { docs: positive('docs', 100_000), seconds: positive('seconds', 1.5), repeats: positive('repeats', 3) };
   return { ...values, ...sizes, engines, isWhole, picked, tasks };
 }
 

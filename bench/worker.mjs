@@ -1,5 +1,6 @@
 // One engine on one task, in a process of its own.
 import { once } from 'node:events';
+import { setTimeout } from 'node:timers/promises';
 import { ENGINES } from './engines.mjs';
 import { TASKS } from './tasks.mjs';
 
@@ -17,6 +18,8 @@ const open = async () => (db = await adapter.open({ ...context, ...engine.option
 const subject = task.opens ? open : await open();
 const state = (await task.setup?.(subject, context)) ?? subject;
 globalThis.gc();
+// V8 goes on sweeping in the background, for up to a millisecond a megabyte, and queries take many times as long meanwhile.
+await setTimeout(process.memoryUsage().heapUsed / 2 ** 20);
 
 const samples = task.cold || task.once ? [await timeBatch(0, 1)] : await repeat();
 process.send({ samples, gauges: task.gauges?.(state) });
