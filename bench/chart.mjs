@@ -2,7 +2,7 @@
 import { ENGINES } from './engines.mjs';
 import { labelOf, showRatio } from './report.mjs';
 
-const [WIDTH, TOP, ROW, GAP] = [920, 92, 17, 9];
+const [WIDTH, TOP, ROW, GAP] = [940, 92, 17, 9];
 const [LEFT, RIGHT] = [530, 860];
 const COLOURS = { faster: '#1b7f5c', slower: '#c2571a', text: '#1f2328', faint: '#59636e', grid: '#e1e4e8' };
 
@@ -51,6 +51,8 @@ export function chart(outcomes, subtitle) {
   for (let power = Math.ceil(least); power <= most; power++) {
     const x = xOf(10 ** power);
     grid.push(rect(x, TOP - 8, 1, y - TOP, power === 0 ? COLOURS.faint : COLOURS.grid));
+    // Long labels would run into each other.
+    if (power % 2 !== 0) continue;
     grid.push(text(x, TOP - 14, showRatio(10 ** power), `text-anchor="middle" font-size="11" fill="${COLOURS.faint}"`));
   }
 
