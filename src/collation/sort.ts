@@ -10,8 +10,6 @@ import type { Compare } from './collate.js';
 import { countsToStarts, inSteps } from './radix.js';
 import { rankValues } from './rank.js';
 
-export { mergeSort } from './merge-sort.js';
-
 /** Members past this many are compared together, as one last column. */
 const MAX_COLUMNS = 8;
 /** Stands for every array key in the first column. */

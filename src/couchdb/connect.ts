@@ -2,7 +2,7 @@ import { badRequest } from '../base/errors.js';
 import type { Doc } from '../base/json.js';
 import { Queue, throwIfAborted } from '../base/work.js';
 import { aggregate } from '../engine/aggregate.js';
-import type { CallOptions, Database } from '../engine/database.js';
+import { type CallOptions, type Database, isView } from '../engine/database.js';
 import { NO_LIMIT } from '../mango/request.js';
 import type { AnyDoc } from '../mango/types.js';
 import { Budget } from './budget.js';
@@ -102,5 +102,3 @@ function methodsOf(client: Client, settings: Settings): Record<keyof Database, u
     },
   };
 }
-
-const isView = (subject: unknown): boolean => typeof subject === 'string' || 'map' in Object(subject);

@@ -103,3 +103,6 @@ export interface Database<T extends object = AnyDoc> {
   watch(request: FindRequest<T>, listener: (answer: FindResponse<WithId<T>>) => void): () => void;
   watch(view: string, options: ViewOptions, listener: (answer: ViewResponse<WithId<T>>) => void): () => void;
 }
+
+/** Whether `stream` or `watch` was given a view, and not a find request. */
+export const isView = (subject: unknown): boolean => typeof subject === 'string' || 'map' in Object(subject);

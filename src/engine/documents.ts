@@ -9,7 +9,7 @@ import { type Doc, isDesignId } from '../base/json.js';
 import type { Work } from '../base/work.js';
 import { type Backlog, type Change, changeOf, type DocumentSnapshot, type Feed, setAt } from '../btree/feed.js';
 import { countLeading } from '../btree/rows.js';
-import { mergeSort } from '../collation/sort.js';
+import { mergeSort } from '../collation/merge-sort.js';
 import { type Commit, type Contents, type HostState, type Memory, START, type Write } from '../store/types.js';
 import { isLocalId } from './admit.js';
 import { IdTree, lookUp } from './id-tree.js';

@@ -6,7 +6,7 @@ import { NO_LIMIT } from '../mango/request.js';
 import type { AnyDoc } from '../mango/types.js';
 import { aggregate } from './aggregate.js';
 import { Collection } from './collection.js';
-import type { CallOptions, Database, ExplainOptions } from './database.js';
+import { type CallOptions, type Database, type ExplainOptions, isView } from './database.js';
 import { Finder } from './finder.js';
 import { MangoIndexes } from './mango-indexes.js';
 import { type OpenOptions, resolveOptions, type Settings } from './options.js';
@@ -101,8 +101,6 @@ function checked<C extends CallOptions>(call: C | undefined): C | undefined {
     'The last argument must be { signal }, with an AbortSignal such as controller.signal.',
   );
 }
-
-const isView = (subject: unknown): boolean => typeof subject === 'string' || 'map' in Object(subject);
 
 function oneByOne<T>(batches: Promise<AsyncIterable<readonly T[]>>, signal?: AbortSignal): AsyncIterableIterator<T> {
   // The reader gets the failure. A stream that nobody reads must not end the process with it.

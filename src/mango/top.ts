@@ -1,6 +1,6 @@
 import type { Work } from '../base/work.js';
 import type { Compare } from '../collation/collate.js';
-import { mergeSort } from '../collation/sort.js';
+import { mergeSort } from '../collation/merge-sort.js';
 
 /** The first `count` of the items given, in order, in memory proportional to `count`. Ties keep their arrival order. */
 export class Top<T> {

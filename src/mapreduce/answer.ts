@@ -4,7 +4,7 @@ import { finishPaced, Pacer } from '../base/work.js';
 import type { IndexRow } from '../btree/row-index.js';
 import type { Row } from '../btree/rows.js';
 import type { Compare } from '../collation/collate.js';
-import { mergeSort } from '../collation/sort.js';
+import { mergeSort } from '../collation/merge-sort.js';
 import { type Group, groupsOf } from './groups.js';
 import type { Query } from './options.js';
 import { ascending, type Ordered, pagesOf, type Selection, select, spanOf, walk } from './ranges.js';

@@ -2,7 +2,8 @@ import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { finishNow } from '#src/base/work.js';
 import { COLLATIONS } from '#src/collation/collate.js';
-import { mergeSort, sortedPositions } from '#src/collation/sort.js';
+import { mergeSort } from '#src/collation/merge-sort.js';
+import { sortedPositions } from '#src/collation/sort.js';
 import { alphabet, jsonOf, number } from './arbitraries.js';
 
 function expectStableSort(keys, compare) {

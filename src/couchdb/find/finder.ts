@@ -4,6 +4,7 @@ import { leavesOf, requires, toSelector } from '../../mango/clause.js';
 import { ID } from '../../mango/field.js';
 import { projectionOf } from '../../mango/project.js';
 import { DEFAULT_LIMIT, NO_LIMIT, parseQuery, type Query } from '../../mango/request.js';
+import { examinedTooMany, executionStats } from '../../mango/stats.js';
 import type { Explanation, FindResponse } from '../../mango/types.js';
 import { MANY_EXAMINED, sortLeftOut } from '../../mango/warnings.js';
 import { Budget } from '../budget.js';
@@ -31,9 +32,6 @@ interface Prepared {
   readonly reading: Reading;
   readonly run: Run;
 }
-
-/** CouchDB warns past this many documents examined for each one returned. */
-const WARNING_RATIO = 10;
 
 /** Runs Mango requests on the server, with the engine's meaning. */
 export class Finder {
@@ -71,16 +69,10 @@ export class Finder {
     }
     const { keys, docs } = reading.examined;
     if (query.wantsStats) {
-      answer.execution_stats = {
-        total_keys_examined: keys,
-        total_docs_examined: docs,
-        total_quorum_docs_examined: 0,
-        results_returned: rows.length,
-        execution_time_ms: performance.now() - started,
-      };
+      answer.execution_stats = executionStats(keys, docs, rows.length, started);
     }
     const warnings = [...plan.warnings];
-    if (docs > WARNING_RATIO * Math.max(1, rows.length)) warnings.push(MANY_EXAMINED);
+    if (examinedTooMany(docs, rows.length)) warnings.push(MANY_EXAMINED);
     const optional = query.sort
       .map(({ field }) => field)
       .filter((it) => it.name !== ID.name && !requires(query.selector, it));

@@ -9,6 +9,7 @@ import type { Plan } from '../plan/plan.js';
 import { type Choice, choosePlan, chosenPlan } from '../plan/planner.js';
 import { projectionOf } from '../project.js';
 import type { Query } from '../request.js';
+import { examinedTooMany, executionStats } from '../stats.js';
 import type { FindResponse } from '../types.js';
 import { MANY_EXAMINED, sortLeftOut } from '../warnings.js';
 import { type Context, Execution } from './execution.js';
@@ -17,8 +18,6 @@ export interface ModeContext extends Context {
   readonly mode: Mode;
 }
 
-/** CouchDB warns past this many documents examined for each one returned. */
-const WARNING_RATIO = 10;
 const STREAM_BATCH = 512;
 /** Rows that may be read to learn whether a sort left documents out. Past it, the warning says "may". */
 const PROBE_ROWS = 1000;
@@ -45,16 +44,11 @@ export async function answerFind(
   const { keys, examined, lacking } = execution.tally;
   const documents = plan.isCovered ? 0 : examined;
   if (query.wantsStats) {
-    answer.execution_stats = {
-      total_keys_examined: keys.reduce((sum, count) => sum + count, 0),
-      total_docs_examined: documents,
-      total_quorum_docs_examined: 0,
-      results_returned: found.length,
-      execution_time_ms: performance.now() - started,
-    };
+    const keyCount = keys.reduce((sum, count) => sum + count, 0);
+    answer.execution_stats = executionStats(keyCount, documents, found.length, started);
   }
   const warnings = [...choice.warnings];
-  if (documents > WARNING_RATIO * Math.max(1, found.length)) warnings.push(MANY_EXAMINED);
+  if (examinedTooMany(documents, found.length)) warnings.push(MANY_EXAMINED);
   if (choice.goal.optional.length > 0 && !context.mode.strict) {
     const warning =
       lacking.length > 0 ? sortLeftOut(lacking, true) : await leftOutByIndex(choice, plan, query, context);
