@@ -14,6 +14,6 @@ export default defineConfig(({ mode }) => ({
     testTimeout: 60_000,
     hookTimeout: 60_000,
     // Tests run the built package as Node loads it, since the sandbox forks one of its files.
-    server: { deps: { external: [/\/dist\/src\//] } },
+    server: { deps: { external: [/\/dist\//] } },
   },
 }));

@@ -1,13 +1,55 @@
-export { QueryError } from './base/errors.js';
-export type { Json } from './base/json.js';
-export type { Limits } from './base/limits.js';
-export type { Progress } from './btree/catch-up.js';
-export { collate } from './collation/collate.js';
-export type * from './engine/database.js';
-export { open } from './engine/engine.js';
-export type { OpenOptions } from './engine/options.js';
-export type * from './engine/source.js';
-export { compile, find } from './mango/arrays.js';
-export type * from './mango/types.js';
-export { type MapReduceOptions, mapReduce } from './mapreduce/arrays.js';
-export type * from './mapreduce/types.js';
+export { type Json, type Limits, QueryError } from '../base/index.js';
+export type { Progress } from '../btree/index.js';
+export { collate } from '../collation/index.js';
+export type {
+  AnyDoc,
+  ArrayFindRequest,
+  Condition,
+  CreateIndexRequest,
+  CreateIndexResponse,
+  Direction,
+  ExecutionStats,
+  Explanation,
+  FieldPath,
+  FindRequest,
+  FindResponse,
+  IndexCandidate,
+  IndexDescription,
+  IndexList,
+  Operators,
+  PlanExplanation,
+  PlanStep,
+  Selector,
+  Sort,
+} from '../mango/index.js';
+export { compile, find } from '../mango/index.js';
+export type {
+  AnyValue,
+  BuiltInReducer,
+  Emit,
+  MapFunction,
+  RangeOptions,
+  ReduceFunction,
+  SandboxName,
+  View,
+  ViewDefinition,
+  ViewOptions,
+  ViewQueries,
+  ViewResponse,
+  ViewRow,
+} from '../mapreduce/index.js';
+export { type MapReduceOptions, mapReduce } from '../mapreduce/index.js';
+export type {
+  CallOptions,
+  ChangeBatch,
+  Database,
+  DatabaseInfo,
+  Deletion,
+  DesignDocument,
+  ExplainOptions,
+  IndexInfo,
+  OpenOptions,
+  Source,
+  WithId,
+} from './engine/index.js';
+export { open } from './engine/index.js';

@@ -1,8 +1,7 @@
 /** Turns what was typed into files, selectors and requests. */
 import { existsSync, readFileSync } from 'node:fs';
-import { badRequest, messageOf } from '../base/errors.js';
-import { type Json, show } from '../base/json.js';
-import type { ArrayFindRequest, Direction } from '../mango/types.js';
+import { badRequest, type Json, messageOf, show } from '../../base/index.js';
+import type { ArrayFindRequest, Direction } from '../../mango/index.js';
 import { quoteLargeNumbers } from './input/numbers.js';
 import { readError } from './input/read.js';
 

@@ -1,5 +1,5 @@
-import { compile, find, project, selectorFields } from '../mango/arrays.js';
-import type { ArrayFindRequest } from '../mango/types.js';
+import type { ArrayFindRequest } from '../../mango/index.js';
+import { compile, find, project, selectorFields } from '../../mango/index.js';
 import { splitPath } from './fields.js';
 import { FieldWatch } from './hints.js';
 import { readBatches } from './input/read.js';

@@ -1,5 +1,7 @@
 /** "Did you mean", for operators, fields and types. */
-import { isArray, isObject, show } from '../base/json.js';
+
+import { isArray, isObject, show } from '../../base/index.js';
+import { loadMingo, OPERATORS } from '../../mango/index.js';
 import { joinPath, splitPath, valueAt } from './fields.js';
 import { note } from './output/terminal.js';
 
@@ -38,13 +40,12 @@ export async function withOperatorHint(reason: string): Promise<string> {
   if (inPipeline) return withPipelineHint(reason, inPipeline);
   const [, statement, typed] = /^(Invalid operator: (\$\w+)\.)/.exec(reason) ?? [];
   if (!typed || typed === '$options') return reason;
-  const { OPERATORS } = await import('../mango/selector.js');
   const likely = { $ge: '$gte', $le: '$lte', $neq: '$ne', $like: '$regex' }[typed] ?? (await closest(typed, OPERATORS));
   return `${statement} ${likely ? `Did you mean ${likely}?` : `Use one of: ${OPERATORS.join(', ')}.`}`;
 }
 
 async function withPipelineHint(reason: string, typed: string): Promise<string> {
-  const { OPERATORS } = await import('../engine/mingo.js');
+  const { OPERATORS } = await loadMingo();
   if (OPERATORS.includes(typed)) return reason;
   const likely = await closest(typed, OPERATORS);
   const cure = likely ? `Did you mean ${likely}?` : "See the list of MongoDB's operators.";

@@ -1,6 +1,5 @@
 /** A store or a server needs one `_id` for each document. Files often have none, or numbers, or the same one twice. */
-import { badRequest } from '../base/errors.js';
-import { type Doc, isDesignId, type Json, type JsonObject, show } from '../base/json.js';
+import { badRequest, type Doc, isDesignId, type Json, type JsonObject, show } from '../../base/index.js';
 import { splitPath, valueAt } from './fields.js';
 import { readBatches } from './input/read.js';
 import type { InputOptions } from './input/types.js';

@@ -1,5 +1,5 @@
 #!/usr/bin/env node
-import { messageOf } from '../base/errors.js';
+import { messageOf } from '../../base/index.js';
 import { withOperatorHint } from './hints.js';
 import { clearProgress, note } from './output/terminal.js';
 import { run } from './program.js';

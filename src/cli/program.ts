@@ -1,7 +1,6 @@
 /** Finds the command, reads its options and runs it. Loading a library for this would add a third to the start. */
 import { createRequire } from 'node:module';
-import { badRequest } from '../base/errors.js';
-import { show } from '../base/json.js';
+import { badRequest, show } from '../../base/index.js';
 import { COMMANDS } from './commands.js';
 import { type Flag, keyOf } from './flags.js';
 import { closest } from './hints.js';

@@ -1,6 +1,6 @@
 /** The fields that a query can see, so that a reader need not parse the rest. In doubt, there is no list. */
-import { isArray, isObject, type JsonObject } from '../base/json.js';
-import { type Field, fieldsRead } from '../mapreduce/fields.js';
+import { isArray, isObject, type JsonObject } from '../../base/index.js';
+import { type Field, fieldsRead } from '../../mapreduce/index.js';
 import { type Path, splitPath } from './fields.js';
 
 type Fields = Path[] | undefined;

@@ -2,7 +2,7 @@
  * This file exists only for speed. Counts, sums and averages by one field are most of what pipelines on files ask, and
  * take less time to work out than mingo takes to load. Anything else, in the stage or in the data, is left to mingo.
  */
-import { isArray, isObject, type Json, type JsonObject } from '../base/json.js';
+import { isArray, isObject, type Json, type JsonObject } from '../../base/index.js';
 
 type Read = (doc: object) => Json | undefined;
 

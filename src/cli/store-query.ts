@@ -1,5 +1,5 @@
-import type { Database } from '../engine/database.js';
-import type { ArrayFindRequest } from '../mango/types.js';
+import type { ArrayFindRequest } from '../../mango/index.js';
+import type { Database } from '../engine/index.js';
 import { fieldsNamedBy } from './file-query.js';
 import { FieldWatch } from './hints.js';
 import { inBatches } from './output/print.js';

@@ -1,7 +1,6 @@
 import { existsSync, statSync } from 'node:fs';
-import { badRequest } from '../base/errors.js';
-import type { Database } from '../engine/database.js';
-import type { OpenOptions } from '../engine/options.js';
+import { badRequest } from '../../base/index.js';
+import type { Database, OpenOptions } from '../engine/index.js';
 import { note, plural, showActivity, showProgress } from './output/terminal.js';
 
 const MAX_TROUBLES = 3;
@@ -30,7 +29,7 @@ export function troubleLog(): { onError(error: Error): void; finish(): void } {
 }
 
 export async function withDatabase<T>(options: OpenOptions, task: (db: Database) => Promise<T>): Promise<T> {
-  const { open } = await import('../engine/engine.js');
+  const { open } = await import('../engine/index.js');
   const { onError, finish } = troubleLog();
   const opening = open({
     onError,

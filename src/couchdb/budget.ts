@@ -1,4 +1,4 @@
-import { badRequest } from '../base/errors.js';
+import { badRequest } from '../../base/index.js';
 
 /** Bounds the rows that one call downloads in order to work on them in this process. */
 export class Budget {

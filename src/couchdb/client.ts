@@ -1,6 +1,4 @@
-import { badRequest, messageOf, QueryError } from '../base/errors.js';
-import { type Doc, isObject, type Json } from '../base/json.js';
-import { throwIfAborted } from '../base/work.js';
+import { badRequest, type Doc, isObject, type Json, messageOf, QueryError, throwIfAborted } from '../../base/index.js';
 
 export interface Call {
   /** Sent as JSON. It makes the default method POST. */

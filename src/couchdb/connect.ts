@@ -1,10 +1,8 @@
-import { badRequest } from '../base/errors.js';
-import type { Doc } from '../base/json.js';
-import { Queue, throwIfAborted } from '../base/work.js';
-import { aggregate } from '../engine/aggregate.js';
-import { type CallOptions, type Database, isView } from '../engine/database.js';
-import { NO_LIMIT } from '../mango/request.js';
-import type { AnyDoc } from '../mango/types.js';
+import type { Doc } from '../../base/index.js';
+import { badRequest, Queue, throwIfAborted } from '../../base/index.js';
+import type { AnyDoc } from '../../mango/index.js';
+import { aggregate, NO_LIMIT } from '../../mango/index.js';
+import { type CallOptions, type Database, isView } from '../engine/index.js';
 import { Budget } from './budget.js';
 import { Client } from './client.js';
 import { get, info, updater } from './documents.js';

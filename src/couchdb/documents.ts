@@ -1,8 +1,16 @@
-import { badRequest, notFound, QueryError } from '../base/errors.js';
-import { DESIGN_PREFIX, type Doc, isDesignId, isObject, show } from '../base/json.js';
-import type { Limits } from '../base/limits.js';
-import { admitAll, isLocalId } from '../engine/admit.js';
-import type { DatabaseInfo, IndexInfo } from '../engine/database.js';
+import type { Limits } from '../../base/index.js';
+import {
+  badRequest,
+  DESIGN_PREFIX,
+  type Doc,
+  isDesignId,
+  isObject,
+  notFound,
+  QueryError,
+  show,
+} from '../../base/index.js';
+import type { DatabaseInfo, IndexInfo } from '../engine/index.js';
+import { admitAll, isLocalId } from '../engine/index.js';
 import type { Client } from './client.js';
 import { designPath } from './indexes.js';
 import { Batch, writeBatch } from './write.js';

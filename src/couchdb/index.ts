@@ -1,4 +1,2 @@
-export { connect } from './connect.js';
-export type { ConnectOptions } from './options.js';
-export { type PushOptions, type PushResult, push } from './push.js';
-export { type CouchSourceOptions, couchSource } from './source.js';
+export { Client } from './client.js';
+export * from './entry.js';

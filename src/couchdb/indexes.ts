@@ -1,12 +1,6 @@
-import { badRequest, type QueryError } from '../base/errors.js';
-import { DESIGN_PREFIX, isObject, show } from '../base/json.js';
-import type { Clause } from '../mango/clause.js';
-import { parseCreateIndex } from '../mango/definition.js';
-import type { Field } from '../mango/field.js';
-import { type Layout, layoutOf } from '../mango/layout.js';
-import { toDesignId } from '../mango/request.js';
-import type { Rules } from '../mango/selector.js';
-import type { CreateIndexResponse, IndexDescription, IndexList } from '../mango/types.js';
+import { badRequest, DESIGN_PREFIX, isObject, type QueryError, show } from '../../base/index.js';
+import type { Clause, CreateIndexResponse, Field, IndexDescription, IndexList, Rules } from '../../mango/index.js';
+import { type Layout, layoutOf, parseCreateIndex, toDesignId } from '../../mango/index.js';
 import type { Client } from './client.js';
 
 export interface ServerIndex {

@@ -1,9 +1,15 @@
-import { BOOLEAN, COUNT, checkOptions, FUNCTION } from '../base/check-options.js';
-import { DIALECTS } from '../base/dialect.js';
-import type { QueryError } from '../base/errors.js';
-import { isObject } from '../base/json.js';
-import { type Limits, resolveLimits } from '../base/limits.js';
-import type { Rules } from '../mango/selector.js';
+import type { QueryError } from '../../base/index.js';
+import {
+  BOOLEAN,
+  COUNT,
+  checkOptions,
+  DIALECTS,
+  FUNCTION,
+  isObject,
+  type Limits,
+  resolveLimits,
+} from '../../base/index.js';
+import type { Rules } from '../../mango/index.js';
 
 export interface ConnectOptions {
   /** Keeps to CouchDB's refusals, choice of index and row order. */

@@ -1,6 +1,14 @@
-import { BOOLEAN, checkOptions, FUNCTION } from '../base/check-options.js';
-import { badRequest, messageOf } from '../base/errors.js';
-import { type Doc, isDesignId, isObject, show } from '../base/json.js';
+import {
+  BOOLEAN,
+  badRequest,
+  checkOptions,
+  type Doc,
+  FUNCTION,
+  isDesignId,
+  isObject,
+  messageOf,
+  show,
+} from '../../base/index.js';
 import { Client } from './client.js';
 import { Patience } from './retry.js';
 import { Batch, writeBatch } from './write.js';

@@ -1,5 +1,5 @@
-import type { QueryError } from '../base/errors.js';
-import { abortable } from '../base/work.js';
+import type { QueryError } from '../../base/index.js';
+import { abortable } from '../../base/index.js';
 
 const FIRST_WAIT_MS = 100;
 const LONGEST_WAIT_MS = 5000;

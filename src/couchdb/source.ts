@@ -1,6 +1,5 @@
-import { BOOLEAN, COUNT, checkOptions } from '../base/check-options.js';
-import { type Doc, isObject, type Json } from '../base/json.js';
-import type { ChangeBatch, Source } from '../engine/source.js';
+import { BOOLEAN, COUNT, checkOptions, type Doc, isObject, type Json } from '../../base/index.js';
+import type { ChangeBatch, Source } from '../engine/index.js';
 import { type Call, Client } from './client.js';
 import { Patience } from './retry.js';
 import { subscribe } from './subscribe.js';

@@ -1,10 +1,17 @@
-import { badRequest, notFound, QueryError } from '../base/errors.js';
-import { type Doc, type Json, type JsonObject, show } from '../base/json.js';
-import { finishNow } from '../base/work.js';
-import { collate } from '../collation/collate.js';
-import { Top } from '../mango/top.js';
-import { checkQuery, EXACT, parseRequest, type Query } from '../mapreduce/options.js';
-import type { ViewResponse, ViewRow } from '../mapreduce/types.js';
+import {
+  badRequest,
+  type Doc,
+  finishNow,
+  type Json,
+  type JsonObject,
+  notFound,
+  QueryError,
+  show,
+} from '../../base/index.js';
+import { collate } from '../../collation/index.js';
+import { Top } from '../../mango/index.js';
+import type { ViewResponse, ViewRow } from '../../mapreduce/index.js';
+import { checkQuery, EXACT, parseRequest, type Query } from '../../mapreduce/index.js';
 import { Budget } from './budget.js';
 import type { Client } from './client.js';
 import type { Settings } from './options.js';

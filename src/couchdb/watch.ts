@@ -1,6 +1,4 @@
-import { asQueryError, badRequest, type QueryError } from '../base/errors.js';
-import { show } from '../base/json.js';
-import { Queue } from '../base/work.js';
+import { asQueryError, badRequest, type QueryError, Queue, show } from '../../base/index.js';
 import type { Client } from './client.js';
 import { subscribe } from './subscribe.js';
 

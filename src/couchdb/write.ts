@@ -1,5 +1,4 @@
-import { QueryError } from '../base/errors.js';
-import { type Doc, jsonEquals } from '../base/json.js';
+import { type Doc, jsonEquals, QueryError } from '../../base/index.js';
 import type { Client, Stored } from './client.js';
 
 /** What became of one document. `differs` means that the server has another version, which was left alone. */

@@ -1,27 +1,38 @@
-import { asQueryError, badRequest, notFound } from '../base/errors.js';
-import { type Doc, isDesignId, type Json, show } from '../base/json.js';
-import { finishNow, finishPaced, throwIfAborted, type Work } from '../base/work.js';
-import type { Change, Feed } from '../btree/feed.js';
-import { type IndexSpec, RowIndex, type Shelf } from '../btree/row-index.js';
-import type { Storage } from '../store/storage.js';
-import type { Commit, HostState, Write } from '../store/types.js';
-import { admitAll, isLocalId } from './admit.js';
+import {
+  asQueryError,
+  badRequest,
+  type Doc,
+  finishNow,
+  finishPaced,
+  isDesignId,
+  type Json,
+  Lazy,
+  notFound,
+  show,
+  throwIfAborted,
+  type Work,
+} from '../../base/index.js';
+import type { Change, Feed } from '../../btree/index.js';
+import { type IndexSpec, RowIndex, type Shelf } from '../../btree/index.js';
+import type { Commit, HostState, Storage, Write } from '../store/index.js';
 import type { IndexInfo } from './database.js';
-import { Documents } from './documents.js';
-import { GroupCommit } from './group-commit.js';
-import type { Host, HostCatchUp } from './host.js';
-import { Lazy } from './lazy.js';
+import { admitAll, isLocalId } from './documents/admit.js';
+import { Documents } from './documents/documents.js';
+import { GroupCommit } from './documents/group-commit.js';
+import type { Host, HostCatchUp } from './hosts/host.js';
+import type { Source } from './hosts/source.js';
+import type { SourceReader } from './hosts/source-reader.js';
 import type { Settings } from './options.js';
-import type { Source } from './source.js';
-import type { SourceReader } from './source-reader.js';
 
 export type { HostCatchUp };
 
 /** A commit of this many writes has no need to pause. */
 const SMALL_COMMIT = 64;
 
-const follower = new Lazy('sources', () => Promise.all([import('./host.js'), import('./source-reader.js')]));
-const persistence = new Lazy('storage', () => import('../store/storage.js'));
+const follower = new Lazy('sources', () =>
+  Promise.all([import('./hosts/host.js'), import('./hosts/source-reader.js')]),
+);
+const persistence = new Lazy('storage', () => import('../store/index.js'));
 
 /** Hears of each batch of changes as it becomes visible. It must not throw. */
 export type CommitListener = (changes: readonly Change[]) => void;

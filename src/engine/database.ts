@@ -1,4 +1,4 @@
-import type { Json } from '../base/json.js';
+import type { Json } from '../../base/index.js';
 import type {
   AnyDoc,
   CreateIndexRequest,
@@ -7,7 +7,7 @@ import type {
   FindRequest,
   FindResponse,
   IndexList,
-} from '../mango/types.js';
+} from '../../mango/index.js';
 import type {
   RangeOptions,
   SandboxName,
@@ -17,8 +17,8 @@ import type {
   ViewQueries,
   ViewResponse,
   ViewRow,
-} from '../mapreduce/types.js';
-import type { Deletion } from './source.js';
+} from '../../mapreduce/index.js';
+import type { Deletion } from './hosts/source.js';
 
 export interface CallOptions {
   /** Stops long work. The call then rejects with the error `aborted`. */

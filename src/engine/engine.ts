@@ -1,17 +1,13 @@
-import { isSignal } from '../base/check-options.js';
-import { badRequest } from '../base/errors.js';
-import { type Doc, isObject } from '../base/json.js';
-import { throwIfAborted } from '../base/work.js';
-import { NO_LIMIT } from '../mango/request.js';
-import type { AnyDoc } from '../mango/types.js';
-import { aggregate } from './aggregate.js';
+import { badRequest, type Doc, isObject, isSignal, throwIfAborted } from '../../base/index.js';
+import type { AnyDoc } from '../../mango/index.js';
+import { aggregate, NO_LIMIT } from '../../mango/index.js';
 import { Collection } from './collection.js';
 import { type CallOptions, type Database, type ExplainOptions, isView } from './database.js';
-import { Finder } from './finder.js';
-import { MangoIndexes } from './mango-indexes.js';
+import { liveFind, liveView, Watches } from './live/watch.js';
+import { Finder } from './mango/finder.js';
+import { MangoIndexes } from './mango/mango-indexes.js';
 import { type OpenOptions, resolveOptions, type Settings } from './options.js';
-import { ViewMethods } from './view-methods.js';
-import { liveFind, liveView, Watches } from './watch.js';
+import { ViewMethods } from './views/view-methods.js';
 
 /** Opens a database. With no `path` or `store`, nothing outlasts the process. */
 export async function open<T extends object = AnyDoc>(options: OpenOptions = {}): Promise<Database<T>> {

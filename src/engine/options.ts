@@ -1,11 +1,23 @@
-import { BOOLEAN, checkOptions, FUNCTION, type Rule, SANDBOX } from '../base/check-options.js';
-import { DIALECTS, type Dialect, type DialectName } from '../base/dialect.js';
-import { asQueryError, badRequest, type QueryError } from '../base/errors.js';
-import { isObject, show } from '../base/json.js';
-import { type Limits, resolveLimits } from '../base/limits.js';
-import type { Progress } from '../btree/catch-up.js';
-import type { SandboxName } from '../mapreduce/types.js';
-import type { Source } from './source.js';
+import {
+  asQueryError,
+  BOOLEAN,
+  badRequest,
+  checkOptions,
+  DIALECTS,
+  type Dialect,
+  type DialectName,
+  FUNCTION,
+  isObject,
+  type Limits,
+  type QueryError,
+  type Rule,
+  resolveLimits,
+  SANDBOX,
+  show,
+} from '../../base/index.js';
+import type { Progress } from '../../btree/index.js';
+import type { SandboxName } from '../../mapreduce/index.js';
+import type { Source } from './hosts/source.js';
 
 export interface OpenOptions {
   /** Keeps documents and indexes in this folder, or in a browser in the IndexedDB database of this name. */

@@ -1,7 +1,15 @@
-import { badRequest, notFound, QueryError } from '../base/errors.js';
-import { hashOf } from '../base/hash.js';
-import { type Doc, isDesignId, isObject, type Json, type JsonObject } from '../base/json.js';
-import type { Database } from '../engine/database.js';
+import {
+  badRequest,
+  type Doc,
+  hashOf,
+  isDesignId,
+  isObject,
+  type Json,
+  type JsonObject,
+  notFound,
+  QueryError,
+} from '../../base/index.js';
+import type { Database } from '../engine/index.js';
 import { optionsInUrl } from './request.js';
 
 export interface Receipt {

@@ -2,8 +2,7 @@
 // 1. `Host` must be one of ours, or a page could point its own name at 127.0.0.1 and read the answers.
 // 2. `Origin`, when sent, must be ours or one that CORS allows.
 // 3. A POST must be JSON (see request.ts), which a page cannot send to another origin without asking first.
-import { badRequest, QueryError } from '../base/errors.js';
-import { show } from '../base/json.js';
+import { badRequest, QueryError, show } from '../../base/index.js';
 import type { Settings } from './options.js';
 
 export const isLoopback = (host: string): boolean => /^(localhost|127(\.\d{1,3}){3}|::1|\[::1\])$/i.test(host);

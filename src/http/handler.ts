@@ -1,4 +1,4 @@
-import type { Database } from '../engine/database.js';
+import type { Database } from '../engine/index.js';
 import { checkHost, corsHeaders, PREFLIGHT_HEADERS, passwordCheck } from './guard.js';
 import { type HandlerOptions, resolveOptions } from './options.js';
 import { failure } from './response.js';

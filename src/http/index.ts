@@ -1,2 +1,3 @@
-export { createHandler, createHandler as default, type Handler } from './handler.js';
-export type { HandlerOptions } from './options.js';
+export * from './entry.js';
+export { default } from './entry.js';
+export { type ListenOptions, listen } from './listen.js';

@@ -1,5 +1,4 @@
-import { COUNT, checkOptions, type Rule } from '../base/check-options.js';
-import { badRequest } from '../base/errors.js';
+import { badRequest, COUNT, checkOptions, type Rule } from '../../base/index.js';
 
 export interface HandlerOptions {
   /** The database's name in URLs. The default is `db`. */

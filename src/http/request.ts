@@ -1,5 +1,4 @@
-import { badRequest, QueryError } from '../base/errors.js';
-import { isObject, type Json, type JsonObject, show } from '../base/json.js';
+import { badRequest, isObject, type Json, type JsonObject, QueryError, show } from '../../base/index.js';
 
 /** The body, which must be a JSON object. */
 export async function readBody(request: Request, maxBytes: number): Promise<JsonObject> {

@@ -1,6 +1,4 @@
-import { QueryError } from '../base/errors.js';
-import { isObject, type Json } from '../base/json.js';
-import { Pacer } from '../base/work.js';
+import { isObject, type Json, Pacer, QueryError } from '../../base/index.js';
 
 const HEADERS = {
   'content-type': 'application/json',

@@ -1,7 +1,6 @@
 import { type Context, Hono } from 'hono';
-import { badRequest, notFound, QueryError } from '../base/errors.js';
-import { DESIGN_PREFIX, isArray, type JsonObject } from '../base/json.js';
-import type { CallOptions, Database } from '../engine/database.js';
+import { badRequest, DESIGN_PREFIX, isArray, type JsonObject, notFound, QueryError } from '../../base/index.js';
+import type { CallOptions, Database } from '../engine/index.js';
 import { readDocument, readOnly, unsupported, writeDesigns } from './documents.js';
 import type { Settings } from './options.js';
 import { optionsInUrl, readBody } from './request.js';

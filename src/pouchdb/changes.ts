@@ -3,7 +3,7 @@
  * next batch is read while the engine indexes this one, and on LevelDB a batch is read in several lanes at once,
  * since one feed waits for the disk's thread after every document.
  */
-import type { Json } from '../base/json.js';
+import type { Json } from '../../base/index.js';
 import type { Change, ChangesRequest, Pouch } from './pouch.js';
 
 const LANES = 16;

@@ -1,4 +1,4 @@
-import { DESIGN_PREFIX, type Doc, isObject, type Json, type JsonObject } from '../base/json.js';
+import { DESIGN_PREFIX, type Doc, isObject, type Json, type JsonObject } from '../../base/index.js';
 import type { Pouch, Revision } from './pouch.js';
 
 export const viewsOf = (design: Doc | undefined): JsonObject => (isObject(design?.views) ? design.views : {});

@@ -1,4 +1,4 @@
-import { QueryError } from '../base/errors.js';
+import { QueryError } from '../../base/index.js';
 
 /** A failure in the shape that PouchDB apps test for: `status`, and the code as `name`. */
 export class PouchError extends Error {

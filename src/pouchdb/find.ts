@@ -1,6 +1,6 @@
-import { isArray } from '../base/json.js';
-import type { Explanation, FindRequest, FindResponse } from '../mango/types.js';
-import { NO_INDEX } from '../mango/warnings.js';
+import { isArray } from '../../base/index.js';
+import type { Explanation, FindRequest, FindResponse } from '../../mango/index.js';
+import { NO_INDEX } from '../../mango/index.js';
 import { PouchError } from './errors.js';
 import { getIndexes } from './indexes.js';
 import type { Link } from './link.js';

@@ -1,9 +1,17 @@
 /** Mango indexes as pouchdb-find writes them, name for name and field for field, so that both can share a database. */
 import { md5 } from '@noble/hashes/legacy';
 import { bytesToHex } from '@noble/hashes/utils';
-import { DESIGN_PREFIX, isArray, isDesignId, isObject, type Json, type JsonObject, jsonEquals } from '../base/json.js';
-import { open } from '../engine/engine.js';
-import type { CreateIndexRequest, CreateIndexResponse, IndexDescription, IndexList } from '../mango/types.js';
+import {
+  DESIGN_PREFIX,
+  isArray,
+  isDesignId,
+  isObject,
+  type Json,
+  type JsonObject,
+  jsonEquals,
+} from '../../base/index.js';
+import type { CreateIndexRequest, CreateIndexResponse, IndexDescription, IndexList } from '../../mango/index.js';
+import { open } from '../engine/index.js';
 import { readDesigns, viewsOf } from './designs.js';
 import { PouchError, refusal } from './errors.js';
 import { linkOf } from './links.js';

@@ -1,8 +1,7 @@
-import type { QueryError } from '../base/errors.js';
-import type { Json } from '../base/json.js';
-import { Queue } from '../base/work.js';
-import type { Database } from '../engine/database.js';
-import { open } from '../engine/engine.js';
+import type { Json, QueryError } from '../../base/index.js';
+import { Queue } from '../../base/index.js';
+import type { Database } from '../engine/index.js';
+import { open } from '../engine/index.js';
 import { asPouchReadsIt } from './designs.js';
 import { toPouchError } from './errors.js';
 import { getIfThere, keepsPouchRules, type Pouch } from './pouch.js';

@@ -1,5 +1,5 @@
 /** Which databases have an engine. All handles on one database share it, until any is closed or destroyed. */
-import { isObject, show } from '../base/json.js';
+import { isObject, show } from '../../base/index.js';
 import { refusal } from './errors.js';
 import { destroyStores, Link, rulesOf } from './link.js';
 import { isRemote, keepsPouchRules, type Pouch } from './pouch.js';

@@ -3,8 +3,8 @@
  * which index that would be, and asks the engine for the same order as a sort. The engine is then free to answer
  * from any index.
  */
-import { isArray, isObject, type Json } from '../base/json.js';
-import type { IndexDescription } from '../mango/types.js';
+import { isArray, isObject, type Json } from '../../base/index.js';
+import type { IndexDescription } from '../../mango/index.js';
 import { PouchError } from './errors.js';
 import { toDesignId } from './indexes.js';
 import type { Options } from './pouch.js';

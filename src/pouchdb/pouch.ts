@@ -1,5 +1,5 @@
 /** The part of PouchDB that the plugin calls. It is never imported, so any build of it will do. */
-import type { Doc, Json, JsonObject } from '../base/json.js';
+import type { Doc, Json, JsonObject } from '../../base/index.js';
 import type { MangroveOptions } from './types.js';
 
 /** A request as an app wrote it. */

@@ -1,4 +1,4 @@
-import type { Progress } from '../btree/catch-up.js';
+import type { Progress } from '../../btree/index.js';
 import type { PouchSource } from './source.js';
 
 interface Task {

@@ -1,6 +1,6 @@
-import { DESIGN_PREFIX, isObject } from '../base/json.js';
-import type { AnyDoc } from '../mango/types.js';
-import type { MapFunction, View, ViewOptions, ViewResponse, ViewRow } from '../mapreduce/types.js';
+import { DESIGN_PREFIX, isObject } from '../../base/index.js';
+import type { AnyDoc } from '../../mango/index.js';
+import type { MapFunction, View, ViewOptions, ViewResponse, ViewRow } from '../../mapreduce/index.js';
 import { reducerOf, viewsOf } from './designs.js';
 import { PouchError, refusal, toPouchError } from './errors.js';
 import { type Link, tell } from './link.js';

@@ -1,6 +1,6 @@
 /** A remote database is answered by its server, through PouchDB's own `fetch` with its credentials and hooks. */
-import { isObject, type JsonObject } from '../base/json.js';
-import type { AnyDoc } from '../mango/types.js';
+import { isObject, type JsonObject } from '../../base/index.js';
+import type { AnyDoc } from '../../mango/index.js';
 import { PouchError, refusal } from './errors.js';
 import { readIndexRequest } from './indexes.js';
 import { IS_NODE, type Options, type Pouch } from './pouch.js';

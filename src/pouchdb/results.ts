@@ -1,6 +1,6 @@
 /** The engine's answers are frozen and shared. A PouchDB app may change what it is given. */
-import { isArray, type Json, setOwn } from '../base/json.js';
-import type { AnyDoc } from '../mango/types.js';
+import { isArray, type Json, setOwn } from '../../base/index.js';
+import type { AnyDoc } from '../../mango/index.js';
 
 export function thaw<T>(value: T): T {
   if (typeof value !== 'object' || value === null) return value;

@@ -1,6 +1,5 @@
 /** Selectors as PouchDB takes them. Apps match the texts of these refusals, so they are pouchdb-find's. */
-import { isArray, isObject, setOwn } from '../base/json.js';
-import { MAX_DEPTH } from '../base/limits.js';
+import { isArray, isObject, MAX_DEPTH, setOwn } from '../../base/index.js';
 import { PouchError } from './errors.js';
 
 const TYPES: readonly unknown[] = ['null', 'boolean', 'number', 'string', 'array', 'object'];

@@ -1,5 +1,5 @@
-import { type Doc, isDesignId, type Json } from '../base/json.js';
-import type { ChangeBatch, Source } from '../engine/source.js';
+import { type Doc, isDesignId, type Json } from '../../base/index.js';
+import type { ChangeBatch, Source } from '../engine/index.js';
 import { ChangeReader } from './changes.js';
 import { readDesigns } from './designs.js';
 import { type ChangesRequest, getIfThere, type Pouch } from './pouch.js';

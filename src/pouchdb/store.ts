@@ -8,7 +8,7 @@
  * So several tabs need no lock. All start from what is stored, the first to write keeps the store, and the others
  * fail to write and go on in memory. They may find a value gone, but never a wrong one.
  */
-import { QueryError } from '../base/errors.js';
+import { QueryError } from '../../base/index.js';
 import { getIfThere, hasStatus, type Pouch } from './pouch.js';
 
 const DIRECTORY = '_local/directory';

@@ -1,6 +1,6 @@
-import type { OpenOptions } from '../engine/options.js';
-import type { ExecutionStats, Explanation, FindRequest, FindResponse } from '../mango/types.js';
-import type { ViewOptions, ViewResponse } from '../mapreduce/types.js';
+import type { ExecutionStats, Explanation, FindRequest, FindResponse } from '../../mango/index.js';
+import type { ViewOptions, ViewResponse } from '../../mapreduce/index.js';
+import type { OpenOptions } from '../engine/index.js';
 
 /** The option `mangrove` of `new PouchDB(name, options)` and of `PouchDB.defaults`. */
 export interface MangroveOptions extends Pick<OpenOptions, 'strict' | 'sandbox' | 'limits'> {

@@ -1,5 +1,5 @@
-import { isArray } from '../base/json.js';
-import type { ViewOptions } from '../mapreduce/types.js';
+import { isArray } from '../../base/index.js';
+import type { ViewOptions } from '../../mapreduce/index.js';
 import { PouchError } from './errors.js';
 import { toCount } from './find.js';
 import type { Options } from './pouch.js';

@@ -6,11 +6,8 @@
  * 2. Any checkpoint with the right signature is a right start for its index, however old. Losing one loses only time.
  * 3. Loads and rounds of saving take turns, so each sees whole checkpoints.
  */
-import { asQueryError, QueryError } from '../base/errors.js';
-import { hashOf } from '../base/hash.js';
-import { isObject, show } from '../base/json.js';
-import { Queue } from '../base/work.js';
-import { type IndexSpec, RowIndex } from '../btree/row-index.js';
+import { asQueryError, hashOf, isObject, QueryError, Queue, show } from '../../base/index.js';
+import { type IndexSpec, RowIndex } from '../../btree/index.js';
 import { ID_LIST, type IdList } from './id-list.js';
 import { capture, type IndexHeader, type IndexTree, purge, restore } from './index-checkpoint.js';
 import type { Records } from './records.js';

@@ -5,9 +5,8 @@
  * change to any of them breaks the pack into a record for each. So the store never holds an old version, and
  * no document is moved more than once.
  */
-import { type Doc, deepFreeze, show } from '../base/json.js';
-import { finishPaced, type Work } from '../base/work.js';
-import { type Change, changeOf, setAt } from '../btree/feed.js';
+import { type Doc, deepFreeze, finishPaced, show, type Work } from '../../base/index.js';
+import { type Change, changeOf, setAt } from '../../btree/index.js';
 import { damagedStore } from './errors.js';
 import type { Operation } from './level.js';
 import { del, put, type Records } from './records.js';

@@ -1,4 +1,4 @@
-import { messageOf, QueryError } from '../base/errors.js';
+import { messageOf, QueryError } from '../../base/index.js';
 
 /** The version of the layout that docs/format.md describes. */
 export const FORMAT = 1;

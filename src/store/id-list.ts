@@ -1,5 +1,5 @@
-import { type Doc, deepFreeze, type Json } from '../base/json.js';
-import { type Change, changeOf } from '../btree/feed.js';
+import { type Doc, deepFreeze, type Json } from '../../base/index.js';
+import { type Change, changeOf } from '../../btree/index.js';
 import type { Records } from './records.js';
 import { SavedTree } from './saved-tree.js';
 import { type Contents, type Memory, type Position, START } from './types.js';

@@ -1,5 +1,5 @@
-import { deepFreeze, type Json } from '../base/json.js';
-import type { IndexRow, IndexSpec, RowIndex } from '../btree/row-index.js';
+import { deepFreeze, type Json } from '../../base/index.js';
+import type { IndexRow, IndexSpec, RowIndex } from '../../btree/index.js';
 import type { SavedTree } from './saved-tree.js';
 import type { Signature } from './signature.js';
 import type { Memory } from './types.js';

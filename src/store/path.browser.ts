@@ -1,4 +1,4 @@
-import { QueryError } from '../base/errors.js';
+import { QueryError } from '../../base/index.js';
 import { storeError, storeLocked } from './errors.js';
 import { IndexedDbStore } from './indexed-db.js';
 import type { HeldStore } from './level.js';

@@ -2,8 +2,8 @@
  * Checked records in a store. A value is eight hex digits of checksum, then JSON text.
  * After one write fails, no other is tried: nobody knows whether it landed, so nothing may be built on it.
  */
-import type { QueryError } from '../base/errors.js';
-import { Pacer, Queue } from '../base/work.js';
+import type { QueryError } from '../../base/index.js';
+import { Pacer, Queue } from '../../base/index.js';
 import { damagedStore, storeError, storeLocked } from './errors.js';
 import { type HeldStore, type LevelStore, type Operation, READ_OPTIONS, WRITE_OPTIONS } from './level.js';
 

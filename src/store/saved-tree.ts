@@ -2,8 +2,8 @@
  * The leaves of one tree in a store: pages of neighbouring leaves, and a manifest that lists the pages in order.
  * Pages are never edited. One atomic write adds new pages, deletes those they replace, and rewrites the manifest.
  */
-import type { Json } from '../base/json.js';
-import { finishPaced, type Work } from '../base/work.js';
+import type { Json } from '../../base/index.js';
+import { finishPaced, type Work } from '../../base/index.js';
 import { damagedStore } from './errors.js';
 import type { Operation } from './level.js';
 import { del, put, type Records } from './records.js';

@@ -1,6 +1,6 @@
-import { hashOf } from '../base/hash.js';
-import type { IndexSpec } from '../btree/row-index.js';
-import { compareByIcu } from '../collation/strings.js';
+import { hashOf } from '../../base/index.js';
+import type { IndexSpec } from '../../btree/index.js';
+import { compareByIcu } from '../../collation/index.js';
 import { FORMAT } from './errors.js';
 
 /** All that decides an index's rows and their order. */

@@ -1,6 +1,5 @@
 import { holdPath } from '#store-path';
-import { QueryError } from '../base/errors.js';
-import { type Doc, deepFreeze } from '../base/json.js';
+import { type Doc, deepFreeze, QueryError } from '../../base/index.js';
 import { Checkpoints } from './checkpoints.js';
 import { DOC_PREFIX, DocumentRecords, HEAD } from './document-records.js';
 import { damagedStore, FORMAT, foreignStore, newerFormat } from './errors.js';

@@ -1,6 +1,6 @@
 /** What passes between the documents in memory and their store. */
-import type { Doc, Json } from '../base/json.js';
-import type { Change, DocumentSnapshot } from '../btree/feed.js';
+import type { Doc, Json } from '../../base/index.js';
+import type { Change, DocumentSnapshot } from '../../btree/index.js';
 
 /** A document to keep, or with no `doc`, one to delete. */
 export interface Write {

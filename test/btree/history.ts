@@ -1,5 +1,5 @@
 import fc from 'fast-check';
-import { Tree } from '#src/btree/tree.js';
+import { Tree } from '#btree/tree.js';
 
 const key = fc.nat(150);
 /** Runs of neighbours fill and drain whole branches, which single writes seldom do. */

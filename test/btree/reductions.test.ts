@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { BatchReductions, Reductions } from '#src/btree/reductions.js';
-import { Tree } from '#src/btree/tree.js';
+import { BatchReductions, Reductions } from '#btree/reductions.js';
+import { Tree } from '#btree/tree.js';
 import { history, play } from './history.js';
 
 /** Its result shows a row that is lost, stale, repeated or out of place. */

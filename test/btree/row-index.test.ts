@@ -1,9 +1,9 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { finishNow } from '#src/base/work.js';
-import { RowIndex } from '#src/btree/row-index.js';
-import { Tree } from '#src/btree/tree.js';
-import { COLLATIONS } from '#src/collation/collate.js';
+import { finishNow } from '#base/work.js';
+import { RowIndex } from '#btree/row-index.js';
+import { Tree } from '#btree/tree.js';
+import { COLLATIONS } from '#collation/collate.js';
 
 const IDS = [...'abcdefghijklmnopqrstuvwxyzABCé\ufffd😀'];
 const byBytes = (a, b) => Buffer.from(a).compare(Buffer.from(b));

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { Tree } from '#src/btree/tree.js';
+import { Tree } from '#btree/tree.js';
 import { history, play } from './history.js';
 
 const isSame = (a, b) => a.length === b.length && a.every((row, i) => row === b[i]);

@@ -1,8 +1,8 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { aggregateArray } from '#mango/aggregate/pipeline.js';
 import { fieldsOfMap, fieldsOfPipeline, fieldsOfSelector } from '#src/cli/pushdown.js';
 import { quickGroup } from '#src/cli/quick-group.js';
-import { aggregateArray } from '#src/engine/aggregate.js';
 
 test.each([
   [{}, []],

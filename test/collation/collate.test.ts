@@ -1,8 +1,8 @@
 import { execFileSync } from 'node:child_process';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { COLLATIONS, collate } from '#src/collation/collate.js';
-import { compareByCodePoint, compareByIcu } from '#src/collation/strings.js';
+import { COLLATIONS, collate } from '#collation/collate.js';
+import { compareByCodePoint, compareByIcu } from '#collation/strings.js';
 import { ALPHABETS, alphabet, jsonOf, textOf } from './arbitraries.js';
 
 describe.each(Object.values(COLLATIONS))('$name', ({ compare }) => {
@@ -67,7 +67,7 @@ test.each([
 ])('the order is the same under %s=%s', (variable, locale) => {
   const words = ['z', 'ä', 'å', 'aa', 'ab', 'A', 'a', 'ö', 'o', ...ALPHABETS.flat()];
   const script = `
-    import { collate } from '#src/collation/collate.js';
+    import { collate } from '#collation/collate.js';
     const words = JSON.parse(process.argv[1]);
     console.log(JSON.stringify([words.toSorted(collate), words.toSorted(new Intl.Collator().compare)]));`;
   const output = execFileSync(process.execPath, ['--input-type=module', '-e', script, JSON.stringify(words)], {

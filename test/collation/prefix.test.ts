@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { COLLATIONS } from '#src/collation/collate.js';
-import { prefixRange } from '#src/collation/prefix.js';
+import { COLLATIONS } from '#collation/collate.js';
+import { prefixRange } from '#collation/prefix.js';
 import { alphabet, textOf } from './arbitraries.js';
 
 const { icu, raw, codeUnit } = COLLATIONS;

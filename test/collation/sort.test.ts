@@ -1,9 +1,9 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { finishNow } from '#src/base/work.js';
-import { COLLATIONS } from '#src/collation/collate.js';
-import { mergeSort } from '#src/collation/merge-sort.js';
-import { sortedPositions } from '#src/collation/sort.js';
+import { finishNow } from '#base/work.js';
+import { COLLATIONS } from '#collation/collate.js';
+import { mergeSort } from '#collation/merge-sort.js';
+import { sortedPositions } from '#collation/sort.js';
 import { alphabet, jsonOf, number } from './arbitraries.js';
 
 function expectStableSort(keys, compare) {

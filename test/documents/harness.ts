@@ -1,7 +1,7 @@
 // A collection with the simplest index on top, which counts what it maps.
 import fc from 'fast-check';
-import { catchUp } from '#src/btree/catch-up.js';
-import { COLLATIONS } from '#src/collation/collate.js';
+import { catchUp } from '#btree/catch-up.js';
+import { COLLATIONS } from '#collation/collate.js';
 import { Collection } from '#src/engine/collection.js';
 import { resolveOptions } from '#src/engine/options.js';
 

@@ -1,9 +1,9 @@
 import assert from 'node:assert/strict';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { finishNow } from '#src/base/work.js';
-import { changeOf } from '#src/btree/feed.js';
-import { IdTree } from '#src/engine/id-tree.js';
+import { finishNow } from '#base/work.js';
+import { changeOf } from '#btree/feed.js';
+import { IdTree } from '#src/engine/documents/id-tree.js';
 
 const idOf = (n) => String(n).padStart(5, '0');
 const changesOf = ({ first, stride, count, deleted }) =>

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { compile, find, open, QueryError } from 'mangrove-query';
 import { beforeAll, describe, expect, test } from 'vitest';
-import { OPERATORS } from '#src/mango/selector.js';
+import { OPERATORS } from '#mango/selector.js';
 
 const db = await open();
 beforeAll(async () => {

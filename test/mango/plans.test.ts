@@ -1,12 +1,12 @@
 import fc from 'fast-check';
 import { find, open } from 'mangrove-query';
 import { expect, test } from 'vitest';
+import { choosePlan } from '#mango/plan/planner.js';
+import { NO_LIMIT, parseQuery } from '#mango/request.js';
+import { answerFind } from '#mango/run/answer.js';
 import { Collection } from '#src/engine/collection.js';
-import { MangoIndexes } from '#src/engine/mango-indexes.js';
+import { MangoIndexes } from '#src/engine/mango/mango-indexes.js';
 import { resolveOptions } from '#src/engine/options.js';
-import { choosePlan } from '#src/mango/plan/planner.js';
-import { NO_LIMIT, parseQuery } from '#src/mango/request.js';
-import { answerFind } from '#src/mango/run/answer.js';
 import { apply, batchOf, doc, ids, indexes, scan, selector, sort, write } from './model.ts';
 
 const request = fc.record({ selector, sort });

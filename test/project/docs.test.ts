@@ -15,7 +15,7 @@ import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
 import { expect, onTestFinished, test } from 'vitest';
-import { DEFAULT_LIMITS } from '#src/base/limits.js';
+import { DEFAULT_LIMITS } from '#base/limits.js';
 
 const root = fileURLToPath(new URL('../..', import.meta.url));
 const read = (page) => readFileSync(join(root, page), 'utf8');

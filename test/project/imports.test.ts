@@ -1,4 +1,4 @@
-import { readdirSync, readFileSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { posix } from 'node:path';
 import ts from 'typescript';
 import { expect, test } from 'vitest';
@@ -6,43 +6,45 @@ import { expect, test } from 'vitest';
 const root = new URL('../../', import.meta.url);
 const { imports: aliases } = JSON.parse(readFileSync(new URL('package.json', root), 'utf8'));
 
-const FOUNDATIONS = ['base', 'collation', 'btree'];
-const CORE = [...FOUNDATIONS, 'mango', 'mapreduce', 'engine', 'index.ts'];
-
-/** The other rooms that each room may import. */
-const MAY_IMPORT = {
-  base: [],
-  collation: ['base'],
-  btree: ['base', 'collation'],
-  mango: FOUNDATIONS,
-  mapreduce: FOUNDATIONS,
-  store: FOUNDATIONS,
-  engine: [...FOUNDATIONS, 'mango', 'mapreduce', 'store'],
-  'index.ts': CORE,
-  pouchdb: [...CORE, 'store'],
-  couchdb: CORE,
-  http: CORE,
-  cli: [...CORE, 'store', 'couchdb', 'http'],
-};
+/** A room may import those on lower floors only. `src` is the package's entry point. */
+const FLOORS = [
+  ['base'],
+  ['collation'],
+  ['btree'],
+  ['mango', 'mapreduce', 'search'],
+  ['src/store'],
+  ['src/engine'],
+  ['src/couchdb', 'src/http', 'src/pouchdb', 'src'],
+  ['src/cli'],
+];
+const ROOMS = FLOORS.flat().filter((room) => existsSync(new URL(room, root)));
+const roomOf = (file) => ROOMS.filter((room) => file.startsWith(`${room}/`)).sort((a, b) => b.length - a.length)[0];
+const floorOf = (file) => FLOORS.findIndex((rooms) => rooms.includes(roomOf(file)));
 
 function resolve(file, specifier) {
-  if (specifier.startsWith('#'))
-    return Object.values(aliases[specifier]).map((path) => path.replace('./dist/src/', ''));
+  if (specifier.startsWith('#')) return Object.values(aliases[specifier]).map((path) => path.replace('./dist/', ''));
   return specifier.startsWith('.') ? [posix.join(posix.dirname(file), specifier)] : [];
 }
 
-const files = readdirSync(new URL('src', root), { recursive: true }).filter((name) => name.endsWith('.ts'));
-const sources = new Map(files.map((file) => [file, readFileSync(new URL(`src/${file}`, root), 'utf8')]));
+const files = ROOMS.filter((room) => !room.includes('/'))
+  .flatMap((top) => readdirSync(new URL(top, root), { recursive: true }).map((name) => `${top}/${name}`))
+  .filter((name) => name.endsWith('.ts'));
+const sources = new Map(files.map((file) => [file, readFileSync(new URL(file, root), 'utf8')]));
 const specifiersIn = (text) => ts.preProcessFile(text).importedFiles.map(({ fileName }) => fileName);
 const importsOf = (file, text = sources.get(file)) =>
   specifiersIn(text).flatMap((specifier) => resolve(file, specifier).map((path) => path.replace(/\.js$/, '.ts')));
-const roomOf = (file) => file.split('/')[0];
+
+const crossings = files
+  .flatMap((file) => importsOf(file).map((target) => [file, target]))
+  .filter(([from, to]) => roomOf(from) !== roomOf(to));
 
 test('imports point down', () => {
-  const edges = files.flatMap((file) => importsOf(file).map((target) => [file, target]));
-  expect(edges).toContainEqual(['index.ts', 'engine/engine.ts']);
-  const isAllowed = ([from, to]) => [roomOf(from), ...MAY_IMPORT[roomOf(from)]].includes(roomOf(to));
-  expect(edges.filter((edge) => !isAllowed(edge))).toEqual([]);
+  expect(crossings).toContainEqual(['src/index.ts', 'src/engine/index.ts']);
+  expect(crossings.filter(([from, to]) => floorOf(to) >= floorOf(from))).toEqual([]);
+});
+
+test('a room is entered through its index', () => {
+  expect(crossings.filter(([, to]) => to !== `${roomOf(to)}/index.ts`)).toEqual([]);
 });
 
 test('no module loads itself through others', () => {

@@ -1,8 +1,8 @@
-import { Backtracker } from '#src/mango/regex/backtracker.js';
-import { CharSets } from '#src/mango/regex/char-set.js';
-import { parse } from '#src/mango/regex/parse.js';
-import { buildProgram } from '#src/mango/regex/program.js';
-import { translate } from '#src/mango/regex/translate.js';
+import { Backtracker } from '#mango/regex/backtracker.js';
+import { CharSets } from '#mango/regex/char-set.js';
+import { parse } from '#mango/regex/parse.js';
+import { buildProgram } from '#mango/regex/program.js';
+import { translate } from '#mango/regex/translate.js';
 
 function fail(cause) {
   throw new Error(cause);

@@ -1,12 +1,12 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { QueryError } from '#src/base/errors.js';
-import { DEFAULT_LIMITS } from '#src/base/limits.js';
-import { CharSets } from '#src/mango/regex/char-set.js';
-import { worstCase } from '#src/mango/regex/cost.js';
-import { compileRegex } from '#src/mango/regex/index.js';
-import { parse } from '#src/mango/regex/parse.js';
-import { translate } from '#src/mango/regex/translate.js';
+import { QueryError } from '#base/errors.js';
+import { DEFAULT_LIMITS } from '#base/limits.js';
+import { CharSets } from '#mango/regex/char-set.js';
+import { worstCase } from '#mango/regex/cost.js';
+import { compileRegex } from '#mango/regex/index.js';
+import { parse } from '#mango/regex/parse.js';
+import { translate } from '#mango/regex/translate.js';
 import { backtrack } from './backtrack.js';
 
 const numRuns = 10 * fc.readConfigureGlobal().numRuns;

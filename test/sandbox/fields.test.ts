@@ -1,6 +1,6 @@
 import { mapReduce } from 'mangrove-query';
 import { describe, expect, test } from 'vitest';
-import { fieldsRead, pick } from '#src/mapreduce/fields.js';
+import { fieldsRead, pick } from '#mapreduce/fields.js';
 import { keepWarm, SANDBOXES } from '../views/support.ts';
 
 const doc = JSON.parse(

@@ -76,7 +76,7 @@ const WITHOUT_ISOLATES = 'quickjs,limit_exceeded,7,7,sandbox_unavailable\n';
 
 test('without the addon, QuickJS runs and one warning says so, unless isolated-vm was asked for', async () => {
   const cwd = tempFolder();
-  for (const path of ['dist/src', 'package.json']) cpSync(path, join(cwd, path), { recursive: true });
+  for (const path of ['dist', 'package.json']) cpSync(path, join(cwd, path), { recursive: true });
   mkdirSync(join(cwd, 'node_modules'));
   for (const name of readdirSync('node_modules').filter((name) => name !== 'isolated-vm')) {
     symlinkSync(resolve('node_modules', name), join(cwd, 'node_modules', name));

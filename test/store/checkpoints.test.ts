@@ -1,8 +1,8 @@
 import fc from 'fast-check';
 import { MemoryLevel } from 'memory-level';
 import { describe, expect, test, vi } from 'vitest';
-import { catchUp } from '#src/btree/catch-up.js';
-import { COLLATIONS } from '#src/collation/collate.js';
+import { catchUp } from '#btree/catch-up.js';
+import { COLLATIONS } from '#collation/collate.js';
 import { put } from '#src/store/records.js';
 import { collatorFingerprint } from '#src/store/signature.js';
 import { anyWrite, deletionsOf, Model, numbered, openCollection } from '../documents/harness.ts';

@@ -1,7 +1,7 @@
 import { open } from 'mangrove-query';
 import { MemoryLevel } from 'memory-level';
 import { describe, expect, test, vi } from 'vitest';
-import { Pool } from '#src/mapreduce/sandbox/pool.js';
+import { Pool } from '#mapreduce/sandbox/pool.js';
 import { database, design, failureOf, keepWarm, keysOf, numbered, valuesOf } from './support.ts';
 
 keepWarm(undefined);

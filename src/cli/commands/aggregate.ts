@@ -1,7 +1,6 @@
-import { badRequest } from '../../base/errors.js';
-import { isObject, type JsonObject, show } from '../../base/json.js';
-import { compile, selectorFields } from '../../mango/arrays.js';
-import type { Selector } from '../../mango/types.js';
+import { badRequest, isObject, type JsonObject, show } from '../../../base/index.js';
+import type { Selector } from '../../../mango/index.js';
+import { aggregateArray, compile, selectorFields } from '../../../mango/index.js';
 import { parseLoosely, splitOperands, textOf } from '../arguments.js';
 import { readAll } from '../file-query.js';
 import type { InputOptions } from '../input/types.js';
@@ -33,7 +32,6 @@ async function aggregateFiles(files: string[], pipeline: JsonObject[], options: 
   const canGroup = '$group' in stage && !joins(rest);
   const groups = canGroup && quickGroup(filters ? docs.filter(compile(first.$match as Selector)) : docs, stage);
   if (groups && rest.length === 0) return groups;
-  const { aggregateArray } = await import('../../engine/aggregate.js');
   // Only a leading $match is Mango's, so the rest must not start with one.
   return groups ? aggregateArray(groups, [{ $skip: 0 }, ...rest]) : aggregateArray(docs, pipeline);
 }

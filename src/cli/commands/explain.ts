@@ -1,4 +1,4 @@
-import type { Explanation, FindRequest, PlanExplanation, PlanStep } from '../../mango/types.js';
+import type { Explanation, FindRequest, PlanExplanation, PlanStep } from '../../../mango/index.js';
 import { parseQuery, type QueryOptions } from '../arguments.js';
 import { FileQuery } from '../file-query.js';
 import { INPUT, keyOf } from '../flags.js';

@@ -1,6 +1,5 @@
 import { existsSync } from 'node:fs';
-import { badRequest } from '../../base/errors.js';
-import { type Doc, jsonEquals } from '../../base/json.js';
+import { badRequest, type Doc, jsonEquals } from '../../../base/index.js';
 import { orStdin } from '../arguments.js';
 import { type IdOptions, readAllIdentified } from '../identify.js';
 import { grouped, plural, printable, showActivity, write } from '../output/terminal.js';

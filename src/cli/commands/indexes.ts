@@ -1,7 +1,6 @@
-import { badRequest, notFound } from '../../base/errors.js';
-import { DESIGN_PREFIX, show } from '../../base/json.js';
-import type { Database } from '../../engine/database.js';
-import type { IndexDescription } from '../../mango/types.js';
+import { badRequest, DESIGN_PREFIX, notFound, show } from '../../../base/index.js';
+import type { IndexDescription } from '../../../mango/index.js';
+import type { Database } from '../../engine/index.js';
 import { parseSort } from '../arguments.js';
 import { splitList } from '../fields.js';
 import { fieldList } from '../output/plan.js';

@@ -1,5 +1,4 @@
-import { badRequest, QueryError } from '../../base/errors.js';
-import { show } from '../../base/json.js';
+import { badRequest, QueryError, show } from '../../../base/index.js';
 import { isUrl, orStdin } from '../arguments.js';
 import { type IdOptions, readIdentified } from '../identify.js';
 import { grouped, note, plural, write } from '../output/terminal.js';

@@ -1,6 +1,6 @@
-import { badRequest } from '../../base/errors.js';
-import type { Database } from '../../engine/database.js';
-import type { ListenOptions } from '../../http/listen.js';
+import { badRequest } from '../../../base/index.js';
+import type { Database } from '../../engine/index.js';
+import type { ListenOptions } from '../../http/index.js';
 import { isUrl } from '../arguments.js';
 import { type IdOptions, readAllIdentified } from '../identify.js';
 import { note, write } from '../output/terminal.js';
@@ -33,7 +33,7 @@ export async function run(operands: string[], options: Options): Promise<void> {
 
 /** A wrong name or password is a mistake. A server that is down is not: the follower waits for it. */
 async function checkDatabase(url: string): Promise<void> {
-  const { Client } = await import('../../couchdb/client.js');
+  const { Client } = await import('../../couchdb/index.js');
   await new Client(url).info({ timeoutMs: CHECK_MS }).catch((error) => {
     if (error.status < 500) throw error;
   });
@@ -41,7 +41,7 @@ async function checkDatabase(url: string): Promise<void> {
 
 async function serve(db: Database, { name, port, host, cors, ...options }: Options): Promise<void> {
   const password = options.password ?? (process.env.MANGROVE_PASSWORD || undefined);
-  const { listen } = await import('../../http/listen.js');
+  const { listen } = await import('../../http/index.js');
   const server = await listen(db, { name, port, host, password, cors });
   try {
     const stopped = firstSignal();

@@ -1,9 +1,9 @@
 import { existsSync } from 'node:fs';
-import { badRequest } from '../../base/errors.js';
-import type { Json } from '../../base/json.js';
-import type { Database } from '../../engine/database.js';
-import type { AnyDoc } from '../../mango/types.js';
-import type { View, ViewOptions } from '../../mapreduce/types.js';
+import type { Json } from '../../../base/index.js';
+import { badRequest } from '../../../base/index.js';
+import type { AnyDoc } from '../../../mango/index.js';
+import type { View, ViewOptions } from '../../../mapreduce/index.js';
+import type { Database } from '../../engine/index.js';
 import { orStdin, parseLoosely, textOf } from '../arguments.js';
 import { joinPath } from '../fields.js';
 import { readAll } from '../file-query.js';
@@ -57,7 +57,7 @@ async function mapFiles(
   query: ViewOptions,
   options: InputOptions,
 ): Promise<object[]> {
-  const { mapReduce } = await import('../../mapreduce/arrays.js');
+  const { mapReduce } = await import('../../../mapreduce/index.js');
   const fields = fieldsOfMap(view.map as string);
   const only = fields && !query.include_docs ? [['_id'], ...fields] : undefined;
   const read = async (): Promise<object[]> => {

@@ -1,5 +1,5 @@
 import { closeSync, fstatSync, openSync, readSync } from 'node:fs';
-import { badRequest } from '../../base/errors.js';
+import { badRequest } from '../../../base/index.js';
 import { showProgress } from '../output/terminal.js';
 
 /** A chunk may be overwritten once the next is asked for. */

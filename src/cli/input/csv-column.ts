@@ -1,4 +1,4 @@
-import { type Json, show } from '../../base/json.js';
+import { type Json, show } from '../../../base/index.js';
 import { isTooLarge, largeNumberNote } from './numbers.js';
 import type { InputOptions } from './types.js';
 

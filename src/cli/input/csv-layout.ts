@@ -1,5 +1,5 @@
 import { parse } from 'csv-parse/sync';
-import { badRequest } from '../../base/errors.js';
+import { badRequest } from '../../../base/index.js';
 import type { InputOptions } from './types.js';
 
 export interface CsvLayout {

@@ -1,7 +1,6 @@
 import { type CsvError, Parser } from 'csv-parse';
 import { parse } from 'csv-parse/sync';
-import { badRequest } from '../../base/errors.js';
-import { type Json, type JsonObject, setOwn, show } from '../../base/json.js';
+import { badRequest, type Json, type JsonObject, setOwn, show } from '../../../base/index.js';
 import { note, plural } from '../output/terminal.js';
 import { Column } from './csv-column.js';
 import { findLayout, linesIn, PARSER_OPTIONS } from './csv-layout.js';

@@ -1,5 +1,5 @@
 /** CouchDB's and PouchDB's exports wrap each document in a record. A file's first record says which kind it is. */
-import { isArray, isObject, type JsonObject } from '../../base/json.js';
+import { isArray, isObject, type JsonObject } from '../../../base/index.js';
 import { note, plural } from '../output/terminal.js';
 
 export interface Unwrap {

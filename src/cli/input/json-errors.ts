@@ -1,4 +1,4 @@
-import type { QueryError } from '../../base/errors.js';
+import type { QueryError } from '../../../base/index.js';
 import type { Unexpected } from './json-scan.js';
 import type { Window } from './window.js';
 

@@ -5,7 +5,7 @@
  * Each function takes the offset of a value's first byte, and returns the offset after its last. The caller puts a
  * zero byte after the data. JSON allows that byte nowhere, so no loop needs a bounds check.
  */
-import { MAX_DEPTH } from '../../base/limits.js';
+import { MAX_DEPTH } from '../../../base/index.js';
 
 const QUOTE = 0x22;
 const COMMA = 0x2c;

@@ -3,7 +3,7 @@
  * sample can check each in one native pass, and capture just the fields that a query reads. It accepts nothing but
  * valid JSON. A document that it does not accept goes the general way.
  */
-import { isArray, isObject, type Json, type JsonObject, setOwn } from '../../base/json.js';
+import { isArray, isObject, type Json, type JsonObject, setOwn } from '../../../base/index.js';
 import type { Path } from '../fields.js';
 
 /** What the sample holds at one place. Null is always allowed. */

@@ -1,5 +1,4 @@
-import { badRequest } from '../../base/errors.js';
-import { type JsonObject, show } from '../../base/json.js';
+import { badRequest, type JsonObject, show } from '../../../base/index.js';
 import { joinPath, type Path, splitPath } from '../fields.js';
 import { note, plural } from '../output/terminal.js';
 import { type Unwrap, unwrapperFor } from './exports.js';

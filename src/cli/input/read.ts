@@ -1,5 +1,5 @@
 import { statSync } from 'node:fs';
-import { badRequest, messageOf, QueryError } from '../../base/errors.js';
+import { badRequest, messageOf, QueryError } from '../../../base/index.js';
 import { note } from '../output/terminal.js';
 import { readText } from './bytes.js';
 import { JsonReader } from './json.js';

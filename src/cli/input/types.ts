@@ -1,4 +1,4 @@
-import type { JsonObject } from '../../base/json.js';
+import type { JsonObject } from '../../../base/index.js';
 import type { Path } from '../fields.js';
 
 export const INPUT_FORMATS = ['json', 'jsonl', 'csv', 'tsv'] as const;

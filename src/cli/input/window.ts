@@ -1,5 +1,5 @@
 import { isAscii, isUtf8 } from 'node:buffer';
-import { badRequest, type QueryError } from '../../base/errors.js';
+import { badRequest, type QueryError } from '../../../base/index.js';
 import type { Chunks } from './bytes.js';
 
 const LINE_FEED = 0x0a;

@@ -1,4 +1,4 @@
-import type { CreateIndexRequest, PlanExplanation, PlanStep } from '../../mango/types.js';
+import type { CreateIndexRequest, PlanExplanation, PlanStep } from '../../../mango/index.js';
 import { grouped, paint, printable } from './terminal.js';
 
 interface Line {

@@ -1,8 +1,7 @@
 /** A bookmark is base64url of the JSON of a `Bookmark`. It is not one of the engine's, nor one of the server's. */
-import { badRequest, type QueryError } from '../../base/errors.js';
-import { isArray, isObject, show } from '../../base/json.js';
-import { NO_BOOKMARK } from '../../mango/bookmark.js';
-import type { Place } from '../../mango/order.js';
+import { badRequest, isArray, isObject, type QueryError, show } from '../../../base/index.js';
+import type { Place } from '../../../mango/index.js';
+import { NO_BOOKMARK } from '../../../mango/index.js';
 import type { Mark } from './cursor.js';
 
 export interface Bookmark {

@@ -1,4 +1,4 @@
-import { DESIGN_PREFIX, type Json } from '../../base/json.js';
+import { DESIGN_PREFIX, type Json } from '../../../base/index.js';
 import type { Client } from '../client.js';
 import { designPath } from '../indexes.js';
 import { intervalsOf, isBound, isImpossible, isPoint } from './intervals.js';

@@ -1,11 +1,17 @@
-import { type Doc, isDesignId, type Json, type JsonObject } from '../../base/json.js';
-import { COLLATIONS, type Compare } from '../../collation/collate.js';
-import { allOf, type Clause, EVERYTHING } from '../../mango/clause.js';
-import { ID } from '../../mango/field.js';
-import { compileClause } from '../../mango/match.js';
-import { type Order, type Place, placeOrder, valuesOf } from '../../mango/order.js';
-import type { Rules } from '../../mango/selector.js';
-import type { ExecutionStats } from '../../mango/types.js';
+import { type Doc, isDesignId, type Json, type JsonObject } from '../../../base/index.js';
+import { COLLATIONS, type Compare } from '../../../collation/index.js';
+import type { ExecutionStats, Rules } from '../../../mango/index.js';
+import {
+  allOf,
+  type Clause,
+  compileClause,
+  EVERYTHING,
+  ID,
+  type Order,
+  type Place,
+  placeOrder,
+  valuesOf,
+} from '../../../mango/index.js';
 import type { Client } from '../client.js';
 import { type Bound, comparison, intervalsOf, isImpossible, isPoint, serverConditions } from './intervals.js';
 import { toServerSelector } from './loosen.js';

@@ -1,12 +1,20 @@
-import { hashOf } from '../../base/hash.js';
-import { type Doc, isObject, type JsonObject } from '../../base/json.js';
-import { leavesOf, requires, toSelector } from '../../mango/clause.js';
-import { ID } from '../../mango/field.js';
-import { projectionOf } from '../../mango/project.js';
-import { DEFAULT_LIMIT, NO_LIMIT, parseQuery, type Query } from '../../mango/request.js';
-import { examinedTooMany, executionStats } from '../../mango/stats.js';
-import type { Explanation, FindResponse } from '../../mango/types.js';
-import { MANY_EXAMINED, sortLeftOut } from '../../mango/warnings.js';
+import { type Doc, hashOf, isObject, type JsonObject } from '../../../base/index.js';
+import type { Explanation, FindResponse } from '../../../mango/index.js';
+import {
+  DEFAULT_LIMIT,
+  examinedTooMany,
+  executionStats,
+  ID,
+  leavesOf,
+  MANY_EXAMINED,
+  NO_LIMIT,
+  parseQuery,
+  projectionOf,
+  type Query,
+  requires,
+  sortLeftOut,
+  toSelector,
+} from '../../../mango/index.js';
 import { Budget } from '../budget.js';
 import type { Client } from '../client.js';
 import { type ServerIndex, usableIndexes } from '../indexes.js';

@@ -1,8 +1,6 @@
-import type { Json } from '../../base/json.js';
-import { COLLATIONS, type Compare, compareAsId } from '../../collation/collate.js';
-import { prefixRange } from '../../collation/prefix.js';
-import { type Clause, type Comparison, type Leaf, NOTHING } from '../../mango/clause.js';
-import { type Field, ID, ITSELF } from '../../mango/field.js';
+import type { Json } from '../../../base/index.js';
+import { COLLATIONS, type Compare, compareAsId, prefixRange } from '../../../collation/index.js';
+import { type Clause, type Comparison, type Field, ID, ITSELF, type Leaf, NOTHING } from '../../../mango/index.js';
 import { isPlain, loosen } from './loosen.js';
 
 export interface Bound {

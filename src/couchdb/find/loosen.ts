@@ -6,11 +6,19 @@
  * - patterns that may read bytes otherwise than characters, and `$beginsWith`, which older servers lack;
  * - comparisons on `_id`, which newer servers make in another order than they scan.
  */
-import { isArray, type Json, type JsonObject } from '../../base/json.js';
-import { DEFAULT_LIMITS } from '../../base/limits.js';
-import { allOf, type Clause, EVERYTHING, hasValue, type Leaf, type Test, toSelector } from '../../mango/clause.js';
-import { ID, ITSELF } from '../../mango/field.js';
-import { compileRegex } from '../../mango/regex/index.js';
+import { DEFAULT_LIMITS, isArray, type Json, type JsonObject } from '../../../base/index.js';
+import {
+  allOf,
+  type Clause,
+  compileRegex,
+  EVERYTHING,
+  hasValue,
+  ID,
+  ITSELF,
+  type Leaf,
+  type Test,
+  toSelector,
+} from '../../../mango/index.js';
 
 /** Gives `clause` itself if nothing had to be left out. */
 export function loosen(clause: Clause, isTopLevel = true): Clause {

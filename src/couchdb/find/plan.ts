@@ -3,15 +3,27 @@
  * statistics, so an index is better the more of its leading columns the selector narrows.
  */
 
-import { badRequest } from '../../base/errors.js';
-import { compareByCodePoint } from '../../collation/strings.js';
-import { allOf, type Clause, EVERYTHING, fixes, type Leaf, membersOf, requires } from '../../mango/clause.js';
-import { type Field, ID, ITSELF } from '../../mango/field.js';
-import { ID_LAYOUT } from '../../mango/layout.js';
-import type { Order, SortField } from '../../mango/order.js';
-import { couchObjection, couchPreference, rangedFields } from '../../mango/plan/couch-rules.js';
-import type { Query } from '../../mango/request.js';
-import { indexNotUsed, NO_INDEX } from '../../mango/warnings.js';
+import { badRequest } from '../../../base/index.js';
+import { compareByCodePoint } from '../../../collation/index.js';
+import type { Order, Query, SortField } from '../../../mango/index.js';
+import {
+  allOf,
+  type Clause,
+  couchObjection,
+  couchPreference,
+  EVERYTHING,
+  type Field,
+  fixes,
+  ID,
+  ID_LAYOUT,
+  ITSELF,
+  indexNotUsed,
+  type Leaf,
+  membersOf,
+  NO_INDEX,
+  rangedFields,
+  requires,
+} from '../../../mango/index.js';
 import type { ServerIndex } from '../indexes.js';
 import { comparison, type Interval, intervalsOf, isImpossible, isPoint } from './intervals.js';
 import { isPlain } from './loosen.js';

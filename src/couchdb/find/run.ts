@@ -1,11 +1,19 @@
-import type { Doc } from '../../base/json.js';
-import { finishNow, throwIfAborted } from '../../base/work.js';
-import { COLLATIONS, type Compare } from '../../collation/collate.js';
-import { allOf, hasValue } from '../../mango/clause.js';
-import { compileClause, type Matcher } from '../../mango/match.js';
-import { ID_ORDER, type Order, type Place, placeOrder, valuesOf } from '../../mango/order.js';
-import type { Query } from '../../mango/request.js';
-import { Top } from '../../mango/top.js';
+import type { Doc } from '../../../base/index.js';
+import { finishNow, throwIfAborted } from '../../../base/index.js';
+import { COLLATIONS, type Compare } from '../../../collation/index.js';
+import type { Query } from '../../../mango/index.js';
+import {
+  allOf,
+  compileClause,
+  hasValue,
+  ID_ORDER,
+  type Matcher,
+  type Order,
+  type Place,
+  placeOrder,
+  Top,
+  valuesOf,
+} from '../../../mango/index.js';
 import type { Budget } from '../budget.js';
 import { Cursor, type Mark, type Reading } from './cursor.js';
 import { comparison } from './intervals.js';

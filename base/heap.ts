@@ -1,0 +1,40 @@
+/** What the runtime tells of its heap. Running out of it ends the process, so work that grows must stop first. */
+import { QueryError } from './errors.js';
+
+const MIB = 2 ** 20;
+/** V8's limit includes its young generation, which holds nothing for long. */
+const YOUNG_GENERATION = 48 * MIB;
+/** Taken for the limit where the runtime tells none. */
+const USUAL_LIMIT = 1024 * MIB;
+/** V8 collects garbage before it fills half of what is free, so a heap this full is mostly live. */
+const FULL = 0.85;
+/** Work that has grown by less than this share of the heap is not what filled it. */
+const CULPABLE = 0.1;
+
+function measure(): { used: number; limit: number } {
+  const v8 = globalThis.process?.getBuiltinModule?.('node:v8')?.getHeapStatistics();
+  if (v8) return { used: v8.used_heap_size, limit: Math.max(v8.heap_size_limit - YOUNG_GENERATION, 16 * MIB) };
+  const { memory } = performance as { memory?: { jsHeapSizeLimit: number } };
+  return { used: 0, limit: Math.min(memory?.jsHeapSizeLimit ?? USUAL_LIMIT, 2 * USUAL_LIMIT) };
+}
+
+export const heapLimit = (): number => measure().limit;
+
+/** Stops work that keeps growing before it fills the heap. Call `check` after each batch: it takes a microsecond. */
+export class HeapGuard {
+  private least: number | undefined;
+
+  /** `subject` starts a sentence, such as "The answer". `cure` is one of its own. */
+  constructor(
+    private readonly subject: string,
+    private readonly cure: string,
+  ) {}
+
+  check(): void {
+    const { used, limit } = measure();
+    this.least = Math.min(this.least ?? used, used);
+    if (used < limit * FULL || used - this.least < limit * CULPABLE) return;
+    const reason = `${this.subject} does not fit in the heap of ${Math.round(limit / MIB)} MB. ${this.cure}`;
+    throw new QueryError(507, 'out_of_memory', reason);
+  }
+}

@@ -1,0 +1,38 @@
+export { Cache, Cached } from './cache.js';
+export { BOOLEAN, COUNT, checkOptions, FUNCTION, isSignal, type Rule, SANDBOX } from './check-options.js';
+export { JsonCopier, jsonBytes, MAX_BYTES_PER_UNIT, NotJson, TooLarge } from './copy.js';
+export { DIALECTS, type Dialect, type DialectName } from './dialect.js';
+export { asQueryError, badRequest, type ErrorDetails, messageOf, notFound, QueryError } from './errors.js';
+export { hashOf } from './hash.js';
+export { HeapGuard, heapLimit } from './heap.js';
+export {
+  asJson,
+  DESIGN_PREFIX,
+  type Doc,
+  deepFreeze,
+  isArray,
+  isDesignId,
+  isObject,
+  type Json,
+  type JsonObject,
+  jsonEquals,
+  type MaybePromise,
+  setOwn,
+  show,
+} from './json.js';
+export { Lazy } from './lazy.js';
+export { DEFAULT_LIMITS, type Limits, limitExceeded, MAX_DEPTH, resolveLimits } from './limits.js';
+export { TextKeys } from './text-keys.js';
+export {
+  abortable,
+  finishNow,
+  finishPaced,
+  Pacer,
+  Queue,
+  run,
+  type Task,
+  then,
+  throwIfAborted,
+  type Work,
+  wait,
+} from './work.js';

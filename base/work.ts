@@ -1,0 +1,116 @@
+import { QueryError } from './errors.js';
+import type { MaybePromise } from './json.js';
+
+/** Long synchronous work, which yields wherever it may be paused. */
+export type Work<T> = Generator<void, T, void>;
+
+/** Work pauses at its next chance after this long, which keeps the gaps near 50 ms at worst. */
+const TURN_MS = 25;
+
+export function finishNow<T>(work: Work<T>): T {
+  for (;;) {
+    const step = work.next();
+    if (step.done) return step.value;
+  }
+}
+
+/** Work that may also wait: it yields a promise, and is resumed with the outcome. Write `yield* wait(promise)`. */
+// biome-ignore lint/suspicious/noConfusingVoidType: every `Work` must be a `Task`.
+export type Task<T> = Generator<Promise<unknown> | void, T, never>;
+
+export function* wait<T>(value: MaybePromise<T>): Task<T> {
+  return value instanceof Promise ? yield value : value;
+}
+
+/** Runs a task. It gives a promise only once the task has to wait, or has run long enough to give way. */
+export function run<T>(task: Task<T>, pacer?: Pacer): MaybePromise<T> {
+  for (;;) {
+    const step = task.next();
+    if (step.done) return step.value;
+    pacer ??= new Pacer();
+    if (step.value || pacer.isDue) return resume(task, step, pacer);
+  }
+}
+
+async function resume<T>(task: Task<T>, step: ReturnType<Task<T>['next']>, pacer: Pacer): Promise<T> {
+  while (!step.done) {
+    let outcome: unknown;
+    try {
+      if (step.value) outcome = await step.value;
+      if (pacer.isDue) await pacer.pause();
+    } catch (thrown) {
+      step = task.throw(thrown);
+      continue;
+    }
+    step = task.next(outcome as never);
+  }
+  return step.value;
+}
+
+export const finishPaced = async <T>(task: Task<T>, pacer?: Pacer): Promise<T> => run(task, pacer);
+
+/** Like `Promise.then`, but at once if `value` is no promise. */
+export function then<T, U>(value: MaybePromise<T>, next: (value: T) => MaybePromise<U>): MaybePromise<U> {
+  return value instanceof Promise ? value.then(next) : next(value);
+}
+
+/** Tells a long task when to give way to the event loop: `if (pacer.isDue) await pacer.pause()`. */
+export class Pacer {
+  private turnStart = performance.now();
+
+  constructor(private readonly signal?: AbortSignal) {}
+
+  get isDue(): boolean {
+    return performance.now() - this.turnStart > TURN_MS;
+  }
+
+  async pause(): Promise<void> {
+    await nextTurn();
+    throwIfAborted(this.signal);
+    this.turnStart = performance.now();
+  }
+}
+
+function nextTurn(): Promise<void> {
+  return new Promise((resolve) => {
+    if (typeof setImmediate === 'function') return void setImmediate(resolve);
+    // Browsers slow timers down, above all in hidden tabs, but not messages.
+    const { port1, port2 } = new MessageChannel();
+    port1.onmessage = () => {
+      port1.close();
+      resolve();
+    };
+    port2.postMessage(null);
+  });
+}
+
+function abortError({ reason }: AbortSignal): QueryError {
+  if (reason instanceof QueryError) return reason;
+  return new QueryError(499, 'aborted', 'The call was stopped by its AbortSignal.', { cause: reason });
+}
+
+export function throwIfAborted(signal: AbortSignal | undefined): void {
+  if (signal?.aborted) throw abortError(signal);
+}
+
+/** Rejects as soon as `signal` aborts, without waiting for `task` to notice. */
+export function abortable<T>(task: Promise<T>, signal: AbortSignal | undefined): Promise<T> {
+  if (!signal) return task;
+  return new Promise((resolve, reject) => {
+    const abort = (): void => reject(abortError(signal));
+    if (signal.aborted) abort();
+    signal.addEventListener('abort', abort, { once: true });
+    task.then(resolve, reject).finally(() => signal.removeEventListener('abort', abort));
+  });
+}
+
+/** Runs tasks one at a time, in the order given. A task that fails does not stop the next. */
+export class Queue {
+  private last: Promise<unknown> = Promise.resolve();
+
+  run<T>(task: () => T | Promise<T>): Promise<T> {
+    const result = this.last.then(task);
+    this.last = result.catch(() => {});
+    return result;
+  }
+}

@@ -1,0 +1,6 @@
+export { COLLATIONS, type Collation, type Compare, collate, compareAsId } from './collate.js';
+export { mergeSort } from './merge-sort.js';
+export { prefixRange } from './prefix.js';
+export { inSteps } from './radix.js';
+export { sortedPositions } from './sort.js';
+export { compareByCodePoint, compareByIcu } from './strings.js';

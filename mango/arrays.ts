@@ -1,0 +1,75 @@
+/** Mango on plain arrays. Documents need no `_id`, and are never frozen, copied or left out. */
+import { badRequest, DEFAULT_LIMITS, DIALECTS, finishNow, type Json, show } from '../base/index.js';
+import { COLLATIONS, compareAsId } from '../collation/index.js';
+import { leavesOf } from './clause.js';
+import { type Field, ID, ITSELF } from './field.js';
+import { compileFilter, FILTER_BATCH, type Filter } from './filter.js';
+import { compileClause } from './match.js';
+import { type SortField, valueOrder, valuesOf } from './order.js';
+import { projectionOf } from './project.js';
+import { NO_LIMIT, parseFields, parseQuery } from './request.js';
+import { parseSelector, type Rules } from './selector.js';
+import { Top } from './top.js';
+import type { AnyDoc, ArrayFindRequest, Selector } from './types.js';
+import { sortLeftOut } from './warnings.js';
+
+export const ARRAY_RULES: Rules = { dialect: DIALECTS.couchdb, limits: DEFAULT_LIMITS };
+
+/** A function that says whether a document matches `selector`. */
+export function compile<T = AnyDoc>(selector: Selector<T>): (doc: T) => boolean {
+  return compileClause(parseSelector(selector, ARRAY_RULES), ARRAY_RULES);
+}
+
+/** Like the engine's `find`, with no default limit. Ties keep array order. */
+export function find<T>(docs: readonly T[], request: ArrayFindRequest<NoInfer<T>>): { docs: T[]; warning?: string } {
+  if (!Array.isArray(docs)) throw badRequest('bad_request', `find takes an array of documents, got ${show(docs)}.`);
+  const { selector, sort, fields, skip, limit, after } = parseQuery(request, ARRAY_RULES, NO_LIMIT);
+  if (after) throw badRequest('invalid_bookmark', 'An array has no bookmarks. Page through it with skip and limit.');
+  const matches = firstMatches<T>(
+    docs,
+    compileFilter(selector, ARRAY_RULES),
+    sort.length > 0 ? NO_LIMIT : skip + limit,
+  );
+  const { first, lacking } =
+    sort.length > 0 ? firstSorted(matches, sort, skip + limit) : { first: matches, lacking: [] };
+  const page = skip > 0 ? first.slice(skip) : first;
+  const answer = { docs: fields ? (page.map(projectionOf(fields)) as T[]) : page };
+  return lacking.length > 0 ? { ...answer, warning: sortLeftOut(lacking, true) } : answer;
+}
+
+function firstMatches<T>(docs: readonly T[], filter: Filter, count: number): T[] {
+  const found: T[] = [];
+  for (let from = 0; from < docs.length && found.length < count; from += FILTER_BATCH) {
+    const batch = docs.slice(from, from + FILTER_BATCH);
+    for (let i = 0, passed = filter(batch); i < passed; i++) found.push(batch[i]);
+  }
+  return found.length > count ? found.slice(0, count) : found;
+}
+
+/** The first `count` documents that have every sort field, and the fields that the others lack. */
+function firstSorted<T>(docs: readonly T[], by: readonly SortField[], count: number): { first: T[]; lacking: Field[] } {
+  const compares = by.map(({ field }) => (field.name === ID.name ? compareAsId : COLLATIONS.icu.compare));
+  const compareValues = valueOrder(by, compares);
+  const top = new Top<{ values: Json[]; doc: T }>(count, (a, b) => compareValues(a.values, b.values));
+  const lacking = new Set<Field>();
+  for (const doc of docs) {
+    const values = valuesOf(by, doc);
+    const gap = (values as unknown[]).indexOf(undefined);
+    if (gap >= 0) lacking.add(by[gap].field);
+    else top.add({ values, doc });
+    if (top.isCrowded) finishNow(top.trim());
+  }
+  return { first: finishNow(top.trim()).map(({ doc }) => doc), lacking: [...lacking] };
+}
+
+/** A function that cuts a document down to `fields`, as `find` does. */
+export function project(fields: readonly string[]): (doc: unknown) => object {
+  const parsed = parseFields(fields);
+  return parsed ? projectionOf(parsed) : (doc) => doc as object;
+}
+
+/** The dotted paths that `selector` reads from a document. */
+export function selectorFields(selector: unknown): string[] {
+  const fields = leavesOf(parseSelector(selector, ARRAY_RULES)).map(({ field }) => field);
+  return [...new Set(fields.filter((field) => field !== ITSELF).map(({ name }) => name))];
+}

@@ -1,0 +1,160 @@
+/** CouchDB's `_explain` answer, with our plan added. */
+import { DESIGN_PREFIX, isArray, type Json, type JsonObject } from '../../base/index.js';
+import { leavesOf, toSelector } from '../clause.js';
+import { describe } from '../definition.js';
+import { holds } from '../layout.js';
+import type { Index } from '../plan/catalog.js';
+import { couchPreference, rangedFields } from '../plan/couch-rules.js';
+import type { Plan, Reason } from '../plan/plan.js';
+import { type Choice, choosePlan } from '../plan/planner.js';
+import { readsEveryRow } from '../plan/scan.js';
+import type { Query } from '../request.js';
+import type { ModeContext } from '../run/answer.js';
+import { Execution } from '../run/execution.js';
+import type { Explanation, IndexCandidate } from '../types.js';
+import { type Outcome, stepsOf } from './steps.js';
+import { suggestIndex } from './suggest.js';
+
+interface Loser {
+  readonly index: Index;
+  readonly reason: Reason;
+  readonly why: string;
+}
+
+/** In CouchDB's order of ranking: the later the reason, the further the index was from being used. */
+const WHY: Readonly<Record<Reason, string>> = {
+  less_overlap: 'The selector has ranges on fewer of its leading fields.',
+  too_many_fields: 'It has more fields than the chosen index.',
+  alphabetically_comes_after: 'It is as good as the chosen index, whose name comes first.',
+  unfavored_type: 'CouchDB prefers any usable index to _all_docs.',
+  excluded_by_user: 'use_index names another index.',
+  field_mismatch: 'It could miss matches: the query does not require all of its fields.',
+  sort_order_mismatch: 'Its fields are not in the order of the sort.',
+  is_partial: 'It is partial, and could miss matches. Name it in use_index, or add its filter to the selector.',
+};
+
+const UNUSABLE: readonly Reason[] = ['field_mismatch', 'sort_order_mismatch', 'is_partial'];
+
+/** `request` is the one that `query` was parsed from. */
+export async function explain(
+  request: JsonObject,
+  query: Query,
+  context: ModeContext,
+  analyze: boolean,
+): Promise<Explanation> {
+  const choice = choosePlan(query, context.catalog, context.mode);
+  const plan: Plan | undefined = choice.candidates[0]?.plan;
+  const losers = losersOf(choice, query, context);
+  const fields = query.fields?.map(({ name }) => name) ?? [];
+  const ranged = [...new Set(rangedFields(query.selector))];
+  const others = new Set(leavesOf(query.selector).map(({ field }) => field.name));
+  for (const name of ranged) others.delete(name);
+  const explanation: Explanation = {
+    dbname: 'mangrove',
+    index: plan ? describe(plan.scans[0].index.layout.definition) : null,
+    partitioned: false,
+    selector: toSelector(query.selector),
+    opts: optionsOf(request, query, fields),
+    limit: query.limit,
+    skip: query.skip,
+    fields,
+    index_candidates: losers.map((loser, i) => candidateOf(loser, i + 1, query)),
+    selector_hints: [{ type: 'json', indexable_fields: ranged, unindexable_fields: [...others] }],
+  };
+  if (!plan) return explanation;
+
+  const [scan] = plan.scans;
+  const suggestion = readsEveryRow(scan) ? suggestIndex(query, context) : undefined;
+  return {
+    ...explanation,
+    mrargs: viewArguments(plan, query),
+    covering: plan.isCovered && scan.index.layout.definition !== undefined,
+    plan: {
+      tree: stepsOf(plan, query, analyze ? await run(plan, query, context) : undefined),
+      analyzed: analyze,
+      rejected: losers.map(({ index, why }) => {
+        const { ddoc, name } = describe(index.layout.definition);
+        return { ddoc, name, reason: why };
+      }),
+      ...(suggestion && { suggestion }),
+    },
+  };
+}
+
+async function run(plan: Plan, query: Query, context: ModeContext): Promise<Outcome> {
+  const execution = new Execution(plan, query, context);
+  await execution.skip(query.skip);
+  return { returned: (await execution.take(query.limit)).length, tally: execution.tally };
+}
+
+function losersOf({ candidates, refusals }: Choice, query: Query, { mode }: ModeContext): Loser[] {
+  const [winner, ...rest] = candidates;
+  const isUsed = (index: Index): boolean => winner?.plan.scans.some((scan) => scan.index === index);
+  const outdone = rest
+    .filter(({ plan }) => plan.scans.length === 1)
+    .map(({ plan, cost }): Loser => {
+      const [{ index }] = plan.scans;
+      const best = winner.plan.scans[0].index.layout;
+      const byCouch = couchPreference(index.layout, best, rangedFields(query.selector)) ?? 'alphabetically_comes_after';
+      if (mode.strict) return { index, reason: byCouch, why: WHY[byCouch] };
+      const sorting = plan.arrangement.startsWith('sort') ? ' to sort' : '';
+      const costs = `an estimated cost of ${Math.ceil(cost)} against ${Math.ceil(winner.cost)}`;
+      const reason = index.layout.definition && cost > winner.cost ? 'less_overlap' : byCouch;
+      return { index, reason, why: `It has ${plan.size} rows in range${sorting}, at ${costs}.` };
+    });
+  const ranking = Object.keys(WHY);
+  const refused = [...refusals]
+    .map(([index, reason]) => ({ index, reason, why: WHY[reason] }))
+    .sort((a, b) => ranking.indexOf(a.reason) - ranking.indexOf(b.reason));
+  return [...outdone, ...refused].filter(({ index }) => !isUsed(index));
+}
+
+function candidateOf({ index: { layout }, reason }: Loser, ranking: number, query: Query): IndexCandidate {
+  const needed = query.fields && [...query.fields, ...leavesOf(query.selector).map(({ field }) => field)];
+  const covering = layout.definition ? (needed?.every((field) => holds(layout, field)) ?? false) : null;
+  const analysis = { usable: !UNUSABLE.includes(reason), reasons: [{ name: reason }], ranking, covering };
+  return { index: describe(layout.definition), analysis };
+}
+
+function optionsOf(request: JsonObject, query: Query, fields: readonly string[]): JsonObject {
+  const { useIndex, sort } = query;
+  const named = [useIndex?.ddoc.slice(DESIGN_PREFIX.length), useIndex?.name].filter((part) => part !== undefined);
+  return {
+    use_index: isArray(request.use_index) ? [...request.use_index] : named,
+    bookmark: query.bookmark,
+    limit: query.limit,
+    skip: query.skip,
+    sort: Object.fromEntries(sort.map(({ field, descending }) => [field.name, descending ? 'desc' : 'asc'])),
+    fields,
+    partition: '',
+    r: request.r ?? 1,
+    conflicts: request.conflicts ?? false,
+    stale: request.stale ?? false,
+    update: request.update ?? true,
+    stable: request.stable ?? false,
+    execution_stats: query.wantsStats,
+    allow_fallback: query.allowFallback,
+  };
+}
+
+const MAX = '<MAX>';
+
+/** The one view range that spans the first scan, as CouchDB would ask for it. */
+function viewArguments({ scans: [{ index, allowed }], order, isCovered }: Plan, query: Query): Record<string, Json> {
+  const lows = (allowed[0]?.bounds ?? []).map(({ low }) => low);
+  const highs = (allowed.at(-1)?.bounds ?? []).map(({ high }) => (high === undefined ? MAX : high));
+  const isJson = index.layout.definition !== undefined;
+  const [low, high] = isJson ? [lows, [...highs, MAX]] : [lows[0] ?? null, highs[0] ?? MAX];
+  return {
+    include_docs: !isCovered,
+    view_type: 'map',
+    reduce: false,
+    partition: null,
+    start_key: order.idDescending ? high : low,
+    end_key: order.idDescending ? low : high,
+    direction: order.idDescending ? 'rev' : 'fwd',
+    stable: false,
+    update: !query.isStale,
+    conflicts: 'undefined',
+  };
+}

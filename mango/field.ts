@@ -1,0 +1,95 @@
+import type { Dialect } from '../base/index.js';
+import { badRequest, isArray, isObject, type Json, show } from '../base/index.js';
+
+/** A path into a document. */
+export interface Field {
+  /** One spelling for each path, so that names can be compared. The empty name is the value itself. */
+  readonly name: string;
+  readonly path: readonly string[];
+  /** The value there, or `undefined`. */
+  readonly read: (value: unknown) => Json | undefined;
+}
+
+export const ITSELF: Field = { name: '', path: [], read: (value) => value as Json };
+
+/** Programs use few field names, over and over. The bounds keep arbitrary ones from piling up. */
+const parsed = new Map<string, Field>();
+const MAX_PARSED = 1000;
+const MAX_PARSED_LENGTH = 200;
+
+export function parseField(text: string): Field {
+  let field = parsed.get(text);
+  if (!field) {
+    const path = text.split(/(?<!\\)\./).map((key) => interned(key.replaceAll('\\', '')));
+    if (path.includes('')) {
+      const cure = 'Write a dot that is part of a key as "\\\\.".';
+      throw badRequest('invalid_field_name', `The field name ${show(text)} has an empty part. ${cure}`);
+    }
+    field = fieldAt(path);
+    if (parsed.size === MAX_PARSED) parsed.clear();
+    if (text.length <= MAX_PARSED_LENGTH) parsed.set(text, field);
+  }
+  return field;
+}
+
+/** The engine's one copy of a property name, which it reads by faster than by a string made at run time. */
+const interned = (key: string): string => Object.keys({ [key]: true })[0];
+
+function fieldAt(path: readonly string[]): Field {
+  const name = path.map((key) => key.replace(/\.|^\$|\[(?=\]$)/g, '\\$&')).join('.');
+  return { name, path, read: readerOf(path) };
+}
+
+/** The field as `dialect` reads it. */
+export function inDialect(field: Field, { hasLength }: Dialect): Field {
+  if (!hasLength || field.path.at(-1) !== 'length') return field;
+  const readOwner = readerOf(field.path.slice(0, -1));
+  const read: Field['read'] = (value) => {
+    const owner = readOwner(value);
+    return typeof owner === 'string' || isArray(owner) ? owner.length : field.read(value);
+  };
+  return { ...field, read };
+}
+
+export const ID: Field = parseField('_id');
+
+function readerOf(path: readonly string[]): Field['read'] {
+  const steps = path.map(stepTo);
+  const [first, second] = steps;
+  // The first two cases exist only for speed.
+  if (steps.length === 1) return first;
+  if (steps.length === 2) return (value) => second(first(value));
+  return (value) => steps.reduce((inner, step) => step(inner), value as Json | undefined);
+}
+
+/** Whether a key can also name a position in an array. */
+export function isPosition(key: string): boolean {
+  return /^\+?\d+$/.test(key);
+}
+
+/** Reads an own property of an object, or a position in an array. */
+function stepTo(key: string): Field['read'] {
+  const position = isPosition(key) ? Number(key) : -1;
+  return (value) => {
+    if (typeof value !== 'object' || value === null) return undefined;
+    if (Array.isArray(value)) return position < 0 ? undefined : value[position];
+    return Object.hasOwn(value, key) ? (value as Record<string, Json>)[key] : undefined;
+  };
+}
+
+/** Whether some object on the path lacks its key. A step into a scalar, or past an array's end, is not that. */
+export function missingTest({ path }: Field): (value: unknown) => boolean {
+  const steps = path.map(stepTo);
+  return (value) => {
+    for (const step of steps) {
+      const inner = step(value);
+      if (inner === undefined) return isObject(value);
+      value = inner;
+    }
+    return false;
+  };
+}
+
+export function isInside(inner: Field, outer: Field): boolean {
+  return inner.path.length > outer.path.length && outer.path.every((key, i) => key === inner.path[i]);
+}

@@ -1,0 +1,50 @@
+export { aggregate, aggregateArray } from './aggregate/pipeline.js';
+export { compile, find, project, selectorFields } from './arrays.js';
+export { NO_BOOKMARK } from './bookmark.js';
+export {
+  allOf,
+  type Clause,
+  type Comparison,
+  EVERYTHING,
+  fixes,
+  hasValue,
+  type Leaf,
+  leavesOf,
+  membersOf,
+  NOTHING,
+  requires,
+  type Test,
+  toSelector,
+} from './clause.js';
+export {
+  ALL_DOCS,
+  describe,
+  type IndexDefinition,
+  indexNames,
+  isMangoDesign,
+  isSameIndex,
+  parseCreateIndex,
+  readDefinition,
+  withIndex,
+  withoutIndex,
+} from './definition.js';
+export type { DocumentRef, Documents, Segment } from './documents.js';
+export { type Field, ID, ITSELF } from './field.js';
+export { collationOf, ID_LAYOUT, type Layout, layoutOf, rowMaker } from './layout.js';
+export { compileClause, type Matcher } from './match.js';
+export { ID_ORDER, type Order, type Place, placeOrder, type SortField, valuesOf } from './order.js';
+export { type Catalog, catalogOf } from './plan/catalog.js';
+export { couchObjection, couchPreference, rangedFields } from './plan/couch-rules.js';
+export { projectionOf } from './project.js';
+export { compileRegex } from './regex/index.js';
+export { DEFAULT_LIMIT, NO_LIMIT, parseQuery, type Query, toDesignId } from './request.js';
+export { answerCount, answerFind, answerInBatches, type ModeContext } from './run/answer.js';
+export { OPERATORS, type Rules } from './selector.js';
+export { examinedTooMany, executionStats } from './stats.js';
+export { Top } from './top.js';
+export type * from './types.js';
+export { indexNotUsed, MANY_EXAMINED, NO_INDEX, sortLeftOut } from './warnings.js';
+
+// Few programs need these, so a bundler can leave them for first use.
+export const loadExplain = (): Promise<typeof import('./explain/explain.js')> => import('./explain/explain.js');
+export const loadMingo = (): Promise<typeof import('./aggregate/mingo.js')> => import('./aggregate/mingo.js');

@@ -1,0 +1,162 @@
+/** Compiles a clause to closures. It never makes source text. */
+import { asJson, isArray, isObject, type Json, jsonEquals } from '../base/index.js';
+import { COLLATIONS, type Compare, compareAsId } from '../collation/index.js';
+import { type Clause, type Leaf, type Test, wantsMissing } from './clause.js';
+import { equalTo, oneOf, type ValueTest } from './equality.js';
+import { ID, missingTest } from './field.js';
+import { canPeek, peek, siteOf } from './peek.js';
+import type { Rules } from './selector.js';
+
+export type Matcher = (doc: unknown) => boolean;
+
+export function compileClause(clause: Clause, rules: Rules, isTopLevel: boolean = true): Matcher {
+  if (clause.kind === 'leaf') return compileLeaf(clause, rules, isTopLevel);
+  const members = clause.of.map((member) => compileClause(member, rules, isTopLevel));
+  const [first, second, third] = members;
+  if (clause.kind === 'not') return (doc) => !first(doc);
+  // The short cases exist only for speed.
+  if (members.length === 1) return first;
+  if (clause.kind === 'and') {
+    if (members.length === 2) return (doc) => first(doc) && second(doc);
+    if (members.length === 3) return (doc) => first(doc) && second(doc) && third(doc);
+    return (doc) => !someGives(false, members, doc);
+  }
+  if (members.length === 2) return (doc) => first(doc) || second(doc);
+  return (doc) => someGives(true, members, doc);
+}
+
+function someGives(verdict: boolean, matchers: readonly Matcher[], doc: unknown): boolean {
+  for (let i = 0; i < matchers.length; i++) if (matchers[i](doc) === verdict) return true;
+  return false;
+}
+
+/** What the value of a leaf's field must pass, if there is one. */
+export function leafTest({ field, test, negated }: Leaf, rules: Rules, isTopLevel: boolean = true): ValueTest {
+  const compare = isTopLevel && field.name === ID.name ? compareAsId : COLLATIONS[rules.dialect.stringOrder].compare;
+  const passes = compileTest(test, compare, rules);
+  return negated ? not(passes) : passes;
+}
+
+function compileLeaf(leaf: Leaf, rules: Rules, isTopLevel: boolean): Matcher {
+  if (wantsMissing(leaf)) return missingTest(leaf.field);
+  const passes = leafTest(leaf, rules, isTopLevel);
+  const { path, read } = leaf.field;
+  if (!canPeek(leaf.field)) {
+    return (doc) => {
+      const value = read(doc);
+      return value !== undefined && passes(value);
+    };
+  }
+  // For speed, only a value that passes is read again with care, to see that it is the document's own.
+  const [key, innerKey] = path;
+  const [site, innerSite] = path.map(siteOf);
+  return (doc) => {
+    let value = peek(doc, key, site);
+    if (innerKey !== undefined) value = peek(value, innerKey, innerSite);
+    return value !== undefined && passes(value) && read(doc) !== undefined;
+  };
+}
+
+function compileTest(test: Test, compare: Compare<Json>, rules: Rules): ValueTest {
+  switch (test.op) {
+    case '$eq':
+      return equalTo(test.operand, compare);
+    case '$ne':
+      return not(equalTo(test.operand, compare));
+    case '$lt':
+      return below(test.operand, compare);
+    case '$gte':
+      return not(below(test.operand, compare));
+    case '$gt':
+      return above(test.operand, compare);
+    case '$lte':
+      return not(above(test.operand, compare));
+    case '$in':
+      return itselfOrElement(oneOf(test.operand, compare));
+    case '$nin':
+      return not(itselfOrElement(oneOf(test.operand, compare)));
+    case '$all':
+      return (value) => isArray(value) && holdsAll(value, test.operand);
+    case '$exists':
+      return () => true;
+    case '$type':
+      return (value) => typeName(asJson(value)) === test.operand;
+    case '$size':
+      return (value) => isArray(value) && value.length === test.operand;
+    case '$mod':
+      return (value) => Number.isInteger(value) && (value as number) % test.operand[0] === test.operand[1];
+    case '$regex':
+      return onText((text) => test.regex.test(text));
+    case '$beginsWith':
+      return onText((text) => text.startsWith(test.operand) && isGraphemeStart(text, test.operand.length));
+    case '$elemMatch': {
+      const matches = compileClause(test.operand, rules, false);
+      return (value) => isArray(value) && someElementGives(true, matches, value);
+    }
+    case '$allMatch': {
+      const matches = compileClause(test.operand, rules, false);
+      return (value) => isArray(value) && value.length > 0 && !someElementGives(false, matches, value);
+    }
+    case '$keyMapMatch': {
+      const matches = compileClause(test.operand, rules, false);
+      return (value) =>
+        isObject(value) &&
+        someElementGives(
+          true,
+          matches,
+          Object.keys(value).filter((key) => value[key] !== undefined),
+        );
+    }
+  }
+}
+
+function not(test: ValueTest): ValueTest {
+  return (value) => !test(value);
+}
+
+function below(operand: Json, compare: Compare<Json>): ValueTest {
+  if (typeof operand !== 'number') return (value) => compare(value, operand) < 0;
+  return (value) => (Number.isFinite(value) ? (value as number) < operand : compare(value, operand) < 0);
+}
+
+function above(operand: Json, compare: Compare<Json>): ValueTest {
+  if (typeof operand !== 'number') return (value) => compare(value, operand) > 0;
+  return (value) => (Number.isFinite(value) ? (value as number) > operand : compare(value, operand) > 0);
+}
+
+function itselfOrElement(test: ValueTest): ValueTest {
+  return (value) => (isArray(value) ? someElementGives(true, test, value) : test(value));
+}
+
+function someElementGives(verdict: boolean, test: ValueTest, elements: readonly Json[]): boolean {
+  for (let i = 0; i < elements.length; i++) if (test(elements[i] ?? null) === verdict) return true;
+  return false;
+}
+
+function holdsAll(elements: readonly Json[], wanted: readonly Json[]): boolean {
+  if (wanted.length === 1 && jsonEquals(wanted[0], elements)) return true;
+  return wanted.length > 0 && wanted.every((one) => elements.some((element) => jsonEquals(one, asJson(element))));
+}
+
+function onText(test: (text: string) => boolean): ValueTest {
+  return (value) => {
+    const json = typeof value === 'object' ? asJson(value) : value;
+    return typeof json === 'string' && test(json);
+  };
+}
+
+function typeName(value: Json): string {
+  if (value === null) return 'null';
+  return isArray(value) ? 'array' : typeof value;
+}
+
+let graphemes: Intl.Segmenter | undefined;
+
+function isGraphemeStart(text: string, position: number): boolean {
+  if (position === 0 || position === text.length) return true;
+  // Below the combining marks, only CR LF joins two characters.
+  const [before, after] = [text.charCodeAt(position - 1), text.charCodeAt(position)];
+  if (before < 0x300 && after < 0x300) return before !== 0x0d || after !== 0x0a;
+  graphemes ??= new Intl.Segmenter('en');
+  return graphemes.segment(text.slice(0, position + 2)).containing(position)?.index === position;
+}

@@ -1,0 +1,33 @@
+import type { Work } from '../base/index.js';
+import type { Compare } from '../collation/index.js';
+import { mergeSort } from '../collation/index.js';
+
+/** The first `count` of the items given, in order, in memory proportional to `count`. Ties keep their arrival order. */
+export class Top<T> {
+  /** Once `count` items are known, the last of them. Nothing from there on can get in. */
+  cutoff: T | undefined;
+  private items: T[] = [];
+
+  constructor(
+    private readonly count: number,
+    private readonly compare: Compare<T>,
+  ) {}
+
+  add(item: T): void {
+    if (this.cutoff === undefined || this.compare(item, this.cutoff) < 0) this.items.push(item);
+  }
+
+  /** Whether it is time to call `trim`. */
+  get isCrowded(): boolean {
+    return this.items.length > (this.cutoff === undefined ? this.count : 2 * this.count);
+  }
+
+  /** Drops all but the first `count` items, and gives those. */
+  *trim(): Work<T[]> {
+    const { items, compare } = this;
+    const order = yield* mergeSort(items.length, (a, b) => compare(items[a], items[b]));
+    this.items = Array.from(order.subarray(0, this.count), (position) => items[position]);
+    if (this.items.length === this.count) this.cutoff = this.items.at(-1);
+    return this.items;
+  }
+}

@@ -1,0 +1,166 @@
+/** Map/reduce over a plain array. Here a row's `nth` is the position of its document, which is what orders ties. */
+import {
+  abortable,
+  badRequest,
+  checkOptions,
+  DIALECTS,
+  FUNCTION,
+  finishPaced,
+  isObject,
+  isSignal,
+  type Limits,
+  Pacer,
+  type QueryError,
+  type Rule,
+  resolveLimits,
+  SANDBOX,
+  show,
+  throwIfAborted,
+} from '../base/index.js';
+import type { Rows } from '../btree/index.js';
+import { listOf, Tree } from '../btree/index.js';
+import { sortedPositions } from '../collation/index.js';
+import { answer, type Emitted, linkOf, toViewRow, type ViewTable } from './answer.js';
+import { type CompiledView, ViewCode } from './compile.js';
+import { parseView, TEMPORARY } from './design.js';
+import type { Mapper } from './mappers.js';
+import { checkQuery, parseError, parseRequest } from './options.js';
+import { Sandbox } from './sandbox/sandbox.js';
+import type { SandboxName, View, ViewOptions, ViewQueries, ViewResponse } from './types.js';
+
+export interface MapReduceOptions {
+  /** Fails rather than run source text in any other sandbox. */
+  readonly sandbox?: SandboxName;
+  readonly limits?: Partial<Limits>;
+  /** Hears of each map or reduce call that threw. */
+  readonly onError?: (error: QueryError) => void;
+  readonly signal?: AbortSignal;
+}
+
+/** Runs a view once over `docs`, which need no `_id` and are never changed. Ties keep the array's order. */
+export function mapReduce<T>(
+  docs: readonly T[],
+  view: View<T>,
+  options: ViewQueries,
+  settings?: MapReduceOptions,
+): Promise<{ results: ViewResponse<T>[] }>;
+export function mapReduce<T>(
+  docs: readonly T[],
+  view: View<T>,
+  options?: ViewOptions,
+  settings?: MapReduceOptions,
+): Promise<ViewResponse<T>>;
+export async function mapReduce<T>(
+  docs: readonly T[],
+  view: View<T>,
+  options: ViewOptions = {},
+  settings: MapReduceOptions = {},
+): Promise<ViewResponse<T> | { results: ViewResponse<T>[] }> {
+  if (!Array.isArray(docs)) throw badRequest('bad_request', `mapReduce takes an array, got ${show(docs)}.`);
+  checkOptions('mapReduce', settings, SETTINGS);
+  const { signal } = settings;
+  const limits = resolveLimits(settings.limits);
+  const { queries, isBatch } = parseRequest(options, limits);
+  const onError = (error: QueryError): void => {
+    try {
+      settings.onError?.(error);
+    } catch {
+      // As under `open`, a listener that throws fails nothing.
+    }
+  };
+  const sandbox = new Sandbox(settings.sandbox, limits, signal);
+  const code = new ViewCode([parseView(view, TEMPORARY)], null, sandbox, {
+    dialect: DIALECTS.couchdb,
+    limits,
+    onError,
+  });
+  const [compiled] = code.views;
+  for (const query of queries) checkQuery(query, compiled.reducer !== undefined, compiled.collation.compare);
+
+  async function run(docs: readonly T[]): Promise<ViewResponse<T>[]> {
+    await code.check();
+    const ids = docs.map(idOf);
+    const rows = await build(docs, ids, code.mapper([compiled], signal), compiled, new Pacer(signal));
+    const table = tableOf(docs, ids, rows, compiled);
+    const results: ViewResponse<T>[] = [];
+    for (const query of queries) results.push(await answer(table, query, signal));
+    return results;
+  }
+
+  throwIfAborted(signal);
+  const running = run([...docs]).finally(() => code.close());
+  const results = await abortable(running, signal);
+  return isBatch ? { results } : results[0];
+}
+
+const SETTINGS: Readonly<Record<keyof MapReduceOptions, Rule>> = {
+  sandbox: SANDBOX,
+  limits: ['an object', isObject],
+  onError: FUNCTION,
+  signal: ['an AbortSignal', isSignal],
+};
+
+/** Rows are typed for stored documents, whose ids are strings. These are only shown and looked up, never ordered. */
+function idOf(doc: unknown, position: number): string {
+  return ((doc as { _id?: unknown } | null | undefined)?._id ?? position) as string;
+}
+
+async function build(
+  docs: readonly unknown[],
+  ids: readonly string[],
+  mapper: Mapper,
+  { collation }: CompiledView,
+  pacer: Pacer,
+): Promise<Rows<Emitted>> {
+  const { batchSize, pipelineDepth } = mapper;
+  const rows: Emitted[] = [];
+  const underWay: ReturnType<Mapper['map']>[] = [];
+  for (let position = 0, next = 0; position < docs.length; ) {
+    for (; next < docs.length && underWay.length < pipelineDepth; next += batchSize) {
+      const batch = mapper.map(docs.slice(next, next + batchSize), ids.slice(next, next + batchSize));
+      // It may fail while an earlier batch is awaited.
+      batch.catch(() => {});
+      underWay.push(batch);
+    }
+    const [mapped] = (await underWay.shift()) ?? [];
+    for (const docRows of mapped) {
+      for (const { key, id, value } of listOf(docRows)) rows.push({ key, id, value, nth: position });
+      position++;
+    }
+    if (pacer.isDue) await pacer.pause();
+  }
+  const keys = rows.map((row) => row.key);
+  const order = await finishPaced(sortedPositions(keys, collation.compare), pacer);
+  // The tree is loaded once and never written, so it has no use for an order.
+  const tree = new Tree<Emitted>(() => 0);
+  tree.load(rows.map((_, i) => rows[order[i]]));
+  return tree.snapshot();
+}
+
+function tableOf<T>(docs: readonly T[], ids: readonly string[], rows: Rows<Emitted>, view: CompiledView): ViewTable<T> {
+  let positions: Map<unknown, number> | undefined;
+
+  /** Where the first document with this id is. */
+  function positionOf(id: unknown): number | undefined {
+    positions ??= new Map(ids.map((each, position) => [each, position] as const).reverse());
+    return positions.get(id);
+  }
+
+  function docOf(row: Emitted): T | null {
+    const link = linkOf(row);
+    return docs[link === row.id ? row.nth : (positionOf(link) ?? -1)] ?? null;
+  }
+
+  return {
+    rows,
+    reducer: view.reducer,
+    compareKeys: view.collation.compare,
+    compareValues: view.compareValues,
+    compareToId(row, id) {
+      const position = positionOf(id);
+      if (position === undefined) throw parseError(`No document has the id ${show(id)}, so it bounds nothing.`);
+      return row.nth - position;
+    },
+    present: (page, includeDocs) => page.map((row) => toViewRow(row, includeDocs ? docOf(row) : undefined)),
+  };
+}

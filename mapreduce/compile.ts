@@ -1,0 +1,80 @@
+import type { Json } from '../base/index.js';
+import { COLLATIONS, type Collation, type Compare } from '../collation/index.js';
+import { findBuiltIn } from './built-ins.js';
+import { reduceCulprit, type ViewContext } from './context.js';
+import { isBuiltInName, type ViewSpec } from './design.js';
+import { type Mapper, sandboxedMapper, trustedMapper } from './mappers.js';
+import { builtInReducer, sandboxedReducer, trustedReducer, type ViewReducer } from './reducers.js';
+import { Program, type Sandbox } from './sandbox/sandbox.js';
+
+export interface CompiledView {
+  readonly spec: ViewSpec;
+  readonly collation: Collation;
+  /** Orders reduced values, which a `raw` collation leaves alone. */
+  readonly compareValues: Compare<Json>;
+  readonly reducer: ViewReducer | undefined;
+}
+
+const sourcesOf = ({ map, reduce }: ViewSpec): string[] =>
+  [map, isBuiltInName(reduce) ? undefined : reduce].filter((code) => typeof code === 'string');
+
+/** The code of a design document's views, or of one view that stands alone. Source text is compiled on first use. */
+export class ViewCode {
+  readonly views: readonly CompiledView[];
+  private readonly program: Program;
+
+  constructor(
+    specs: readonly ViewSpec[],
+    lib: Json,
+    sandbox: Sandbox,
+    private readonly context: ViewContext,
+  ) {
+    this.program = new Program(sandbox, specs.flatMap(sourcesOf), lib, context.dialect.looseMaps);
+    this.views = specs.map((spec) => this.compile(spec));
+  }
+
+  /** Rejects if any source text gives no function. */
+  async check(signal?: AbortSignal): Promise<void> {
+    const session = this.program.session(signal);
+    for (const { spec } of this.views) {
+      const mapCulprit = { subject: `The map of the view "${spec.name}"`, index: spec.name };
+      for (const source of sourcesOf(spec)) {
+        await session.compile(this.positionOf(source), source === spec.map ? mapCulprit : reduceCulprit(spec.name));
+      }
+    }
+  }
+
+  /** Maps for several of these views at once. A view whose map is a real function has no siblings. */
+  mapper(views: readonly CompiledView[], signal?: AbortSignal): Mapper {
+    const { name, map } = views[0].spec;
+    if (typeof map === 'function') return trustedMapper(name, map, this.context, signal);
+    const maps = views.map(({ spec }) => ({ name: spec.name, position: this.positionOf(spec.map as string) }));
+    return sandboxedMapper(this.program, maps, this.context, signal);
+  }
+
+  close(): void {
+    this.program.close();
+  }
+
+  private positionOf(source: string): number {
+    return this.program.sources.indexOf(source);
+  }
+
+  private compile(spec: ViewSpec): CompiledView {
+    const { context } = this;
+    const { name, reduce } = spec;
+    const usual = COLLATIONS[context.dialect.stringOrder];
+    const collation = spec.isRaw ? COLLATIONS.raw : usual;
+    const compareValues = usual.compare;
+    let reducer: ViewReducer | undefined;
+    if (typeof reduce === 'function') reducer = trustedReducer(name, reduce, context);
+    else if (reduce !== undefined) {
+      const { badSumFails } = context.dialect;
+      const builtIn = findBuiltIn(reduce)?.({ view: name, compareKeys: collation.compare, compareValues, badSumFails });
+      reducer = builtIn
+        ? builtInReducer(builtIn)
+        : sandboxedReducer(name, this.program, this.positionOf(reduce), context);
+    }
+    return { spec, collation, compareValues, reducer };
+  }
+}

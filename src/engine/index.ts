@@ -1,0 +1,6 @@
+export type * from './database.js';
+export { isView } from './database.js';
+export { admitAll, isLocalId } from './documents/admit.js';
+export { open } from './engine.js';
+export type * from './hosts/source.js';
+export type { OpenOptions } from './options.js';
