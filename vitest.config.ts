@@ -3,12 +3,12 @@ import { defineConfig } from 'vitest/config';
 export default defineConfig(({ mode }) => ({
   test: {
     include: ['test/**/*.test.ts'],
-    // These need a server, a browser or a package registry, and have scripts of their own.
+    // These need a server, a browser, a package registry or the benchmark's peers, and have scripts of their own.
     exclude: [
       'test/couchdb/**',
       'test/cli/couchdb.test.ts',
       'test/browser/**',
-      ...(mode === 'install' ? [] : ['test/install/**']),
+      ...['install', 'bench'].filter((suite) => suite !== mode).map((suite) => `test/${suite}/**`),
     ],
     setupFiles: ['test/support/seed.ts'],
     testTimeout: 60_000,

@@ -1,6 +1,6 @@
 // Writes a whole run's tables and chart: to bench/results/, or with --write into the manual.
 import { execFileSync } from 'node:child_process';
-import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { availableParallelism, cpus, totalmem, type } from 'node:os';
 import { join, relative } from 'node:path';
 import { fileURLToPath } from 'node:url';
@@ -12,10 +12,15 @@ const FIGURES = /(?<=<!-- figures -->\n).*(?=<!-- \/figures -->)/s;
 
 const inProject = (path) => fileURLToPath(new URL(`../${path}`, import.meta.url));
 
+function versionOf(name) {
+  const manifests = ['bench/node_modules', 'node_modules'].map((folder) => inProject(`${folder}/${name}/package.json`));
+  return JSON.parse(readFileSync(manifests.find(existsSync))).version;
+}
+
 function describeRun({ full, docs, couchdb }, leftOut) {
   const versions = Object.entries(PACKAGES)
     .filter(([engine]) => !leftOut.has(engine))
-    .map(([, name]) => `${name} ${JSON.parse(readFileSync(inProject(`node_modules/${name}/package.json`))).version}`);
+    .map(([, name]) => `${name} ${versionOf(name)}`);
   if (couchdb) versions.push(`CouchDB ${couchdb.version}`);
   if (!leftOut.has('jq')) versions.push(String(execFileSync('jq', ['--version'])).trim());
   return [
