@@ -1,9 +1,12 @@
-import { type Json, QueryError, show } from '../base/index.js';
+import { isObject, type Json, QueryError, show } from '../base/index.js';
 import type { Reducer, Row } from '../btree/index.js';
 import type { Compare } from '../collation/index.js';
-import { BadValue, statsOf, sumOf } from './sums.js';
+import { type Arithmetic, BadValue, STATS, SUM } from './sums.js';
 
-/** A reducer whose partial results are of a type of its own. `finish` makes the row's value from the last one. */
+/**
+ * A reducer whose partial results are of a type of its own. `finish` makes the row's value from the last one.
+ * They are plain JSON, so that they can be saved with the rows.
+ */
 export interface BuiltIn<T = unknown> extends Reducer<Row<Json>, T> {
   finish(result: T): Json;
 }
@@ -27,7 +30,11 @@ const BAD_STATS =
 const valuesOf = (rows: readonly Row<Json>[]): Json[] => rows.map((row) => row.value);
 const itself = (result: Json): Json => result;
 
-const count: BuiltIn<Json> = { reduce: (rows) => rows.length, combine: sumOf, finish: itself };
+const count: BuiltIn<number> = {
+  reduce: (rows) => rows.length,
+  combine: (parts) => parts.reduce((a, b) => a + b),
+  finish: itself,
+};
 const first: BuiltIn<Json> = { reduce: (rows) => rows[0].value, combine: (parts) => parts[0], finish: itself };
 const last: BuiltIn<Json> = {
   reduce: (rows) => rows[rows.length - 1].value,
@@ -35,29 +42,31 @@ const last: BuiltIn<Json> = {
   finish: itself,
 };
 
-function arithmetic(
-  add: (values: readonly Json[]) => Json,
+/** The first value that could not be added. */
+type Failure = { readonly bad: Json };
+
+const isFailure = (result: Json): result is Failure => isObject(result) && 'bad' in result;
+
+function arithmetic<T extends Json>(
+  { reduce, combine, finish }: Arithmetic<T>,
   reason: string,
   { view, badSumFails }: BuiltInContext,
-): BuiltIn<Json | BadValue> {
-  function tryAdding(values: readonly Json[]): Json | BadValue {
+): BuiltIn<T | Failure> {
+  function attempt<I>(add: (items: readonly I[]) => T, items: readonly I[]): T | Failure {
     try {
-      return add(values);
+      return add(items);
     } catch (thrown) {
-      if (thrown instanceof BadValue) return thrown;
+      if (thrown instanceof BadValue) return { bad: thrown.value };
       throw thrown;
     }
   }
   return {
-    reduce: (rows) => tryAdding(valuesOf(rows)),
-    combine(parts) {
-      for (let i = 0; i < parts.length; i++) if (parts[i] instanceof BadValue) return parts[i];
-      return tryAdding(parts as readonly Json[]);
-    },
+    reduce: (rows) => attempt(reduce, valuesOf(rows)),
+    combine: (parts) => parts.find(isFailure) ?? attempt(combine, parts as readonly T[]),
     finish(result) {
-      if (!(result instanceof BadValue)) return result;
-      if (!badSumFails) return { error: 'builtin_reduce_error', reason, caused_by: result.value };
-      throw new QueryError(500, 'invalid_value', `The view "${view}" emitted ${show(result.value)}. ${reason}`, {
+      if (!isFailure(result)) return finish(result);
+      if (!badSumFails) return { error: 'builtin_reduce_error', reason, caused_by: result.bad };
+      throw new QueryError(500, 'invalid_value', `The view "${view}" emitted ${show(result.bad)}. ${reason}`, {
         index: view,
       });
     },
@@ -100,8 +109,8 @@ type Maker = (context: BuiltInContext) => BuiltIn;
 
 const MAKERS = new Map<string, Maker>([
   ['_count', () => count],
-  ['_sum', (context) => arithmetic(sumOf, BAD_SUM, context)],
-  ['_stats', (context) => arithmetic(statsOf, BAD_STATS, context)],
+  ['_sum', (context) => arithmetic(SUM, BAD_SUM, context)],
+  ['_stats', (context) => arithmetic(STATS, BAD_STATS, context)],
   ['_approx_count_distinct', countDistinct],
   ['_first', () => first],
   ['_last', () => last],
