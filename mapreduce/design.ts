@@ -39,6 +39,10 @@ function refusal(owner: string): Refuse {
     badRequest('invalid_design_doc', `In ${owner}, ${field} must be ${expected}, got ${show(got)}.`);
 }
 
+/** Whether a member of `views` holds modules alone. A `lib` with a `map` is a view too, unless that is a module. */
+export const isLibrary = (name: string, member: Json | undefined): boolean =>
+  name === 'lib' && !(isObject(member) && typeof member.map === 'string' && !/\bexports\b/.test(member.map));
+
 export function parseDesign(design: Doc): DesignSpec {
   const refuse = refusal(`the design document ${show(design._id)}`);
   const { language = 'javascript', views = {}, options = {} } = design;
@@ -51,7 +55,7 @@ export function parseDesign(design: Doc): DesignSpec {
   const group = design._id.slice(DESIGN_PREFIX.length).replaceAll('/', '%2F');
   const specs = new Map<string, ViewSpec>();
   for (const [name, view] of Object.entries(language === 'javascript' ? views : {})) {
-    if (name === 'lib') continue;
+    if (isLibrary(name, view)) continue;
     specs.set(name, { ...parseFields(view, `${group}/${name}`, `views.${name}.`, refuse), includesDesign });
   }
   return { language, views: specs, lib: lib ?? null };

@@ -2,7 +2,7 @@ export { allDocs } from './all-docs.js';
 export { answer, answerPages, type Emitted, linkOf, toViewRow, type ViewTable } from './answer.js';
 export { type MapReduceOptions, mapReduce } from './arrays.js';
 export { type CompiledView, ViewCode } from './compile.js';
-export { type DesignSpec, parseDesign, parseView, TEMPORARY, type ViewSpec } from './design.js';
+export { type DesignSpec, isLibrary, parseDesign, parseView, TEMPORARY, type ViewSpec } from './design.js';
 export { type Field, fieldsRead } from './fields.js';
 export type { Mapper } from './mappers.js';
 export { checkQuery, EXACT, parseRequest, Query, type Request } from './options.js';

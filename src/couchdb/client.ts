@@ -1,4 +1,8 @@
-import { badRequest, type Doc, isObject, type Json, messageOf, QueryError, throwIfAborted } from '../../base/index.js';
+import { badRequest, type Doc, isObject, type Json, type QueryError, throwIfAborted } from '../../base/index.js';
+import { EXAMPLE, escapeSegment, parseAddress } from './address.js';
+import { lostConnection, notCouchDb, parseOrNull, refusal, refusesPassword, unreachable } from './failures.js';
+import { Hold } from './hold.js';
+import { BatchSize } from './retry.js';
 
 export interface Call {
   /** Sent as JSON. It makes the default method POST. */
@@ -6,8 +10,8 @@ export interface Call {
   readonly method?: 'PUT' | 'DELETE';
   readonly query?: Readonly<Record<string, string | number | boolean>>;
   readonly signal?: AbortSignal;
-  /** How long `json` waits for the whole answer. */
-  readonly timeoutMs?: number;
+  /** How long it waits for the next byte. An answer that keeps coming may take any time. */
+  readonly silenceMs?: number;
 }
 
 export interface ServerInfo {
@@ -25,7 +29,8 @@ export interface Stored {
   readonly doc?: Doc;
 }
 
-const EXAMPLE = 'such as http://user:password@127.0.0.1:5984/orders';
+/** The silence after which a small request, or one that streams its answer, has failed. */
+export const SILENCE_MS = 60_000;
 
 /** One database of a CouchDB server. The password goes into one private header, and so into no message. */
 export class Client {
@@ -33,47 +38,42 @@ export class Client {
   readonly url: string;
   readonly #headers: Record<string, string> = { accept: 'application/json', 'content-type': 'application/json' };
 
-  constructor(address: string | URL) {
-    const url = parseUrl(address);
-    if (url.username || url.password) {
-      this.#headers.authorization = `Basic ${btoa(percentDecode(`${url.username}:${url.password}`))}`;
+  private readonly hold = new Hold();
+  private readonly lookUps = this.batchSize();
+
+  /** A request that the server asks to have later is sent again, for up to `patienceMs`. */
+  constructor(
+    address: string | URL,
+    private readonly patienceMs = 60_000,
+  ) {
+    const { url, authorization } = parseAddress(address);
+    if (new URL(url).pathname === '/') {
+      throw badRequest('bad_request', `The URL names no database. Give one ${EXAMPLE}.`);
     }
-    this.url = url.origin + url.pathname.replace(/\/+$/, '');
+    if (authorization) this.#headers.authorization = authorization;
+    this.url = url;
   }
 
   /** `path` holds the segments after the database's name, not yet escaped. */
   async json<T>(path: readonly string[], call: Call = {}): Promise<T> {
-    const { signal, release } = this.deadline(call);
-    try {
-      const response = await this.send(path, { ...call, signal });
-      const text = await response.text().catch((thrown) => this.lost(thrown, signal));
-      return this.parse(text) as T;
-    } finally {
-      release();
-    }
+    let text = '';
+    for await (const piece of this.pieces(path, call)) text += piece;
+    return this.parse(text) as T;
   }
 
   /** The rows of a view's answer, as they arrive. CouchDB writes each on a line of its own. */
   async *rows<T>(path: readonly string[], call: Call): AsyncGenerator<T> {
-    const { body } = await this.send(path, call);
-    const reader = (body as ReadableStream<BufferSource>).pipeThrough(new TextDecoderStream()).getReader();
     let envelope = '';
     let rest = '';
-    try {
-      for (;;) {
-        const { done, value } = await reader.read().catch((thrown) => this.lost(thrown, call.signal));
-        if (done) break;
-        const lines = value.split('\n');
-        lines[0] = rest + lines[0];
-        rest = lines.pop() as string;
-        for (const line of lines) {
-          throwIfAborted(call.signal);
-          if (/^\{"(id|key)":/.test(line)) yield this.parse(line.replace(/,?\r?$/, '')) as T;
-          else envelope += line;
-        }
+    for await (const piece of this.pieces(path, call)) {
+      const lines = piece.split('\n');
+      lines[0] = rest + lines[0];
+      rest = lines.pop() as string;
+      for (const line of lines) {
+        throwIfAborted(call.signal);
+        if (/^\{"(id|key)":/.test(line)) yield this.parse(line.replace(/,?\r?$/, '')) as T;
+        else envelope += line;
       }
-    } finally {
-      await reader.cancel().catch(() => {});
     }
     // What is left shows whether the answer was whole, and holds the rows if a proxy laid them out otherwise.
     yield* (this.parse(envelope + rest) as { rows: T[] }).rows;
@@ -81,7 +81,7 @@ export class Client {
 
   async info(call?: Call): Promise<ServerInfo> {
     const info = await this.json<ServerInfo>([], call);
-    if (info.update_seq === undefined) throw this.notCouchDb('its answer has no update_seq');
+    if (info.update_seq === undefined) throw notCouchDb(this.url, 'its answer has no update_seq');
     return info;
   }
 
@@ -103,74 +103,97 @@ export class Client {
   }
 
   /** What each of `ids` holds, in order. Ids travel in the body, where no character is special. */
-  async lookUp(ids: readonly string[], call?: Call): Promise<(Stored | undefined)[]> {
+  lookUp(
+    ids: readonly string[],
+    { conflicts, ...call }: Call & { conflicts?: Json } = {},
+  ): Promise<(Stored | undefined)[]> {
     type Row = { value?: { rev: string }; doc?: Doc | null };
-    const body = { keys: ids, include_docs: true };
-    const { rows } = await this.json<{ rows: Row[] }>(['_all_docs'], { ...call, body });
-    return rows.map(({ value, doc }) => value && { rev: value.rev, doc: doc ?? undefined });
+    const ask = async (keys: readonly string[]): Promise<(Stored | undefined)[]> => {
+      const body = { keys, include_docs: true, conflicts };
+      const { rows } = await this.json<{ rows: Row[] }>(['_all_docs'], { ...call, body });
+      return rows.map(({ value, doc }) => value && { rev: value.rev, doc: doc ?? undefined });
+    };
+    return this.lookUps.inParts(ids, ask, call.signal);
   }
 
-  private async send(path: readonly string[], { body, method, query, signal }: Call): Promise<Response> {
-    throwIfAborted(signal);
+  /** Each kind of request that carries documents keeps one. */
+  batchSize(): BatchSize {
+    return new BatchSize((signal) => this.info({ signal, silenceMs: SILENCE_MS }));
+  }
+
+  /** The text of a successful answer, as it arrives. */
+  private async *pieces(path: readonly string[], call: Call): AsyncGenerator<string> {
+    const { body, method, query, signal, silenceMs } = call;
     const search = query ? `?${new URLSearchParams(query as Record<string, string>)}` : '';
-    const response = await fetch([this.url, ...path.map(escapeSegment)].join('/') + search, {
+    const url = [this.url, ...path.map(escapeSegment)].join('/') + search;
+    // `fetch` leaves its listener on a signal until it is collected, so none is shared.
+    const request = new AbortController();
+    const init: RequestInit = {
       method: method ?? (body === undefined ? 'GET' : 'POST'),
       headers: this.#headers,
       body: body === undefined ? undefined : JSON.stringify(body),
       redirect: 'manual',
-      signal,
-    }).catch((thrown) => this.lost(thrown, signal));
-    if (response.ok) return response;
-    throw this.refusal(response.status, await response.text().catch((thrown) => this.lost(thrown, signal)));
+      signal: request.signal,
+    };
+    const hear = async <T>(step: Promise<T>): Promise<T> => {
+      const expire = (): void => request.abort(unreachable(this.url, `it was silent for ${silenceMs} ms`));
+      const timer = silenceMs === undefined ? undefined : setTimeout(expire, silenceMs);
+      try {
+        return await step;
+      } catch (thrown) {
+        throwIfAborted(request.signal);
+        throw lostConnection(this.url, thrown);
+      } finally {
+        clearTimeout(timer);
+      }
+    };
+
+    throwIfAborted(signal);
+    const siblings = signal && requestsUnder(signal).add(request);
+    let reader: ReadableStreamDefaultReader<Uint8Array> | undefined;
+    try {
+      reader = (await this.send(() => fetch(url, init), hear, request.signal)).body?.getReader();
+      const decoder = new TextDecoder();
+      while (reader) {
+        const { done, value } = await hear(reader.read());
+        if (done) reader = undefined;
+        else yield decoder.decode(value, { stream: true });
+      }
+    } finally {
+      siblings?.delete(request);
+      await reader?.cancel().catch(() => {});
+    }
   }
 
-  /** A signal for one request. `fetch` leaves its listener on a signal until it is collected, so none is shared. */
-  private deadline({ signal, timeoutMs }: Call): { signal: AbortSignal; release(): void } {
-    const controller = new AbortController();
-    const expire = (): void => controller.abort(this.unreachable(`no answer in ${timeoutMs} ms`));
-    const timer = timeoutMs === undefined ? undefined : setTimeout(expire, timeoutMs);
-    const siblings = signal && requestsUnder(signal).add(controller);
-    if (signal?.aborted) controller.abort(signal.reason);
-    const release = (): void => {
-      clearTimeout(timer);
-      siblings?.delete(controller);
-    };
-    return { signal: controller.signal, release };
+  private async send(
+    ask: () => Promise<Response>,
+    hear: <T>(step: Promise<T>) => Promise<T>,
+    signal: AbortSignal,
+  ): Promise<Response> {
+    const deadline = performance.now() + this.patienceMs;
+    for (let failures = 0; ; failures++) {
+      await this.hold.pass(deadline, signal);
+      const response = await hear(ask());
+      if (response.ok) {
+        this.hold.passwordWasTaken();
+        return response;
+      }
+      const { status, headers } = response;
+      const text = await hear(response.text());
+      const error = refusal(this.url, status, text);
+      if (refusesPassword(status, text)) this.hold.passwordWasRefused(error);
+      else if (status < 429) this.hold.passwordWasTaken();
+      if (status !== 429 && !(status === 503 && headers.has('retry-after'))) throw error;
+      this.hold.serverIsBusy(error, headers.get('retry-after'), failures);
+    }
   }
 
   private parse(text: string): Json {
     const answer = parseOrNull(text);
-    if (answer === null) throw this.notCouchDb('its answer is not JSON, or was cut short');
+    if (answer === null) throw notCouchDb(this.url, 'its answer is not JSON, or was cut short');
     // A failure after the status line was sent arrives in the body of a 200.
-    if (isObject(answer) && typeof answer.error === 'string' && !('key' in answer)) throw this.refusal(500, text);
+    if (isObject(answer) && typeof answer.error === 'string' && !('key' in answer)) throw refusal(this.url, 500, text);
     return answer;
-  }
-
-  private refusal(status: number, text: string): QueryError {
-    const body = parseOrNull(text);
-    if (!isObject(body) || typeof body.error !== 'string') return this.notCouchDb(`it answered with status ${status}`);
-    const reason = typeof body.reason === 'string' ? body.reason : JSON.stringify(body.reason ?? body.error);
-    if (status === 401) return new QueryError(401, body.error, `${this.url}: ${reason} Give a URL ${EXAMPLE}.`);
-    if (reason !== 'Database does not exist.') return new QueryError(status, body.error, reason);
-    return new QueryError(404, body.error, `The database ${this.url} does not exist. Check its name, or create it.`);
-  }
-
-  private notCouchDb(sign: string): QueryError {
-    return new QueryError(502, 'bad_gateway', `${this.url} does not act as a CouchDB database: ${sign}.`);
-  }
-
-  private unreachable(why: string): QueryError {
-    return new QueryError(503, 'unreachable', `Cannot reach ${this.url}: ${why}. Check that CouchDB is running.`);
-  }
-
-  private lost(thrown: unknown, signal: AbortSignal | undefined): never {
-    throwIfAborted(signal);
-    const { cause } = thrown as { cause?: { code?: string; message?: string } };
-    // Node's `fetch` gives up after five silent minutes.
-    if (/^UND_ERR_(HEADERS|BODY)_TIMEOUT$/.test(cause?.code ?? '')) {
-      throw new QueryError(504, 'timeout', `${this.url} took too long. If it is building an index, ask again later.`);
-    }
-    throw this.unreachable(cause?.message || cause?.code || messageOf(thrown));
   }
 }
 
@@ -186,35 +209,4 @@ function requestsUnder(signal: AbortSignal): Set<AbortController> {
     for (const request of requests) request.abort(signal.reason);
   });
   return requests;
-}
-
-/** No message here repeats the address, since a mistyped one may hold its password anywhere. */
-function parseUrl(address: string | URL): URL {
-  const url = URL.canParse(address) ? new URL(address) : undefined;
-  if (!url || !/^https?:$/.test(url.protocol) || url.search || url.hash || url.pathname.includes('@')) {
-    throw badRequest('bad_request', `Give a database's URL, ${EXAMPLE}. Percent-encode any / ? # in the password.`);
-  }
-  if (/^\/*$/.test(url.pathname)) throw badRequest('bad_request', `The URL names no database. Give one ${EXAMPLE}.`);
-  return url;
-}
-
-/** To one character a byte, as `btoa` wants. */
-function percentDecode(text: string): string {
-  return text.replace(/%([0-9a-f]{2})/gi, (_, hex) => String.fromCharCode(Number.parseInt(hex, 16)));
-}
-
-function escapeSegment(name: string): string {
-  // `fetch` resolves dots even when they are escaped, and half a surrogate pair has no UTF-8.
-  if (/^\.{0,2}$|\p{Surrogate}/u.test(name)) {
-    throw badRequest('bad_request', `The name ${JSON.stringify(name)} cannot be part of a URL. Choose another.`);
-  }
-  return encodeURIComponent(name);
-}
-
-function parseOrNull(text: string): Json {
-  try {
-    return JSON.parse(text);
-  } catch {
-    return null;
-  }
 }

@@ -11,6 +11,7 @@ import { createIndex, deleteIndex, whenBuilt } from './indexes.js';
 import { type ConnectOptions, resolveOptions, type Settings } from './options.js';
 import { needsTheEngine, Views } from './views.js';
 import { Watches } from './watch.js';
+import { Writer } from './write.js';
 
 /** The engine's interface, answered by a CouchDB server or cluster. */
 export async function connect<T extends object = AnyDoc>(
@@ -26,6 +27,7 @@ export async function connect<T extends object = AnyDoc>(
 function methodsOf(client: Client, settings: Settings): Record<keyof Database, unknown> {
   const finder = new Finder(client, settings);
   const views = new Views(client, settings);
+  const writer = new Writer(client);
   const watches = new Watches(client, settings.onError);
   /** Writes reach the server in the order of the calls. */
   const writes = new Queue();
@@ -51,7 +53,7 @@ function methodsOf(client: Client, settings: Settings): Record<keyof Database, u
 
   return {
     update: method((docs: unknown) =>
-      writes.run(updater(client, docs, settings.limits)).finally(() => watches.refresh()),
+      writes.run(updater(writer, docs, settings.limits)).finally(() => watches.refresh()),
     ),
     get: method((id: unknown) => get(client, id)),
     allDocs: method((options: unknown = {}, call?: CallOptions) => views.allDocs(options, call?.signal)),

@@ -9,20 +9,21 @@ import {
   QueryError,
   show,
 } from '../../base/index.js';
+import { isLibrary } from '../../mapreduce/index.js';
 import type { DatabaseInfo, IndexInfo } from '../engine/index.js';
 import { admitAll, isLocalId } from '../engine/index.js';
 import type { Client } from './client.js';
 import { designPath } from './indexes.js';
-import { Batch, writeBatch } from './write.js';
+import { Batch, type Writer } from './write.js';
 
 /** Upserts, as the engine does. It is not atomic: a document that the server refuses does not stop the others. */
-export function updater(client: Client, docs: unknown, limits: Limits): () => Promise<void> {
+export function updater(writer: Writer, docs: unknown, limits: Limits): () => Promise<void> {
   const latest = new Map(admitAll(docs, limits).map(({ id, doc }) => [id, doc ?? { _id: id, _deleted: true }]));
   const write = async (part: readonly Doc[]): Promise<void> => {
     const failures: QueryError[] = [];
     const batch = new Batch();
     const send = async (docs: readonly Doc[]): Promise<void> => {
-      for (const outcome of (await writeBatch(client, docs, { overwrite: true })).values()) {
+      for (const outcome of (await writer.upsert(docs, { overwrite: true })).values()) {
         if (typeof outcome !== 'string') failures.push(outcome);
       }
     };
@@ -62,7 +63,7 @@ export async function info(client: Client): Promise<DatabaseInfo> {
 }
 
 async function indexesOf(client: Client, { _id, views, language }: Doc): Promise<IndexInfo[]> {
-  const names = isObject(views) ? Object.keys(views).filter((name) => name !== 'lib') : [];
+  const names = isObject(views) ? Object.keys(views).filter((name) => !isLibrary(name, views[name])) : [];
   if (names.length === 0) return [];
   const path = designPath(_id);
   const { view_index } = await client.json<{ view_index: { updates_pending?: { preferred: number } } }>([

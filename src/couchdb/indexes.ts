@@ -2,6 +2,7 @@ import { badRequest, DESIGN_PREFIX, isObject, type QueryError, show } from '../.
 import type { Clause, CreateIndexResponse, Field, IndexDescription, IndexList, Rules } from '../../mango/index.js';
 import { type Layout, layoutOf, parseCreateIndex, toDesignId } from '../../mango/index.js';
 import type { Client } from './client.js';
+import { backOff } from './retry.js';
 
 export interface ServerIndex {
   readonly ddoc: string;
@@ -54,13 +55,15 @@ export async function whenBuilt(
   { id, name }: CreateIndexResponse,
   signal?: AbortSignal,
 ): Promise<void> {
-  for (;;) {
+  for (let failures = 0; ; failures++) {
     try {
       await client.json([...designPath(id), '_view', name], { body: { limit: 1, reduce: false }, signal });
       return;
     } catch (thrown) {
-      // Either side may give up waiting, but the server goes on building.
-      if ((thrown as QueryError).error !== 'timeout') throw thrown;
+      // Either side or a proxy may give up waiting, but the server goes on building.
+      const { status, error } = thrown as QueryError;
+      if (status !== 504 && error !== 'timeout') throw thrown;
+      await backOff(failures, signal);
     }
   }
 }

@@ -11,7 +11,7 @@ import {
 } from '../../base/index.js';
 import { Client } from './client.js';
 import { Patience } from './retry.js';
-import { Batch, writeBatch } from './write.js';
+import { Batch, Writer } from './write.js';
 
 export interface PushOptions {
   /** Replaces documents that differ on the server, or were deleted there. */
@@ -48,6 +48,7 @@ export async function push(
   }
   const { overwrite = false, onProgress, signal } = options;
   const client = new Client(url);
+  const writer = new Writer(client);
   const patience = new Patience(RETRY_MS);
   // Not before there is something to write, so that input that cannot be read leaves no database behind.
   let created: Promise<boolean> | undefined;
@@ -57,7 +58,7 @@ export async function push(
     if (batch.length === 0) return;
     created ??= client.create(signal);
     const empty = await created;
-    const outcomes = await patience.run(() => writeBatch(client, batch, { overwrite, empty, signal }), signal);
+    const outcomes = await patience.run(() => writer.upsert(batch, { overwrite, empty, signal }), signal);
     for (const [id, outcome] of outcomes) {
       if (outcome === 'differs') result.conflicts.push(id);
       else if (typeof outcome === 'string') result[outcome]++;

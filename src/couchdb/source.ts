@@ -1,7 +1,7 @@
 import { BOOLEAN, COUNT, checkOptions, type Doc, isObject, type Json } from '../../base/index.js';
 import type { ChangeBatch, Source } from '../engine/index.js';
-import { type Call, Client } from './client.js';
-import { Patience } from './retry.js';
+import { type Call, Client, SILENCE_MS } from './client.js';
+import { type BatchSize, Patience } from './retry.js';
 import { subscribe } from './subscribe.js';
 
 export interface CouchSourceOptions {
@@ -13,10 +13,14 @@ export interface CouchSourceOptions {
   readonly retryMs?: number;
 }
 
-/** Stored by the engine, so this shape must stay readable. */
+/** Stored by the engine. One from version 0.1, whose documents lack `_conflicts`, matches no `identity`. */
 type Checkpoint = {
-  /** Changes when the database is another one, or has been purged. Neither shows in the feed. */
+  /** Changes when the database is another one. That does not show in the feed. */
   readonly identity: string;
+  /** The count of purges when the last pass over the whole feed began. They do not show in the feed either. */
+  readonly purges: number;
+  /** Whether that pass is under way. */
+  readonly isPassing: boolean;
   readonly since: string | number;
   /** The database's `update_seq` just before its feed was read to the end, or else null. */
   readonly drained: string | number | null;
@@ -27,13 +31,12 @@ interface Feed {
   readonly last_seq: string | number;
 }
 
-const REQUEST_MS = 60_000;
-
 /** Follows a CouchDB database, design documents included: `open({ source: couchSource(url) })`. */
 export function couchSource(url: string | URL, options: CouchSourceOptions = {}): Source {
   checkOptions('couchSource', options, { keepDocs: BOOLEAN, maxStaleMs: COUNT, retryMs: COUNT });
   const { keepDocs = true, maxStaleMs = 0, retryMs = 10_000 } = options;
-  const client = new Client(url);
+  const client = new Client(url, retryMs);
+  const size = client.batchSize();
   const patience = new Patience(retryMs);
   let confirmed: { since: string | number; at: number } | undefined;
 
@@ -42,8 +45,8 @@ export function couchSource(url: string | URL, options: CouchSourceOptions = {})
       const from = isObject(seq) ? (seq as Checkpoint) : undefined;
       const at = performance.now();
       if (from && from.since === confirmed?.since && at - confirmed.at < maxStaleMs) return nothingNew(from);
-      const call = { signal, timeoutMs: REQUEST_MS };
-      const batch = await patience.run(() => readBatch(client, seq, limit, call), signal);
+      const call = { signal, silenceMs: SILENCE_MS };
+      const batch = await patience.run(() => readBatch(client, size, seq, limit, call), signal);
       confirmed = batch.done ? { since: (batch.seq as Checkpoint).since, at } : undefined;
       return batch;
     },
@@ -55,7 +58,9 @@ export function couchSource(url: string | URL, options: CouchSourceOptions = {})
   };
   if (keepDocs) return source;
   const fetch = async (ids: readonly string[]): Promise<(Doc | undefined)[]> =>
-    (await patience.run(() => client.lookUp(ids, { timeoutMs: REQUEST_MS }))).map((stored) => stored?.doc);
+    (await patience.run(() => client.lookUp(ids, { silenceMs: SILENCE_MS, conflicts: true }))).map(
+      (stored) => stored?.doc,
+    );
   return { ...source, fetch };
 }
 
@@ -64,31 +69,42 @@ const nothingNew = (seq: Checkpoint): ChangeBatch => ({ docs: [], seq, done: tru
 /** The number that starts a sequence: how many changes its shards have passed, added up. */
 const countOf = (seq: string | number | undefined): number => Number.parseInt(String(seq), 10);
 
-async function readBatch(client: Client, seq: Json | undefined, limit: number, call: Call): Promise<ChangeBatch> {
+async function readBatch(
+  client: Client,
+  size: BatchSize,
+  seq: Json | undefined,
+  wanted: number,
+  call: Call,
+): Promise<ChangeBatch> {
   // Read before the feed: if the database is replaced in between, the next call sees it.
   const info = await client.info(call);
-  const name = client.url.slice(client.url.lastIndexOf('/') + 1);
-  const identity = `${name} ${info.instance_start_time} ${countOf(info.purge_seq)}`;
-  const read = (since: string | number): Promise<Feed> =>
-    client.json(['_changes'], { ...call, query: { since, limit, include_docs: true, seq_interval: limit } });
+  const identity = `${client.url.slice(client.url.lastIndexOf('/') + 1)} ${info.instance_start_time}`;
+  const purges = countOf(info.purge_seq) || 0;
 
-  let feed: Feed | undefined;
-  if (isObject(seq) && seq.identity === identity) {
-    const from = seq as Checkpoint;
+  async function readAfter(from: Checkpoint): Promise<ChangeBatch & { seq: Checkpoint }> {
+    const read = async (limit: number): Promise<Feed & { done: boolean }> => {
+      const query = { since: from.since, limit, include_docs: true, conflicts: true, seq_interval: limit };
+      const feed = await client.json<Feed>(['_changes'], { ...call, query });
+      return { ...feed, done: feed.results.length < limit };
+    };
+    const { results, last_seq, done } = await size.run(wanted, read, call.signal);
+    return {
+      docs: results.map(({ id, deleted, doc }) => (doc && !deleted ? doc : { _id: id, _deleted: true })),
+      seq: { ...from, isPassing: from.isPassing && !done, since: last_seq, drained: done ? info.update_seq : null },
+      done,
+      reset: false,
+    };
+  }
+
+  const from = isObject(seq) && seq.identity === identity ? (seq as Checkpoint) : undefined;
+  // A purge during a pass waits for the next one, or frequent purges would let no pass end.
+  if (from && (from.isPassing || from.purges === purges)) {
     if (from.drained === info.update_seq) return nothingNew(from);
-    feed = await read(from.since);
+    const batch = await readAfter(from);
     // Each change moves the count on. If it did not, the server went back, perhaps to a backup that lacks
     // documents we hold. No change would ever remove those, so start again.
-    if (countOf(feed.last_seq) < countOf(from.since) + feed.results.length) feed = undefined;
+    if (!(countOf(batch.seq.since) < countOf(from.since) + batch.docs.length)) return batch;
   }
-  const reset = !feed && seq !== undefined;
-  feed ??= await read(0);
-
-  const done = feed.results.length < limit;
-  return {
-    docs: feed.results.map(({ id, deleted, doc }) => (doc && !deleted ? doc : { _id: id, _deleted: true })),
-    seq: { identity, since: feed.last_seq, drained: done ? info.update_seq : null } satisfies Checkpoint,
-    done,
-    reset,
-  };
+  const start = { identity, purges, isPassing: true, since: 0, drained: null };
+  return { ...(await readAfter(start)), reset: seq !== undefined };
 }

@@ -7,7 +7,7 @@ const POLL_MS = 10_000;
 /** Calls `onChange` at first, and whenever the database may have changed. It outlasts any outage. Returns `stop`. */
 export function subscribe(client: Client, onChange: () => void): () => void {
   const stopping = new AbortController();
-  const call = { signal: stopping.signal, timeoutMs: 3 * POLL_MS };
+  const call = { signal: stopping.signal, silenceMs: 3 * POLL_MS };
 
   async function poll(): Promise<void> {
     let seen: string | number | undefined;

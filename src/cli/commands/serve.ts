@@ -34,8 +34,8 @@ export async function run(operands: string[], options: Options): Promise<void> {
 /** A wrong name or password is a mistake. A server that is down is not: the follower waits for it. */
 async function checkDatabase(url: string): Promise<void> {
   const { Client } = await import('../../couchdb/index.js');
-  await new Client(url).info({ timeoutMs: CHECK_MS }).catch((error) => {
-    if (error.status < 500) throw error;
+  await new Client(url, 0).info({ silenceMs: CHECK_MS }).catch((error) => {
+    if (error.status < 429) throw error;
   });
 }
 
