@@ -26,13 +26,13 @@ export { DEFAULT_LIMITS, type Limits, limitExceeded, MAX_DEPTH, resolveLimits } 
 export { TextKeys } from './text-keys.js';
 export {
   abortable,
+  andThen,
   finishNow,
   finishPaced,
   Pacer,
   Queue,
   run,
   type Task,
-  then,
   throwIfAborted,
   type Work,
   wait,

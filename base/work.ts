@@ -50,7 +50,7 @@ async function resume<T>(task: Task<T>, step: ReturnType<Task<T>['next']>, pacer
 export const finishPaced = async <T>(task: Task<T>, pacer?: Pacer): Promise<T> => run(task, pacer);
 
 /** Like `Promise.then`, but at once if `value` is no promise. */
-export function then<T, U>(value: MaybePromise<T>, next: (value: T) => MaybePromise<U>): MaybePromise<U> {
+export function andThen<T, U>(value: MaybePromise<T>, next: (value: T) => MaybePromise<U>): MaybePromise<U> {
   return value instanceof Promise ? value.then(next) : next(value);
 }
 

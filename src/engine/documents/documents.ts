@@ -7,7 +7,7 @@
  */
 
 import type { Work } from '../../../base/index.js';
-import { Cache, type Doc, heapLimit, isDesignId, then } from '../../../base/index.js';
+import { andThen, Cache, type Doc, heapLimit, isDesignId } from '../../../base/index.js';
 import {
   type Backlog,
   type Change,
@@ -186,7 +186,7 @@ export class Documents implements Feed, Memory {
           const length = Math.min(1024, seq + 1 - number * 1024);
           const all = Array.from({ length }, (_, i) => i);
           const readAt = (positions: readonly number[] = all) =>
-            then(read(positions.map((i) => run[i]).filter(Boolean)), (docs) => {
+            andThen(read(positions.map((i) => run[i]).filter(Boolean)), (docs) => {
               let next = 0;
               return positions.map((i) => run[i] && docs[next++]);
             });
