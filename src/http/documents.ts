@@ -18,15 +18,18 @@ export interface Receipt {
   readonly rev: string;
 }
 
+const GATEWAY = 'In front of a CouchDB, mangrove serve --gateway passes such requests on.';
+
 export function readOnly(): QueryError {
   const reason =
     'This server keeps no revisions, so it takes design documents only. ' +
-    'Write other documents to the CouchDB, file or program that it gets them from.';
+    `Write other documents to the CouchDB, file or program that it gets them from. ${GATEWAY}`;
   return new QueryError(405, 'method_not_allowed', reason);
 }
 
 export function unsupported(what: string): QueryError {
-  return new QueryError(501, 'not_implemented', `This server only answers queries. Ask CouchDB itself for ${what}.`);
+  const reason = `This server only answers queries. Ask CouchDB itself for ${what}. ${GATEWAY}`;
+  return new QueryError(501, 'not_implemented', reason);
 }
 
 const NEEDS_HISTORY = ['revs', 'revs_info', 'conflicts', 'deleted_conflicts', 'meta', 'attachments'];

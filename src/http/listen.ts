@@ -1,5 +1,5 @@
 import { once } from 'node:events';
-import { createServer } from 'node:http';
+import { createServer, type Server } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { getRequestListener } from '@hono/node-server';
 import { badRequest, messageOf, QueryError, show } from '../../base/index.js';
@@ -33,11 +33,8 @@ const GRACE_MS = 3000;
  * Node's `fetch` keeps to its own, so a follower in this process is not affected.
  */
 export async function listen<T extends object>(db: Database<T>, options: ListenOptions = {}): Promise<Listening> {
-  const { port = 5984, host = '127.0.0.1', ...handlerOptions } = options;
+  const { port, host = '127.0.0.1', ...handlerOptions } = options;
   const { name, prefix, password } = resolveOptions(handlerOptions);
-  if (!Number.isInteger(port) || port < 0 || port > 65535) {
-    throw badRequest('bad_request', `The port must be an integer from 0 to 65535, got ${show(port)}.`);
-  }
   if (!isLoopback(host) && password === undefined) {
     throw badRequest('bad_request', `Other machines could reach ${show(host)}. Set a password, or use 127.0.0.1.`);
   }
@@ -47,6 +44,15 @@ export async function listen<T extends object>(db: Database<T>, options: ListenO
     getRequestListener(createHandler(db, handlerOptions)),
   );
   server.timeout = SILENCE_MS;
+  const { url, close } = await bind(server, port, host);
+  return { url: `${url}${prefix}/${encodeURIComponent(name)}`, close };
+}
+
+/** Makes `server` listen. The `url` that it gives has no path. */
+export async function bind(server: Server, port = 5984, host = '127.0.0.1'): Promise<Listening> {
+  if (!Number.isInteger(port) || port < 0 || port > 65535) {
+    throw badRequest('bad_request', `The port must be an integer from 0 to 65535, got ${show(port)}.`);
+  }
   // Longer than the minute that proxies commonly keep an idle connection, so that they are the ones to close it.
   server.keepAliveTimeout = 65_000;
   const address = host.replace(/^\[(.*)\]$/, '$1');
@@ -64,5 +70,5 @@ export async function listen<T extends object>(db: Database<T>, options: ListenO
   }
 
   const authority = `${address.includes(':') ? `[${address}]` : address}:${(server.address() as AddressInfo).port}`;
-  return { url: `http://${authority}${prefix}/${encodeURIComponent(name)}`, close };
+  return { url: `http://${authority}`, close };
 }

@@ -1,29 +1,17 @@
 import { type Context, Hono } from 'hono';
 import { badRequest, DESIGN_PREFIX, isArray, type JsonObject, notFound, QueryError } from '../../base/index.js';
-import type { CallOptions, Database } from '../engine/index.js';
+import type { Database } from '../engine/index.js';
 import { readDocument, readOnly, unsupported, writeDesigns } from './documents.js';
+import { indexRoutes } from './indexes.js';
 import type { Settings } from './options.js';
 import { optionsInUrl, readBody } from './request.js';
 import { answer, failure, json } from './response.js';
-
-type Action = (c: Context) => Response | Promise<Response>;
-type Actions = Partial<Record<'GET' | 'POST' | 'PUT' | 'DELETE', Action>>;
+import { type Action, type Actions, callOf, designName, param, type Routes, refuse, underDesign } from './route.js';
 
 const WELCOME = { couchdb: 'Welcome', version: '3.3.1', vendor: { name: 'Mangrove' }, features: [] };
 
-const param = (c: Context, name: string): string => c.req.param(name) as string;
-const designId = (c: Context): string => DESIGN_PREFIX + param(c, 'ddoc');
-/** The signal aborts when the client goes away. */
-const callOf = (c: Context): CallOptions => ({ signal: c.req.raw.signal });
-
-function refuse(error: () => QueryError): Action {
-  return () => {
-    throw error();
-  };
-}
-
-/** CouchDB's paths, each with its methods. The first path that matches is taken. */
-function routesOf(db: Database, { name, maxBodyBytes }: Settings): Record<string, Actions> {
+/** CouchDB's paths, each with its methods. */
+function routesOf(db: Database, { name, maxBodyBytes }: Settings): Routes {
   // The engine checks every request, so bodies go to it as they came.
   const body = <T = JsonObject>(c: Context): Promise<T> => readBody(c.req.raw, maxBodyBytes) as Promise<T>;
 
@@ -40,11 +28,9 @@ function routesOf(db: Database, { name, maxBodyBytes }: Settings): Record<string
     return async (c) => answer(await db.allDocs(await read(c), callOf(c)));
   };
   const view = (read: typeof one): Action => {
-    return async (c) => answer(await db.query(`${param(c, 'ddoc')}/${param(c, 'view')}`, await read(c), callOf(c)));
+    return async (c) => answer(await db.query(`${designName(c)}/${param(c, 'view')}`, await read(c), callOf(c)));
   };
 
-  const deleteIndex: Action = async (c) =>
-    json(await db.deleteIndex({ ddoc: param(c, 'ddoc'), name: param(c, 'name') }));
   const document = (idOf: (c: Context) => string): Actions => ({
     GET: async (c) => {
       const doc = await readDocument(db, idOf(c), c.req.url);
@@ -61,17 +47,12 @@ function routesOf(db: Database, { name, maxBodyBytes }: Settings): Record<string
       return json((await writeDesigns(db, [{ _id, _rev, _deleted: true }]))[0]);
     },
   });
-  const elsewhere = (what: string): Actions => ({
-    GET: refuse(() => unsupported(what)),
-    POST: refuse(() => unsupported(what)),
-    PUT: refuse(readOnly),
-    DELETE: refuse(readOnly),
-  });
 
   return {
     '/': { GET: () => json(WELCOME) },
     '/_up': { GET: () => json({ status: 'ok', seeds: {} }) },
     '/_all_dbs': { GET: () => json([name]) },
+    '/:route{_[^/]*}/*': { OTHER: refuse((c) => unsupported(`/${param(c, 'route')}`)) },
     '/:db': {
       GET: async () => answer({ db_name: name, ...(await db.info()), instance_start_time: '0', props: {} }),
       POST: async (c) => json((await writeDesigns(db, [await body(c)]))[0], 201),
@@ -81,25 +62,30 @@ function routesOf(db: Database, { name, maxBodyBytes }: Settings): Record<string
     },
     '/:db/_find': { POST: async (c) => answer(await db.find(await body(c), callOf(c))) },
     '/:db/_explain': { POST: async (c) => json({ ...(await db.explain(await body(c), callOf(c))), dbname: name }) },
-    '/:db/_index': {
-      GET: async () => json(await db.getIndexes()),
-      POST: async (c) => json(await db.createIndex(await body(c))),
-    },
-    '/:db/_index/:ddoc/json/:name': { DELETE: deleteIndex },
-    '/:db/_index/_design/:ddoc/json/:name': { DELETE: deleteIndex },
+    ...indexRoutes(db, body),
     '/:db/_all_docs': { GET: allDocs(one), POST: allDocs(one) },
     '/:db/_all_docs/queries': { POST: allDocs(several) },
     '/:db/_bulk_docs': { POST: async (c) => json(await writeDesigns(db, (await body(c)).docs), 201) },
-    '/:db/_design/:ddoc/_view/:view': { GET: view(one), POST: view(one) },
-    '/:db/_design/:ddoc/_view/:view/queries': { POST: view(several) },
-    '/:db/_design/:ddoc': document(designId),
-    ...Object.fromEntries(UNSERVED.map((path) => [`/:db/${path}`, elsewhere(path)])),
+    ...underDesign({
+      '/_view/:view': { GET: view(one), POST: view(one) },
+      '/_view/:view/queries': { POST: view(several) },
+      '': document((c) => DESIGN_PREFIX + designName(c)),
+      '/_view/*': { OTHER: refuse(() => notFound('missing')) },
+      '/:route{_[^/]*}/*': elsewhere(),
+      '/*': elsewhere('attachments'),
+    }),
+    '/:db/_local/*': elsewhere('local documents'),
+    '/:db/:route{_[a-z_]+}/*': elsewhere(),
     '/:db/:id': document((c) => param(c, 'id')),
-    '/:db/:id/*': elsewhere('attachments, local documents and design functions'),
+    '/:db/:id/*': elsewhere('attachments'),
   };
 }
 
-const UNSERVED = ['_changes', '_bulk_get', '_revs_diff', '_design_docs', '_local_docs', '_security', '_purge'];
+/** A route of CouchDB's that is not served. Without `what`, it is named as the path names it. */
+function elsewhere(what?: string): Actions {
+  const OTHER = refuse((c) => unsupported(what ?? param(c, 'route')));
+  return { OTHER, PUT: refuse(readOnly), DELETE: refuse(readOnly) };
+}
 
 export function createRouter(db: Database, settings: Settings): Hono {
   const app = new Hono({ strict: false }).basePath(settings.prefix);
@@ -108,7 +94,7 @@ export function createRouter(db: Database, settings: Settings): Hono {
     const inDatabase = path.startsWith('/:db');
     app.all(path, (c) => {
       if (inDatabase && param(c, 'db') !== settings.name) throw notFound('Database does not exist.');
-      const action = actions[(c.req.method === 'HEAD' ? 'GET' : c.req.method) as keyof Actions];
+      const action = actions[(c.req.method === 'HEAD' ? 'GET' : c.req.method) as keyof Actions] ?? actions.OTHER;
       return action
         ? action(c)
         : json({ error: 'method_not_allowed', reason: `Only ${allow} allowed` }, 405, { allow });

@@ -84,6 +84,12 @@ test.each([
   ['/db/_find', post([]), 400, 'bad_request'],
   ['/db/_find', post(`{"selector":${'{"a":'.repeat(50_000)}1${'}'.repeat(50_001)}`), 400, 'limit_exceeded'],
   ['/db/_changes', undefined, 501, 'not_implemented'],
+  ['/db/_index/a', post({}), 404, 'not_found'],
+  ['/db/_index/a/text/b', { method: 'DELETE' }, 404, 'not_found'],
+  ['/db/_index/_bulk_delete', undefined, 405, 'method_not_allowed'],
+  ['/db/_index/_bulk_delete', post({ docids: 1 }), 400, 'invalid_bulk_docs'],
+  ['/db/_index?limit=0', undefined, 400, 'invalid_list_index_params'],
+  ['/db/_design/nope/_info', undefined, 404, 'not_found'],
   ['/db/ant?revs=true', undefined, 501, 'not_implemented'],
   ['/db/%E0%A4%A', undefined, 404, 'not_found'],
   ['/db/_design/zoo/_view/nope', undefined, 404, 'not_found'],
@@ -97,6 +103,36 @@ test.each([
 ])('%s is refused (%#)', async (path, init, status, error) => {
   const { origin } = await served();
   expect(await ask(origin + path, init)).toEqual([status, { error, reason: expect.any(String) }]);
+});
+
+test.each([
+  ['/_session', '/_session'],
+  ['/_node/_local/_config', '/_node'],
+  ['/db/_revs_limit', '_revs_limit'],
+  ['/db/_shards/ant', '_shards'],
+  ['/db/_local/a', 'local documents'],
+  ['/db/_design/zoo/_show/a/b', '_show'],
+  ['/db/_design/zoo/a.png', 'attachments'],
+  ['/db/ant/a.png', 'attachments'],
+])('%s is named as what it is, with a pointer to the gateway', async (path, name) => {
+  const [status, { reason }] = await ask((await served()).origin + path);
+  expect([status, reason]).toEqual([501, expect.stringMatching(`for ${name}\\. .* --gateway`)]);
+});
+
+test('indexes are listed by pages, described, and deleted in bulk', async () => {
+  const { url } = await served();
+  for (const ddoc of ['a', 'b', 'c']) await ask(`${url}/_index`, post({ index: { fields: [ddoc] }, ddoc }));
+  expect((await ask(`${url}/_index?skip=2&limit=1`))[1]).toMatchObject({
+    total_rows: 4,
+    indexes: [{ ddoc: '_design/b' }],
+  });
+  expect((await ask(`${url}/_design%2Fa/_info`))[1]).toMatchObject({ name: 'a', view_index: { language: 'query' } });
+  expect((await ask(`${url}/_design%2Fzoo/_view/byLegs`))[1].rows).toEqual([{ key: null, value: 16 }]);
+  expect((await ask(`${url}/_index/_bulk_delete`, post({ docids: ['a', 'zoo'] })))[1]).toEqual({
+    success: [{ id: '_design/a', ok: true }],
+    fail: [{ id: '_design/zoo', error: 'not_found' }],
+  });
+  expect((await ask(`${url}/_index`))[1].total_rows).toBe(3);
 });
 
 test('options come from the query string and the body, and unknown ones are ignored', async () => {
