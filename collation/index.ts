@@ -4,3 +4,4 @@ export { prefixRange } from './prefix.js';
 export { inSteps } from './radix.js';
 export { sortedPositions } from './sort.js';
 export { compareByCodePoint, compareByIcu } from './strings.js';
+export { Top } from './top.js';

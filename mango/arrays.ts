@@ -1,15 +1,14 @@
 /** Mango on plain arrays. Documents need no `_id`, and are never frozen, copied or left out. */
 import { badRequest, DEFAULT_LIMITS, DIALECTS, finishNow, type Json, show } from '../base/index.js';
-import { COLLATIONS, compareAsId } from '../collation/index.js';
+import { COLLATIONS, compareAsId, Top } from '../collation/index.js';
 import { leavesOf } from './clause.js';
 import { type Field, ID, ITSELF } from './field.js';
 import { compileFilter, FILTER_BATCH, type Filter } from './filter.js';
 import { compileClause } from './match.js';
-import { type SortField, valueOrder, valuesOf } from './order.js';
+import { type SortField, valuesOf } from './order.js';
 import { projectionOf } from './project.js';
 import { NO_LIMIT, parseFields, parseQuery } from './request.js';
 import { parseSelector, type Rules } from './selector.js';
-import { Top } from './top.js';
 import type { AnyDoc, ArrayFindRequest, Selector } from './types.js';
 import { sortLeftOut } from './warnings.js';
 
@@ -49,7 +48,11 @@ function firstMatches<T>(docs: readonly T[], filter: Filter, count: number): T[]
 /** The first `count` documents that have every sort field, and the fields that the others lack. */
 function firstSorted<T>(docs: readonly T[], by: readonly SortField[], count: number): { first: T[]; lacking: Field[] } {
   const compares = by.map(({ field }) => (field.name === ID.name ? compareAsId : COLLATIONS.icu.compare));
-  const compareValues = valueOrder(by, compares);
+  const compareValues = (a: readonly Json[], b: readonly Json[]): number => {
+    let order = 0;
+    for (let i = 0; i < by.length && order === 0; i++) order = (by[i].descending ? -1 : 1) * compares[i](a[i], b[i]);
+    return order;
+  };
   const top = new Top<{ values: Json[]; doc: T }>(count, (a, b) => compareValues(a.values, b.values));
   const lacking = new Set<Field>();
   for (const doc of docs) {

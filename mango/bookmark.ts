@@ -4,16 +4,16 @@
  */
 import { badRequest, isArray, type Json, show } from '../base/index.js';
 import { type Field, parseField } from './field.js';
-import { MAX_SORT_FIELDS, type Order, type Place } from './order.js';
+import { MAX_SORT_FIELDS, type Order, type SortKey } from './order.js';
 
-export interface Bookmark extends Place {
+export interface Bookmark extends SortKey {
   readonly fields: readonly Field[];
 }
 
 /** What an empty first page gives. */
 export const NO_BOOKMARK = 'nil';
 
-export function writeBookmark({ by }: Order, { values, id }: Place): string {
+export function writeBookmark({ by }: Order, { values, id }: SortKey): string {
   const json = JSON.stringify([id, ...by.map(({ field }, i) => [field.name, values[i]])]);
   const ascii = NOT_ASCII.test(json) ? json.replace(new RegExp(NOT_ASCII, 'g'), escapeUnit) : json;
   // Spaces fill the last group of three, so that base64 adds no `=`.

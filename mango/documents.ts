@@ -43,3 +43,5 @@ export interface Segment {
    */
   read(positions?: readonly number[]): MaybePromise<(Doc | undefined)[]>;
 }
+
+export const isLive = ({ live }: Segment, position: number): boolean => ((live[position >> 5] >>> position) & 1) === 1;

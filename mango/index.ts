@@ -32,8 +32,8 @@ export type { DocumentRef, Documents, Segment } from './documents.js';
 export { type Field, ID, ITSELF } from './field.js';
 export { collationOf, ID_LAYOUT, type Layout, layoutOf, rowMaker } from './layout.js';
 export { compileClause, type Matcher } from './match.js';
-export { ID_ORDER, type Order, type Place, placeOrder, type SortField, valuesOf } from './order.js';
-export { type Catalog, catalogOf } from './plan/catalog.js';
+export { ID_ORDER, keyOrder, type Order, type SortField, type SortKey, valuesOf } from './order.js';
+export { type Catalog, catalogOf, mayServe } from './plan/catalog.js';
 export { couchObjection, couchPreference, rangedFields } from './plan/couch-rules.js';
 export { projectionOf } from './project.js';
 export { compileRegex } from './regex/index.js';
@@ -41,7 +41,6 @@ export { DEFAULT_LIMIT, NO_LIMIT, parseQuery, type Query, toDesignId } from './r
 export { answerCount, answerFind, answerInBatches, type ModeContext } from './run/answer.js';
 export { OPERATORS, type Rules } from './selector.js';
 export { examinedTooMany, executionStats } from './stats.js';
-export { Top } from './top.js';
 export type * from './types.js';
 export { indexNotUsed, MANY_EXAMINED, NO_INDEX, sortLeftOut } from './warnings.js';
 

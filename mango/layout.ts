@@ -5,10 +5,10 @@
  * every index has the id as a last column for free. A column written with `[]` gives a row for each element.
  */
 import { badRequest, type Doc, isArray, isDesignId, type Json, show } from '../base/index.js';
-import type { DocRows, Row } from '../btree/index.js';
 import { COLLATIONS, type Collation } from '../collation/index.js';
 import { type Clause, EVERYTHING } from './clause.js';
 import type { IndexDefinition } from './definition.js';
+import type { DocumentRef } from './documents.js';
 import { type Field, ID, ITSELF, inDialect, parseField } from './field.js';
 import { compileClause } from './match.js';
 import { put, withoutNested } from './project.js';
@@ -23,24 +23,23 @@ export interface Column {
   readonly field: Field;
   /** The field to read in each element, for each level of arrays: `items[].sku` has `[sku]`, `tags[]` `[ITSELF]`. */
   readonly inElements: readonly Field[];
+  /** Whether a missing field is held as null, so that a null in a key may stand for either. */
+  readonly isDense: boolean;
 }
 
 export const isArrayColumn = (column: Column): boolean => column.inElements.length > 0;
 
-/** A row's value is its document, unless a host keeps that. */
-export type MangoRow = Row<Doc | undefined>;
-
 export interface Layout {
   /** Absent for `_all_docs`. */
   readonly definition?: IndexDefinition;
-  /** Every column named. A document that lacks one has no row, unless the index is dense. */
+  /** Every column named. A document that lacks one has no row, unless that column is dense. */
   readonly declared: readonly Column[];
   /** The columns in a row's key. */
   readonly columns: readonly Column[];
   readonly filter: Clause;
-  /** Whether a missing field is held as null, so that a null in a key may stand for either. */
-  readonly isDense?: boolean;
 }
+
+export const REV = '_rev';
 
 export const ID_LAYOUT: Layout = { declared: [], columns: [], filter: EVERYTHING };
 
@@ -56,7 +55,7 @@ export function layoutOf(definition: IndexDefinition, mode: Mode): Layout {
   const idColumn = mode.strict ? -1 : declared.findIndex(({ field }) => field.name === ID.name);
   const columns = idColumn < 0 ? declared : declared.slice(0, idColumn);
   const filter = parseSelector(definition.filter, mode);
-  return { definition, declared, columns, filter, isDense: mode.dialect.missingSortsAsNull };
+  return { definition, declared, columns, filter };
 }
 
 function parseColumn(name: string, { strict, dialect }: Mode): Column {
@@ -64,44 +63,38 @@ function parseColumn(name: string, { strict, dialect }: Mode): Column {
   // To CouchDB, `tags[]` is just a field that no document has.
   const [outermost, ...inner] = strict ? [name] : name.split(/(?<!\\)\[\](?=\.|$|\[\])/);
   const inElements = inner.map((part) => (part === '' ? ITSELF : parse(part.slice(1))));
-  return { field: parse(outermost), inElements };
+  // In CouchDB every document has a `_rev`, so a query need not require one. Ours may have none.
+  const isDense = inner.length === 0 && (dialect.missingSortsAsNull || name === REV);
+  return { field: parse(outermost), inElements, isDense };
 }
 
 export function cellOf(key: Json, column: number, { columns }: Layout): Json {
   return columns.length === 1 ? key : (key as readonly Json[])[column];
 }
 
-/** Gives the rows of a document. Each holds `value`. */
-export function rowMaker(layout: Layout, rules: Rules): (doc: Doc, value: Doc | undefined) => DocRows<Doc | undefined> {
+const NO_KEYS: readonly Json[] = [];
+
+/** Gives the keys of a document's rows, in order and with no repeats. */
+export function rowMaker(layout: Layout, rules: Rules): (doc: Doc) => readonly Json[] {
   const { declared, columns } = layout;
   const passes = layout.filter === EVERYTHING ? () => true : compileClause(layout.filter, rules);
   const { compare } = collationOf(rules);
   const spread = columns.findIndex(isArrayColumn);
   const keyOf = (cells: Json[]): Json => (cells.length === 1 ? cells[0] : cells);
-  const readerOf = (column: Column): Field['read'] =>
-    layout.isDense && !isArrayColumn(column) ? (doc) => column.field.read(doc) ?? null : column.field.read;
-  const reads = columns.map(readerOf);
-  const needs = declared.map(readerOf);
-  const has = (doc: Doc): boolean => needs.every((read) => read(doc) !== undefined);
+  const reads = declared.map(({ field, isDense }): Field['read'] =>
+    isDense ? (doc) => field.read(doc) ?? null : field.read,
+  );
 
-  // This case exists only for speed.
-  if (declared.length === 1 && columns.length === 1 && spread < 0) {
-    const [read] = reads;
-    return (doc, value) => {
-      const key = read(doc);
-      return key === undefined || isDesignId(doc._id) || !passes(doc) ? undefined : { key, id: doc._id, value, nth: 0 };
-    };
-  }
-  return (doc, value) => {
-    const id = doc._id;
-    if (!has(doc) || isDesignId(id) || !passes(doc)) return undefined;
-    const cells = reads.map((read) => read(doc) as Json);
-    if (spread < 0) return { key: keyOf(cells), id, value, nth: 0 };
-    const rows = elementsOf(cells[spread], columns[spread].inElements)
+  return (doc) => {
+    const cells = reads.map((read) => read(doc)) as Json[];
+    if ((cells as unknown[]).includes(undefined) || isDesignId(doc._id) || !passes(doc)) return NO_KEYS;
+    if (cells.length > columns.length) cells.length = columns.length;
+    // One cell is its own key, so the cells are then the list of keys.
+    if (spread < 0) return cells.length === 1 ? cells : [cells];
+    return elementsOf(cells[spread], columns[spread].inElements)
       .sort(compare)
       .filter((element, i, sorted) => i === 0 || compare(sorted[i - 1], element) !== 0)
-      .map((element, nth) => ({ key: keyOf(cells.with(spread, element)), id, value, nth }));
-    return rows.length > 1 ? rows : rows[0];
+      .map((element) => keyOf(cells.with(spread, element)));
   };
 }
 
@@ -121,20 +114,23 @@ function elementsOf(value: Json, inElements: readonly Field[]): Json[] {
   return values;
 }
 
-/** Whether a row's key and id alone give the value of `field`. */
-export function holds({ columns }: Layout, { name }: Field): boolean {
-  return name === ID.name || columns.some((column) => column.field.name === name && !isArrayColumn(column));
+/** Which column of a row's key has the value of `field`, or -1. */
+export function columnOf({ columns }: Layout, { name }: Field): number {
+  return columns.findIndex((column) => column.field.name === name && !isArrayColumn(column));
 }
 
-/** Makes a stand-in for a row's document, with only the fields that the row `holds`. */
-export function sketcher(layout: Layout): (row: MangoRow) => Doc {
+/** Whether a row's key or id has the value of `field`. */
+export const holds = (layout: Layout, field: Field): boolean => field.name === ID.name || columnOf(layout, field) >= 0;
+
+/** Makes a document from a row, with only the fields that the row `holds`. */
+export function partialDocument(layout: Layout): (row: DocumentRef) => Doc {
   const fields = layout.columns.map((column) => (isArrayColumn(column) ? ID : column.field));
   const cells = withoutNested([ID, ...fields])
     .filter((field) => field.name !== ID.name)
     .map((field) => ({ field, column: fields.indexOf(field) }));
   return ({ key, id }) => {
-    const sketch = { _id: id };
-    for (const { field, column } of cells) put(sketch, field, cellOf(key, column, layout));
-    return sketch;
+    const doc = { _id: id };
+    for (const { field, column } of cells) put(doc, field, cellOf(key, column, layout));
+    return doc;
   };
 }

@@ -19,7 +19,7 @@ export const MAX_SORT_FIELDS = 100;
 export const ID_ORDER: Order = { by: [], idDescending: false };
 
 /** Where a document stands in an order. */
-export interface Place {
+export interface SortKey {
   readonly values: readonly Json[];
   readonly id: string;
 }
@@ -29,21 +29,18 @@ export function valuesOf(by: readonly SortField[], doc: unknown): Json[] {
   return by.map(({ field }) => field.read(doc) as Json);
 }
 
-export function valueOrder(by: readonly SortField[], compares: readonly Compare<Json>[]): Compare<readonly Json[]> {
+export function valueOrder(by: readonly SortField[], compare: Compare<Json>): Compare<readonly Json[]> {
   return (a, b) => {
     for (let i = 0; i < by.length; i++) {
-      const order = compares[i](a[i], b[i]);
+      const order = compare(a[i], b[i]);
       if (order !== 0) return by[i].descending ? -order : order;
     }
     return 0;
   };
 }
 
-export function placeOrder({ by, idDescending }: Order, compare: Compare<Json>): Compare<Place> {
-  const compareValues = valueOrder(
-    by,
-    by.map(() => compare),
-  );
+export function keyOrder({ by, idDescending }: Order, compare: Compare<Json>): Compare<SortKey> {
+  const compareValues = valueOrder(by, compare);
   const sign = idDescending ? -1 : 1;
   return (a, b) => compareValues(a.values, b.values) || sign * compareByCodePoint(a.id, b.id);
 }

@@ -1,18 +1,17 @@
 /** CouchDB's `_explain` answer, with our plan added. */
-import { DESIGN_PREFIX, isArray, type Json, type JsonObject } from '../../base/index.js';
+import { DESIGN_PREFIX, isArray, type Json, type JsonObject, Pacer, run, type Task } from '../../base/index.js';
 import { leavesOf, toSelector } from '../clause.js';
 import { describe } from '../definition.js';
 import { holds } from '../layout.js';
-import type { Index } from '../plan/catalog.js';
-import { couchPreference, rangedFields } from '../plan/couch-rules.js';
-import type { Plan, Reason } from '../plan/plan.js';
-import { type Choice, choosePlan } from '../plan/planner.js';
+import type { AccessPath } from '../plan/access-path.js';
+import { buildPlan, paged } from '../plan/build.js';
+import type { Index, ModeContext } from '../plan/catalog.js';
+import { couchPreference, type Reason, rangedFields } from '../plan/couch-rules.js';
+import { type Choice, choosePath } from '../plan/planner.js';
 import { readsEveryRow } from '../plan/scan.js';
 import type { Query } from '../request.js';
-import type { ModeContext } from '../run/answer.js';
-import { Execution } from '../run/execution.js';
 import type { Explanation, IndexCandidate } from '../types.js';
-import { type Outcome, stepsOf } from './steps.js';
+import { analyzed, stepsOf } from './steps.js';
 import { suggestIndex } from './suggest.js';
 
 interface Loser {
@@ -42,8 +41,12 @@ export async function explain(
   context: ModeContext,
   analyze: boolean,
 ): Promise<Explanation> {
-  const choice = choosePlan(query, context.catalog, context.mode);
-  const plan: Plan | undefined = choice.candidates[0]?.plan;
+  return run(explaining(request, query, context, analyze), new Pacer(context.signal));
+}
+
+function* explaining(request: JsonObject, query: Query, context: ModeContext, analyze: boolean): Task<Explanation> {
+  const choice = yield* choosePath(query, context, 'find');
+  const path: AccessPath | undefined = choice.candidates[0]?.path;
   const losers = losersOf(choice, query, context);
   const fields = query.fields?.map(({ name }) => name) ?? [];
   const ranged = [...new Set(rangedFields(query.selector))];
@@ -51,7 +54,7 @@ export async function explain(
   for (const name of ranged) others.delete(name);
   const explanation: Explanation = {
     dbname: 'mangrove',
-    index: plan ? describe(plan.scans[0].index.layout.definition) : null,
+    index: path ? describe(path.scans[0].index.layout.definition) : null,
     partitioned: false,
     selector: toSelector(query.selector),
     opts: optionsOf(request, query, fields),
@@ -61,16 +64,17 @@ export async function explain(
     index_candidates: losers.map((loser, i) => candidateOf(loser, i + 1, query)),
     selector_hints: [{ type: 'json', indexable_fields: ranged, unindexable_fields: [...others] }],
   };
-  if (!plan) return explanation;
+  if (!path) return explanation;
 
-  const [scan] = plan.scans;
+  const plan = paged(yield* buildPlan(path, query, context), query);
+  const [scan] = path.scans;
   const suggestion = readsEveryRow(scan) ? suggestIndex(query, context) : undefined;
   return {
     ...explanation,
-    mrargs: viewArguments(plan, query),
-    covering: plan.isCovered && scan.index.layout.definition !== undefined,
+    mrargs: viewArguments(path, query),
+    covering: path.isCovered && scan.index.layout.definition !== undefined,
     plan: {
-      tree: stepsOf(plan, query, analyze ? await run(plan, query, context) : undefined),
+      tree: stepsOf(plan, analyze ? yield* analyzed(plan, context) : undefined),
       analyzed: analyze,
       rejected: losers.map(({ index, why }) => {
         const { ddoc, name } = describe(index.layout.definition);
@@ -81,26 +85,24 @@ export async function explain(
   };
 }
 
-async function run(plan: Plan, query: Query, context: ModeContext): Promise<Outcome> {
-  const execution = new Execution(plan, query, context);
-  await execution.skip(query.skip);
-  return { returned: (await execution.take(query.limit)).length, tally: execution.tally };
-}
-
 function losersOf({ candidates, refusals }: Choice, query: Query, { mode }: ModeContext): Loser[] {
   const [winner, ...rest] = candidates;
-  const isUsed = (index: Index): boolean => winner?.plan.scans.some((scan) => scan.index === index);
+  const isUsed = (index: Index): boolean => winner?.path.scans.some((scan) => scan.index === index);
   const outdone = rest
-    .filter(({ plan }) => plan.scans.length === 1)
-    .map(({ plan, cost }): Loser => {
-      const [{ index }] = plan.scans;
-      const best = winner.plan.scans[0].index.layout;
+    .filter(({ path }) => path.scans.length === 1)
+    .map(({ path, cost }): Loser => {
+      const [{ index }] = path.scans;
+      const best = winner.path.scans[0].index.layout;
       const byCouch = couchPreference(index.layout, best, rangedFields(query.selector)) ?? 'alphabetically_comes_after';
       if (mode.strict) return { index, reason: byCouch, why: WHY[byCouch] };
-      const sorting = plan.arrangement.startsWith('sort') ? ' to sort' : '';
+      const sorting = path.ordering.startsWith('sort') ? ' to sort' : '';
       const costs = `an estimated cost of ${Math.ceil(cost)} against ${Math.ceil(winner.cost)}`;
       const reason = index.layout.definition && cost > winner.cost ? 'less_overlap' : byCouch;
-      return { index, reason, why: `It has ${plan.size} rows in range${sorting}, at ${costs}.` };
+      return {
+        index,
+        reason,
+        why: `It has ${path.scans[0].isEstimate ? 'up to ' : ''}${path.size} rows in range${sorting}, at ${costs}.`,
+      };
     });
   const ranking = Object.keys(WHY);
   const refused = [...refusals]
@@ -140,7 +142,10 @@ function optionsOf(request: JsonObject, query: Query, fields: readonly string[])
 const MAX = '<MAX>';
 
 /** The one view range that spans the first scan, as CouchDB would ask for it. */
-function viewArguments({ scans: [{ index, allowed }], order, isCovered }: Plan, query: Query): Record<string, Json> {
+function viewArguments(
+  { scans: [{ index, allowed }], order, isCovered }: AccessPath,
+  query: Query,
+): Record<string, Json> {
   const lows = (allowed[0]?.bounds ?? []).map(({ low }) => low);
   const highs = (allowed.at(-1)?.bounds ?? []).map(({ high }) => (high === undefined ? MAX : high));
   const isJson = index.layout.definition !== undefined;

@@ -1,60 +1,90 @@
 /** A plan as a tree of steps, for people. */
-import { show } from '../../base/index.js';
-import { allOf, toSelector } from '../clause.js';
+import { show, type Task } from '../../base/index.js';
+import { allOf, type Clause, toSelector } from '../clause.js';
 import type { Order } from '../order.js';
+import type { ModeContext } from '../plan/catalog.js';
 import type { Interval } from '../plan/intervals.js';
 import type { Plan } from '../plan/plan.js';
 import type { Scan } from '../plan/scan.js';
-import type { Query } from '../request.js';
-import type { Tally } from '../run/sieve.js';
+import { type Cursor, type Entry, Pipe, skipCheaply } from '../run/cursor.js';
+import { Execution } from '../run/execution.js';
 import type { PlanStep } from '../types.js';
-
-/** What a run did, and how many documents it gave. */
-export interface Outcome {
-  readonly tally: Tally;
-  readonly returned: number;
-}
 
 const SHOWN_RANGES = 5;
 const SHOWN_CHARACTERS = 300;
 
-export function stepsOf(plan: Plan, query: Query, outcome: Outcome | undefined): PlanStep {
-  const { scans, arrangement, order, filter, mustHave } = plan;
-  const tally = outcome?.tally;
-  const inputs = scans.map(
-    (scan, i): PlanStep => ({
-      kind: 'scan',
-      detail: describeScan(scan),
-      rows: tally?.keys[i] ?? scan.size,
-      inputs: [],
-    }),
-  );
-  let [step] = inputs;
-  const add = (kind: PlanStep['kind'], detail: string, rows: number = step.rows): void => {
-    step = { kind, detail, rows, inputs: [step] };
-  };
-
-  const examined = tally?.examined ?? plan.size;
-  if (arrangement === 'merge') step = { kind: 'merge', detail: describeOrder(order), rows: examined, inputs };
-  else if (plan.hasRepeats)
-    step = { kind: 'union', detail: 'each document once', rows: tally?.gathered || examined, inputs };
-  if (arrangement === 'sortIds') add('sort', describeOrder(order), examined);
-  if (!plan.isCovered) add('fetch', 'documents', examined);
-  const tests = [
-    ...(filter.length > 0 ? [JSON.stringify(toSelector(allOf(filter))).slice(0, SHOWN_CHARACTERS)] : []),
-    ...mustHave.map(({ name }) => `has ${name}`),
-  ];
-  if (tests.length > 0) add('filter', tests.join(', '), tally?.matches);
-  if (arrangement === 'sort' || arrangement === 'sortTies') {
-    const wanted = query.skip + query.limit;
-    const how = arrangement === 'sortTies' ? `, read in order of ${order.by[0].field.name}` : '';
-    add('sort', `${describeOrder(order)}${how}, first ${wanted}`, Math.min(step.rows, wanted));
-  }
-  const paging = [...(query.after ? ['after the bookmark'] : []), `skip ${query.skip}`, `limit ${query.limit}`];
-  add('page', paging.join(', '), outcome?.returned ?? Math.min(Math.max(step.rows - query.skip, 0), query.limit));
-  if (query.fields) add('project', query.fields.map(({ name }) => name).join(', '));
-  return step;
+/** Runs a plan, and says how many entries each operator gave. */
+export function* analyzed(plan: Plan, context: ModeContext): Task<Map<Plan, number>> {
+  const given = new Map<Plan, number>();
+  const counted = (cursor: Cursor, operator: Plan): Cursor =>
+    new CountingCursor(cursor, (count) => given.set(operator, (given.get(operator) ?? 0) + count));
+  yield* new Execution(context, counted).count(plan, Number.POSITIVE_INFINITY);
+  return given;
 }
+
+class CountingCursor extends Pipe {
+  constructor(
+    input: Cursor,
+    private readonly add: (count: number) => void,
+  ) {
+    super(input);
+  }
+
+  *next(count: number): Task<Entry[]> {
+    const entries = yield* this.input.next(count);
+    this.add(entries.length);
+    return entries;
+  }
+
+  skip(count: number): Task<number> {
+    return skipCheaply(this.input, count);
+  }
+}
+
+/** Without `given`, the rows of each step are the most that it could give. */
+export function stepsOf(plan: Plan, given?: ReadonlyMap<Plan, number>): PlanStep {
+  const below = 'inputs' in plan ? plan.inputs : 'input' in plan ? [plan.input] : [];
+  const inputs = below.map((input) => stepsOf(input, given));
+  const taken = inputs.reduce((sum, { rows }) => sum + rows, 0);
+  const [kind, detail, most = taken] = describe(plan, taken);
+  return { kind, detail, rows: given ? (given.get(plan) ?? 0) : most, inputs };
+}
+
+function describe(plan: Plan, taken: number): [kind: PlanStep['kind'], detail: string, rows?: number] {
+  switch (plan.kind) {
+    case 'indexScan':
+      return ['scan', describeScan(plan.scan) + resumed(plan), plan.scan.size];
+    case 'tableScan':
+      return ['scan', 'documents: every one, in the order of writing', plan.size];
+    case 'merge':
+      return ['merge', describeOrder(plan.order)];
+    case 'union':
+      return ['union', 'each document once'];
+    case 'fetch':
+      return ['fetch', 'documents'];
+    case 'filter': {
+      const tests = [...describeConditions(plan.conditions), ...plan.sortFields.map(({ name }) => `has ${name}`)];
+      return ['filter', tests.join(', ')];
+    }
+    case 'reorder':
+      return ['sort', `${describeOrder(plan.order)}, only documents that the host has moved`];
+    case 'sort': {
+      const { order, limit, isIncremental } = plan;
+      const how = isIncremental ? `, read in order of ${order.by[0].field.name}` : '';
+      const first = Number.isFinite(limit) ? `, first ${limit}` : '';
+      return ['sort', describeOrder(order) + how + resumed(plan) + first, Math.min(taken, limit)];
+    }
+    case 'page':
+      return ['page', `skip ${plan.skip}, limit ${plan.limit}`, Math.min(Math.max(taken - plan.skip, 0), plan.limit)];
+    case 'project':
+      return ['project', plan.fields.map(({ name }) => name).join(', ')];
+  }
+}
+
+const resumed = ({ after }: { after?: unknown }): string => (after ? ', after the bookmark' : '');
+
+const describeConditions = (conditions: readonly Clause[]): string[] =>
+  conditions.length > 0 ? [JSON.stringify(toSelector(allOf(conditions))).slice(0, SHOWN_CHARACTERS)] : [];
 
 function describeScan({ index: { layout }, ranges }: Scan): string {
   const { definition } = layout;

@@ -1,8 +1,8 @@
 import { jsonEquals } from '../../base/index.js';
 import { type Clause, EVERYTHING, type Leaf, leavesOf, membersOf, requires } from '../clause.js';
 import { ID, ITSELF } from '../field.js';
+import type { ModeContext } from '../plan/catalog.js';
 import type { Query } from '../request.js';
-import type { ModeContext } from '../run/answer.js';
 import type { CreateIndexRequest } from '../types.js';
 
 const RANGE_OPERATORS = ['$lt', '$lte', '$gt', '$gte', '$beginsWith'];

@@ -1,31 +1,64 @@
-import { DESIGN_PREFIX } from '../../base/index.js';
-import type { DocumentSnapshot, Rows, Span } from '../../btree/index.js';
-import { compareByCodePoint } from '../../collation/index.js';
-import { ID_LAYOUT, type Layout, type MangoRow } from '../layout.js';
+import type { Rows } from '../../btree/index.js';
+import { EVERYTHING, leavesOf } from '../clause.js';
+import type { DocumentRef, Documents } from '../documents.js';
+import { type Field, ID } from '../field.js';
+import { ID_LAYOUT, type Layout, type Mode, REV } from '../layout.js';
+import type { Query } from '../request.js';
 
 export interface Index {
   readonly layout: Layout;
-  readonly rows: Rows<MangoRow>;
+  readonly rows: Rows<DocumentRef>;
 }
 
 /** All that a query can read, at one instant. */
 export interface Catalog {
-  readonly documents: DocumentSnapshot;
+  readonly documents: Documents;
   /** Indexes that are up to date with `documents`, by design document and then name. */
   readonly indexes: readonly Index[];
   readonly allDocs: Index;
-  /** Where `allDocs` holds design documents, which no query returns. */
-  readonly designs: Span;
-  /** How many other documents there are. */
-  readonly size: number;
 }
 
-/** The first string past every one that starts with `_design/`. */
-const AFTER_DESIGNS = '_design0';
+export function catalogOf(documents: Documents, indexes: readonly Index[]): Catalog {
+  return { documents, indexes, allDocs: { layout: ID_LAYOUT, rows: documents.byId } };
+}
 
-export function catalogOf(documents: DocumentSnapshot, indexes: readonly Index[]): Catalog {
-  const { byId } = documents;
-  const [from, to] = [DESIGN_PREFIX, AFTER_DESIGNS].map((id) => byId.rank((row) => compareByCodePoint(row.id, id) < 0));
-  const allDocs = { layout: ID_LAYOUT, rows: byId };
-  return { documents, indexes, allDocs, designs: { from, to }, size: byId.size - (to - from) };
+/** How many documents a query can return: all but the design documents. */
+export const sizeOf = ({ byId, designs }: Documents): number => byId.size - (designs.to - designs.from);
+
+/** Sizes at which the way to answer changes. Tests make them tiny, to reach every branch with a few documents. */
+export interface Thresholds {
+  /** The most entries in one batch: enough to keep the processor busy, and few enough to stay in its cache. */
+  readonly batch: number;
+  /** Fewer documents than this fit the processor's cache, and are as quick to read in any order. */
+  readonly tableScan: number;
+  /** The most matches worth holding and sorting, to give id order from a table scan. */
+  readonly sortedMatches: number;
+}
+
+export const THRESHOLDS: Thresholds = { batch: 1024, tableScan: 4096, sortedMatches: 50_000 };
+
+/** What a query runs on, and under. */
+export interface ModeContext {
+  readonly catalog: Catalog;
+  readonly mode: Mode;
+  readonly signal: AbortSignal | undefined;
+  readonly thresholds?: Thresholds;
+}
+
+/**
+ * An index need not catch up if it has a field that the query never mentions, or a filter on other fields alone.
+ * One that the query names always must, since whether it is used can change the answer.
+ */
+export function mayServe({ selector, sort, useIndex }: Query): (layout: Layout) => boolean {
+  let mentioned: Set<string> | undefined;
+  const isMentioned = ({ field }: { field: Field }): boolean => {
+    mentioned ??= new Set([ID.name, REV, ...[...leavesOf(selector), ...sort].map((it) => it.field.name)]);
+    return mentioned.has(field.name);
+  };
+  return ({ definition, declared, filter }) => {
+    if (useIndex && useIndex.ddoc === definition?.ddoc && (useIndex.name ?? definition.name) === definition.name) {
+      return true;
+    }
+    return declared.every(isMentioned) && (filter === EVERYTHING || leavesOf(filter).some(isMentioned));
+  };
 }

@@ -1,9 +1,19 @@
 /** How CouchDB itself picks an index. Strict mode plans by these rules. */
 import { type Clause, fixes, membersOf, requires } from '../clause.js';
 import { type Field, ID } from '../field.js';
-import type { Layout } from '../layout.js';
+import { type Layout, REV } from '../layout.js';
 import type { Query } from '../request.js';
-import type { Reason } from './plan.js';
+
+/** CouchDB's names for why an index was not used. */
+export type Reason =
+  | 'field_mismatch'
+  | 'sort_order_mismatch'
+  | 'is_partial'
+  | 'excluded_by_user'
+  | 'unfavored_type'
+  | 'less_overlap'
+  | 'too_many_fields'
+  | 'alphabetically_comes_after';
 
 const RANGE_OPERATORS = ['$eq', '$lt', '$lte', '$gt', '$gte', '$beginsWith', '$exists'];
 
@@ -23,7 +33,7 @@ export function couchObjection(layout: Layout, { selector, sort }: Query): Reaso
   }
   const fields = layout.declared.map(({ field }) => field);
   const isCertain = (field: Field): boolean =>
-    field.name === ID.name || sortNames.includes(field.name) || requires(selector, field);
+    [ID.name, REV, ...sortNames].includes(field.name) || requires(selector, field);
   if (!fields.every(isCertain)) return 'field_mismatch';
   const conditions = membersOf('and', selector);
   const start = fields.findIndex((field) => field.name === sortNames[0] || !fixes(conditions, field));

@@ -1,48 +1,92 @@
 import type { Clause } from '../clause.js';
 import type { Field } from '../field.js';
-import type { Order } from '../order.js';
+import type { Order, SortKey } from '../order.js';
 import type { Scan } from './scan.js';
 
-/** How the rows of a plan's scans are put in its order. */
-export type Arrangement =
-  /** The ranges, one after another, are already in order. Streams. */
-  | 'inOrder'
-  /** Each range is in order, and they are merged. Streams. */
-  | 'merge'
-  /** Reads every row, and sorts them by id before it reads any document. */
-  | 'sortIds'
-  /** Filters every row, and keeps the first `skip + limit`. */
-  | 'sort'
-  /** As `sort`, but rows come in the order of the first sort field, so it can stop early. */
-  | 'sortTies'
-  /** A count needs no order. Streams. */
-  | 'none';
+/** A tree of operators. Each gives entries: a reference to a document, and above a `fetch` the document too. */
+export type Plan = IndexScan | TableScan | Merge | Union | Fetch | Filter | Reorder | Sort | Page | Project;
 
-/** Scan, drop repeats, arrange, read documents, filter, page and project. */
-export interface Plan {
-  /** Between them they hold every match. There are several for the branches of an `$or`. */
-  readonly scans: readonly Scan[];
-  /** Rows in all the scans. */
-  readonly size: number;
-  /** Whether a document can be in the scans more than once. */
-  readonly hasRepeats: boolean;
-  readonly order: Order;
-  readonly arrangement: Arrangement;
-  /** The conditions that the scans leave undecided. */
-  readonly filter: readonly Clause[];
-  /** Sort fields that a row's document may lack. If it does, it is left out. */
-  readonly mustHave: readonly Field[];
-  /** Whether the rows hold every field that is needed, so that no document is read. */
-  readonly isCovered: boolean;
+/** The rows in some ranges of one index, in its order or in reverse. */
+export interface IndexScan {
+  readonly kind: 'indexScan';
+  readonly scan: Scan;
+  readonly descending: boolean;
+  /** Whether each entry gets a partial document, made of its row's key, so that none need be fetched. */
+  readonly isCovering: boolean;
+  /** The order that each range is in, if a later operator or `after` relies on one. Entries then have its values. */
+  readonly order?: Order;
+  /** Each range starts past this key. */
+  readonly after?: SortKey;
+  /** Whether `order` has only the first of the query's sort fields, so that rows that tie with `after` are kept. */
+  readonly keepsTies?: boolean;
 }
 
-/** CouchDB's names for why an index was not used. */
-export type Reason =
-  | 'field_mismatch'
-  | 'sort_order_mismatch'
-  | 'is_partial'
-  | 'excluded_by_user'
-  | 'unfavored_type'
-  | 'less_overlap'
-  | 'too_many_fields'
-  | 'alphabetically_comes_after';
+/** Every document, in the order of writing, which is several times faster to read than id order. */
+export interface TableScan {
+  readonly kind: 'tableScan';
+  readonly size: number;
+}
+
+/** Merges inputs that are each in `order`, and gives each document once. Each range of a scan is an input. */
+export interface Merge {
+  readonly kind: 'merge';
+  readonly inputs: readonly Plan[];
+  readonly order: Order;
+}
+
+/** Reads its inputs one after another, and gives each document once. It holds the ids that it has given. */
+export interface Union {
+  readonly kind: 'union';
+  readonly inputs: readonly Plan[];
+}
+
+/** Reads the document of each entry. */
+export interface Fetch {
+  readonly kind: 'fetch';
+  readonly input: Plan;
+}
+
+/** Drops documents that fail a condition, or lack a sort field. It keeps the order of `input`. */
+export interface Filter {
+  readonly kind: 'filter';
+  readonly input: Plan;
+  readonly conditions: readonly Clause[];
+  readonly sortFields: readonly Field[];
+  /** Whether only a document that a host has changed since it was indexed can fail. A skip then passes it by. */
+  readonly isRecheck: boolean;
+}
+
+/** `input` is in `order` as its documents were indexed. This moves those that a host has changed since. */
+export interface Reorder {
+  readonly kind: 'reorder';
+  readonly input: Plan;
+  readonly order: Order;
+  /** A document that has moved to an earlier page than this is dropped. */
+  readonly after: SortKey | undefined;
+}
+
+/** The first `limit` entries past `after`. It holds at most twice that many. */
+export interface Sort {
+  readonly kind: 'sort';
+  readonly input: Plan;
+  readonly order: Order;
+  readonly after: SortKey | undefined;
+  readonly limit: number;
+  /** Whether `input` is in the order of the first field. Then only ties are sorted, and it streams. */
+  readonly isIncremental: boolean;
+  /** If not, it holds only keys and references, and a `fetch` follows. */
+  readonly keepsDocuments: boolean;
+}
+
+export interface Page {
+  readonly kind: 'page';
+  readonly input: Plan;
+  readonly skip: number;
+  readonly limit: number;
+}
+
+export interface Project {
+  readonly kind: 'project';
+  readonly input: Plan;
+  readonly fields: readonly Field[];
+}

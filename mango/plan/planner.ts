@@ -1,31 +1,30 @@
 /**
- * Chooses a plan. Whichever it is, the answer is the same:
+ * Chooses an access path. Whichever it is, the answer is the same:
  * 1. An index is used only if it has a row for every match, unless the query names a partial one.
  * 2. Sorted rows are in the order of the sort fields and then the id. Strict mode keeps the index's order instead.
  * 3. The later pages of an unsorted query keep the order that its bookmark names.
  */
-import { badRequest } from '../../base/index.js';
+import { badRequest, type Task } from '../../base/index.js';
 import type { Collation } from '../../collation/index.js';
 import { type Clause, EVERYTHING, fixes, hasValue, membersOf, NOTHING, requires } from '../clause.js';
 import { type Field, ID } from '../field.js';
-import { collationOf, isArrayColumn, type Mode } from '../layout.js';
+import { collationOf, isArrayColumn, type Mode, REV } from '../layout.js';
 import type { Order } from '../order.js';
 import type { Query } from '../request.js';
 import { indexNotUsed, NO_INDEX } from '../warnings.js';
-import { arrange, costOf, type Goal, orderOf } from './arrange.js';
+import { type AccessPath, costOf, type Goal, isFullScan, orderOf, pathOver } from './access-path.js';
 import { implies } from './bounds.js';
-import type { Catalog, Index } from './catalog.js';
-import { couchObjection, couchPreference, rangedFields } from './couch-rules.js';
-import type { Plan, Reason } from './plan.js';
-import { readsEveryRow, type Scan, Scanner } from './scan.js';
+import type { Catalog, Index, ModeContext } from './catalog.js';
+import { couchObjection, couchPreference, type Reason, rangedFields } from './couch-rules.js';
+import { type Scan, Scanner } from './scan.js';
 
 export interface Candidate {
-  readonly plan: Plan;
+  readonly path: AccessPath;
   readonly cost: number;
 }
 
 export interface Choice {
-  /** Every plan weighed, the chosen one first. It is empty only in strict mode, when no index serves the sort. */
+  /** Every path weighed, the chosen one first. It is empty only in strict mode, when no index serves the sort. */
   readonly candidates: readonly Candidate[];
   /** Why each other index was not even weighed. */
   readonly refusals: ReadonlyMap<Index, Reason>;
@@ -38,10 +37,26 @@ const MAX_EFFORT = 200_000;
 /** A full scan must win by this much, so that a small database is planned as it will be when it has grown. */
 const FULL_SCAN_PENALTY = 200;
 
-/** `purpose` says whether documents are wanted, or only their number. */
-export function choosePlan(query: Query, catalog: Catalog, mode: Mode, purpose: 'find' | 'count' = 'find'): Choice {
-  return new Planner(query, catalog, mode, purpose).choose();
+/** An index that answers at less than this cost is used with no look at how many ids lie in a range of `_id`. */
+const CHEAP_ENOUGH = 1000;
+
+/** What is wanted of the matches: an answer, only their number, or their documents in any order. */
+export type Purpose = 'find' | 'count' | 'scan';
+
+/** Unless `readsIds`, the id order is read only if it is likely to give the best path. */
+export function* choosePath(
+  query: Query,
+  context: ModeContext,
+  purpose: Purpose,
+  readsIds = context.catalog.indexes.length === 0,
+): Task<Choice> {
+  const choice = yield* new Planner(query, context.catalog, context.mode, purpose, readsIds).choose();
+  const [best] = choice.candidates;
+  if (!choice.candidates.some(isEstimate) || (!isEstimate(best) && best.cost < CHEAP_ENOUGH)) return choice;
+  return yield* choosePath(query, context, purpose, true);
 }
+
+const isEstimate = ({ path }: Candidate): boolean => path.scans.some((scan) => scan.isEstimate);
 
 class Planner {
   private readonly collation: Collation;
@@ -55,19 +70,20 @@ class Planner {
     private readonly query: Query,
     private readonly catalog: Catalog,
     private readonly mode: Mode,
-    purpose: 'find' | 'count',
+    purpose: Purpose,
+    readsIds: boolean,
   ) {
     this.collation = collationOf(mode);
-    this.scanner = new Scanner(catalog, this.collation);
+    this.scanner = new Scanner(catalog, this.collation, readsIds);
     this.goal = goalOf(query, mode, purpose);
     this.facts = [...this.goal.conditions, ...this.goal.optional.map(hasValue)];
   }
 
-  choose(): Choice {
+  *choose(): Task<Choice> {
     const { query, catalog, mode, goal, refusals } = this;
     const warnings: string[] = [];
     let scans = query.useIndex
-      ? this.scansOf(
+      ? yield* this.scansOf(
           catalog.indexes.filter((index) => this.isNamed(index)),
           true,
         )
@@ -79,11 +95,12 @@ class Planner {
       }
     } else {
       if (query.useIndex) warnings.push(indexNotUsed(query.useIndex));
-      scans = this.scansOf([...catalog.indexes, catalog.allDocs], false);
+      scans = yield* this.scansOf([...catalog.indexes, catalog.allDocs], false);
     }
 
     const choices = scans.map((scan) => [scan]);
-    if (!mode.strict && !isBound) choices.push(...this.unions(goal.conditions));
+    if (!mode.strict && !isBound && goal.conditions.some(isAlternative))
+      choices.push(...(yield* this.unions(goal.conditions)));
     const usesIndex = (choice: readonly Scan[]): boolean => choice.some(({ index }) => index !== catalog.allDocs);
     if (choices.length > 0 && !choices.some(usesIndex)) warnings.push(NO_INDEX);
     if (!query.allowFallback && warnings.length > 0) {
@@ -98,11 +115,11 @@ class Planner {
     return definition !== undefined && definition.ddoc === ddoc && definition.name === name;
   }
 
-  private scansOf(indexes: readonly Index[], areNamed: boolean): Scan[] {
+  private *scansOf(indexes: readonly Index[], areNamed: boolean): Task<Scan[]> {
     const scans: Scan[] = [];
     for (const index of indexes) {
       const objection = this.objectionTo(index, this.facts, areNamed);
-      const scan = objection ? undefined : this.scanner.scan(index, this.goal.conditions);
+      const scan = objection ? undefined : yield* this.scanner.scan(index, this.goal.conditions);
       if (scan) scans.push(scan);
       else if (!this.refusals.has(index)) this.refusals.set(index, objection ?? 'field_mismatch');
     }
@@ -113,51 +130,60 @@ class Planner {
     const needsProof = layout.filter !== EVERYTHING && !isNamed;
     if (this.mode.strict) return needsProof ? 'is_partial' : couchObjection(layout, this.query);
     const isCertain = (field: Field): boolean => field.name === ID.name || facts.some((fact) => requires(fact, field));
-    // A dense index has every match. It is weighed if its first column is of some use.
+    // A dense column leaves out no match. If it comes first, it must still be of some use.
     const isSortedBy = ({ name }: Field): boolean => this.query.sort.some(({ field }) => field.name === name);
-    const needed = layout.isDense
-      ? layout.declared.slice(0, isNamed ? 0 : 1).filter(({ field }) => !isSortedBy(field))
-      : layout.declared;
+    const needed = layout.declared.filter(({ field, isDense }, i) =>
+      isDense ? i === 0 && !isNamed && !isSortedBy(field) : true,
+    );
     if (!needed.every((column) => isArrayColumn(column) || isCertain(column.field))) return 'field_mismatch';
     return needsProof && !implies(facts, layout.filter, this.collation) ? 'is_partial' : undefined;
   }
 
   /** For each `$or` among `conditions`, a scan for each of its branches, if every branch has one that helps. */
-  private unions(conditions: readonly Clause[], among: readonly Clause[] = conditions): Scan[][] {
-    return among.flatMap((either) => {
-      if (either.kind !== 'or' || either === NOTHING || this.scanner.effort > MAX_EFFORT) return [];
-      const others = conditions.filter((it) => it !== either);
-      const scans: Scan[] = [];
-      for (const branch of membersOf('or', either)) {
-        const own = membersOf('and', branch);
-        const best = this.scanner.effort > MAX_EFFORT ? undefined : this.smallest([...own, ...others], own);
-        if (!best) return [];
-        for (const scan of best) scans.push(scan);
-      }
-      return [scans];
-    });
+  private *unions(conditions: readonly Clause[], among: readonly Clause[] = conditions): Task<Scan[][]> {
+    const unions: Scan[][] = [];
+    for (const either of among.filter(isAlternative)) {
+      const scans = this.scanner.effort > MAX_EFFORT ? undefined : yield* this.union(either, conditions);
+      if (scans) unions.push(scans);
+    }
+    return unions;
+  }
+
+  private *union(either: Clause, conditions: readonly Clause[]): Task<Scan[] | undefined> {
+    const others = conditions.filter((it) => it !== either);
+    const scans: Scan[] = [];
+    for (const branch of membersOf('or', either)) {
+      const own = membersOf('and', branch);
+      const best = this.scanner.effort > MAX_EFFORT ? undefined : yield* this.smallest([...own, ...others], own);
+      if (!best) return undefined;
+      for (const scan of best) scans.push(scan);
+      yield;
+    }
+    return scans;
   }
 
   /** The fewest rows that hold every match of one branch, unless that takes a full scan. */
-  private smallest(conditions: readonly Clause[], own: readonly Clause[]): Scan[] | undefined {
+  private *smallest(conditions: readonly Clause[], own: readonly Clause[]): Task<Scan[] | undefined> {
     const { indexes, allDocs } = this.catalog;
     const facts = [...conditions, ...this.goal.optional.map(hasValue)];
-    const singles = [...indexes, allDocs].flatMap((index) => {
-      const scan = this.objectionTo(index, facts, false) ? undefined : this.scanner.scan(index, conditions);
-      return scan && !isFullScan(scan) ? [[scan]] : [];
-    });
-    return [...singles, ...this.unions(conditions, own)].sort((a, b) => sizeOf(a) - sizeOf(b))[0];
+    const singles: Scan[][] = [];
+    for (const index of [...indexes, allDocs]) {
+      const scan = this.objectionTo(index, facts, false) ? undefined : yield* this.scanner.scan(index, conditions);
+      if (scan && !isFullScan(scan)) singles.push([scan]);
+    }
+    return [...singles, ...(yield* this.unions(conditions, own))].sort((a, b) => sizeOf(a) - sizeOf(b))[0];
   }
 
   private byCost(choices: readonly Scan[][]): Candidate[] {
-    const plans = choices.map((scans) => arrange(scans, this.goal));
-    const matches = plans.reduce((least, { size }) => Math.min(least, size), Number.POSITIVE_INFINITY);
-    const candidates = plans.map((plan) => ({
-      plan,
-      cost: costOf(plan, matches, this.goal.wanted) + (isFullScan(plan.scans[0]) ? FULL_SCAN_PENALTY : 0),
+    const { goal, catalog } = this;
+    const paths = choices.map((scans) => pathOver(scans, goal));
+    const matches = paths.reduce((least, { size }) => Math.min(least, size), Number.POSITIVE_INFINITY);
+    const candidates = paths.map((path) => ({
+      path,
+      cost: costOf(path, matches, goal.wanted, catalog.documents) + (path.isFullScan ? FULL_SCAN_PENALTY : 0),
     }));
     return candidates.sort(
-      (a, b) => a.cost - b.cost || a.plan.size - b.plan.size || a.plan.filter.length - b.plan.filter.length,
+      (a, b) => a.cost - b.cost || a.path.size - b.path.size || a.path.filter.length - b.path.filter.length,
     );
   }
 
@@ -170,17 +196,17 @@ class Planner {
       .toSorted((a, b) => loses(a, b) - loses(b, a))
       .map((scans) => {
         const order = goal.order ?? orderOf(scans[0].index.layout, goal.conditions, query.sort[0]?.descending ?? false);
-        const plan = arrange(scans, { ...goal, order });
-        return { plan, cost: plan.size };
+        const path = pathOver(scans, { ...goal, order });
+        return { path, cost: path.size };
       });
   }
 }
 
+const isAlternative = (clause: Clause): boolean => clause.kind === 'or' && clause !== NOTHING;
+
 const sizeOf = (scans: readonly Scan[]): number => scans.reduce((sum, { size }) => sum + size, 0);
 
-const isFullScan = (scan: Scan): boolean => !scan.index.layout.definition && readsEveryRow(scan);
-
-function goalOf(query: Query, mode: Mode, purpose: 'find' | 'count'): Goal {
+function goalOf(query: Query, mode: Mode, purpose: Purpose): Goal {
   const { selector, sort, after } = query;
   const { strict, dialect } = mode;
   if (strict && sort.some(({ descending }) => descending !== sort[0].descending)) {
@@ -189,13 +215,16 @@ function goalOf(query: Query, mode: Mode, purpose: 'find' | 'count'): Goal {
   const conditions = membersOf('and', selector);
   const isOptional = (field: Field): boolean =>
     !dialect.missingSortsAsNull && field.name !== ID.name && !requires(selector, field);
-  const ordered = after ? [...sort.map(({ field }) => field), ...after.fields] : sort.map(({ field }) => field);
+  const ordered = [...sort.map(({ field }) => field), ...(after?.fields.filter(({ name }) => name !== REV) ?? [])];
   return {
     conditions,
     optional: ordered.filter(
       (field, i) => isOptional(field) && ordered.findIndex((it) => it.name === field.name) === i,
     ),
-    order: purpose === 'count' && !after ? 'none' : orderFor(query, conditions, mode),
+    order:
+      !after && (purpose === 'count' || (purpose === 'scan' && sort.length === 0))
+        ? 'none'
+        : orderFor(query, conditions, mode),
     output: purpose === 'count' ? [] : query.fields,
     wanted: query.skip + query.limit,
     isResumed: after !== undefined,
@@ -215,7 +244,9 @@ function orderFor(
   if (strict || sort.length === 0) {
     if (!after) return undefined;
     const isKnown = (field: Field): boolean =>
-      field.name === ID.name || requires(selector, field) || sort.some((it) => it.field.name === field.name);
+      [ID.name, REV].includes(field.name) ||
+      requires(selector, field) ||
+      sort.some((it) => it.field.name === field.name);
     if (!dialect.missingSortsAsNull && !after.fields.every(isKnown)) throw otherQuery();
     const descending = sort[0]?.descending ?? false;
     return { by: after.fields.map((field) => ({ field, descending })), idDescending: descending };
@@ -228,7 +259,7 @@ function orderFor(
   return { by, idDescending: sort[idAt < 0 ? sort.length - 1 : idAt].descending };
 }
 
-export function chosenPlan({ candidates }: Choice): Plan {
-  if (candidates.length > 0) return candidates[0].plan;
+export function chosenPath({ candidates }: Choice): AccessPath {
+  if (candidates.length > 0) return candidates[0].path;
   throw badRequest('no_usable_index', 'No index exists for this sort, try indexing by the sort fields.');
 }

@@ -1,10 +1,11 @@
 /** Finds the rows of one index that can pass some conditions. Rank gives their exact number. */
-import type { Json } from '../../base/index.js';
-import type { Span } from '../../btree/index.js';
+import { type Json, type Task, wait } from '../../base/index.js';
+import { retry, type Span } from '../../btree/index.js';
 import type { Collation, Compare } from '../../collation/index.js';
 import { type Clause, EVERYTHING, membersOf } from '../clause.js';
+import type { DocumentRef } from '../documents.js';
 import { type Field, ID } from '../field.js';
-import { type Column, cellOf, holds, isArrayColumn, type MangoRow } from '../layout.js';
+import { type Column, cellOf, columnOf, isArrayColumn } from '../layout.js';
 import { commonBounds, elementBounds, ID_COLLATION, implies } from './bounds.js';
 import type { Catalog, Index } from './catalog.js';
 import { type Interval, inexact, isAbove, isBelow, isEmpty, isPoint, point } from './intervals.js';
@@ -27,21 +28,24 @@ export interface Scan {
   readonly residual: readonly Clause[];
   /** The bounds of every range that the conditions allow, even an empty one. There are none if they contradict. */
   readonly allowed: readonly Box[];
+  /** Whether its positions are guesses, made without reading the index. It can be priced, but not run. */
+  readonly isEstimate: boolean;
 }
 
 export const readsEveryRow = ({ allowed }: Scan): boolean => allowed[0]?.bounds.length === 0;
 
 const startsAtNull = ({ low, lowOpen }: Interval): boolean => low === null && !lowOpen;
 
-/** Whether each row of the scan tells the value of `field`, and that its document has one. */
-export function tells({ index: { layout }, ranges }: Pick<Scan, 'index' | 'ranges'>, field: Field): boolean {
-  if (!holds(layout, field)) return false;
-  if (!layout.isDense || field.name === ID.name) return true;
-  const column = layout.columns.findIndex((it) => it.field.name === field.name && !isArrayColumn(it));
-  return ranges.every(({ bounds }) => bounds[column] && !startsAtNull(bounds[column]));
+/** Whether each row of the scan gives the value of `field`, and shows that its document has one. */
+export function provides({ index: { layout }, ranges }: Pick<Scan, 'index' | 'ranges'>, field: Field): boolean {
+  const column = columnOf(layout, field);
+  if (column < 0) return field.name === ID.name;
+  return (
+    !layout.columns[column].isDense || ranges.every(({ bounds }) => bounds[column] && !startsAtNull(bounds[column]))
+  );
 }
 
-/** In a dense index, the rows at null need a second look. Set apart, they cost nothing when there are none. */
+/** In a dense column, the rows at null need a second look. Set apart, they cost nothing when there are none. */
 function withNullApart(bounds: readonly Interval[], compare: Compare<Json>): readonly Interval[] {
   if (bounds.length === 0 || !startsAtNull(bounds[0])) return bounds;
   const above = { ...bounds[0], lowOpen: true };
@@ -62,27 +66,36 @@ export class Scanner {
   /** Grows with the work done, so that the planner can tell when to stop looking for better plans. */
   effort = 0;
 
+  /** Unless `readsIds`, scans of `_all_docs` are estimates, since the id order may have to be brought up to date. */
   constructor(
     private readonly catalog: Catalog,
     private readonly collation: Collation,
+    private readonly readsIds: boolean,
   ) {}
 
   /** The smallest scan. It is `undefined` when the index has an array column that no condition bounds. */
-  scan(index: Index, conditions: readonly Clause[]): Scan | undefined {
+  scan(index: Index, conditions: readonly Clause[]): Task<Scan | undefined> {
     this.effort += conditions.length + 1;
     const spread = index.layout.declared.find(isArrayColumn);
-    if (!spread) return this.scanWith(index, conditions, undefined);
+    return spread ? this.scanElements(index, conditions, spread) : this.scanWith(index, conditions, undefined);
+  }
+
+  private *scanElements(index: Index, conditions: readonly Clause[], spread: Column): Task<Scan | undefined> {
     const choices = conditions.flatMap((condition) =>
       elementBounds(condition, spread.field, spread.inElements, this.collation).map((bounds) => ({
         bounds,
         used: [condition],
       })),
     );
-    const scans = choices.slice(0, MAX_CHOICES).map((choice) => this.scanWith(index, conditions, choice));
-    return scans.sort((a, b) => a.size - b.size)[0];
+    let best: Scan | undefined;
+    for (const choice of choices.slice(0, MAX_CHOICES)) {
+      const scan = yield* this.scanWith(index, conditions, choice);
+      if (!best || scan.size < best.size) best = scan;
+    }
+    return best;
   }
 
-  private scanWith(index: Index, conditions: readonly Clause[], onElements: Limit | undefined): Scan {
+  private *scanWith(index: Index, conditions: readonly Clause[], onElements: Limit | undefined): Task<Scan> {
     const { columns } = index.layout;
     const usedByColumn: (readonly Clause[])[] = [];
     let boxes: Box[] = [{ bounds: [], fixed: 0 }];
@@ -92,17 +105,26 @@ export class Scanner {
       const { bounds, used } = this.limitOn(columns[depth], conditions, onElements);
       if (!bounds || (open > 1 && open * bounds.length > MAX_RANGE_PRODUCT)) break;
       const compare = this.compareAt(depth, index);
-      const mayLack = index.layout.isDense && depth < columns.length && !isArrayColumn(columns[depth]);
-      boxes = extend(boxes, depth, mayLack ? withNullApart(bounds, compare) : bounds, compare);
+      boxes = extend(boxes, depth, columns[depth]?.isDense ? withNullApart(bounds, compare) : bounds, compare);
       usedByColumn.push(used);
     }
     this.effort += boxes.length;
 
     const ranges: Range[] = [];
-    for (const box of boxes) this.locate(box, index, ranges);
+    const isEstimate = index === this.catalog.allDocs && !this.readsIds && boxes.some((box) => box.bounds.length > 0);
+    for (let i = 0; i < boxes.length; i++) {
+      const box = boxes[i];
+      if (isEstimate) ranges.push({ from: 0, to: box.fixed > 0 ? 1 : index.rows.size, ...box });
+      else {
+        // One box at a time, so that a page fault loses no work, and few pages are held.
+        const locating = retry(() => this.locate(box, index, ranges));
+        if (locating) yield* wait(locating);
+      }
+      if (i % 256 === 255) yield;
+    }
     const size = ranges.reduce((sum, { from, to }) => sum + to - from, 0);
     const residual = this.residualOf(index, conditions, ranges, usedByColumn);
-    return { index, ranges, size, residual, allowed: boxes };
+    return { index, ranges, size, residual, allowed: boxes, isEstimate };
   }
 
   /** `column` is `undefined` for the id that ends every row. */
@@ -123,7 +145,7 @@ export class Scanner {
     const { rows } = index;
     const from = bounds.length === 0 ? 0 : rows.rank(this.edge(bounds, index, false));
     const to = bounds.length === 0 || from === rows.size ? rows.size : rows.rank(this.edge(bounds, index, true));
-    const gap = index === this.catalog.allDocs ? this.catalog.designs : undefined;
+    const gap = index === this.catalog.allDocs ? this.catalog.documents.designs : undefined;
     if (gap && gap.from < gap.to && gap.from < to && gap.to > from) {
       if (from < gap.from) ranges.push({ from, to: gap.from, bounds, fixed });
       if (gap.to < to) ranges.push({ from: gap.to, to, bounds, fixed });
@@ -131,7 +153,7 @@ export class Scanner {
   }
 
   /** A test for the rows before the start of `bounds`, or before their end. */
-  private edge(bounds: readonly Interval[], index: Index, isEnd: boolean): (row: MangoRow) => boolean {
+  private edge(bounds: readonly Interval[], index: Index, isEnd: boolean): (row: DocumentRef) => boolean {
     const { layout } = index;
     const last = bounds.length - 1;
     const { compare } = this.collation;
@@ -155,7 +177,7 @@ export class Scanner {
     const { layout } = index;
     const decided = usedByColumn.filter((_, column) => ranges.every(({ bounds }) => bounds[column]?.exact));
     const isOnColumn = (it: Clause): boolean =>
-      it.kind === 'leaf' && it.test.op === '$exists' && it.test.operand && tells({ index, ranges }, it.field);
+      it.kind === 'leaf' && it.test.op === '$exists' && it.test.operand && provides({ index, ranges }, it.field);
     const left = conditions.filter((it) => !decided.some((used) => used.includes(it)) && !isOnColumn(it));
     if (layout.filter === EVERYTHING) return left;
     const facts = membersOf('and', layout.filter);

@@ -8,8 +8,7 @@ import {
   QueryError,
   show,
 } from '../../base/index.js';
-import { collate } from '../../collation/index.js';
-import { Top } from '../../mango/index.js';
+import { collate, Top } from '../../collation/index.js';
 import type { ViewResponse, ViewRow } from '../../mapreduce/index.js';
 import { checkQuery, EXACT, parseRequest, type Query } from '../../mapreduce/index.js';
 import { Budget } from './budget.js';

@@ -33,6 +33,7 @@ export const doc = fc
     a: field(value),
     b: field(value),
     c: field(small),
+    _rev: field(fc.constantFrom('1-a', '2-b')),
     l: field(fc.oneof(fc.array(element, { maxLength: 3 }), small)),
   })
   .map(plain);
@@ -109,6 +110,7 @@ const columns = of(
   ['c', 'a', 'b'],
   ['a', 'a.x'],
   ['a', '_id'],
+  ['c', '_rev'],
   ['_id', 'b'],
   ['l[]'],
   ['l[].x'],
@@ -138,7 +140,7 @@ export function apply(model, writes) {
   }
 }
 
-const byBytes = (a, b) => Buffer.compare(Buffer.from(a), Buffer.from(b));
+export const byBytes = (a, b) => Buffer.compare(Buffer.from(a), Buffer.from(b));
 
 /** What a plain scan and a plain sort give. Unsorted, it is in id order. */
 export function scan(model, request) {

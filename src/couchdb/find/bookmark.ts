@@ -1,12 +1,12 @@
 /** A bookmark is base64url of the JSON of a `Bookmark`. It is not one of the engine's, nor one of the server's. */
 import { badRequest, isArray, isObject, type QueryError, show } from '../../../base/index.js';
-import type { Place } from '../../../mango/index.js';
+import type { SortKey } from '../../../mango/index.js';
 import { NO_BOOKMARK } from '../../../mango/index.js';
 import type { Mark } from './cursor.js';
 
 export interface Bookmark {
   /** The last row given. */
-  readonly after: Place;
+  readonly after: SortKey;
   /** A hash of what the legs ask the server. Marks mean nothing under another. */
   readonly plan: string;
   /** `ddoc/name` of each leg's index. Later pages of an unsorted query keep to them, and so to its order. */

@@ -7,9 +7,9 @@ import {
   compileClause,
   EVERYTHING,
   ID,
+  keyOrder,
   type Order,
-  type Place,
-  placeOrder,
+  type SortKey,
   valuesOf,
 } from '../../../mango/index.js';
 import type { Client } from '../client.js';
@@ -18,7 +18,7 @@ import { toServerSelector } from './loosen.js';
 import type { Leg } from './plan.js';
 
 /** How far a leg has been read. */
-export interface Mark extends Place {
+export interface Mark extends SortKey {
   /** The server's own bookmark for that place, which spares it a walk through equal keys. */
   readonly bookmark?: string;
   readonly rev?: Json;
@@ -40,7 +40,7 @@ export interface Reading {
 export class Cursor {
   isDone: boolean;
   readonly order: Order;
-  private readonly compare: Compare<Place>;
+  private readonly compare: Compare<SortKey>;
   private conditions: readonly Clause[];
   /** Where the server's next page starts. After a restart it trails `mark` for a while. */
   private resume: Mark | undefined;
@@ -53,7 +53,7 @@ export class Cursor {
   ) {
     const { descending } = reading;
     this.order = { by: (leg.index?.columns ?? []).map((field) => ({ field, descending })), idDescending: descending };
-    this.compare = placeOrder(this.order, COLLATIONS.icu.compare);
+    this.compare = keyOrder(this.order, COLLATIONS.icu.compare);
     this.conditions = leg.conditions;
     this.isDone = isImpossible(leg.conditions);
     if (mark?.bookmark) this.resume = mark;
@@ -82,7 +82,7 @@ export class Cursor {
     return { ...options, selector: toServerSelector(conditions), sort, use_index: [index.ddoc, index.name] };
   }
 
-  placeOf(doc: Doc): Place {
+  placeOf(doc: Doc): SortKey {
     return { values: valuesOf(this.order.by, doc), id: doc._id };
   }
 
@@ -138,7 +138,7 @@ export class Cursor {
   }
 
   /** Does without the server's bookmark: reads from the key of the place, and drops what lies up to it. */
-  private restartAt({ values, id }: Place): void {
+  private restartAt({ values, id }: SortKey): void {
     this.mark = { values, id };
     this.resume = undefined;
     const intervals = intervalsOf(this.leg.conditions);
@@ -158,7 +158,7 @@ export class Cursor {
     return !(place.values as unknown[]).includes(undefined) && this.compare(place, mark) === 0;
   }
 
-  private isAhead(place: Place): boolean {
+  private isAhead(place: SortKey): boolean {
     return !this.mark || this.compare(place, this.mark) > 0;
   }
 }

@@ -1,17 +1,16 @@
 import type { Doc } from '../../../base/index.js';
 import { finishNow, throwIfAborted } from '../../../base/index.js';
-import { COLLATIONS, type Compare } from '../../../collation/index.js';
+import { COLLATIONS, type Compare, Top } from '../../../collation/index.js';
 import type { Query } from '../../../mango/index.js';
 import {
   allOf,
   compileClause,
   hasValue,
   ID_ORDER,
+  keyOrder,
   type Matcher,
   type Order,
-  type Place,
-  placeOrder,
-  Top,
+  type SortKey,
   valuesOf,
 } from '../../../mango/index.js';
 import type { Budget } from '../budget.js';
@@ -19,7 +18,7 @@ import { Cursor, type Mark, type Reading } from './cursor.js';
 import { comparison } from './intervals.js';
 import type { Leg, Plan } from './plan.js';
 
-export interface Row extends Place {
+export interface Row extends SortKey {
   readonly doc: Doc;
 }
 
@@ -63,7 +62,7 @@ class Lane {
 /** Runs a plan: reads its legs side by side, and merges or sorts their rows. */
 export class Run {
   private readonly lanes: Lane[];
-  private readonly compare: Compare<Place>;
+  private readonly compare: Compare<SortKey>;
   /** Rows to find, those that are skipped included. */
   private readonly wanted: number;
 
@@ -71,12 +70,12 @@ export class Run {
     private readonly plan: Plan,
     query: Query,
     private readonly reading: Reading,
-    after?: Place,
+    after?: SortKey,
     marks: readonly (Mark | null)[] = [],
   ) {
     const { legs, order, descending } = plan;
     this.wanted = query.limit === 0 ? 0 : query.skip + query.limit;
-    this.compare = order ? placeOrder(order, COLLATIONS.icu.compare) : legOrder(descending);
+    this.compare = order ? keyOrder(order, COLLATIONS.icu.compare) : legOrder(descending);
     const matches = compileClause(
       allOf([query.selector, ...query.sort.map((it) => hasValue(it.field))]),
       reading.rules,
@@ -150,13 +149,13 @@ export class Run {
 }
 
 /** Leg by leg, and within a leg in the order of its index. The values of a row are `[leg, key]`. */
-function legOrder(descending: boolean): Compare<Place> {
-  const byId = placeOrder(ID_ORDER, COLLATIONS.icu.compare);
+function legOrder(descending: boolean): Compare<SortKey> {
+  const byId = keyOrder(ID_ORDER, COLLATIONS.icu.compare);
   return (a, b) => (descending ? -1 : 1) * (COLLATIONS.icu.compare(a.values, b.values) || byId(a, b));
 }
 
 /** Spares the server the rows that sort before a bookmark. */
-function startingAt(leg: Leg, { by }: Order, { values }: Place): Leg {
+function startingAt(leg: Leg, { by }: Order, { values }: SortKey): Leg {
   if (by.length === 0) return leg;
   return {
     ...leg,

@@ -6,12 +6,9 @@ import {
   answerFind,
   answerInBatches,
   DEFAULT_LIMIT,
-  EVERYTHING,
-  type Field,
-  ID,
-  leavesOf,
   loadExplain,
   type ModeContext,
+  mayServe,
   NO_LIMIT,
   parseQuery,
   type Query,
@@ -69,22 +66,4 @@ export class Finder {
     const catalog: MaybePromise<Catalog> = this.indexes.catalog(isNeeded, query.isStale, signal);
     return abortable(catalog instanceof Promise ? catalog.then(answerOn) : answerOn(catalog), signal);
   }
-}
-
-/**
- * An index need not catch up if it has a field that the query never mentions, or a filter on other fields alone.
- * One that the query names always must, since whether it is used can change the answer.
- */
-function mayServe({ selector, sort, useIndex }: Query): (layout: Layout) => boolean {
-  let mentioned: Set<string> | undefined;
-  const isMentioned = ({ field }: { field: Field }): boolean => {
-    mentioned ??= new Set([{ field: ID }, ...leavesOf(selector), ...sort].map((it) => it.field.name));
-    return mentioned.has(field.name);
-  };
-  return ({ definition, declared, filter }) => {
-    if (useIndex && useIndex.ddoc === definition?.ddoc && (useIndex.name ?? definition.name) === definition.name) {
-      return true;
-    }
-    return declared.every(isMentioned) && (filter === EVERYTHING || leavesOf(filter).some(isMentioned));
-  };
 }

@@ -113,7 +113,12 @@ export class MangoIndexes {
       const { documents } = backlog;
       for (const { index, makeRows } of entries) {
         if (index.seq === documents.seq) continue;
-        const derive = (docs: readonly Doc[]) => [docs.map((doc) => makeRows(doc, documents.hosted ? undefined : doc))];
+        const rowsOf = (doc: Doc) => {
+          const value = documents.hosted ? undefined : doc;
+          const rows = makeRows(doc).map((key, nth) => ({ key, id: doc._id, value, nth }));
+          return rows.length > 1 ? rows : rows[0];
+        };
+        const derive = (docs: readonly Doc[]) => [docs.map(rowsOf)];
         await catchUp([index], backlog, { derive, batchSize: BATCH_SIZE, pipelineDepth: 1 }, options);
       }
       return this.catalogAt(documents, all);

@@ -1,10 +1,48 @@
-/** Turns scans into a plan: how their rows get into order, what is left to filter, and what it all costs. */
+/** One way to find a query's matches: which rows to read, how they get into order, and what it all costs. */
 import { type Clause, fixes, leavesOf } from '../clause.js';
+import type { Documents } from '../documents.js';
 import type { Field } from '../field.js';
 import { type Column, holds, isArrayColumn, type Layout } from '../layout.js';
 import { ID_ORDER, type Order } from '../order.js';
-import type { Arrangement, Plan } from './plan.js';
-import { type Range, type Scan, tells } from './scan.js';
+import { provides, type Range, readsEveryRow, type Scan } from './scan.js';
+
+/** How the rows of the scans are put in order. */
+export type Ordering =
+  /** The ranges, one after another, are already in order. */
+  | 'inOrder'
+  /** Each range is in order, and they are merged. */
+  | 'merge'
+  /** The rows are sorted by id, before any document is read. */
+  | 'sortIds'
+  /** The matches are sorted. */
+  | 'sort'
+  /** Rows come in the order of the first sort field, so only its ties are sorted. */
+  | 'sortTies'
+  /** Any order will do. */
+  | 'none';
+
+export interface AccessPath {
+  /** Between them they hold every match. There are several for the branches of an `$or`. */
+  readonly scans: readonly Scan[];
+  /** Rows in all the scans. */
+  readonly size: number;
+  /** Whether no index and no bound on `_id` narrows it. */
+  readonly isFullScan: boolean;
+  /** Whether a document can be in the scans more than once. */
+  readonly hasRepeats: boolean;
+  readonly order: Order;
+  readonly ordering: Ordering;
+  /** The conditions that the scans leave undecided. */
+  readonly filter: readonly Clause[];
+  /** The fields that the sort requires of a match, and the selector does not. */
+  readonly required: readonly Field[];
+  /** Those of them that a row's document may lack. */
+  readonly sortFields: readonly Field[];
+  /** Whether the rows hold every field that is needed, so that no document is read. */
+  readonly isCovered: boolean;
+}
+
+export const isFullScan = (scan: Scan): boolean => !scan.index.layout.definition && readsEveryRow(scan);
 
 /** What every plan for one query must do. */
 export interface Goal {
@@ -12,7 +50,7 @@ export interface Goal {
   readonly conditions: readonly Clause[];
   /** Sort fields that the selector does not require. */
   readonly optional: readonly Field[];
-  /** Absent when the plan may keep the order of its index. `none` for a count. */
+  /** Absent when the plan may keep the order of its index. `none` when any order will do. */
   readonly order: Order | 'none' | undefined;
   /** The fields of the answer. Absent for whole documents. */
   readonly output: readonly Field[] | undefined;
@@ -22,24 +60,35 @@ export interface Goal {
   readonly isResumed: boolean;
 }
 
-export function arrange(scans: readonly Scan[], goal: Goal): Plan {
+export function pathOver(scans: readonly Scan[], goal: Goal): AccessPath {
   const [first] = scans;
   const isUnion = scans.length > 1;
   const hasRepeats = isUnion || repeatsDocuments(first);
   const isHeld = (field: Field): boolean => scans.every(({ index }) => holds(index.layout, field));
-  const isTold = (field: Field): boolean => scans.every((scan) => tells(scan, field));
+  const isProvided = (field: Field): boolean => scans.every((scan) => provides(scan, field));
   const ownOrder = isUnion ? ID_ORDER : orderOf(first.index.layout, goal.conditions, false);
   const order = goal.order === 'none' ? ID_ORDER : (goal.order ?? ownOrder);
   const filter = !isUnion ? first.residual : scans.some((scan) => scan.residual.length > 0) ? goal.conditions : [];
-  const mustHave = goal.optional.filter((field) => !isHeld(field));
+  const sortFields = goal.optional.filter((field) => !isProvided(field));
   const isCovered =
-    goal.output?.every(isTold) === true &&
-    mustHave.length === 0 &&
+    goal.output?.every(isProvided) === true &&
+    sortFields.length === 0 &&
     order.by.every(({ field }) => isHeld(field)) &&
-    filter.every((condition) => leavesOf(condition).every(({ field }) => isTold(field)));
-  const arrangement = goal.order === 'none' ? 'none' : arrangementOf(scans, hasRepeats, order, goal);
+    filter.every((condition) => leavesOf(condition).every(({ field }) => isProvided(field)));
+  const ordering = goal.order === 'none' ? 'none' : orderingOf(scans, hasRepeats, order, goal);
   const size = scans.reduce((sum, scan) => sum + scan.size, 0);
-  return { scans, size, hasRepeats, order, arrangement, filter, mustHave, isCovered };
+  return {
+    scans,
+    size,
+    isFullScan: isFullScan(first),
+    hasRepeats,
+    order,
+    ordering,
+    filter,
+    required: goal.optional,
+    sortFields,
+    isCovered,
+  };
 }
 
 function repeatsDocuments({ index, ranges }: Scan): boolean {
@@ -60,12 +109,12 @@ function varyingIn(columns: readonly Column[], conditions: readonly Clause[]): C
 const isFor = (column: Column | undefined, field: Field): boolean =>
   column !== undefined && !isArrayColumn(column) && column.field.name === field.name;
 
-function arrangementOf(
+function orderingOf(
   scans: readonly Scan[],
   hasRepeats: boolean,
   order: Order,
   { conditions, isResumed }: Goal,
-): Arrangement {
+): Ordering {
   /** Whether rows that agree on their first `fixed` columns are in order. */
   const isOrdered = ({ columns }: Layout, fixed: number): boolean => {
     const same = columns.slice(0, fixed);
@@ -83,8 +132,8 @@ function arrangementOf(
   const isOneRun =
     (!hasRepeats && isOrdered(index.layout, 0)) ||
     (scans.length === 1 && ranges.length <= 1 && isEachOrdered(scans[0]));
-  if (isOneRun && !(isResumed && hasStrays(scans[0], conditions))) return 'inOrder';
-  if (!isOneRun && scans.every((scan) => isEachOrdered(scan) && !hasStrays(scan, conditions))) return 'merge';
+  if (isOneRun && !(isResumed && hasRowsOutOfOrder(scans[0], conditions))) return 'inOrder';
+  if (!isOneRun && scans.every((scan) => isEachOrdered(scan) && !hasRowsOutOfOrder(scan, conditions))) return 'merge';
   if (order.by.length === 0) return 'sortIds';
   const [leading] = varyingIn(index.layout.columns, conditions);
   if (hasRepeats || !isFor(leading, order.by[0].field)) return 'sort';
@@ -95,27 +144,33 @@ function arrangementOf(
  * Whether `conditions` fix a column that the ranges do not. The matches may then be in order, but the rows that the
  * filter drops lie out of order among them, which would mislead a merge, or the search for a bookmark.
  */
-function hasStrays({ index: { layout }, ranges }: Scan, conditions: readonly Clause[]): boolean {
+function hasRowsOutOfOrder({ index: { layout }, ranges }: Scan, conditions: readonly Clause[]): boolean {
   const last = layout.columns.findLastIndex((column) => !isArrayColumn(column) && fixes(conditions, column.field));
   return ranges.some(({ fixed }) => fixed <= last);
 }
 
 const depthsOf = (ranges: readonly Range[]): number[] => [...new Set(ranges.map(({ fixed }) => fixed))];
 
-// Costs are in documents read and tested.
+// Costs are in documents read from memory and tested.
 const KEY_COST = 0.1;
 const RANGE_COST = 1;
 const SORT_ID_COST = 0.5;
 const SORT_COST = 1;
+/** What it adds to read and parse a document from a store: by its row, and as one of a table scan. */
+const COLD_COST = 30;
+const COLD_SCAN_COST = 10;
 /** Matches may be fewer than we know, or lie at the far end, so a plan that hopes to meet them early pays extra. */
 const CAUTION = 8;
 
 /** `matches` is the least upper bound known on the number of matches. */
-export function costOf({ scans, size, arrangement, filter, isCovered }: Plan, matches: number, wanted: number): number {
+export function costOf(path: AccessPath, matches: number, wanted: number, { coldShare, hosted }: Documents): number {
+  const { scans, size, ordering, filter, isCovered } = path;
   const sparseness = size > matches ? (CAUTION * size) / Math.max(matches, 1) : 1;
   const readUntilFull = Math.min(size, wanted * sparseness);
-  const perRow = isCovered && filter.length === 0 ? KEY_COST : 1;
-  switch (arrangement) {
+  const isTableScan = path.isFullScan && !hosted && (ordering === 'sort' || (ordering === 'none' && wanted >= size));
+  const documentCost = 1 + coldShare * (isTableScan ? COLD_SCAN_COST : COLD_COST);
+  const perRow = !isCovered ? documentCost : filter.length > 0 ? 1 : KEY_COST;
+  switch (ordering) {
     case 'inOrder':
     case 'none':
       return readUntilFull * perRow;

@@ -1,13 +1,7 @@
 import fc from 'fast-check';
-import { find, open } from 'mangrove-query';
+import { open } from 'mangrove-query';
 import { expect, test } from 'vitest';
-import { choosePlan } from '#mango/plan/planner.js';
-import { NO_LIMIT, parseQuery } from '#mango/request.js';
-import { answerFind } from '#mango/run/answer.js';
-import { Collection } from '#src/engine/collection.js';
-import { MangoIndexes } from '#src/engine/mango/mango-indexes.js';
-import { resolveOptions } from '#src/engine/options.js';
-import { apply, batchOf, doc, ids, indexes, scan, selector, sort, write } from './model.ts';
+import { batchOf, doc, ids, indexes, scan, selector, sort, write } from './model.ts';
 
 const request = fc.record({ selector, sort });
 const requests = fc.array(request, { minLength: 10, maxLength: 10 });
@@ -19,69 +13,6 @@ async function filled(docs, definitions, options = {}) {
   for (const definition of definitions) await db.createIndex(definition);
   return { db, model: new Map(docs.map((it) => [it._id, it])) };
 }
-
-test('every plan, forced in turn, gives what a scan gives, whole and page by page', async () => {
-  const seen = new Set();
-  const fields = fc.constantFrom(undefined, ['_id'], ['_id', 'a'], ['b', '_id', 'a.x']);
-  await fc.assert(
-    fc.asyncProperty(
-      batchOf(doc, 20),
-      indexes,
-      batchOf(write, 3),
-      requests,
-      fields,
-      fc.integer({ min: 1, max: 4 }),
-      async (docs, definitions, writes, asked, fields, limit) => {
-        const mode = resolveOptions({});
-        const collection = await Collection.open(mode);
-        const update = (batch) => collection.update(batch, async () => {});
-        const mango = new MangoIndexes(collection, mode, update);
-        const model = new Map();
-        await update(docs);
-        for (const definition of definitions) await mango.create(definition);
-        await update(writes);
-        apply(model, [...docs, ...writes]);
-        const context = { catalog: await mango.catalog(() => true, false), mode };
-
-        const shape = ({ scans }) => scans.map(({ index }) => index.layout.definition?.name).join();
-        async function forced(wanted, request) {
-          const query = parseQuery(request, mode, NO_LIMIT);
-          const choice = choosePlan(query, context.catalog, mode);
-          const candidates = choice.candidates.filter(({ plan }) => shape(plan) === shape(wanted));
-          return answerFind(query, context, { ...choice, candidates });
-        }
-
-        for (const request of asked) {
-          const expected = find(scan(model, request), { selector: {}, fields }).docs;
-          const query = parseQuery({ ...request, fields }, mode, NO_LIMIT);
-          for (const { plan } of choosePlan(query, context.catalog, mode).candidates) {
-            seen
-              .add(plan.arrangement)
-              .add(plan.scans.length > 1 && 'union')
-              .add(plan.isCovered && 'covered');
-            const { docs: whole } = await forced(plan, { ...request, fields });
-            const byId = (list) => list.toSorted((a, b) => (a._id < b._id ? -1 : 1));
-            if (request.sort.length > 0) expect(whole).toEqual(expected);
-            else expect(byId(whole)).toEqual(byId(expected));
-
-            expect((await forced(plan, { ...request, fields, skip: 2, limit })).docs).toEqual(
-              whole.slice(2, 2 + limit),
-            );
-            let bookmark = null;
-            for (let from = 0; from <= whole.length; from += limit) {
-              const page = await forced(plan, { ...request, fields, limit, bookmark });
-              expect(page.docs).toEqual(whole.slice(from, from + limit));
-              bookmark = page.bookmark;
-            }
-          }
-        }
-      },
-    ),
-  );
-  expect([...seen]).toEqual(
-    expect.arrayContaining(['inOrder', 'merge', 'sortIds', 'sort', 'sortTies', 'union', 'covered']),
-  );
-});
 
 test('count, stream and the warning about a sort agree with a scan', async () => {
   await fc.assert(

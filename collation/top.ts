@@ -1,6 +1,6 @@
 import type { Work } from '../base/index.js';
-import type { Compare } from '../collation/index.js';
-import { mergeSort } from '../collation/index.js';
+import type { Compare } from './collate.js';
+import { mergeSort } from './merge-sort.js';
 
 /** The first `count` of the items given, in order, in memory proportional to `count`. Ties keep their arrival order. */
 export class Top<T> {
@@ -9,7 +9,7 @@ export class Top<T> {
   private items: T[] = [];
 
   constructor(
-    private readonly count: number,
+    private count: number,
     private readonly compare: Compare<T>,
   ) {}
 
@@ -29,5 +29,11 @@ export class Top<T> {
     this.items = Array.from(order.subarray(0, this.count), (position) => items[position]);
     if (this.items.length === this.count) this.cutoff = this.items.at(-1);
     return this.items;
+  }
+
+  /** After `trim`, takes out the first items. They still count towards `count`. */
+  take(length: number): T[] {
+    this.count -= length;
+    return this.items.splice(0, length);
   }
 }

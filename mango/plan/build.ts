@@ -1,0 +1,126 @@
+/** Turns the chosen access path into a tree of operators. */
+import type { Task } from '../../base/index.js';
+import { type Clause, hasValue } from '../clause.js';
+import type { Order } from '../order.js';
+import type { Query } from '../request.js';
+import type { AccessPath } from './access-path.js';
+import { type ModeContext, THRESHOLDS } from './catalog.js';
+import type { IndexScan, Plan } from './plan.js';
+import { prefersTableScan } from './table-scan.js';
+
+/** The plan that gives the query's page. */
+export function paged(matches: Plan, { skip, limit, fields }: Query): Plan {
+  const page: Plan = { kind: 'page', input: matches, skip, limit };
+  return fields ? { kind: 'project', input: page, fields } : page;
+}
+
+/** The plan that gives the query's matches after its bookmark, in order: at least the first `skip + limit`. */
+export function* buildPlan(path: AccessPath, query: Query, context: ModeContext): Task<Plan> {
+  const isTableScan = path.isFullScan && (yield* prefersTableScan(path, query.skip + query.limit, context));
+  const builder = new Builder(path, query, context);
+  return isTableScan ? builder.overTable() : builder.overIndexes();
+}
+
+class Builder {
+  /** Whether a document that is read may be newer than its row. */
+  private readonly mayChange: boolean;
+
+  constructor(
+    private readonly path: AccessPath,
+    private readonly query: Query,
+    private readonly context: ModeContext,
+  ) {
+    this.mayChange = context.catalog.documents.hosted && !path.isCovered;
+  }
+
+  overTable(): Plan {
+    const matches = this.filtered({ kind: 'tableScan', size: this.path.size });
+    return this.path.ordering === 'none' ? matches : this.sorted(matches, false);
+  }
+
+  overIndexes(): Plan {
+    const { order, ordering, filter, sortFields } = this.path;
+    const { after, skip, limit } = this.query;
+    switch (ordering) {
+      case 'none':
+        return this.matches(this.rows());
+      case 'inOrder': {
+        const isKeyed = after !== undefined || this.mayChange;
+        return this.reordered(this.matches(this.rows(isKeyed ? { order, after } : undefined)), order);
+      }
+      case 'merge':
+        return this.reordered(this.matches({ kind: 'merge', inputs: this.scans({ order, after }), order }), order);
+      case 'sortIds': {
+        const isFinal = filter.length === 0 && sortFields.length === 0 && !this.mayChange;
+        const kept = isFinal ? skip + limit : Number.POSITIVE_INFINITY;
+        const input = this.rows();
+        return this.matches({
+          kind: 'sort',
+          input,
+          order,
+          after,
+          limit: kept,
+          isIncremental: false,
+          keepsDocuments: true,
+        });
+      }
+      case 'sort':
+        return this.sorted(this.matches(this.rows()), false);
+      case 'sortTies': {
+        const first = { by: order.by.slice(0, 1), idDescending: order.by[0].descending };
+        const rows = this.rows({ order: first, after, keepsTies: true });
+        return this.sorted(this.reordered(this.matches(rows), first, true), true);
+      }
+    }
+  }
+
+  private scans({ order, after, keepsTies }: Partial<IndexScan> = {}): IndexScan[] {
+    const { scans, isCovered: isCovering } = this.path;
+    const descending = (order ?? this.path.order).idDescending;
+    return scans.map((scan) => ({ kind: 'indexScan', scan, descending, isCovering, order, after, keepsTies }));
+  }
+
+  private rows(options?: Partial<IndexScan>): Plan {
+    const inputs = this.scans(options);
+    return this.path.hasRepeats ? { kind: 'union', inputs } : inputs[0];
+  }
+
+  private matches(rows: Plan): Plan {
+    return this.filtered(this.path.isCovered ? rows : { kind: 'fetch', input: rows });
+  }
+
+  private filtered(input: Plan): Plan {
+    const { filter, sortFields } = this.path;
+    const isDecided = filter.length === 0 && sortFields.length === 0;
+    if (isDecided && !this.mayChange) return input;
+    const conditions = this.mayChange ? this.everyCondition() : filter;
+    return { kind: 'filter', input, conditions, sortFields, isRecheck: isDecided };
+  }
+
+  /** What a document that may be newer than its row must pass all over again. */
+  private everyCondition(): Clause[] {
+    const { scans, required, sortFields } = this.path;
+    const partial = scans.length === 1 ? [scans[0].index.layout.filter] : [];
+    return [this.query.selector, ...partial, ...required.filter((it) => !sortFields.includes(it)).map(hasValue)];
+  }
+
+  private reordered(input: Plan, order: Order, keepsAll = false): Plan {
+    if (!this.mayChange || order.by.length === 0) return input;
+    return { kind: 'reorder', input, order, after: keepsAll ? undefined : this.query.after };
+  }
+
+  private sorted(input: Plan, isIncremental: boolean): Plan {
+    const { order, size, isCovered } = this.path;
+    const { catalog, thresholds = THRESHOLDS } = this.context;
+    const { after, skip, limit: pageSize } = this.query;
+    const limit = skip + pageSize;
+    // Documents that are all in memory cost nothing to hold.
+    const keepsDocuments = isCovered || catalog.documents.coldShare === 0 || Math.min(limit, size) <= thresholds.batch;
+    const sort: Plan = { kind: 'sort', input, order, after, limit, isIncremental, keepsDocuments };
+    if (keepsDocuments) return sort;
+    const fetch: Plan = { kind: 'fetch', input: sort };
+    if (!this.mayChange) return fetch;
+    const conditions = [...this.everyCondition(), ...this.path.sortFields.map(hasValue)];
+    return this.reordered({ kind: 'filter', input: fetch, conditions, sortFields: [], isRecheck: true }, order);
+  }
+}

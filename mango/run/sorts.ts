@@ -1,0 +1,125 @@
+/** The operators that change the order of their input. */
+import { HeapGuard, type Json, type Task } from '../../base/index.js';
+import { countLeading } from '../../btree/index.js';
+import { type Compare, Top } from '../../collation/index.js';
+import { keyOrder, type SortKey, valueOrder, valuesOf } from '../order.js';
+import type { Reorder, Sort } from '../plan/plan.js';
+import { type Cursor, type Entry, type Run, skipCheaply } from './cursor.js';
+
+export class SortCursor implements Cursor {
+  private readonly top: Top<Entry>;
+  private readonly compare: Compare<SortKey>;
+  private readonly compareFirst: Compare<readonly Json[]>;
+  private readonly guard = new HeapGuard('This sort', 'Give it a limit, or index its fields.');
+  /** The entries whose place is certain, the next one last. */
+  private ready: Entry[] = [];
+  /** How many more may be made ready. */
+  private left: number;
+  /** For an incremental sort, the sort values at which entries were last made ready. */
+  private frontier: readonly Json[] | undefined;
+
+  constructor(
+    private readonly input: Cursor,
+    private readonly plan: Sort,
+    private readonly run: Run,
+  ) {
+    this.compare = keyOrder(plan.order, run.compare);
+    this.compareFirst = valueOrder(plan.order.by.slice(0, 1), run.compare);
+    this.top = new Top(plan.limit, this.compare as Compare<Entry>);
+    this.left = plan.limit;
+  }
+
+  get isDone(): boolean {
+    return this.left === 0 && this.ready.length === 0;
+  }
+
+  *next(count: number): Task<Entry[]> {
+    const { input, top, plan, run } = this;
+    for (let batches = 0; this.ready.length === 0 && this.left > 0; batches++) {
+      if (batches > 0) yield;
+      if (batches % 16 === 1) this.guard.check();
+      const size = plan.isIncremental ? Math.min((this.left + 1) * (batches + 1), run.batch) : run.batch;
+      const entries = input.isDone ? [] : yield* input.next(size);
+      const last = entries.at(-1);
+      const reached = plan.isIncremental && last && valuesOf(plan.order.by, last.doc);
+      this.add(entries);
+      if (input.isDone) {
+        this.ready = (yield* top.trim()).reverse();
+        this.left = 0;
+      } else if (reached) yield* this.release(reached);
+      else if (top.isCrowded) yield* top.trim();
+    }
+    return this.ready.splice(-count).reverse();
+  }
+
+  *skip(count: number): Task<number> {
+    let skipped = 0;
+    while (skipped < count && !this.isDone) skipped += (yield* this.next(count - skipped)).length;
+    return skipped;
+  }
+
+  private add(entries: readonly Entry[]): void {
+    const { order, after, keepsDocuments } = this.plan;
+    for (const entry of entries) {
+      if (order.by.length > 0) entry.values = valuesOf(order.by, entry.doc);
+      if (!keepsDocuments) entry.doc = undefined;
+      if (!after || this.compare(entry, after) > 0) this.top.add(entry);
+    }
+  }
+
+  /** The input has `reached` these values, so nothing more can come before them in the first field. */
+  private *release(reached: readonly Json[]): Task<void> {
+    const { top, frontier } = this;
+    const hasMoved = !frontier || this.compareFirst(frontier, reached) < 0;
+    if (!hasMoved && !top.isCrowded) return;
+    const sorted = yield* top.trim();
+    this.frontier = reached;
+    this.ready = top.take(countLeading(sorted, ({ values }) => this.compareFirst(values, reached) < 0)).reverse();
+    this.left -= this.ready.length;
+  }
+}
+
+export class ReorderCursor implements Cursor {
+  private readonly compare: Compare<SortKey>;
+  /** Documents that have moved on to where the input has yet to come. */
+  private held: Entry[] = [];
+  private lastGiven: SortKey | undefined;
+
+  constructor(
+    private readonly input: Cursor,
+    private readonly plan: Reorder,
+    private readonly run: Run,
+  ) {
+    this.compare = keyOrder(plan.order, run.compare);
+  }
+
+  get isDone(): boolean {
+    return this.input.isDone && this.held.length === 0;
+  }
+
+  *next(count: number): Task<Entry[]> {
+    const { input, compare } = this;
+    const { order, after } = this.plan;
+    let entries = input.isDone ? [] : yield* input.next(count);
+    const last = entries.at(-1);
+    const reached = last && { values: last.values, id: last.id };
+    let hasMoved = false;
+    for (const entry of entries) {
+      const indexed = { values: entry.values, id: entry.id };
+      entry.values = valuesOf(order.by, entry.doc);
+      hasMoved ||= compare(indexed, entry) !== 0;
+    }
+    if (hasMoved || this.held.length > 0) {
+      entries = [...this.held, ...entries].filter((entry) => !after || compare(entry, after) > 0).sort(compare);
+      const isDue = (entry: Entry): boolean => input.isDone || (!!reached && compare(entry, reached) <= 0);
+      this.held = entries.splice(countLeading(entries, isDue));
+      if (this.lastGiven && entries[0] && compare(entries[0], this.lastGiven) < 0) this.run.isOutOfOrder = true;
+    }
+    this.lastGiven = reached ?? this.lastGiven;
+    return entries;
+  }
+
+  skip(count: number): Task<number> {
+    return skipCheaply(this.input, count);
+  }
+}
