@@ -1,3 +1,4 @@
+export { fromBookmark, toBookmark } from './bookmark.js';
 export { Cache, Cached } from './cache.js';
 export { BOOLEAN, COUNT, checkOptions, FUNCTION, isSignal, type Rule, SANDBOX } from './check-options.js';
 export { JsonCopier, jsonBytes, MAX_BYTES_PER_UNIT, NotJson, TooLarge } from './copy.js';

@@ -2,7 +2,7 @@
  * A bookmark is base64url of the JSON `[id, ...[field, value][]]`: a place in an order, not a place in an index.
  * So it outlives its document and its index. For an unsorted query, the fields also pin the order of later pages.
  */
-import { badRequest, isArray, type Json, show } from '../base/index.js';
+import { badRequest, fromBookmark, isArray, type Json, show, toBookmark } from '../base/index.js';
 import { type Field, parseField } from './field.js';
 import { MAX_SORT_FIELDS, type Order, type SortKey } from './order.js';
 
@@ -14,21 +14,13 @@ export interface Bookmark extends SortKey {
 export const NO_BOOKMARK = 'nil';
 
 export function writeBookmark({ by }: Order, { values, id }: SortKey): string {
-  const json = JSON.stringify([id, ...by.map(({ field }, i) => [field.name, values[i]])]);
-  const ascii = NOT_ASCII.test(json) ? json.replace(new RegExp(NOT_ASCII, 'g'), escapeUnit) : json;
-  // Spaces fill the last group of three, so that base64 adds no `=`.
-  const base64 = btoa(ascii.padEnd(3 * Math.ceil(ascii.length / 3)));
-  return base64.replaceAll('+', '-').replaceAll('/', '_');
+  return toBookmark([id, ...by.map(({ field }, i) => [field.name, values[i]])]);
 }
-
-const NOT_ASCII = /[^ -~]/;
-
-const escapeUnit = (unit: string): string => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`;
 
 export function readBookmark(text: unknown): Bookmark | undefined {
   if (text === null || text === '' || text === NO_BOOKMARK) return undefined;
   try {
-    const [id, ...pairs]: Json[] = JSON.parse(atob((text as string).replaceAll('-', '+').replaceAll('_', '/')));
+    const [id, ...pairs] = fromBookmark(text) as Json[];
     if (typeof id === 'string' && pairs.length <= MAX_SORT_FIELDS && pairs.every(isPair)) {
       return { id, fields: pairs.map(([name]) => parseField(name)), values: pairs.map(([, value]) => value) };
     }
