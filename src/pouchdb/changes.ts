@@ -2,13 +2,16 @@
  * Reads PouchDB's feed, which takes most of the time of a first build. Both tricks here exist only for speed: the
  * next batch is read while the engine indexes this one, and on LevelDB a batch is read in several lanes at once,
  * since one feed waits for the disk's thread after every document.
+ *
+ * Changes are taken from a feed's promise, never from its events. A plugin that transforms documents may deliver
+ * events late and out of order, and would transform a document twice if both were used.
  */
 import type { Json } from '../../base/index.js';
-import type { Change, ChangesRequest, Pouch } from './pouch.js';
+import type { Change, Pouch } from './pouch.js';
 
 const LANES = 16;
-const STALL_MS = 100;
-const WITH_DOCS = { include_docs: true, conflicts: true };
+const STALL_MS = 500;
+const WITH_DOCS = { include_docs: true, conflicts: true, return_docs: true };
 
 /** Every change from some point up to `seq`. */
 export interface Stretch {
@@ -19,6 +22,8 @@ export interface Stretch {
 
 export class ChangeReader {
   private ahead: { readonly since: Json; readonly stretch: Promise<Stretch> } | undefined;
+  /** Whether the last stretch was mostly of old revisions. Lanes would then overlap, and read the same documents. */
+  private isSparse = false;
 
   /** `end` is about where the feed ends. */
   async read(db: Pouch, since: Json, end: Json, limit: number): Promise<Stretch> {
@@ -27,9 +32,9 @@ export class ChangeReader {
     const early = await ahead?.stretch.catch(() => {});
     // What was read ahead says nothing of the writes made since, so it is never the last.
     const isReady = ahead?.since === since && early && early.changes.length > 0;
-    const stretch = isReady ? { ...early, isLast: false } : await readStretch(db, since, end, limit);
+    const stretch = isReady ? { ...early, isLast: false } : await this.readStretch(db, since, end, limit);
     if (!(isReady ? early : stretch).isLast) {
-      this.ahead = { since: stretch.seq, stretch: readStretch(db, stretch.seq, end, limit) };
+      this.ahead = { since: stretch.seq, stretch: this.readStretch(db, stretch.seq, end, limit) };
       this.ahead.stretch.catch(() => {});
     }
     return stretch;
@@ -38,62 +43,47 @@ export class ChangeReader {
   async idle(): Promise<void> {
     await this.ahead?.stretch.catch(() => {});
   }
+
+  private async readStretch(db: Pouch, since: Json, end: Json, limit: number): Promise<Stretch> {
+    const suitsLanes = !this.isSparse && db.type?.() === 'leveldb' && Number(end) - Number(since) > limit;
+    const stretch = (suitsLanes && (await readInLanes(db, Number(since), limit))) || (await readOnce(db, since, limit));
+    this.isSparse = Number(stretch.seq) - Number(since) > 2 * stretch.changes.length;
+    return stretch;
+  }
 }
 
-async function readStretch(db: Pouch, since: Json, end: Json, limit: number): Promise<Stretch> {
-  if (db.type?.() === 'leveldb' && Number(end) - Number(since) > limit) {
-    const changes = await readInLanes(db, Number(since), Math.ceil(limit / LANES));
-    if (changes.length > 0) return { changes, seq: changes[changes.length - 1].seq, isLast: false };
-  }
-  const { results, last_seq } = await db.changes({ ...WITH_DOCS, since, limit, return_docs: true });
+async function readOnce(db: Pouch, since: Json, limit: number): Promise<Stretch> {
+  const { results, last_seq } = await db.changes({ ...WITH_DOCS, since, limit });
   if (!results) throw new Error('database is destroyed');
-  // The position is never `end`, which LevelDB raises before the write can be read.
+  // The position is never the database's `update_seq`, which LevelDB raises before the write can be read.
   return { changes: results, seq: results.length > 0 ? last_seq : since, isLast: results.length < limit };
 }
 
-interface Lane {
-  readonly since: number;
-  readonly request: ChangesRequest;
-  readonly changes: Change[];
-  isRunning: boolean;
-}
-
-async function readInLanes(db: Pouch, start: number, width: number): Promise<Change[]> {
+async function readInLanes(db: Pouch, start: number, limit: number): Promise<Stretch | undefined> {
   // Each feed listens for `destroyed`, and Node warns of more than ten listeners.
   const allow = (more: number): unknown => db.getMaxListeners() > 0 && db.setMaxListeners(db.getMaxListeners() + more);
   allow(LANES);
-  let [heard, heardBefore] = [0, 0];
-  const lanes = Array.from({ length: LANES }, (_, i): Lane => {
-    const since = start + i * width;
-    const request = db.changes({ ...WITH_DOCS, since, limit: width, return_docs: false });
-    const lane: Lane = { since, request, changes: [], isRunning: true };
-    request.on('change', (change) => {
-      heard++;
-      if (lane.changes.push(change) < width && Number(change.seq) >= since + width) request.cancel();
-    });
-    return lane;
-  });
-  // A lane runs on until it meets a current revision. One lane is enough to cross a long run of old ones.
-  const watchdog = setInterval(() => {
-    if (heard === heardBefore)
-      for (const { request } of lanes.filter((lane) => lane.isRunning).slice(1)) request.cancel();
-    heardBefore = heard;
+  const width = Math.ceil(limit / LANES);
+  const starts = Array.from({ length: LANES }, (_, i) => start + i * width);
+  const feeds = starts.map((since) => db.changes({ ...WITH_DOCS, since, limit: width }));
+  const running = new Set(feeds);
+  // A lane runs on until it has its share of current revisions. One is enough to cross a long run of old ones.
+  const watchdog = setTimeout(() => {
+    for (const feed of [...running].slice(1)) feed.cancel();
   }, STALL_MS);
-  const finish = async (lane: Lane): Promise<void> => {
-    await lane.request.then(undefined, () => {});
-    lane.isRunning = false;
-  };
-  await Promise.all(lanes.map(finish));
-  clearInterval(watchdog);
+  const lanes = await Promise.allSettled(
+    feeds.map((feed) => Promise.resolve(feed).finally(() => running.delete(feed))),
+  );
+  clearTimeout(watchdog);
   allow(-LANES);
 
-  // However it ended, a lane holds every change from its start to its last. They count as far as they join up.
+  // A lane that finished holds every change from its start to its last. They count as far as they join up.
   const changes: Change[] = [];
-  let reached = start;
-  for (const lane of lanes) {
-    if (lane.since > reached) break;
-    for (const change of lane.changes) if (Number(change.seq) > reached) changes.push(change);
-    reached = Number(changes.at(-1)?.seq ?? start);
+  let seq = start;
+  for (const [i, lane] of lanes.entries()) {
+    if (starts[i] > seq || lane.status === 'rejected') break;
+    for (const change of lane.value.results ?? []) if (Number(change.seq) > seq) changes.push(change);
+    seq = Number(changes.at(-1)?.seq ?? start);
   }
-  return changes;
+  return changes.length > 0 ? { changes, seq, isLast: false } : undefined;
 }

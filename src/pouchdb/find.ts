@@ -1,25 +1,62 @@
 import { isArray } from '../../base/index.js';
-import type { Explanation, FindRequest, FindResponse } from '../../mango/index.js';
-import { NO_INDEX } from '../../mango/index.js';
+import type { AnyDoc, Explanation, FindRequest, FindResponse } from '../../mango/index.js';
+import { NO_INDEX, project } from '../../mango/index.js';
+import type { CallOptions } from '../engine/index.js';
 import { PouchError } from './errors.js';
 import { getIndexes } from './indexes.js';
 import type { Link } from './link.js';
 import { linkOf } from './links.js';
 import { orderingOf } from './order.js';
 import { keepsPouchRules, type Options, type Pouch } from './pouch.js';
-import { thaw, thawDoc } from './results.js';
+import { inOrder, readAgain, thaw, thawDoc } from './results.js';
 import { readSelector } from './selector.js';
 
 /** A request in the engine's terms, and the way back for its answers. */
 interface Translation {
   readonly link: Link;
   readonly request: FindRequest;
-  present(answer: FindResponse): FindResponse;
+  present(answer: FindResponse, docs: FindResponse['docs']): FindResponse;
 }
 
 export async function find(db: Pouch, given: Options): Promise<FindResponse> {
-  const { link, request, present } = await translate(db, given);
-  return present(await link.run(db, (engine) => engine.find(request)));
+  const translation = await translate(db, given);
+  const { link, request } = translation;
+  if (link.hasInstances && request.fields) return findWhole(db, given, translation);
+  return deliver(db, given, translation, await link.run(db, (engine) => engine.find(request)));
+}
+
+async function deliver(
+  db: Pouch,
+  given: Options,
+  translation: Translation,
+  answer: FindResponse,
+): Promise<FindResponse> {
+  const { link, request, present } = translation;
+  if (link.hasInstances && request.fields) return findWhole(db, given, translation);
+  const conflicts = !!given.conflicts;
+  const docs = link.hasInstances
+    ? await Promise.all(answer.docs.map((doc) => readAgain(db, doc, conflicts)))
+    : answer.docs.map((doc) => thawDoc(doc, conflicts));
+  return present(answer, docs);
+}
+
+/** Picks the fields here, since the engine would pick them from JSON. */
+async function findWhole(db: Pouch, given: Options, { link, request, present }: Translation): Promise<FindResponse> {
+  const pick = pickerOf(request);
+  const answer = await link.run(db, (engine) => engine.find({ ...request, fields: undefined }));
+  const docs = await Promise.all(answer.docs.map((doc) => readAgain(db, doc, !!given.conflicts)));
+  return present(answer, docs.map(pick));
+}
+
+const pickerOf = ({ fields }: FindRequest): ((doc: AnyDoc) => AnyDoc) =>
+  fields ? project(fields as string[]) : (doc) => doc;
+
+export async function* streamFind(db: Pouch, given: Options, call?: CallOptions): AsyncGenerator<AnyDoc> {
+  const { link, request } = await translate(db, given);
+  const [pick, conflicts] = [pickerOf(request), !!given.conflicts];
+  for await (const doc of link.stream(db, (engine) => engine.stream({ ...request, fields: undefined }, call))) {
+    yield pick(link.hasInstances ? await readAgain(db, doc, conflicts) : thawDoc(doc, conflicts));
+  }
 }
 
 export async function count(db: Pouch, given: Options): Promise<number> {
@@ -35,14 +72,14 @@ export async function explain(db: Pouch, given: Options): Promise<Explanation & 
 }
 
 export async function watchFind(db: Pouch, given: Options, listener: (answer: unknown) => void): Promise<() => void> {
-  const { link, request, present } = await translate(db, given);
-  return link.watch(db, (engine) => engine.watch(request, (answer) => listener(present(answer))));
+  const translation = await translate(db, given);
+  const hear = inOrder(async (answer: FindResponse) => listener(await deliver(db, given, translation, answer)));
+  return translation.link.watch(db, (engine) => engine.watch(translation.request, hear));
 }
 
 async function translate(db: Pouch, given: Options): Promise<Translation> {
-  const docsOf = ({ docs }: FindResponse): FindResponse['docs'] => docs.map((doc) => thawDoc(doc, !!given.conflicts));
   if (!keepsPouchRules(db)) {
-    const present = (answer: FindResponse): FindResponse => ({ ...answer, docs: docsOf(answer) });
+    const present: Translation['present'] = (answer, docs) => ({ ...answer, docs });
     return { link: await linkOf(db), request: given as unknown as FindRequest, present };
   }
 
@@ -50,10 +87,10 @@ async function translate(db: Pouch, given: Options): Promise<Translation> {
   const link = await linkOf(db);
   const { indexes } = await link.remember(db, 'indexes', () => getIndexes(db));
   const { isIndexed, ...order } = orderingOf(request, indexes);
-  function present(answer: FindResponse): FindResponse {
+  function present(answer: FindResponse, docs: FindResponse['docs']): FindResponse {
     const { bookmark = given.bookmark || 'nil', warning, execution_stats } = answer;
     const result = {
-      docs: docsOf(answer),
+      docs,
       ...(!isIndexed && warning?.includes(NO_INDEX) && { warning: NO_INDEX }),
       ...(execution_stats && { execution_stats }),
     };

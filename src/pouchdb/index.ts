@@ -1,10 +1,12 @@
+import type { CallOptions } from '../engine/index.js';
 import { PouchError, refusal, toPouchError } from './errors.js';
-import { count, explain, find, watchFind } from './find.js';
+import { count, explain, find, streamFind, watchFind } from './find.js';
 import { createIndex, deleteIndex, getIndexes } from './indexes.js';
 import { tell } from './link.js';
 import { guard } from './links.js';
+import { aggregate } from './pipeline.js';
 import { type Callback, isRemote, type Options, type Pouch, type PouchConstructor } from './pouch.js';
-import { query, viewCleanup, watchView } from './query.js';
+import { defineView, query, streamView, viewCleanup, watchView } from './query.js';
 import * as remote from './remote.js';
 
 export type * from './types.js';
@@ -49,10 +51,28 @@ function cleanUpAnywhere(db: Pouch): Promise<unknown> {
   return (isRemote(db) ? remote.viewCleanup : viewCleanup)(db);
 }
 
+/** `db`, unless it is remote: a server has no method of this name. */
+function local(db: Pouch, name: string): Pouch {
+  if (isRemote(db)) throw new PouchError(400, 'not_supported', `${name} needs a local database. Replicate to one.`);
+  return db;
+}
+
+async function* stream(this: Pouch, subject: unknown, options?: unknown, call?: CallOptions): AsyncGenerator<unknown> {
+  const view = typeof subject === 'function' ? { map: subject } : subject;
+  const isView = typeof view === 'string' || 'map' in Object(view);
+  try {
+    local(this, 'stream');
+    if (isView) yield* streamView(this, view, Object(options), call);
+    else yield* streamFind(this, Object(subject), options as CallOptions);
+  } catch (thrown) {
+    throw toPouchError(thrown, isView);
+  }
+}
+
 function watch(this: Pouch, subject: unknown, ...rest: unknown[]): () => void {
   const listener = rest.pop();
   if (typeof listener !== 'function') throw refusal('watch takes a function as its last argument.');
-  if (isRemote(this)) throw new PouchError(400, 'not_supported', 'watch needs a local database. Replicate to one.');
+  local(this, 'watch');
   let isStopped = false;
   const hear = (answer: unknown): unknown => isStopped || listener(answer);
   const isView = typeof subject === 'string';
@@ -77,6 +97,11 @@ export default function mangrove(PouchDB: object): void {
     // Its first argument may be a function too.
     query: method('view', queryAnywhere, 1),
     viewCleanup: method('view', cleanUpAnywhere),
+    defineView: method('view', (db, name, definition) => defineView(local(db, 'defineView'), name, definition), 2),
+    aggregate: method('mango', (db, pipeline, call) =>
+      aggregate(local(db, 'aggregate'), pipeline, call as CallOptions),
+    ),
+    stream,
     watch,
   });
   // A handle that never queries can still close or destroy the database.

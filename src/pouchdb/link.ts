@@ -7,7 +7,7 @@ import { toPouchError } from './errors.js';
 import { getIfThere, keepsPouchRules, type Pouch } from './pouch.js';
 import { ProgressReporter } from './progress.js';
 import { PouchSource } from './source.js';
-import { PouchStore } from './store.js';
+import { PouchStore } from './store/store.js';
 
 /** Stored indexes are of use under one set of rules only, so each has a store and an engine of its own. */
 export function rulesOf(db: Pouch): string {
@@ -16,6 +16,7 @@ export function rulesOf(db: Pouch): string {
 }
 
 const STORE_INFIX = '-mrview-mangrove-';
+const UNREADABLE = ['damaged_store', 'foreign_store'];
 
 /** PouchDB destroys dependent databases with the main adapter, and so misses those on a `view_adapter`. */
 export async function destroyStores(db: Pouch): Promise<void> {
@@ -34,6 +35,9 @@ export class Link {
 
   /** How far the feed had been read when each view was last brought up to date in this run. */
   readonly viewSeqs = new Map<string, Json>();
+
+  /** What `defineView` was given, by name. */
+  readonly definedViews = new Map<string, object>();
 
   private engine!: Database;
   private store: PouchStore | undefined;
@@ -56,6 +60,11 @@ export class Link {
     return this.source.seq;
   }
 
+  /** Whether documents hold more than JSON, so that those of an answer must be read from PouchDB again. */
+  get hasInstances(): boolean {
+    return this.source.hasInstances;
+  }
+
   /** Events go to the handle that made the latest call. */
   async run<T>(db: Pouch, call: (engine: Database) => Promise<T>): Promise<T> {
     this.source.db = db;
@@ -64,6 +73,19 @@ export class Link {
       return await call(this.engine);
     } finally {
       if (--this.calls === 0) this.progress.endAll();
+    }
+  }
+
+  async *stream<T>(db: Pouch, start: (engine: Database) => AsyncIterableIterator<T>): AsyncGenerator<T> {
+    const items = start(this.engine);
+    try {
+      // Indexes catch up before the first item.
+      const first = await this.run(db, () => items.next());
+      if (first.done) return;
+      yield first.value;
+      yield* items;
+    } finally {
+      await items.return?.();
     }
   }
 
@@ -104,7 +126,7 @@ export class Link {
     } finally {
       this.progress.endAll();
       await this.source.idle();
-      await this.store?.db.close();
+      await this.store?.close().finally(() => this.store?.db.close());
     }
   }
 
@@ -119,17 +141,22 @@ export class Link {
     await (await open(options)).close();
     try {
       const name = `${(await db.info()).db_name}${STORE_INFIX}${rulesOf(db)}`;
-      this.store = new PouchStore((await db.registerDependentDatabase(name)).db);
-      this.engine = await open({ ...options, store: this.store });
+      const store = new PouchStore((await db.registerDependentDatabase(name)).db);
+      this.store = store;
+      this.engine = await open({ ...options, store }).catch(async (thrown) => {
+        if (!UNREADABLE.includes(Object(thrown).error)) throw thrown;
+        // It holds nothing that cannot be built again.
+        await store.clear({ gte: '', lt: '\uffff' });
+        return open({ ...options, store });
+      });
     } catch (thrown) {
-      if (!this.store?.isOvertaken) console.warn('Indexes are kept in memory only, since their store failed.', thrown);
+      console.warn('Indexes are kept in memory only, since their store failed.', thrown);
       this.engine = await open(options);
     }
   }
 
   private report(error: QueryError): void {
-    if (error.error === 'index_rebuilt' || (this.store?.isOvertaken && error.error.startsWith('store_'))) return;
-    tell(this.source.db, toPouchError(error, true));
+    if (error.error !== 'index_rebuilt') tell(this.source.db, toPouchError(error, true));
   }
 }
 

@@ -1,16 +1,18 @@
 import { DESIGN_PREFIX, isObject } from '../../base/index.js';
 import type { AnyDoc } from '../../mango/index.js';
-import type { MapFunction, View, ViewOptions, ViewResponse, ViewRow } from '../../mapreduce/index.js';
+import type { MapFunction, View, ViewDefinition, ViewOptions, ViewResponse, ViewRow } from '../../mapreduce/index.js';
+import type { CallOptions } from '../engine/index.js';
 import { reducerOf, viewsOf } from './designs.js';
 import { PouchError, refusal, toPouchError } from './errors.js';
 import { type Link, tell } from './link.js';
 import { linkOf } from './links.js';
 import { getIfThere, keepsPouchRules, type Options, type Pouch, upsert } from './pouch.js';
-import { thaw, thawDoc } from './results.js';
+import { inOrder, readAgain, thaw, thawDoc } from './results.js';
 import type { Position } from './source.js';
 import { readViewOptions } from './view-options.js';
 
 type Answer = ViewResponse<AnyDoc>;
+type Row = ViewRow<AnyDoc>;
 
 interface Translation {
   readonly link: Link;
@@ -35,8 +37,8 @@ export async function query(db: Pouch, subject: unknown, given: Options): Promis
     return isStale && 'update_seq' in answer ? { ...answer, update_seq: { seq: link.viewSeqs.get(view) } } : answer;
   }
   if (typeof view !== 'string')
-    return link.temporaryViews.run(async () => present(db, await ask(options), given, options));
-  if (!options.stale || !keepsPouchRules(db)) return present(db, await ask(options), given, options);
+    return link.temporaryViews.run(async () => present(db, link, await ask(options), given, options));
+  if (!options.stale || !keepsPouchRules(db)) return present(db, link, await ask(options), given, options);
 
   await link.lateUpdates.get(view);
   const answer = await ask({ ...options, stale: 'ok' });
@@ -45,7 +47,7 @@ export async function query(db: Pouch, subject: unknown, given: Options): Promis
       Object(thrown).error === 'database_closed' || tell(db, toPouchError(thrown, true));
     link.lateUpdates.set(view, ask({ limit: 0 }).catch(report));
   }
-  return present(db, answer, given, options);
+  return present(db, link, answer, given, options);
 }
 
 export async function watchView(
@@ -55,14 +57,27 @@ export async function watchView(
   listener: (answer: unknown) => void,
 ): Promise<() => void> {
   const { link, view, options } = await translate(db, name, given);
-  let latest: Promise<unknown> = Promise.resolve();
-  // Attachments take time to read, and answers must not overtake each other.
-  const deliver = (answer: Answer): Promise<unknown> => {
-    const next = (): Promise<void> => present(db, answer, given, options).then(listener);
-    latest = latest.then(next, next);
-    return latest;
-  };
+  const deliver = inOrder(async (answer: Answer) => listener(await present(db, link, answer, given, options)));
   return link.watch(db, (engine) => engine.watch(view as string, options, deliver));
+}
+
+export async function* streamView(
+  db: Pouch,
+  subject: unknown,
+  given: Options,
+  call?: CallOptions,
+): AsyncGenerator<Row> {
+  const { link, view, options } = await translate(db, subject, given);
+  for await (const row of link.stream(db, (engine) => engine.stream(view, options, call))) {
+    yield* await presentRows(db, link, [row], given);
+  }
+}
+
+export async function defineView(db: Pouch, given: unknown, definition: unknown): Promise<void> {
+  const link = await linkOf(db);
+  const name = typeof given === 'string' && !given.includes('/') ? `${given}/${given}` : (given as string);
+  await link.run(db, (engine) => engine.defineView(name, definition as ViewDefinition<AnyDoc>));
+  link.definedViews.set(name, definition as object);
 }
 
 /** The engine drops an index when it sees the design document change. PouchDB's own indexes are of no more use. */
@@ -81,7 +96,7 @@ export async function viewCleanup(db: Pouch): Promise<{ ok: true }> {
 async function translate(db: Pouch, subject: unknown, given: Options): Promise<Translation> {
   const link = await linkOf(db);
   const isLenient = keepsPouchRules(db);
-  const definition = typeof subject === 'string' ? await storedView(db, link, subject) : subject;
+  const definition = typeof subject === 'string' ? await namedView(db, link, subject) : subject;
   const { map, reduce } = Object(definition);
   if (!map) throw refusal('A view is a name such as "design/view", a map function, or { map, reduce }.');
   const reducer = reduce ? (isLenient ? reducerOf(reduce) : String(reduce)) : undefined;
@@ -99,8 +114,10 @@ async function translate(db: Pouch, subject: unknown, given: Options): Promise<T
   };
 }
 
-async function storedView(db: Pouch, link: Link, name: string): Promise<object> {
+async function namedView(db: Pouch, link: Link, name: string): Promise<object> {
   const [group, viewName] = splitViewName(name);
+  const defined = link.definedViews.get(`${group}/${viewName}`);
+  if (defined) return defined;
   const id = DESIGN_PREFIX + group;
   const views = viewsOf(await link.remember(db, id, () => db.get(id)));
   const view = Object.hasOwn(views, viewName) ? views[viewName] : undefined;
@@ -123,23 +140,37 @@ function asPouchCallsIt(db: Pouch, map: MapFunction<AnyDoc>): MapFunction<AnyDoc
   };
 }
 
-async function present(db: Pouch, answer: Answer, given: Options, { skip = 0 }: ViewOptions): Promise<Answer> {
+async function present(
+  db: Pouch,
+  link: Link,
+  answer: Answer,
+  given: Options,
+  { skip = 0 }: ViewOptions,
+): Promise<Answer> {
   if ('results' in answer) {
     const each = (result: Answer, i: number): Promise<Answer> =>
-      present(db, result, { ...given, ...(given.queries as Options[])[i] }, {});
+      present(db, link, result, { ...given, ...(given.queries as Options[])[i] }, {});
     return { results: await Promise.all((answer.results as Answer[]).map(each)) } as unknown as Answer;
   }
-  const isLenient = keepsPouchRules(db);
-  const rows = answer.rows.map(({ id, key, value, doc }) => {
-    const row: ViewRow<AnyDoc> = { ...(id !== undefined && { id }), key: thaw(key), value: thaw(value) };
-    if (doc || (doc === null && !isLenient)) row.doc = doc && thawDoc(doc, !!given.conflicts);
-    return row;
-  });
-  if (given.attachments) await Promise.all(rows.map(({ doc }) => doc?._attachments && attach(db, doc, !!given.binary)));
-  const result = { ...answer, rows };
-  if (isLenient && 'offset' in result) result.offset = skip;
+  const result = { ...answer, rows: await presentRows(db, link, answer.rows, given) };
+  if (keepsPouchRules(db) && 'offset' in result) result.offset = skip;
   if ('update_seq' in result) result.update_seq = (result.update_seq as Position).seq ?? 0;
   return result;
+}
+
+async function presentRows(db: Pouch, link: Link, found: readonly Row[], given: Options): Promise<Row[]> {
+  const [isLenient, conflicts] = [keepsPouchRules(db), !!given.conflicts];
+  const rows = found.map(({ id, key, value, doc }) => {
+    const row: Row = { ...(id !== undefined && { id }), key: thaw(key), value: thaw(value) };
+    if (doc || (doc === null && !isLenient)) row.doc = doc && thawDoc(doc, conflicts);
+    return row;
+  });
+  const revive = async (row: Row): Promise<void> => {
+    if (row.doc) row.doc = await readAgain(db, row.doc, conflicts);
+  };
+  if (link.hasInstances) await Promise.all(rows.map(revive));
+  if (given.attachments) await Promise.all(rows.map(({ doc }) => doc?._attachments && attach(db, doc, !!given.binary)));
+  return rows;
 }
 
 async function attach(db: Pouch, doc: AnyDoc, binary: boolean): Promise<void> {

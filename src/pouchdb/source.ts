@@ -3,9 +3,15 @@ import type { ChangeBatch, Source } from '../engine/index.js';
 import { ChangeReader } from './changes.js';
 import { readDesigns } from './designs.js';
 import { type ChangesRequest, getIfThere, type Pouch } from './pouch.js';
+import { isPlain } from './results.js';
 
 /** How far the engine has read: in which database, to which change, and to which purge. */
-export type Position = { readonly id: string; readonly seq: Json; readonly purgeSeq: number };
+export type Position = {
+  readonly id: string;
+  readonly seq: Json;
+  readonly purgeSeq: number;
+  readonly hasInstances: boolean;
+};
 
 interface Purges {
   readonly purgeSeq: number;
@@ -19,6 +25,8 @@ export class PouchSource implements Source {
   /** The last change given to the engine, and about how many are still to come. */
   seq: Json = 0;
   pending = 0;
+  /** Whether some document has come with more than JSON in it, such as a Date from a plugin that transforms it. */
+  hasInstances = false;
 
   private readonly reader = new ChangeReader();
   private readonly reads = new Set<Promise<unknown>>();
@@ -70,6 +78,7 @@ export class PouchSource implements Source {
 
   private async readBatch(since: Position | undefined, limit: number): Promise<ChangeBatch> {
     const { db, id } = this;
+    if (since?.hasInstances) this.hasInstances = true;
     const { update_seq } = await db.info();
     const { purgeSeq, purges } = (db._purge ? await getIfThere<Purges>(db, '_local/purges') : undefined) ?? NO_PURGES;
     const purged = since ? purges.filter((purge) => purge.purgeSeq > since.purgeSeq) : [];
@@ -93,10 +102,12 @@ export class PouchSource implements Source {
     }
     this.seq = seq;
     this.pending = isLast ? 0 : Number(update_seq) - Number(seq) || 0;
-    return { docs, seq: { id, seq, purgeSeq }, done: isLast, reset: since !== undefined && !canResume };
+    const position: Position = { id, seq, purgeSeq, hasInstances: this.hasInstances };
+    return { docs, seq: position, done: isLast, reset: since !== undefined && !canResume };
   }
 
   private adapt(doc: Doc): Doc {
+    this.hasInstances ||= !isPlain(doc);
     return isDesignId(doc._id) ? this.adaptDesign(doc) : doc;
   }
 

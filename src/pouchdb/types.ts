@@ -1,6 +1,6 @@
-import type { ExecutionStats, Explanation, FindRequest, FindResponse } from '../../mango/index.js';
-import type { ViewOptions, ViewResponse } from '../../mapreduce/index.js';
-import type { OpenOptions } from '../engine/index.js';
+import type { AnyDoc, ExecutionStats, Explanation, FindRequest, FindResponse } from '../../mango/index.js';
+import type { View, ViewDefinition, ViewOptions, ViewResponse, ViewRow } from '../../mapreduce/index.js';
+import type { CallOptions, OpenOptions } from '../engine/index.js';
 
 /** The option `mangrove` of `new PouchDB(name, options)` and of `PouchDB.defaults`. */
 export interface MangroveOptions extends Pick<OpenOptions, 'strict' | 'sandbox' | 'limits'> {
@@ -9,6 +9,8 @@ export interface MangroveOptions extends Pick<OpenOptions, 'strict' | 'sandbox' 
 }
 
 type Stored<T> = T & { _id: string; _rev: string };
+
+type RowOptions = ViewOptions & { conflicts?: boolean; attachments?: boolean; binary?: boolean };
 
 type Request<T extends {}> = FindRequest<T> | PouchDB.Find.FindRequest<T>;
 
@@ -22,13 +24,20 @@ declare global {
       count(request: Request<Content>): Promise<number>;
       count(request: Request<Content>, callback: (error: unknown, count: number) => void): void;
       explain(request: Request<Content>): Promise<Explanation>;
+      /** A leading `$match` is a Mango selector. Later stages follow MongoDB's rules. */
+      aggregate<R = AnyDoc>(pipeline: readonly object[], call?: CallOptions): Promise<R[]>;
+      /** Names a view made of trusted functions, until the database is closed. It is built by its first query. */
+      defineView(name: string, definition: ViewDefinition<Stored<Content>>): Promise<void>;
+      /** Every document of a `find`, or row of a view. There is no default limit. */
+      stream(request: Request<Content>, call?: CallOptions): AsyncIterableIterator<Stored<Content>>;
+      stream(
+        view: string | View<Stored<Content>>,
+        options?: RowOptions,
+        call?: CallOptions,
+      ): AsyncIterableIterator<ViewRow<Stored<Content>>>;
       /** Calls `listener` with the answer, and again whenever writes change it. Returns a function that stops it. */
       watch(request: Request<Content>, listener: (answer: FindResponse<Stored<Content>>) => void): () => void;
-      watch(
-        view: string,
-        options: ViewOptions & { conflicts?: boolean; attachments?: boolean; binary?: boolean },
-        listener: (answer: ViewResponse<Stored<Content>>) => void,
-      ): () => void;
+      watch(view: string, options: RowOptions, listener: (answer: ViewResponse<Stored<Content>>) => void): () => void;
     }
 
     namespace Configuration {

@@ -2,7 +2,7 @@ import { expect, test } from 'vitest';
 import { MANIFEST_PREFIX } from '#src/store/saved-tree.js';
 import { reload, siteOf } from './site.ts';
 
-const APP = "export * from './pages/pouchdb.js'";
+const APP = "export * from './pages/pouchdb.js'; export * from '#src/pouchdb/store/store.js'";
 
 /** Runs in the page: opens the database if need be, and asks each kind of index. */
 async function ask() {
@@ -21,8 +21,11 @@ async function ask() {
 
 /** Runs in the page. */
 async function countCheckpoints(prefix) {
-  const { entries } = await new PouchDB('shop-mrview-mangrove-pouchdb').get('_local/directory');
-  return JSON.parse(entries).filter(([key]) => key.startsWith(prefix)).length;
+  const store = new PouchStore(new PouchDB('shop-mrview-mangrove-pouchdb'));
+  await store.open();
+  const { length } = await store.iterator({ gte: prefix, lt: `${prefix}~` }).nextv(100);
+  await store.close();
+  return length;
 }
 
 /** Three indexes, and the list of ids. */

@@ -3,7 +3,7 @@ import { open } from 'mangrove-query';
 import { expect, test } from 'vitest';
 import { ChangeReader } from '#src/pouchdb/changes.js';
 import { PouchSource } from '#src/pouchdb/source.js';
-import { PouchStore } from '#src/pouchdb/store.js';
+import { PouchStore } from '#src/pouchdb/store/store.js';
 import { filled, inMemory, numbered } from './harness.js';
 
 test('lanes and reading ahead give the feed that one plain read gives', async () => {
@@ -28,7 +28,8 @@ test('lanes and reading ahead give the feed that one plain read gives', async ()
   await fc.assert(property, { numRuns: 25 });
 });
 
-const follow = async (db, store?) => open({ source: new PouchSource(db, await db.id(), (design) => design), store });
+const follow = async (db, store?, onError?) =>
+  open({ source: new PouchSource(db, await db.id(), (design) => design), store, onError });
 
 // Only the browser's indexeddb adapter purges, so here the database is made to look as it does after one.
 test.each([
@@ -48,38 +49,6 @@ test.each([
   await engine.close();
 });
 
-async function storeOn(db) {
-  const store = new PouchStore(db);
-  await store.open();
-  return store;
-}
-
-test('the store holds what a Map holds, and leaves no old value behind', async () => {
-  const key = fc.constantFrom('a', 'b', 'c', '__proto__');
-  const operation = fc.record({ type: fc.constantFrom('put', 'put', 'del'), key, value: fc.string({ minLength: 1 }) });
-  const property = fc.asyncProperty(fc.array(fc.array(operation)), async (batches) => {
-    const db = inMemory();
-    const { bulkDocs } = db;
-    const written = new Set();
-    db.bulkDocs = (docs, ...rest) => {
-      for (const { _id } of docs) written.add(_id);
-      return bulkDocs(docs, ...rest);
-    };
-    const model = new Map();
-    const store = await storeOn(db);
-    for (const batch of batches) {
-      await store.batch(batch);
-      for (const { type, key, value } of batch) type === 'put' ? model.set(key, value) : model.delete(key);
-    }
-    written.delete('_local/directory');
-    const left = await Promise.allSettled([...written].map((id) => db.get(id)));
-    expect(left.filter(({ status }) => status === 'fulfilled')).toHaveLength(model.size);
-    expect(new Map(await (await storeOn(db)).iterator({ gte: '', lt: 'z' }).nextv(10))).toEqual(model);
-    await db.destroy();
-  });
-  await fc.assert(property, { numRuns: 30 });
-});
-
 test('two engines on one store, as in two tabs, both answer, and leave it right', async () => {
   const [db, shelf] = [await filled(numbered(20)), await filled([])];
   await db.createIndex({ index: { fields: ['n'] } });
@@ -89,15 +58,15 @@ test('two engines on one store, as in two tabs, both answer, and leave it right'
   await first.close();
 
   const stores = [new PouchStore(shelf), new PouchStore(shelf), new PouchStore(shelf)];
-  const tabs = [];
-  for (const store of stores) tabs.push(await follow(db, store));
-  // Each closes before the next loads its index, so the later ones find pages gone, and the directory changed.
+  const [tabs, errors] = [[], []];
+  for (const store of stores) tabs.push(await follow(db, store, (error) => errors.push(error)));
+  // Each saves before the next has read its index.
   for (const [i, tab] of tabs.entries()) {
     await db.put({ _id: `more${i}`, n: 50 });
     expect(await big(tab)).toBe(11 + i);
     await tab.close();
   }
-  expect(stores.filter(({ isOvertaken }) => !isOvertaken)).toHaveLength(1);
+  expect(errors).toEqual([]);
 
   const last = await follow(db, new PouchStore(shelf));
   expect(await big(last)).toBe(13);

@@ -1,0 +1,76 @@
+// Queries that were written for `open` run on PouchDB unchanged.
+import { open } from 'mangrove-query';
+import { expect, test } from 'vitest';
+import { countIndexed, filled, numbered, onDisk, PouchDB } from './harness.js';
+
+const docs = numbered(60).map((doc) => ({ ...doc, kind: ['even', 'odd'][doc.n % 2] }));
+const byKind = { map: (doc, emit) => emit(doc.kind, doc.n), reduce: '_sum', version: 1 };
+
+async function all(items) {
+  const list = [];
+  for await (const item of items) list.push(item);
+  return list;
+}
+
+async function ask(db) {
+  await db.defineView('app/byKind', byKind);
+  const sums = [
+    { $match: { n: { $gte: 10 } } },
+    { $group: { _id: '$kind', n: { $sum: '$n' } } },
+    { $sort: { _id: 1 } },
+  ];
+  return [
+    await db.aggregate(sums),
+    (await db.query('app/byKind', { group: true })).rows,
+    await all(db.stream({ selector: { kind: 'odd' }, sort: [{ n: 'desc' }], fields: ['n'] })),
+    await all(db.stream('app/byKind', { key: 'even', reduce: false })),
+    await all(db.stream({ map: (doc, emit) => emit(-doc.n) }, { limit: 2 })),
+  ];
+}
+
+test.each(['pouchdb', 'couchdb'])('aggregate, defineView and stream answer as the engine does: %s', async (dialect) => {
+  const engine = await open();
+  await engine.update(docs);
+  const answers = await ask(await filled(docs, { mangrove: { dialect } }));
+  expect(answers).toEqual(await ask(engine));
+  expect(answers.map(({ length }) => length)).toEqual([2, 2, 30, 30, 2]);
+  await engine.close();
+});
+
+test('a leading $match takes a RegExp, and results can be changed', async () => {
+  const db = await filled(docs);
+  const [doc] = await db.aggregate([{ $match: { kind: { $regex: /^ODD/i } } }, { $sort: { n: 1 } }, { $limit: 1 }]);
+  expect(++doc.n).toBe(2);
+});
+
+test('a defined view with a version outlasts a restart, and follows replication', async () => {
+  const { open } = onDisk();
+  let db = open();
+  await db.bulkDocs(docs);
+  await db.defineView('kinds', byKind);
+  await db.query('kinds');
+  await db.close();
+  db = open();
+  await db.replicate.from(await filled([{ kind: 'odd', n: 1000 }]));
+  const counter = countIndexed(db);
+  await db.defineView('kinds', byKind);
+  expect([(await db.query('kinds')).rows[0].value, counter.indexed]).toEqual([2770, 1]);
+});
+
+test("failures have PouchDB's shape, and a remote database is refused by name", async () => {
+  const db = await filled(docs);
+  await expect(all(db.stream('no/such'))).rejects.toMatchObject({ status: 404, name: 'not_found' });
+  await expect(all(db.stream({ selector: { n: { $in: 1 } } }))).rejects.toMatchObject({ status: 400, name: 'bad_arg' });
+  await expect(db.aggregate({})).rejects.toMatchObject({ status: 400 });
+  await expect(all(db.stream({ selector: {} }, { signal: AbortSignal.abort() }))).rejects.toMatchObject({
+    name: 'aborted',
+  });
+  const remote = new PouchDB('http://127.0.0.1/db', { skip_setup: true, fetch: () => expect.unreachable() });
+  for (const call of [
+    () => remote.aggregate([]),
+    () => remote.defineView('a/b', byKind),
+    () => all(remote.stream({})),
+  ]) {
+    await expect(call()).rejects.toMatchObject({ name: 'not_supported' });
+  }
+});
