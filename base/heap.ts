@@ -30,11 +30,16 @@ export class HeapGuard {
     private readonly cure: string,
   ) {}
 
-  check(): void {
+  /** `coming` is about how many bytes the caller is going to add. */
+  check(coming = 0): void {
     const { used, limit } = measure();
     this.least = Math.min(this.least ?? used, used);
-    if (used < limit * FULL || used - this.least < limit * CULPABLE) return;
-    const reason = `${this.subject} does not fit in the heap of ${Math.round(limit / MIB)} MB. ${this.cure}`;
-    throw new QueryError(507, 'out_of_memory', reason);
+    if (used + coming < limit * FULL || used + coming - this.least < limit * CULPABLE) return;
+    throw this.refusal();
+  }
+
+  refusal(): QueryError {
+    const reason = `${this.subject} does not fit in the heap of ${Math.round(heapLimit() / MIB)} MB. ${this.cure}`;
+    return new QueryError(507, 'out_of_memory', reason);
   }
 }

@@ -27,12 +27,17 @@ function watched(openRealm: OpenRealm): OpenRealm {
 }
 
 async function start(sandbox: SandboxName | undefined): Promise<Started> {
-  if (sandbox === 'quickjs') return startQuickJs('quickjs');
+  // Bun is not V8, and an addon that needs V8 ends it.
+  if (process.versions.bun && sandbox === 'isolated-vm') throw new Error('isolated-vm runs only on Node');
+  if (process.versions.bun || sandbox === 'quickjs') return startQuickJs('quickjs');
   try {
     return { greeting: 'isolated-vm', openRealm: watched(loadIsolates()) };
   } catch (thrown) {
     if (sandbox) throw thrown;
-    return startQuickJs(`quickjs\n${messageOf(thrown)}`);
+    return startQuickJs(
+      `quickjs\nisolated-vm did not load (${messageOf(thrown).split('\n')[0]}), so views run in QuickJS, which is slower. ` +
+        `Install isolated-vm, or choose { sandbox: 'quickjs' }.`,
+    );
   }
 }
 

@@ -1,53 +1,62 @@
-import { fork } from 'node:child_process';
-import { fileURLToPath } from 'node:url';
-import { type FaultKind, type Launch, OUT_OF_MEMORY, type Reply } from './protocol.js';
+/** A sandbox starts as a child process, and where that fails, as a thread. */
+import { messageOf } from '../../base/index.js';
+import { launchProcess } from './launch-process.js';
+import { launchThread } from './launch-thread.js';
+import type { Channel, Launch, Reply, Request } from './protocol.js';
 
-/** What Node needs to start, and dates and text to behave as in the parent. No secret goes along, nor NODE_OPTIONS. */
-const INHERITED = /^(TZ|LANG|LC_\w+|NODE_ICU_DATA|NODE_PATH|(DY)?LD_LIBRARY_PATH|SYSTEMROOT)$/i;
+export const warn = (message: string): void => process.emitWarning(message, 'MangroveWarning');
+
+/** Once one process has started, a later failure is passing trouble, such as a full process table. */
+let hasForked = false;
+let hasWarned = false;
 
 export const launch: Launch = (sandbox, onReply) => {
-  const child = fork(fileURLToPath(new URL('./child.js', import.meta.url)), [String(process.pid)], {
-    execArgv: sandbox === 'quickjs' ? [] : ['--no-node-snapshot'],
-    env: Object.fromEntries(Object.entries(process.env).filter(([name]) => INHERITED.test(name))),
-    serialization: 'advanced',
-    stdio: ['ignore', 'ignore', 'ignore', 'ipc'],
-  });
-  let hasStarted = false;
-  child.on('message', (reply: Reply) => {
-    hasStarted = true;
+  if (sandbox === 'isolated-vm' || hasForked) return launchProcess(sandbox, onReply);
+  /** What a thread must be told again, until the process has answered. */
+  const unanswered: Request[] = [];
+  let state: 'starting' | 'started' | 'replaced' = 'starting';
+  let channel: Channel;
+
+  function useThread(why: string): Channel {
+    state = 'replaced';
+    if (!hasWarned && !sandbox) {
+      hasWarned = true;
+      warn(
+        `The sandbox's process did not start (${why}), so views run in QuickJS in a thread, which is slower. ` +
+          `Leave mangrove-query out of any bundle, or choose { sandbox: 'quickjs' }.`,
+      );
+    }
+    const thread = launchThread(sandbox, onReply);
+    for (const request of unanswered.splice(0)) thread.send(request);
+    return thread;
+  }
+
+  function hear(reply: Reply): void {
+    if (state === 'replaced') return;
+    if (state === 'starting' && typeof reply !== 'string' && reply.fault === 'unavailable') {
+      void channel.end();
+      channel = useThread(reply.detail);
+      return;
+    }
+    state = 'started';
+    unanswered.length = 0;
+    hasForked ||= typeof reply === 'string';
     onReply(reply);
-  });
-  const gone = new Promise<void>((resolve) => {
-    child.on('error', (error) => {
-      onReply({ fault: 'unavailable', detail: error.message });
-      resolve();
-    });
-    child.on('close', (code, signal) => {
-      const detail = `its process ended with ${signal ?? `code ${code}`}`;
-      onReply({ fault: faultOf(signal ?? '', hasStarted), detail });
-      resolve();
-    });
-  });
-  // While there is work, the worker's clock keeps the program alive.
-  child.unref();
-  child.channel?.unref();
+  }
+
+  try {
+    channel = launchProcess(sandbox, hear);
+  } catch (thrown) {
+    channel = useThread(messageOf(thrown));
+  }
   return {
-    // A send fails only when the process is gone, which `close` reports.
-    send: (request) => void child.send?.(request, () => {}),
+    send(request) {
+      if (state === 'starting') unanswered.push(request);
+      channel.send(request);
+    },
     end() {
-      child.ref();
-      child.channel?.ref();
-      child.kill('SIGKILL');
-      return gone;
+      if (state === 'starting') state = 'started';
+      return channel.end();
     },
   };
 };
-
-function faultOf(signal: string, hasStarted: boolean): FaultKind {
-  if (/^SIG(KILL|TERM|INT|HUP)$/.test(signal)) return 'killed';
-  if (!hasStarted) return 'unavailable';
-  // V8 stops a process in one of these three ways when it cannot allocate.
-  return signal === OUT_OF_MEMORY || /^SIG(ABRT|TRAP|ILL)$/.test(signal) ? 'memory' : 'crash';
-}
-
-export const warn = (message: string): void => process.emitWarning(message, 'MangroveWarning');

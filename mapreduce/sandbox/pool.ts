@@ -1,9 +1,11 @@
 import { warn } from '#launch-sandbox';
 import type { SandboxName } from '../types.js';
 import { Fault } from './protocol.js';
-import { type Job, type RealmSpec, Worker } from './worker.js';
+import { type Client, type Job, type RealmSpec, Worker } from './worker.js';
 
 const MAX_WORKERS = 8;
+/** For one database, so that however slow its views are, another finds a worker. */
+const MAX_WORKERS_EACH = 6;
 /** When jobs have waited this long with no worker coming free, another worker starts. */
 const WAIT_MS = 150;
 
@@ -29,10 +31,13 @@ export class Pool {
   private constructor(private readonly sandbox: SandboxName | undefined) {}
 
   run(job: Job): void {
-    if (this.place(job)) return;
-    this.waiting.push(job);
-    if (this.workers.length === 0) this.grow();
-    else this.growth ??= setTimeout(() => this.grow(), WAIT_MS);
+    const own = this.workerOf(job.client);
+    // A client that always has a job under way would never let go of its worker, so in a crowd it waits its turn.
+    if (own && (this.waiting.length === 0 || this.workers.length < MAX_WORKERS_EACH)) own.run(job);
+    else {
+      this.waiting.push(job);
+      this.dispatch();
+    }
   }
 
   closeRealm(realm: RealmSpec): void {
@@ -46,48 +51,61 @@ export class Pool {
     await Promise.all(spare.map((worker) => worker.end()));
   }
 
-  private place(job: Job): boolean {
-    const { client } = job;
-    const worker =
-      this.workers.find((worker) => worker.client === client) ??
-      this.workers.find((worker) => !worker.client && worker.realms.has(client.realm)) ??
-      this.workers.find((worker) => !worker.client);
-    worker?.run(job);
-    return worker !== undefined;
+  private workerOf(client: Client): Worker | undefined {
+    return this.workers.find((worker) => worker.client === client);
+  }
+
+  /** Of the clients that may have a worker, the longest waiting of the database that has fewest. */
+  private nextClient(): Client | undefined {
+    let [next, fewest]: [Client | undefined, number] = [undefined, MAX_WORKERS_EACH];
+    for (const { client } of this.waiting) {
+      const held = this.workers.filter((worker) => worker.client?.owner === client.owner).length;
+      if (held < fewest && !this.workerOf(client)) [next, fewest] = [client, held];
+    }
+    return next;
   }
 
   private dispatch(): void {
     if (this.workers.some((worker) => worker.hasEnded)) this.workers = this.workers.filter(({ hasEnded }) => !hasEnded);
-    if (this.waiting.length === 0) return;
-    clearTimeout(this.growth);
-    this.growth = undefined;
-    for (const job of this.waiting.splice(0)) {
-      if (job.client.isAborted()) job.reject(new Fault('killed'));
-      else this.run(job);
+    for (const job of this.take((client) => client.isAborted())) job.reject(new Fault('killed'));
+    for (let next = this.nextClient(); next; next = this.nextClient()) {
+      const { realm } = next;
+      const free = this.workers.filter(({ client }) => !client);
+      const worker = free.find(({ realms }) => realms.has(realm)) ?? free[0];
+      if (!worker) {
+        if (this.workers.length === 0) this.grow();
+        else if (this.workers.length < MAX_WORKERS) this.growth ??= setTimeout(() => this.grow(), WAIT_MS);
+        return;
+      }
+      clearTimeout(this.growth);
+      this.growth = undefined;
+      for (const job of this.take((client) => client === next)) worker.run(job);
     }
   }
 
+  /** Takes the waiting jobs of some clients. */
+  private take(isWanted: (client: Client) => boolean): Job[] {
+    const taken = this.waiting.filter(({ client }) => isWanted(client));
+    if (taken.length > 0) this.waiting = this.waiting.filter((job) => !taken.includes(job));
+    return taken;
+  }
+
   private grow(): void {
+    clearTimeout(this.growth);
+    this.growth = undefined;
+    if (!this.nextClient()) return;
     try {
-      if (this.workers.length < MAX_WORKERS) {
-        const onStarted = (greeting: string): void => this.greet(greeting);
-        this.workers.push(new Worker(this.sandbox, { onStarted, onFree: () => this.dispatch() }));
-      }
+      const onStarted = (greeting: string): void => this.greet(greeting);
+      this.workers.push(new Worker(this.sandbox, { onStarted, onFree: () => this.dispatch() }));
     } catch (fault) {
-      this.growth = undefined;
       for (const job of this.waiting.splice(0)) job.reject(fault as Fault);
     }
     this.dispatch();
   }
 
   private greet(greeting: string): void {
-    const [name, whyNotIsolates] = greeting.split('\n');
-    if (whyNotIsolates && !this.name) {
-      warn(
-        `isolated-vm did not load (${whyNotIsolates}), so views run in QuickJS, which is slower. ` +
-          `Install isolated-vm, or choose { sandbox: 'quickjs' }.`,
-      );
-    }
+    const [name, warning] = greeting.split('\n');
+    if (warning && !this.name) warn(warning);
     this.name = name as SandboxName;
   }
 }

@@ -5,11 +5,18 @@ export type Request =
   /** The reply's output is the name of the sandbox that started. With no `sandbox`, it is the best at hand. */
   | { readonly op: 'start'; readonly sandbox: SandboxName | undefined }
   | { readonly op: 'open'; readonly realm: number; readonly setup: string; readonly memoryMb: number }
-  | { readonly op: 'run'; readonly realm: number; readonly task: string; readonly input: string; readonly ms: number }
+  | {
+      readonly op: 'run';
+      readonly realm: number;
+      readonly task: string;
+      readonly input: string;
+      readonly ms: number;
+      readonly maxLength: number;
+    }
   | { readonly op: 'close'; readonly realm: number };
 
 /** `killed` is no fault of the code that ran. After any fault the worker is ended. */
-export type FaultKind = 'time' | 'memory' | 'depth' | 'crash' | 'killed' | 'unavailable';
+export type FaultKind = 'time' | 'memory' | 'length' | 'depth' | 'crash' | 'killed' | 'unavailable';
 
 /** The signal with which a child process ends itself when it has grown too large. */
 export const OUT_OF_MEMORY = 'SIGUSR2';
@@ -33,7 +40,7 @@ export interface Realm {
 
 export type OpenRealm = (setup: string, memoryMb: number) => Realm | Promise<Realm>;
 
-/** The host's end of a worker: a child process on Node, and the page itself in a browser. */
+/** The host's end of a worker: a child process or a thread on Node, and the page itself in a browser. */
 export interface Channel {
   send(request: Request): void;
   /** Resolves once the worker is gone. */

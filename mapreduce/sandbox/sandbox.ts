@@ -60,7 +60,7 @@ export class Program {
   session(signal?: AbortSignal): Session {
     const { pool, realms, limits, closed } = this.sandbox;
     realms.add(this.realm);
-    return new Session(pool, this.realm, limits, [closed, signal]);
+    return new Session(pool, this.sandbox, this.realm, limits, [closed, signal]);
   }
 
   /** Frees the realm. A query that is still under way opens it again. */

@@ -3,7 +3,7 @@ import type { SandboxName } from '../types.js';
 import { Fault, type OpenRealm, type Realm, type Reply, type Request } from './protocol.js';
 
 export interface Started {
-  /** The sandbox's name, then on a second line why it is not the first choice, if it is not. */
+  /** The sandbox's name, then on a second line a warning, if it is not the first choice. */
   readonly greeting: string;
   readonly openRealm: OpenRealm;
 }
@@ -26,8 +26,12 @@ export function serve(
       case 'open':
         realms.set(request.realm, await started.openRealm(request.setup, request.memoryMb));
         return '';
-      case 'run':
-        return (realms.get(request.realm) as Realm).run(request.task, request.input, request.ms);
+      case 'run': {
+        const output = (realms.get(request.realm) as Realm).run(request.task, request.input, request.ms);
+        // The length of a document that was passed through is no new burden.
+        if (output.length > request.maxLength + request.input.length) throw new Fault('length');
+        return output;
+      }
       case 'close':
         realms.get(request.realm)?.close();
         realms.delete(request.realm);

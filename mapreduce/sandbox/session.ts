@@ -18,6 +18,7 @@ import {
   Queue,
   throwIfAborted,
 } from '../../base/index.js';
+import { OutputGuard } from './output-guard.js';
 import type { Pool } from './pool.js';
 import { Fault } from './protocol.js';
 import type { Client, RealmSpec } from './worker.js';
@@ -53,10 +54,12 @@ const GUEST_LIMITS: readonly Json[] = ['emitRows', 'emitBytes', 'reduceBytes', '
 export class Session implements Client {
   private readonly retries = new Queue();
   private failure: QueryError | undefined;
+  private readonly heap = new OutputGuard();
   private slowMs = 0;
 
   constructor(
     private readonly pool: Pool,
+    readonly owner: object,
     readonly realm: RealmSpec,
     private readonly limits: Limits,
     private readonly signals: readonly (AbortSignal | undefined)[],
@@ -71,6 +74,7 @@ export class Session implements Client {
     await this.runAlone(
       { kind: 'compile', functions: [position], count: 1, lineOf: () => '', blame: () => culprit },
       0,
+      [],
     );
   }
 
@@ -93,21 +97,21 @@ export class Session implements Client {
       } catch (thrown) {
         if (!(thrown instanceof Fault)) throw thrown;
         if (width > 1) throw this.fail(thrown, task.blame(from));
+        // A garbled reply may have left some.
+        outcomes.length = from;
         await this.retries.run(async () => {
-          for (let item = from; item < to; item++) outcomes[item] = await this.runAlone(task, item);
+          for (let item = from; item < to; item++) await this.runAlone(task, item, outcomes);
         });
       }
     }
     return outcomes;
   }
 
-  private async runAlone(task: Task, item: number): Promise<Outcome> {
+  private async runAlone(task: Task, item: number, into: Outcome[]): Promise<void> {
     for (let kills = 0; ; kills++) {
       try {
-        const outcomes: Outcome[] = [];
-        const output = await this.call(task, task.lineOf(item), this.limits.sandboxMs);
-        this.read(output, task, item, item + 1, outcomes);
-        return outcomes[0];
+        this.read(await this.call(task, task.lineOf(item), this.limits.sandboxMs), task, item, item + 1, into);
+        return;
       } catch (thrown) {
         if (!(thrown instanceof Fault)) throw thrown;
         if (thrown.kind !== 'killed' || kills === MAX_KILLS) throw this.fail(thrown, task.blame(item));
@@ -130,6 +134,13 @@ export class Session implements Client {
 
   /** Adds the outcomes in `output` to `into`, and returns how many of the items `from..to` they cover. */
   private read(output: string, task: Task, from: number, to: number, into: Outcome[]): number {
+    this.throwIfOver();
+    try {
+      this.heap.admit(output, into);
+    } catch (thrown) {
+      this.failure = thrown as QueryError;
+      throw thrown;
+    }
     const entries = parseEntries(output);
     const done = entries.length / task.functions.length;
     if (!Number.isInteger(done) || done < 1 || done > to - from) throw garbled();
@@ -180,6 +191,8 @@ function errorOf({ kind, message }: Fault, { subject, ...details }: Culprit, lim
       return limitExceeded(limits, 'sandboxMs', subject, details);
     case 'memory':
       return limitExceeded(limits, 'sandboxMemoryMb', subject, details);
+    case 'length':
+      return Object.assign(new OutputGuard().refusal(), details);
     case 'depth':
       return limitExceeded(limits, 'documentDepth', subject, details);
     case 'crash':

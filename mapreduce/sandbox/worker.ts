@@ -1,5 +1,5 @@
 import { launch } from '#launch-sandbox';
-import { messageOf } from '../../base/index.js';
+import { heapLimit, messageOf } from '../../base/index.js';
 import type { SandboxName } from '../types.js';
 import { type Channel, Fault, type Reply, type Request } from './protocol.js';
 
@@ -13,6 +13,8 @@ export interface RealmSpec {
 /** One piece of work, such as an update of some views. A worker serves one client at a time. */
 export interface Client {
   readonly realm: RealmSpec;
+  /** Stands for its database. */
+  readonly owner: object;
   isAborted(): boolean;
 }
 
@@ -49,6 +51,8 @@ export class Worker {
   readonly realms = new Set<RealmSpec>();
   private readonly expected: Expected[] = [];
   private readonly channel: Channel;
+  /** A reply is on the heap before anything can be asked of it, so the worker keeps back one that is longer. */
+  private readonly maxLength = heapLimit() / 8;
   private clock: ReturnType<typeof setInterval> | undefined;
   private idleTimer: ReturnType<typeof setTimeout> | undefined;
   private lastTick = 0;
@@ -76,7 +80,10 @@ export class Worker {
       this.send({ op: 'open', realm: id, setup, memoryMb }, { ms: START_MS, resolve: ignore, reject: ignore });
     }
     this.realms.add(realm);
-    this.send({ op: 'run', realm: realm.id, task: job.task, input: job.input, ms: job.ms }, job);
+    this.send(
+      { op: 'run', realm: realm.id, task: job.task, input: job.input, ms: job.ms, maxLength: this.maxLength },
+      job,
+    );
   }
 
   closeRealm(realm: RealmSpec): void {

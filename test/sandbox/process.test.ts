@@ -1,6 +1,6 @@
 import { execFile, execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { cpSync, mkdirSync, mkdtempSync, readdirSync, rmSync, symlinkSync } from 'node:fs';
+import { cpSync, mkdirSync, mkdtempSync, readdirSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { promisify } from 'node:util';
@@ -102,4 +102,66 @@ test('in a browser bundle the sandbox needs no Node module, and loads QuickJS la
   const main = Object.values(metafile.outputs).find(({ entryPoint }) => entryPoint === '<stdin>');
   expect(Object.keys(main.inputs).filter((path) => path.includes('quickjs'))).toEqual([]);
   expect((await node([join(outdir, 'stdin.mjs')])).stdout).toBe(WITHOUT_ISOLATES);
+});
+
+test.each(['esm', 'cjs'])(
+  'in a server bundled as %s, QuickJS runs in a thread, and one warning says so',
+  async (format) => {
+    const folder = tempFolder();
+    const outfile = join(folder, format === 'esm' ? 'server.mjs' : 'server.cjs');
+    const contents = `import { open } from 'mangrove-query'; (async () => { ${PROBE} })();`;
+    await build({
+      stdin: { contents, resolveDir: '.' },
+      outfile,
+      bundle: true,
+      minify: true,
+      format,
+      platform: 'node',
+    });
+    writeFileSync(join(folder, 'child.js'), "require('node:fs').writeFileSync(__dirname + '/ran', '')");
+    const { stdout, stderr } = await node([outfile], { cwd: folder });
+    expect(stdout).toBe(WITHOUT_ISOLATES);
+    expect(stderr.match(/Leave mangrove-query out of any bundle/g)).toHaveLength(1);
+    expect(readdirSync(folder)).not.toContain('ran');
+  },
+);
+
+test("a thread takes over too where the process's file was left behind", async () => {
+  const cwd = tempFolder();
+  for (const path of ['dist', 'package.json']) cpSync(path, join(cwd, path), { recursive: true });
+  symlinkSync(resolve('node_modules'), join(cwd, 'node_modules'));
+  rmSync(join(cwd, 'dist/mapreduce/sandbox/child.js'));
+  const { stdout, stderr } = await node(script(PROBE), { cwd });
+  expect(stdout).toBe(WITHOUT_ISOLATES);
+  expect(stderr.match(/in a thread/g)).toHaveLength(1);
+});
+
+test.each([
+  ['many long strings', 'emit(1, "x".repeat(4e6))'],
+  ['one string', 'emit(1, "x".repeat(3e7))'],
+  ['short text that parses large', 'emit(1, Array(2e6).fill({}))'],
+])('output that would fill the heap fails its query, and no other: %s', async (_, code) => {
+  const program = `
+    const db = await open();
+    await db.update(Array.from({ length: 200 }, (_, i) => ({ _id: 'd' + i })));
+    const run = (map) => db.query({ map }, { limit: 0 }).then(({ total_rows }) => total_rows, ({ error }) => error);
+    console.log(await run('() => ${code}'), await run('() => emit(1)'));`;
+  expect((await node(['--max-old-space-size=96', ...script(program)])).stdout).toBe('out_of_memory 200\n');
+});
+
+test('builds that never end leave turns for other views, in their database and in another', async () => {
+  const slow = '() => { const start = Date.now(); while (Date.now() - start < 3); }';
+  const names = [...'abcdefghij'];
+  const busy = await database([...numbered(50_000), ...names.map((name) => design(name, { v: slow }))]);
+  const idle = await database(numbered(3));
+  const ended = [];
+  for (const name of names)
+    busy.query(`${name}/v`).then(
+      () => ended.push(name),
+      () => {},
+    );
+  await vi.waitFor(() => expect(workersOf(process.pid).length).toBeGreaterThanOrEqual(6), 40_000);
+  await busy.update([design('quick', { v: '() => {}' })]);
+  expect((await idle.query({ map: '() => emit(1)' })).total_rows).toBe(3);
+  expect(ended).toEqual([]);
 });
