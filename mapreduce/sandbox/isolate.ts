@@ -20,9 +20,23 @@ interface Entry {
 
 const MIN_MEMORY_MB = 8;
 
+function loadAddon(): Addon {
+  const require = createRequire(import.meta.url);
+  try {
+    return require('isolated-vm');
+  } catch (thrown) {
+    try {
+      // Only in a checkout of this project: see scripts/prebuilt-isolates.
+      return require('isolated-vm-6');
+    } catch {
+      throw thrown;
+    }
+  }
+}
+
 /** Throws if the addon is missing. Calls have no timeout here, since only ending the process stops all code. */
 export function loadIsolates(): OpenRealm {
-  const { Isolate }: Addon = createRequire(import.meta.url)('isolated-vm');
+  const { Isolate } = loadAddon();
   return (setup, memoryMb) => {
     const isolate = new Isolate({ memoryLimit: Math.max(memoryMb, MIN_MEMORY_MB) });
     const context = isolate.createContextSync();

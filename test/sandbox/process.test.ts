@@ -78,7 +78,7 @@ test('without the addon, QuickJS runs and one warning says so, unless isolated-v
   const cwd = tempFolder();
   for (const path of ['dist', 'package.json']) cpSync(path, join(cwd, path), { recursive: true });
   mkdirSync(join(cwd, 'node_modules'));
-  for (const name of readdirSync('node_modules').filter((name) => name !== 'isolated-vm')) {
+  for (const name of readdirSync('node_modules').filter((name) => !name.startsWith('isolated-vm'))) {
     symlinkSync(resolve('node_modules', name), join(cwd, 'node_modules', name));
   }
   const { stdout, stderr } = await node(script(PROBE), { cwd, env: {} });
