@@ -22,6 +22,10 @@ export interface Limits {
   readonly sandboxMemoryMb: number;
   /** Steps that one `$regex` may take on one string. */
   readonly regexSteps: number;
+  /** Rows that an aggregation stage may hold if it needs them all at once, and numbers that `$range` may make. */
+  readonly pipelineRows: number;
+  /** Steps that one aggregation expression may take on one row. */
+  readonly expressionSteps: number;
 }
 
 const MIB = 2 ** 20;
@@ -37,6 +41,8 @@ export const DEFAULT_LIMITS: Limits = {
   sandboxMs: 5000,
   sandboxMemoryMb: 512,
   regexSteps: 10_000_000,
+  pipelineRows: 1_000_000,
+  expressionSteps: 2_000_000,
 };
 
 /** Values are walked by recursion, so no depth limit may be raised to where the stack overflows. */

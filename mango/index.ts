@@ -1,4 +1,11 @@
-export { aggregate, aggregateArray } from './aggregate/pipeline.js';
+export {
+  aggregate,
+  aggregation,
+  mayJoinOn,
+  type Pipeline,
+  parsePipeline,
+} from './aggregate/pipeline.js';
+export type { Run as PipelineRun } from './aggregate/stages/stage.js';
 export { compile, find, project, selectorFields } from './arrays.js';
 export { NO_BOOKMARK } from './bookmark.js';
 export {
@@ -46,4 +53,5 @@ export { indexNotUsed, MANY_EXAMINED, NO_INDEX, sortLeftOut } from './warnings.j
 
 // Few programs need these, so a bundler can leave them for first use.
 export const loadExplain = (): Promise<typeof import('./explain/explain.js')> => import('./explain/explain.js');
-export const loadMingo = (): Promise<typeof import('./aggregate/mingo.js')> => import('./aggregate/mingo.js');
+export const loadAggregation = (): Promise<typeof import('./aggregate/run.js')> => import('./aggregate/run.js');
+export const loadMingo = (): Promise<{ OPERATORS: readonly string[] }> => import('./aggregate/mingo/interpreter.js');

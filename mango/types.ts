@@ -133,7 +133,19 @@ export interface IndexList {
 
 /** One step of a plan. It reads the rows of its inputs. */
 export interface PlanStep {
-  readonly kind: 'scan' | 'merge' | 'union' | 'fetch' | 'filter' | 'sort' | 'page' | 'project';
+  readonly kind:
+    | 'scan'
+    | 'merge'
+    | 'union'
+    | 'fetch'
+    | 'filter'
+    | 'sort'
+    | 'page'
+    | 'project'
+    | 'group'
+    | 'unwind'
+    | 'join'
+    | 'stage';
   /** What it works on, in words: the index and its ranges, the selector, the sort fields. */
   readonly detail: string;
   /** Rows that it gives. A scan's is exact; after a filter it is an upper bound, unless the plan was run. */

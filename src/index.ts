@@ -22,7 +22,7 @@ export type {
   Selector,
   Sort,
 } from '../mango/index.js';
-export { compile, find } from '../mango/index.js';
+export { aggregate, compile, find } from '../mango/index.js';
 export type {
   AnyValue,
   BuiltInReducer,

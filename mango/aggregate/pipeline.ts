@@ -1,46 +1,71 @@
-import type { Dialect, Limits } from '../../base/index.js';
-import { badRequest, isArray, isObject, type JsonObject, Lazy, show } from '../../base/index.js';
-import { ARRAY_RULES, find } from '../arrays.js';
-import { compileClause } from '../match.js';
-import { parseSelector } from '../selector.js';
-import type { Selector } from '../types.js';
+/** What must happen at the call: a pipeline is checked and copied, and its leading `$match` is read as Mango. */
+import { badRequest, isObject, Lazy, type Limits, limitExceeded, show } from '../../base/index.js';
+import { ARRAY_RULES } from '../arrays.js';
+import type { Clause } from '../clause.js';
+import type { Field } from '../field.js';
+import { parseSelector, type Rules } from '../selector.js';
+import type { AnyDoc } from '../types.js';
+import type { Row } from './values.js';
 
-const mingo = new Lazy('aggregation', () => import('./mingo.js'));
-
-/**
- * Runs a pipeline. A leading `$match` is a Mango selector, which `matching` answers. mingo runs the other stages.
- * There is one collection, so every `from` and `coll` means this one.
- */
-export async function aggregate(
-  pipeline: unknown,
-  matching: (selector: unknown) => Promise<readonly object[]>,
-  limits: Limits,
-  dialect: Dialect = ARRAY_RULES.dialect,
-): Promise<object[]> {
-  checkPipeline(pipeline);
-  const leads = pipeline.length > 0 && '$match' in pipeline[0];
-  const stages = leads ? pipeline.slice(1) : pipeline;
-  // A join reads every document anyway, and picking the matches from those keeps both to one snapshot.
-  const rules = { limits, dialect };
-  const matches = leads && joins(stages) ? compileClause(parseSelector(pipeline[0].$match, rules), rules) : undefined;
-  const read = await matching(leads && !matches ? pipeline[0].$match : {});
-  if (stages.length === 0) return [...read];
-  const { runStages } = await mingo.load();
-  return runStages(matches ? read.filter(matches) : read, stages, read, limits);
+export interface Pipeline {
+  /** The leading `$match`, as far as the planner can take it: as it was written, and as it was read. */
+  readonly match: object;
+  readonly selector: Clause;
+  /** The conditions of the leading `$match` that hold `$expr`. */
+  readonly residue: Row | undefined;
+  readonly stages: readonly Row[];
+  /** Every key and string in it, which shows cheaply what it cannot be using. */
+  readonly words: ReadonlySet<string>;
+  readonly rules: Rules;
 }
 
-/** `aggregate` on a plain array. */
-export function aggregateArray(docs: readonly object[], pipeline: unknown): Promise<object[]> {
-  return aggregate(
-    pipeline,
-    async (selector) => find(docs, { selector: selector as Selector }).docs,
-    ARRAY_RULES.limits,
-  );
+const MAX_STAGES = 1000;
+
+/** Few programs aggregate, so a bundler can leave this for first use. */
+export const aggregation = new Lazy('aggregation', () => import('./run.js'));
+
+export function parsePipeline(given: unknown, rules: Rules): Pipeline {
+  checkStages(given);
+  const leads = given.length > 0 && '$match' in given[0];
+  const leading = leads ? given[0].$match : {};
+  const conditions = hasExpression(leading) ? conditionsIn(leading) : [];
+  const plain = conditions.filter((condition) => !hasExpression(condition));
+  const match = conditions.length === 0 ? leading : plain.length > 0 ? { $and: plain } : {};
+  const selector = parseSelector(match, rules);
+  const words = new Set<string>();
+  const copy = copier(rules.limits, words);
+  return {
+    match: copy(match) as object,
+    selector,
+    residue: conditions.length > 0 ? (copy({ $and: conditions.filter(hasExpression) }) as Row) : undefined,
+    stages: copy(given.slice(leads ? 1 : 0)) as Row[],
+    words,
+    rules,
+  };
 }
 
-function checkPipeline(pipeline: unknown): asserts pipeline is readonly JsonObject[] {
-  if (!Array.isArray(pipeline)) {
-    throw badRequest('bad_request', `aggregate takes an array of stages, got ${show(pipeline)}.`);
+export const joins = ({ words }: Pipeline): boolean =>
+  ['$lookup', '$graphLookup', '$unionWith'].some((it) => words.has(it));
+
+/** Whether a join may look documents up by this field, whose index must then be current. */
+export const mayJoinOn = (pipeline: Pipeline, { name }: Field): boolean =>
+  joins(pipeline) && (pipeline.words.has(name) || pipeline.words.has(`$${name}`));
+
+/** Runs a pipeline on a plain array, which is also what its joins read. Documents need no `_id`, and are never changed. */
+export async function aggregate<R = AnyDoc>(docs: readonly object[], pipeline: readonly object[]): Promise<R[]> {
+  if (!Array.isArray(docs))
+    throw badRequest('bad_request', `aggregate takes an array of documents, got ${show(docs)}.`);
+  const [parsed, fixed] = [parsePipeline(pipeline, ARRAY_RULES), [...docs]];
+  const odd = fixed.findIndex((doc) => !isObject(doc));
+  if (odd >= 0)
+    throw badRequest('bad_request', `A document must be an object, but number ${odd} is ${show(docs[odd])}.`);
+  const { collect, sourceOf } = await aggregation.load();
+  return collect(parsed, { source: sourceOf(() => [fixed]) }) as Promise<R[]>;
+}
+
+export function checkStages(pipeline: unknown): asserts pipeline is readonly Row[] {
+  if (!Array.isArray(pipeline) || pipeline.length > MAX_STAGES) {
+    throw badRequest('bad_request', `A pipeline is an array of up to ${MAX_STAGES} stages, got ${show(pipeline)}.`);
   }
   for (const stage of pipeline) {
     if (!isObject(stage) || Object.keys(stage).length !== 1) {
@@ -52,10 +77,46 @@ function checkPipeline(pipeline: unknown): asserts pipeline is readonly JsonObje
   }
 }
 
-/** Whether some stage, however deep, reads the whole collection. */
-function joins(stages: unknown): boolean {
-  const isJoin = (stage: JsonObject): boolean =>
-    ['$lookup', '$graphLookup', '$unionWith'].some((name) => name in stage) ||
-    (isObject(stage.$facet) && Object.values(stage.$facet).some(joins));
-  return isArray(stages) && stages.filter(isObject).some(isJoin);
+const LOGICAL = ['$and', '$or', '$nor', '$not'];
+/** Deeper than this, `$expr` is left for the selector's parser to refuse. It also ends the search of a cycle. */
+const MAX_LOGICAL_DEPTH = 20;
+
+export function hasExpression(selector: unknown): selector is Row {
+  const has = (it: unknown, depth: number): boolean =>
+    isObject(it) &&
+    depth < MAX_LOGICAL_DEPTH &&
+    ('$expr' in it || LOGICAL.some((key) => key in it && [it[key]].flat().some((member) => has(member, depth + 1))));
+  return has(selector, 0);
+}
+
+/** Conditions that must all hold, as selectors of their own. */
+function conditionsIn(selector: Row): unknown[] {
+  return Object.entries(selector).flatMap(([key, operand]) =>
+    key === '$and' && Array.isArray(operand) ? operand : [{ [key]: operand }],
+  );
+}
+
+/** Copies JSON, dates and patterns, within the limits of a selector. */
+function copier(limits: Limits, words: Set<string>): (value: unknown) => unknown {
+  let size = 0;
+  return function copy(value: unknown, depth: number = 0): unknown {
+    if (++size > limits.selectorSize) throw limitExceeded(limits, 'selectorSize', 'The pipeline');
+    if (depth > limits.selectorDepth) throw limitExceeded(limits, 'selectorDepth', 'The pipeline');
+    if (typeof value === 'function') {
+      throw badRequest('not_supported', 'The pipeline holds a function, but scripts are off. Use a view.');
+    }
+    if (typeof value === 'bigint' || (value instanceof Date && Number.isNaN(value.getTime()))) {
+      throw badRequest(
+        'invalid_pipeline',
+        'The pipeline holds a BigInt or an invalid Date. Give a number, or a real date.',
+      );
+    }
+    if (typeof value === 'string') words.add(value);
+    if (value instanceof Date) return new Date(value);
+    if (Array.isArray(value)) return Array.from(value, (member) => copy(member, depth + 1));
+    if (!isObject(value) || value instanceof RegExp) return value;
+    const { toJSON } = value as { toJSON?: unknown };
+    if (typeof toJSON === 'function') return copy(toJSON.call(value), depth + 1);
+    return Object.fromEntries(Object.entries(value).map(([key, member]) => [copy(key), copy(member, depth + 1)]));
+  };
 }

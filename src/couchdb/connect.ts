@@ -1,14 +1,13 @@
-import type { Doc } from '../../base/index.js';
 import { badRequest, Queue, throwIfAborted } from '../../base/index.js';
 import type { AnyDoc } from '../../mango/index.js';
-import { aggregate, NO_LIMIT } from '../../mango/index.js';
+import { NO_LIMIT } from '../../mango/index.js';
 import { type CallOptions, type Database, isView } from '../engine/index.js';
-import { Budget } from './budget.js';
 import { Client } from './client.js';
 import { get, info, updater } from './documents.js';
 import { Finder } from './find/finder.js';
 import { createIndex, deleteIndex, whenBuilt } from './indexes.js';
 import { type ConnectOptions, resolveOptions, type Settings } from './options.js';
+import { Pipelines } from './pipelines.js';
 import { needsTheEngine, Views } from './views.js';
 import { Watches } from './watch.js';
 import { Writer } from './write.js';
@@ -26,6 +25,7 @@ export async function connect<T extends object = AnyDoc>(
 
 function methodsOf(client: Client, settings: Settings): Record<keyof Database, unknown> {
   const finder = new Finder(client, settings);
+  const pipelines = new Pipelines(finder, settings);
   const views = new Views(client, settings);
   const writer = new Writer(client);
   const watches = new Watches(client, settings.onError);
@@ -39,16 +39,6 @@ function methodsOf(client: Client, settings: Settings): Record<keyof Database, u
       throwIfAborted(closing.signal);
       return run(...args);
     };
-  }
-
-  async function matching(selector: unknown, signal: AbortSignal | undefined): Promise<Doc[]> {
-    const budget = new Budget(settings.maxRows, 'This pipeline', 'Narrow its leading $match, or use a view');
-    const docs: Doc[] = [];
-    for await (const doc of finder.stream(finder.parse({ selector }, NO_LIMIT), signal)) {
-      budget.spend(1);
-      docs.push(doc);
-    }
-    return docs;
   }
 
   return {
@@ -73,11 +63,11 @@ function methodsOf(client: Client, settings: Settings): Record<keyof Database, u
     deleteIndex: method((request: unknown) => writes.run(() => deleteIndex(client, request))),
 
     find: method((request: unknown, call?: CallOptions) => finder.find(finder.parse(request), call?.signal)),
-    explain: method((request: unknown, call?: CallOptions) => finder.explain(request, call?.signal)),
-    count: method((request: unknown, call?: CallOptions) => finder.count(request, call?.signal)),
-    aggregate: method((pipeline: unknown, call?: CallOptions) =>
-      aggregate(pipeline, (selector) => matching(selector, call?.signal), settings.limits),
+    explain: method((request: unknown, call?: CallOptions) =>
+      Array.isArray(request) ? pipelines.explain(request, call?.signal) : finder.explain(request, call?.signal),
     ),
+    count: method((request: unknown, call?: CallOptions) => finder.count(request, call?.signal)),
+    aggregate: method((pipeline: unknown, call?: CallOptions) => pipelines.collect(pipeline, call?.signal)),
 
     query: method((view: unknown, options: unknown = {}, call?: CallOptions) =>
       views.query(view, options, call?.signal),
@@ -87,6 +77,7 @@ function methodsOf(client: Client, settings: Settings): Record<keyof Database, u
     async *stream(subject: unknown, options: unknown = {}, call?: CallOptions): AsyncIterableIterator<unknown> {
       throwIfAborted(closing.signal);
       if (isView(subject)) yield* views.stream(subject, options, call?.signal);
+      else if (Array.isArray(subject)) yield* pipelines.stream(subject, (options as CallOptions).signal);
       else yield* finder.stream(finder.parse(subject, NO_LIMIT), (options as CallOptions).signal);
     },
     watch(subject: unknown, options: unknown, listener?: unknown): () => void {

@@ -75,7 +75,7 @@ export interface Database<T extends object = AnyDoc> {
   deleteIndex(index: { readonly ddoc: string | null; readonly name: string }): Promise<{ ok: true }>;
 
   find(request: FindRequest<T>, call?: CallOptions): Promise<FindResponse<WithId<T>>>;
-  explain(request: FindRequest<T>, call?: ExplainOptions): Promise<Explanation>;
+  explain(request: FindRequest<T> | readonly object[], call?: ExplainOptions): Promise<Explanation>;
   /** How many documents match. There is no default limit. */
   count(request: FindRequest<T>, call?: CallOptions): Promise<number>;
   /** A leading `$match` is a Mango selector. Later stages follow MongoDB's rules. */
@@ -91,8 +91,9 @@ export interface Database<T extends object = AnyDoc> {
   /** Names a view made of trusted functions. It is built by its first query. */
   defineView(name: string, definition: ViewDefinition<WithId<T>>): Promise<void>;
 
-  /** Every document of a `find`, or row of a view, on one snapshot. There is no default limit. */
+  /** Every document of a `find`, or row of a pipeline or a view, on one snapshot. There is no default limit. */
   stream(request: FindRequest<T>, call?: CallOptions): AsyncIterableIterator<WithId<T>>;
+  stream<R = AnyDoc>(pipeline: readonly object[], call?: CallOptions): AsyncIterableIterator<R>;
   stream(
     view: string | View<WithId<T>>,
     options?: ViewOptions,
@@ -104,5 +105,6 @@ export interface Database<T extends object = AnyDoc> {
   watch(view: string, options: ViewOptions, listener: (answer: ViewResponse<WithId<T>>) => void): () => void;
 }
 
-/** Whether `stream` or `watch` was given a view, and not a find request. */
-export const isView = (subject: unknown): boolean => typeof subject === 'string' || 'map' in Object(subject);
+/** Whether `stream` or `watch` was given a view, and not a find request or a pipeline. */
+export const isView = (subject: unknown): boolean =>
+  typeof subject === 'string' || (!Array.isArray(subject) && 'map' in Object(subject));

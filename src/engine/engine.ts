@@ -1,12 +1,12 @@
 import { badRequest, type Doc, isObject, isSignal, throwIfAborted } from '../../base/index.js';
 import type { AnyDoc } from '../../mango/index.js';
-import { aggregate, NO_LIMIT } from '../../mango/index.js';
 import { Collection } from './collection.js';
 import { type CallOptions, type Database, type ExplainOptions, isView } from './database.js';
 import { liveFind, liveView, Watches } from './live/watch.js';
 import { Finder } from './mango/finder.js';
 import { MangoIndexes } from './mango/mango-indexes.js';
 import { type OpenOptions, resolveOptions, type Settings } from './options.js';
+import { Pipelines } from './pipelines.js';
 import { ViewMethods } from './views/view-methods.js';
 
 /** Opens a database. With no `path` or `store`, nothing outlasts the process. */
@@ -32,6 +32,7 @@ function methodsOf(collection: Collection, views: ViewMethods, settings: Setting
   };
   const indexes = new MangoIndexes(collection, settings, update);
   const finder = new Finder(indexes, settings);
+  const pipelines = new Pipelines(finder, settings);
 
   /** Makes a method reject, never throw, and refuses it once the database is closed. */
   function method<A extends unknown[], R>(run: (...args: A) => Promise<R>): (...args: A) => Promise<R> {
@@ -45,9 +46,9 @@ function methodsOf(collection: Collection, views: ViewMethods, settings: Setting
     };
   }
 
-  const batches = method((request: unknown, call?: CallOptions) => finder.batches(request, checked(call)));
-  const matching = async (selector: unknown, call?: CallOptions): Promise<Doc[]> =>
-    (await finder.find(finder.parse({ selector }, NO_LIMIT), checked(call))).docs;
+  const batches = method((request: unknown, call?: CallOptions) =>
+    (Array.isArray(request) ? pipelines : finder).batches(request, checked(call)),
+  );
 
   return {
     update: method(update),
@@ -61,11 +62,11 @@ function methodsOf(collection: Collection, views: ViewMethods, settings: Setting
     deleteIndex: method((request: unknown) => indexes.delete(request)),
 
     find: method((request: unknown, call?: CallOptions) => finder.find(finder.parse(request), checked(call))),
-    explain: method((request: unknown, call?: ExplainOptions) => finder.explain(request, checked(call))),
-    count: method((request: unknown, call?: CallOptions) => finder.count(request, checked(call))),
-    aggregate: method((pipeline: unknown, call?: CallOptions) =>
-      aggregate(pipeline, (selector) => matching(selector, call), settings.limits, settings.dialect),
+    explain: method((request: unknown, call?: ExplainOptions) =>
+      (Array.isArray(request) ? pipelines : finder).explain(request, checked(call)),
     ),
+    count: method((request: unknown, call?: CallOptions) => finder.count(request, checked(call))),
+    aggregate: method((pipeline: unknown, call?: CallOptions) => pipelines.collect(pipeline, checked(call))),
 
     query: method((view: unknown, options: unknown = {}, call?: CallOptions) =>
       views.query(view, options, checked(call)),

@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { find } from 'mangrove-query';
 import { describe, expect, test } from 'vitest';
-import { aggregateArray } from '#mango/aggregate/pipeline.js';
+import { aggregate as aggregateArray } from '#mango/aggregate/pipeline.js';
 import { orders } from '../../bench/orders.mjs';
 import { COUNTRIES, data, hasPty, jsonLines, workspace } from './run.js';
 

@@ -1,8 +1,5 @@
-import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { aggregateArray } from '#mango/aggregate/pipeline.js';
 import { fieldsOfMap, fieldsOfPipeline, fieldsOfSelector } from '#src/cli/pushdown.js';
-import { quickGroup } from '#src/cli/quick-group.js';
 
 test.each([
   [{}, []],
@@ -45,24 +42,4 @@ test('a pipeline has a list of fields only once it has summed its documents up b
   ]) {
     expect(fieldsOfPipeline(pipeline)).toBeUndefined();
   }
-});
-
-test('a quick group, when there is one, is what the engine gives', async () => {
-  const scalar = fc.constantFrom(null, true, 0, 1, 0.1, -2.5, '', '1', 'x', 'null');
-  const inner = fc.record({ b: scalar }, { requiredKeys: [] });
-  const value = fc.oneof({ weight: 20, arbitrary: scalar }, inner, fc.array(fc.oneof(scalar, inner), { maxLength: 2 }));
-  const doc = fc.record({ a: value, n: value, o: fc.oneof(inner, value) }, { requiredKeys: [] });
-  const operand = fc.constantFrom('$a', '$n', '$o.b', '$a.length', '$o.0', 'a', 1, null);
-  const total = fc.dictionary(fc.constantFrom('$sum', '$avg'), operand, { minKeys: 1, maxKeys: 1 });
-  const stage = fc.record({ $group: fc.record({ _id: operand, x: total, y: total }, { requiredKeys: ['_id'] }) });
-  let quick = 0;
-  const property = fc.asyncProperty(fc.tuple(fc.array(doc), stage), async (input) => {
-    const [docs, group] = JSON.parse(JSON.stringify(input));
-    const groups = quickGroup(docs, group);
-    if (!groups) return;
-    quick++;
-    expect(JSON.stringify(groups)).toBe(JSON.stringify(await aggregateArray(docs, [group])));
-  });
-  await fc.assert(property, { numRuns: 3000 });
-  expect(quick).toBeGreaterThan(100);
 });

@@ -1,12 +1,10 @@
 import { badRequest, isObject, type JsonObject, show } from '../../../base/index.js';
-import type { Selector } from '../../../mango/index.js';
-import { aggregateArray, compile, selectorFields } from '../../../mango/index.js';
+import { aggregate, selectorFields } from '../../../mango/index.js';
 import { parseLoosely, splitOperands, textOf } from '../arguments.js';
 import { readAll } from '../file-query.js';
 import type { InputOptions } from '../input/types.js';
 import { type OutputOptions, printRows } from '../output/print.js';
-import { fieldsOfPipeline, joins } from '../pushdown.js';
-import { quickGroup } from '../quick-group.js';
+import { fieldsOfPipeline } from '../pushdown.js';
 import { folderAmong, withStore } from '../store.js';
 
 const GROUPING_STAGES = ['$group', '$sortByCount', '$bucket', '$bucketAuto'];
@@ -26,14 +24,7 @@ export async function run(operands: string[], options: InputOptions & OutputOpti
 
 async function aggregateFiles(files: string[], pipeline: JsonObject[], options: InputOptions): Promise<object[]> {
   const docs = await readAll(files, { ...options, only: fieldsOfPipeline(pipeline) }, fieldsExpectedBy(pipeline));
-  const [first = {}] = pipeline;
-  const filters = Object.keys(first).join() === '$match';
-  const [stage = {}, ...rest] = pipeline.slice(filters ? 1 : 0);
-  const canGroup = '$group' in stage && !joins(rest);
-  const groups = canGroup && quickGroup(filters ? docs.filter(compile(first.$match as Selector)) : docs, stage);
-  if (groups && rest.length === 0) return groups;
-  // Only a leading $match is Mango's, so the rest must not start with one.
-  return groups ? aggregateArray(groups, [{ $skip: 0 }, ...rest]) : aggregateArray(docs, pipeline);
+  return aggregate(docs, pipeline);
 }
 
 /** The fields named by a leading `$match`, and by the next stage if it groups. Later ones may be computed. */

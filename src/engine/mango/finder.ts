@@ -54,7 +54,7 @@ export class Finder {
     return this.run(query, call, mayServe(query), async (context) => answerInBatches(query, context));
   }
 
-  private run<R>(
+  run<R>(
     query: Query,
     call: CallOptions | undefined,
     isNeeded: (layout: Layout) => boolean,

@@ -1,0 +1,72 @@
+/**
+ * Calendars and time zones, from Luxon. An instant is milliseconds since 1970. A wall time is what a zone's clocks
+ * show, held as a `DateTime` in UTC, so that arithmetic on it meets no changes of offset and never the machine's zone.
+ */
+import { DateTime, FixedOffsetZone, IANAZone } from 'luxon';
+import { timeOf } from '../values.js';
+import { refuse } from './operator.js';
+
+export const MINUTE = 60_000;
+export const DAY = 86_400_000;
+
+/** Gives a zone's offset from UTC at an instant, in milliseconds. */
+export type Zone = (instant: number) => number;
+
+export const UTC: Zone = () => 0;
+
+/** Whatever defaults the program has given Luxon. */
+export const NEUTRAL = {
+  zone: FixedOffsetZone.utcInstance,
+  locale: 'en-US',
+  numberingSystem: 'latn',
+  outputCalendar: 'gregory',
+} as const;
+
+const zones = new Map<string, Zone>();
+const MAX_REMEMBERED = 10_000;
+
+function remembered<K, V>(memory: Map<K, V>, key: K, make: (key: K) => V): V {
+  if (memory.size > MAX_REMEMBERED) memory.clear();
+  if (!memory.has(key)) memory.set(key, make(key));
+  return memory.get(key) as V;
+}
+
+export function zoneOf(name: unknown): Zone {
+  if (name === undefined) return UTC;
+  return typeof name === 'string' ? remembered(zones, name, makeZone) : refuse('the name of a time zone', name);
+}
+
+function makeZone(name: string): Zone {
+  const [, sign, hours, minutes = 0] = /^([+-])(\d\d)(?::?(\d\d))?$/.exec(name) ?? [];
+  if (sign) return () => Number(`${sign}1`) * (60 * Number(hours) + Number(minutes)) * MINUTE;
+  if (!IANAZone.isValidZone(name)) refuse('a time zone such as "Europe/Oslo" or "+01:00"', name);
+  const zone = IANAZone.create(name);
+  const exact: Zone = (instant) => Math.round(zone.offset(instant) * MINUTE);
+  // This exists only for speed. Asking `Intl` is slow, and no zone changes its offset and back within a day.
+  const atMidnight = new Map<number, number>();
+  return (instant) => {
+    const midnight = Math.floor(instant / DAY) * DAY;
+    const offset = remembered(atMidnight, midnight, exact);
+    return offset === remembered(atMidnight, midnight + DAY, exact) ? offset : exact(instant);
+  };
+}
+
+export const wallOf = (instant: number, zone: Zone): DateTime => DateTime.fromMillis(instant + zone(instant), NEUTRAL);
+
+/** `repeat` picks from a wall time that occurs twice. One that the clocks skip is read with the offset from before. */
+export function instantOf(wall: DateTime, zone: Zone, repeat: 'first' | 'second' = 'second'): number {
+  const shown = dateAt(wall.toMillis()).getTime();
+  const offsets = [zone(shown - DAY), zone(shown + DAY)];
+  const fitting = offsets.filter((offset) => zone(shown - offset) === offset);
+  return shown - (fitting.at(repeat === 'first' ? 0 : -1) ?? offsets[0]);
+}
+
+export function dateAt(instant: number): Date {
+  const date = new Date(instant);
+  return Number.isNaN(date.getTime()) ? refuse('a result that a Date can hold', instant) : date;
+}
+
+export const asInstant = (value: unknown): number => timeOf(value) ?? refuse('a date, or ISO text', value);
+
+/** The week of the year, where week 1 starts on the first Sunday. */
+export const weekOf = ({ ordinal, weekday }: DateTime): number => Math.floor((ordinal + 6 - (weekday % 7)) / 7);

@@ -1,0 +1,64 @@
+import { type JsonObject, Lazy } from '../../base/index.js';
+import type { Explanation, Layout, ModeContext, Pipeline, PipelineRun, Query } from '../../mango/index.js';
+import { aggregation, loadExplain, mayJoinOn, mayServe, NO_LIMIT, parsePipeline } from '../../mango/index.js';
+import type { CallOptions, ExplainOptions } from './database.js';
+import type { Finder } from './mango/finder.js';
+import type { Settings } from './options.js';
+
+type Loaded = NonNullable<typeof aggregation.value>;
+
+const explainer = new Lazy('explain', loadExplain);
+
+/** Runs aggregation pipelines. The leading `$match` and every join read one snapshot: that of the call. */
+export class Pipelines {
+  constructor(
+    private readonly finder: Finder,
+    private readonly settings: Settings,
+  ) {}
+
+  parse(given: unknown): Pipeline {
+    return parsePipeline(given, this.settings);
+  }
+
+  collect(given: unknown, call?: CallOptions): Promise<object[]> {
+    const pipeline = this.parse(given);
+    return this.run(pipeline, call, ({ collect }, run) => collect(pipeline, run));
+  }
+
+  batches(given: unknown, call?: CallOptions): Promise<AsyncIterable<readonly object[]>> {
+    const pipeline = this.parse(given);
+    return this.run(pipeline, call, async ({ inBatches }, run) => inBatches(pipeline, run));
+  }
+
+  explain(given: unknown, call?: ExplainOptions): Promise<Explanation> {
+    const pipeline = this.parse(given);
+    return this.run(pipeline, call, async ({ explainPipeline }, run, context) => {
+      const { explain } = await explainer.load();
+      const request = { selector: pipeline.match as JsonObject };
+      return explainPipeline(
+        pipeline,
+        await explain(request, this.leading(pipeline), context, call?.analyze === true),
+        run,
+      );
+    });
+  }
+
+  run<R>(
+    pipeline: Pipeline,
+    call: CallOptions | undefined,
+    answer: (loaded: Loaded, run: PipelineRun, context: ModeContext) => Promise<R>,
+  ): Promise<R> {
+    const query = this.leading(pipeline);
+    const servesMatch = mayServe(query);
+    const isNeeded = (layout: Layout): boolean =>
+      servesMatch(layout) || layout.declared.every(({ field }) => mayJoinOn(pipeline, field));
+    return this.finder.run(query, call, isNeeded, async (context) => {
+      const loaded = aggregation.value ?? (await aggregation.load());
+      return answer(loaded, { source: loaded.indexedSource(context, this.settings), signal: call?.signal }, context);
+    });
+  }
+
+  private leading({ selector }: Pipeline): Query {
+    return { ...this.finder.parse({ selector: {} }, NO_LIMIT), selector };
+  }
+}
