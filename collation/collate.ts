@@ -17,8 +17,12 @@ type Kind = 'null' | 'false' | 'true' | 'number' | 'string' | 'array' | 'object'
 function kindOf(value: Json): Kind {
   if (value === null) return 'null';
   if (typeof value === 'boolean') return value ? 'true' : 'false';
+  if (typeof value === 'bigint') return 'number';
   return isArray(value) ? 'array' : (typeof value as Kind);
 }
+
+/** A BigInt, which only a plain array can hold, stays as it is: `<` compares it exactly with any number. */
+const comparable = (value: Json): Json => (typeof value === 'bigint' ? value : asJson(value));
 
 function orderOf(kinds: readonly Kind[], compareStrings: Compare<string>): Compare<Json> {
   function compare(a: Json, b: Json, depth: number): number {
@@ -28,14 +32,14 @@ function orderOf(kinds: readonly Kind[], compareStrings: Compare<string>): Compa
       // Not finite means an overflow, or a number that JSON does not have.
       if (Number.isFinite(a - b)) return a === b ? 0 : a < b ? -1 : 1;
     } else if (isArray(a) && isArray(b)) return compareArrays(a, b, depth + 1);
-    return compareKinds(asJson(a), asJson(b), depth);
+    return compareKinds(comparable(a), comparable(b), depth);
   }
 
   function compareKinds(a: Json, b: Json, depth: number): number {
     if (a === b) return 0;
     const kind = kindOf(a);
     if (kind !== kindOf(b)) return kinds.indexOf(kind) - kinds.indexOf(kindOf(b));
-    if (kind === 'number') return (a as number) < (b as number) ? -1 : 1;
+    if (kind === 'number') return (a as number) < (b as number) ? -1 : Number((a as number) > (b as number));
     if (kind !== 'object') return compare(a, b, depth);
     return compareArrays(keysAndValues(a as JsonObject), keysAndValues(b as JsonObject), depth + 1);
   }

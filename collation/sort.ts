@@ -34,6 +34,8 @@ export function* sortedPositions(
 
 /** A table of distinct values is cheap while it fits the processor's cache. */
 const MAX_KNOWN = 2 ** 16;
+/** V8 hashes a longer string by its length alone, so a table of many would take quadratic time. */
+const MAX_KNOWN_LENGTH = 16_000;
 
 class Column {
   /** The first is `undefined`, which stands for a key too short to reach this column, and sorts first. */
@@ -47,10 +49,11 @@ class Column {
   }
 
   set(position: number, value: Json): void {
-    let code = this.known?.get(value);
+    const known = typeof value === 'string' && value.length > MAX_KNOWN_LENGTH ? undefined : this.known;
+    let code = known?.get(value);
     if (code === undefined) {
       code = this.values.push(value) - 1;
-      if (code < MAX_KNOWN) this.known?.set(value, code);
+      if (code < MAX_KNOWN) known?.set(value, code);
     }
     this.codes[position] = code;
   }

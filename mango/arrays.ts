@@ -3,8 +3,7 @@ import { badRequest, DEFAULT_LIMITS, DIALECTS, finishNow, type Json, show } from
 import { COLLATIONS, compareAsId, Top } from '../collation/index.js';
 import { leavesOf } from './clause.js';
 import { type Field, ID, ITSELF } from './field.js';
-import { compileFilter, FILTER_BATCH, type Filter } from './filter.js';
-import { compileClause } from './match.js';
+import { compileClause, type Matcher } from './match.js';
 import { type SortField, valuesOf } from './order.js';
 import { projectionOf } from './project.js';
 import { NO_LIMIT, parseFields, parseQuery } from './request.js';
@@ -26,7 +25,7 @@ export function find<T>(docs: readonly T[], request: ArrayFindRequest<NoInfer<T>
   if (after) throw badRequest('invalid_bookmark', 'An array has no bookmarks. Page through it with skip and limit.');
   const matches = firstMatches<T>(
     docs,
-    compileFilter(selector, ARRAY_RULES),
+    compileClause(selector, ARRAY_RULES),
     sort.length > 0 ? NO_LIMIT : skip + limit,
   );
   const { first, lacking } =
@@ -36,13 +35,10 @@ export function find<T>(docs: readonly T[], request: ArrayFindRequest<NoInfer<T>
   return lacking.length > 0 ? { ...answer, warning: sortLeftOut(lacking, true) } : answer;
 }
 
-function firstMatches<T>(docs: readonly T[], filter: Filter, count: number): T[] {
+function firstMatches<T>(docs: readonly T[], matches: Matcher, count: number): T[] {
   const found: T[] = [];
-  for (let from = 0; from < docs.length && found.length < count; from += FILTER_BATCH) {
-    const batch = docs.slice(from, from + FILTER_BATCH);
-    for (let i = 0, passed = filter(batch); i < passed; i++) found.push(batch[i]);
-  }
-  return found.length > count ? found.slice(0, count) : found;
+  for (let i = 0; i < docs.length && found.length < count; i++) if (matches(docs[i])) found.push(docs[i]);
+  return found;
 }
 
 /** The first `count` documents that have every sort field, and the fields that the others lack. */

@@ -1,7 +1,8 @@
 /** Equality under a collation, where different strings can be one key. The shortcuts exist only for speed. */
-import { asJson, type Json } from '../base/index.js';
+import { asJson, isArray, type Json } from '../base/index.js';
 import { countLeading } from '../btree/index.js';
-import type { Compare } from '../collation/index.js';
+import { COLLATIONS, type Compare } from '../collation/index.js';
+import { effort } from './effort.js';
 
 export type ValueTest = (value: Json) => boolean;
 
@@ -9,8 +10,11 @@ export type ValueTest = (value: Json) => boolean;
 const isPrintable = (text: string): boolean => /^[ -~]*$/.test(text);
 
 export function equalTo(operand: Json, compare: Compare<Json>): ValueTest {
-  if (typeof operand === 'number' || typeof operand === 'boolean') return (value) => value === operand;
-  if (operand === null) return (value) => asJson(value) === null;
+  if (typeof operand === 'boolean') return (value) => value === operand;
+  if (typeof operand === 'number') {
+    return (value) => value === operand || (typeof value === 'bigint' && compare(value, operand) === 0);
+  }
+  if (operand === null) return (value) => typeof value !== 'bigint' && asJson(value) === null;
   if (typeof operand !== 'string' || !isPrintable(operand)) return (value) => compare(value, operand) === 0;
   return (value) => {
     if (typeof value !== 'string') return typeof value === 'object' && compare(value, operand) === 0;
@@ -27,17 +31,41 @@ function partsInAscii(text: string, ascii: string): boolean {
   return true;
 }
 
+const MAX_HASHED = 16_000;
+
 export function oneOf(operands: readonly Json[], compare: Compare<Json>): ValueTest {
   if (operands.length === 1) return equalTo(operands[0], compare);
-  const exact = new Set(operands);
-  const areSimple = operands.every((it) => (typeof it === 'string' ? isPrintable(it) : typeof it !== 'object' || !it));
+  // A Set hashes a very long string by its length alone, so those are left to the binary search.
+  const short = operands.filter((it) => typeof it !== 'string' || it.length <= MAX_HASHED);
+  const exact = new Set(short);
+  const areSimple =
+    short.length === operands.length &&
+    operands.every((it) => (typeof it === 'string' ? isPrintable(it) : typeof it !== 'object' || !it));
   let sorted: Json[] | undefined;
   return (value) => {
     if (exact.has(value)) return true;
     if (typeof value === 'boolean' || Number.isFinite(value)) return false;
     if (areSimple && typeof value === 'string' && isPrintable(value)) return false;
-    sorted ??= [...exact].sort(compare);
-    const position = countLeading(sorted, (operand) => compare(operand, value) < 0);
-    return position < sorted.length && compare(sorted[position], value) === 0;
+    sorted ??= operands.toSorted(compare);
+    return isAmong(sorted, value, compare);
   };
+}
+
+/** With no more to find than this, a search for each beats sorting the elements. */
+const FEW = 8;
+
+/** `$all`, where strings are equal only if they are the same. */
+export function holdsAll(elements: readonly Json[], wanted: readonly Json[]): boolean {
+  const { compare } = COLLATIONS.codeUnit;
+  const isSame = (a: Json, b: Json): boolean => a === b || (typeof a !== 'string' && compare(a, b) === 0);
+  effort.steps += FEW * elements.length;
+  if (wanted.length === 1 && isArray(wanted[0]) && isSame(elements, wanted[0])) return true;
+  if (wanted.length <= FEW) return wanted.length > 0 && wanted.every((one) => elements.some((it) => isSame(it, one)));
+  const sorted = Array.from(elements, (element) => element ?? null).sort(compare);
+  return wanted.every((one) => isAmong(sorted, one, compare));
+}
+
+function isAmong(sorted: readonly Json[], value: Json, compare: Compare<Json>): boolean {
+  const position = countLeading(sorted, (member) => compare(member, value) < 0);
+  return position < sorted.length && compare(sorted[position], value) === 0;
 }

@@ -1,10 +1,10 @@
 /** Compiles a clause to closures. It never makes source text. */
-import { asJson, isArray, isObject, type Json, jsonEquals } from '../base/index.js';
+import { asJson, isArray, isObject, type Json, type JsonObject } from '../base/index.js';
 import { COLLATIONS, type Compare, compareAsId } from '../collation/index.js';
 import { type Clause, type Leaf, type Test, wantsMissing } from './clause.js';
-import { equalTo, oneOf, type ValueTest } from './equality.js';
-import { ID, missingTest } from './field.js';
-import { canPeek, peek, siteOf } from './peek.js';
+import { effort } from './effort.js';
+import { equalTo, holdsAll, oneOf, type ValueTest } from './equality.js';
+import { ID, isPosition, missingTest } from './field.js';
 import type { Rules } from './selector.js';
 
 export type Matcher = (doc: unknown) => boolean;
@@ -16,16 +16,18 @@ export function compileClause(clause: Clause, rules: Rules, isTopLevel: boolean 
   if (clause.kind === 'not') return (doc) => !first(doc);
   // The short cases exist only for speed.
   if (members.length === 1) return first;
+  const length = clause.of.every(({ kind }) => kind === 'leaf') ? members.length : -1;
   if (clause.kind === 'and') {
-    if (members.length === 2) return (doc) => first(doc) && second(doc);
-    if (members.length === 3) return (doc) => first(doc) && second(doc) && third(doc);
+    if (length === 2) return (doc) => first(doc) && second(doc);
+    if (length === 3) return (doc) => first(doc) && second(doc) && third(doc);
     return (doc) => !someGives(false, members, doc);
   }
-  if (members.length === 2) return (doc) => first(doc) || second(doc);
+  if (length === 2) return (doc) => first(doc) || second(doc);
   return (doc) => someGives(true, members, doc);
 }
 
 function someGives(verdict: boolean, matchers: readonly Matcher[], doc: unknown): boolean {
+  effort.steps += matchers.length;
   for (let i = 0; i < matchers.length; i++) if (matchers[i](doc) === verdict) return true;
   return false;
 }
@@ -41,18 +43,17 @@ function compileLeaf(leaf: Leaf, rules: Rules, isTopLevel: boolean): Matcher {
   if (wantsMissing(leaf)) return missingTest(leaf.field);
   const passes = leafTest(leaf, rules, isTopLevel);
   const { path, read } = leaf.field;
-  if (!canPeek(leaf.field)) {
+  if (path.length === 0 || path.length > 2 || path.some(isPosition)) {
     return (doc) => {
       const value = read(doc);
       return value !== undefined && passes(value);
     };
   }
-  // For speed, only a value that passes is read again with care, to see that it is the document's own.
+  // For speed, a plain read comes first. It also finds inherited properties, so a value that passes is read again.
   const [key, innerKey] = path;
-  const [site, innerSite] = path.map(siteOf);
   return (doc) => {
-    let value = peek(doc, key, site);
-    if (innerKey !== undefined) value = peek(value, innerKey, innerSite);
+    let value = (doc as JsonObject | undefined)?.[key];
+    if (innerKey !== undefined) value = (value as JsonObject | undefined)?.[innerKey];
     return value !== undefined && passes(value) && read(doc) !== undefined;
   };
 }
@@ -80,11 +81,11 @@ function compileTest(test: Test, compare: Compare<Json>, rules: Rules): ValueTes
     case '$exists':
       return () => true;
     case '$type':
-      return (value) => typeName(asJson(value)) === test.operand;
+      return (value) => typeName(value) === test.operand;
     case '$size':
       return (value) => isArray(value) && value.length === test.operand;
     case '$mod':
-      return (value) => Number.isInteger(value) && (value as number) % test.operand[0] === test.operand[1];
+      return (value) => remainderOf(value, test.operand[0]) === test.operand[1];
     case '$regex':
       return onText((text) => test.regex.test(text));
     case '$beginsWith':
@@ -129,13 +130,14 @@ function itselfOrElement(test: ValueTest): ValueTest {
 }
 
 function someElementGives(verdict: boolean, test: ValueTest, elements: readonly Json[]): boolean {
+  effort.steps += elements.length;
   for (let i = 0; i < elements.length; i++) if (test(elements[i] ?? null) === verdict) return true;
   return false;
 }
 
-function holdsAll(elements: readonly Json[], wanted: readonly Json[]): boolean {
-  if (wanted.length === 1 && jsonEquals(wanted[0], elements)) return true;
-  return wanted.length > 0 && wanted.every((one) => elements.some((element) => jsonEquals(one, asJson(element))));
+function remainderOf(value: unknown, divisor: number): number | undefined {
+  if (typeof value === 'bigint') return Number(value % BigInt(divisor));
+  return Number.isInteger(value) ? (value as number) % divisor : undefined;
 }
 
 function onText(test: (text: string) => boolean): ValueTest {
@@ -145,9 +147,10 @@ function onText(test: (text: string) => boolean): ValueTest {
   };
 }
 
-function typeName(value: Json): string {
-  if (value === null) return 'null';
-  return isArray(value) ? 'array' : typeof value;
+function typeName(value: unknown): string {
+  if (typeof value === 'bigint') return 'number';
+  const json = asJson(value);
+  return json === null ? 'null' : isArray(json) ? 'array' : typeof json;
 }
 
 let graphemes: Intl.Segmenter | undefined;

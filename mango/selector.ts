@@ -14,6 +14,7 @@ import {
   show,
 } from '../base/index.js';
 import { type Clause, EVERYTHING, hasValue, type Leaf, NOTHING, type Test } from './clause.js';
+import { effort } from './effort.js';
 import { type Field, ID, ITSELF, inDialect, parseField } from './field.js';
 import { compileRegex, type Regex } from './regex/index.js';
 import { badPattern } from './regex/reader.js';
@@ -231,7 +232,11 @@ class PouchParser extends Parser {
     const start = /[im]/.test(flags) || source.includes('|') ? null : /^\^([\w :@-]*)(?![*?{])/.exec(source);
     try {
       const native = new RegExp(source, flags);
-      return { prefix: start?.[1] ?? '', test: (text) => native.test(text) };
+      const test = (text: string): boolean => {
+        effort.steps += text.length ** 2;
+        return native.test(text);
+      };
+      return { prefix: start?.[1] ?? '', test };
     } catch (thrown) {
       throw badPattern(pattern, messageOf(thrown));
     }

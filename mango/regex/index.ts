@@ -1,6 +1,7 @@
 /** `$regex`: PCRE patterns, on RegExp where its worst case is known to be affordable, else on our own matcher. */
 import { type Limits, limitExceeded, show } from '../../base/index.js';
 import { countLeading } from '../../btree/index.js';
+import { effort } from '../effort.js';
 import { Backtracker } from './backtracker.js';
 import { CharSets } from './char-set.js';
 import { worstCase } from './cost.js';
@@ -39,6 +40,7 @@ export function compileRegex(pattern: string, limits: Limits): Regex {
   );
   // RegExp has no atomic groups, and its backreferences match nothing where PCRE's fail.
   let nativeLength = /\(\?<\w/.test(source) ? -1 : longestAffordable(branches, sets, limits.regexSteps);
+  const isLinear = nativeLength === MAX_TEXT;
   let native: RegExp | undefined;
 
   return {
@@ -47,12 +49,14 @@ export function compileRegex(pattern: string, limits: Limits): Regex {
       if (text.length <= nativeLength) {
         try {
           native ??= nativeRegExp(source, branches);
+          effort.steps += isLinear ? text.length : limits.regexSteps;
           return native.test(text);
         } catch {
           // The pattern is too large for RegExp, or the text is too long for its stack.
           nativeLength = (text.length >> 1) - 1;
         }
       }
+      effort.steps += limits.regexSteps;
       return backtracker.test(text, limits.regexSteps + FREE_STEPS * text.length);
     },
   };
