@@ -41,6 +41,13 @@ export const hasValue = (field: Field): Leaf => ({
   negated: false,
 });
 
+export const comparison = (field: Field, op: Comparison, operand: Json): Leaf => ({
+  kind: 'leaf',
+  field,
+  test: { op, operand },
+  negated: false,
+});
+
 /** The members of nested `and`s, or of nested `or`s, as one list. */
 export function membersOf(kind: 'and' | 'or', clause: Clause, into: Clause[] = []): Clause[] {
   if (clause.kind === kind) for (const member of clause.of) membersOf(kind, member, into);

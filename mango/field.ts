@@ -1,5 +1,5 @@
 import type { Dialect } from '../base/index.js';
-import { badRequest, isArray, isObject, type Json, show } from '../base/index.js';
+import { badRequest, isArray, type Json, show } from '../base/index.js';
 
 /** A path into a document. */
 export interface Field {
@@ -77,16 +77,16 @@ function stepTo(key: string): Field['read'] {
   };
 }
 
-/** Whether some object on the path lacks its key. A step into a scalar, or past an array's end, is not that. */
-export function missingTest({ path }: Field): (value: unknown) => boolean {
+/** Finds the value on the path that has no next step. It is `undefined` if the field is there. */
+export function deadEndOf({ path }: Field): (value: unknown) => unknown {
   const steps = path.map(stepTo);
   return (value) => {
     for (const step of steps) {
       const inner = step(value);
-      if (inner === undefined) return isObject(value);
+      if (inner === undefined) return value;
       value = inner;
     }
-    return false;
+    return undefined;
   };
 }
 

@@ -45,7 +45,7 @@ export { couchObjection, couchPreference, rangedFields } from './plan/couch-rule
 export { projectionOf } from './project.js';
 export { compileRegex } from './regex/index.js';
 export { DEFAULT_LIMIT, NO_LIMIT, parseQuery, type Query, toDesignId } from './request.js';
-export { answerCount, answerFind, answerInBatches, type ModeContext } from './run/answer.js';
+export { answerCount, answerFind, answerInBatches, answerInColumns, type ModeContext } from './run/answer.js';
 export { OPERATORS, type Rules } from './selector.js';
 export { examinedTooMany, executionStats } from './stats.js';
 export type * from './types.js';

@@ -4,7 +4,7 @@ import { COLLATIONS, type Compare, compareAsId } from '../collation/index.js';
 import { type Clause, type Leaf, type Test, wantsMissing } from './clause.js';
 import { effort } from './effort.js';
 import { equalTo, holdsAll, oneOf, type ValueTest } from './equality.js';
-import { ID, isPosition, missingTest } from './field.js';
+import { deadEndOf, ID, isPosition } from './field.js';
 import type { Rules } from './selector.js';
 
 export type Matcher = (doc: unknown) => boolean;
@@ -40,7 +40,11 @@ export function leafTest({ field, test, negated }: Leaf, rules: Rules, isTopLeve
 }
 
 function compileLeaf(leaf: Leaf, rules: Rules, isTopLevel: boolean): Matcher {
-  if (wantsMissing(leaf)) return missingTest(leaf.field);
+  if (wantsMissing(leaf)) {
+    // Only an object can lack a key. A step into a scalar, or past an array's end, is not that.
+    const deadEnd = deadEndOf(leaf.field);
+    return (doc) => isObject(deadEnd(doc));
+  }
   const passes = leafTest(leaf, rules, isTopLevel);
   const { path, read } = leaf.field;
   if (path.length === 0 || path.length > 2 || path.some(isPosition)) {

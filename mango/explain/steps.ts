@@ -55,7 +55,16 @@ function describe(plan: Plan, taken: number): [kind: PlanStep['kind'], detail: s
     case 'indexScan':
       return ['scan', describeScan(plan.scan) + resumed(plan), plan.scan.size];
     case 'tableScan':
-      return ['scan', 'documents: every one, in the order of writing', plan.size];
+      return [
+        'scan',
+        `documents in the order of writing: ${describeConditions(plan.conditions)[0] ?? 'every one'}`,
+        plan.size,
+      ];
+    case 'columnScan': {
+      const pruning = plan.sortedBy ? [`${plan.sortedBy.field.name} within the sort's window`] : [];
+      const tests = [...describeConditions(plan.conditions), ...pruning].join(', ') || 'every row';
+      return ['scan', `columns ${plan.fields.map(({ name }) => name).join(', ')}: ${tests}`, plan.size];
+    }
     case 'merge':
       return ['merge', describeOrder(plan.order)];
     case 'union':

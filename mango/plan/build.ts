@@ -5,8 +5,8 @@ import type { Order } from '../order.js';
 import type { Query } from '../request.js';
 import type { AccessPath } from './access-path.js';
 import { type ModeContext, THRESHOLDS } from './catalog.js';
-import type { IndexScan, Plan } from './plan.js';
-import { prefersTableScan } from './table-scan.js';
+import { fullScanFor } from './full-scan.js';
+import type { ColumnScan, IndexScan, Plan, TableScan } from './plan.js';
 
 /** The plan that gives the query's page. */
 export function paged(matches: Plan, { skip, limit, fields }: Query): Plan {
@@ -16,9 +16,9 @@ export function paged(matches: Plan, { skip, limit, fields }: Query): Plan {
 
 /** The plan that gives the query's matches after its bookmark, in order: at least the first `skip + limit`. */
 export function* buildPlan(path: AccessPath, query: Query, context: ModeContext): Task<Plan> {
-  const isTableScan = path.isFullScan && (yield* prefersTableScan(path, query.skip + query.limit, context));
+  const fullScan = path.isFullScan && (yield* fullScanFor(path, query.skip + query.limit, context));
   const builder = new Builder(path, query, context);
-  return isTableScan ? builder.overTable() : builder.overIndexes();
+  return fullScan ? builder.overTable(fullScan) : builder.overIndexes();
 }
 
 class Builder {
@@ -33,8 +33,9 @@ class Builder {
     this.mayChange = context.catalog.documents.hosted && !path.isCovered;
   }
 
-  overTable(): Plan {
-    const matches = this.filtered({ kind: 'tableScan', size: this.path.size });
+  overTable(scan: TableScan | ColumnScan): Plan {
+    const { after } = this.query;
+    const matches = this.filtered(scan.kind === 'tableScan' ? scan : { kind: 'fetch', input: { ...scan, after } }, []);
     return this.path.ordering === 'none' ? matches : this.sorted(matches, false);
   }
 
@@ -89,8 +90,8 @@ class Builder {
     return this.filtered(this.path.isCovered ? rows : { kind: 'fetch', input: rows });
   }
 
-  private filtered(input: Plan): Plan {
-    const { filter, sortFields } = this.path;
+  private filtered(input: Plan, filter: readonly Clause[] = this.path.filter): Plan {
+    const { sortFields } = this.path;
     const isDecided = filter.length === 0 && sortFields.length === 0;
     if (isDecided && !this.mayChange) return input;
     const conditions = this.mayChange ? this.everyCondition() : filter;

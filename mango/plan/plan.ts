@@ -1,10 +1,11 @@
 import type { Clause } from '../clause.js';
 import type { Field } from '../field.js';
-import type { Order, SortKey } from '../order.js';
+import type { Order, SortField, SortKey } from '../order.js';
 import type { Scan } from './scan.js';
 
 /** A tree of operators. Each gives entries: a reference to a document, and above a `fetch` the document too. */
-export type Plan = IndexScan | TableScan | Merge | Union | Fetch | Filter | Reorder | Sort | Page | Project;
+export type Plan =
+  IndexScan | TableScan | ColumnScan | Merge | Union | Fetch | Filter | Reorder | Sort | Page | Project;
 
 /** The rows in some ranges of one index, in its order or in reverse. */
 export interface IndexScan {
@@ -21,10 +22,22 @@ export interface IndexScan {
   readonly keepsTies?: boolean;
 }
 
-/** Every document, in the order of writing, which is several times faster to read than id order. */
+/** The documents that pass `conditions`, in the order of writing, which is several times faster to read than id order. */
 export interface TableScan {
   readonly kind: 'tableScan';
   readonly size: number;
+  readonly conditions: readonly Clause[];
+}
+
+/** The documents that pass `conditions`, in no order. It reads columns, and no documents once it has those. */
+export interface ColumnScan {
+  readonly kind: 'columnScan';
+  readonly size: number;
+  readonly fields: readonly Field[];
+  readonly conditions: readonly Clause[];
+  /** The first field of a sort above. Matches that lie before `after` in it, or past the sort's cutoff, are dropped. */
+  readonly sortedBy: SortField | undefined;
+  readonly after?: SortKey;
 }
 
 /** Merges inputs that are each in `order`, and gives each document once. Each range of a scan is an input. */

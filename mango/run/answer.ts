@@ -2,9 +2,14 @@
 import { type Doc, HeapGuard, Pacer, run, type Task, throwIfAborted } from '../../base/index.js';
 import { writeBookmark } from '../bookmark.js';
 import { NOTHING } from '../clause.js';
+import { type ColumnBatch, ColumnCursor } from '../columns/scan.js';
+import { Vector } from '../columns/vector.js';
+import type { Field } from '../field.js';
 import { keyOrder, type SortKey, valuesOf } from '../order.js';
+import type { AccessPath } from '../plan/access-path.js';
 import { buildPlan, paged } from '../plan/build.js';
 import type { ModeContext } from '../plan/catalog.js';
+import { columnScanFor, noteScan } from '../plan/full-scan.js';
 import { type Choice, choosePath, chosenPath, type Purpose } from '../plan/planner.js';
 import type { Query } from '../request.js';
 import { examinedTooMany, executionStats } from '../stats.js';
@@ -30,6 +35,7 @@ function* finding(query: Query, context: ModeContext, forced: Choice | undefined
 
   const execution = new Execution(context);
   const found = yield* collect(execution.open(paged(yield* buildPlan(path, query, context), query)), execution.batch);
+  noteScan(path, execution.docs, context);
   const keyOf = ({ doc, id }: Entry): SortKey => ({ values: valuesOf(path.order.by, doc), id });
   if (execution.isOutOfOrder) {
     const compare = keyOrder(path.order, execution.compare);
@@ -73,8 +79,11 @@ export async function answerCount(query: Query, context: ModeContext): Promise<n
 }
 
 function* counting(query: Query, context: ModeContext): Task<number> {
-  const plan = yield* buildPlan(chosenPath(yield* choosePath(query, context, 'count')), query, context);
-  return Math.max(0, (yield* new Execution(context).count(plan, query.skip + query.limit)) - query.skip);
+  const path = chosenPath(yield* choosePath(query, context, 'count'));
+  const execution = new Execution(context);
+  const count = yield* execution.count(yield* buildPlan(path, query, context), query.skip + query.limit);
+  noteScan(path, execution.docs, context);
+  return Math.max(0, count - query.skip);
 }
 
 /** The documents of the answer, a batch at a time. With `scan`, they come in whatever order is quickest. */
@@ -84,7 +93,16 @@ export async function* answerInBatches(
   purpose: Extract<Purpose, 'find' | 'scan'> = 'find',
 ): AsyncGenerator<readonly Doc[]> {
   const pacer = new Pacer(context.signal);
-  const path = chosenPath(await run(choosePath(query, context, purpose), pacer));
+  yield* batchesOf(chosenPath(await run(choosePath(query, context, purpose), pacer)), query, context, pacer);
+}
+
+async function* batchesOf(
+  path: AccessPath,
+  query: Query,
+  context: ModeContext,
+  pacer: Pacer,
+  fields?: readonly Field[],
+): AsyncGenerator<readonly Doc[]> {
   const execution = new Execution(context);
   const cursor = execution.open(paged(await run(buildPlan(path, query, context), pacer), query));
   while (!cursor.isDone) {
@@ -93,4 +111,36 @@ export async function* answerInBatches(
     if (entries.length > 0) yield entries.map(outputOf);
     if (pacer.isDue) await pacer.pause();
   }
+  noteScan(path, execution.docs, context, fields);
+}
+
+/**
+ * The values of `fields` in every match, in no order. `query` must have no sort, paging or fields of its own.
+ * They come from the database's columns if it has them, and are otherwise taken out of the documents.
+ */
+export async function* answerInColumns(
+  query: Query,
+  fields: readonly Field[],
+  context: ModeContext,
+): AsyncGenerator<ColumnBatch> {
+  const pacer = new Pacer(context.signal);
+  const path = chosenPath(await run(choosePath(query, context, 'scan'), pacer));
+  const plan = path.isFullScan ? columnScanFor(path, undefined, fields, context) : undefined;
+  if (!plan) {
+    for await (const docs of batchesOf(path, query, context, pacer, fields)) {
+      const positions = new Uint16Array(docs.length).map((_, i) => i);
+      yield { positions, columns: fields.map((field) => new Vector(field).fill(positions, docs)) };
+    }
+    return;
+  }
+  const wanted = fields.map((field) => plan.fields.findIndex(({ name }) => name === field.name));
+  const cursor = new ColumnCursor(plan, context.catalog.documents, new Execution(context));
+  while (!cursor.isDone) {
+    throwIfAborted(context.signal);
+    const batch = run(cursor.nextBatch(), pacer);
+    const { positions, columns } = batch instanceof Promise ? await batch : batch;
+    if (positions.length > 0) yield { positions, columns: wanted.map((i) => columns[i]) };
+    if (pacer.isDue) await pacer.pause();
+  }
+  noteScan(path, path.size, context, fields);
 }

@@ -2,6 +2,7 @@ import type { Doc, Json, JsonObject, Task } from '../../base/index.js';
 import type { Compare } from '../../collation/index.js';
 import type { DocumentRef, Segment } from '../documents.js';
 import type { Field } from '../field.js';
+import type { SortKey } from '../order.js';
 import type { Rules } from '../selector.js';
 
 /** What passes between operators. Each fills in its own part. */
@@ -47,6 +48,8 @@ export interface Run {
   readonly lacking: Field[];
   /** Whether a document was given late, because a host moved it ahead of others that had been given. */
   isOutOfOrder: boolean;
+  /** Once a sort has all the entries that it keeps, the last of them. Nothing past it is of use. */
+  cutoff: SortKey | undefined;
 }
 
 /** An operator with one input, which ends when that does. */

@@ -1,9 +1,10 @@
 import type { Json, Task } from '../../base/index.js';
 import type { Compare } from '../../collation/index.js';
+import { ColumnCursor } from '../columns/scan.js';
 import type { Documents } from '../documents.js';
 import type { Field } from '../field.js';
 import { collationOf } from '../layout.js';
-import { keyOrder } from '../order.js';
+import { keyOrder, type SortKey } from '../order.js';
 import { type ModeContext, THRESHOLDS } from '../plan/catalog.js';
 import type { Plan } from '../plan/plan.js';
 import { projectionOf } from '../project.js';
@@ -23,6 +24,7 @@ export class Execution implements Run {
   docs = 0;
   readonly lacking: Field[] = [];
   isOutOfOrder = false;
+  cutoff: SortKey | undefined;
   private readonly documents: Documents;
 
   /** `observe` may put a cursor of its own around that of each operator. */
@@ -56,7 +58,9 @@ export class Execution implements Run {
       case 'indexScan':
         return new IndexCursor(plan, this);
       case 'tableScan':
-        return new TableCursor(this.documents.segments(), this);
+        return new TableCursor(plan, this.documents.segments(), this);
+      case 'columnScan':
+        return new ColumnCursor(plan, this.documents, this);
       case 'merge':
         return new MergeCursor(
           plan.inputs.flatMap((input) => this.orderedRuns(input)),

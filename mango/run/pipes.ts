@@ -1,7 +1,7 @@
 /** The operators that keep the order of their one input. */
 import type { JsonObject, Task } from '../../base/index.js';
 import { allOf } from '../clause.js';
-import { effort } from '../effort.js';
+import { passing } from '../effort.js';
 import { compileClause, type Matcher } from '../match.js';
 import type { Filter, Page } from '../plan/plan.js';
 import { type Cursor, type Entry, Pipe, type Run, skipCheaply } from './cursor.js';
@@ -24,8 +24,10 @@ export class FilterCursor extends Pipe {
     // As many as should hold `count` matches, judging by those so far.
     const size = Math.ceil((count * (this.examined + 1)) / (this.matches + 1));
     const entries = yield* this.input.next(Math.min(size, this.run.batch));
-    const kept: Entry[] = [];
-    for (let at = this.test(entries, 0, kept); at < entries.length; at = this.test(entries, at, kept)) yield;
+    const docs = entries.map(({ doc }) => doc);
+    const kept = (yield* passing(docs, this.passes))
+      .map((i) => entries[i])
+      .filter((entry) => this.hasSortFields(entry));
     this.examined += entries.length;
     this.matches += kept.length;
     return kept;
@@ -33,17 +35,6 @@ export class FilterCursor extends Pipe {
 
   *skip(count: number): Task<number> {
     return this.plan.isRecheck ? yield* skipCheaply(this.input, count) : 0;
-  }
-
-  /** Tests entries from `at` on, until they end or it is time to give way. It returns how far it got. */
-  private test(entries: readonly Entry[], at: number, kept: Entry[]): number {
-    const { passes } = this;
-    while (at < entries.length) {
-      const entry = entries[at++];
-      if (passes(entry.doc) && this.hasSortFields(entry)) kept.push(entry);
-      if (effort.isDue()) break;
-    }
-    return at;
   }
 
   private hasSortFields({ doc }: Entry): boolean {

@@ -1,10 +1,13 @@
 /** The operators that read indexes and documents. */
 import { type Doc, type Json, type Task, wait } from '../../base/index.js';
 import { retry, type Span } from '../../btree/index.js';
+import { allOf } from '../clause.js';
 import type { DocumentRef, Documents, Segment } from '../documents.js';
+import { passing } from '../effort.js';
 import { cellOf, columnOf, partialDocument } from '../layout.js';
+import { compileClause, type Matcher } from '../match.js';
 import { keyOrder, type Order, type SortKey, valueOrder } from '../order.js';
-import type { IndexScan } from '../plan/plan.js';
+import type { IndexScan, TableScan } from '../plan/plan.js';
 import { type Cursor, type Entry, entryOf, Pipe, type Run, skipCheaply } from './cursor.js';
 
 export class IndexCursor implements Cursor {
@@ -104,11 +107,15 @@ export class IndexCursor implements Cursor {
 
 export class TableCursor implements Cursor {
   private at = 0;
+  private readonly passes: Matcher;
 
   constructor(
+    { conditions }: TableScan,
     private readonly segments: readonly Segment[],
     private readonly run: Run,
-  ) {}
+  ) {
+    this.passes = compileClause(allOf(conditions), run.rules);
+  }
 
   get isDone(): boolean {
     return this.at === this.segments.length;
@@ -118,17 +125,9 @@ export class TableCursor implements Cursor {
     const segment = this.segments[this.at++];
     this.run.keys += segment.count;
     this.run.docs += segment.count;
-    return entriesOf(yield* wait(segment.read()), segment);
+    const docs = yield* wait(segment.read());
+    return (yield* passing(docs, this.passes)).map((i) => entryOf((docs[i] as Doc)._id, docs[i], segment, i));
   }
-}
-
-function entriesOf(docs: readonly (Doc | undefined)[], segment: Segment): Entry[] {
-  const entries: Entry[] = [];
-  for (let i = 0; i < docs.length; i++) {
-    const doc = docs[i];
-    if (doc) entries.push(entryOf(doc._id, doc, segment, i));
-  }
-  return entries;
 }
 
 /** A query that reads more documents than this is a scan, and must not flush the cache. */
@@ -146,9 +145,10 @@ export class FetchCursor extends Pipe {
   *next(count: number): Task<Entry[]> {
     const entries = yield* this.input.next(count);
     if (entries.length === 0) return entries;
-    this.run.docs += entries.length;
+    // A scan of segments has counted its documents already.
     if (entries[0].position >= 0) yield* readSegments(entries);
     else {
+      this.run.docs += entries.length;
       const rows = entries.map((entry) => entry.source as DocumentRef);
       const read = this.documents.read(rows, this.run.docs > MAX_CACHED);
       fill(entries, read instanceof Promise ? yield* wait(read) : read);
@@ -163,15 +163,14 @@ export class FetchCursor extends Pipe {
 }
 
 function* readSegments(entries: readonly Entry[]): Task<void> {
-  const bySegment = new Map<Segment, Entry[]>();
-  for (const entry of entries) {
-    const segment = entry.source as Segment;
-    if (!bySegment.get(segment)?.push(entry)) bySegment.set(segment, [entry]);
+  const segmentOf = ({ source }: Entry): Segment => source as Segment;
+  const sorted = entries.toSorted((a, b) => segmentOf(a).number - segmentOf(b).number || a.position - b.position);
+  for (let from = 0, to = 0; from < sorted.length; from = to) {
+    while (to < sorted.length && sorted[to].source === sorted[from].source) to++;
+    const own = sorted.slice(from, to);
+    fill(own, yield* wait(segmentOf(own[0]).read(own.map(({ position }) => position))));
   }
-  for (const [segment, own] of bySegment) {
-    own.sort((a, b) => a.position - b.position);
-    fill(own, yield* wait(segment.read(own.map((entry) => entry.position))));
-  }
+  for (const entry of entries) entry.id = entry.doc?._id ?? entry.id;
 }
 
 function fill(entries: readonly Entry[], docs: readonly (Doc | undefined)[]): void {

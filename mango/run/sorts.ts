@@ -48,6 +48,7 @@ export class SortCursor implements Cursor {
         this.left = 0;
       } else if (reached) yield* this.release(reached);
       else if (top.isCrowded) yield* top.trim();
+      run.cutoff = top.cutoff;
     }
     return this.ready.splice(-count).reverse();
   }

@@ -74,7 +74,7 @@ test('every plan, forced in turn, gives what a scan gives: whole, page by page a
   );
   expect([...seen]).toEqual(
     expect.arrayContaining([
-      ...['indexScan', 'tableScan', 'merge', 'union', 'fetch', 'filter', 'sort'],
+      ...['indexScan', 'tableScan', 'columnScan', 'merge', 'union', 'fetch', 'filter', 'sort'],
       ...['isCovering: true', 'isIncremental: true', 'keepsDocuments: false'],
     ]),
   );

@@ -1,0 +1,102 @@
+import type { Json, Task } from '../../base/index.js';
+import { allOf, comparison } from '../clause.js';
+import type { Documents, Segment } from '../documents.js';
+import type { SortField } from '../order.js';
+import type { ColumnScan } from '../plan/plan.js';
+import { type Cursor, type Entry, entryOf, type Run } from '../run/cursor.js';
+import { listPositions, type Mask, sizeOf } from './mask.js';
+import { LeafSelection, type Selection, selectionOf } from './select.js';
+import { ColumnStore } from './store.js';
+import type { Vector } from './vector.js';
+
+/** Some matches, as positions in vectors. */
+export interface ColumnBatch {
+  /** In ascending order. */
+  readonly positions: Uint16Array;
+  /** One for each field. */
+  readonly columns: readonly Vector[];
+}
+
+export class ColumnCursor implements Cursor {
+  private readonly store: ColumnStore;
+  /** Those still to read, the next one last. */
+  private readonly segments: Segment[];
+  private readonly selection: Selection;
+  /** Each drops what lies beyond one end of the sort's window. */
+  private readonly start: Selection | undefined;
+  private end: { readonly value: Json; readonly selection: Selection } | undefined;
+  /** The matches in the segment that was read last. */
+  private mask: Mask = new Int32Array(0);
+
+  constructor(
+    private readonly plan: ColumnScan,
+    documents: Documents,
+    private readonly run: Run,
+  ) {
+    const { fields, conditions, sortedBy, after } = plan;
+    const segments = documents.segments();
+    this.store = ColumnStore.of(documents);
+    this.store.open(fields, segments);
+    // Dates and counters grow as documents are written, so the greatest are likeliest to be the newest.
+    this.segments = sortedBy?.descending ? [...segments] : segments.toReversed();
+    this.selection = selectionOf(allOf(conditions), fields, run.rules);
+    this.start = sortedBy && after && this.bound(sortedBy, after.values[0], true);
+  }
+
+  get isDone(): boolean {
+    return this.segments.length === 0;
+  }
+
+  /** The entries have no ids until they are fetched. */
+  *next(): Task<Entry[]> {
+    const segment = this.segments[this.segments.length - 1];
+    yield* this.advance();
+    return listPositions<number[]>(this.mask, []).map((position) => entryOf('', undefined, segment, position));
+  }
+
+  *skip(count: number): Task<number> {
+    let skipped = 0;
+    while (!this.isDone && skipped + this.segments[this.segments.length - 1].count <= count) {
+      yield* this.advance();
+      skipped += sizeOf(this.mask);
+      yield;
+    }
+    return skipped;
+  }
+
+  *nextBatch(): Task<ColumnBatch> {
+    const columns = yield* this.advance();
+    return { positions: listPositions(this.mask, new Uint16Array(sizeOf(this.mask))), columns };
+  }
+
+  /** Finds the matches of the next segment, and gives its vectors. */
+  private *advance(): Task<Vector[]> {
+    const { store, run } = this;
+    const { fields, sortedBy } = this.plan;
+    const segment = this.segments.pop() as Segment;
+    run.keys += segment.count;
+    run.docs += segment.count;
+    const kept = store.vectorsOf(fields, segment);
+    const vectors = kept ?? (yield* store.load(fields, segment));
+    if (this.mask.length !== segment.live.length) this.mask = new Int32Array(segment.live.length);
+    const { mask } = this;
+    mask.set(segment.live);
+    // A host may have deleted a document that was to be read.
+    if (!kept) for (const { filled } of vectors) for (let i = 0; i < mask.length; i++) mask[i] &= filled[i] ?? 0;
+
+    yield* this.selection.narrow(vectors, mask);
+    if (this.start) yield* this.start.narrow(vectors, mask);
+    if (sortedBy && run.cutoff) {
+      const value = run.cutoff.values[0] ?? null;
+      if (this.end?.value !== value) this.end = { value, selection: this.bound(sortedBy, value, false) };
+      yield* this.end.selection.narrow(vectors, mask);
+    }
+    return vectors;
+  }
+
+  /** It keeps documents that lack the field: the filter warns of them, or a dialect sorts them as null. */
+  private bound({ field, descending }: SortField, value: Json, isStart: boolean): Selection {
+    const leaf = comparison(field, descending === isStart ? '$lte' : '$gte', value);
+    return new LeafSelection(leaf, this.plan.fields, this.run.rules, true);
+  }
+}

@@ -1,0 +1,173 @@
+/** Filters positions by their vectors. The one matcher judges each distinct value, and plain loops do the rest. */
+import type { Work } from '../../base/index.js';
+import { type Clause, type Leaf, membersOf, wantsMissing } from '../clause.js';
+import { effort } from '../effort.js';
+import type { ValueTest } from '../equality.js';
+import type { Field } from '../field.js';
+import { leafTest } from '../match.js';
+import type { Rules } from '../selector.js';
+import { bitCount, listPositions, lowestBit, type Mask, subtract } from './mask.js';
+import { MISSING, NUMBER, type Vector } from './vector.js';
+
+export interface Selection {
+  /** Takes the positions that fail out of `mask`. */
+  narrow(vectors: readonly Vector[], mask: Mask): Work<void>;
+}
+
+/** `fields` are those of the vectors that it will be given. */
+export function selectionOf(clause: Clause, fields: readonly Field[], rules: Rules): Selection {
+  if (clause.kind === 'leaf') return new LeafSelection(clause, fields, rules);
+  const clauses = clause.kind === 'not' ? clause.of : membersOf(clause.kind, clause);
+  const members = clauses.toSorted((a, b) => costOf(a) - costOf(b)).map((it) => selectionOf(it, fields, rules));
+  return clause.kind === 'and' ? new AllOf(members) : new AnyOf(members, clause.kind === 'not');
+}
+
+const COMPARISONS = ['$eq', '$ne', '$lt', '$lte', '$gt', '$gte'];
+
+/** Cheap tests that are likely to leave few positions go first. */
+function costOf(clause: Clause): number {
+  if (clause.kind !== 'leaf') return 3;
+  const { op, operand } = clause.test;
+  if (op === '$eq') return 0;
+  if (!COMPARISONS.includes(op)) return op === '$regex' ? 4 : 2;
+  return typeof operand === 'number' ? 1 : 2;
+}
+
+class AllOf implements Selection {
+  constructor(private readonly members: readonly Selection[]) {}
+
+  *narrow(vectors: readonly Vector[], mask: Mask): Work<void> {
+    for (const member of this.members) yield* member.narrow(vectors, mask);
+  }
+}
+
+class AnyOf implements Selection {
+  constructor(
+    private readonly members: readonly Selection[],
+    private readonly isNegated: boolean,
+  ) {}
+
+  *narrow(vectors: readonly Vector[], mask: Mask): Work<void> {
+    const failing = mask.slice();
+    for (const member of this.members) {
+      const passing = failing.slice();
+      yield* member.narrow(vectors, passing);
+      subtract(failing, passing);
+    }
+    if (this.isNegated) mask.set(failing);
+    else subtract(mask, failing);
+  }
+}
+
+/** Besides 0 and 1, the verdict on a code that has none yet. */
+const UNKNOWN = 2;
+/** With no more distinct values than this, it is quicker to judge them all than to find those that matter. */
+const FEW_VALUES = 32;
+
+export class LeafSelection implements Selection {
+  private readonly column: number;
+  private readonly passes: ValueTest;
+  private readonly keepsMissing: boolean;
+  /** Whether one value may take long to judge. */
+  private readonly isCostly: boolean;
+  /** For a comparison: its operand, and as bits the verdicts on numbers below, at and above that. */
+  private readonly pivot: number | undefined;
+  private readonly byPivot: number = 0;
+  private verdicts = new Uint8Array(0);
+
+  constructor(
+    leaf: Leaf,
+    fields: readonly Field[],
+    rules: Rules,
+    /** Whether a position with no value passes, whatever the leaf says. */
+    private readonly keepsAbsent = false,
+  ) {
+    const { op, operand } = leaf.test;
+    this.column = fields.findIndex(({ name }) => name === leaf.field.name);
+    this.keepsMissing = wantsMissing(leaf);
+    this.passes = this.keepsMissing ? () => false : leafTest(leaf, rules);
+    this.isCostly = op === '$regex' || op === '$all' || op.endsWith('Match');
+    if (op === '$in' || op === '$nin' || op === '$mod') return;
+    // No other operator can tell two numbers apart that lie on the same side of its operand.
+    this.pivot = typeof operand === 'number' ? operand : 0;
+    const samples = [-Number.MAX_VALUE, this.pivot, Number.MAX_VALUE];
+    this.byPivot = samples.reduce((bits, sample, i) => bits | (Number(this.passes(sample)) << i), 0);
+  }
+
+  *narrow(vectors: readonly Vector[], mask: Mask): Work<void> {
+    const vector = vectors[this.column];
+    const { length } = vector.values;
+    if (this.verdicts.length < length) this.verdicts = new Uint8Array(2 * length);
+    const verdicts = this.verdicts.fill(UNKNOWN, 0, length);
+    if (this.keepsMissing) verdicts[MISSING] = 1;
+    if (length <= FEW_VALUES && !this.isCostly) for (let code = 0; code < length; code++) this.decide(vector, code);
+    else
+      for (let at = this.decideFrom(0, vector, mask); at < mask.length; at = this.decideFrom(at, vector, mask)) yield;
+
+    if (vector.numbers.length === 0) keepByCode(mask, vector.codes, verdicts);
+    else if (this.pivot !== undefined) keepByPivot(mask, vector, verdicts, this.pivot, this.byPivot);
+    else keepByTest(mask, vector, verdicts, this.passes);
+  }
+
+  /** Judges the values at the positions in `mask`, until it is time to look at the clock. It returns how far it got. */
+  private decideFrom(word: number, vector: Vector, mask: Mask): number {
+    for (; word < mask.length; word++) {
+      for (let bits = mask[word]; bits !== 0; bits &= bits - 1) {
+        if (this.decide(vector, vector.codes[32 * word + lowestBit(bits)]) && effort.isDue()) return word;
+      }
+    }
+    return word;
+  }
+
+  /** Returns whether the code had no verdict before. */
+  private decide({ values }: Vector, code: number): boolean {
+    if (this.verdicts[code] !== UNKNOWN) return false;
+    const value = values[code];
+    this.verdicts[code] = Number(value === undefined ? this.keepsAbsent : this.passes(value));
+    return true;
+  }
+}
+
+// These loops shift each verdict into place rather than branch on it, since the processor could not predict the branch.
+
+function keepByCode(mask: Mask, codes: Uint16Array, verdicts: Uint8Array): void {
+  for (let word = 0; word < mask.length; word++) {
+    const from = 32 * word;
+    let kept = 0;
+    if (bitCount(mask[word]) > 12)
+      for (let i = from + 31; i >= from; i--) kept = (kept << 1) | (verdicts[codes[i]] & 1);
+    else {
+      for (let bits = mask[word]; bits !== 0; bits &= bits - 1) {
+        const bit = lowestBit(bits);
+        kept |= verdicts[codes[from + bit]] << bit;
+      }
+    }
+    mask[word] &= kept;
+  }
+}
+
+function keepByPivot(
+  mask: Mask,
+  { codes, numbers }: Vector,
+  verdicts: Uint8Array,
+  pivot: number,
+  byPivot: number,
+): void {
+  for (let word = 0; word < mask.length; word++) {
+    let kept = 0;
+    for (let bits = mask[word]; bits !== 0; bits &= bits - 1) {
+      const bit = lowestBit(bits);
+      const code = codes[32 * word + bit];
+      const value = numbers[32 * word + bit];
+      kept |= (code === NUMBER ? (byPivot >> (+(value >= pivot) + +(value > pivot))) & 1 : verdicts[code]) << bit;
+    }
+    mask[word] = kept;
+  }
+}
+
+function keepByTest(mask: Mask, { codes, numbers }: Vector, verdicts: Uint8Array, passes: ValueTest): void {
+  for (const position of listPositions(mask, [])) {
+    const code = codes[position];
+    if (!(code === NUMBER ? passes(numbers[position]) : verdicts[code])) mask[position >> 5] &= ~(1 << position);
+  }
+}

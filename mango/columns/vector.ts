@@ -1,0 +1,109 @@
+import { isArray, isObject, type Json } from '../../base/index.js';
+import { deadEndOf, type Field } from '../field.js';
+
+/** An object on the field's path lacks its key. */
+export const MISSING = 0;
+/** The value is in `numbers`. */
+export const NUMBER = 1;
+/** There is no value, because the path runs into an array. */
+export const CROSSES_ARRAY = 2;
+/** There is no value, because the path runs into a string, a number, a boolean or null. */
+const CROSSES_SCALAR = 3;
+
+/** V8 hashes a longer string by its length alone, so each of those gets a code of its own. */
+const MAX_HASHED = 16_000;
+const NO_NUMBERS = new Float64Array(0);
+
+/** The values of one field in a run of documents, by position. A position is set once, and never changes. */
+export class Vector {
+  /** Where each position's value is in `values`, or else one of the codes above. */
+  codes = new Uint16Array(0);
+  /** Strings, booleans and null are here once each. An array or an object is here for each document that has it. */
+  readonly values: (Json | undefined)[] = [undefined, undefined, undefined, undefined];
+  numbers = NO_NUMBERS;
+  /** A bit for each position that has been set. */
+  filled = new Int32Array(0);
+  private valueBytes = 0;
+
+  constructor(readonly field: Field) {}
+
+  /** About how much memory it holds. */
+  get bytes(): number {
+    return 600 + this.codes.byteLength + this.numbers.byteLength + this.filled.byteLength + this.valueBytes;
+  }
+
+  at(position: number): Json | undefined {
+    const code = this.codes[position];
+    return code === NUMBER ? this.numbers[position] : this.values[code];
+  }
+
+  /** Takes the field from each document. `positions` are theirs, in ascending order. */
+  fill(positions: ArrayLike<number>, docs: readonly unknown[]): this {
+    if (positions.length === 0) return this;
+    this.reserve(positions[positions.length - 1] + 1);
+    const { codes, filled, field } = this;
+    const known = new Map<Json | undefined, number>();
+    for (const [code, value] of this.values.entries()) if (isShared(value)) known.set(value, code);
+    const deadEnd = deadEndOf(field);
+    const texts = new Map<Json, Json>();
+    for (let i = 0; i < positions.length; i++) {
+      const position = positions[i];
+      if (docs[i] === undefined || (filled[position >> 5] >>> position) & 1) continue;
+      filled[position >> 5] |= 1 << position;
+      const value = field.read(docs[i]);
+      if (value === undefined) codes[position] = absenceAt(deadEnd(docs[i]));
+      else if (typeof value === 'number') this.setNumber(position, value);
+      else if (!isShared(value)) codes[position] = this.add(isArray(value) ? this.compact(value, texts) : value);
+      else {
+        if (!known.has(value)) known.set(value, this.add(value));
+        codes[position] = known.get(value) as number;
+      }
+    }
+    return this;
+  }
+
+  private setNumber(position: number, value: number): void {
+    if (this.numbers === NO_NUMBERS) this.numbers = new Float64Array(this.codes.length);
+    this.codes[position] = NUMBER;
+    this.numbers[position] = value;
+  }
+
+  private add(value: Json): number {
+    this.valueBytes += bytesOf(value);
+    return this.values.push(value) - 1;
+  }
+
+  /** For speed only: a copy lies beside the others in memory, and shares its strings with them. */
+  private compact(array: readonly Json[], texts: Map<Json, Json>): Json {
+    const shared = (member: Json): Json => texts.get(member) ?? (texts.set(member, member) && member);
+    return array.length <= 64 && array.every(isShared) ? Object.freeze(array.map(shared)) : array;
+  }
+
+  private reserve(length: number): void {
+    if (length <= this.codes.length) return;
+    const words = Math.ceil(Math.max(length, 1.5 * this.codes.length) / 32);
+    this.codes = copied(this.codes, new Uint16Array(32 * words));
+    this.filled = copied(this.filled, new Int32Array(words));
+    if (this.numbers !== NO_NUMBERS) this.numbers = copied(this.numbers, new Float64Array(32 * words));
+  }
+}
+
+function copied<T extends Uint16Array | Int32Array | Float64Array>(from: T, into: T): T {
+  into.set(from);
+  return into;
+}
+
+const isShared = (value: Json | undefined): boolean =>
+  typeof value === 'string' ? value.length <= MAX_HASHED : value === null || typeof value === 'boolean';
+
+function absenceAt(owner: unknown): number {
+  return isObject(owner) ? MISSING : isArray(owner) ? CROSSES_ARRAY : CROSSES_SCALAR;
+}
+
+function bytesOf(value: Json): number {
+  if (typeof value === 'string') return 32 + 2 * value.length;
+  if (typeof value !== 'object' || value === null) return 16;
+  let bytes = 48;
+  for (const member of isArray(value) ? value : Object.values(value)) bytes += bytesOf(member);
+  return bytes;
+}

@@ -1,0 +1,107 @@
+import fc from 'fast-check';
+import { find, open } from 'mangrove-query';
+import { expect, test } from 'vitest';
+import { Cache, DIALECTS } from '#base/index.js';
+import { parseField } from '#mango/field.js';
+import { answerCount, answerFind, answerInColumns, NO_LIMIT, parseQuery } from '#mango/index.js';
+import { orders } from '../../bench/orders.mjs';
+import { apply, batchOf, doc, scan, selector, sort, write } from './model.ts';
+import { mode, PagedDatabase } from './paged.ts';
+
+const TINY = { batch: 4, tableScan: 1, sortedMatches: 100 };
+const NEVER = { ...TINY, tableScan: Number.POSITIVE_INFINITY };
+
+const request = fc.record({ selector, sort, skip: fc.nat(1), limit: fc.constantFrom(1, 2, 100) });
+const setting = fc.record({
+  isCold: fc.boolean(),
+  segment: fc.constantFrom(1, 3, 40),
+  capacity: fc.constantFrom(0, 6000, 2 ** 24),
+  dialect: fc.constantFrom(DIALECTS.couchdb, DIALECTS.pouchdb),
+});
+const history = fc.array(batchOf(write, 8), { minLength: 3, maxLength: 3 });
+
+test('answers are the same with and without columns, under writes, and on older snapshots', async () => {
+  let withColumns = 0;
+  const requests = fc.array(request, { minLength: 6, maxLength: 6 });
+  await fc.assert(
+    fc.asyncProperty(setting, batchOf(doc, 20), history, requests, async (setting, docs, batches, asked) => {
+      const db = new PagedDatabase(setting).update(docs);
+      db.cache = new Cache(setting.capacity);
+      const rules = { ...mode, dialect: setting.dialect };
+
+      async function check(snapshot) {
+        const [fast, plain] = [TINY, NEVER].map((thresholds) => ({ ...snapshot, mode: rules, thresholds }));
+        for (const request of asked) {
+          const query = parseQuery(request, rules, NO_LIMIT);
+          const [found, expected] = [await answerFind(query, fast), await answerFind(query, plain)];
+          expect([found.docs, found.bookmark]).toEqual([expected.docs, expected.bookmark]);
+          const next = parseQuery({ ...request, bookmark: found.bookmark }, rules, NO_LIMIT);
+          expect((await answerFind(next, fast)).docs).toEqual((await answerFind(next, plain)).docs);
+          const all = parseQuery({ selector: request.selector }, rules, NO_LIMIT);
+          expect(await answerCount(all, fast)).toBe(await answerCount(all, plain));
+        }
+        expect(db.cache.bytes).toBeLessThanOrEqual(setting.capacity / 2);
+      }
+      // The first snapshot is read last, when the columns lack what has been replaced since.
+      const first = db.context();
+      for (const batch of batches) await check(db.update(batch).context());
+      await check(first);
+      withColumns += Number(db.cache.bytes > 0);
+    }),
+  );
+  expect(withColumns).toBeGreaterThan(0);
+});
+
+test('matches read as columns have the values of their documents', async () => {
+  const fields = ['_id', 'a', 'l', 'a.x', 'a'].map(parseField);
+  await fc.assert(
+    fc.asyncProperty(batchOf(doc, 20), history, selector, async (docs, batches, selector) => {
+      const [db, model] = [new PagedDatabase(), new Map()];
+      for (const batch of [docs, ...batches]) {
+        apply(model, batch);
+        const rows = [];
+        const query = parseQuery({ selector }, mode, NO_LIMIT);
+        for await (const { positions, columns } of answerInColumns(query, fields, db.update(batch).context(TINY))) {
+          for (const position of positions) rows.push(columns.map((column) => column.at(position)));
+        }
+        const expected = scan(model, { selector }).map((it) => fields.map(({ read }) => read(it)));
+        expect(new Map(rows.map((row) => [row[0], row]))).toEqual(new Map(expected.map((row) => [row[0], row])));
+        expect(rows).toHaveLength(expected.length);
+      }
+    }),
+  );
+});
+
+test('a repeated scan reads only its matches, and after a write one document more', async () => {
+  const docs = orders(6000);
+  const db = new PagedDatabase({ isCold: true, segment: 500 }).update(docs);
+  async function readsOf(answer, request) {
+    const before = db.reads.docs;
+    await answer(parseQuery(request, mode, NO_LIMIT), db.context());
+    return db.reads.docs - before;
+  }
+  const selector = { status: 'paid', total: { $gt: 500 } };
+  expect([await readsOf(answerCount, { selector }), db.cache.bytes]).toEqual([6000, 0]);
+  expect(await readsOf(answerCount, { selector })).toBe(6000);
+  expect(await readsOf(answerCount, { selector })).toBe(0);
+  db.update([{ ...docs[7], total: 501 }]);
+  expect(await readsOf(answerCount, { selector })).toBe(1);
+  expect(await readsOf(answerFind, { selector, sort: [{ total: 'desc' }], limit: 5 })).toBeLessThan(100);
+});
+
+test.each(['own', 'hosted'])('explain shows the columns of %s documents, and is not itself a use', async (kind) => {
+  const docs = orders(5000);
+  const byId = new Map(docs.map((it) => [it._id, it]));
+  const changes = (since) => ({ docs: since ? [] : docs, seq: 1, done: true });
+  const db = await open(kind === 'own' ? {} : { source: { changes, fetch: (ids) => ids.map((id) => byId.get(id)) } });
+  if (kind === 'own') await db.update(docs);
+  const request = { selector: { status: 'paid' }, sort: [{ total: 'desc' }, { _id: 'asc' }], limit: 3 };
+  const leafOf = (step) => (step.inputs.length > 0 ? leafOf(step.inputs[0]) : step.detail);
+  const source = async () => leafOf((await db.explain(request, { analyze: true })).plan.tree);
+  await source();
+  expect(await source()).not.toContain('columns');
+  const first = await db.find(request);
+  expect(await source()).toMatch(/^columns total, status: /);
+  expect(await db.find(request)).toEqual(first);
+  expect(first.docs).toEqual(find(docs, request).docs);
+});
