@@ -38,6 +38,7 @@ export const ENGINES = {
   sorted: { adapter: 'sorted', label: 'an array sorted by Intl.Collator' },
   mingo: { adapter: 'array', label: 'mingo', options: { finder: 'mingo' } },
   loki: { adapter: 'loki', label: 'LokiJS', needs: () => import('lokijs') },
+  duckdb: { adapter: 'duckdb', label: 'DuckDB', needs: () => import('@duckdb/node-api') },
   sqlite: {
     adapter: 'sqlite',
     label: 'SQLite',

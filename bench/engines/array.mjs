@@ -13,8 +13,13 @@ const FINDERS = {
 
 export function open({ finder }) {
   const docs = [];
+  let positions;
   return {
     insert: (batch) => docs.push(...batch),
+    write(doc) {
+      positions ??= new Map(docs.map(({ _id }, i) => [_id, i]));
+      docs[positions.get(doc._id)] = doc;
+    },
     finder: (query) => (values) => FINDERS[finder](docs, query, values),
   };
 }

@@ -1,3 +1,4 @@
+import { sample } from '../data.mjs';
 import { faster, within } from '../targets.mjs';
 import {
   BY_CUSTOMER,
@@ -6,6 +7,7 @@ import {
   finding,
   indexing,
   limit,
+  scanning,
   showOrders,
   THREE_CONDITIONS,
   threeConditionCases,
@@ -16,7 +18,34 @@ const IN_FIVE = {
   where: "doc ->> '$.customerId' IN (?, ?, ?, ?, ?)",
 };
 
-const SCAN = { ...finding(THREE_CONDITIONS), cases: threeConditionCases, answer: showOrders };
+const SCAN = { ...scanning(THREE_CONDITIONS), cases: threeConditionCases, answer: showOrders };
+
+const TOP_TEN = {
+  request: ([status, total]) => ({ selector: { status, total: { $lt: total } }, sort: [{ total: 'desc' }], limit: 10 }),
+  sql: 'SELECT _id, total FROM orders WHERE status = ? AND total < ? ORDER BY total DESC, _id DESC LIMIT 10',
+};
+
+const showRanking = (docs) => String(docs.map(({ _id, total }) => `${_id} ${total}`));
+
+function topTenCases(docs) {
+  const ranked = docs.toSorted((a, b) => b.total - a.total || (a._id < b._id ? 1 : -1));
+  return sample(docs, 100).map(({ status }, i) => {
+    const total = 900.5 + i;
+    const top = ranked.filter((doc) => doc.status === status && doc.total < total).slice(0, 10);
+    return { input: [status, total], expected: showRanking(top) };
+  });
+}
+
+/** Each case changes one order's total, so that it joins or leaves the answer to the question that follows. */
+function rewriteCases(orders) {
+  const docs = [...orders];
+  return sample([...docs.keys()], Math.min(1000, docs.length)).map((position, i) => {
+    const doc = { ...docs[position], total: (docs[position].total + 500) % 1000 };
+    docs[position] = doc;
+    const values = [doc.status, 450 + (i % 100), doc.customer.country];
+    return { input: { doc, values }, expected: showOrders(THREE_CONDITIONS.loop(docs, values)) };
+  });
+}
 
 export const MANGO = [
   {
@@ -74,12 +103,36 @@ export const MANGO = [
   {
     name: 'find-scan',
     title: '`find` by scanning the engine',
-    engines: ['mangrove', 'mingo', 'loki', 'sqlite'],
+    engines: ['mangrove', 'loop', 'mingo', 'loki', 'sqlite'],
     ...SCAN,
     targets: [
+      faster('mangrove', 'loop', { must: 3, aim: 15 }),
       faster('mangrove', 'mingo', { must: 5, aim: 10 }),
       faster('mangrove', 'loki'),
       faster('mangrove', 'sqlite'),
     ],
+  },
+  {
+    name: 'find-scan-write',
+    title: '`find` by scanning, with a write before each',
+    engines: ['mangrove', 'loop'],
+    writes: true,
+    cases: rewriteCases,
+    setup: async (db, context) => ({ db, find: await SCAN.setup(db, context) }),
+    async run({ db, find }, { doc, values }) {
+      await db.write(doc);
+      return find(values);
+    },
+    answer: showOrders,
+    targets: [faster('mangrove', 'loop', { must: 2, aim: 10 })],
+  },
+  {
+    name: 'find-top',
+    title: 'Top ten of a filter, with no index',
+    engines: ['mangrove', 'duckdb'],
+    ...scanning(TOP_TEN),
+    cases: topTenCases,
+    answer: showRanking,
+    targets: [faster('mangrove', 'duckdb', { must: 1, aim: 3 })],
   },
 ];

@@ -136,3 +136,21 @@ export const RANGE_REDUCE = {
   run: (db, range) => db.query(BY_DAY.name, range),
   answer: showReduction,
 };
+
+/**
+ * The parts of a task that repeats `query` with no index. A program that has run for a while has met many fields, and
+ * a JavaScript engine then reads each more slowly. So engines that take selectors are first asked about thirty others.
+ */
+export const scanning = (query) => ({
+  async setup(db, context) {
+    await load(db, context);
+    if (!['loop', 'sqlite', 'duckdb'].includes(context.engine)) await askAboutOtherFields(db);
+    return db.finder(query);
+  },
+  run: (find, values) => find(values),
+});
+
+export async function askAboutOtherFields(db) {
+  const find = db.finder({ request: (selector) => ({ selector, limit }) });
+  for (let i = 0; i < 30; i++) await find({ [i % 2 ? `field${i}` : `customer.field${i}`]: i % 3 ? { $gt: i } : 'x' });
+}
