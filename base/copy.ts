@@ -1,4 +1,5 @@
 import { type Json, setOwn, show } from './json.js';
+import { utf8Length } from './utf8.js';
 
 /** Thrown by a copy that passes one of its bounds. */
 export class TooLarge extends Error {
@@ -14,7 +15,7 @@ export class NotJson extends TypeError {}
 export const MAX_BYTES_PER_UNIT = 26;
 
 export function jsonBytes(value: Json): number {
-  return new TextEncoder().encode(JSON.stringify(value)).length;
+  return utf8Length(JSON.stringify(value));
 }
 
 /** Makes what `JSON.parse(JSON.stringify(value))` would, within bounds, and without the text in between. */

@@ -25,6 +25,7 @@ export {
 export { Lazy } from './lazy.js';
 export { DEFAULT_LIMITS, type Limits, limitExceeded, MAX_DEPTH, resolveLimits } from './limits.js';
 export { TextKeys } from './text-keys.js';
+export { toUtf8 } from './utf8.js';
 export {
   abortable,
   andThen,

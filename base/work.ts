@@ -74,6 +74,7 @@ export class Pacer {
 function nextTurn(): Promise<void> {
   return new Promise((resolve) => {
     if (typeof setImmediate === 'function') return void setImmediate(resolve);
+    if (typeof MessageChannel !== 'function') return void setTimeout(resolve);
     // Browsers slow timers down, above all in hidden tabs, but not messages.
     const { port1, port2 } = new MessageChannel();
     port1.onmessage = () => {

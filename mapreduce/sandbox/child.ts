@@ -27,9 +27,7 @@ function watched(openRealm: OpenRealm): OpenRealm {
 }
 
 async function start(sandbox: SandboxName | undefined): Promise<Started> {
-  // Bun is not V8, and an addon that needs V8 ends it.
-  if (process.versions.bun && sandbox === 'isolated-vm') throw new Error('isolated-vm runs only on Node');
-  if (process.versions.bun || sandbox === 'quickjs') return startQuickJs('quickjs');
+  if (sandbox === 'quickjs') return startQuickJs('quickjs');
   try {
     return { greeting: 'isolated-vm', openRealm: watched(loadIsolates()) };
   } catch (thrown) {

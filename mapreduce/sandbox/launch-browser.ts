@@ -21,6 +21,8 @@ function checkWebAssembly(): void {
 async function start(sandbox: SandboxName | undefined): Promise<Started> {
   if (sandbox === 'isolated-vm') throw new Error('isolated-vm runs only on Node');
   checkWebAssembly();
+  // QuickJS needs it. Jest's jsdom lacks it, but has Node beneath.
+  globalThis.TextDecoder ??= globalThis.process?.getBuiltinModule?.('node:util').TextDecoder as typeof TextDecoder;
   const [{ quickJsRealms }, { default: build }] = await Promise.all([
     import('./quickjs.js'),
     import('@jitl/quickjs-singlefile-browser-release-sync'),

@@ -11,6 +11,9 @@ let hasForked = false;
 let hasWarned = false;
 
 export const launch: Launch = (sandbox, onReply) => {
+  // Bun is not V8, so a process would gain nothing.
+  if (process.versions.bun && sandbox === 'isolated-vm') throw new Error('isolated-vm runs only on Node');
+  if (process.versions.bun) return launchThread(sandbox, onReply);
   if (sandbox === 'isolated-vm' || hasForked) return launchProcess(sandbox, onReply);
   /** What a thread must be told again, until the process has answered. */
   const unanswered: Request[] = [];

@@ -9,6 +9,7 @@ import {
   type Json,
   type JsonObject,
   jsonEquals,
+  toUtf8,
 } from '../../base/index.js';
 import type { CreateIndexRequest, CreateIndexResponse, IndexDescription, IndexList } from '../../mango/index.js';
 import { open } from '../engine/index.js';
@@ -64,7 +65,7 @@ export async function createIndex(db: Pouch, given: Options): Promise<CreateInde
 
 /** PouchDB hashes the low byte of each character on Node, and UTF-8 in browsers. */
 function md5Of(text: string): string {
-  return bytesToHex(md5(IS_NODE ? Uint8Array.from(text.split(''), (unit) => unit.charCodeAt(0)) : text));
+  return bytesToHex(md5(IS_NODE ? Uint8Array.from(text.split(''), (unit) => unit.charCodeAt(0)) : toUtf8(text)));
 }
 
 /** A design document that replicates is hard to take back, so an empty engine tries the index first. */

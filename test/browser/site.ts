@@ -41,17 +41,18 @@ async function bundle(contents) {
   );
 }
 
+export const siteOf = async (script, options = {}) => serveSite(await bundle(script), options);
+
 /** Each site has an origin of its own, and so starts with empty storage. */
-export async function siteOf(script, { csp } = {}) {
-  const files = await bundle(script);
+export async function serveSite(files, { csp, html = '<button>Go</button>' }) {
   const fetched = new Set();
   const server = createServer(({ url }, response) => {
     const file = files.get(url);
     if (csp) response.setHeader('content-security-policy', csp);
-    if (url === '/') return response.setHeader('content-type', 'text/html').end('<!doctype html><button>Go</button>');
+    if (url === '/') return response.setHeader('content-type', 'text/html').end(`<!doctype html>${html}`);
     if (!file || site.isBroken) return response.writeHead(404).end();
     fetched.add(file);
-    response.setHeader('content-type', 'text/javascript').end(file.text);
+    response.setHeader('content-type', 'text/javascript; charset=utf-8').end(file.text);
   });
   await once(server.listen(0, '127.0.0.1'), 'listening');
   const context = await browser.newContext({ baseURL: `http://127.0.0.1:${server.address().port}` });
