@@ -38,6 +38,7 @@ export {
 export type { DocumentRef, Documents, Segment } from './documents.js';
 export { type Field, ID, ITSELF } from './field.js';
 export { collationOf, ID_LAYOUT, type Layout, layoutOf, rowMaker } from './layout.js';
+export type { Maintained } from './maintained.js';
 export { compileClause, type Matcher } from './match.js';
 export { ID_ORDER, keyOrder, type Order, type SortField, type SortKey, valuesOf } from './order.js';
 export { type Catalog, catalogOf, mayServe } from './plan/catalog.js';
@@ -46,6 +47,7 @@ export { projectionOf } from './project.js';
 export { compileRegex } from './regex/index.js';
 export { DEFAULT_LIMIT, NO_LIMIT, parseQuery, type Query, toDesignId } from './request.js';
 export { answerCount, answerFind, answerInBatches, answerInColumns, type ModeContext } from './run/answer.js';
+export { maintainFind } from './run/window.js';
 export { OPERATORS, type Rules } from './selector.js';
 export { examinedTooMany, executionStats } from './stats.js';
 export type * from './types.js';

@@ -1,15 +1,15 @@
 import { badRequest, Queue, throwIfAborted } from '../../base/index.js';
 import type { AnyDoc } from '../../mango/index.js';
 import { NO_LIMIT } from '../../mango/index.js';
-import { type CallOptions, type Database, isView } from '../engine/index.js';
+import { type CallOptions, type Database, isView, repeated, Watches } from '../engine/index.js';
 import { Client } from './client.js';
 import { get, info, updater } from './documents.js';
 import { Finder } from './find/finder.js';
 import { createIndex, deleteIndex, whenBuilt } from './indexes.js';
 import { type ConnectOptions, resolveOptions, type Settings } from './options.js';
 import { Pipelines } from './pipelines.js';
+import { subscribe } from './subscribe.js';
 import { needsTheEngine, Views } from './views.js';
-import { Watches } from './watch.js';
 import { Writer } from './write.js';
 
 /** The engine's interface, answered by a CouchDB server or cluster. */
@@ -28,7 +28,8 @@ function methodsOf(client: Client, settings: Settings): Record<keyof Database, u
   const pipelines = new Pipelines(finder, settings);
   const views = new Views(client, settings);
   const writer = new Writer(client);
-  const watches = new Watches(client, settings.onError);
+  /** All share one long poll, and each is asked again after every burst of changes. */
+  const watches = new Watches((all) => subscribe(client, () => all.refreshAll()), settings.onError);
   /** Writes reach the server in the order of the calls. */
   const writes = new Queue();
   const closing = new AbortController();
@@ -43,7 +44,10 @@ function methodsOf(client: Client, settings: Settings): Record<keyof Database, u
 
   return {
     update: method((docs: unknown) =>
-      writes.run(updater(writer, docs, settings.limits)).finally(() => watches.refresh()),
+      writes.run(updater(writer, docs, settings.limits)).finally(() => {
+        watches.refreshAll();
+        return watches.settled();
+      }),
     ),
     get: method((id: unknown) => get(client, id)),
     allDocs: method((options: unknown = {}, call?: CallOptions) => views.allDocs(options, call?.signal)),
@@ -67,7 +71,7 @@ function methodsOf(client: Client, settings: Settings): Record<keyof Database, u
       Array.isArray(request) ? pipelines.explain(request, call?.signal) : finder.explain(request, call?.signal),
     ),
     count: method((request: unknown, call?: CallOptions) => finder.count(request, call?.signal)),
-    aggregate: method((pipeline: unknown, call?: CallOptions) => pipelines.collect(pipeline, call?.signal)),
+    aggregate: method((pipeline: unknown, call?: CallOptions) => pipelines.repeatable(pipeline)(call?.signal)),
 
     query: method((view: unknown, options: unknown = {}, call?: CallOptions) =>
       views.query(view, options, call?.signal),
@@ -82,14 +86,31 @@ function methodsOf(client: Client, settings: Settings): Record<keyof Database, u
     },
     watch(subject: unknown, options: unknown, listener?: unknown): () => void {
       throwIfAborted(closing.signal);
+      if (Array.isArray(subject))
+        return watches.add(
+          repeated(pipelines.repeatable(subject), (rows) => rows),
+          options,
+        );
       if (!isView(subject)) {
         const request = finder.parse(subject);
-        return watches.add(() => finder.find(request, closing.signal), options);
+        return watches.add(
+          repeated(
+            (signal) => finder.find(request, signal),
+            ({ docs }) => docs,
+          ),
+          options,
+        );
       }
       if (typeof options === 'function') [options, listener] = [{}, options];
       views.check(subject, options);
       const fixed = JSON.parse(JSON.stringify(options ?? {}));
-      return watches.add(() => views.query(subject, fixed, closing.signal), listener);
+      return watches.add(
+        repeated(
+          (signal) => views.query(subject, fixed, signal),
+          (answer) => ('rows' in answer ? answer.rows : answer),
+        ),
+        listener,
+      );
     },
   };
 }

@@ -14,9 +14,10 @@ export class Pipelines {
     private readonly settings: Settings,
   ) {}
 
-  async collect(given: unknown, signal?: AbortSignal): Promise<object[]> {
+  /** Reads the pipeline now, and gives a function that runs it. */
+  repeatable(given: unknown): (signal?: AbortSignal) => Promise<object[]> {
     const pipeline = parsePipeline(given, this.settings);
-    return (await aggregation.load()).collect(pipeline, this.runWith(signal));
+    return async (signal) => (await aggregation.load()).collect(pipeline, this.runWith(signal));
   }
 
   async *stream(given: unknown, signal?: AbortSignal): AsyncGenerator<object> {

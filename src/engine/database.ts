@@ -102,6 +102,7 @@ export interface Database<T extends object = AnyDoc> {
 
   /** Calls `listener` with the answer, and again whenever writes change it. Returns a function that stops it. */
   watch(request: FindRequest<T>, listener: (answer: FindResponse<WithId<T>>) => void): () => void;
+  watch<R = AnyDoc>(pipeline: readonly object[], listener: (rows: R[]) => void): () => void;
   watch(view: string, options: ViewOptions, listener: (answer: ViewResponse<WithId<T>>) => void): () => void;
 }
 

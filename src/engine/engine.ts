@@ -2,7 +2,7 @@ import { badRequest, type Doc, isObject, isSignal, throwIfAborted } from '../../
 import type { AnyDoc } from '../../mango/index.js';
 import { Collection } from './collection.js';
 import { type CallOptions, type Database, type ExplainOptions, isView } from './database.js';
-import { liveFind, liveView, Watches } from './live/watch.js';
+import { liveFind, liveView, watchesOf } from './live/watch.js';
 import { Finder } from './mango/finder.js';
 import { MangoIndexes } from './mango/mango-indexes.js';
 import { type OpenOptions, resolveOptions, type Settings } from './options.js';
@@ -23,7 +23,7 @@ export async function open<T extends object = AnyDoc>(options: OpenOptions = {})
 }
 
 function methodsOf(collection: Collection, views: ViewMethods, settings: Settings): Record<keyof Database, unknown> {
-  const watches = new Watches(collection, settings);
+  const watches = watchesOf(collection, settings);
   const checkDesign = (design: Doc): Promise<void> => views.checkDesign(design);
   const update = async (docs: unknown): Promise<void> => {
     await collection.update(docs, checkDesign);
@@ -83,7 +83,8 @@ function methodsOf(collection: Collection, views: ViewMethods, settings: Setting
     },
     watch(subject: unknown, options: unknown, listener?: unknown): () => void {
       throwIfAborted(collection.closed);
-      if (!isView(subject)) return watches.add(liveFind(finder.parse(subject), finder, settings), options);
+      if (Array.isArray(subject)) return watches.add(pipelines.live(subject), options);
+      if (!isView(subject)) return watches.add(liveFind(finder.parse(subject), finder), options);
       if (typeof options === 'function') [options, listener] = [{}, options];
       return watches.add(liveView(views.repeatable(subject, options)), listener);
     },

@@ -3,4 +3,5 @@ export { isView } from './database.js';
 export { admitAll, isLocalId } from './documents/admit.js';
 export { open } from './engine.js';
 export type * from './hosts/source.js';
+export { repeated, Watches } from './live/watches.js';
 export type { OpenOptions } from './options.js';

@@ -2,6 +2,7 @@ import { type JsonObject, Lazy } from '../../base/index.js';
 import type { Explanation, Layout, ModeContext, Pipeline, PipelineRun, Query } from '../../mango/index.js';
 import { aggregation, loadExplain, mayJoinOn, mayServe, NO_LIMIT, parsePipeline } from '../../mango/index.js';
 import type { CallOptions, ExplainOptions } from './database.js';
+import type { LiveQuery } from './live/watches.js';
 import type { Finder } from './mango/finder.js';
 import type { Settings } from './options.js';
 
@@ -16,7 +17,7 @@ export class Pipelines {
     private readonly settings: Settings,
   ) {}
 
-  parse(given: unknown): Pipeline {
+  private parse(given: unknown): Pipeline {
     return parsePipeline(given, this.settings);
   }
 
@@ -43,7 +44,12 @@ export class Pipelines {
     });
   }
 
-  run<R>(
+  live(given: unknown): LiveQuery<unknown> {
+    const pipeline = this.parse(given);
+    return (signal) => this.run(pipeline, { signal }, ({ maintain }, run) => maintain(pipeline, run));
+  }
+
+  private run<R>(
     pipeline: Pipeline,
     call: CallOptions | undefined,
     answer: (loaded: Loaded, run: PipelineRun, context: ModeContext) => Promise<R>,

@@ -1,5 +1,9 @@
-import { open } from 'mangrove-query';
-import { beforeAll, expect, test } from 'vitest';
+import { execFile } from 'node:child_process';
+import { promisify } from 'node:util';
+import fc from 'fast-check';
+import { aggregate, open } from 'mangrove-query';
+import { beforeAll, expect, test, vi } from 'vitest';
+import { loadAggregation } from '#mango/index.js';
 
 const db = await open();
 beforeAll(async () => {
@@ -140,4 +144,175 @@ test('a graph is walked past cycles and keys that match nothing', async () => {
   expect(await reached({})).toEqual(['b0', 'a1', 'c1']);
   expect(await reached({ maxDepth: 0 })).toEqual(['b0']);
   expect(await reached({ restrictSearchWithMatch: { _id: { $ne: 'a' } } })).toEqual(['b0', 'c1']);
+});
+
+const numbered = (count) => Array.from({ length: count }, (_, n) => ({ _id: `d${String(n).padStart(5, '0')}`, n }));
+
+test('a Date compares with ISO text wherever it stands', async () => {
+  const docs = [{ at: '2024-03-01T10:00:00Z' }, { at: '2024-03-01T10:00:00+02:00' }, { at: '2024-02-29' }];
+  const [nine, ten] = [new Date('2024-03-01T09:00Z'), new Date('2024-03-01T10:00Z')];
+  for (const $match of [
+    { at: { $gt: nine } },
+    { at: ten },
+    { at: { $in: [ten] } },
+    { $expr: { $gt: ['$at', nine] } },
+  ]) {
+    expect(await aggregate(docs, [{ $skip: 0 }, { $match }])).toEqual([docs[0]]);
+  }
+  const $bucket = { groupBy: '$at', boundaries: [new Date(0), nine], default: 'later' };
+  expect(await aggregate(docs, [{ $bucket }])).toEqual([
+    { _id: 'later', count: 1 },
+    { _id: new Date(0), count: 2 },
+  ]);
+});
+
+test('$project keeps the order in which it names fields', async () => {
+  const [row] = await db.aggregate([{ $project: { type: 1, z: '$name', name: 1, a: { $literal: 1 } } }]);
+  expect(Object.keys(row)).toEqual(['_id', 'type', 'z', 'name', 'a']);
+});
+
+test('a leading $match may hold $expr, and the rest of it is still Mango’s', async () => {
+  const ids = async ($match) => (await db.aggregate([{ $match }])).map(({ _id }) => _id);
+  const $expr = { $eq: [{ $size: { $ifNull: ['$items', []] } }, 1] };
+  expect(await ids({ $expr })).toEqual(['o2']);
+  expect(await ids({ total: { $gt: 1 }, $expr })).toEqual(['o2']);
+  expect(await ids({ $or: [{ name: 'Ann' }, { $expr }] })).toEqual(['ann', 'o2']);
+  expect(await ids({ $nor: [{ name: 'Ann' }, { $expr }] })).toEqual(['o1']);
+  expect((await db.explain([{ $match: { type: 'order', $expr } }])).index.type).toBe('json');
+});
+
+test('a join gives the same by an index, by a scan and by a hash', async () => {
+  const key = fc.constantFrom(1, 2, 'a', 'A', 'd00001', null, true, [], [1, 'a'], [[1, 'a']], [null], { k: 1 });
+  const docs = fc.array(fc.record({ a: key, b: key }, { requiredKeys: [] }), { maxLength: 8 });
+  const join = fc.constantFrom(
+    { localField: 'a', foreignField: 'b' },
+    { localField: 'a', foreignField: '_id' },
+    { let: { a: '$a' }, pipeline: [{ $match: { $expr: { $eq: ['$b', '$$a'] } } }] },
+  );
+  const property = fc.asyncProperty(docs, fc.subarray(['b', 'b[]']), join, async (given, indexed, lookup) => {
+    const all = given.map((doc, i) => ({ ...numbered(9)[i], ...doc }));
+    const own = await open();
+    for (const field of indexed) await own.createIndex({ index: { fields: [field] } });
+    await own.update(all);
+    for (const { _id } of all) {
+      const pipeline = [{ $match: { _id } }, { $lookup: { from: 'self', as: 'joined', ...lookup } }];
+      expect(await own.aggregate(pipeline)).toEqual(await aggregate(all, pipeline));
+    }
+  });
+  await fc.assert(property);
+});
+
+test('a join by _id or by an index reads only its matches, and leaves the leading $match its index', async () => {
+  const docs = numbered(3000);
+  let fetched = 0;
+  const fetch = (ids) => {
+    fetched += ids.length;
+    return ids.map((id) => docs[Number(id.slice(1))]);
+  };
+  const own = await open({ source: { changes: (since) => ({ docs: since ? [] : docs, seq: 1, done: true }), fetch } });
+  await own.createIndex({ index: { fields: ['n'] }, name: 'by-n' });
+  for (const field of ['_id', 'n']) {
+    fetched = 0;
+    const pipeline = [
+      { $match: { n: 7 } },
+      { $lookup: { from: 'self', localField: field, foreignField: field, as: 'same' } },
+    ];
+    expect(await own.aggregate(pipeline)).toEqual([{ ...docs[7], same: [docs[7]] }]);
+    expect(fetched).toBeLessThan(5);
+    const { index, plan } = await own.explain(pipeline);
+    expect([index.name, plan.tree.detail]).toEqual([
+      'by-n',
+      field === 'n' ? 'same, by the index on n' : 'same, by _id',
+    ]);
+  }
+});
+
+test('a stream of a pipeline reads the snapshot of its call', async () => {
+  const own = await open();
+  await own.update(numbered(3000));
+  const stream = own.stream([{ $lookup: { from: 'self', localField: '_id', foreignField: '_id', as: 'same' } }]);
+  await own.update(numbered(3000).map(({ _id }) => ({ _id, n: -1 })));
+  const seen = [];
+  for await (const { same } of stream) seen.push(same[0]);
+  expect(seen).toEqual(numbered(3000));
+});
+
+test('input is read no further than a limit or a reader asks, and is then closed', async () => {
+  let [read, closed] = [0, 0];
+  function* endless() {
+    try {
+      for (;;) yield [{ n: read++ }];
+    } finally {
+      closed++;
+    }
+  }
+  const { aggregateBatches } = await loadAggregation();
+  const rows = [];
+  for await (const batch of aggregateBatches([{ $skip: 1 }, { $limit: 2 }], endless)) rows.push(...batch);
+  for await (const batch of aggregateBatches([{ $set: { m: '$n' } }], endless)) if (rows.push(...batch)) break;
+  expect(rows).toEqual([{ n: 1 }, { n: 2 }, { n: 3, m: 3 }]);
+  await vi.waitFor(() => expect([read, closed]).toEqual([4, 2]));
+});
+
+test('a pipeline that would take years gives way, and a signal stops it', async () => {
+  const fanOut = [{ $set: { n: { $range: [0, 1000] } } }, { $unwind: '$n' }];
+  const pipeline = [...Array(5).fill(fanOut).flat(), { $group: { _id: '$n' } }];
+  await expect(db.aggregate(pipeline, { signal: AbortSignal.timeout(100) })).rejects.toMatchObject({
+    error: 'aborted',
+  });
+});
+
+test('groups and top rows need little heap, and what cannot fit fails with an error', async () => {
+  const program = `
+    import { aggregate } from 'mangrove-query';
+    const docs = Array.from({ length: 1000 }, (_, i) => ({ i, list: Array.from({ length: 1000 }, (_, n) => n) }));
+    const run = (...stages) => aggregate(docs, [{ $unwind: '$list' }, ...stages]).then((rows) => rows.length, (e) => e.error);
+    console.log(
+      await run({ $group: { _id: '$list', n: { $avg: '$i' } } }),
+      await run({ $sort: { list: -1 } }, { $limit: 5 }),
+      await run({ $group: { _id: ['$list', '$i'], n: { $avg: '$i' } } }),
+    );`;
+  const flags = ['--max-old-space-size=64', '--input-type=module', '-e', program];
+  expect((await promisify(execFile)(process.execPath, flags)).stdout).toBe('1000 5 out_of_memory\n');
+});
+
+test('work past a limit is refused', async () => {
+  const own = await open({ limits: { pipelineRows: 50, expressionSteps: 1000 } });
+  await own.update(numbered(51));
+  const doubling = {
+    $reduce: { input: { $range: [0, 50] }, initialValue: 'a', in: { $concat: ['$$value', '$$value'] } },
+  };
+  for (const [limit, ...pipeline] of [
+    ['pipelineRows', { $bucketAuto: { groupBy: '$n', buckets: 2 } }],
+    ['pipelineRows', { $limit: 1 }, { $densify: { field: 'n', range: { step: 1, bounds: [0, 1e15] } } }],
+    ['pipelineRows', { $set: { n: { $range: [0, 1e12] } } }],
+    ['expressionSteps', { $set: { n: doubling } }],
+  ]) {
+    await expect(own.aggregate(pipeline)).rejects.toMatchObject({
+      error: 'limit_exceeded',
+      reason: expect.stringContaining(limit),
+    });
+  }
+});
+
+test('explain counts the rows of each stage', async () => {
+  const pipeline = [
+    { $match: { type: 'order' } },
+    { $unwind: '$items' },
+    { $sortByCount: '$items.sku' },
+    { $limit: 1 },
+  ];
+  const steps = [];
+  for (let step = (await db.explain(pipeline, { analyze: true })).plan.tree; step; [step] = step.inputs)
+    steps.push(`${step.kind} ${step.rows}`);
+  expect(steps.slice(0, 4)).toEqual(['page 1', 'sort 1', 'group 2', 'unwind 3']);
+});
+
+test('an array is left as it was, and one that holds no documents is refused', async () => {
+  const docs = [{ a: { b: [1, 2] } }];
+  expect(await aggregate(docs, [{ $unwind: '$a.b' }, { $set: { 'a.c': 1 } }, { $unset: 'a.b' }])).toHaveLength(2);
+  expect([docs, Object.isFrozen(docs[0])]).toEqual([[{ a: { b: [1, 2] } }], false]);
+  for (const bad of [null, [null], [{ n: 1n }]]) {
+    await expect(aggregate(bad, [{ $group: { _id: 1, n: { $sum: '$n' } } }])).rejects.toMatchObject({ status: 400 });
+  }
 });

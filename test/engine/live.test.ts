@@ -3,6 +3,22 @@ import { describe, expect, test, vi } from 'vitest';
 
 const numbered = (count) => Array.from({ length: count }, (_, n) => ({ _id: `d${String(n).padStart(6, '0')}`, n }));
 
+/** Every query asks its host for changes first, so `asked` counts the queries, and the signals. */
+function hostOf(log) {
+  const host = { asked: 0 };
+  host.source = {
+    changes(since = 0) {
+      host.asked++;
+      return { docs: log.slice(since), seq: log.length, done: true };
+    },
+    subscribe(signal) {
+      host.write = (docs) => log.push(...docs) && signal();
+      return () => {};
+    },
+  };
+  return host;
+}
+
 describe('watch', () => {
   test('keeps a view range current, and is silent when the rows stay the same', async () => {
     const db = await open();
@@ -48,6 +64,48 @@ describe('watch', () => {
     await db.update([{ _id: '_design/d', views: { n: { map: '(doc) => emit(doc.n)' } } }]);
     await vi.waitFor(() => expect(listener).toHaveBeenCalledOnce(), { timeout: 20_000 });
     await db.close();
+  });
+
+  test('a group never runs again, and a find only when its window runs dry', async () => {
+    const host = hostOf(numbered(500));
+    const db = await open({ source: host.source });
+    const heard = {};
+    db.watch({ selector: {}, sort: ['n'], limit: 1 }, ({ docs }) => Object.assign(heard, { first: docs[0].n }));
+    db.watch([{ $group: { _id: 0, min: { $min: '$n' } } }], ([{ min }]) => Object.assign(heard, { min }));
+    const raise = async (from, to) => {
+      host.asked = 0;
+      host.write(
+        numbered(to)
+          .slice(from)
+          .map(({ _id, n }) => ({ _id, n: n + 1000 })),
+      );
+      await vi.waitFor(() => expect(heard).toEqual({ first: to, min: to }), { timeout: 20_000 });
+      return host.asked;
+    };
+    await raise(0, 0);
+    expect(await raise(0, 50)).toBe(1);
+    expect(await raise(50, 100)).toBe(2);
+  });
+
+  test('a watch that its host fails tries again by itself, and reports once', async () => {
+    const host = hostOf(numbered(1));
+    const errors = [];
+    let failures = 3;
+    const changes = (since) => (failures-- > 0 ? Promise.reject(new Error('down')) : host.source.changes(since));
+    const db = await open({ source: { changes }, onError: ({ error }) => errors.push(error) });
+    const listener = vi.fn();
+    db.watch({ selector: {} }, listener);
+    await vi.waitFor(() => expect(listener).toHaveBeenCalledOnce(), { timeout: 20_000 });
+    expect(errors).toEqual(['source_error']);
+  });
+
+  test('a pipeline is silent while its rows stay the same, even if the listener edits them', async () => {
+    const db = await open();
+    const heard = [];
+    const day = { $dateTrunc: { date: '$at', unit: 'day' } };
+    db.watch([{ $group: { _id: null, last: { $max: day } } }], ([row]) => row && heard.push(row.last.setUTCHours(1)));
+    for (const at of ['1970-01-01T10:00Z', '1970-01-01T11:00Z', '1970-01-02']) await db.update([{ _id: 'a', at }]);
+    expect(heard).toEqual([3_600_000, 90_000_000]);
   });
 
   test('a bad request throws at once', async () => {

@@ -1,0 +1,143 @@
+/**
+ * A `find` that follows writes. It holds every match up to a boundary in the query's order: the page, what is skipped
+ * before it, and some spares after it. The query runs again only when removals have used up the spares.
+ */
+import { type Doc, type Json, Pacer, run } from '../../base/index.js';
+import { countLeading } from '../../btree/index.js';
+import type { Compare } from '../../collation/index.js';
+import { writeBookmark } from '../bookmark.js';
+import { allOf, hasValue } from '../clause.js';
+import { collationOf } from '../layout.js';
+import type { Effect, Maintained, Result } from '../maintained.js';
+import { compileClause, type Matcher } from '../match.js';
+import { keyOrder, type Order, type SortKey, valuesOf } from '../order.js';
+import { type Choice, choosePath, chosenPath } from '../plan/planner.js';
+import { projectionOf } from '../project.js';
+import type { Query } from '../request.js';
+import type { FindResponse } from '../types.js';
+import { answerFind, type ModeContext } from './answer.js';
+
+interface Match extends SortKey {
+  readonly doc: Doc;
+  /** What the answer shows of it. */
+  readonly shown: Json;
+}
+
+const SPARES = 64;
+
+export async function maintainFind(
+  query: Query,
+  context: ModeContext,
+  spares: number = SPARES,
+): Promise<Maintained<FindResponse<Doc>>> {
+  const choice = await run(choosePath(query, context, 'find'), new Pacer(context.signal));
+  // Statistics are those of a run, so a query that asks for them runs for each answer.
+  const isKept = !query.wantsStats && (context.mode.strict || hasOneOrder(choice));
+  const limit = query.skip + query.limit + (isKept ? spares : 0);
+  const wider: Query = { ...query, fields: undefined, skip: 0, limit };
+  return new Window(
+    query,
+    context,
+    choice,
+    isKept,
+    limit,
+    await answerFind(wider, context, isKept ? undefined : choice),
+  );
+}
+
+/** With no sort, the order is that of the cheapest plan, which may be another one after any write. */
+function hasOneOrder({ goal, candidates }: Choice): boolean {
+  return goal.order !== undefined || candidates.every(({ path }) => path.order.by.length === 0);
+}
+
+class Window implements Maintained<FindResponse<Doc>> {
+  private readonly order: Order;
+  private readonly compare: Compare<SortKey>;
+  private readonly isMatch: Matcher;
+  private readonly project: ((doc: Doc) => object) | undefined;
+  private readonly matches: Match[];
+  private readonly byId: Map<string, Match>;
+  /** Matches after this are unknown. There is none if every match is held. */
+  private boundary: SortKey | undefined;
+  /** A host's document may be newer than its row. If the last one was, the boundary is not where the run stopped. */
+  private readonly doubtfulId: string | undefined;
+  private readonly rest: Omit<FindResponse<Doc>, 'docs'>;
+
+  constructor(
+    private readonly query: Query,
+    { mode, catalog }: ModeContext,
+    choice: Choice,
+    private readonly isKept: boolean,
+    private readonly capacity: number,
+    { docs, ...rest }: FindResponse<Doc>,
+  ) {
+    const { order, scans } = chosenPath(choice);
+    const narrowing = query.useIndex && scans.length === 1 ? [scans[0].index.layout.filter] : [];
+    this.order = order;
+    this.compare = keyOrder(order, collationOf(mode).compare);
+    this.isMatch = compileClause(allOf([query.selector, ...narrowing, ...choice.goal.optional.map(hasValue)]), mode);
+    this.project = query.fields && projectionOf(query.fields);
+    this.matches = docs.map((doc) => this.matchOf(doc));
+    this.byId = new Map(this.matches.map((match) => [match.id, match]));
+    this.boundary = docs.length < capacity ? undefined : this.matches.at(-1);
+    this.doubtfulId = catalog.documents.hosted ? this.boundary?.id : undefined;
+    this.rest = rest;
+  }
+
+  apply(id: string, doc: Doc | undefined): Effect {
+    const old = this.byId.get(id);
+    const passes = doc !== undefined && this.isMatch(doc);
+    if (id === this.doubtfulId) return 'outdated';
+    if (!old && !passes) return 'none';
+    if (!this.isKept) return 'outdated';
+    const end = this.query.skip + this.query.limit;
+    const first = Math.min(old ? this.remove(old) : end, passes ? this.insert(doc) : end);
+    if (this.boundary && this.matches.length < end) return 'outdated';
+    return first < end ? 'applied' : 'none';
+  }
+
+  read(): Result<FindResponse<Doc>> {
+    const { query, project, rest } = this;
+    const page = this.matches.slice(query.skip, query.skip + query.limit);
+    const answer = (): FindResponse<Doc> => {
+      const last = page.at(-1);
+      const made = { docs: page.map(({ doc }) => (project ? (project(doc) as Doc) : doc)), ...rest };
+      if (rest.bookmark) made.bookmark = last ? writeBookmark(this.order, last) : query.bookmark;
+      return made;
+    };
+    return { content: page.map(({ shown }) => shown), answer };
+  }
+
+  private matchOf(doc: Doc, values: readonly Json[] = valuesOf(this.order.by, doc)): Match {
+    return { id: doc._id, values, doc, shown: (this.project?.(doc) as Json) ?? doc };
+  }
+
+  private positionOf(key: SortKey): number {
+    return countLeading(this.matches, (match) => this.compare(match, key) < 0);
+  }
+
+  /** Gives the position that it had. */
+  private remove(match: Match): number {
+    const position = this.positionOf(match);
+    this.matches.splice(position, 1);
+    this.byId.delete(match.id);
+    return position;
+  }
+
+  /** Gives its position, which is infinite if it falls outside. */
+  private insert(doc: Doc): number {
+    const { matches, boundary, query } = this;
+    const key: SortKey = { id: doc._id, values: valuesOf(this.order.by, doc) };
+    if ((boundary && this.compare(key, boundary) > 0) || (query.after && this.compare(key, query.after) <= 0)) {
+      return Number.POSITIVE_INFINITY;
+    }
+    const [match, position] = [this.matchOf(doc, key.values), this.positionOf(key)];
+    matches.splice(position, 0, match);
+    this.byId.set(match.id, match);
+    if (matches.length > this.capacity) {
+      this.byId.delete((matches.pop() as Match).id);
+      this.boundary = matches.at(-1);
+    }
+    return position;
+  }
+}
