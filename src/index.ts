@@ -53,3 +53,4 @@ export type {
   WithId,
 } from './engine/index.js';
 export { open } from './engine/index.js';
+export { type ExactDatabase, type ExactSelector, exact, type Stored } from './exact/index.js';

@@ -1,0 +1,1 @@
+export { type ExactDatabase, type ExactSelector, exact, type Stored } from './database.js';
