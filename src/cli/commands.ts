@@ -1,18 +1,5 @@
 /** The commands and their help. Each loads its code only when it runs, so that a small query starts fast. */
-import {
-  BY_DESTINATION,
-  COUNT,
-  type Flag,
-  FORMAT,
-  flag,
-  formatFlag,
-  ID,
-  INPUT,
-  LIST,
-  oneOf,
-  PAGING,
-  QUERY,
-} from './flags.js';
+import { COUNT, type Flag, FORMAT, flag, formatFlag, ID, INPUT, LIST, oneOf, PAGING, QUERY } from './flags.js';
 import { FORMATS } from './output/print.js';
 
 export interface Command {
@@ -25,6 +12,13 @@ export interface Command {
 }
 
 export const COMMANDS: Readonly<Record<string, Command>> = {
+  info: {
+    usage: '[FILE...|STORE]',
+    summary: "list a file's fields and what they hold, or a store's size and indexes",
+    options: [flag('--fields', "list a store's fields, as for a file"), FORMAT, ...INPUT],
+    examples: ['info cars.json'],
+    load: async () => (await import('./commands/info.js')).run,
+  },
   find: {
     usage: '[FILE...|STORE] [SELECTOR]',
     summary: 'print the documents that match a selector',
@@ -41,6 +35,31 @@ export const COMMANDS: Readonly<Record<string, Command>> = {
     options: INPUT,
     examples: [`count cars.json '{Cylinders: {$in: [3, 5]}}'`],
     load: async () => (await import('./commands/count.js')).run,
+  },
+  group: {
+    usage: '[FILE...|STORE] [SELECTOR]',
+    summary: 'count, sum or average the matching documents by group',
+    options: [
+      flag('--by FIELDS', 'such as Origin, date:year, date:month, date:day or tags[]', LIST),
+      flag('--count', 'count the documents (default, with no other measure)'),
+      flag('--sum FIELDS', 'add up the numbers', LIST),
+      flag('--avg FIELDS', 'their mean', LIST),
+      flag('--min FIELDS', 'the least value', LIST),
+      flag('--max FIELDS', 'the greatest value', LIST),
+      flag('--median FIELDS', 'the middle number', LIST),
+      { ...flag('--p95 FIELDS', 'any percentile, from --p0 to --p100', LIST), family: /^--p(100|\d\d?(\.\d+)?)$/ },
+      flag('--stddev FIELDS', "the sample's standard deviation", LIST),
+      flag('--distinct FIELDS', 'count the different values', LIST),
+      flag('--sort COLUMNS', 'such as count:desc (default: by key)', LIST),
+      ...PAGING,
+      FORMAT,
+      ...INPUT,
+    ],
+    examples: [
+      'group cars.json --by Origin --count --avg Horsepower',
+      `group cars.json '{Origin: "USA"}' --by Year:year --p95 Weight_in_lbs`,
+    ],
+    load: async () => (await import('./commands/group.js')).run,
   },
   view: {
     usage: '[FILE...|STORE] [GROUP/NAME]',
@@ -110,13 +129,6 @@ export const COMMANDS: Readonly<Record<string, Command>> = {
     options: [flag('--ddoc NAME', 'its design document, if several indexes share the name')],
     examples: ['index drop garage Origin,Year'],
     load: async () => (await import('./commands/indexes.js')).drop,
-  },
-  info: {
-    usage: 'STORE',
-    summary: "show a store's size, and how fresh each index is",
-    options: [formatFlag(['json', 'jsonl', 'table'], BY_DESTINATION)],
-    examples: ['info garage'],
-    load: async () => (await import('./commands/info.js')).run,
   },
   export: {
     usage: 'STORE',

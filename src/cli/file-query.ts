@@ -1,17 +1,22 @@
+import { HeapGuard } from '../../base/index.js';
 import type { ArrayFindRequest } from '../../mango/index.js';
-import { compile, find, project, selectorFields } from '../../mango/index.js';
+import { compile, find, project } from '../../mango/index.js';
+import { FieldWatch } from './field-watch.js';
 import { splitPath } from './fields.js';
-import { FieldWatch } from './hints.js';
 import { readBatches } from './input/read.js';
 import type { Batch, InputOptions, ReadOptions } from './input/types.js';
 import { note } from './output/terminal.js';
 import { fieldsOfSelector } from './pushdown.js';
+import { sortedText } from './surprises.js';
 
 /** A sort with a limit drops the documents that cannot make it, once it holds this many more than it needs. */
 const SORT_SLACK = 10_000;
 
-export function fieldsNamedBy({ selector, sort = [], fields = [] }: ArrayFindRequest): string[] {
-  return [...selectorFields(selector), ...sort.flatMap((field) => Object.keys(field)), ...fields];
+const sortFields = ({ sort = [] }: ArrayFindRequest): string[] => sort.flatMap((field) => Object.keys(field));
+const fieldsNamedBy = (request: ArrayFindRequest): string[] => [...sortFields(request), ...(request.fields ?? [])];
+
+export function watchFor(request: ArrayFindRequest): FieldWatch {
+  return new FieldWatch(fieldsNamedBy(request), request.selector, sortFields(request).map(splitPath).map(sortedText));
 }
 
 /** One run of a Mango query over files, as a stream. */
@@ -32,7 +37,7 @@ export class FileQuery {
     // A bad request is refused before any file is read.
     find([], request);
     this.needed = (request.skip ?? 0) + (request.limit ?? Number.POSITIVE_INFINITY);
-    this.watch = new FieldWatch(fieldsNamedBy(request), request.selector);
+    this.watch = watchFor(request);
   }
 
   async count(): Promise<number> {
@@ -103,7 +108,9 @@ export class FileQuery {
       if (warning) this.warning = warning;
       held = docs;
     };
+    const guard = new HeapGuard('The sort', 'Add --limit, or import the file and index the fields.');
     for await (const docs of matches) {
+      guard.check();
       for (const doc of docs) held.push(doc);
       if (held.length > 2 * needed + SORT_SLACK) trim();
     }
@@ -113,18 +120,14 @@ export class FileQuery {
   }
 }
 
-/** Reads every document, and points out any of `fields` that none has. */
-export async function readAll(
+/** The documents of `files`, each shown to `watch` on its way. */
+export async function* readWatched(
   files: readonly string[],
   options: ReadOptions,
-  fields: readonly string[] = [],
-): Promise<object[]> {
-  const watch = new FieldWatch(fields);
-  const all: object[] = [];
+  watch: FieldWatch,
+): AsyncGenerator<readonly object[]> {
   for await (const { docs, whole } of readBatches(files, options)) {
     watch.see(docs, whole);
-    for (const doc of docs) all.push(doc);
+    yield docs;
   }
-  await watch.report();
-  return all;
 }

@@ -8,6 +8,8 @@ export interface Flag {
   readonly usage: string;
   readonly help: string;
   readonly value?: Value;
+  /** Other names that it goes by, each of which keeps a value of its own. */
+  readonly family?: RegExp;
 }
 
 interface Value {
@@ -51,8 +53,7 @@ export function formatFlag(choices: readonly string[], usual: string): Flag {
   return flag('--format NAME', `${choices.join(', ')} (default: ${usual})`, oneOf(choices));
 }
 
-export const BY_DESTINATION = 'table, or jsonl if piped';
-export const FORMAT = formatFlag(FORMATS, BY_DESTINATION);
+export const FORMAT = formatFlag(FORMATS, 'table, or jsonl if piped');
 
 export const PAGING = [
   flag('--skip N', 'leave out the first N rows', COUNT),
@@ -67,12 +68,23 @@ export const QUERY = [
 
 export const ID = flag('--id FIELD', 'take each _id from this field');
 
+const DATE_ORDER = flag('--date-order ORDER', 'dmy or mdy, for dates such as 05/04/2024', oneOf(['dmy', 'mdy']));
+
 export const INPUT = [
-  flag('--at PATH', 'JSON: where the documents are, such as data.items'),
   flag('--input NAME', `${INPUT_FORMATS.join(', ')} (default: detected)`, oneOf(INPUT_FORMATS)),
   flag('--encoding NAME', 'such as windows-1252 (default: UTF-8 or UTF-16)'),
+  flag('--null WORDS', 'read these words as no value, such as NA,-', LIST),
+  flag('--number FIELDS', 'read these fields as numbers, even 007 or $1,200', LIST),
+  flag('--date FIELDS', 'read these fields as dates, written 2024-04-05', LIST),
+  DATE_ORDER,
+  flag('--decimal-comma', 'read 1.234,5 as a number'),
+  flag('--skip-bad-lines', 'leave out broken lines, and count them'),
+  flag('--at PATH', 'JSON: where the documents are, such as data.items'),
+  flag('--keyed', "JSON: read an object's members as documents, with their keys as _id"),
+  flag('--extended-json', "JSON: read mongoexport's $oid, $date and $numberLong"),
   flag('--separator CHAR', 'CSV: what separates cells (default: detected)', SEPARATOR),
   flag('--header-line N', 'CSV: the line that names the columns (default: detected)', COUNT),
+  flag('--no-header', 'CSV: the first row is data; name the columns column_1 and so on'),
+  flag('--no-quotes', 'CSV: read quotes as ordinary text'),
   flag('--text COLUMNS', "CSV: keep these columns as text, or '*' for all", LIST),
-  flag('--decimal-comma', 'CSV: read 1.234,5 as a number'),
 ];

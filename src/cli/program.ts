@@ -35,7 +35,7 @@ async function parse(name: string, words: string[]): Promise<{ operands: string[
     else if (word === '-' || !word.startsWith('-')) operands.push(word);
     else {
       const [typed, attached] = word.split(/=(.*)/s);
-      const flag = flags.get(typed.replaceAll('_', '-'));
+      const flag = flags.get(typed.replaceAll('_', '-')) ?? known.find(({ family }) => family?.test(typed));
       if (!flag) throw await unknown('option', typed, flags.keys(), `mangrove ${name}`);
       const key = keyOf(typed);
       const takesNext = attached === undefined && flag.usage.includes(' ') && !words[0]?.startsWith('--');

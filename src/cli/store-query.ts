@@ -1,18 +1,25 @@
 import type { ArrayFindRequest } from '../../mango/index.js';
 import type { Database } from '../engine/index.js';
-import { fieldsNamedBy } from './file-query.js';
-import { FieldWatch } from './hints.js';
+import type { FieldWatch } from './field-watch.js';
+import { watchFor } from './file-query.js';
 import { inBatches } from './output/print.js';
 import { note } from './output/terminal.js';
 
-/** Points out what `FileQuery.report` does for files. */
-export async function reportOnStore(db: Database, request: ArrayFindRequest): Promise<void> {
-  const watch = new FieldWatch(fieldsNamedBy(request), request.selector);
+/** Shows `watch` as much of a store as it needs, and gives its hints. */
+export async function watchStore(db: Database, watch: FieldWatch): Promise<void> {
   for await (const docs of inBatches(db.stream({ selector: {} }))) {
     watch.see(docs);
     if (watch.isSatisfied) break;
   }
+  for (const { suspects } of watch.surprises) {
+    if (suspects) watch.see((await db.find({ selector: suspects, limit: 1 })).docs);
+  }
   await watch.report();
+}
+
+/** Points out what `FileQuery.report` does for files. */
+export async function reportOnStore(db: Database, request: ArrayFindRequest): Promise<void> {
+  await watchStore(db, watchFor(request));
   for (const field of request.sort?.flatMap((entry) => Object.keys(entry)) ?? []) {
     const lacking = [{ [field]: { $exists: false } }];
     const selector = { $and: Object.keys(request.selector).length > 0 ? [request.selector, ...lacking] : lacking };

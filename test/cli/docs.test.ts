@@ -6,7 +6,8 @@ import { data, hasPty, workspace } from './run.js';
 
 function withData() {
   const space = workspace();
-  for (const name of ['cars.json', 'miserables.json']) copyFileSync(data(name), join(space.cwd, name));
+  for (const name of ['cars.json', 'miserables.json', 'flights-2k.json', 'airports.csv'])
+    copyFileSync(data(name), join(space.cwd, name));
   return space;
 }
 const manual = withData();

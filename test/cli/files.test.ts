@@ -1,8 +1,7 @@
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
-import { find } from 'mangrove-query';
+import { aggregate, find } from 'mangrove-query';
 import { describe, expect, test } from 'vitest';
-import { aggregate as aggregateArray } from '#mango/aggregate/pipeline.js';
 import { orders } from '../../bench/orders.mjs';
 import { COUNTRIES, data, hasPty, jsonLines, workspace } from './run.js';
 
@@ -54,7 +53,7 @@ describe.concurrent('queries', () => {
     ];
     const { rows } = await mangrove('aggregate', ORDERS, JSON.stringify(pipeline));
     expect(rows).toHaveLength(12);
-    expect(rows).toEqual(await aggregateArray(docs, pipeline));
+    expect(rows).toEqual(await aggregate(docs, pipeline));
   });
 
   test('a view takes key ranges, and gives whole documents', async () => {
@@ -99,9 +98,25 @@ describe.concurrent('queries', () => {
     [[`${COUNTRIES}.json`, '--sort', 'name.comon'], 'Did you mean "name.common"?'],
     [[ORDERS, '{"items.sku": "x"}'], '{"items": {$elemMatch: {"sku": ...}}}'],
     [[data('wheat.json'), '{year: {$gt: 1600}}'], 'holds text, such as "1565", but is compared with a number'],
+    [[CARS, '{Horsepower: {$lt: 50}}'], 'also matches null, which sorts before every number'],
+    [[data('movies.json'), '{Title: {$lt: "B"}}'], 'add $type: "string"'],
+    [[`${COUNTRIES}.json`, '{capital: "Paris"}'], '{"capital": {$elemMatch: {$eq: "Paris"}}}'],
+    [
+      [file('texts.jsonl', '{"n":"9"}{"n":"10"}'), '--sort', 'n'],
+      'which sort as text. Read the file with --number "n"',
+    ],
     [[data('monarchs.json'), '--sort', 'commonwealth'], 'The sort left out documents'],
   ])('a likely slip gets a hint (%#)', async (args, hint) => {
     expect(await mangrove('find', ...args)).toMatchObject({ status: 0, stderr: expect.stringContaining(hint) });
+  });
+
+  test.each([
+    [[CARS, '{Horsepower: {$gt: 0, $lt: 50}}']],
+    [[CARS, '{Horsepower: {$lt: 50, $type: "number"}}']],
+    [[`${COUNTRIES}.json`, '{capital: {$in: ["Paris"]}}', '--sort', 'cca3']],
+    [[data('wheat.json'), '--sort', 'year']],
+  ])('a query that means what it says gets none (%#)', async (args) => {
+    expect(await mangrove('find', ...args)).toMatchObject({ status: 0, stderr: '' });
   });
 
   test.each([
@@ -181,6 +196,16 @@ describe.concurrent('output', () => {
     );
     const { stdout } = await mangrove('find', name, '--format', 'csv');
     expect(stdout).toBe(`a,'@b,c.d,c.e\n'=1+1,-5,,\n' -2,,"x;=y","[1,""\\""""]"\n`);
+  });
+
+  test('tsv reads back as it was, and raw is the values alone', async () => {
+    const rows = [
+      { a: 'x, "y"', b: 'two\tcells' },
+      { a: '"z" z', b: 1 },
+    ];
+    const name = file('tabs.jsonl', jsonLines(rows));
+    expect((await sh(`mangrove find ${name} --format tsv | mangrove find --input tsv`)).rows).toEqual(rows);
+    expect((await mangrove('find', name, '--fields', 'a', '--format', 'raw')).stdout).toBe('x, "y"\n"z" z\n');
   });
 
   test.runIf(hasPty)('a terminal gets a table that fits, with wide characters lined up', async () => {

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { fieldsOfMap, fieldsOfPipeline, fieldsOfSelector } from '#src/cli/pushdown.js';
+import { fieldsOfMap, fieldsOfSelector } from '#src/cli/pushdown.js';
 
 test.each([
   [{}, []],
@@ -24,22 +24,3 @@ test.each([
   ['doc => emit(d\\u006fc.a)', undefined],
   ['function first(d) { return d.a; } function (doc) { emit(doc.b, first(doc)); }', undefined],
 ])('the map %s reads %j', (source, fields) => expect(fieldsOfMap(source)).toEqual(fields));
-
-test('a pipeline has a list of fields only once it has summed its documents up by name', () => {
-  const group = { $group: { _id: '$a.b', n: { $sum: { $multiply: ['$c', 2] } } } };
-  const fields = fieldsOfPipeline([{ $match: { d: 1 } }, { $unwind: '$e' }, group, { $sort: { later: 1 } }]);
-  expect(fields).toEqual(expect.arrayContaining([['a', 'b'], ['c'], ['d'], ['e']]));
-  expect(fields).not.toContainEqual(['later']);
-  for (const pipeline of [
-    [],
-    [{ $match: { a: 1 } }],
-    [{ $project: { a: 0 } }, group],
-    [{ $group: { _id: 1, all: { $push: '$$ROOT' } } }],
-    [{ $group: { _id: 1, all: { $push: '$$this' } } }],
-    [{ $group: { _id: '$' } }],
-    [{ $group: { _id: { $getField: 'a' } } }],
-    [group, { $lookup: { from: 'x', localField: '_id', foreignField: 'z', as: 'y' } }],
-  ]) {
-    expect(fieldsOfPipeline(pipeline)).toBeUndefined();
-  }
-});

@@ -111,6 +111,16 @@ describe('JSON', () => {
       { numRuns: 1000 },
     ));
 
+  test('a picked number is what JSON.parse gives', () => {
+    const matcher = ShapeMatcher.learn([{ n: 0 }], [['n']], false);
+    fc.assert(
+      fc.property(fc.stringMatching(/^-?(0|[1-9]\d{0,12})(\.\d{1,14})?(e-?\d)?$/), (digits) => {
+        expect(matcher.match(`{"n":${digits}}`, 0).n).toBe(JSON.parse(digits));
+      }),
+      { numRuns: 2000 },
+    );
+  });
+
   test('of an object, only the wanted fields are built, and any other value is whole', () => {
     const docs = [
       { a: { b: 'é', c: 1 }, d: { e: 1, f: 2 } },
@@ -317,6 +327,78 @@ describe('CSV', () => {
     expect(await read('h.csv', 'x,y\na,b\n1,2\n', { headerLine: 2 })).toEqual([{ a: 1, b: 2 }]);
   });
 
+  test.each([
+    [
+      'an open quote and an inch mark',
+      '2\t"Heavy hinge\t11\n3\tBolt\t12\n4\tNail 5"\t13\n',
+      ['"Heavy hinge', 'Bolt', 'Nail 5"'],
+    ],
+    ['a nickname', '1\t"Weird Al" Yankovic\t2\n2\tBo\t3\n', ['"Weird Al" Yankovic', 'Bo']],
+    ['a quote that never closes', `1\t"Open\t2\n${'2\tBo\t3\n'.repeat(9000)}`, ['"Open', ...Array(9000).fill('Bo')]],
+    ['a lone quote on the last line', '1\tBo\t2\n2\t"\t3', ['Bo', '"']],
+  ])('in TSV, %s is text', async (_, rows, names) => {
+    const docs = await collect(batchesOf(`id\tname\tqty\n${rows}`, 5000, { input: 'tsv' }));
+    expect(docs.map((doc) => doc.name)).toEqual(names);
+    expect(notes).toMatch(/line [23]: a quote here.*--no-quotes/);
+  });
+
+  test('TSV may still be quoted as a spreadsheet does it, and CSV says when quotes swallow rows', async () => {
+    const quoted = 'a\tb\n"x\ty"\t"say ""hi"""\nz\t"two\nlines"\n';
+    expect(await read('q.tsv', quoted)).toEqual([
+      { a: 'x\ty', b: 'say "hi"' },
+      { a: 'z', b: 'two\nlines' },
+    ]);
+    expect(notes).toBe('');
+    const parts = 'id,name,qty\n2,"Heavy,11\n4,Nail 5",13\n';
+    expect(await read('q.csv', parts)).toHaveLength(1);
+    expect(notes).toMatch(/line 2: .*look like rows.*--no-quotes/);
+    expect((await read('q.csv', parts, { noQuotes: true })).map((doc) => doc.name)).toEqual(['"Heavy', 'Nail 5"']);
+  });
+
+  test('whatever quotes a TSV holds, it has a document for each line', () => {
+    const cell = fc.stringMatching(/^[a" ]{0,4}$/);
+    return fc.assert(
+      fc.asyncProperty(fc.array(fc.tuple(cell, cell), { minLength: 1 }), async (rows) => {
+        const text = `id\ta\tb\n${rows.map((row, i) => `${i}\t${row.join('\t')}\n`).join('')}`;
+        const docs = await collect(batchesOf(text, 50, { input: 'tsv' }));
+        expect(docs.map((doc) => doc.id)).toEqual([...rows.keys()]);
+      }),
+      { numRuns: 300 },
+    );
+  });
+
+  test.each([
+    '1,Ann,5\n2,Bo,7\n',
+    'Ann,2024-01-02\nBo,2024-03-04\n',
+    'Ann,Oslo\nBo,Oslo\n',
+    'A-1,x\nA-22,y\n',
+    '2020,a\n2021,b\n',
+  ])('the first row of %j is doubted, and --no-header keeps it', async (text) => {
+    expect(await read('bare.csv', text)).toHaveLength(1);
+    expect(notes).toContain('--no-header');
+    const docs = await read('bare.csv', text, { noHeader: true });
+    expect(docs.map((doc) => String(doc.column_1))).toEqual(text.match(/^[^,\n]+/gm));
+  });
+
+  test('years are names of columns', async () => {
+    expect(await read('wide.csv', 'land,1990,2000\nPeru,22,26\n')).toEqual([{ land: 'Peru', 1990: 22, 2000: 26 }]);
+    expect(notes).toBe('');
+  });
+
+  test('a title as wide as its table is left out, or else doubted', async () => {
+    expect(await read('t.csv', 'Report,March 2024\n\nname,age\nAda,36\n')).toEqual([{ name: 'Ada', age: 36 }]);
+    expect(notes).toContain('the header is line 3');
+    expect(await read('t.csv', 'name,city\n\nAda,London\nBo,Oslo\n')).toHaveLength(2);
+    expect(notes).toContain('If it is a title, add --header-line 3');
+  });
+
+  test('1.10 beside 1.1 is pointed out, and prices are not', async () => {
+    await read('p.csv', 'k,price,real\na,1.10,1.0\nb,2.25,2.25\nc,3,3.5\n');
+    expect(notes).toBe('');
+    await read('v.csv', 'k,version\na,1.1\nb,1.10\n');
+    expect(notes).toMatch(/line 3: 1\.10 .* number 1\.1\..*--text "version"/);
+  });
+
   test('no column is lost to its name', async () => {
     const [doc] = await read('names.csv', ',a,a,a.b,c.d,No.,__proto__.x\n1,2,3,4,5,6,7\n');
     expect(JSON.stringify(doc)).toBe('{"column_1":1,"a":2,"a_2":3,"a.b":4,"c":{"d":5},"No.":6,"__proto__":{"x":7}}');
@@ -338,5 +420,107 @@ describe('CSV', () => {
     const facts = ({ name, area, cca3 }) => [name.common, area, cca3];
     const docs = await collect(readBatches([`${COUNTRIES}.csv`], {}));
     expect(docs.map(facts)).toEqual(JSON.parse(readFileSync(`${COUNTRIES}.json`, 'utf8')).map(facts));
+  });
+});
+
+describe('options', () => {
+  test('--null takes words for empty cells, and is suggested', async () => {
+    const text = 'k,mass\na,NA\nb,3\n';
+    await read('n.csv', text);
+    expect(notes).toContain('--null "NA"');
+    expect(await read('n.csv', text, { null: ['NA'] })).toEqual([{ k: 'a' }, { k: 'b', mass: 3 }]);
+    expect(await read('n.json', '{"a":"NA","b":{"c":["NA",1]}}', { null: ['NA'] })).toEqual([{ b: { c: [null, 1] } }]);
+  });
+
+  test.each([
+    ['007', 7],
+    ['+5', 5],
+    ['$1,234.50', 1234.5],
+    ['-€3', -3],
+    ['(12)', -12],
+    ['12.5%', 12.5],
+    ['1 000 000', 1e6],
+    ['1E3', 1000],
+  ])('--number reads %s', async (cell, n) => {
+    expect(await read('n.csv', `k,n\na,"${cell}"\n`, { number: ['n'] })).toEqual([{ k: 'a', n }]);
+    expect(await read('n.jsonl', jsonLines([{ a: [{ n: cell }] }]), { number: ['a.n'] })).toEqual([{ a: [{ n }] }]);
+    expect(notes).toBe('');
+  });
+
+  test.each([
+    ['05.04.2024', '2024-04-05'],
+    ['2024/4/5 9:30', '2024-04-05T09:30:00'],
+    ['Apr 5, 2024 12:05 AM', '2024-04-05T00:05:00'],
+    ['5 April 2024', '2024-04-05'],
+    ['Fri, 05 Apr 2024 10:00:00 GMT', '2024-04-05T10:00:00Z'],
+    ['2024-03-31T23:30:00-05:00', '2024-04-01T04:30:00.000Z'],
+    ['2024-02-29', '2024-02-29'],
+    ['20240405', '2024-04-05'],
+    ['1712275200', '2024-04-05T00:00:00.000Z'],
+    ['1712275200000', '2024-04-05T00:00:00.000Z'],
+    ['05/04/2024', '2024-05-04', 'mdy'],
+    ['05/04/2024', '2024-04-05', 'dmy'],
+  ])('--date reads %s', async (cell, at, dateOrder = undefined) => {
+    expect(await read('d.csv', `k,at\na,"${cell}"\n`, { date: ['at'], dateOrder })).toEqual([{ k: 'a', at }]);
+  });
+
+  test.each([
+    ['number', '1,5', '--decimal-comma'],
+    ['number', 'n/a', '--null'],
+    ['date', '05/04/2024', '--date-order'],
+    ['date', '2023-02-29', 'not a date'],
+    ['date', '05.04.24', 'not a date'],
+    ['date', 'Room 1 2024', 'not a date'],
+  ])('--%s refuses %s', async (option, cell, cure) => {
+    const reading = read('r.csv', `k,v\na,"${cell}"\n`, { [option]: ['v'] });
+    await expect(reading).rejects.toThrow(new RegExp(`line 2: in "v", .*${cure}`));
+  });
+
+  test.each([
+    ['bad.csv', 'a,b\n1,x\n2\n3,"open\n4,y\n5,y,z\n6,"y"\n', 3],
+    ['bad.jsonl', '{"a":1}\n{"a":\n{"a":4}\n[INFO] restarted\r\n\n{"a":6}\n{"a":7', 2],
+    ['log', 'starting\n{"a":1}\n{"a":4}\n{"a":5} and more\n{"a":6}\nnull\n', 1],
+  ])('--skip-bad-lines counts what it leaves out of %s', async (name, text, first) => {
+    expect((await read(name, text, { skipBadLines: true })).map((doc) => doc.a)).toEqual([1, 4, 6]);
+    expect(notes).toContain(`skipped 3 bad lines. The first is line ${first}`);
+    if (name !== 'log') await expect(read(name, text)).rejects.toThrow('add --skip-bad-lines');
+  });
+
+  test('--skip-bad-lines leaves JSON of many lines whole', async () => {
+    for (const text of [JSON.stringify([{ a: 1 }], null, 1), '{"rows":[\n{"a":1}\n]}', '[\n{"a":1}\n]']) {
+      expect(await read('whole.json', text, { skipBadLines: true })).toEqual([{ a: 1 }]);
+    }
+  });
+
+  test("mongoexport's values are read on request", async () => {
+    const doc = {
+      _id: { $oid: '65f0' },
+      at: [{ $date: '2024-04-05T00:00:00Z' }, { $date: { $numberLong: '-1000' } }],
+      n: { small: { $numberLong: '12' }, large: { $numberLong: '9007199254740993' }, nan: { $numberDouble: 'NaN' } },
+    };
+    expect(await read('m.json', jsonLines([doc]))).toEqual([doc]);
+    expect(notes).toContain('--extended-json');
+    expect(await read('m.json', jsonLines([doc]), { extendedJson: true })).toEqual([
+      {
+        _id: '65f0',
+        at: ['2024-04-05T00:00:00.000Z', '1969-12-31T23:59:59.000Z'],
+        n: { small: 12, large: '9007199254740993', nan: 'NaN' },
+      },
+    ]);
+  });
+
+  test('an object keyed by name is read on request, wherever the chunks are cut', async () => {
+    const lock = { version: 3, packages: { '': { n: 1 }, a: { _id: 'x' }, b: {} } };
+    expect(await read('lock.json', JSON.stringify(lock))).toEqual([lock]);
+    expect(notes).toContain('add --at packages --keyed');
+    const text = JSON.stringify({ ...lock, packages: { ...lock.packages, c: 12345 } }, null, 1);
+    for (let size = 1; size < 9; size++) {
+      expect(await collect(batchesOf(text, size, { at: 'packages', keyed: true }))).toEqual([
+        { _id: '', n: 1 },
+        { _id: 'a', original_id: 'x' },
+        { _id: 'b' },
+        { _id: 'c', value: 12345 },
+      ]);
+    }
   });
 });

@@ -1,11 +1,18 @@
+import { existsSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 import { badRequest, isObject, type JsonObject, show } from '../../../base/index.js';
-import { aggregate, selectorFields } from '../../../mango/index.js';
+import { loadAggregation, type Selector } from '../../../mango/index.js';
 import { parseLoosely, splitOperands, textOf } from '../arguments.js';
-import { readAll } from '../file-query.js';
+import { FieldWatch } from '../field-watch.js';
+import { readWatched } from '../file-query.js';
+import { holdAll } from '../hold.js';
+import { readDocuments } from '../input/read.js';
 import type { InputOptions } from '../input/types.js';
-import { type OutputOptions, printRows } from '../output/print.js';
-import { fieldsOfPipeline } from '../pushdown.js';
-import { folderAmong, withStore } from '../store.js';
+import { inBatches, type OutputOptions, printRows, type RowBatches } from '../output/print.js';
+import { note } from '../output/terminal.js';
+import { folderAmong, isFolder, withStore } from '../store.js';
+import { watchStore } from '../store-query.js';
+import { surprisesOfPipeline } from '../surprises.js';
 
 const GROUPING_STAGES = ['$group', '$sortByCount', '$bucket', '$bucketAuto'];
 
@@ -15,23 +22,61 @@ export async function run(operands: string[], options: InputOptions & OutputOpti
   const pipeline = [await parseLoosely(textOf(query), 'the pipeline')].flat();
   if (!pipeline.every(isObject))
     throw badRequest('bad_request', `A pipeline is an array of stages, got ${show(pipeline)}.`);
+  const { aggregateBatches, joinedCollections, pipelineFields } = await loadAggregation();
+  const joined = new Map(joinedCollections(pipeline).map((name) => [name, fileNamed(name, files)]));
+  const watch = new FieldWatch(
+    fieldsGroupedBy(pipeline),
+    pipeline[0]?.$match as Selector,
+    surprisesOfPipeline(pipeline),
+  );
+  const print = (rows: RowBatches): Promise<void> => printRows(rows, options, { bars: pipeline.some(isGrouping) });
+  const runOn = (input: () => RowBatches): RowBatches =>
+    aggregateBatches(pipeline, (name) => {
+      const file = name === undefined ? undefined : joined.get(name);
+      return file ? readDocuments([file], files.includes(file) ? options : valueOptions(options)) : input();
+    });
+
   const folder = folderAmong(files);
-  const rows = await (folder
-    ? withStore(folder, (db) => db.aggregate(pipeline))
-    : aggregateFiles(files, pipeline, options));
-  await printRows([rows], options, { bars: pipeline.some(isGrouping) });
+  if (folder) {
+    return withStore(folder, async (db) => {
+      const joinsFiles = [...joined.values()].some(Boolean);
+      await print(joinsFiles ? runOn(() => inBatches(db.stream({ selector: {} }))) : [await db.aggregate(pipeline)]);
+      await watchStore(db, watch);
+    });
+  }
+  // An input that is joined to itself is read once and held, since it may be a pipe.
+  const joinsItself = [...joined.values()].includes(undefined);
+  const input = readWatched(files, { ...options, only: joinsItself ? undefined : pipelineFields(pipeline) }, watch);
+  const batches = joinsItself ? [await holdAll(input)] : input;
+  await print(runOn(() => batches));
+  await watch.report();
 }
 
-async function aggregateFiles(files: string[], pipeline: JsonObject[], options: InputOptions): Promise<object[]> {
-  const docs = await readAll(files, { ...options, only: fieldsOfPipeline(pipeline) }, fieldsExpectedBy(pipeline));
-  return aggregate(docs, pipeline);
+/** The file that a join names, here or beside the input. Any other name stands for the input. */
+function fileNamed(name: string, [input]: readonly string[]): string | undefined {
+  const file = [name, join(dirname(input), name)].find((path) => existsSync(path) && !isFolder(path));
+  if (!file) note(`there is no file ${show(name)}, so the pipeline joins the input to itself.`);
+  return file;
 }
 
-/** The fields named by a leading `$match`, and by the next stage if it groups. Later ones may be computed. */
-function fieldsExpectedBy([first = {}, second = {}]: readonly object[]): string[] {
+/** How values are spelled holds for a joined file too. Where the documents stand in it is detected afresh. */
+function valueOptions({
+  input,
+  at,
+  keyed,
+  separator,
+  headerLine,
+  noHeader,
+  noQuotes,
+  ...rest
+}: InputOptions): InputOptions {
+  return rest;
+}
+
+/** The fields named by the first stage after a leading `$match`, if it groups. Later ones may be computed. */
+function fieldsGroupedBy([first = {}, second = {}]: readonly JsonObject[]): string[] {
   const next = '$match' in first ? second : first;
-  const paths = isGrouping(next) ? JSON.stringify(next).match(/(?<=[:,[]"\$)[^$".\\]+(?=[".])(?!":)/g) : null;
-  return [...('$match' in first ? selectorFields(first.$match) : []), ...(paths ?? [])];
+  return (isGrouping(next) && JSON.stringify(next).match(/(?<=[:,[]"\$)[^$".\\]+(?=[".])(?!":)/g)) || [];
 }
 
 function isGrouping(stage: object): boolean {

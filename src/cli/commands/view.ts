@@ -5,8 +5,10 @@ import type { AnyDoc } from '../../../mango/index.js';
 import type { View, ViewOptions } from '../../../mapreduce/index.js';
 import type { Database } from '../../engine/index.js';
 import { orStdin, parseLoosely, textOf } from '../arguments.js';
+import { FieldWatch } from '../field-watch.js';
 import { joinPath } from '../fields.js';
-import { readAll } from '../file-query.js';
+import { readWatched } from '../file-query.js';
+import { holdAll } from '../hold.js';
 import { readAllIdentified } from '../identify.js';
 import type { InputOptions } from '../input/types.js';
 import { inBatches, type OutputOptions, printRows, type RowBatches } from '../output/print.js';
@@ -62,11 +64,10 @@ async function mapFiles(
   const only = fields && !query.include_docs ? [['_id'], ...fields] : undefined;
   const read = async (): Promise<object[]> => {
     await new Promise(setImmediate);
-    return readAll(
-      files,
-      { ...options, only },
-      fields?.map(([field]) => joinPath([field])),
-    );
+    const watch = new FieldWatch(fields?.map(([field]) => joinPath([field])) ?? []);
+    const docs = await holdAll(readWatched(files, { ...options, only }, watch));
+    await watch.report();
+    return docs;
   };
   // A run on nothing gets the sandbox's process started, on another core, while the files are read.
   const [, docs] = await Promise.all([mapReduce([], view), read()]);

@@ -1,76 +1,57 @@
-import { type CsvError, Parser } from 'csv-parse';
-import { parse } from 'csv-parse/sync';
 import { badRequest, type Json, type JsonObject, setOwn, show } from '../../../base/index.js';
 import { note, plural } from '../output/terminal.js';
+import type { BadLines } from './bad-lines.js';
+import { converterFor } from './convert.js';
 import { Column } from './csv-column.js';
-import { findLayout, linesIn, PARSER_OPTIONS } from './csv-layout.js';
-import { type Batch, type InputOptions, wholeBatch } from './types.js';
+import { findLayout } from './csv-layout.js';
+import { type Row, RowCutter } from './csv-rows.js';
+import { BadValue, type Batch, type InputOptions, wholeBatch } from './types.js';
 import { inputError, type Window } from './window.js';
 
-interface Row {
-  readonly cells: readonly string[];
-  readonly line: number;
-}
-
 const SAMPLE_BYTES = 1 << 16;
+const BROKEN_QUOTE = 'a quoted cell is not closed properly. Write a quote inside one as "", or add --no-quotes.';
 
 /** Reads CSV or TSV: each row is a document, and an empty cell is a missing field. */
-export async function* readCsv(window: Window, options: InputOptions): AsyncGenerator<Batch, void> {
+export async function* readCsv(window: Window, options: InputOptions, bad: BadLines): AsyncGenerator<Batch, void> {
   const file = window.name;
-  if (options.at) throw badRequest('bad_request', `${file} is a table, and --at is for JSON. Leave it out.`);
-  await window.fill(SAMPLE_BYTES);
-  if (window.text(0, 3) === '```') throw window.error(0, 'remove the Markdown code fence.');
-  const { separator, headerLine, title } = findLayout(file, window.text(0, window.end), options);
-  if (title !== undefined) {
-    note(
-      `${file}: the header is line ${headerLine}, so ${show(title)} above it is left out. If not, add --header-line N.`,
+  if (options.at || options.keyed) {
+    throw badRequest(
+      'bad_request',
+      `${file} is a table, and --${options.at ? 'at' : 'keyed'} is for JSON. Leave it out.`,
     );
   }
-  let table: Table | undefined;
+  await window.fill(SAMPLE_BYTES);
+  if (window.text(0, 3) === '```') throw window.error(0, 'remove the Markdown code fence.');
+  const { separator, firstLine, width, remark } = findLayout(
+    file,
+    window.bytes.subarray(0, window.end),
+    window.ended,
+    options,
+  );
+  if (remark) note(remark);
+  const cutter = new RowCutter(separator, options, { file, width });
+  const numbered = Array.from({ length: width }, (_, i) => `column_${i + 1}`);
+  let table = options.noHeader ? new Table(file, numbered, options, bad) : undefined;
   try {
-    for await (const rows of readRows(window, separator)) {
+    for await (const rows of cutter.rowsOf(window)) {
       const docs: JsonObject[] = [];
       for (const row of rows) {
-        if (row.line < headerLine || row.cells.every((cell) => cell === '')) continue;
-        if (table) docs.push(table.read(row));
-        else table = new Table(file, row, options);
+        if (row.line < firstLine || row.cells.every((cell) => cell === '')) continue;
+        if (row.brokenCell) {
+          const error = inputError(file, row.line, row.brokenCell, BROKEN_QUOTE);
+          if (!table) throw error;
+          bad.add(error);
+          continue;
+        }
+        const doc = table?.read(row);
+        if (doc) docs.push(doc);
+        table ??= new Table(file, row.cells, options, bad);
       }
       if (docs.length > 0) yield wholeBatch(docs);
     }
-    if (!table && options.headerLine) throw badRequest('bad_input', `${file} ends before --header-line ${headerLine}.`);
+    if (!table && options.headerLine) throw badRequest('bad_input', `${file} ends before --header-line ${firstLine}.`);
   } finally {
     table?.remark();
-  }
-}
-
-async function* readRows(window: Window, delimiter: string): AsyncGenerator<Row[], void> {
-  const rows: Row[] = [];
-  let line = 1;
-  const onRecord = ({ record: cells, raw }: { record: string[]; raw: string }): null => {
-    const lines = linesIn(raw);
-    // A stray quote, as in 5" nail, is let pass. But one that was left open must not swallow the rows after it.
-    if (cells.some((cell) => cell.startsWith('"') && linesIn(cell) > 0)) parse(raw, { ...PARSER_OPTIONS, delimiter });
-    rows.push({ cells, line });
-    line += lines;
-    return null;
-  };
-  const parser = new Parser({ ...PARSER_OPTIONS, delimiter, relax_quotes: true, on_record: onRecord as never });
-  parser.on('error', () => {});
-  for (; ; await window.more()) {
-    const chunk = Buffer.from(window.bytes.subarray(window.at, window.end));
-    window.at = window.end;
-    const failure = await new Promise((done) =>
-      window.ended ? parser.end(chunk, done as () => void) : parser.write(chunk, done),
-    );
-    yield rows.splice(0);
-    if (failure) {
-      const { code, index, message } = failure as CsvError;
-      const problem = code?.includes('QUOTE')
-        ? 'a quoted cell is not closed properly. Write a quote inside one as "".'
-        : message;
-      throw inputError(window.name, line, Number(index ?? 0) + 1, problem);
-    }
-    if (window.ended) return;
   }
 }
 
@@ -80,12 +61,14 @@ class Table {
   private readonly minimum: number;
   /** Where each column goes in a document. */
   private readonly paths: string[][];
+  private readonly convert;
   private last: Row | undefined;
 
   constructor(
     private readonly file: string,
-    { cells, line }: Row,
-    options: InputOptions,
+    cells: readonly string[],
+    private readonly options: InputOptions,
+    private readonly bad: BadLines,
   ) {
     const names = new Set<string>();
     for (const [i, cell] of cells.entries()) {
@@ -95,31 +78,38 @@ class Table {
       if (name !== base) note(`${file}: the header repeats ${show(base)}, so column ${i + 1} is named ${show(name)}.`);
       names.add(name);
     }
-    if (cells.some((cell) => /^-?\d*\.\d+$/.test(cell)) || cells.every((cell) => /^\d+$/.test(cell))) {
-      note(`${file}: line ${line} is read as the header, though it holds numbers. If it is data, put names above it.`);
+    for (const option of ['text', 'number', 'date'] as const) {
+      const unknown = options[option]?.find((name) => name !== '*' && !names.has(name.replaceAll('\\', '')));
+      if (unknown) note(`${file} has no column ${show(unknown)} for --${option}. It has: ${[...names].join(', ')}.`);
     }
-    const unknown = options.text?.find((name) => name !== '*' && !names.has(name));
-    if (unknown) note(`${file} has no column ${show(unknown)} for --text. It has: ${[...names].join(', ')}.`);
+    this.convert = converterFor({ ...options, null: undefined, extendedJson: false });
     this.columns = [...names].map((name) => new Column(name, options));
     this.paths = [...names].map((name) => pathOf(name, names));
     this.minimum = cells.findLastIndex((cell) => cell !== '') + 1;
   }
 
-  read(row: Row): JsonObject {
+  /** Gives nothing for a row that is skipped. */
+  read(row: Row): JsonObject | undefined {
     const { cells, line } = row;
     const { columns } = this;
     if (cells.length < this.minimum || cells.findLastIndex((cell) => cell !== '') >= columns.length) {
       const cure =
         cells.length < this.minimum ? 'Complete or remove the row.' : 'Quote any cell that holds the separator.';
-      const problem = `this row has ${plural(cells.length, 'cell')}, but the header has ${columns.length}. ${cure}`;
-      throw inputError(this.file, line, Math.min(cells.length, columns.length) + 1, problem);
+      const problem = `this row has ${plural(cells.length, 'cell')}, but the ${this.options.noHeader ? 'first' : 'header'} has ${columns.length}. ${cure}`;
+      return void this.bad.add(inputError(this.file, line, Math.min(cells.length, columns.length) + 1, problem));
     }
     const doc: Record<string, Json> = {};
     for (let i = 0; i < cells.length; i++) {
-      if (cells[i] !== '') put(doc, this.paths[i], columns[i].read(cells[i], line));
+      if (cells[i] !== '' && !this.options.null?.includes(cells[i]))
+        put(doc, this.paths[i], columns[i].read(cells[i], line));
     }
     this.last = row;
-    return doc;
+    try {
+      return this.convert ? this.convert(doc) : doc;
+    } catch (thrown) {
+      if (!(thrown instanceof BadValue)) throw thrown;
+      return void this.bad.add({ reason: `${this.file}, line ${line}: ${thrown.problem}` });
+    }
   }
 
   remark(): void {

@@ -25,8 +25,12 @@ const STANDARD_KEYS = ['docs', 'rows', 'results', 'features'];
 /** Under these, an empty array too is an array of documents. */
 const USUAL_KEYS = [...STANDARD_KEYS, 'data', 'items', 'records', 'hits'];
 
+const FEWEST_KEYED = 3;
+
 interface Survey {
   readonly arrays: Path[];
+  /** The largest object whose members are all objects, as if they were documents keyed by name. */
+  keyed?: { readonly path: Path; readonly bytes: number };
   hasId: boolean;
   /** Unset when the value is broken, or goes on past the window. */
   end?: number;
@@ -44,14 +48,19 @@ export function survey(window: Window, start: number, base: Path): Survey {
       if (first === OPEN_OBJECT || (first === CLOSE_ARRAY && isUsual)) found.arrays.push(path);
     }
     if (bytes[at] !== OPEN_OBJECT || path.length >= MAX_WRAPPER_DEPTH) return skipValue(bytes, at, path.length);
+    const start = at;
+    let objects = 0;
     at = skipSpace(bytes, at + 1);
     for (let first = true; bytes[at] !== CLOSE_OBJECT; first = false) {
       if (!first) at = skipComma(bytes, at, CLOSE_OBJECT);
       const keyEnd = skipKey(bytes, at);
       const key: string = JSON.parse(window.text(at, keyEnd));
       if (key === '_id' && path.length === 0) found.hasId = true;
-      at = skipSpace(bytes, visit(skipColon(bytes, keyEnd), [...path, key]));
+      at = skipColon(bytes, keyEnd);
+      objects += bytes[at] === OPEN_OBJECT ? 1 : Number.NEGATIVE_INFINITY;
+      at = skipSpace(bytes, visit(at, [...path, key]));
     }
+    if (objects >= FEWEST_KEYED && at - start > (found.keyed?.bytes ?? 0)) found.keyed = { path, bytes: at - start };
     return at + 1;
   }
   try {
@@ -66,11 +75,12 @@ export function survey(window: Window, start: number, base: Path): Survey {
 /** The path to the documents in the object at the window's start, or none if the object is itself a document. */
 export async function findDocuments(window: Window): Promise<Path | undefined> {
   for (; ; await window.more()) {
-    const { arrays, hasId, end, stoppedAt = 0 } = survey(window, window.at, []);
+    const found = survey(window, window.at, []);
+    const { arrays, hasId, end, stoppedAt = 0 } = found;
     if (hasId) return undefined;
     if (end !== undefined) {
       if (arrays.length === 0 || skipSpace(window.bytes, end) < window.end) return undefined;
-      if (window.ended) return choose(window.name, arrays);
+      if (window.ended) return choose(window.name, found);
     } else if (stoppedAt < window.end || window.ended) {
       // It is broken, and reading it as a document says where.
       return undefined;
@@ -78,7 +88,7 @@ export async function findDocuments(window: Window): Promise<Path | undefined> {
       arrays.length > 0 &&
       window.size >= (isStandard(arrays[0]) ? STANDARD_LOOK_AHEAD_BYTES : LOOK_AHEAD_BYTES)
     )
-      return choose(window.name, arrays);
+      return choose(window.name, found);
   }
 }
 
@@ -86,17 +96,29 @@ function isStandard(path: Path): boolean {
   return STANDARD_KEYS.includes(joinPath(path));
 }
 
-function choose(file: string, arrays: readonly Path[]): Path {
-  if (arrays.length > 1) throw severalArrays(file, arrays);
+/** How to read an object keyed by name, if the survey met one. */
+export function keyedAdvice({ keyed }: Survey): string | undefined {
+  if (!keyed) return undefined;
+  const path = joinPath(keyed.path);
+  return `To read each member${path && ` of ${path}`} as a document, add ${path && `--at ${path} `}--keyed.`;
+}
+
+function choose(file: string, found: Survey): Path {
+  const { arrays, keyed } = found;
+  const isInside = (path: Path): boolean => keyed?.path.every((key, i) => key === path[i]) ?? false;
+  const advice = arrays.every(isInside) ? keyedAdvice(found) : undefined;
+  if (arrays.length > 1) throw severalArrays(file, arrays, advice);
   const [path] = arrays;
   if (!isStandard(path)) {
     note(`${file}: reading the array at ${joinPath(path)}. To read the whole object as one document, add --at .`);
   }
+  if (advice) note(`${file} is keyed by name. ${advice}`);
   return path;
 }
 
-export function severalArrays(file: string, arrays: readonly Path[]): QueryError {
-  const names = arrays.slice(0, 8).map(joinPath).join(', ') + (arrays.length > 8 ? ', ...' : '');
+export function severalArrays(file: string, arrays: readonly Path[], advice?: string): QueryError {
+  const shown = advice ? 2 : 8;
+  const names = arrays.slice(0, shown).map(joinPath).join(', ') + (arrays.length > shown ? ', ...' : '');
   const cure = `Choose one, as in --at ${joinPath(arrays[0])}, or read the whole object as one document with --at .`;
-  return badRequest('bad_input', `${file} holds several arrays of objects: ${names}. ${cure}`);
+  return badRequest('bad_input', `${file} holds several arrays of objects: ${names}. ${advice ?? cure}`);
 }

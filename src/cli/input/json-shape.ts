@@ -87,14 +87,18 @@ function build(captures: readonly Capture[], match: RegExpExecArray): JsonObject
   for (let i = 0; i < captures.length; i++) {
     const { key, group, inner } = captures[i];
     const json = match[group];
-    if (json !== undefined) setOwn(object, key, inner && json[0] === '{' ? build(inner, match) : parseValue(json));
+    if (json === undefined) continue;
+    const value = inner && json.charCodeAt(0) === 0x7b ? build(inner, match) : parseValue(json);
+    // A store of its own sees few shapes, where that in `setOwn` sees every one.
+    if (key === '__proto__') setOwn(object, key, value);
+    else object[key] = value;
   }
   return object;
 }
 
 function parseValue(json: string): Json {
   const first = json.charCodeAt(0);
-  if (first > 0x22 && first <= 0x39) return Number(json);
+  if (first > 0x22 && first <= 0x39) return parseNumber(json);
   let hasEscape = false;
   for (let i = 1; i < json.length; i++) {
     const code = json.charCodeAt(i);
@@ -102,6 +106,23 @@ function parseValue(json: string): Json {
     if (code === 0x5c) hasEscape = true;
   }
   return first === 0x22 && !hasEscape && json.length <= MAX_SLICE + 2 ? json.slice(1, -1) : JSON.parse(json);
+}
+
+/** Fifteen digits and their power of ten are both exact in a double, so one division rounds as `Number` would. */
+function parseNumber(json: string): number {
+  if (json.length > 15) return Number(json);
+  let digits = 0;
+  let divisor = 0;
+  for (let i = 0; i < json.length; i++) {
+    const digit = json.charCodeAt(i) - 0x30;
+    if (digit === -2) divisor = 1;
+    else if (digit < 0 || digit > 9) return Number(json);
+    else {
+      digits = 10 * digits + digit;
+      divisor *= 10;
+    }
+  }
+  return divisor > 0 ? digits / divisor : digits;
 }
 
 function learn(shape: Shape, value: Json, budget: { places: number }): void {

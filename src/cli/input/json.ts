@@ -1,9 +1,11 @@
-import { badRequest, type JsonObject, show } from '../../../base/index.js';
+import { badRequest, isObject, type Json, type JsonObject, show } from '../../../base/index.js';
 import { joinPath, type Path, splitPath } from '../fields.js';
 import { note, plural } from '../output/terminal.js';
+import type { BadLines } from './bad-lines.js';
+import { type Convert, converterFor, extendedKeyIn } from './convert.js';
 import { type Unwrap, unwrapperFor } from './exports.js';
 import { syntaxError } from './json-errors.js';
-import { findDocuments, severalArrays, survey } from './json-layout.js';
+import { findDocuments, keyedAdvice, severalArrays, survey } from './json-layout.js';
 import {
   CLOSE_ARRAY,
   CLOSE_OBJECT,
@@ -19,7 +21,7 @@ import {
 } from './json-scan.js';
 import { ShapeMatcher } from './json-shape.js';
 import { largeNumberNote, quoteLargeNumbers } from './numbers.js';
-import { type Batch, type ReadOptions, wholeBatch } from './types.js';
+import { BadValue, type Batch, type ReadOptions, wholeBatch } from './types.js';
 import type { Window } from './window.js';
 
 /** The documents that one window holds. */
@@ -28,7 +30,12 @@ interface Cut {
   readonly spans: number[];
   /** The wanted fields of each that the matcher knew. */
   readonly picked: (JsonObject | undefined)[];
+  /** The name of each, in an object keyed by name. */
+  readonly keys: string[];
 }
+
+/** What the documents stand in: an array, an object that names them, or nothing. */
+type Container = typeof OPEN_ARRAY | typeof OPEN_OBJECT | undefined;
 
 type Batches = AsyncGenerator<Batch, void>;
 
@@ -36,16 +43,21 @@ type Batches = AsyncGenerator<Batch, void>;
 const LEARN_AFTER_BYTES = 100_000;
 /** A window grows past this only for huge documents, which could overflow a regular expression's stack. */
 const MAX_MATCHED_BYTES = 2 ** 20;
+const SAMPLE_DOCS = 20;
 
 /** Reads any sequence of objects and arrays of objects, holding only a window of it in memory. */
 export class JsonReader {
-  private isFirstBatch = true;
+  private count = 0;
+  private readonly convert: Convert | undefined;
+  /** What to say if the first document turns out to be the only one. */
+  private adviceIfAlone: string | undefined;
   private bytesUntilLearning = LEARN_AFTER_BYTES;
   private matcher: ShapeMatcher | undefined;
   private unwrap: Unwrap | undefined;
   private hasLargeNumbers = false;
   /** The path to the documents, when it was worked out and not given. The rest of the file may yet refute it. */
   private guess: Path | undefined;
+  private path: Path = [];
   private reachedPath = false;
   /** Arrays of objects that lay off the path. */
   private passed: Path[] = [];
@@ -53,20 +65,29 @@ export class JsonReader {
   constructor(
     private readonly window: Window,
     private readonly options: ReadOptions,
-  ) {}
+    private readonly bad: BadLines,
+  ) {
+    this.convert = converterFor(options);
+  }
 
   async *batches(): Batches {
     const { window, options } = this;
-    if (options.at === undefined && options.input !== 'jsonl' && (await this.nextByte()) === OPEN_OBJECT) {
+    if (
+      options.at === undefined &&
+      options.input !== 'jsonl' &&
+      !options.keyed &&
+      (await this.nextByte()) === OPEN_OBJECT
+    ) {
       this.guess = await findDocuments(window);
     }
     const path = this.guess ?? splitPath(options.at?.replace(/^\.|\[\]$/g, '') ?? '');
+    this.path = path;
     let lacking = 0;
     for (let byte = await this.nextByte(); byte !== undefined; byte = await this.nextByte()) {
       if (this.guess && this.reachedPath) {
         throw window.error(window.at, `more follows the first object. Add --at ${joinPath(path)}, or --input jsonl.`);
       }
-      if (path.length === 0) yield* this.documents(byte === OPEN_ARRAY);
+      if (path.length === 0) yield* this.documents(this.containerAt(byte));
       else if (!(yield* this.descend(path, []))) lacking++;
     }
     if (path.length > 0 && !this.reachedPath) {
@@ -75,7 +96,12 @@ export class JsonReader {
       throw badRequest('bad_input', `${window.name} has nothing at ${joinPath(path)}. ${hint}`);
     }
     if (lacking > 0) note(`${window.name}: left out ${plural(lacking, 'value')} with nothing at ${joinPath(path)}.`);
+    if (this.count === 1 && this.adviceIfAlone) note(`${window.name} is read as one document. ${this.adviceIfAlone}`);
     this.unwrap?.finish();
+  }
+
+  private containerAt(byte: number | undefined): Container {
+    return byte === OPEN_ARRAY || (byte === OPEN_OBJECT && this.options.keyed) ? byte : undefined;
   }
 
   /** Walks the value at the window's start, which lies at `here`, towards `path`. Says whether it got there. */
@@ -84,7 +110,8 @@ export class JsonReader {
     const byte = await this.nextByte();
     if (here.length === path.length) {
       this.reachedPath = true;
-      yield* byte === OPEN_ARRAY ? this.documents(true) : this.documents(false, 1);
+      const container = this.containerAt(byte);
+      yield* container ? this.documents(container) : this.documents(undefined, 1);
       return true;
     }
     if (byte !== OPEN_OBJECT && byte !== OPEN_ARRAY) {
@@ -128,41 +155,60 @@ export class JsonReader {
     this.passed = [...this.passed, ...arrays].slice(0, 8);
   }
 
-  /** Reads the members of an array, or else up to `limit` objects in a row. */
-  private async *documents(inArray: boolean, limit = Number.POSITIVE_INFINITY): Batches {
+  /** Reads the members of a container, or else up to `limit` objects in a row. */
+  private async *documents(container: Container, limit = Number.POSITIVE_INFINITY): Batches {
     const { window } = this;
-    if (inArray) window.at++;
+    if (container) window.at++;
     for (let count = 0; ; await window.more()) {
       const longNumbers = seen.longNumbers;
-      const cut: Cut = { spans: [], picked: [] };
+      const cut: Cut = { spans: [], picked: [], keys: [] };
       let stop: Unexpected | undefined;
       try {
-        this.cut(cut, inArray, count === 0, limit);
+        this.cut(cut, container, count === 0, limit);
       } catch (thrown) {
         if (!(thrown instanceof Unexpected)) throw thrown;
         stop = thrown;
       }
       count += cut.picked.length;
-      if (cut.picked.length > 0) yield this.batch(cut, seen.longNumbers !== longNumbers);
+      const batch = cut.picked.length > 0 && this.batch(cut, seen.longNumbers !== longNumbers);
+      if (batch) yield batch;
       if (!stop) return;
-      if (stop.at < window.end || window.ended) throw syntaxError(window, stop);
+      if (stop.at < window.end || window.ended)
+        throw syntaxError(
+          window,
+          stop,
+          !this.options.skipBadLines && !container && (count > 0 || this.options.input === 'jsonl'),
+        );
     }
   }
 
   /** Moves past whole documents. It returns where they end, and throws at a fault or at the window's end. */
-  private cut({ spans, picked }: Cut, inArray: boolean, isFirst: boolean, limit: number): void {
+  private cut({ spans, picked, keys }: Cut, container: Container, isFirst: boolean, limit: number): void {
     const { window, matcher } = this;
     const { bytes } = window;
     const text = matcher && window.end <= MAX_MATCHED_BYTES && limit > 1 ? bytes.toString('latin1', 0, window.end) : '';
+    const close = container === OPEN_ARRAY ? CLOSE_ARRAY : CLOSE_OBJECT;
     for (; picked.length < limit; isFirst = false) {
       let at = skipSpace(bytes, window.at);
-      if (inArray && bytes[at] === CLOSE_ARRAY) {
+      if (container && bytes[at] === close) {
         window.at = at + 1;
         return;
       }
-      if (inArray && !isFirst) at = skipComma(bytes, at, CLOSE_ARRAY);
+      if (container && !isFirst) at = skipComma(bytes, at, close);
+      if (container === OPEN_OBJECT) {
+        const keyEnd = skipKey(bytes, at);
+        const start = skipColon(bytes, keyEnd);
+        const end = skipValue(bytes, start, 0);
+        // A number may go on past the window.
+        if (end === window.end) throw new Unexpected(end, '"," or "}"');
+        keys.push(JSON.parse(window.text(at, keyEnd)));
+        spans.push(start, end);
+        picked.push(undefined);
+        window.at = end;
+        continue;
+      }
       if (bytes[at] !== OPEN_OBJECT) {
-        if (!inArray && !isFirst) return;
+        if (!container && !isFirst) return;
         throw new Unexpected(at, 'a document, which is an object in { }');
       }
       const fields = matcher?.match(text, at);
@@ -172,25 +218,49 @@ export class JsonReader {
     }
   }
 
-  private batch({ spans, picked }: Cut, hasLongNumbers: boolean): Batch {
+  private batch({ spans, picked, keys }: Cut, hasLongNumbers: boolean): Batch {
     const parse = hasLongNumbers ? (json: string) => this.parseExactly(json) : JSON.parse;
     const text = (index: number): string => this.window.text(spans[2 * index], spans[2 * index + 1]);
-    const only = this.unwrap ? undefined : this.options.only;
+    const only = this.unwrap || this.convert ? undefined : this.options.only;
     const docs: JsonObject[] = picked.map((fields, index) => (only && fields) || parse(text(index)));
-    if (this.isFirstBatch && this.options.at !== '.') this.unwrap = unwrapperFor(this.window.name, docs[0]);
-    this.isFirstBatch = false;
-    if (this.bytesUntilLearning > 0) {
+    for (const [index, key] of keys.entries()) docs[index] = named(key, docs[index]);
+    if (this.count === 0) this.inspect(docs, spans[0]);
+    this.count += docs.length;
+    if (this.bytesUntilLearning > 0 && keys.length === 0) {
       this.bytesUntilLearning -= spans[spans.length - 1] - spans[0];
       if (this.bytesUntilLearning <= 0)
         this.matcher = ShapeMatcher.learn(docs, only ?? [], /"\s*:\s|\s"/.test(text(0)));
     }
-    if (this.unwrap) return wholeBatch(docs.flatMap(this.unwrap.documentsOf));
+    if (this.unwrap || this.convert) return wholeBatch(docs.flatMap((doc, i) => this.refine(doc, spans[2 * i])));
     const whole = (index: number): JsonObject => (docs[index] === picked[index] ? parse(text(index)) : docs[index]);
     const json = (index: number): string => {
       const written = picked[index] && text(index);
       return written && this.matcher?.isCanonical(written) ? written : JSON.stringify(whole(index));
     };
     return { docs, whole, json };
+  }
+
+  /** Learns from the first documents what kind of file this is. */
+  private inspect(docs: readonly JsonObject[], start: number): void {
+    const { window, options } = this;
+    if (options.at !== '.') this.unwrap = unwrapperFor(window.name, docs[0]);
+    if (docs.length === 1 && options.at !== '.' && !options.keyed && !('_id' in docs[0])) {
+      this.adviceIfAlone = keyedAdvice(survey(window, start, this.path));
+    }
+    const key = options.extendedJson ? undefined : extendedKeyIn(docs.slice(0, SAMPLE_DOCS));
+    if (key) note(`${window.name} holds MongoDB's {"${key}": ...}. To read such values plainly, add --extended-json.`);
+  }
+
+  /** The documents in a record, as the options would have them. */
+  private refine(record: JsonObject, start: number): readonly JsonObject[] {
+    const docs = this.unwrap?.documentsOf(record) ?? [record];
+    try {
+      return this.convert ? docs.map(this.convert) : docs;
+    } catch (thrown) {
+      if (!(thrown instanceof BadValue)) throw thrown;
+      this.bad.add(this.window.error(start, thrown.problem));
+      return [];
+    }
   }
 
   private parseExactly(json: string): ReturnType<typeof JSON.parse> {
@@ -220,8 +290,15 @@ export class JsonReader {
         return;
       } catch (thrown) {
         if (!(thrown instanceof Unexpected)) throw thrown;
-        if (thrown.at < window.end || window.ended) throw syntaxError(window, thrown);
+        if (thrown.at < window.end || window.ended) throw syntaxError(window, thrown, false);
       }
     }
   }
+}
+
+/** A member of an object keyed by name, as a document. */
+function named(_id: string, member: Json): JsonObject {
+  if (!isObject(member)) return { _id, value: member };
+  const { _id: own = _id, ...fields } = member;
+  return own === _id ? { _id, ...fields } : { _id, original_id: own, ...fields };
 }

@@ -31,3 +31,17 @@ export function quoteLargeNumbers(json: string, onFound?: (digits: string) => vo
 export function largeNumberNote(file: string, digits: string): string {
   return `${file}: ${digits.slice(0, 40)} is too large for a double, so it and any like it are kept as text, digit for digit.`;
 }
+
+const AMOUNT = /^(\(?)([-+\u2212]?)\p{Sc}? ?(-?)([\d.,' \u00a0\u202f]*\d\.?)([eE][+-]?\d+)? ?[%\p{Sc}]?(-?)(\)?)$/u;
+const WITH_POINT = /^(?:\d*|[1-9]\d{0,2}(?:[,'\s]\d\d\d?)*[,'\s]\d{3})(?:\.\d*)?$/;
+
+/** The digits of a number as people write one: 007, +5, $1,234.50, 12% or (12). A percentage keeps its figure. */
+export function looseNumber(text: string, hasDecimalComma = false): string | undefined {
+  const [, open, sign, inner, written, exponent = '', trailing, close] = AMOUNT.exec(text.trim()) ?? [];
+  if (written === undefined || open.length !== close.length) return undefined;
+  const digits = hasDecimalComma ? written.replace(/[.,]/g, (mark) => (mark === '.' ? ',' : '.')) : written;
+  if (!WITH_POINT.test(digits)) return undefined;
+  const isNegative = open || inner || trailing || (sign && sign !== '+');
+  const plain = `${isNegative ? '-' : ''}${digits.replace(/[,'\s]/g, '')}${exponent}`;
+  return Number.isFinite(Number(plain)) ? plain : undefined;
+}

@@ -1,6 +1,7 @@
 import { statSync } from 'node:fs';
 import { badRequest, messageOf, QueryError } from '../../../base/index.js';
 import { note } from '../output/terminal.js';
+import { BadLines, blankBadLines, looksLikeJsonLines } from './bad-lines.js';
 import { readText } from './bytes.js';
 import { JsonReader } from './json.js';
 import { skipSpace } from './json-scan.js';
@@ -39,6 +40,13 @@ export async function* readBatches(files: readonly string[], options: ReadOption
   }
 }
 
+export async function* readDocuments(
+  files: readonly string[],
+  options: ReadOptions,
+): AsyncGenerator<readonly object[]> {
+  for await (const { docs } of readBatches(files, options)) yield docs;
+}
+
 function checkExists(file: string): void {
   if (/^https?:\/\//i.test(file))
     throw badRequest('bad_input', `Cannot read ${file}: it is a URL. Pipe it in with curl.`);
@@ -54,8 +62,16 @@ export async function* readWindow(window: Window, options: ReadOptions): AsyncGe
   const start = skipSpace(window.bytes, 0);
   if (start === window.end) return note(`${window.name} is empty.`);
   const isJson = options.input?.startsWith('json') ?? /^([[{<]|\/[/*]|```json)/.test(window.text(start, start + 8));
-  if (isJson) yield* new JsonReader(window, options).batches();
-  else yield* (await import('./csv.js')).readCsv(window, options);
+  const bad = new BadLines(window.name, options);
+  try {
+    if (options.skipBadLines && (options.input === 'jsonl' || looksLikeJsonLines(window))) {
+      const mended = new Window(window.name, blankBadLines(window, bad));
+      yield* new JsonReader(mended, { ...options, input: 'jsonl' }, bad).batches();
+    } else if (isJson) yield* new JsonReader(window, options, bad).batches();
+    else yield* (await import('./csv.js')).readCsv(window, options, bad);
+  } finally {
+    bad.report();
+  }
 }
 
 export function readError(name: string, thrown: unknown): QueryError {

@@ -11,6 +11,20 @@ export interface InputOptions {
   readonly headerLine?: number;
   readonly text?: readonly string[];
   readonly decimalComma?: boolean;
+  readonly noHeader?: boolean;
+  readonly noQuotes?: boolean;
+  readonly null?: readonly string[];
+  readonly number?: readonly string[];
+  readonly date?: readonly string[];
+  readonly dateOrder?: 'dmy' | 'mdy';
+  readonly keyed?: boolean;
+  readonly extendedJson?: boolean;
+  readonly skipBadLines?: boolean;
+}
+
+/** Thrown at a value that is not what an option says it is. The reader adds where it stands. */
+export class BadValue {
+  constructor(readonly problem: string) {}
 }
 
 export interface ReadOptions extends InputOptions {

@@ -53,6 +53,13 @@ export class Window {
     while (this.size < size && !this.ended) await this.more();
   }
 
+  /** Where the last whole line ends. A carriage return at the very end may yet be followed by a line feed. */
+  endOfLines(): number {
+    if (this.ended) return this.end;
+    const rest = this.bytes.subarray(this.at, this.end);
+    return this.at + 1 + Math.max(rest.lastIndexOf(LINE_FEED), rest.subarray(0, -1).lastIndexOf('\r'));
+  }
+
   text(start: number, end: number): string {
     return this.bytes.toString('utf8', start, Math.min(end, this.end));
   }

@@ -1,6 +1,6 @@
 import { escapeCharacter, write } from './terminal.js';
 
-export const FORMATS = ['json', 'jsonl', 'csv', 'table'] as const;
+export const FORMATS = ['json', 'jsonl', 'csv', 'tsv', 'raw', 'table'] as const;
 
 export interface OutputOptions {
   readonly format?: (typeof FORMATS)[number];
@@ -11,6 +11,10 @@ export interface Layout {
   readonly columns?: readonly string[];
   /** Whether the rows are groups, whose numbers deserve bars. */
   readonly bars?: boolean;
+  /** The columns that name a group, and so get no bars. */
+  readonly keys?: readonly string[];
+  /** What a table counts its rows as. */
+  readonly noun?: string;
 }
 
 export type RowBatches = AsyncIterable<readonly object[]> | Iterable<readonly object[]>;
@@ -26,7 +30,8 @@ export function formatOf({ format }: OutputOptions): (typeof FORMATS)[number] {
 export async function printRows(batches: RowBatches, options: OutputOptions, layout: Layout = {}): Promise<void> {
   const format = formatOf(options);
   if (format === 'table') return (await import('./table.js')).printTable(batches, layout);
-  if (format === 'csv') return (await import('./csv.js')).printCsv(batches, layout);
+  if (format !== 'json' && format !== 'jsonl')
+    return (await import('./delimited.js')).printDelimited(batches, format, layout);
   async function* stringified(): AsyncGenerator<string[]> {
     for await (const batch of batches) for (const rows of slices(batch)) yield rows.map((row) => JSON.stringify(row));
   }

@@ -47,7 +47,7 @@ export async function printTable(batches: RowBatches, layout: Layout): Promise<v
     clearInterval(timer);
     await flush();
   }
-  if (process.stdout.isTTY) await write(`${paint('dim', plural(count, 'row'))}\n`);
+  if (process.stdout.isTTY) await write(`${paint('dim', plural(count, layout.noun ?? 'row'))}\n`);
   if (hidden.size === 0) return;
   const names = [...hidden].slice(0, 6).join(', ') + (hidden.size > 6 ? ', ...' : '');
   note(`no room for ${plural(hidden.size, 'column')} (${names}). Choose fewer fields, or add --format json.`);
@@ -59,7 +59,13 @@ async function draw(rows: readonly object[], layout: Layout, hidden: Set<string>
   const columns = fitColumns(all, room);
   for (const { name } of all.slice(columns.length)) hidden.add(name);
   const spare = room - columns.reduce((sum, { width }) => sum + width + GAP.length, 0);
-  const bars = layout.bars && rows.length > 1 ? drawBars(columns, Math.min(BAR_WIDTH, spare)) : [];
+  const bars =
+    layout.bars && rows.length > 1
+      ? drawBars(
+          columns.filter(({ name }) => !layout.keys?.includes(name)),
+          Math.min(BAR_WIDTH, spare),
+        )
+      : [];
   const line = (cell: (column: Column) => string, bar = ''): string => [...columns.map(cell), bar].join(GAP).trimEnd();
   const lines = [
     paint(

@@ -1,0 +1,88 @@
+import { isArray, isObject, type Json } from '../../base/index.js';
+import type { Selector } from '../../mango/index.js';
+import { selectorFields } from '../../mango/index.js';
+import { joinPath, type Path, splitPath, valueAt } from './fields.js';
+import { closest } from './hints.js';
+import { note } from './output/terminal.js';
+import { type Surprise, surprisesOf, typeMixUps } from './surprises.js';
+
+const SAMPLE_SIZE = 200;
+const MAX_PATH_DEPTH = 4;
+
+/** Watches documents go by for the fields that a query names, and for values in them that would surprise. */
+export class FieldWatch {
+  /** Those that have given no hint yet. */
+  surprises: readonly Surprise[];
+  private unseen: { readonly name: string; readonly path: Path }[];
+  private readonly sample: object[] = [];
+  /** One for each field, at most. */
+  private readonly hints = new Map<string, string>();
+
+  constructor(
+    names: readonly string[],
+    private readonly selector: Selector = {},
+    surprises: readonly Surprise[] = [],
+  ) {
+    this.surprises = [...surprisesOf(selector), ...surprises];
+    this.unseen = [...new Set([...selectorFields(selector), ...names])].map((name) => ({
+      name,
+      path: splitPath(name),
+    }));
+  }
+
+  get isSatisfied(): boolean {
+    return this.unseen.length === 0;
+  }
+
+  see(docs: readonly object[], whole = (index: number): object => docs[index]): void {
+    this.unseen = this.unseen.filter(({ path }) => docs.every((doc) => valueAt(doc, path) === undefined));
+    this.surprises = this.surprises.filter((surprise) => !this.isMet(surprise, docs));
+    if (this.isSatisfied && this.sample.length > 0) return;
+    for (let i = 0; i < docs.length && this.sample.length < SAMPLE_SIZE; i++) this.sample.push({ ...whole(i) });
+  }
+
+  async report(subject = 'no document'): Promise<void> {
+    const valuesAt = (path: Path): unknown[] =>
+      this.sample.map((doc) => valueAt(doc, path) ?? null).filter((value) => value !== null);
+    for (const hint of new Map([...this.hints, ...typeMixUps(this.selector, valuesAt)]).values()) note(hint);
+    if (this.isSatisfied || this.sample.length === 0) return;
+    const known = new Set(this.sample.flatMap((doc) => pathsIn(doc, [])));
+    for (const { name, path } of this.unseen) {
+      note(`${subject} has the field "${name}". ${this.arrayHint(path) ?? (await nameHint(name, known))}`);
+    }
+  }
+
+  private isMet({ path, hint }: Surprise, docs: readonly object[]): boolean {
+    for (const doc of docs) {
+      const value = valueAt(doc, path) as Json | undefined;
+      const text = value === undefined ? undefined : hint(value, doc);
+      if (text === undefined) continue;
+      this.hints.set(joinPath(path), text);
+      return true;
+    }
+    return false;
+  }
+
+  private arrayHint(path: readonly string[]): string | undefined {
+    for (let length = 1; length < path.length; length++) {
+      const outer = path.slice(0, length);
+      if (/^\d+$/.test(path[length]) || !this.sample.some((doc) => isArray(valueAt(doc, outer)))) continue;
+      const inner = JSON.stringify(joinPath(path.slice(length)));
+      return `To look inside an array, write {${JSON.stringify(joinPath(outer))}: {$elemMatch: {${inner}: ...}}}.`;
+    }
+    return undefined;
+  }
+}
+
+async function nameHint(name: string, known: ReadonlySet<string>): Promise<string> {
+  const likely = await closest(name, known);
+  // In JSON's quotes, a backslash is doubled as a selector needs it.
+  if (likely) return `Did you mean ${JSON.stringify(likely)}?`;
+  const top = [...known].filter((path) => splitPath(path).length === 1);
+  return `Fields include: ${top.slice(0, 12).join(', ')}${top.length > 12 ? ', ...' : '.'}`;
+}
+
+function pathsIn(value: unknown, path: readonly string[]): string[] {
+  if (!isObject(value) || path.length === MAX_PATH_DEPTH) return [];
+  return Object.keys(value).flatMap((key) => [joinPath([...path, key]), ...pathsIn(value[key], [...path, key])]);
+}
