@@ -2,8 +2,8 @@
 import { QueryError } from './errors.js';
 
 const MIB = 2 ** 20;
-/** V8's limit includes its young generation, which holds nothing for long. */
-const YOUNG_GENERATION = 48 * MIB;
+/** V8's limit includes its young generation, which holds nothing for long: up to 48 MB on Node 20, and 192 on 24. */
+const [LEAST_YOUNG, MOST_YOUNG] = [48 * MIB, 192 * MIB];
 /** Taken for the limit where the runtime tells none. */
 const USUAL_LIMIT = 1024 * MIB;
 /** V8 collects garbage before it fills half of what is free, so a heap this full is mostly live. */
@@ -11,9 +11,24 @@ const FULL = 0.85;
 /** Work that has grown by less than this share of the heap is not what filled it. */
 const CULPABLE = 0.1;
 
+let oldGeneration: number | undefined;
+
+/** V8 does not tell it, and the young generation does not shrink with a limit that the program sets. */
+function oldGenerationOf(total: number): number {
+  const flags = `${process.env.NODE_OPTIONS} ${process.execArgv.join(' ')}`;
+  const chosenMb =
+    Number([...flags.matchAll(/--max[-_]old[-_]space[-_]size=(\d+)/g)].at(-1)?.[1]) ||
+    process.getBuiltinModule('node:worker_threads').resourceLimits?.maxOldGenerationSizeMb;
+  if (chosenMb && chosenMb * MIB < total) return chosenMb * MIB;
+  return Math.max(total - Math.min(Math.max(total / 8, LEAST_YOUNG), MOST_YOUNG), 16 * MIB);
+}
+
 function measure(): { used: number; limit: number } {
   const v8 = globalThis.process?.getBuiltinModule?.('node:v8')?.getHeapStatistics();
-  if (v8) return { used: v8.used_heap_size, limit: Math.max(v8.heap_size_limit - YOUNG_GENERATION, 16 * MIB) };
+  if (v8) {
+    oldGeneration ??= oldGenerationOf(v8.heap_size_limit);
+    return { used: v8.used_heap_size, limit: oldGeneration };
+  }
   const { memory } = performance as { memory?: { jsHeapSizeLimit: number } };
   return { used: 0, limit: Math.min(memory?.jsHeapSizeLimit ?? USUAL_LIMIT, 2 * USUAL_LIMIT) };
 }

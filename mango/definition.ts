@@ -112,7 +112,7 @@ export function describe(definition: IndexDefinition | undefined): IndexDescript
   const { ddoc, name, fields, filter } = definition;
   const def = {
     fields: fields.map(([field, direction]) => ({ [field]: direction })),
-    ...(isPartial(definition) && { partial_filter_selector: structuredClone(filter) }),
+    ...(isPartial(definition) && { partial_filter_selector: JSON.parse(JSON.stringify(filter)) }),
   };
   return { ddoc, name, type: 'json', partitioned: false, def };
 }

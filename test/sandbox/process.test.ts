@@ -142,7 +142,7 @@ test.each([
   ['short text that parses large', 'emit(1, Array(2e6).fill({}))'],
 ])('output that would fill the heap fails its query, and no other: %s', async (_, code) => {
   const program = `
-    const db = await open();
+    const db = await open({ limits: { emitBytes: 1e8, sandboxMs: 1e6 } });
     await db.update(Array.from({ length: 200 }, (_, i) => ({ _id: 'd' + i })));
     const run = (map) => db.query({ map }, { limit: 0 }).then(({ total_rows }) => total_rows, ({ error }) => error);
     console.log(await run('() => ${code}'), await run('() => emit(1)'));`;
