@@ -4,7 +4,7 @@ import { count, explain, find, streamFind, watchFind } from './find.js';
 import { createIndex, deleteIndex, getIndexes } from './indexes.js';
 import { tell } from './link.js';
 import { guard } from './links.js';
-import { aggregate } from './pipeline.js';
+import { aggregate, explainPipeline, streamPipeline, watchPipeline } from './pipeline.js';
 import { type Callback, isRemote, type Options, type Pouch, type PouchConstructor } from './pouch.js';
 import { defineView, query, streamView, viewCleanup, watchView } from './query.js';
 import * as remote from './remote.js';
@@ -36,6 +36,8 @@ function mango(onLocal: Mango, onRemote: Mango, needs?: string): Method {
   });
 }
 
+const explainEither: Mango = (db, request) => (Array.isArray(request) ? explainPipeline : explain)(db, request);
+
 const byCallback = (call: (callback: Callback) => void): Promise<unknown> =>
   new Promise((resolve, reject) => call((error, result) => (error ? reject(error) : resolve(result))));
 
@@ -59,11 +61,11 @@ function local(db: Pouch, name: string): Pouch {
 
 async function* stream(this: Pouch, subject: unknown, options?: unknown, call?: CallOptions): AsyncGenerator<unknown> {
   const view = typeof subject === 'function' ? { map: subject } : subject;
-  const isView = typeof view === 'string' || 'map' in Object(view);
+  const isView = typeof view === 'string' || (!Array.isArray(view) && 'map' in Object(view));
   try {
     local(this, 'stream');
     if (isView) yield* streamView(this, view, Object(options), call);
-    else yield* streamFind(this, Object(subject), options as CallOptions);
+    else yield* (Array.isArray(subject) ? streamPipeline : streamFind)(this, Object(subject), options as CallOptions);
   } catch (thrown) {
     throw toPouchError(thrown, isView);
   }
@@ -76,7 +78,8 @@ function watch(this: Pouch, subject: unknown, ...rest: unknown[]): () => void {
   let isStopped = false;
   const hear = (answer: unknown): unknown => isStopped || listener(answer);
   const isView = typeof subject === 'string';
-  const starting = isView ? watchView(this, subject, Object(rest[0]), hear) : watchFind(this, Object(subject), hear);
+  const watchOther = Array.isArray(subject) ? watchPipeline : watchFind;
+  const starting = isView ? watchView(this, subject, Object(rest[0]), hear) : watchOther(this, Object(subject), hear);
   const started = starting.catch((thrown) => tell(this, toPouchError(thrown, isView)));
   return () => {
     if (!isStopped) void started.then((stop) => stop?.());
@@ -89,7 +92,7 @@ export default function mangrove(PouchDB: object): void {
   const host = PouchDB as PouchConstructor;
   host.plugin({
     find: mango(find, remote.find, 'search parameters to find()'),
-    explain: mango(explain, remote.explain, 'search parameters to explain()'),
+    explain: mango(explainEither, remote.explain, 'search parameters to explain()'),
     count: mango(count, remote.count, 'search parameters to count()'),
     createIndex: mango(createIndex, remote.createIndex, 'an index to create'),
     deleteIndex: mango(deleteIndex, remote.deleteIndex, 'an index to delete'),

@@ -10,6 +10,21 @@ export async function aggregate(db: Pouch, given: unknown, call?: CallOptions): 
   return thaw(await (await linkOf(db)).run(db, (engine) => engine.aggregate(pipeline, call)));
 }
 
+export async function explainPipeline(db: Pouch, given: unknown): Promise<unknown> {
+  const pipeline = readPipeline(db, given);
+  return thaw(await (await linkOf(db)).run(db, (engine) => engine.explain(pipeline)));
+}
+
+export async function* streamPipeline(db: Pouch, given: unknown, call?: CallOptions): AsyncGenerator<unknown> {
+  const pipeline = readPipeline(db, given);
+  for await (const row of (await linkOf(db)).stream(db, (engine) => engine.stream(pipeline, call))) yield thaw(row);
+}
+
+export async function watchPipeline(db: Pouch, given: unknown, listener: (rows: unknown) => void): Promise<() => void> {
+  const pipeline = readPipeline(db, given);
+  return (await linkOf(db)).watch(db, (engine) => engine.watch(pipeline, (rows) => listener(thaw(rows))));
+}
+
 /** A leading `$match` takes what `find` takes, such as a RegExp. The engine checks the rest. */
 function readPipeline(db: Pouch, given: unknown): readonly object[] {
   const [first, ...rest] = isArray(given) ? given : [];

@@ -23,13 +23,14 @@ declare global {
       /** How many documents match. There is no default limit. */
       count(request: Request<Content>): Promise<number>;
       count(request: Request<Content>, callback: (error: unknown, count: number) => void): void;
-      explain(request: Request<Content>): Promise<Explanation>;
+      explain(request: Request<Content> | readonly object[]): Promise<Explanation>;
       /** A leading `$match` is a Mango selector. Later stages follow MongoDB's rules. */
       aggregate<R = AnyDoc>(pipeline: readonly object[], call?: CallOptions): Promise<R[]>;
       /** Names a view made of trusted functions, until the database is closed. It is built by its first query. */
       defineView(name: string, definition: ViewDefinition<Stored<Content>>): Promise<void>;
-      /** Every document of a `find`, or row of a view. There is no default limit. */
+      /** Every document of a `find`, or row of a pipeline or a view. There is no default limit. */
       stream(request: Request<Content>, call?: CallOptions): AsyncIterableIterator<Stored<Content>>;
+      stream<R = AnyDoc>(pipeline: readonly object[], call?: CallOptions): AsyncIterableIterator<R>;
       stream(
         view: string | View<Stored<Content>>,
         options?: RowOptions,
@@ -37,6 +38,7 @@ declare global {
       ): AsyncIterableIterator<ViewRow<Stored<Content>>>;
       /** Calls `listener` with the answer, and again whenever writes change it. Returns a function that stops it. */
       watch(request: Request<Content>, listener: (answer: FindResponse<Stored<Content>>) => void): () => void;
+      watch<R = AnyDoc>(pipeline: readonly object[], listener: (rows: R[]) => void): () => void;
       watch(view: string, options: RowOptions, listener: (answer: ViewResponse<Stored<Content>>) => void): () => void;
     }
 

@@ -1,6 +1,6 @@
 // Queries that were written for `open` run on PouchDB unchanged.
 import { open } from 'mangrove-query';
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { countIndexed, filled, numbered, onDisk, PouchDB } from './harness.js';
 
 const docs = numbered(60).map((doc) => ({ ...doc, kind: ['even', 'odd'][doc.n % 2] }));
@@ -25,6 +25,7 @@ async function ask(db) {
     await all(db.stream({ selector: { kind: 'odd' }, sort: [{ n: 'desc' }], fields: ['n'] })),
     await all(db.stream('app/byKind', { key: 'even', reduce: false })),
     await all(db.stream({ map: (doc, emit) => emit(-doc.n) }, { limit: 2 })),
+    await all(db.stream(sums)),
   ];
 }
 
@@ -33,7 +34,7 @@ test.each(['pouchdb', 'couchdb'])('aggregate, defineView and stream answer as th
   await engine.update(docs);
   const answers = await ask(await filled(docs, { mangrove: { dialect } }));
   expect(answers).toEqual(await ask(engine));
-  expect(answers.map(({ length }) => length)).toEqual([2, 2, 30, 30, 2]);
+  expect(answers.map(({ length }) => length)).toEqual([2, 2, 30, 30, 2, 2]);
   await engine.close();
 });
 
@@ -41,6 +42,18 @@ test('a leading $match takes a RegExp, and results can be changed', async () => 
   const db = await filled(docs);
   const [doc] = await db.aggregate([{ $match: { kind: { $regex: /^ODD/i } } }, { $sort: { n: 1 } }, { $limit: 1 }]);
   expect(++doc.n).toBe(2);
+});
+
+test('a pipeline can be watched and explained', async () => {
+  const db = await filled(docs);
+  const pipeline = [{ $match: { kind: 'odd' } }, { $group: { _id: null, most: { $max: '$n' } } }];
+  const heard = [];
+  const stop = db.watch(pipeline, ([{ most }]) => heard.push(most));
+  await vi.waitFor(() => expect(heard).toEqual([59]), 20_000);
+  await db.remove(await db.get('doc00059'));
+  await vi.waitFor(() => expect(heard).toEqual([59, 57]), 20_000);
+  stop();
+  expect(await db.explain(pipeline)).toHaveProperty('plan');
 });
 
 test('a defined view with a version outlasts a restart, and follows replication', async () => {
