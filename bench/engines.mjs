@@ -24,6 +24,7 @@ export const ENGINES = {
   mangrove: { ...mangrove, label: 'Mangrove' },
   trusted: { ...mangrove, label: 'Mangrove, trusted function', options: { isTrusted: true } },
   watched: { ...mangrove, label: 'Mangrove, 100 watchers', options: { watchers: 100 } },
+  live: { ...mangrove, label: 'Mangrove, watching' },
   tenth: { ...mangrove, label: 'Mangrove, a tenth of the documents', scale: 0.1 },
   tenfold: { ...mangrove, ...tenfold, label: 'Mangrove, ten times the documents' },
   stored: { ...stored, label: 'Mangrove on LevelDB' },
@@ -39,6 +40,7 @@ export const ENGINES = {
   mingo: { adapter: 'array', label: 'mingo', options: { finder: 'mingo' } },
   loki: { adapter: 'loki', label: 'LokiJS', needs: () => import('lokijs') },
   duckdb: { adapter: 'duckdb', label: 'DuckDB', needs: () => import('@duckdb/node-api') },
+  tanstack: { adapter: 'tanstack', label: 'TanStack DB', needs: () => import('@tanstack/db') },
   sqlite: {
     adapter: 'sqlite',
     label: 'SQLite',

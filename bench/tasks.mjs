@@ -18,6 +18,7 @@
  *   unchecked    an engine that is only a baseline, and gives no answer
  *   full         only in a full run
  */
+import { GROUPS, LIVE } from './tasks/aggregation.mjs';
 import { COMMANDS } from './tasks/commands.mjs';
 import { EMOJI } from './tasks/emoji.mjs';
 import { MANGO } from './tasks/mango.mjs';
@@ -26,4 +27,15 @@ import { SIZES } from './tasks/sizes.mjs';
 import { VIEWS } from './tasks/views.mjs';
 import { LOAD, WRITES } from './tasks/writes.mjs';
 
-export const TASKS = [LOAD, ...MANGO, ...VIEWS, ...SERVE, ...WRITES, ...EMOJI, ...COMMANDS, ...SIZES];
+export const TASKS = [
+  LOAD,
+  ...MANGO,
+  ...GROUPS,
+  ...VIEWS,
+  ...SERVE,
+  ...WRITES,
+  ...LIVE,
+  ...EMOJI,
+  ...COMMANDS,
+  ...SIZES,
+];

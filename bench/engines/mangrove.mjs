@@ -15,7 +15,10 @@ export async function open({ folder, isStored, isTrusted, watchers = 0 }) {
     write: (doc) => db.update([doc]),
     get: (id) => db.get(id),
     index: (field) => db.createIndex({ index: { fields: [field] } }),
-    finder: (query) => async (values) => (await db.find(query.request(values))).docs,
+    finder: (query) =>
+      query.pipeline
+        ? (values) => db.aggregate(query.pipeline(values))
+        : async (values) => (await db.find(query.request(values))).docs,
     async define({ name, design, trusted }) {
       if (isTrusted) await db.defineView(name, trusted);
       else await db.get(design._id).catch(() => db.update([design]));
@@ -27,6 +30,9 @@ export async function open({ folder, isStored, isTrusted, watchers = 0 }) {
       heard = 0;
     },
     heard: () => heard,
+    /** Resolves once the listener has its first rows. */
+    follow: ({ request }, listener) =>
+      new Promise((first) => db.watch(request, (answer) => first(listener(answer.docs ?? answer)))),
     close: () => db.close(),
   };
 }

@@ -1,21 +1,48 @@
-import { Pacer, run as runTask, type Task, throwIfAborted } from '../../base/index.js';
+import { Pacer, run as runTask, type Task, throwIfAborted, wait } from '../../base/index.js';
+import type { Clause } from '../clause.js';
+import { ColumnarGroup } from './columnar.js';
 import type { Pipeline } from './pipeline.js';
+import { Groups, guardGroups, ignoresOrder } from './stages/group.js';
 import { compile } from './stages/parse.js';
-import { chain, collector, feed, type Run, type Sink, type Stage } from './stages/stage.js';
+import { BATCH, chain, collector, feed, finish, type Run, type Scans, type Sink, type Stage } from './stages/stage.js';
 import type { Row } from './values.js';
 
 /** Whether the answer is the same whatever the order of the input. */
-function ignoresOrder(stages: readonly Stage[]): boolean {
+export function takesAnyOrder(stages: readonly Stage[]): boolean {
   const { grouping, branches } = stages.find(({ each }) => !each) ?? {};
-  if (branches) return [...branches.values()].every(ignoresOrder);
-  return grouping?.outputs.every(({ createReversible }) => createReversible) ?? false;
+  return branches ? [...branches.values()].every(takesAnyOrder) : grouping !== undefined && ignoresOrder(grouping);
 }
 
-export function* execute({ selector }: Pipeline, stages: readonly Stage[], last: Sink, run: Run): Task<void> {
+function* execute(pipeline: Pipeline, stages: readonly Stage[], last: Sink, run: Run): Task<void> {
+  const { scans } = run.source;
+  const columnar = scans && ColumnarGroup.of(stages);
+  const groups = columnar && (yield* groupColumns(columnar, pipeline.selector, scans));
+  if (groups) yield* finish(yield* groups.rows(), chain(columnar.rest, last, run));
+  else yield* executeByRows(pipeline, stages, last, run);
+}
+
+export function* executeByRows({ selector }: Pipeline, stages: readonly Stage[], last: Sink, run: Run): Task<void> {
   const { source } = run;
   const sink = chain(stages, last, run);
-  yield* feed((ignoresOrder(stages) && source.readUnordered?.(selector)) || source.read(selector), sink, run);
+  yield* feed((takesAnyOrder(stages) && source.scans?.documents(selector)) || source.read(selector), sink, run);
   yield* sink.end();
+}
+
+/** Gives nothing if it turns out that columns cannot serve. */
+function* groupColumns(columnar: ColumnarGroup, selector: Clause, scans: Scans): Task<Groups | undefined> {
+  const groups = new Groups(columnar.grouping);
+  if (columnar.onlyCounts) {
+    const count = yield* wait(scans.count(selector));
+    if (count > 0) groups.at(columnar.grouping.keyOf({})).uncounted = count;
+    return groups;
+  }
+  const guard = guardGroups();
+  const batches = scans.columns(selector, columnar.fields)[Symbol.asyncIterator]();
+  for (let step = yield* wait(batches.next()); !step.done; step = yield* wait(batches.next())) {
+    if (!(yield* columnar.add(step.value, groups))) return undefined;
+    if (groups.size > BATCH) guard.check();
+  }
+  return groups;
 }
 
 export async function collect(pipeline: Pipeline, run: Run): Promise<Row[]> {

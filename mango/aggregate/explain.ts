@@ -1,6 +1,7 @@
 import { Pacer, run as runTask, type Task } from '../../base/index.js';
 import type { Explanation, PlanExplanation, PlanStep } from '../types.js';
-import { execute } from './execute.js';
+import { ColumnarGroup } from './columnar.js';
+import { executeByRows, takesAnyOrder } from './execute.js';
 import type { Pipeline } from './pipeline.js';
 import { compile } from './stages/parse.js';
 import type { Run, Sink, Stage } from './stages/stage.js';
@@ -22,15 +23,18 @@ export async function explainPipeline(pipeline: Pipeline, leading: Explanation, 
     counts[i] += rows.length;
     return next.push(rows);
   }
-  if (analyzed) await runTask(execute(pipeline, counted, DISCARD, run), new Pacer(run.signal));
+  const scanning =
+    takesAnyOrder(stages) && run.source.scans?.explain(pipeline.selector, ColumnarGroup.of(stages)?.fields, analyzed);
+  const input = scanning ? await runTask(scanning, new Pacer(run.signal)) : withoutPage(plan.tree);
+  if (analyzed) await runTask(executeByRows(pipeline, counted, DISCARD, run), new Pacer(run.signal));
   const tree = stages.reduce(
-    (input, { kind, describe }, i): PlanStep => ({
+    (below, { kind, describe }, i): PlanStep => ({
       kind,
       detail: describe(run.source),
-      rows: analyzed ? counts[i] : input.rows,
-      inputs: [input],
+      rows: analyzed ? counts[i] : below.rows,
+      inputs: [below],
     }),
-    withoutPage(plan.tree),
+    input,
   );
   return { ...leading, plan: { ...plan, tree } };
 }

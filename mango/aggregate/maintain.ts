@@ -9,7 +9,7 @@ import { compileClause } from '../match.js';
 import type { Reversible } from './accumulators.js';
 import { collect } from './execute.js';
 import { joins, type Pipeline } from './pipeline.js';
-import { type Group, type Grouping, rowOf } from './stages/group.js';
+import { type Group, type Grouping, ignoresOrder, rowOf } from './stages/group.js';
 import { sorted } from './stages/order.js';
 import { compile } from './stages/parse.js';
 import { applied, type Batches, feed, guardFor, mapPaced, type Run, type Source, type Stage } from './stages/stage.js';
@@ -111,8 +111,8 @@ function facetTally(branches: ReadonlyMap<string, readonly Stage[]>, run: Run): 
 function tallyOf(stages: readonly Stage[], run: Run): Tally | undefined {
   const at = stages.findIndex(({ each }) => !each);
   const { grouping, branches } = stages[at] ?? {};
-  const isReversible = grouping?.outputs.every(({ createReversible }) => createReversible);
-  const core = grouping && isReversible ? new LiveGroups(grouping) : branches && facetTally(branches, run);
+
+  const core = grouping && ignoresOrder(grouping) ? new LiveGroups(grouping) : branches && facetTally(branches, run);
   if (!core) return undefined;
   const [before, after] = [stages.slice(0, at), stages.slice(at + 1)];
   return {
@@ -159,7 +159,7 @@ async function incrementally(pipeline: Pipeline, { source, signal }: Run): Promi
     guard.check();
     return true;
   };
-  const batches = source.readUnordered?.(pipeline.selector) ?? source.read(pipeline.selector);
+  const batches = source.scans?.documents(pipeline.selector) ?? source.read(pipeline.selector);
   await runTask(feed(batches, { push: load }, run), new Pacer(signal));
   return following(tally, compileClause(pipeline.selector, pipeline.rules), signal);
 }

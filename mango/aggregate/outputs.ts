@@ -25,6 +25,8 @@ export interface Output {
   /** The expression whose values are accumulated. */
   readonly argument: unknown;
   readonly input: Evaluate;
+  /** Whether it is the sum of 1 for each row. */
+  readonly isCount?: boolean;
   /** `key` is the group's, on which a count such as that of `$topN` may depend. */
   create(key: unknown): Accumulator;
   /** Only accumulators that ignore the order of their values have this. */
@@ -86,6 +88,7 @@ export function parseOutput(operator: string, argument: unknown, scope: Scope): 
     input: scope.expression(input),
     create,
     createReversible: REVERSIBLE[operator],
+    isCount: operator === '$sum' && input === 1,
   });
   if (operator === '$accumulator') throw scriptsAreOff(operator);
   if (!ACCUMULATORS.includes(operator)) throw invalid(`unknown accumulator ${operator}.`);

@@ -1,5 +1,6 @@
 /** MongoDB's field paths. Unlike Mango's, they fan out over arrays, and do so one way in expressions, another in queries. */
 import { setOwn } from '../../base/index.js';
+import { type Field, isPosition, parseField } from '../field.js';
 import { isList, isRow, needs, type Row } from './values.js';
 
 export type Path = readonly string[];
@@ -12,6 +13,12 @@ export function parsePath(text: unknown): Path {
     throw needs('a field', 'a name such as "a.b", with no part that is empty or starts with $', text);
   }
   return path;
+}
+
+/** The Mango field that reads the same as `path`, wherever neither runs into an array. */
+export function fieldOf(path: Path): Field | undefined {
+  const isPlain = path.every((key, i) => !/[\\[]/.test(key) && (i === 0 || !isPosition(key)));
+  return isPlain ? parseField(path.join('.')) : undefined;
 }
 
 export const own = (row: Row, key: string): unknown => (Object.hasOwn(row, key) ? row[key] : undefined);

@@ -1,5 +1,6 @@
 /** What a pipeline reads, found from its text alone. */
 import type { Path } from './paths.js';
+import { pathIn } from './scope.js';
 import { isList, isRow, type Row } from './values.js';
 
 const stagesIn = (pipeline: unknown): Row[] => (isList(pipeline) ? pipeline.filter(isRow) : []);
@@ -40,6 +41,15 @@ export function pipelineFields(pipeline: unknown): Path[] | undefined {
     if (!PASSING.test(name)) return SUMMING.test(name) ? paths : undefined;
   }
   return undefined;
+}
+
+/** The paths that an expression reads, unless its value may depend on anything else. */
+export function pathsIn(expression: unknown): Path[] | undefined {
+  const text = JSON.stringify(expression) ?? '';
+  if (READS_UNNAMED_FIELDS.test(text) || /"\$(rand|sampleRate|literal)"/.test(text)) return undefined;
+  const found = (value: unknown): string[] =>
+    typeof value === 'object' ? Object.values(value ?? {}).flatMap(found) : pathIn(value) ? [value as string] : [];
+  return [...new Set(found(expression))].map((path) => path.slice(1).split('.'));
 }
 
 const keepsOnlyNamed = (spec: unknown): boolean =>

@@ -1,6 +1,8 @@
 /** The entry to the part of aggregation that loads on first use. */
+import { finishPaced, Pacer } from '../../base/index.js';
 import { ARRAY_RULES } from '../arrays.js';
 import { EVERYTHING } from '../clause.js';
+import { passing } from '../effort.js';
 import { compileClause } from '../match.js';
 import { inBatches } from './execute.js';
 import { parsePipeline } from './pipeline.js';
@@ -20,10 +22,11 @@ export function sourceOf(collections: Collections): Source {
   return {
     async *read(selector, name) {
       const matches = selector === EVERYTHING ? undefined : compileClause(selector, ARRAY_RULES);
+      const pacer = new Pacer();
       for await (const batch of collections(name)) {
         for (let from = 0; from < batch.length; from += BATCH) {
           const docs = batch.slice(from, from + BATCH);
-          yield matches ? docs.filter(matches) : docs;
+          yield matches ? (await finishPaced(passing(docs, matches), pacer)).map((at) => docs[at]) : docs;
         }
       }
     },

@@ -316,3 +316,56 @@ test('an array is left as it was, and one that holds no documents is refused', a
     await expect(aggregate(bad, [{ $group: { _id: 1, n: { $sum: '$n' } } }])).rejects.toMatchObject({ status: 400 });
   }
 });
+
+test('groups from columns are those from rows, over mixed types and under writes', async () => {
+  const scalar = fc.constantFrom(0, 1, 2.5, 0.1, 'a', 'A', '1', null, true);
+  const inner = fc.record({ k: scalar, n: scalar }, { requiredKeys: [] });
+  const value = fc.oneof(scalar, inner, fc.array(fc.oneof(scalar, inner), { maxLength: 3 }));
+  const docs = fc.array(fc.record({ a: value, b: value, o: inner }, { requiredKeys: [] }), {
+    minLength: 1,
+    maxLength: 6,
+  });
+  const operand = fc.constantFrom(
+    '$a',
+    '$b',
+    '$a.k',
+    '$a.0',
+    '$o.n',
+    '$o',
+    1,
+    2,
+    null,
+    { $type: '$a' },
+    { a: '$a' },
+    { k: '$o.k', o: '$o', b: '$b' },
+  );
+  const output = fc
+    .tuple(fc.constantFrom('$sum', '$avg', '$min', '$max'), operand)
+    .map(([name, it]) => ({ [name]: it }));
+  const group = fc.oneof(
+    {
+      weight: 5,
+      arbitrary: fc.record({ $group: fc.record({ _id: operand, x: output, y: output }, { requiredKeys: ['_id'] }) }),
+    },
+    fc.constantFrom(
+      { $count: 'n' },
+      { $sortByCount: '$a' },
+      { $bucket: { groupBy: '$b', boundaries: [0, 1, 9], default: 'other' } },
+    ),
+  );
+  const before = fc.constantFrom([], [], [{ $unwind: '$a' }], [{ $unwind: '$o.k' }]);
+  const own = await open();
+  const all = numbered(4500);
+  await own.update(all);
+  let scansOfColumns = 0;
+  const property = fc.asyncProperty(docs, fc.nat(4400), before, group, async (written, at, stages, last) => {
+    const batch = JSON.parse(JSON.stringify(written.map((doc, i) => ({ ...all[at + i], ...doc }))));
+    all.splice(at, batch.length, ...batch);
+    await own.update(batch);
+    const pipeline = [{ $match: { n: { $gte: at - 50, $lt: at + 300 } } }, ...stages, last];
+    expect(await own.aggregate(pipeline)).toEqual(await aggregate(all, pipeline));
+    scansOfColumns += /"detail":"columns /.test(JSON.stringify((await own.explain(pipeline)).plan.tree));
+  });
+  await fc.assert(property, { numRuns: 4 * fc.readConfigureGlobal().numRuns });
+  expect(scansOfColumns).toBeGreaterThan(100);
+});

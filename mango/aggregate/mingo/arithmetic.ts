@@ -1,4 +1,4 @@
-import { $abs, $ceil, $exp, $floor, $multiply } from 'mingo/operators/expression/arithmetic';
+import { $abs, $ceil, $exp, $floor } from 'mingo/operators/expression/arithmetic';
 import { $bitAnd, $bitNot, $bitOr, $bitXor } from 'mingo/operators/expression/bitwise';
 import { isNil, isNumber, isRow, type Row, timeOf } from '../values.js';
 import { dateAt } from './calendar.js';
@@ -52,7 +52,7 @@ const isWithinOne = (x: number): boolean => Math.abs(x) <= 1;
 
 export const ARITHMETIC: Operators = {
   ...kept(ONE, { $abs, $ceil, $floor, $exp, $bitNot }),
-  ...kept(ANY_NUMBER, { $multiply, $bitAnd, $bitOr, $bitXor }),
+  ...kept(ANY_NUMBER, { $bitAnd, $bitOr, $bitXor }),
 
   $add: nullable(ANY_NUMBER, (terms) => {
     const total = terms.reduce<number>((sum, term) => sum + (isNumber(term) ? term : 0), 0);
@@ -64,6 +64,7 @@ export const ARITHMETIC: Operators = {
     if (isNumber(a)) return a - asNumber(b);
     return isNumber(b) ? dateAt(numberOrTime(a) - wholeMilliseconds(b)) : numberOrTime(a) - numberOrTime(b);
   }),
+  $multiply: nullable(ANY_NUMBER, (factors) => factors.reduce<number>((product, it) => product * asNumber(it), 1) + 0),
   $divide: onPair((a, b) => a / divisor(b)),
   $mod: onPair((a, b) => (a % divisor(b)) + 0),
   $pow: onPair((a, b) => (a === 0 && b < 0 ? refuse('a base other than 0 under a negative power', a) : a ** b)),

@@ -54,8 +54,8 @@ function makeZone(name: string): Zone {
 export const wallOf = (instant: number, zone: Zone): DateTime => DateTime.fromMillis(instant + zone(instant), NEUTRAL);
 
 /** `repeat` picks from a wall time that occurs twice. One that the clocks skip is read with the offset from before. */
-export function instantOf(wall: DateTime, zone: Zone, repeat: 'first' | 'second' = 'second'): number {
-  const shown = dateAt(wall.toMillis()).getTime();
+export function instantOf(wall: DateTime | number, zone: Zone, repeat: 'first' | 'second' = 'second'): number {
+  const shown = dateAt(wall.valueOf()).getTime();
   const offsets = [zone(shown - DAY), zone(shown + DAY)];
   const fitting = offsets.filter((offset) => zone(shown - offset) === offset);
   return shown - (fitting.at(repeat === 'first' ? 0 : -1) ?? offsets[0]);

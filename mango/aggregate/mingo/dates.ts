@@ -65,11 +65,6 @@ function unitsUntil(wall: DateTime, unit: Exclude<Unit, { ms: number }>, firstDa
   return Math.floor(((wall.toMillis() - EPOCH.toMillis()) / DAY - firstDay) / unit.days);
 }
 
-const plus = (wall: DateTime, unit: Exclude<Unit, { ms: number }>, count: number): DateTime =>
-  'months' in unit
-    ? wall.plus({ months: count * unit.months })
-    : DateTime.fromMillis(wall.toMillis() + count * unit.days * DAY, NEUTRAL);
-
 /** The operator gives null if any operand is null or missing. */
 const inZone = (shape: Shape, compute: (given: Row, zone: Zone) => unknown): Operator =>
   eager<Row>(shape, (given) => {
@@ -91,7 +86,10 @@ const adding = (sign: 1 | -1): Operator =>
   inZone(withNames('startDate unit amount timezone?'), ({ startDate, unit: name, amount }, zone) => {
     const [start, unit, count] = [asInstant(startDate), unitOf(name), sign * asInteger(amount)];
     if ('ms' in unit || count === 0) return dateAt(start + ('ms' in unit ? count * unit.ms : 0));
-    return dateAt(instantOf(plus(wallOf(start, zone), unit, count), zone, count > 0 ? 'first' : 'second'));
+    const wall = wallOf(start, zone).plus(
+      'months' in unit ? { months: count * unit.months } : { days: count * unit.days },
+    );
+    return dateAt(instantOf(wall, zone, count > 0 ? 'first' : 'second'));
   });
 
 const CLOCK = 'hour? minute? second? millisecond? timezone?';
@@ -168,10 +166,12 @@ export const DATES: Operators = {
       return dateAt(origin + unit.ms * binned(Math.floor((instant - origin) / unit.ms)));
     }
     const firstDay = firstDayOf(given);
-    const origin = firstDay === 0 ? EPOCH : plus(EPOCH, { days: 1 }, firstDay);
-    return dateAt(
-      instantOf(plus(origin, unit, binned(unitsUntil(wallOf(instant, zone), unit, firstDay))), zone, 'first'),
-    );
+    const units = binned(unitsUntil(wallOf(instant, zone), unit, firstDay));
+    const start =
+      'months' in unit
+        ? Date.UTC(EPOCH.year, units * unit.months)
+        : EPOCH.toMillis() + (firstDay + units * unit.days) * DAY;
+    return dateAt(instantOf(start, zone, 'first'));
   }),
 
   $dateToString: eager<Row>(withNames('date format? timezone? onNull?'), (given) => {

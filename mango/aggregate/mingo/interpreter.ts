@@ -74,13 +74,37 @@ export class Interpreter {
   }
 
   expression(expression: unknown): (row: Row) => unknown {
-    const prepared = this.prepare(expression);
-    return this.guarded((row) => evalExpr(row, prepared, this.options));
+    return this.guarded(this.bind(this.prepare(expression)));
   }
 
   query(query: unknown): (row: Row) => boolean {
     const compiled = this.guarded(() => new Query(prepareQuery(query, this.patterns), this.given))({});
     return this.guarded((row) => compiled.test(row));
+  }
+
+  /** This exists only for speed: the outer operators that need only values are called with no interpreting. */
+  private bind(prepared: unknown): (row: Row) => unknown {
+    const interpreted = (row: Row): unknown => evalExpr(row, prepared, this.options);
+    if (isList(prepared)) {
+      const items = prepared.map((item) => this.bind(item));
+      return (row) => items.map((item) => item(row));
+    }
+    if (!isRow(prepared)) return String(prepared)[0] === '$' ? interpreted : () => prepared;
+    if (!isOperation(prepared)) {
+      const members = Object.entries(prepared).map(([name, member]) => ({ name, evaluate: this.bind(member) }));
+      return (row) => {
+        const values: Record<string, unknown> = {};
+        for (const { name, evaluate } of members) values[name] = evaluate(row);
+        return values;
+      };
+    }
+    const [[name, argument]] = Object.entries(prepared);
+    if (name === '$path' && isList(argument) && argument[0] === '$$ROOT') return argument[1] as (row: Row) => unknown;
+    const { compute } = this.operators[name] ?? {};
+    if (!compute) return interpreted;
+    const operands = this.bind(argument);
+    const apply = this.metered(name, (row) => compute(operands(row) as never));
+    return (row) => apply(row, undefined as never, this.options);
   }
 
   private guarded<T>(evaluate: (row: Row) => T): (row: Row) => T {

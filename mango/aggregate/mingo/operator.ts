@@ -16,6 +16,8 @@ export type Shape =
 export interface Operator {
   readonly shape: Shape;
   readonly apply: Apply;
+  /** What `apply` does once it has evaluated the whole argument, if that is how it starts. */
+  readonly compute?: (operands: never) => unknown;
 }
 
 export type Operators = Record<string, Operator>;
@@ -32,6 +34,7 @@ export const withNames = (names: string, expand?: (argument: unknown) => unknown
 /** An operator on the values of its operands. */
 export const eager = <A>(shape: Shape, compute: (operands: A) => unknown): Operator => ({
   shape,
+  compute,
   apply: (row, argument, options) => compute(evalExpr(row, argument, options) as A),
 });
 

@@ -1,5 +1,5 @@
 /** The one group-by. `$count`, `$sortByCount` and `$bucket` are forms of it. */
-import { setOwn, show, type Task } from '../../../base/index.js';
+import { type HeapGuard, setOwn, show, type Task } from '../../../base/index.js';
 import { countLeading } from '../../../btree/index.js';
 import type { Accumulator } from '../accumulators.js';
 import { type Output, parseOutput } from '../outputs.js';
@@ -15,6 +15,8 @@ export interface Grouping {
   /** The expression that `keyOf` depends on. */
   readonly by: unknown;
   readonly keyOf: Evaluate;
+  /** Whether the key is just the value of `by`, or null for none. */
+  readonly isKeyPlain: boolean;
   readonly outputs: readonly NamedOutput[];
   /** The keys of groups that are listed even when they are empty. */
   readonly standingKeys: readonly unknown[];
@@ -27,7 +29,18 @@ export interface Group<A extends Accumulator = Accumulator> {
   readonly accumulators: readonly A[];
 }
 
+export interface FillingGroup extends Group {
+  /** For speed: rows that its counts have yet to be told of. */
+  uncounted: number;
+}
+
 export const COUNT = { count: { $sum: 1 } };
+
+/** Whether its result is the same in any order of rows. Then rows can be taken out of it again, too. */
+export const ignoresOrder = ({ outputs }: Grouping): boolean =>
+  outputs.every(({ createReversible }) => createReversible);
+
+export const guardGroups = (): HeapGuard => guardFor('The result of $group');
 
 export function rowOf({ key, accumulators }: Group, outputs: readonly NamedOutput[]): Row {
   const row: Record<string, unknown> = { _id: key };
@@ -37,18 +50,22 @@ export function rowOf({ key, accumulators }: Group, outputs: readonly NamedOutpu
 
 export class Groups {
   private readonly keys = new ValueKeys();
-  private readonly groups = new Map<unknown, Group>();
+  private readonly groups = new Map<unknown, FillingGroup>();
 
   constructor(private readonly grouping: Grouping) {
     for (const key of grouping.standingKeys) this.at(key);
   }
 
+  get size(): number {
+    return this.groups.size;
+  }
+
   /** The group with this key, which is made if need be. */
-  at(key: unknown): Group {
+  at(key: unknown): FillingGroup {
     const hashed = this.keys.of(key);
     let group = this.groups.get(hashed);
     if (!group) {
-      group = { key, accumulators: this.grouping.outputs.map((output) => output.create(key)) };
+      group = { key, accumulators: this.grouping.outputs.map((output) => output.create(key)), uncounted: 0 };
       this.groups.set(hashed, group);
     }
     return group;
@@ -66,7 +83,10 @@ export class Groups {
     const { outputs, keepsOrder } = this.grouping;
     const groups = [...this.groups.values()];
     const ordered = keepsOrder ? groups : yield* sorted(groups, (a, b) => compare(a.key, b.key));
-    return yield* mapPaced(ordered, (group) => rowOf(group, outputs));
+    return yield* mapPaced(ordered, (group) => {
+      for (let k = 0; k < outputs.length; k++) if (outputs[k].isCount) group.accumulators[k].add(group.uncounted);
+      return rowOf(group, outputs);
+    });
   }
 }
 
@@ -78,7 +98,7 @@ function grouper(grouping: Grouping): Stage {
     grouping,
     open(next) {
       const groups = new Groups(grouping);
-      const guard = guardFor('The groups of a pipeline, with what they collect,');
+      const guard = guardGroups();
       return {
         *push(rows): Task<boolean> {
           for (let from = 0; from < rows.length; from += STRIDE) {
@@ -114,13 +134,20 @@ export function $group(spec: unknown, scope: Scope, keepsOrder: boolean): Stage 
   // MongoDB takes a missing field for null in a key of one field, but leaves it out of a key of several.
   const keyOf: Evaluate =
     only && !second ? (row) => ({ [only[0]]: null, ...(evaluate(row) as Row) }) : (row) => evaluate(row) ?? null;
-  return grouper({ by, keyOf, outputs: parseOutputs('$group', rest, scope), standingKeys: [], keepsOrder });
+  return grouper({
+    by,
+    keyOf,
+    isKeyPlain: !only,
+    outputs: parseOutputs('$group', rest, scope),
+    standingKeys: [],
+    keepsOrder,
+  });
 }
 
 export function countInto(name: unknown, scope: Scope): Stage {
   if (typeof name !== 'string' || name === '_id') throw needs('$count', 'a name for the count, other than _id', name);
   const outputs = parseOutputs('$count', { [name]: { $sum: 1 } }, scope);
-  return grouper({ by: null, keyOf: () => null, outputs, standingKeys: [null], keepsOrder: false });
+  return grouper({ by: null, keyOf: () => null, isKeyPlain: true, outputs, standingKeys: [null], keepsOrder: false });
 }
 
 export function checkGroupBy(subject: string, expression: unknown): unknown {
@@ -147,5 +174,12 @@ export function $bucket(spec: unknown, scope: Scope): Stage {
     if (key === undefined) throw needs('$bucket', 'a default, or values within its boundaries', value);
     return key;
   };
-  return grouper({ by, keyOf, outputs: parseOutputs('$bucket', output, scope), standingKeys, keepsOrder: false });
+  return grouper({
+    by,
+    keyOf,
+    isKeyPlain: false,
+    outputs: parseOutputs('$bucket', output, scope),
+    standingKeys,
+    keepsOrder: false,
+  });
 }

@@ -2,8 +2,8 @@
 import type { Json, Task } from '../../../base/index.js';
 import { compareByCodePoint } from '../../../collation/index.js';
 import { type Clause, EVERYTHING } from '../../clause.js';
-import { type Field, ID, parseField } from '../../field.js';
-import { type Path, valuesAt } from '../paths.js';
+import { type Field, ID } from '../../field.js';
+import { fieldOf, type Path, valuesAt } from '../paths.js';
 import { distinct, isList, type Row, ValueKeys } from '../values.js';
 import { type Batches, collector, feed, mapPaced, type Run, type Source } from './stage.js';
 
@@ -21,11 +21,6 @@ export function* readAll(from: From, run: Run, selector?: Clause): Task<Row[]> {
   return rows;
 }
 
-/** The Mango field that means just what `path` does. A dotted path may pass through arrays, and Mango's cannot. */
-function searchableField(path: Path): Field | undefined {
-  return path.length === 1 && /^[^\\[]+$/.test(path[0]) ? parseField(path[0]) : undefined;
-}
-
 export class JoinIndex {
   private readonly field: Field | undefined;
   private whole: Matches | undefined;
@@ -35,7 +30,8 @@ export class JoinIndex {
     private readonly from: From,
     private readonly path: Path,
   ) {
-    this.field = typeof from === 'string' ? searchableField(path) : undefined;
+    // A dotted path may pass through arrays, and Mango's cannot.
+    this.field = typeof from === 'string' && path.length === 1 ? fieldOf(path) : undefined;
   }
 
   describe(source: Source): string {

@@ -149,7 +149,7 @@ export function $unwind(spec: unknown): Stage {
   if (typeof preserves !== 'boolean') throw needs('preserveNullAndEmptyArrays', 'true or false', preserves);
   const indexPath = includeArrayIndex === undefined ? undefined : parsePath(includeArrayIndex);
   const numbered = (row: Row, index: number | null): Row => (indexPath ? withValue(row, indexPath, index) : row);
-  return rowByRow('unwind', path.join('.'), (row, into) => {
+  const stage = rowByRow('unwind', path.join('.'), (row, into) => {
     const value = valueAt(row, path);
     if (!isList(value)) {
       if (preserves || !isNil(value)) into.push(numbered(row, null));
@@ -157,4 +157,5 @@ export function $unwind(spec: unknown): Stage {
       for (let i = 0; i < value.length; i++) into.push(numbered(withValue(row, path, value[i]), i));
     } else if (preserves) into.push(numbered(withValue(row, path, undefined), null));
   });
+  return preserves || indexPath ? stage : { ...stage, unwinds: path };
 }

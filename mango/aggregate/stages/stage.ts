@@ -4,8 +4,10 @@
  */
 import { HeapGuard, type Limits, limitExceeded, type Task, throwIfAborted, wait } from '../../../base/index.js';
 import type { Clause } from '../../clause.js';
+import type { ColumnBatch } from '../../columns/scan.js';
 import type { Field } from '../../field.js';
 import type { PlanStep } from '../../types.js';
+import type { Path } from '../paths.js';
 import type { Row } from '../values.js';
 import type { Grouping } from './group.js';
 
@@ -15,10 +17,18 @@ export type Batches = Iterable<readonly object[]> | AsyncIterable<readonly objec
 export interface Source {
   /** The documents that match. A join names the collection that it wants. */
   read(selector: Clause, collection?: string): Batches;
-  /** The input in whatever order is fastest, where that makes a difference. */
-  readUnordered?(selector: Clause): Batches;
+  readonly scans?: Scans;
   /** Whether an index has every document with this field. A source that cannot search at all leaves it out. */
   hasIndexOn?(field: Field): boolean;
+}
+
+/** Quicker ways to read the input of a pipeline that ignores its order. */
+export interface Scans {
+  documents(selector: Clause): Batches;
+  columns(selector: Clause, fields: readonly Field[]): AsyncIterable<ColumnBatch>;
+  count(selector: Clause): Promise<number>;
+  /** The plan of `columns` if there are `fields`, and otherwise of `documents`. */
+  explain(selector: Clause, fields: readonly Field[] | undefined, analyze: boolean): Task<PlanStep>;
 }
 
 export interface Run {
@@ -40,6 +50,8 @@ export interface Stage {
   open(next: Sink, run: Run): Sink;
   /** For a stage that looks at each row alone: adds the rows that it makes of one. */
   readonly each?: (row: Row, into: Row[]) => void;
+  /** For an `$unwind` with no options: its path. */
+  readonly unwinds?: Path;
   readonly grouping?: Grouping;
   /** The pipelines of a `$facet`, by name. */
   readonly branches?: ReadonlyMap<string, readonly Stage[]>;
