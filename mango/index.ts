@@ -45,11 +45,12 @@ export { type Catalog, catalogOf, mayServe } from './plan/catalog.js';
 export { couchObjection, couchPreference, rangedFields } from './plan/couch-rules.js';
 export { projectionOf } from './project.js';
 export { compileRegex } from './regex/index.js';
+export type { Leg } from './remote/leg.js';
+export { RemoteQuery, type Server } from './remote/query.js';
 export { DEFAULT_LIMIT, NO_LIMIT, parseQuery, type Query, toDesignId } from './request.js';
 export { answerCount, answerFind, answerInBatches, answerInColumns, type ModeContext } from './run/answer.js';
 export { maintainFind } from './run/window.js';
 export { OPERATORS, type Rules } from './selector.js';
-export { examinedTooMany, executionStats } from './stats.js';
 export type * from './types.js';
 export { indexNotUsed, MANY_EXAMINED, NO_INDEX, sortLeftOut } from './warnings.js';
 

@@ -25,7 +25,7 @@ export interface SortKey {
 }
 
 /** The document must have every field. */
-export function valuesOf(by: readonly SortField[], doc: unknown): Json[] {
+export function valuesOf(by: readonly { readonly field: Field }[], doc: unknown): Json[] {
   return by.map(({ field }) => field.read(doc) as Json);
 }
 

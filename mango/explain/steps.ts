@@ -65,6 +65,8 @@ function describe(plan: Plan, taken: number): [kind: PlanStep['kind'], detail: s
       const tests = [...describeConditions(plan.conditions), ...pruning].join(', ') || 'every row';
       return ['scan', `columns ${plan.fields.map(({ name }) => name).join(', ')}: ${tests}`, plan.size];
     }
+    case 'source':
+      return ['scan', 'a source outside the engine'];
     case 'merge':
       return ['merge', describeOrder(plan.order)];
     case 'union':

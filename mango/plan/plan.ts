@@ -1,11 +1,12 @@
 import type { Clause } from '../clause.js';
 import type { Field } from '../field.js';
 import type { Order, SortField, SortKey } from '../order.js';
+import type { Cursor } from '../run/cursor.js';
 import type { Scan } from './scan.js';
 
 /** A tree of operators. Each gives entries: a reference to a document, and above a `fetch` the document too. */
 export type Plan =
-  IndexScan | TableScan | ColumnScan | Merge | Union | Fetch | Filter | Reorder | Sort | Page | Project;
+  IndexScan | TableScan | ColumnScan | Source | Merge | Union | Fetch | Filter | Reorder | Sort | Page | Project;
 
 /** The rows in some ranges of one index, in its order or in reverse. */
 export interface IndexScan {
@@ -38,6 +39,12 @@ export interface ColumnScan {
   /** The first field of a sort above. Matches that lie before `after` in it, or past the sort's cutoff, are dropped. */
   readonly sortedBy: SortField | undefined;
   readonly after?: SortKey;
+}
+
+/** Entries from outside the engine, such as one range of an index on a server. */
+export interface Source {
+  readonly kind: 'source';
+  readonly cursor: Cursor;
 }
 
 /** Merges inputs that are each in `order`, and gives each document once. Each range of a scan is an input. */

@@ -16,7 +16,7 @@ import { type AccessPath, costOf, type Goal, isFullScan, orderOf, pathOver } fro
 import { implies } from './bounds.js';
 import type { Catalog, Index, ModeContext } from './catalog.js';
 import { couchObjection, couchPreference, type Reason, rangedFields } from './couch-rules.js';
-import { type Scan, Scanner } from './scan.js';
+import { type Scan, Scanner, type Statistics } from './scan.js';
 
 export interface Candidate {
   readonly path: AccessPath;
@@ -50,15 +50,29 @@ export function* choosePath(
   purpose: Purpose,
   readsIds = context.catalog.indexes.length === 0,
 ): Task<Choice> {
-  const choice = yield* new Planner(query, context.catalog, context.mode, purpose, readsIds).choose();
+  const choice = yield* new Planner(
+    query,
+    context.catalog,
+    context.mode,
+    purpose,
+    readsIds ? EXACT : SPARING_IDS,
+  ).choose();
   const [best] = choice.candidates;
   if (!choice.candidates.some(isEstimate) || (!isEstimate(best) && best.cost < CHEAP_ENOUGH)) return choice;
   return yield* choosePath(query, context, purpose, true);
 }
 
+const EXACT: Statistics = { estimate: () => undefined };
+
+/** To read the id order, the engine may first have to bring it up to date. */
+const SPARING_IDS: Statistics = {
+  estimate: ({ bounds, fixed }, { layout, rows }) =>
+    layout.definition || bounds.length === 0 ? undefined : fixed > 0 ? 1 : rows.size,
+};
+
 const isEstimate = ({ path }: Candidate): boolean => path.scans.some((scan) => scan.isEstimate);
 
-class Planner {
+export class Planner {
   private readonly collation: Collation;
   private readonly scanner: Scanner;
   private readonly goal: Goal;
@@ -71,10 +85,10 @@ class Planner {
     private readonly catalog: Catalog,
     private readonly mode: Mode,
     purpose: Purpose,
-    readsIds: boolean,
+    private readonly statistics: Statistics,
   ) {
     this.collation = collationOf(mode);
-    this.scanner = new Scanner(catalog, this.collation, readsIds);
+    this.scanner = new Scanner(catalog, this.collation, statistics);
     this.goal = goalOf(query, mode, purpose);
     this.facts = [...this.goal.conditions, ...this.goal.optional.map(hasValue)];
   }
@@ -144,7 +158,7 @@ class Planner {
     const unions: Scan[][] = [];
     for (const either of among.filter(isAlternative)) {
       const scans = this.scanner.effort > MAX_EFFORT ? undefined : yield* this.union(either, conditions);
-      if (scans) unions.push(scans);
+      if (scans && this.statistics.admits?.(scans) !== false) unions.push(scans);
     }
     return unions;
   }

@@ -10,7 +10,7 @@ import { commonBounds, elementBounds, ID_COLLATION, implies } from './bounds.js'
 import type { Catalog, Index } from './catalog.js';
 import { type Interval, inexact, isAbove, isBelow, isEmpty, isPoint, point } from './intervals.js';
 
-interface Box {
+export interface Box {
   /** Bounds on the leading columns, the id last. All but the last are single values. */
   readonly bounds: readonly Interval[];
   /** How many leading columns have one value throughout. */
@@ -21,6 +21,8 @@ export interface Range extends Box, Span {}
 
 export interface Scan {
   readonly index: Index;
+  /** It holds every document that meets these. */
+  readonly conditions: readonly Clause[];
   /** In index order. None is empty. */
   readonly ranges: readonly Range[];
   readonly size: number;
@@ -62,15 +64,24 @@ interface Limit {
   readonly used: readonly Clause[];
 }
 
+/** Stands in for an index that cannot be read, or should not be. */
+export interface Statistics {
+  /** The rows in a box, or `undefined` to count them in the index. */
+  estimate(box: Box, index: Index): number | undefined;
+  /** The bounds to use on a column, which may be wider, or none. `open` ranges are to be split by them. */
+  fit?(bounds: readonly Interval[], open: number, index: Index, depth: number): readonly Interval[] | undefined;
+  /** Whether a union of these scans is worth weighing. */
+  admits?(scans: readonly Scan[]): boolean;
+}
+
 export class Scanner {
   /** Grows with the work done, so that the planner can tell when to stop looking for better plans. */
   effort = 0;
 
-  /** Unless `readsIds`, scans of `_all_docs` are estimates, since the id order may have to be brought up to date. */
   constructor(
     private readonly catalog: Catalog,
     private readonly collation: Collation,
-    private readonly readsIds: boolean,
+    private readonly statistics: Statistics,
   ) {}
 
   /** The smallest scan. It is `undefined` when the index has an array column that no condition bounds. */
@@ -102,7 +113,8 @@ export class Scanner {
     for (let depth = 0; depth <= columns.length; depth++) {
       const open = boxes.reduce((count, box) => count + Number(box.fixed === depth), 0);
       if (open === 0) break;
-      const { bounds, used } = this.limitOn(columns[depth], conditions, onElements);
+      const { bounds: allowed, used } = this.limitOn(columns[depth], conditions, onElements);
+      const bounds = allowed && this.statistics.fit ? this.statistics.fit(allowed, open, index, depth) : allowed;
       if (!bounds || (open > 1 && open * bounds.length > MAX_RANGE_PRODUCT)) break;
       const compare = this.compareAt(depth, index);
       boxes = extend(boxes, depth, columns[depth]?.isDense ? withNullApart(bounds, compare) : bounds, compare);
@@ -111,11 +123,14 @@ export class Scanner {
     this.effort += boxes.length;
 
     const ranges: Range[] = [];
-    const isEstimate = index === this.catalog.allDocs && !this.readsIds && boxes.some((box) => box.bounds.length > 0);
+    let isEstimate = false;
     for (let i = 0; i < boxes.length; i++) {
       const box = boxes[i];
-      if (isEstimate) ranges.push({ from: 0, to: box.fixed > 0 ? 1 : index.rows.size, ...box });
-      else {
+      const estimate = this.statistics.estimate(box, index);
+      if (estimate !== undefined) {
+        isEstimate = true;
+        ranges.push({ from: 0, to: estimate, ...box });
+      } else {
         // One box at a time, so that a page fault loses no work, and few pages are held.
         const locating = retry(() => this.locate(box, index, ranges));
         if (locating) yield* wait(locating);
@@ -124,7 +139,7 @@ export class Scanner {
     }
     const size = ranges.reduce((sum, { from, to }) => sum + to - from, 0);
     const residual = this.residualOf(index, conditions, ranges, usedByColumn);
-    return { index, ranges, size, residual, allowed: boxes, isEstimate };
+    return { index, conditions, ranges, size, residual, allowed: boxes, isEstimate };
   }
 
   /** `column` is `undefined` for the id that ends every row. */

@@ -12,7 +12,6 @@ import type { ModeContext } from '../plan/catalog.js';
 import { columnScanFor, noteScan } from '../plan/full-scan.js';
 import { type Choice, choosePath, chosenPath, type Purpose } from '../plan/planner.js';
 import type { Query } from '../request.js';
-import { examinedTooMany, executionStats } from '../stats.js';
 import type { FindResponse } from '../types.js';
 import { MANY_EXAMINED, sortLeftOut } from '../warnings.js';
 import type { Cursor, Entry } from './cursor.js';
@@ -42,23 +41,65 @@ function* finding(query: Query, context: ModeContext, forced: Choice | undefined
     found.sort((a, b) => compare(keyOf(a), keyOf(b)));
   }
   const last = found.at(-1);
-  const answer: FindResponse<Doc> = {
-    docs: found.map(outputOf),
-    bookmark: last ? writeBookmark(path.order, keyOf(last)) : query.bookmark,
-  };
+  const bookmark = last ? writeBookmark(path.order, keyOf(last)) : query.bookmark;
   const { keys, docs, lacking } = execution;
-  if (query.wantsStats) answer.execution_stats = executionStats(keys, docs, found.length, started);
-  const warnings = [...choice.warnings];
-  if (examinedTooMany(docs, found.length)) warnings.push(MANY_EXAMINED);
-  if (choice.goal.optional.length > 0 && !context.mode.strict) {
-    const warning = lacking.length > 0 ? sortLeftOut(lacking, true) : yield* leftOutByIndex(path, query, context);
-    if (warning) warnings.push(warning);
+  let leftOut: string | undefined;
+  if (path.required.length > 0 && !context.mode.strict) {
+    leftOut = lacking.length > 0 ? sortLeftOut(lacking, true) : yield* leftOutByIndex(path, query, context);
   }
+  return responseOf(query, found, { bookmark, started, keys, docs, warnings: choice.warnings, leftOut });
+}
+
+interface Outcome {
+  readonly bookmark: string;
+  /** A reading of `performance.now()`. */
+  readonly started: number;
+  /** Index rows and documents read. */
+  readonly keys: number;
+  readonly docs: number;
+  /** The planner's warnings, and the one about documents that lack a sort field. */
+  readonly warnings: readonly string[];
+  readonly leftOut: string | undefined;
+}
+
+/** CouchDB warns past this many documents examined for each one returned. */
+const WARNING_RATIO = 10;
+
+export function responseOf(query: Query, found: readonly Entry[], outcome: Outcome): FindResponse<Doc> {
+  const { bookmark, started, keys, docs, leftOut } = outcome;
+  const answer: FindResponse<Doc> = { docs: found.map(outputOf), bookmark };
+  if (query.wantsStats) {
+    answer.execution_stats = {
+      total_keys_examined: keys,
+      total_docs_examined: docs,
+      total_quorum_docs_examined: 0,
+      results_returned: found.length,
+      execution_time_ms: performance.now() - started,
+    };
+  }
+  const warnings = [...outcome.warnings];
+  if (docs > WARNING_RATIO * Math.max(1, found.length)) warnings.push(MANY_EXAMINED);
+  if (leftOut) warnings.push(leftOut);
   if (warnings.length > 0) answer.warning = warnings.join('\n');
   return answer;
 }
 
-export const outputOf = ({ projected, doc }: Entry): Doc => (projected ?? doc) as Doc;
+const outputOf = ({ projected, doc }: Entry): Doc => (projected ?? doc) as Doc;
+
+/** The documents of a cursor, a batch at a time. */
+export async function* inBatches(
+  cursor: Cursor,
+  size: number,
+  signal: AbortSignal | undefined,
+): AsyncGenerator<readonly Doc[]> {
+  const pacer = new Pacer(signal);
+  while (!cursor.isDone) {
+    throwIfAborted(signal);
+    const entries = await run(cursor.next(size), pacer);
+    if (entries.length > 0) yield entries.map(outputOf);
+    if (pacer.isDue) await pacer.pause();
+  }
+}
 
 /** All that is left of a cursor. */
 export function* collect(cursor: Cursor, batch: number): Task<Entry[]> {
@@ -105,12 +146,7 @@ async function* batchesOf(
 ): AsyncGenerator<readonly Doc[]> {
   const execution = new Execution(context);
   const cursor = execution.open(paged(await run(buildPlan(path, query, context), pacer), query));
-  while (!cursor.isDone) {
-    throwIfAborted(context.signal);
-    const entries = await run(cursor.next(execution.batch), pacer);
-    if (entries.length > 0) yield entries.map(outputOf);
-    if (pacer.isDue) await pacer.pause();
-  }
+  yield* inBatches(cursor, execution.batch, context.signal);
   noteScan(path, execution.docs, context, fields);
 }
 

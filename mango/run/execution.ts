@@ -5,7 +5,7 @@ import type { Documents } from '../documents.js';
 import type { Field } from '../field.js';
 import { collationOf } from '../layout.js';
 import { keyOrder, type SortKey } from '../order.js';
-import { type ModeContext, THRESHOLDS } from '../plan/catalog.js';
+import { type Catalog, type ModeContext, THRESHOLDS } from '../plan/catalog.js';
 import type { Plan } from '../plan/plan.js';
 import { projectionOf } from '../project.js';
 import type { Rules } from '../selector.js';
@@ -25,17 +25,22 @@ export class Execution implements Run {
   readonly lacking: Field[] = [];
   isOutOfOrder = false;
   cutoff: SortKey | undefined;
-  private readonly documents: Documents;
+  private readonly catalog: Catalog | undefined;
 
   /** `observe` may put a cursor of its own around that of each operator. */
   constructor(
-    { catalog, mode, thresholds = THRESHOLDS }: ModeContext,
+    { catalog, mode, thresholds = THRESHOLDS }: Partial<ModeContext> & Pick<ModeContext, 'mode'>,
     private readonly observe: (cursor: Cursor, plan: Plan) => Cursor = asItIs,
   ) {
     this.rules = mode;
     this.compare = collationOf(mode).compare;
     this.batch = thresholds.batch;
-    this.documents = catalog.documents;
+    this.catalog = catalog;
+  }
+
+  /** Only a plan that reads nothing but sources may run with no catalog. */
+  private get documents(): Documents {
+    return (this.catalog as Catalog).documents;
   }
 
   open(plan: Plan): Cursor {
@@ -61,6 +66,8 @@ export class Execution implements Run {
         return new TableCursor(plan, this.documents.segments(), this);
       case 'columnScan':
         return new ColumnCursor(plan, this.documents, this);
+      case 'source':
+        return plan.cursor;
       case 'merge':
         return new MergeCursor(
           plan.inputs.flatMap((input) => this.orderedRuns(input)),

@@ -1,40 +1,9 @@
 import { badRequest, DESIGN_PREFIX, isObject, type QueryError, show } from '../../base/index.js';
-import type { Clause, CreateIndexResponse, Field, IndexDescription, IndexList, Rules } from '../../mango/index.js';
-import { type Layout, layoutOf, parseCreateIndex, toDesignId } from '../../mango/index.js';
+import { type CreateIndexResponse, parseCreateIndex, type Rules, toDesignId } from '../../mango/index.js';
 import type { Client } from './client.js';
 import { backOff } from './retry.js';
 
-export interface ServerIndex {
-  readonly ddoc: string;
-  readonly name: string;
-  /** Its columns as the server spells them. */
-  readonly names: readonly string[];
-  readonly columns: readonly Field[];
-  readonly filter: Clause;
-  readonly layout: Layout;
-}
-
 export const designPath = (ddoc: string): string[] => ['_design', ddoc.slice(DESIGN_PREFIX.length)];
-
-/** The indexes that can serve a query, in the server's order. Not kept, since any client may change them. */
-export async function usableIndexes(client: Client, rules: Rules, signal?: AbortSignal): Promise<ServerIndex[]> {
-  const { indexes } = await client.json<IndexList>(['_index'], { signal });
-  return indexes.flatMap((index) => (index.type === 'json' && !index.partitioned ? read(index, rules) : []));
-}
-
-function read({ ddoc, name, def }: IndexDescription, rules: Rules): ServerIndex[] {
-  try {
-    const definition = parseCreateIndex({ index: def, ddoc, name }, rules);
-    // To the server, as in strict mode, `tags[]` is a field like any other.
-    const layout = layoutOf(definition, { ...rules, strict: true });
-    const columns = layout.declared.map(({ field }) => field);
-    const names = definition.fields.map(([column]) => column);
-    return [{ ddoc: definition.ddoc, name, names, columns, filter: layout.filter, layout }];
-  } catch {
-    // As in the engine, an index that cannot be read is left out, and harms nothing else.
-    return [];
-  }
-}
 
 /** Gives it the engine's default name, so that an index that `push` brought is found to exist. */
 export async function createIndex(

@@ -1,8 +1,16 @@
 /** A bookmark is base64url of the JSON of a `Bookmark`. It is not one of the engine's, nor one of the server's. */
-import { badRequest, isArray, isObject, type QueryError, show } from '../../../base/index.js';
-import type { SortKey } from '../../../mango/index.js';
-import { NO_BOOKMARK } from '../../../mango/index.js';
-import type { Mark } from './cursor.js';
+import {
+  badRequest,
+  fromBookmark,
+  isArray,
+  isObject,
+  type Json,
+  type QueryError,
+  show,
+  toBookmark,
+} from '../../../base/index.js';
+import { NO_BOOKMARK, type SortKey } from '../../../mango/index.js';
+import type { Mark } from './reader.js';
 
 export interface Bookmark {
   /** The last row given. */
@@ -14,23 +22,17 @@ export interface Bookmark {
   readonly marks: readonly (Mark | null)[];
 }
 
-export function writeBookmark(bookmark: Bookmark): string {
-  const bytes = Array.from(new TextEncoder().encode(JSON.stringify(bookmark)), (byte) => String.fromCharCode(byte));
-  return btoa(bytes.join('')).replaceAll('+', '-').replaceAll('/', '_').replaceAll('=', '');
-}
+export const writeBookmark = (bookmark: Bookmark): string => toBookmark(bookmark as unknown as Json);
 
 export function readBookmark(text: unknown): Bookmark | undefined {
   if (text === undefined || text === null || text === '' || text === NO_BOOKMARK) return undefined;
-  try {
-    const binary = atob((text as string).replaceAll('-', '+').replaceAll('_', '/'));
-    const found: Bookmark = JSON.parse(new TextDecoder().decode(Uint8Array.from(binary, (byte) => byte.charCodeAt(0))));
-    if (isPlace(found.after) && isArray(found.indexes) && found.marks.every((it) => !it || isPlace(it))) return found;
-  } catch {
-    // Every way to be unreadable gets the one error below.
+  const found = fromBookmark(text);
+  if (isObject(found) && isKey(found.after) && isArray(found.indexes) && isArray(found.marks)) {
+    if (found.marks.every((mark) => !mark || isKey(mark))) return found as unknown as Bookmark;
   }
   throw badBookmark(`Invalid bookmark value: ${show(text)}. Pass one that find gave, unchanged.`);
 }
 
 export const badBookmark = (reason: string): QueryError => badRequest('invalid_bookmark', reason);
 
-const isPlace = (value: unknown): boolean => isObject(value) && typeof value.id === 'string' && isArray(value.values);
+const isKey = (value: unknown): boolean => isObject(value) && typeof value.id === 'string' && isArray(value.values);

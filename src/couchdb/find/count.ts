@@ -1,25 +1,20 @@
 import { DESIGN_PREFIX, type Json } from '../../../base/index.js';
+import type { Leg, RemoteQuery } from '../../../mango/index.js';
 import type { Client } from '../client.js';
 import { designPath } from '../indexes.js';
-import { intervalsOf, isBound, isImpossible, isPoint } from './intervals.js';
-import type { Leg } from './plan.js';
 
 /** ICU puts nothing after this. */
 const GREATEST: Json = { '\uffff\uffff\uffff\uffff': null };
 
-/** How many documents meet the conditions of a leg, if the server can tell without reading any. */
+/** How many documents lie within `bounds` on every column of a leg's index. The server reads none of them. */
 export async function countOnServer(
   client: Client,
-  { index, conditions }: Leg,
+  { layout: { definition: index } }: Leg,
+  bounds: NonNullable<RemoteQuery['exactBounds']>,
   update: boolean,
   signal?: AbortSignal,
-): Promise<number | undefined> {
-  if (isImpossible(conditions)) return 0;
-  if (!index) return conditions.length === 0 ? countAll(client, signal) : undefined;
-  const byName = intervalsOf(conditions);
-  const intervals = index.columns.flatMap(({ name }) => (name === '_id' ? [] : (byName.get(name) ?? [])));
-  const isRange = intervals.length === index.columns.length && intervals.slice(0, -1).every(isPoint);
-  if (!isRange || byName.size !== intervals.length || !conditions.every(isBound)) return undefined;
+): Promise<number> {
+  if (!index) return countAll(client, signal);
 
   // Every Mango index is a view that reduces with `_count`.
   const count = async (range: object): Promise<number> => {
@@ -30,14 +25,16 @@ export async function countOnServer(
     });
     return rows[0]?.value ?? 0;
   };
-  const keyAt = (value: Json): Json[] => [...intervals.slice(0, -1).map(({ low }) => low?.value as Json), value];
-  const { low = { value: null, inclusive: true }, high = { value: GREATEST, inclusive: true } } =
-    intervals[intervals.length - 1];
-  const [lowKey, highKey] = [keyAt(low.value), keyAt(high.value)];
+  const { low, lowOpen, high, highOpen } = bounds[bounds.length - 1];
+  const prefix = bounds.slice(0, -1).map((it) => it.low);
+  const [lowKey, highKey] = [
+    [...prefix, low],
+    [...prefix, high === undefined ? GREATEST : high],
+  ];
   // A view can leave out only its end, so a range that is open below is read downwards.
-  if (low.inclusive) return count({ startkey: lowKey, endkey: highKey, inclusive_end: high.inclusive });
+  if (!lowOpen) return count({ startkey: lowKey, endkey: highKey, inclusive_end: !highOpen });
   const closed = await count({ startkey: highKey, endkey: lowKey, inclusive_end: false, descending: true });
-  return high.inclusive ? closed : closed - (await count({ key: highKey }));
+  return highOpen && high !== undefined ? closed - (await count({ key: highKey })) : closed;
 }
 
 async function countAll(client: Client, signal: AbortSignal | undefined): Promise<number> {

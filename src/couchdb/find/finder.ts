@@ -1,31 +1,12 @@
-import { type Doc, hashOf, isObject, type JsonObject } from '../../../base/index.js';
-import type { Explanation, FindResponse } from '../../../mango/index.js';
-import {
-  DEFAULT_LIMIT,
-  examinedTooMany,
-  executionStats,
-  ID,
-  leavesOf,
-  MANY_EXAMINED,
-  NO_LIMIT,
-  parseQuery,
-  projectionOf,
-  type Query,
-  requires,
-  sortLeftOut,
-  toSelector,
-} from '../../../mango/index.js';
+import { type Doc, hashOf, isObject, type JsonObject, throwIfAborted } from '../../../base/index.js';
+import type { Explanation, FindResponse, IndexList, Leg, Query, Server } from '../../../mango/index.js';
+import { DEFAULT_LIMIT, ID, NO_LIMIT, parseQuery, RemoteQuery, toSelector } from '../../../mango/index.js';
 import { Budget } from '../budget.js';
 import type { Client } from '../client.js';
-import { type ServerIndex, usableIndexes } from '../indexes.js';
 import type { Settings } from '../options.js';
 import { type Bookmark, badBookmark, readBookmark, writeBookmark } from './bookmark.js';
 import { countOnServer } from './count.js';
-import { Cursor, type Reading } from './cursor.js';
-import { isImpossible, serverConditions } from './intervals.js';
-import { toServerSelector } from './loosen.js';
-import { choosePlan, type Plan } from './plan.js';
-import { type Row, Run } from './run.js';
+import { findRequest, type Mark, Reader, type Session } from './reader.js';
 
 /** A find request, checked. */
 export interface Request {
@@ -36,9 +17,10 @@ export interface Request {
 }
 
 interface Prepared {
-  readonly plan: ReturnType<typeof choosePlan>;
-  readonly reading: Reading;
-  readonly run: Run;
+  readonly remote: RemoteQuery;
+  readonly server: Server<Mark> & Session;
+  /** The request's bookmark, without marks that were made under another plan. */
+  readonly from: Bookmark | undefined;
 }
 
 /** Runs Mango requests on the server, with the engine's meaning. */
@@ -57,49 +39,31 @@ export class Finder {
   }
 
   async find(request: Request, signal?: AbortSignal): Promise<FindResponse<Doc>> {
-    const { query } = request;
-    const started = performance.now();
-    const { plan, reading, run } = await this.prepare(request, signal);
-    if (plan.legs.every((leg) => isImpossible(leg.conditions)) && !query.wantsStats) return { docs: [] };
-    const rows: Row[] = [];
-    for await (const row of this.page(query, run)) rows.push(row);
-
-    const project = projection(query);
-    const answer: FindResponse<Doc> = { docs: rows.map(({ doc }) => project(doc)), bookmark: query.bookmark };
-    if (rows.length > 0) {
-      const { values, id } = rows[rows.length - 1];
-      answer.bookmark = writeBookmark({
-        after: { values, id },
-        plan: hashOfPlan(plan),
-        indexes: indexesOf(plan),
-        marks: run.marks,
-      });
-    }
-    const { keys, docs } = reading.examined;
-    if (query.wantsStats) {
-      answer.execution_stats = executionStats(keys, docs, rows.length, started);
-    }
-    const warnings = [...plan.warnings];
-    if (examinedTooMany(docs, rows.length)) warnings.push(MANY_EXAMINED);
-    const optional = query.sort
-      .map(({ field }) => field)
-      .filter((it) => it.name !== ID.name && !requires(query.selector, it));
-    if (optional.length > 0 && !this.settings.strict) warnings.push(sortLeftOut(optional, false));
-    return warnings.length > 0 ? { ...answer, warning: warnings.join('\n') } : answer;
+    const { remote, server, from } = await this.prepare(request, signal);
+    const { legs } = remote.plan;
+    return remote.find(server, from, (end) =>
+      writeBookmark({ ...end, plan: hashOfLegs(legs), indexes: namesOf(legs) }),
+    );
   }
 
   async *stream(request: Request, signal?: AbortSignal): AsyncGenerator<Doc> {
-    const project = projection(request.query);
-    for await (const { doc } of this.page(request.query, (await this.prepare(request, signal)).run)) yield project(doc);
+    const { remote, server, from } = await this.prepare(request, signal);
+    for await (const docs of remote.batches(server, from)) {
+      for (const doc of docs) {
+        throwIfAborted(signal);
+        yield doc;
+      }
+    }
   }
 
   async count(input: unknown, signal?: AbortSignal): Promise<number> {
     const request = this.parse(input, NO_LIMIT);
     const query = { ...request.query, fields: [ID] };
-    const { plan, run } = await this.prepare({ ...request, query }, signal);
-    if (plan.legs.length === 1 && !request.from && query.sort.every(({ field }) => requires(query.selector, field))) {
-      const total = await countOnServer(this.client, plan.legs[0], !query.isStale, signal);
-      if (total !== undefined) return Math.min(Math.max(total - query.skip, 0), query.limit);
+    const { remote, server, from } = await this.prepare({ ...request, query }, signal);
+    const bounds = from ? undefined : remote.exactBounds;
+    if (bounds) {
+      const total = await countOnServer(this.client, remote.plan.leading, bounds, !query.isStale, signal);
+      return Math.min(Math.max(total - query.skip, 0), query.limit);
     }
     const budget = new Budget(
       this.settings.maxRows,
@@ -107,9 +71,9 @@ export class Finder {
       'Count one range of an index, or use a view with _count',
     );
     let count = 0;
-    for await (const _ of this.page(query, run)) {
-      budget.spend(1);
-      count++;
+    for await (const { length } of remote.batches(server, from)) {
+      budget.spend(length);
+      count += length;
     }
     return count;
   }
@@ -118,78 +82,51 @@ export class Finder {
   async explain(input: unknown, signal?: AbortSignal): Promise<Explanation> {
     const request = this.parse(input);
     const { selector, skip, limit, fields } = request.query;
-    const { plan, reading } = await this.prepare(request, signal);
-    const body = new Cursor(plan.legs[0], reading).request();
+    const { remote, server } = await this.prepare(request, signal);
+    const body = findRequest(remote.plan.leading, server.options);
     const explanation = await this.client.json<Partial<Explanation>>(['_explain'], { body, signal });
     const asked = { selector: toSelector(selector), skip, limit, fields: fields?.map(({ name }) => name) ?? [] };
     return { index_candidates: [], selector_hints: [], ...explanation, ...asked } as Explanation;
   }
 
-  private async *page({ skip }: Query, run: Run): AsyncGenerator<Row> {
-    const budget = new Budget(this.settings.maxRows, 'A sort that no index serves', 'Index the sort fields');
-    for await (const row of run.rows(budget)) if (skip-- <= 0) yield row;
-  }
-
-  private async prepare(request: Request, signal: AbortSignal | undefined): Promise<Prepared> {
+  private async prepare({ query, from, passed }: Request, signal: AbortSignal | undefined): Promise<Prepared> {
     const { client, settings } = this;
-    const { query, from, passed } = request;
-    const indexes = await usableIndexes(client, settings, signal);
-    const plan = this.planFor(request, indexes);
-    const fields = fieldsToFetch(query, plan);
-    const reading: Reading = {
+    // The indexes are not kept, since any client may change them.
+    const { indexes } = await client.json<IndexList>(['_index'], { signal });
+    let remote = await RemoteQuery.plan(query, indexes, settings);
+    if (from && !continues(remote, from)) {
+      const pinned = indexes.filter(({ ddoc, name }) => from.indexes.includes(`${ddoc}/${name}`));
+      remote = await RemoteQuery.plan(query, pinned, settings);
+      if (!continues(remote, from)) {
+        throw badBookmark(
+          'This bookmark is from another query, or its index is gone. Start again from the first page.',
+        );
+      }
+    }
+    const { fields } = remote;
+    const budget = new Budget(settings.maxRows, 'A sort that no index serves', 'Index the sort fields');
+    const server: Prepared['server'] = {
       client,
-      rules: settings,
-      descending: plan.descending,
-      hasIdColumn: indexes.some(({ columns }) => columns.some(({ name }) => name === ID.name)),
-      options: fields ? { ...passed, fields } : passed,
       signal,
+      options: fields ? { ...passed, fields } : passed,
+      hasIdColumn: indexes.some(({ type, def }) => type === 'json' && def.fields.some((field) => ID.name in field)),
       examined: { keys: 0, docs: 0 },
+      open: (leg, mark) => new Reader(leg, server, mark),
+      onSort: (count) => budget.spend(count),
     };
-    const marks = from?.plan === hashOfPlan(plan) ? from.marks : [];
-    return { plan, reading, run: new Run(plan, query, reading, from?.after, marks) };
-  }
-
-  private planFor({ query, from }: Request, indexes: readonly ServerIndex[]): Prepared['plan'] {
-    const { strict } = this.settings;
-    const fits = (plan: Plan): boolean =>
-      !from ||
-      (plan.order
-        ? plan.order.by.length === from.after.values.length
-        : String(indexesOf(plan)) === String(from.indexes));
-    const plan = choosePlan(indexes, query, strict);
-    if (fits(plan)) return plan;
-    const pinned = choosePlan(
-      indexes.filter((index) => from?.indexes.includes(nameOf(index))),
-      query,
-      strict,
-    );
-    if (fits(pinned)) return pinned;
-    throw badBookmark('This bookmark is from another query, or its index is gone. Start again from the first page.');
+    const isSamePlan = !from || from.plan === hashOfLegs(remote.plan.legs);
+    return { remote, server, from: isSamePlan ? from : { ...from, marks: [] } };
   }
 }
 
-const projection = ({ fields }: Query): ((doc: Doc) => Doc) =>
-  fields ? (projectionOf(fields) as (doc: Doc) => Doc) : (doc) => doc;
-
-const nameOf = (index: ServerIndex | undefined): string => (index ? `${index.ddoc}/${index.name}` : '');
-const indexesOf = ({ legs }: Plan): string[] => legs.map(({ index }) => nameOf(index));
-
-function hashOfPlan({ legs, descending }: Plan): string {
-  const asked = legs.map(({ index, ids, conditions }) => [
-    nameOf(index),
-    index?.names,
-    ids,
-    toServerSelector(serverConditions(conditions)),
-  ]);
-  return hashOf(JSON.stringify([descending, asked])).slice(0, 12);
+/** Whether the plan has the order in which the bookmark is a place. */
+function continues({ plan: { order, legs } }: RemoteQuery, { after, indexes, plan }: Bookmark): boolean {
+  if (order) return order.by.length === after.values.length;
+  return legs.length > 1 ? hashOfLegs(legs) === plan : String(namesOf(legs)) === String(indexes);
 }
 
-/** The top-level fields that the answer and the work on it need, or `undefined` for whole documents. */
-function fieldsToFetch({ selector, sort, fields }: Query, { legs }: Plan): string[] | undefined {
-  if (!fields) return undefined;
-  const used = [...leavesOf(selector), ...sort].map(({ field }) => field);
-  const paths = [...fields, ...used, ...legs.flatMap(({ index }) => index?.columns ?? [])].map(
-    ({ path }) => path[0] ?? '',
-  );
-  return paths.every((name) => /^[\w-]+$/.test(name)) ? [...new Set(['_id', '_rev', ...paths])] : undefined;
-}
+const namesOf = (legs: readonly Leg[]): string[] =>
+  legs.map(({ layout: { definition } }) => (definition ? `${definition.ddoc}/${definition.name}` : ''));
+
+const hashOfLegs = (legs: readonly Leg[]): string =>
+  hashOf(JSON.stringify(legs.map((leg) => [leg.ids, findRequest(leg, {})]))).slice(0, 12);

@@ -6,19 +6,10 @@
  * - patterns that may read bytes otherwise than characters, and `$beginsWith`, which older servers lack;
  * - comparisons on `_id`, which newer servers make in another order than they scan.
  */
-import { DEFAULT_LIMITS, isArray, type Json, type JsonObject } from '../../../base/index.js';
-import {
-  allOf,
-  type Clause,
-  compileRegex,
-  EVERYTHING,
-  hasValue,
-  ID,
-  ITSELF,
-  type Leaf,
-  type Test,
-  toSelector,
-} from '../../../mango/index.js';
+import { DEFAULT_LIMITS, isArray, type Json } from '../../base/index.js';
+import { type Clause, EVERYTHING, hasValue, type Leaf, type Test } from '../clause.js';
+import { ID, ITSELF } from '../field.js';
+import { compileRegex } from '../regex/index.js';
 
 /** Gives `clause` itself if nothing had to be left out. */
 export function loosen(clause: Clause, isTopLevel = true): Clause {
@@ -29,11 +20,6 @@ export function loosen(clause: Clause, isTopLevel = true): Clause {
   if (kept.length === 0 || (clause.kind === 'or' && kept.length < of.length)) return EVERYTHING;
   if (kept.length === of.length && of.every((member, i) => member === clause.of[i])) return clause;
   return { kind: clause.kind, of: kept };
-}
-
-/** Loosened conditions as one selector. */
-export function toServerSelector(conditions: readonly Clause[]): JsonObject {
-  return conditions.length === 0 ? {} : toSelector(allOf(conditions));
 }
 
 function loosenLeaf(leaf: Leaf, isTopLevel: boolean): Clause {

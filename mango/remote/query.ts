@@ -1,0 +1,222 @@
+/** Runs a query on a CouchDB server. Each leg is a source of entries, under the engine's operators. */
+import { type Doc, Pacer, run, type Task, wait } from '../../base/index.js';
+import { COLLATIONS } from '../../collation/index.js';
+import { allOf, hasValue, leavesOf } from '../clause.js';
+import { passing } from '../effort.js';
+import { ITSELF } from '../field.js';
+import type { Mode } from '../layout.js';
+import { compileClause, type Matcher } from '../match.js';
+import { keyOrder, type Order, type SortKey, valueOrder, valuesOf } from '../order.js';
+import { paged } from '../plan/build.js';
+import type { Interval } from '../plan/intervals.js';
+import type { Plan } from '../plan/plan.js';
+import type { Query } from '../request.js';
+import { collect, inBatches, responseOf } from '../run/answer.js';
+import { type Cursor, type Entry, entryOf } from '../run/cursor.js';
+import { Execution } from '../run/execution.js';
+import type { FindResponse, IndexDescription } from '../types.js';
+import { sortLeftOut } from '../warnings.js';
+import type { Leg } from './leg.js';
+import { planOnServer, type RemotePlan } from './plan.js';
+
+/** Reads one leg from the server, page by page, in the leg's order. */
+export interface LegReader<Mark> {
+  readonly isDone: boolean;
+  /** How far it has read. */
+  readonly mark: Mark | undefined;
+  /** Every document that meets the leg's conditions, and perhaps others. A page may be empty though more follow. */
+  next(size: number): Promise<Doc[]>;
+}
+
+export interface Server<Mark> {
+  open(leg: Leg, from: Mark | undefined): LegReader<Mark>;
+  /** Hears how many documents were downloaded in order to be sorted here. It may throw. */
+  onSort(count: number): void;
+  /** What the server says that it has read so far. */
+  readonly examined: { readonly keys: number; readonly docs: number };
+  readonly signal: AbortSignal | undefined;
+}
+
+/** Where a page ended: the sort key of its last document, and how far each leg need not be read again. */
+export interface Position<Mark> {
+  readonly after: SortKey;
+  readonly marks: readonly (Mark | null)[];
+}
+
+/** Documents in flight at once, over all legs. */
+const PAGE = 1000;
+const SMALLEST_PAGE = 50;
+
+const { compare } = COLLATIONS.icu;
+
+export class RemoteQuery {
+  private constructor(
+    private readonly query: Query,
+    readonly plan: RemotePlan,
+    private readonly mode: Mode,
+  ) {}
+
+  static async plan(query: Query, indexes: readonly IndexDescription[], mode: Mode): Promise<RemoteQuery> {
+    return new RemoteQuery(query, await run(planOnServer(query, indexes, mode)), mode);
+  }
+
+  /** The top-level fields that the answer and the work on it need, or `undefined` for whole documents. */
+  get fields(): string[] | undefined {
+    const { selector, sort, fields } = this.query;
+    const used = [...leavesOf(selector), ...sort, ...this.plan.legs.flatMap(({ layout }) => layout.columns)];
+    const names = fields && [...fields, ...used.map(({ field }) => field)].map(({ path }) => path[0] ?? '');
+    return names?.every((name) => /^[\w-]+$/.test(name)) ? [...new Set(['_id', '_rev', ...names])] : undefined;
+  }
+
+  /** The bounds on every column of the only leg, if they alone decide which documents match. */
+  get exactBounds(): readonly Interval[] | undefined {
+    const { legs, path } = this.plan;
+    if (legs.length !== 1 || path.scans.length > 1 || path.filter.length > 0 || path.sortFields.length > 0)
+      return undefined;
+    const [{ bounds }, ...others] = path.scans[0].ranges;
+    return others.length === 0 && bounds.length === legs[0].layout.columns.length ? bounds : undefined;
+  }
+
+  async find<Mark>(
+    server: Server<Mark>,
+    from: Position<Mark> | undefined,
+    toBookmark: (end: Position<Mark>) => string,
+  ): Promise<FindResponse<Doc>> {
+    const { query, plan } = this;
+    const started = performance.now();
+    if (plan.legs.length === 0 && !query.wantsStats) return { docs: [] };
+    const { cursor, legs } = this.open(server, from);
+    const found = await run(collect(cursor, PAGE), new Pacer(server.signal));
+    const last = found.at(-1);
+    const after = last && { values: last.values, id: last.id };
+    const marks = after && this.isMerged ? legs.map((leg) => leg.markAfter(after) ?? null) : [];
+    const bookmark = after ? toBookmark({ after, marks }) : query.bookmark;
+    const { required } = plan.path;
+    const leftOut = required.length > 0 && !this.mode.strict ? sortLeftOut(required, false) : undefined;
+    return responseOf(query, found, { bookmark, started, ...server.examined, warnings: plan.warnings, leftOut });
+  }
+
+  batches<Mark>(server: Server<Mark>, from: Position<Mark> | undefined): AsyncGenerator<readonly Doc[]> {
+    return inBatches(this.open(server, from).cursor, SMALLEST_PAGE, server.signal);
+  }
+
+  private get isMerged(): boolean {
+    return this.plan.orderings.every((ordering) => ordering === 'inOrder');
+  }
+
+  private open<Mark>(
+    server: Server<Mark>,
+    from: Position<Mark> | undefined,
+  ): { cursor: Cursor; legs: LegCursor<Mark>[] } {
+    const { query, plan, mode, isMerged } = this;
+    const { after, marks = [] } = from ?? {};
+    const wanted = query.skip + query.limit;
+    // With no sort, an entry's values are the number of its leg, and its key there.
+    const byLeg = { field: ITSELF, descending: plan.leading.descending };
+    const order: Order = plan.order ?? { by: [byLeg, byLeg], idDescending: byLeg.descending };
+    const [first] = plan.order?.by ?? [];
+    const compareKeys = keyOrder(order, compare);
+    const compareFirst = valueOrder(order.by.slice(0, 1), compare);
+    const matches = compileClause(allOf([query.selector, ...query.sort.map(({ field }) => hasValue(field))]), mode);
+    const tests = plan.legs.map(({ conditions }) => compileClause(allOf(conditions), mode));
+    const maxSize = Math.max(SMALLEST_PAGE, Math.ceil(PAGE / plan.legs.length));
+    const execution = new Execution({ mode });
+
+    const legs: LegCursor<Mark>[] = plan.legs.map((leg, i) => {
+      const mark = marks[i] ?? undefined;
+      const rest = after && first && !mark ? leg.beyond(first.field, first.descending, after.values[0]) : leg;
+      const isOrdered = plan.orderings[i] === 'inOrder' || plan.orderings[i] === 'sortTies';
+      return new LegCursor(server.open(rest, mark), {
+        size: isOrdered ? Math.min(wanted, maxSize) : maxSize,
+        maxSize,
+        isDone: after !== undefined && !plan.order && i < Number(after.values[0]),
+        isOwn: (doc) => matches(doc) && tests.findIndex((test) => test(doc)) === i,
+        valuesOf: (doc) => (plan.order ? valuesOf(order.by, doc) : [i, leg.keyOf(doc).values]),
+        isGiven: (key, end = after) => end !== undefined && compareKeys(key, end) <= 0,
+        isPastCutoff: ({ values }) =>
+          isOrdered && !!execution.cutoff && compareFirst(values, execution.cutoff.values) > 0,
+        onRead: (count) => isMerged || server.onSort(count),
+        onStart: () => {
+          for (const other of legs) other.readAhead();
+        },
+      });
+    });
+    const inputs = legs.map((cursor): Plan => ({ kind: 'source', cursor }));
+    const sorted = { order, after, limit: wanted, isIncremental: false, keepsDocuments: true };
+    const root: Plan = isMerged
+      ? { kind: 'merge', inputs, order }
+      : { kind: 'sort', input: { kind: 'union', inputs }, ...sorted };
+    return { cursor: execution.open(paged(root, query)), legs };
+  }
+}
+
+interface LegOptions {
+  /** Of the first page, and of the largest. */
+  readonly size: number;
+  readonly maxSize: number;
+  readonly isDone: boolean;
+  /** Whether a document is a match, and no earlier leg's. */
+  readonly isOwn: Matcher;
+  valuesOf(doc: Doc): SortKey['values'];
+  /** Whether a key is at or before `end`, which by default is where the last page ended. */
+  isGiven(key: SortKey, end?: SortKey): boolean;
+  /** Whether neither this entry nor any later one of the leg can be among those that a sort keeps. */
+  isPastCutoff(key: SortKey): boolean;
+  onRead(count: number): void;
+  onStart(): void;
+}
+
+class LegCursor<Mark> implements Cursor {
+  private size: number;
+  private isOver: boolean;
+  private isStarted = false;
+  private page: Promise<Doc[]> | undefined;
+  /** The reader's mark before the last page, and the last entry of that page. */
+  private start: Mark | undefined;
+  private last: SortKey | undefined;
+
+  constructor(
+    private readonly reader: LegReader<Mark>,
+    private readonly options: LegOptions,
+  ) {
+    this.size = options.size;
+    this.isOver = options.isDone || reader.isDone;
+  }
+
+  get isDone(): boolean {
+    return this.isOver || (this.last !== undefined && this.options.isPastCutoff(this.last));
+  }
+
+  /** Asks for the first page before it is needed, so that the legs are read side by side. */
+  readAhead(): void {
+    if (!this.isStarted && !this.isOver) this.request().catch(() => {});
+    this.isStarted = true;
+  }
+
+  *next(): Task<Entry[]> {
+    const { options } = this;
+    if (!this.isStarted) options.onStart();
+    const docs = yield* wait(this.request());
+    this.page = undefined;
+    this.isOver = this.reader.isDone;
+    options.onRead(docs.length);
+    const entries = (yield* passing(docs, options.isOwn))
+      .map((i) => Object.assign(entryOf(docs[i]._id, docs[i]), { values: options.valuesOf(docs[i]) }))
+      .filter((entry) => !options.isGiven(entry));
+    this.last = entries.at(-1);
+    return entries;
+  }
+
+  /** A mark before which no entry of this leg comes after `end`. */
+  markAfter(end: SortKey): Mark | undefined {
+    return this.page || (this.last && !this.options.isGiven(this.last, end)) ? this.start : this.reader.mark;
+  }
+
+  private request(): Promise<Doc[]> {
+    if (this.page) return this.page;
+    this.start = this.reader.mark;
+    this.page = this.reader.next(this.size);
+    this.size = Math.min(4 * this.size, this.options.maxSize);
+    return this.page;
+  }
+}
