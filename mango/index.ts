@@ -1,28 +1,8 @@
-export {
-  aggregate,
-  aggregation,
-  mayJoinOn,
-  type Pipeline,
-  parsePipeline,
-} from './aggregate/pipeline.js';
+export { aggregate, aggregation, mayJoinOn, type Pipeline, parsePipeline } from './aggregate/pipeline.js';
 export type { Run as PipelineRun } from './aggregate/stages/stage.js';
 export { compile, find, project, selectorFields } from './arrays.js';
 export { NO_BOOKMARK } from './bookmark.js';
-export {
-  allOf,
-  type Clause,
-  type Comparison,
-  EVERYTHING,
-  fixes,
-  hasValue,
-  type Leaf,
-  leavesOf,
-  membersOf,
-  NOTHING,
-  requires,
-  type Test,
-  toSelector,
-} from './clause.js';
+export { type Clause, EVERYTHING, leavesOf, toSelector } from './clause.js';
 export {
   ALL_DOCS,
   describe,
@@ -36,23 +16,22 @@ export {
   withoutIndex,
 } from './definition.js';
 export type { DocumentRef, Documents, Segment } from './documents.js';
-export { type Field, ID, ITSELF } from './field.js';
-export { collationOf, ID_LAYOUT, type Layout, layoutOf, rowMaker } from './layout.js';
+export { type Field, ID } from './field.js';
+export { collationOf, type Layout, layoutOf, rowMaker } from './layout.js';
 export type { Maintained } from './maintained.js';
-export { compileClause, type Matcher } from './match.js';
-export { ID_ORDER, keyOrder, type Order, type SortField, type SortKey, valuesOf } from './order.js';
+export { compileClause } from './match.js';
+export type { SortKey } from './order.js';
 export { type Catalog, catalogOf, mayServe } from './plan/catalog.js';
-export { couchObjection, couchPreference, rangedFields } from './plan/couch-rules.js';
 export { projectionOf } from './project.js';
 export { compileRegex } from './regex/index.js';
 export type { Leg } from './remote/leg.js';
 export { RemoteQuery, type Server } from './remote/query.js';
 export { DEFAULT_LIMIT, NO_LIMIT, parseQuery, type Query, toDesignId } from './request.js';
-export { answerCount, answerFind, answerInBatches, answerInColumns, type ModeContext } from './run/answer.js';
+export { answerCount, answerFind, answerInBatches, type ModeContext } from './run/answer.js';
 export { maintainFind } from './run/window.js';
 export { OPERATORS, type Rules } from './selector.js';
 export type * from './types.js';
-export { indexNotUsed, MANY_EXAMINED, NO_INDEX, sortLeftOut } from './warnings.js';
+export { NO_INDEX } from './warnings.js';
 
 // Few programs need these, so a bundler can leave them for first use.
 export const loadExplain = (): Promise<typeof import('./explain/explain.js')> => import('./explain/explain.js');
