@@ -16,11 +16,20 @@ export function sizeOf(mask: Mask): number {
 }
 
 /** Adds the positions to `into` in ascending order, from its start. */
-export function listPositions<T extends number[] | Uint16Array>(mask: Mask, into: T): T {
+export function listPositions(mask: Mask, into: number[]): number[] {
   for (let word = 0, size = 0; word < mask.length; word++) {
     for (let bits = mask[word]; bits !== 0; bits &= bits - 1) into[size++] = 32 * word + lowestBit(bits);
   }
   return into;
+}
+
+/** Like `listPositions`. One loop that writes to both kinds of array is ten times as slow as either. */
+export function packPositions(mask: Mask): Uint16Array {
+  const packed = new Uint16Array(sizeOf(mask));
+  for (let word = 0, size = 0; word < mask.length; word++) {
+    for (let bits = mask[word]; bits !== 0; bits &= bits - 1) packed[size++] = 32 * word + lowestBit(bits);
+  }
+  return packed;
 }
 
 /** Takes the positions of `other` out of `mask`. */

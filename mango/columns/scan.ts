@@ -4,7 +4,7 @@ import type { Documents, Segment } from '../documents.js';
 import type { SortField } from '../order.js';
 import type { ColumnScan } from '../plan/plan.js';
 import { type Cursor, type Entry, entryOf, type Run } from '../run/cursor.js';
-import { listPositions, type Mask, sizeOf } from './mask.js';
+import { listPositions, type Mask, packPositions, sizeOf } from './mask.js';
 import { LeafSelection, type Selection, selectionOf } from './select.js';
 import { ColumnStore } from './store.js';
 import type { Vector } from './vector.js';
@@ -51,7 +51,7 @@ export class ColumnCursor implements Cursor {
   *next(): Task<Entry[]> {
     const segment = this.segments[this.segments.length - 1];
     yield* this.advance();
-    return listPositions<number[]>(this.mask, []).map((position) => entryOf('', undefined, segment, position));
+    return listPositions(this.mask, []).map((position) => entryOf('', undefined, segment, position));
   }
 
   *skip(count: number): Task<number> {
@@ -66,7 +66,7 @@ export class ColumnCursor implements Cursor {
 
   *nextBatch(): Task<ColumnBatch> {
     const columns = yield* this.advance();
-    return { positions: listPositions(this.mask, new Uint16Array(sizeOf(this.mask))), columns };
+    return { positions: packPositions(this.mask), columns };
   }
 
   /** Finds the matches of the next segment, and gives its vectors. */
