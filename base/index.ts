@@ -21,10 +21,14 @@ export {
   type MaybePromise,
   setOwn,
   show,
+  weightOf,
 } from './json.js';
 export { Lazy } from './lazy.js';
 export { DEFAULT_LIMITS, type Limits, limitExceeded, MAX_DEPTH, resolveLimits } from './limits.js';
+export { Lock } from './lock.js';
+export type { Progress } from './progress.js';
 export { TextKeys } from './text-keys.js';
+export { reporterFor } from './trouble.js';
 export { toUtf8 } from './utf8.js';
 export {
   abortable,
@@ -32,6 +36,7 @@ export {
   finishNow,
   finishPaced,
   Pacer,
+  pipelined,
   Queue,
   run,
   type Task,

@@ -74,3 +74,13 @@ export function show(value: unknown): string {
   }
   return text.length > 80 ? `${text.slice(0, 77)}...` : text;
 }
+
+/** About how many bytes of heap a JSON value holds, if it shares none of its parts. */
+export function weightOf(value: unknown): number {
+  if (typeof value === 'string') return 24 + value.length;
+  if (typeof value !== 'object' || value === null) return Number.isInteger(value) || !value ? 0 : 16;
+  let bytes = 48;
+  if (Array.isArray(value)) for (let i = 0; i < value.length; i++) bytes += 8 + weightOf(value[i]);
+  else for (const key in value) bytes += 8 + key.length + weightOf((value as JsonObject)[key]);
+  return bytes;
+}

@@ -26,6 +26,8 @@ export interface Limits {
   readonly pipelineRows: number;
   /** Steps that one aggregation expression may take on one row. */
   readonly expressionSteps: number;
+  /** How many of the latest deletions the changes feed is sure to remember. */
+  readonly tombstones: number;
 }
 
 const MIB = 2 ** 20;
@@ -43,6 +45,7 @@ export const DEFAULT_LIMITS: Limits = {
   regexSteps: 10_000_000,
   pipelineRows: 1_000_000,
   expressionSteps: 2_000_000,
+  tombstones: 10_000,
 };
 
 /** Values are walked by recursion, so no depth limit may be raised to where the stack overflows. */

@@ -54,6 +54,25 @@ export function andThen<T, U>(value: MaybePromise<T>, next: (value: T) => MaybeP
   return value instanceof Promise ? value.then(next) : next(value);
 }
 
+/** Takes the outcome of each input in turn, while up to `depth` of them are under way. */
+export function* pipelined<I, T>(
+  inputs: Iterable<I>,
+  depth: number,
+  start: (input: I) => MaybePromise<T>,
+  take: (outcome: T, input: I) => Task<void>,
+): Task<void> {
+  const underWay: [outcome: MaybePromise<T>, input: I][] = [];
+  for (const input of inputs) {
+    const outcome = start(input);
+    // It may fail while an earlier one is awaited, or after one has ended the loop.
+    if (outcome instanceof Promise) outcome.catch(() => {});
+    if (underWay.push([outcome, input]) < depth) continue;
+    const [first] = underWay.splice(0, 1);
+    yield* take(yield* wait(first[0]), first[1]);
+  }
+  for (const [outcome, input] of underWay) yield* take(yield* wait(outcome), input);
+}
+
 /** Tells a long task when to give way to the event loop: `if (pacer.isDue) await pacer.pause()`. */
 export class Pacer {
   private turnStart = performance.now();

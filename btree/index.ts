@@ -1,7 +1,17 @@
-export { catchUp, type Deriver, type Progress } from './catch-up.js';
-export { type Backlog, type Change, changeOf, type DocumentSnapshot, type Feed, setAt } from './feed.js';
-export { retry } from './page-fault.js';
+export { BY_ID, BY_SEQ, byKey, type Order } from './order.js';
+export { Branch, type Node, Page, type PageStore } from './page.js';
+export { PageFault, retry } from './page-fault.js';
 export { BatchReductions, type Reducer, Reductions } from './reductions.js';
-export { type DocRows, type IndexRow, type IndexSpec, listOf, RowIndex, type Shelf } from './row-index.js';
-export { countLeading, type Row, Rows, type Span } from './rows.js';
-export { Tree } from './tree.js';
+export { RowIndex, type Sparing, type Structure } from './row-index.js';
+export { countLeading, type IndexRow, type Row, Rows, type Span } from './rows.js';
+export { Sorter } from './sorter.js';
+export {
+  type Edit,
+  IN_MEMORY,
+  removalOf,
+  type Saved,
+  type Shape,
+  Tree,
+  type TreeOpener,
+  type TreeOptions,
+} from './tree.js';

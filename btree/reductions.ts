@@ -1,8 +1,10 @@
 /**
- * Reductions over ranges of rows, cached per node. Snapshots share the nodes that a write left alone,
+ * Reductions over ranges of rows, cached in the nodes. Snapshots share the nodes that a write left alone,
  * so a range costs O(log n), and a write costs one path. Results are shared: nobody may change one.
  */
-import type { Node, Rows, Span } from './rows.js';
+import type { Node, Page } from './page.js';
+import { retry } from './page-fault.js';
+import type { Rows, Span } from './rows.js';
 
 /** Both functions get at least one item, in row order. */
 export interface Reducer<R, T> {
@@ -10,65 +12,48 @@ export interface Reducer<R, T> {
   combine(parts: readonly T[]): T;
 }
 
-/** For speed: what a range needs of a branch's children, side by side, so that it need not visit each. */
-interface Branch<T> {
-  readonly starts: readonly number[];
-  readonly results: (T | undefined)[];
-}
-
 export class Reductions<R, T> {
-  private readonly cache = new WeakMap<Node<R>, T>();
-  private readonly branches = new WeakMap<readonly Node<R>[], Branch<T>>();
-  private leavesLeft = 0;
+  private pagesLeft = 0;
 
-  constructor(private readonly reducer: Reducer<R, T>) {}
+  /** Reducers of one `name` must give the same results, since they share them, and a store saves them by it. */
+  constructor(
+    private readonly reducer: Reducer<R, T>,
+    private readonly name: unknown = reducer,
+  ) {}
 
-  /** The reduction of a span that is not empty. */
-  of(rows: Rows<R>, span: Span): T {
-    return this.attempt(rows, span, Number.POSITIVE_INFINITY) as T;
-  }
-
-  /** Like `of`, but gives up after reducing `maxLeaves` whole leaves. Their results stay, so trying again gets further. */
-  attempt(rows: Rows<R>, { from, to }: Span, maxLeaves: number): T | undefined {
-    this.leavesLeft = maxLeaves;
+  /**
+   * The reduction of a span that is not empty. It gives up after reducing `maxPages` whole pages, and may throw
+   * a `PageFault`. The results so far stay, so trying again gets further.
+   */
+  attempt(rows: Rows<R>, { from, to }: Span, maxPages: number): T | undefined {
+    this.pagesLeft = maxPages;
     return this.within(rows.root, from, to);
   }
 
   private within(node: Node<R>, from: number, to: number): T | undefined {
-    const isWhole = from <= 0 && to >= node.size();
-    let result = isWhole ? this.cache.get(node) : undefined;
-    if (result !== undefined) return result;
-    if (node.children) result = this.withinBranch(node.children, from, to, isWhole);
-    else if (!isWhole) result = this.reducer.reduce(node.keys.slice(Math.max(from, 0), to));
-    else if (this.leavesLeft-- > 0) result = this.reducer.reduce(node.keys);
-    if (isWhole && result !== undefined) this.cache.set(node, result);
+    const isWhole = from <= 0 && to >= node.size;
+    if (isWhole && node.reducedBy === this.name) return node.reduction as T;
+    let result: T;
+    if (node.children) {
+      const { children, starts } = node;
+      const parts: T[] = [];
+      for (let i = node.childAt(from); i < children.length && starts[i] < to; i++) {
+        const part = this.within(children[i], from - starts[i], to - starts[i]);
+        if (part === undefined) return undefined;
+        parts.push(part);
+      }
+      result = parts.length === 1 ? parts[0] : this.reducer.combine(parts);
+    } else if (!isWhole) result = this.reducer.reduce(node.read().slice(Math.max(from, 0), to));
+    else if (this.pagesLeft-- > 0) result = this.reducer.reduce(node.read(true));
+    else return undefined;
+    if (isWhole) remember(node, this.name, result);
     return result;
   }
+}
 
-  private withinBranch(children: readonly Node<R>[], from: number, to: number, isWhole: boolean): T | undefined {
-    const { starts, results } = this.branches.get(children) ?? this.survey(children, isWhole);
-    const parts: T[] = [];
-    for (let i = 0; i < children.length && starts[i] < to; i++) {
-      const start = starts[i];
-      const end = starts[i + 1];
-      if (end <= from || end === start) continue;
-      const isCovered = from <= start && end <= to;
-      const part = (isCovered ? results[i] : undefined) ?? this.within(children[i], from - start, to - start);
-      if (part === undefined) return undefined;
-      if (isCovered) results[i] = part;
-      parts.push(part);
-    }
-    return parts.length === 1 ? parts[0] : this.reducer.combine(parts);
-  }
-
-  /** A whole branch gets a result of its own, so only one that a range cuts is worth remembering. */
-  private survey(children: readonly Node<R>[], isWhole: boolean): Branch<T> {
-    const starts = [0];
-    for (let i = 0; i < children.length; i++) starts.push(starts[i] + children[i].size());
-    const branch = { starts, results: new Array<T | undefined>(children.length) };
-    if (!isWhole) this.branches.set(children, branch);
-    return branch;
-  }
+function remember(node: Pick<Node<unknown>, 'reducedBy' | 'reduction'>, by: unknown, reduction: unknown): void {
+  node.reducedBy = by;
+  node.reduction = reduction;
 }
 
 /** A reducer that is costly to call, and so answers many groups at once. */
@@ -77,66 +62,68 @@ export interface BatchReducer<R, T> {
   combine(groups: readonly (readonly T[])[]): Promise<readonly T[]>;
 }
 
-/** One reduction: of `rows`, or else of `parts`. */
-interface Task<R, T> {
+/** One reduction: of the rows of a page that lie in its span, or else of `parts`. */
+interface Step<R, T> extends Span {
   /** Calls that must come before this one. It is -1 when the result is known. */
   readonly level: number;
-  readonly rows?: readonly R[];
-  readonly parts?: readonly Task<R, T>[];
-  readonly wholeNode?: Node<R>;
+  readonly node: Node<R>;
+  readonly parts?: readonly Step<R, T>[];
   result?: T;
 }
 
-/** Like `Reductions`, with one call of the reducer for each level of the tree. */
-export class BatchReductions<R, T> {
-  private readonly cache = new WeakMap<Node<R>, T>();
+/** Rows are read for one call of a batch reducer until there are this many, or this many whole pages. */
+const CALL_ROWS = 16_384;
+const CALL_PAGES = 256;
 
+/** Like `Reductions`, with few calls of the reducer for each level of the tree. */
+export class BatchReductions<R, T> {
   /** The reduction of each span. None may be empty, and `reducer` must do the same in every call. */
   async of(rows: Rows<R>, spans: readonly Span[], reducer: BatchReducer<R, T>): Promise<T[]> {
-    const levels: Task<R, T>[][] = [];
-    const answers = spans.map(({ from, to }) => this.plan(rows.root, from, to, levels));
-    for (const [level, tasks] of levels.entries()) {
-      if (!tasks) continue;
-      const results = await (level === 0
-        ? reducer.reduce(tasks.map((task) => task.rows ?? []))
-        : reducer.combine(tasks.map((task) => task.parts?.map((part) => part.result as T) ?? [])));
-      tasks.forEach((task, i) => {
-        task.result = results[i];
-        if (task.wholeNode) this.cache.set(task.wholeNode, results[i]);
-      });
+    const root = await retry(() => rows.root);
+    const levels: Step<R, T>[][] = [[]];
+    const answers = spans.map(({ from, to }) => this.plan(root, from, to, levels));
+    const [ofRows, ...ofParts] = levels;
+    for (let from = 0, to = 0; from < ofRows.length; from = to) {
+      const groups: R[][] = [];
+      for (let count = 0, pages = 0; to < ofRows.length && count < CALL_ROWS && pages < CALL_PAGES; ) {
+        const step = ofRows[to++];
+        count += Math.min(step.to, step.node.size) - Math.max(step.from, 0);
+        pages += Number(isWhole(step));
+        const page = retry(() => (step.node as Page<R>).read(isWhole(step)));
+        groups.push((page instanceof Promise ? await page : page).slice(Math.max(step.from, 0), step.to));
+      }
+      this.settle(ofRows.slice(from, to), await reducer.reduce(groups));
     }
-    return answers.map((task) => task.result as T);
+    for (const steps of ofParts) {
+      if (!steps) continue;
+      this.settle(steps, await reducer.combine(steps.map(({ parts = [] }) => parts.map((part) => part.result as T))));
+    }
+    return answers.map((step) => step.result as T);
   }
 
-  private plan(node: Node<R>, from: number, to: number, levels: Task<R, T>[][]): Task<R, T> {
-    const wholeNode = from <= 0 && to >= node.size() ? node : undefined;
-    if (wholeNode && this.cache.has(node)) return { level: -1, result: this.cache.get(node) };
-    let task: Task<R, T>;
+  private settle(steps: readonly Step<R, T>[], results: readonly T[]): void {
+    for (const [i, step] of steps.entries()) {
+      step.result = results[i];
+      if (isWhole(step)) remember(step.node, this, results[i]);
+    }
+  }
+
+  private plan(node: Node<R>, from: number, to: number, levels: Step<R, T>[][]): Step<R, T> {
+    let step: Step<R, T> = { level: 0, node, from, to };
+    if (isWhole(step) && node.reducedBy === this) return { ...step, level: -1, result: node.reduction as T };
     if (node.children) {
-      const parts = mapOverlapping(node.children, from, to, (child, start, end) =>
-        this.plan(child, start, end, levels),
-      );
+      const { children, starts } = node;
+      const parts: Step<R, T>[] = [];
+      for (let i = node.childAt(from); i < children.length && starts[i] < to; i++) {
+        parts.push(this.plan(children[i], from - starts[i], to - starts[i], levels));
+      }
       if (parts.length === 1) return parts[0];
-      task = { level: 1 + Math.max(0, ...parts.map((part) => part.level)), parts, wholeNode };
-    } else task = { level: 0, rows: node.keys.slice(Math.max(from, 0), to), wholeNode };
-    levels[task.level] ??= [];
-    levels[task.level].push(task);
-    return task;
+      step = { ...step, level: 1 + Math.max(0, ...parts.map((part) => part.level)), parts };
+    }
+    levels[step.level] ??= [];
+    levels[step.level].push(step);
+    return step;
   }
 }
 
-/** Visits each child that overlaps `from..to`, with those bounds counted from the child's own first row. */
-function mapOverlapping<R, T>(
-  children: readonly Node<R>[],
-  from: number,
-  to: number,
-  visit: (child: Node<R>, from: number, to: number) => T,
-): T[] {
-  const results: T[] = [];
-  for (let i = 0, start = 0; i < children.length && start < to; i++) {
-    const end = start + children[i].size();
-    if (end > from && end > start) results.push(visit(children[i], from - start, to - start));
-    start = end;
-  }
-  return results;
-}
+const isWhole = ({ node, from, to }: Span & { node: { size: number } }): boolean => from <= 0 && to >= node.size;

@@ -1,9 +1,19 @@
-import type { Json } from '../base/index.js';
+import { type HeapGuard, type Json, type Task, wait } from '../base/index.js';
+import type { Branch, Node } from './page.js';
+import { retry } from './page-fault.js';
 
 export interface Row<V> {
   readonly key: Json;
   readonly id: string;
   readonly value: V;
+}
+
+/** What a tree holds. Among edits, a row with no value stands for its removal. */
+export interface IndexRow<V = Json> extends Row<V> {
+  /** Its place among its document's rows, which keeps repeats of one key apart, and in order. */
+  readonly nth: number;
+  /** The version of the document that it came from. */
+  readonly seq: number;
 }
 
 /** Positions from `from` up to, but not including, `to`. */
@@ -12,70 +22,89 @@ export interface Span {
   readonly to: number;
 }
 
-/** A node that never changes. A leaf's keys are its rows; a branch's compare equal to the last row of each child. */
-export interface Node<R> {
-  readonly keys: readonly R[];
-  readonly children?: readonly Node<R>[];
-  size(): number;
-}
+/** Reading this many rows in a row counts as a scan. */
+const SCAN_ROWS = 1000;
 
-/** A snapshot of a tree, read like a sorted array: find positions with `rank`, then read between them. */
+/**
+ * A snapshot of a tree, read like a sorted array: find positions with `rank`, then read between them.
+ * If the tree is stored, all but `size` may throw a `PageFault`.
+ */
 export class Rows<R> {
-  readonly size: number;
+  private branch: Branch<R> | undefined;
+  /** The span that the latest slices, one after another, have covered. */
+  private streak: Span = { from: 0, to: 0 };
 
-  constructor(readonly root: Node<R>) {
-    this.size = root.size();
+  /** `open` gives the root. For a tree that has not been read yet, it loads the directory. */
+  constructor(
+    readonly size: number,
+    private readonly open: () => Branch<R>,
+  ) {}
+
+  get root(): Branch<R> {
+    this.branch ??= this.open();
+    return this.branch;
   }
 
   /** How many rows are before some point, in O(log n). `isBefore` must hold for those rows and no others. */
   rank(isBefore: (row: R) => boolean): number {
     let rank = 0;
-    for (let node = this.root; ; ) {
-      const count = countLeading(node.keys, isBefore);
-      const { children } = node;
-      if (!children) return rank + count;
-      if (count === children.length) return rank + node.size();
-      for (let i = 0; i < count; i++) rank += children[i].size();
-      node = children[count];
+    let node: Node<R> = this.root;
+    while (node.children) {
+      const count: number = countBefore(node.children, isBefore);
+      rank += node.starts[count];
+      if (count === node.children.length) return rank;
+      node = node.children[count];
     }
+    return rank + countLeading(node.read(), isBefore);
   }
 
   /** The first row that is not before some point. Like `at(rank(isBefore))`, in one descent. */
   seek(isBefore: (row: R) => boolean): R | undefined {
     let node: Node<R> | undefined = this.root;
-    while (node?.children) node = node.children[countLeading(node.keys, isBefore)];
-    return node?.keys[countLeading(node.keys, isBefore)];
+    while (node?.children) node = node.children[countBefore(node.children, isBefore)];
+    const rows = node?.read();
+    return rows?.[countLeading(rows, isBefore)];
   }
 
   /** The row at `position`, which must be below `size`. */
   at(position: number): R {
-    let node = this.root;
+    let node: Node<R> = this.root;
     while (node.children) {
-      let i = 0;
-      while (position >= node.children[i].size()) position -= node.children[i++].size();
-      node = node.children[i];
+      const child = node.childAt(position);
+      position -= node.starts[child];
+      node = node.children[child];
     }
-    return node.keys[position];
+    return node.read()[position];
   }
 
   slice(from: number, to: number): R[] {
     const rows: R[] = [];
-    collect(this.root, from, to, rows);
+    if (from >= to) return rows;
+    const { streak } = this;
+    const span = { from: from === streak.to ? streak.from : from, to: to === streak.from ? streak.to : to };
+    collect(this.root, Math.max(from, 0), to, span.to - span.from >= SCAN_ROWS, rows);
+    this.streak = span;
     return rows;
   }
 
-  /** The rows of each leaf. A leaf that did not change is the very same array in a later snapshot. */
-  leaves(): (readonly R[])[] {
-    let level: readonly Node<R>[] = [this.root];
-    while (level[0].children) level = level.flatMap((node) => node.children ?? []);
-    return level.map((leaf) => leaf.keys).filter((rows) => rows.length > 0);
+  /** Like `slice`, for any number of rows, and it waits for pages. */
+  *read(from: number, to: number, guard?: HeapGuard): Task<R[]> {
+    const rows: R[] = [];
+    for (let at = from, end = Math.min(to, this.size); at < end; at += SCAN_ROWS) {
+      if (at > from) yield guard?.check();
+      rows.push(...(yield* wait(retry(() => this.slice(at, Math.min(at + SCAN_ROWS, end))))));
+    }
+    return rows;
   }
 }
 
 /** Binary search: the length of the leading run of `items` that pass `test`. */
-export function countLeading<T>(items: readonly T[], test: (item: T) => boolean): number {
-  let low = 0;
-  let high = items.length;
+export function countLeading<T>(
+  items: readonly T[],
+  test: (item: T) => boolean,
+  low = 0,
+  high: number = items.length,
+): number {
   while (low < high) {
     const middle = (low + high) >>> 1;
     if (test(items[middle])) low = middle + 1;
@@ -84,14 +113,26 @@ export function countLeading<T>(items: readonly T[], test: (item: T) => boolean)
   return low;
 }
 
-function collect<R>({ keys, children }: Node<R>, from: number, to: number, into: R[]): void {
-  if (!children) {
-    for (let i = Math.max(from, 0), end = Math.min(to, keys.length); i < end; i++) into.push(keys[i]);
+/** How many nodes lie wholly before some point. */
+function countBefore<R>(nodes: readonly Node<R>[], isBefore: (row: R) => boolean): number {
+  let low = 0;
+  let high = nodes.length;
+  while (low < high) {
+    const middle = (low + high) >>> 1;
+    if (isBefore(nodes[middle].last)) low = middle + 1;
+    else high = middle;
+  }
+  return low;
+}
+
+function collect<R>(node: Node<R>, from: number, to: number, isScan: boolean, into: R[]): void {
+  if (!node.children) {
+    const rows = node.read(isScan);
+    for (let i = from, end = Math.min(to, rows.length); i < end; i++) into.push(rows[i]);
     return;
   }
-  for (let i = 0, start = 0; i < children.length && start < to; i++) {
-    const end = start + children[i].size();
-    if (end > from) collect(children[i], from - start, to - start, into);
-    start = end;
+  const { children, starts } = node;
+  for (let i = node.childAt(from); i < children.length && starts[i] < to; i++) {
+    if (starts[i + 1] > from) collect(children[i], Math.max(from - starts[i], 0), to - starts[i], isScan, into);
   }
 }

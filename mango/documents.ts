@@ -16,6 +16,8 @@ export interface Documents {
   readonly hosted: boolean;
   /** The share of the documents that are not in memory, from 0 to 1. */
   readonly coldShare: number;
+  /** The most documents to read at once. It is small where they are large, and need not be in memory. */
+  readonly batchSize: number;
   /** The database's cache, for anything that is derived from documents and kept between queries. */
   readonly cache: Cache;
   /** The frozen document of each row, in a new array. A scan says so, and then flushes nothing from the cache. */

@@ -1,10 +1,18 @@
-import type { Doc, Json, MaybePromise } from '../base/index.js';
-import { Pacer } from '../base/index.js';
-import type { Change, DocumentSnapshot } from '../btree/index.js';
+import { andThen, type Doc, type Json, type MaybePromise, Pacer } from '../base/index.js';
+import type { Row, Rows } from '../btree/index.js';
 import { compareByCodePoint } from '../collation/index.js';
-import { answerListing, collect, type Listing, PAGE } from './answer.js';
+import { type Answer, answerListing, type Listing } from './answer.js';
 import { Query } from './options.js';
-import type { ViewResponse, ViewRow } from './types.js';
+import type { ViewRow } from './types.js';
+
+/** The documents at one instant. The engine supplies it. */
+export interface Documents {
+  readonly byId: Rows<Row<unknown>>;
+  /** The most documents to read at once. */
+  readonly batchSize: number;
+  read(rows: readonly Row<unknown>[], isScan: boolean): MaybePromise<(Doc | undefined)[]>;
+  get(ids: readonly string[]): MaybePromise<(Doc | undefined)[]>;
+}
 
 /** A bound that is not a string lies before every id. */
 const compareIds = (id: Json, bound: Json): number =>
@@ -15,25 +23,17 @@ function rowOf(id: string, doc: Doc | undefined, includeDocs: boolean): ViewRow<
   return includeDocs ? { id, key: id, value, doc: doc ?? null } : { id, key: id, value };
 }
 
-export function allDocs(
-  documents: DocumentSnapshot,
-  query: Query,
-  signal?: AbortSignal,
-): MaybePromise<ViewResponse<Doc>> {
-  const total_rows = documents.byId.size;
-  if (query.keys) {
-    return collect(lookUp(documents, query.keys, query, signal)).then((rows) => ({ total_rows, offset: null, rows }));
-  }
-  const listing: Listing<Change, Doc> = {
-    rows: documents.byId,
+export function allDocs(documents: Documents, query: Query, signal?: AbortSignal): MaybePromise<Answer<Doc>> {
+  const { byId, batchSize } = documents;
+  if (query.keys)
+    return { head: { total_rows: byId.size, offset: null }, pages: lookUp(documents, query.keys, query, signal) };
+  const listing: Listing<Row<unknown>, Doc> = {
+    rows: byId,
+    batchSize,
     compareKeys: compareIds,
     compareToId: () => 0,
-    present(changes, includeDocs) {
-      if (!documents.hosted) return changes.map(({ id, value }) => rowOf(id, value, includeDocs));
-      return Promise.resolve(documents.fetch(changes.map(({ id }) => id))).then((docs) =>
-        changes.map(({ id }, i) => rowOf(id, docs[i], includeDocs)),
-      );
-    },
+    present: (rows, includeDocs, isScan) =>
+      andThen(documents.read(rows, isScan), (docs) => rows.map(({ id }, i) => rowOf(id, docs[i], includeDocs))),
   };
   // Here the key is the id, so an id bound stands in for a key that is missing.
   const { startId, endId, startKey = startId, endKey = endId } = query;
@@ -41,16 +41,17 @@ export function allDocs(
 }
 
 async function* lookUp(
-  documents: DocumentSnapshot,
+  documents: Documents,
   keys: readonly Json[],
   { descending, skip, limit, includeDocs }: Query,
   signal?: AbortSignal,
 ): AsyncGenerator<ViewRow<Doc>[]> {
   const pacer = new Pacer(signal);
+  const { batchSize } = documents;
   const wanted = (descending ? [...keys].reverse() : keys).slice(skip, skip + limit);
-  for (let from = 0; from < wanted.length; from += PAGE) {
-    const page = wanted.slice(from, from + PAGE);
-    const docs = await documents.fetch(page.filter((key) => typeof key === 'string'));
+  for (let from = 0; from < wanted.length; from += batchSize) {
+    const page = wanted.slice(from, from + batchSize);
+    const docs = await documents.get(page.filter((key) => typeof key === 'string'));
     let next = 0;
     yield page.map((key) => {
       const doc = typeof key === 'string' ? docs[next++] : undefined;

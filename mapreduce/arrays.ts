@@ -1,4 +1,4 @@
-/** Map/reduce over a plain array. Here a row's `nth` is the position of its document, which is what orders ties. */
+/** Map/reduce over a plain array. Here a row's `seq` is the position of its document, which is what orders ties. */
 import {
   abortable,
   badRequest,
@@ -10,17 +10,19 @@ import {
   isSignal,
   type Limits,
   Pacer,
+  pipelined,
   type QueryError,
   type Rule,
+  reporterFor,
   resolveLimits,
   SANDBOX,
   show,
+  type Task,
   throwIfAborted,
 } from '../base/index.js';
-import type { Rows } from '../btree/index.js';
-import { listOf, Tree } from '../btree/index.js';
+import { type Order, type Rows, Tree } from '../btree/index.js';
 import { sortedPositions } from '../collation/index.js';
-import { answer, type Emitted, linkOf, toViewRow, type ViewTable } from './answer.js';
+import { answer, collect, type Emitted, linkOf, toViewRow, type ViewTable } from './answer.js';
 import { type CompiledView, ViewCode } from './compile.js';
 import { parseView, TEMPORARY } from './design.js';
 import type { Mapper } from './mappers.js';
@@ -61,13 +63,7 @@ export async function mapReduce<T>(
   const { signal } = settings;
   const limits = resolveLimits(settings.limits);
   const { queries, isBatch } = parseRequest(options, limits);
-  const onError = (error: QueryError): void => {
-    try {
-      settings.onError?.(error);
-    } catch {
-      // As under `open`, a listener that throws fails nothing.
-    }
-  };
+  const onError = reporterFor(settings.onError);
   const sandbox = new Sandbox(settings.sandbox, limits, signal);
   const code = new ViewCode([parseView(view, TEMPORARY)], null, sandbox, {
     dialect: DIALECTS.couchdb,
@@ -80,10 +76,10 @@ export async function mapReduce<T>(
   async function run(docs: readonly T[]): Promise<ViewResponse<T>[]> {
     await code.check();
     const ids = docs.map(idOf);
-    const rows = await build(docs, ids, code.mapper([compiled], signal), compiled, new Pacer(signal));
+    const rows = await finishPaced(build(docs, ids, code.mapper([compiled], signal), compiled), new Pacer(signal));
     const table = tableOf(docs, ids, rows, compiled);
     const results: ViewResponse<T>[] = [];
-    for (const query of queries) results.push(await answer(table, query, signal));
+    for (const query of queries) results.push(await collect(await answer(table, query, signal)));
     return results;
   }
 
@@ -105,35 +101,38 @@ function idOf(doc: unknown, position: number): string {
   return ((doc as { _id?: unknown } | null | undefined)?._id ?? position) as string;
 }
 
-async function build(
+const BATCH = 1000;
+
+function* build(
   docs: readonly unknown[],
   ids: readonly string[],
   mapper: Mapper,
   { collation }: CompiledView,
-  pacer: Pacer,
-): Promise<Rows<Emitted>> {
-  const { batchSize, pipelineDepth } = mapper;
-  const rows: Emitted[] = [];
-  const underWay: ReturnType<Mapper['map']>[] = [];
-  for (let position = 0, next = 0; position < docs.length; ) {
-    for (; next < docs.length && underWay.length < pipelineDepth; next += batchSize) {
-      const batch = mapper.map(docs.slice(next, next + batchSize), ids.slice(next, next + batchSize));
-      // It may fail while an earlier batch is awaited.
-      batch.catch(() => {});
-      underWay.push(batch);
-    }
-    const [mapped] = (await underWay.shift()) ?? [];
-    for (const docRows of mapped) {
-      for (const { key, id, value } of listOf(docRows)) rows.push({ key, id, value, nth: position });
-      position++;
-    }
-    if (pacer.isDue) await pacer.pause();
-  }
-  const keys = rows.map((row) => row.key);
-  const order = await finishPaced(sortedPositions(keys, collation.compare), pacer);
-  // The tree is loaded once and never written, so it has no use for an order.
-  const tree = new Tree<Emitted>(() => 0);
-  tree.load(rows.map((_, i) => rows[order[i]]));
+): Task<Rows<Emitted>> {
+  const order: Order = {
+    compare: (a, b) => collation.compare(a.key, b.key) || a.seq - b.seq || a.nth - b.nth,
+    positions: (rows) =>
+      sortedPositions(
+        rows.map((row) => row.key),
+        collation.compare,
+      ),
+    isDistinct: true,
+  };
+  const tree = new Tree(order);
+  const map = (from: number): ReturnType<Mapper['map']> => {
+    const batch = docs.slice(from, from + BATCH);
+    return mapper.map(
+      batch,
+      ids.slice(from, from + BATCH),
+      batch.map((_, i) => from + i),
+    );
+  };
+  const starts = Array.from({ length: Math.ceil(docs.length / BATCH) }, (_, i) => i * BATCH);
+  yield* pipelined(starts, mapper.pipelineDepth, map, function* ([rows]) {
+    for (const row of rows) tree.put(row);
+    yield;
+  });
+  yield* tree.flush();
   return tree.snapshot();
 }
 
@@ -148,7 +147,7 @@ function tableOf<T>(docs: readonly T[], ids: readonly string[], rows: Rows<Emitt
 
   function docOf(row: Emitted): T | null {
     const link = linkOf(row);
-    return docs[link === row.id ? row.nth : (positionOf(link) ?? -1)] ?? null;
+    return docs[link === row.id ? row.seq : (positionOf(link) ?? -1)] ?? null;
   }
 
   return {
@@ -159,7 +158,7 @@ function tableOf<T>(docs: readonly T[], ids: readonly string[], rows: Rows<Emitt
     compareToId(row, id) {
       const position = positionOf(id);
       if (position === undefined) throw parseError(`No document has the id ${show(id)}, so it bounds nothing.`);
-      return row.nth - position;
+      return row.seq - position;
     },
     present: (page, includeDocs) => page.map((row) => toViewRow(row, includeDocs ? docOf(row) : undefined)),
   };

@@ -71,8 +71,10 @@ export class ViewCode {
     else if (reduce !== undefined) {
       const { badSumFails } = context.dialect;
       const builtIn = findBuiltIn(reduce)?.({ view: name, compareKeys: collation.compare, compareValues, badSumFails });
+      // These order values by ICU, whose version is not in the signature of a raw view.
+      const isSaved = !spec.isRaw || !/^_(top|bottom)/.test(reduce);
       reducer = builtIn
-        ? builtInReducer(builtIn)
+        ? builtInReducer(builtIn, isSaved ? reduce.trim() : undefined)
         : sandboxedReducer(name, this.program, this.positionOf(reduce), context);
     }
     return { spec, collation, compareValues, reducer };

@@ -2,7 +2,7 @@ import { isArray, type Json } from '../base/index.js';
 import { countLeading, type Row, type Span } from '../btree/index.js';
 import type { Compare } from '../collation/index.js';
 import type { Query } from './options.js';
-import { ascending, type Ordered, spanOf, walk } from './ranges.js';
+import { ascending, boundsOf, type Ordered, spanOf, walk } from './ranges.js';
 
 /** Rows that are reduced together, counted from the lowest key. */
 export interface Group extends Span {
@@ -12,37 +12,52 @@ export interface Group extends Span {
 /** Small groups are told apart within this many rows read ahead. A larger one costs a search of the tree. */
 const WINDOW = 64;
 
-/** The groups of a query, in the order of its answer. None is empty. */
-export function* groupsOf<R extends Row<unknown>>(table: Ordered<R>, query: Query): Generator<Group> {
-  // With a reduction, CouchDB keeps the order of `keys` even when descending.
-  if (query.keys) for (const key of query.keys) yield* split(table, spanOf(table, query, key, key), query);
-  else yield* split(table, spanOf(table, query, query.startKey, query.endKey), query);
-}
-
-function* split<R extends Row<unknown>>(table: Ordered<R>, span: Span, query: Query): Generator<Group> {
+/**
+ * Gives the next group of a query, in the order of its answer. A range with no rows gives an empty one.
+ * A call that throws a `PageFault` has not moved on.
+ */
+export function groupCursor<R extends Row<unknown>>(table: Ordered<R>, query: Query): () => Group | undefined {
   const { rows, compareKeys } = table;
   const { descending, groupLevel } = query;
+  // With a reduction, CouchDB keeps the order of `keys` even when descending.
+  const ranges = boundsOf(query).reverse();
+  /** What is left of the range under way, and the rows that have been read ahead in it. */
+  let [at, to] = [0, 0];
   let window: R[] = [];
-  let windowFrom = span.from;
-  for (let at = span.from; at < span.to; ) {
-    if (at >= windowFrom + window.length) {
-      windowFrom = at;
-      window = walk(rows, { from: at, to: Math.min(at + WINDOW, span.to) }, descending);
-    }
-    const first = window[at - windowFrom].key;
-    const key = groupLevel === 0 ? null : cut(first, groupLevel);
+  let windowFrom = 0;
+
+  function endOfGroup(key: Json): number {
     const order = (row: R): number => compareCut(row.key, key, groupLevel, compareKeys);
     const isReached = (row: R): boolean => (descending ? order(row) >= 0 : order(row) <= 0);
     const next: R | undefined = window[at - windowFrom + 1];
-    let end: number;
-    if (groupLevel === 0) end = span.to;
-    else if (next && !isReached(next)) end = at + 1;
-    else if (!isReached(window[window.length - 1])) end = windowFrom + countLeading(window, isReached);
-    else end = Math.min(span.to, descending ? rows.size - rows.rank((row) => !isReached(row)) : rows.rank(isReached));
-    const { from, to } = ascending({ from: at, to: end }, rows.size, descending);
-    yield { key, from, to };
-    at = end;
+    if (next && !isReached(next)) return at + 1;
+    if (!isReached(window[window.length - 1])) return windowFrom + countLeading(window, isReached);
+    return Math.min(to, descending ? rows.size - rows.rank((row) => !isReached(row)) : rows.rank(isReached));
   }
+
+  function take(key: Json, end: number): Group {
+    const span = ascending({ from: at, to: end }, rows.size, descending);
+    at = end;
+    return { key, from: span.from, to: span.to };
+  }
+
+  return () => {
+    if (at === to) {
+      const [startKey, endKey] = ranges.at(-1) ?? [];
+      if (ranges.length === 0) return undefined;
+      ({ from: at, to } = spanOf(table, query, startKey, endKey));
+      ranges.pop();
+      [window, windowFrom] = [[], at];
+      // A group that was asked for by its key shows that key, though its rows may spell it otherwise.
+      if (query.keys || groupLevel === 0 || at === to) return take(query.keys ? (startKey as Json) : null, to);
+    }
+    if (at >= windowFrom + window.length) {
+      window = walk(rows, { from: at, to: Math.min(at + WINDOW, to) }, descending);
+      windowFrom = at;
+    }
+    const key = cut(window[at - windowFrom].key, groupLevel);
+    return take(key, endOfGroup(key));
+  };
 }
 
 const cut = (key: Json, level: number): Json => (isArray(key) && key.length > level ? key.slice(0, level) : key);

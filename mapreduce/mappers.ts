@@ -5,12 +5,13 @@ import {
   JsonCopier,
   type Limits,
   limitExceeded,
+  type MaybePromise,
   messageOf,
   Pacer,
   show,
   TooLarge,
 } from '../base/index.js';
-import type { DocRows } from '../btree/index.js';
+import type { IndexRow } from '../btree/index.js';
 import { COLLATIONS } from '../collation/index.js';
 import { describeThrown, mapCulprit, threw, type ViewContext } from './context.js';
 import { type Field, fieldsRead, pick } from './fields.js';
@@ -20,21 +21,20 @@ import type { MapFunction } from './types.js';
 import { isDeeperThan, withErrorShown } from './values.js';
 
 export interface Mapper {
-  /** For each view, the rows of each document. */
-  map(docs: readonly unknown[], ids: readonly string[]): Promise<DocRows<Json>[][]>;
-  readonly batchSize: number;
+  /** For each view, the rows of all the documents, in order. A row carries its document's id and seq. */
+  map(docs: readonly unknown[], ids: readonly string[], seqs: readonly number[]): MaybePromise<IndexRow[][]>;
   readonly pipelineDepth: number;
 }
 
-/** `emitted` holds keys and values in turn. */
-function rowsOf(id: string, emitted: readonly Json[], { dialect }: ViewContext): DocRows<Json> {
-  if (emitted.length < 2) return undefined;
-  if (emitted.length === 2) return { key: emitted[0], id, value: emitted[1], nth: 0 };
+/** Adds a document's rows to `rows`. `emitted` holds keys and values in turn. */
+function addRows(rows: IndexRow[], id: string, seq: number, emitted: readonly Json[], { dialect }: ViewContext): void {
+  if (emitted.length < 2) return;
+  if (emitted.length < 4) return void rows.push({ key: emitted[0], id, value: emitted[1], nth: 0, seq });
   // One document's rows with one key are in the order of their values, and `nth` is what keeps them so.
   const { compare } = COLLATIONS[dialect.stringOrder === 'icu' ? 'raw' : dialect.stringOrder];
-  return Array.from({ length: emitted.length >> 1 }, (_, i) => 2 * i)
-    .sort((a, b) => compare(emitted[a + 1], emitted[b + 1]))
-    .map((at, nth) => ({ key: emitted[at], id, value: emitted[at + 1], nth }));
+  const order = Array.from({ length: emitted.length >> 1 }, (_, i) => 2 * i);
+  order.sort((a, b) => compare(emitted[a + 1], emitted[b + 1]));
+  for (const [nth, at] of order.entries()) rows.push({ key: emitted[at], id, value: emitted[at + 1], nth, seq });
 }
 
 function exceeded(limits: Limits, name: keyof Limits, view: string, id: string): Error {
@@ -70,9 +70,8 @@ export function sandboxedMapper(
   }
 
   return {
-    batchSize: 1000,
     pipelineDepth: 4,
-    async map(docs, ids) {
+    async map(docs, ids, seqs) {
       if (docs.length >= MIN_DOCS_TO_PICK) wanted ??= findFields(ids[0]);
       const fields = wanted && (await wanted);
       const outcomes = await session.run({
@@ -82,15 +81,20 @@ export function sandboxedMapper(
         lineOf: (item) => textOf(docs[item], fields, ids[item]),
         blame: (item) => mapCulprit(views[0].name, ids[item]),
       });
-      return views.map(({ name }, v) =>
-        ids.map((id, item) => {
+      return views.map(({ name }, v) => {
+        const rows: IndexRow[] = [];
+        for (const [item, id] of ids.entries()) {
           const outcome = outcomes[item * views.length + v];
-          if (typeof outcome === 'string') return void onError(threw('map', mapCulprit(name, id), outcome));
+          if (typeof outcome === 'string') {
+            onError(threw('map', mapCulprit(name, id), outcome));
+            continue;
+          }
           if (isDeeperThan(outcome, limits.documentDepth + 1)) throw exceeded(limits, 'documentDepth', name, id);
           if (outcome.length % 2 === 1) onError(threw('map', mapCulprit(name, id), String(outcome.at(-1))));
-          return rowsOf(id, outcome, context);
-        }),
-      );
+          addRows(rows, id, seqs[item], outcome, context);
+        }
+        return rows;
+      });
     },
   };
 }
@@ -127,20 +131,20 @@ export function trustedMapper(
     emitted[count++] = value;
   }
 
-  function copyRows(id: string): DocRows<Json> {
+  function copyEmitted(): Json[] {
     copier.size = 0;
     const copies = new Array<Json>(count);
     for (let i = 0; i < copies.length; i++) copies[i] = copier.copy(withErrorShown(emitted[i]));
     copier.checkBytes(copies);
-    return rowsOf(id, copies, context);
+    return copies;
   }
 
-  function mapOne(doc: unknown, id: string): DocRows<Json> {
+  function mapOne(doc: unknown, id: string, seq: number, rows: IndexRow[]): void {
     count = 0;
     hasOverflowed = false;
     try {
       map(doc, emit);
-      if (!hasOverflowed) return count === 0 ? undefined : copyRows(id);
+      if (!hasOverflowed) return void (count > 0 && addRows(rows, id, seq, copyEmitted(), context));
     } catch (thrown) {
       if (thrown instanceof TooLarge) {
         throw exceeded(limits, thrown.bound === 'depth' ? 'documentDepth' : 'emitBytes', name, id);
@@ -152,14 +156,13 @@ export function trustedMapper(
 
   let stride = 1;
   return {
-    batchSize: 1000,
     pipelineDepth: 1,
-    async map(docs, ids) {
-      const rows: DocRows<Json>[] = [];
-      while (rows.length < docs.length) {
-        const end = Math.min(rows.length + stride, docs.length);
+    async map(docs, ids, seqs) {
+      const rows: IndexRow[] = [];
+      for (let i = 0; i < docs.length; ) {
+        const end = Math.min(i + stride, docs.length);
         const started = performance.now();
-        for (let i = rows.length; i < end; i++) rows.push(mapOne(docs[i], ids[i]));
+        for (; i < end; i++) mapOne(docs[i], ids[i], seqs[i], rows);
         stride = performance.now() - started < 1 ? Math.min(2 * stride, MAX_STRIDE) : 1;
         if (pacer.isDue) await pacer.pause();
       }

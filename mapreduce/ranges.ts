@@ -1,6 +1,6 @@
 /** Turns a query's bounds into positions. A position counts rows in the direction of the walk. */
-import type { Json } from '../base/index.js';
-import type { Row, Rows, Span } from '../btree/index.js';
+import { type Json, type Task, wait } from '../base/index.js';
+import { type Row, type Rows, retry, type Span } from '../btree/index.js';
 import type { Compare } from '../collation/index.js';
 import type { Query } from './options.js';
 
@@ -23,6 +23,10 @@ export function spanOf<R extends Row<unknown>>(
   if (endKey === undefined) return { from, to: table.rows.size };
   return { from, to: Math.max(from, positionOf(table, endKey, query.endId, descending, query.inclusiveEnd)) };
 }
+
+/** The first and last key of each range that a query asks for. */
+export const boundsOf = ({ keys, startKey, endKey }: Query): (Json | undefined)[][] =>
+  keys?.map((key) => [key, key]) ?? [[startKey, endKey]];
 
 /** Where the walk reaches a bound or, if `isPast`, leaves it behind. */
 function positionOf<R extends Row<unknown>>(
@@ -59,10 +63,12 @@ export interface Selection {
 }
 
 /** The rows that a query without a reduction answers with. */
-export function select<R extends Row<unknown>>(table: Ordered<R>, query: Query): Selection {
-  const ranges = query.keys?.map((key) => spanOf(table, query, key, key)) ?? [
-    spanOf(table, query, query.startKey, query.endKey),
-  ];
+export function* select<R extends Row<unknown>>(table: Ordered<R>, query: Query): Task<Selection> {
+  const ranges: Span[] = [];
+  for (const [startKey, endKey] of boundsOf(query)) {
+    const range = retry(() => spanOf(table, query, startKey, endKey));
+    if (ranges.push(range instanceof Promise ? yield* wait(range) : range) % 64 === 0) yield;
+  }
   if (query.descending) ranges.reverse();
   const start = ranges.find(({ from, to }) => to > from) ?? ranges.at(-1);
   const spans: Span[] = [];
@@ -78,17 +84,19 @@ export function select<R extends Row<unknown>>(table: Ordered<R>, query: Query):
   return { spans, count, offset: Math.min((start?.from ?? 0) + query.skip, table.rows.size) };
 }
 
-/** The rows of `spans`, at most `size` at a time. */
-export function* pagesOf<R>(rows: Rows<R>, spans: readonly Span[], descending: boolean, size: number): Generator<R[]> {
-  let page: R[] = [];
+/** Cuts `spans` into pages of at most `size` rows. */
+export function* pagesOf(spans: readonly Span[], size: number): Generator<Span[]> {
+  let page: Span[] = [];
+  let room = size;
   for (const span of spans) {
     for (let { from } = span; from < span.to; ) {
-      const to = Math.min(from + size - page.length, span.to);
-      page.push(...walk(rows, { from, to }, descending));
+      const to = Math.min(from + room, span.to);
+      page.push({ from, to });
+      room -= to - from;
       from = to;
-      if (page.length < size) continue;
+      if (room > 0) continue;
       yield page;
-      page = [];
+      [page, room] = [[], size];
     }
   }
   if (page.length > 0) yield page;

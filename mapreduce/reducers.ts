@@ -2,16 +2,18 @@
 
 import type { Json, Pacer } from '../base/index.js';
 import {
+  HeapGuard,
   JsonCopier,
   jsonBytes,
   type Limits,
   limitExceeded,
   MAX_BYTES_PER_UNIT,
   MAX_DEPTH,
+  run,
   TooLarge,
 } from '../base/index.js';
 import type { Row, Rows, Span } from '../btree/index.js';
-import { BatchReductions, Reductions } from '../btree/index.js';
+import { BatchReductions, Reductions, retry } from '../btree/index.js';
 import type { BuiltIn } from './built-ins.js';
 import { describeThrown, reduceCulprit, threw, type ViewContext } from './context.js';
 import type { Program } from './sandbox/sandbox.js';
@@ -20,26 +22,31 @@ import { isDeeperThan, withErrorShown } from './values.js';
 
 /** Spans are never empty. Results may be cached, so nobody may change one. */
 export interface ViewReducer {
-  /** The reduction of one span, or `undefined` if that would take long. */
+  /** What a store may save beside a page: this reducer's name, and its partial result for those rows. */
+  summarize?(rows: readonly Row<unknown>[]): readonly [by: string, reduction: Json];
+  /** The reduction of one span, or `undefined` if that would take long. It may throw a `PageFault`. */
   quickly?(rows: Rows<Row<Json>>, span: Span): Json | undefined;
   all(rows: Rows<Row<Json>>, spans: readonly Span[], pacer: Pacer, signal?: AbortSignal): Promise<readonly Json[]>;
 }
 
-/** Leaves that a built-in reduces between two chances to pause. */
-const STEP = 128;
+/** Pages that a built-in reduces between two chances to pause. */
+const STEP = 32;
 
-export function builtInReducer(builtIn: BuiltIn): ViewReducer {
-  const reductions = new Reductions(builtIn);
+/** With a `name`, its partial results are saved. */
+export function builtInReducer(builtIn: BuiltIn, name: string | undefined): ViewReducer {
+  const reductions = new Reductions(builtIn, name);
   function quickly(rows: Rows<Row<Json>>, span: Span): Json | undefined {
     const result = reductions.attempt(rows, span, STEP);
     return result === undefined ? undefined : builtIn.finish(result);
   }
   return {
     quickly,
+    summarize: name ? (rows) => [name, builtIn.reduce(rows as readonly Row<Json>[]) as Json] : undefined,
     async all(rows, spans, pacer) {
       const values: Json[] = [];
       while (values.length < spans.length) {
-        const value = quickly(rows, spans[values.length]);
+        const attempt = retry(() => quickly(rows, spans[values.length]));
+        const value = attempt instanceof Promise ? await attempt : attempt;
         if (value !== undefined) values.push(value);
         if ((value === undefined || values.length % 16 === 0) && pacer.isDue) await pacer.pause();
       }
@@ -59,11 +66,26 @@ const callOnRows = (rows: readonly Row<Json>[]): Call => [
   rows.map((row) => row.value),
 ];
 
+/** Whole groups are read for one batch of calls until they have this many rows. */
+const CALL_ROWS = 16_384;
+
 function scriptedReducer(call: Caller, { dialect }: ViewContext): ViewReducer {
   if (!dialect.rereduce) {
     return {
-      all: (rows, spans, pacer, signal) =>
-        call(spans.length, (i) => callOnRows(rows.slice(spans[i].from, spans[i].to)), pacer, signal),
+      async all(rows, spans, pacer, signal) {
+        const guard = new HeapGuard('A group, which this dialect reduces in one call,', 'Use a built-in reducer.');
+        const values: Json[] = [];
+        while (values.length < spans.length) {
+          const groups: Row<Json>[][] = [];
+          for (let count = 0; count < CALL_ROWS && values.length + groups.length < spans.length; ) {
+            const { from, to } = spans[values.length + groups.length];
+            groups.push(await run(rows.read(from, to, guard), pacer));
+            count += to - from;
+          }
+          values.push(...(await call(groups.length, (i) => callOnRows(groups[i]), pacer, signal)));
+        }
+        return values;
+      },
     };
   }
   const reductions = new BatchReductions<Row<Json>, Json>();

@@ -1,5 +1,4 @@
-export { type Json, type Limits, QueryError } from '../base/index.js';
-export type { Progress } from '../btree/index.js';
+export { type Json, type Limits, type Progress, QueryError } from '../base/index.js';
 export { collate } from '../collation/index.js';
 export type {
   AnyDoc,

@@ -1,101 +1,120 @@
+import type { Doc, Json, MaybePromise } from '../../base/index.js';
 import {
+  abortable,
+  andThen,
   asQueryError,
   badRequest,
-  type Doc,
-  finishNow,
-  finishPaced,
+  HeapGuard,
   isDesignId,
-  type Json,
   Lazy,
   notFound,
+  run,
   show,
   throwIfAborted,
-  type Work,
 } from '../../base/index.js';
-import type { Change, Feed } from '../../btree/index.js';
-import { type IndexSpec, RowIndex, type Shelf } from '../../btree/index.js';
-import type { Commit, HostState, Storage, Write } from '../store/index.js';
-import type { IndexInfo } from './database.js';
-import { admitAll, isLocalId } from './documents/admit.js';
+import { DamagedIndex, type HostState, loadStorage, type Storage, type Write } from '../store/index.js';
+import type { DatabaseInfo } from './database.js';
+import { isLocalId } from './documents/admit.js';
 import { Documents } from './documents/documents.js';
 import { GroupCommit } from './documents/group-commit.js';
-import type { Host, HostCatchUp } from './hosts/host.js';
-import type { Source } from './hosts/source.js';
-import type { SourceReader } from './hosts/source-reader.js';
+import type { StoredDocuments } from './documents/stored-documents.js';
+import type { Host } from './hosts/host.js';
+import { inMemory } from './indexes/maintained.js';
+import { type Caught, type Demand, Maintainer } from './indexes/maintainer.js';
 import type { Settings } from './options.js';
 
-export type { HostCatchUp };
+const follower = new Lazy('sources', () => import('./hosts/host.js'));
+const persistence = new Lazy('storage', () => Promise.all([loadStorage(), import('./documents/stored-documents.js')]));
 
-/** A commit of this many writes has no need to pause. */
-const SMALL_COMMIT = 64;
+/** Hears of each batch of writes as it becomes visible, with the last for each id. It must not throw. */
+export type CommitListener = (writes: readonly Write[]) => void;
 
-const follower = new Lazy('sources', () =>
-  Promise.all([import('./hosts/host.js'), import('./hosts/source-reader.js')]),
-);
-const persistence = new Lazy('storage', () => import('../store/index.js'));
+export interface Request<S> extends Demand<S> {
+  /** Whether to answer without first catching up with the host. */
+  readonly isStale?: boolean;
+  /** A design document that the query is about to use, and that may lie at the far end of the host's feed. */
+  readonly designId?: string;
+}
 
-/** Hears of each batch of changes as it becomes visible. It must not throw. */
-export type CommitListener = (changes: readonly Change[]) => void;
+export const NO_INDEXES: Request<never> = { select: () => [] };
 
-/** The documents, wherever they come from and are kept, and the shelf of their indexes. */
+/** A query that meets damage this often has a store that damages what is written to it. */
+const MAX_REBUILDS = 8;
+/** The heap is looked at after documents of about this many characters. */
+const CHECK_SIZE = 2 ** 17;
+
+/** The documents, wherever they come from and are kept, and their indexes. */
 export class Collection {
-  private readonly documents: Documents;
-  private readonly indexes = new Set<RowIndex<unknown>>();
+  readonly maintainer: Maintainer;
+  readonly writes = new GroupCommit((writes) => this.commit(writes));
   private readonly listeners = new Set<CommitListener>();
-  private readonly writes = new GroupCommit((writes) => this.commit(writes));
   private readonly closing = new AbortController();
-  private reader: SourceReader | undefined;
-  private host: Host | undefined;
-  private storage: Storage | undefined;
-  private unsubscribe: (() => void) | undefined;
-  private whenClosed: Promise<void> | undefined;
-
-  readonly feed: Feed;
   /** Aborts, with the error that later calls get, when the collection starts to close. */
   readonly closed: AbortSignal = this.closing.signal;
-  readonly shelf: Shelf = {
-    declare: <V>(spec: IndexSpec) => {
-      const index = this.storage?.checkpoints.declare<V>(spec) ?? new RowIndex<V>(spec);
-      this.indexes.add(index);
-      return index;
-    },
-    load: (index) => this.storage?.checkpoints.load(index),
-    drop: (index) => {
-      this.indexes.delete(index);
-      if (!this.closed.aborted) this.storage?.checkpoints.drop(index);
-    },
-  };
+  host: Host | undefined;
 
-  private constructor(private readonly settings: Settings) {
-    const { source } = settings;
-    this.documents = new Documents({
-      fetch: source?.fetch && ((ids) => (this.host as Host).fetch(ids)),
-      onSweep: (tombstones) => {
-        for (const index of this.indexes) index.forget(tombstones);
-      },
-    });
-    this.feed = this.documents;
+  private readonly guard = new HeapGuard('The database', 'Open it with a path, so that only cacheMb of it is held.');
+  private unchecked = 0;
+  private queries = 0;
+  private onIdle: (() => void) | undefined;
+  private whenClosed: Promise<void> | undefined;
+
+  private constructor(
+    readonly documents: Documents,
+    readonly storage: Storage | undefined,
+    private readonly settings: Settings,
+  ) {
+    this.maintainer = new Maintainer(documents, storage, settings, this.closed);
+    documents.onCommit = (writes) => {
+      for (const listener of this.listeners) listener(writes);
+    };
   }
 
   static async open(settings: Settings): Promise<Collection> {
-    const collection = new Collection(settings);
+    const { source, path, store, tuning } = settings;
+    const hosts = source && (await follower.load());
+    let host: Host | undefined;
+    const fetch = source?.fetch && ((ids: readonly string[], seq?: Json) => (host as Host).fetch(ids, seq));
+    const options = { ...settings, openTree: inMemory(tuning), fetch };
+    const [storing, stored] = path || store ? await persistence.load() : [];
+    const { storage, designs = [], ownDesigns } = (await storing?.Storage.open(settings)) ?? {};
     try {
-      if (settings.source) await collection.follow(settings.source);
-      if (settings.path || settings.store) await collection.restore();
-      collection.subscribe();
+      const onLost = source && ((wipe: () => void) => (host as Host).startOver(wipe));
+      const documents = storage && stored && new stored.StoredDocuments(storage, { ...options, onLost });
+      const collection = new Collection(documents ?? new Documents(options), storage, settings);
+      if (hosts) {
+        const commit = (writes: readonly Write[], state: HostState): Promise<void> => collection.commit(writes, state);
+        const saveOwnDesigns = (docs: readonly Doc[]): Promise<void> | undefined => storage?.saveOwnDesigns(docs);
+        const sink = { documents: collection.documents, commit, saveOwnDesigns };
+        collection.host = host = new hosts.Host(source, settings, collection.closed, sink);
+      }
+      await documents?.open(designs);
+      if (ownDesigns) await host?.cover(ownDesigns);
+      host?.subscribe();
       return collection;
     } catch (error) {
-      await collection.storage?.abandon();
+      await storage?.close().catch(settings.onError);
+      settings.cache.clear();
       throw error;
     }
   }
 
-  /** The host's sequence if there is a host, and otherwise the feed's. */
+  /** Call it once every index that a design document defines has been declared. */
+  startSaving(): void {
+    const documents = this.documents as StoredDocuments;
+    this.storage?.checkpoints.start({
+      barrier: () => documents.pins.barrier(),
+      beforeRound: () => documents.beforeRound(),
+      afterRound: () => documents.afterRound(),
+    });
+  }
+
+  /** The host's sequence if there is a host, and otherwise the log's. */
   get updateSeq(): Json {
     return this.host ? (this.documents.position.host?.seq ?? 0) : this.documents.seq;
   }
 
-  /** The design documents now. A design document's change always carries it, even when a host keeps the rest. */
+  /** The design documents now. They are kept whole even when a host keeps the rest. */
   designs(): Doc[] {
     return [...this.documents.designs.values()];
   }
@@ -107,100 +126,138 @@ export class Collection {
   }
 
   /** Reads the host's feed to its end. It gives no promise when there is no host. */
-  catchUpWithHost(options?: HostCatchUp): Promise<void> | undefined {
-    return this.host?.catchUp(options);
+  catchUpWithHost(designId?: string): Promise<void> | undefined {
+    return this.host?.catchUp({ designId });
   }
 
-  /** Writes all of `docs` or none. Batches become visible in the order of the calls. */
-  async update(docs: unknown, checkDesign: (design: Doc) => Promise<void>): Promise<void> {
-    const writes = admitAll(docs, this.settings.limits);
-    throwIfAborted(this.closed);
+  /** A snapshot for a stream, which releases its pin. */
+  hold<S>(request: Request<S>): Promise<Caught<S>> {
+    const holding = (async () => this.snapshot(request))();
+    return abortable(holding, request.signal).catch((thrown) => {
+      holding.then(({ pin }) => pin.release()).catch(() => {});
+      throw thrown;
+    });
+  }
+
+  /** A snapshot with every write made before the call, and some indexes as they are at it. The caller releases it. */
+  private snapshot<S>(request: Request<S>): MaybePromise<Caught<S>> {
+    const { host, maintainer } = this;
+    throwIfAborted(request.signal);
+    if (!host || request.isStale) return maintainer.catchUp(request);
+    let hasFailed = false;
+    // The host's feed is shared, and is read to its end whatever becomes of these indexes.
+    const afterBatch = async (isLast: boolean): Promise<void> => {
+      try {
+        if (hasFailed) return;
+        if (isLast) (await maintainer.catchUp(request)).pin.release();
+        else await maintainer.stage(request.select(), request.signal);
+      } catch (thrown) {
+        hasFailed = (thrown as { error?: string }).error !== 'not_found';
+      }
+    };
+    return host.catchUp({ afterBatch, designId: request.designId }).then(() => maintainer.catchUp(request));
+  }
+
+  /** Runs `use` on a snapshot, and again if it meets a damaged index, which has then been started afresh. */
+  read<S, R>(request: Request<S>, use: (caught: Caught<S>) => MaybePromise<R>): Promise<R> {
+    return abortable(this.reading(request, use), request.signal);
+  }
+
+  /** Writes all of `writes` or none. Batches become visible in the order of the calls. */
+  update(writes: readonly Write[], checkDesign: (design: Doc) => Promise<void>): Promise<void> {
     const designs = writes.filter(({ id }) => isDesignId(id));
     const checkAll = async (): Promise<void> => {
       for (const { doc } of designs) if (doc) await checkDesign(doc);
     };
     const check = designs.length > 0 ? checkAll : undefined;
-    await (this.host ? this.host.update(writes, check) : this.writes.submit(writes, check));
+    return this.host ? this.host.update(writes, check) : this.writes.submit(writes, check);
   }
 
   async get(id: string): Promise<Doc> {
     if (typeof id !== 'string') throw badRequest('illegal_docid', `Document id must be a string, got ${show(id)}.`);
-    if (this.host) await this.host.catchUp();
-    const doc = isLocalId(id) ? this.documents.locals.get(id) : (await this.feed.snapshot().fetch([id]))[0];
+    const doc = await this.read(NO_INDEXES, ({ pin }) =>
+      isLocalId(id) ? this.documents.local(id) : andThen(pin.documents.get([id]), ([found]) => found),
+    );
     if (!doc) throw notFound('missing');
     return doc;
   }
 
-  async info(): Promise<{ doc_count: number; update_seq: Json; indexes: IndexInfo[] }> {
-    await this.host?.catchUp();
-    const indexes = [...this.indexes].map((index): IndexInfo => {
-      const { rows, seq } = this.storage?.checkpoints.unloaded(index) ?? { rows: index.rows.size, seq: index.seq };
-      const type = index.spec.kind === 'mango' ? 'mango' : 'view';
-      return { name: index.spec.name, type, rows, pending: this.documents.since(seq).length };
+  info(): Promise<Omit<DatabaseInfo, 'sandbox'>> {
+    return this.read(NO_INDEXES, ({ pin: { documents } }) => {
+      const { capacity, bytes, hits, misses } = this.settings.cache;
+      const cache = { capacity_bytes: Math.floor(capacity), bytes, hits, misses };
+      const indexes = this.maintainer.describe(documents);
+      return { doc_count: documents.byId.size, update_seq: this.updateSeq, indexes, cache };
     });
-    return { doc_count: this.documents.snapshot().byId.size, update_seq: this.updateSeq, indexes };
   }
 
-  /** Finishes the writes under way, checkpoints the indexes, and lets go of the store. */
+  /** Finishes the writes and queries under way, checkpoints the indexes, and lets go of the store. */
   close(): Promise<void> {
     this.whenClosed ??= this.shutDown();
     return this.whenClosed;
   }
 
-  private async shutDown(): Promise<void> {
-    this.closing.abort(badRequest('database_closed', 'The database is closed. Open it again to use it.'));
-    this.unsubscribe?.();
-    await this.writes.idle;
-    await this.host?.idle();
-    if (!this.storage) return;
-    // A build that closing cuts short first puts in the rows that it has, and they are worth saving.
-    await this.documents.unfollowed();
-    await this.storage.close();
-  }
-
-  private async follow(source: Source): Promise<void> {
-    const [{ Host }, { SourceReader }] = await follower.load();
-    this.reader = new SourceReader(source, this.settings, this.closed);
-    this.host = new Host(this.reader, {
-      documents: this.documents,
-      commit: (writes, state) => this.commit(writes, state),
-      saveOwnDesigns: (designs) => this.storage?.saveOwnDesigns(designs),
-    });
-  }
-
-  private async restore(): Promise<void> {
-    const { Storage } = await persistence.load();
-    this.storage = await Storage.open(this.settings, this.documents);
-    const { contents, ownDesigns } = await this.storage.read();
-    await finishPaced(this.documents.restore(contents));
-    await this.host?.cover(ownDesigns);
-  }
-
-  private subscribe(): void {
-    let reported: unknown;
-    const report = (thrown: unknown): void => {
-      // Signals that shared one read share its failure too.
-      if (thrown === reported || this.closed.aborted) return;
-      reported = thrown;
-      this.settings.onError(asQueryError(thrown, 'source_error', 'Following the source failed'));
-    };
-    this.unsubscribe = this.reader?.subscribe(() => void this.host?.catchUp().catch(report));
+  private async reading<S, R>(request: Request<S>, use: (caught: Caught<S>) => MaybePromise<R>): Promise<R> {
+    this.queries++;
+    try {
+      for (let rebuilds = 0; ; rebuilds++) {
+        let caught: Caught<S> | undefined;
+        try {
+          const snapshot = this.snapshot(request);
+          caught = snapshot instanceof Promise ? await snapshot : snapshot;
+          const answer = use(caught);
+          return answer instanceof Promise ? await answer : answer;
+        } catch (thrown) {
+          if (!(thrown instanceof DamagedIndex) || rebuilds === MAX_REBUILDS) throw thrown;
+          await this.host?.idle();
+        } finally {
+          caught?.pin.release();
+        }
+      }
+    } finally {
+      if (--this.queries === 0) this.onIdle?.();
+    }
   }
 
   private async commit(writes: readonly Write[], host?: HostState): Promise<void> {
-    // This case exists only for speed.
-    if (!this.storage && writes.length <= SMALL_COMMIT) {
-      return finishNow(this.publish(finishNow(this.documents.stage(writes, host))));
+    if (!this.storage) {
+      for (const { size = 0 } of writes) this.unchecked += size;
+      if (this.unchecked > CHECK_SIZE && writes.some(({ doc }) => doc)) {
+        this.guard.check();
+        this.unchecked = 0;
+      }
     }
-    const commit = await finishPaced(this.documents.stage(writes, host));
-    if (this.storage) await this.storage.write(commit);
-    await finishPaced(this.publish(commit));
+    const committing = run(this.documents.commit(writes, host));
+    if (committing) await committing;
   }
 
-  /** Listeners hear in the very step that shows the commit, so that no query runs between the two. */
-  private *publish(commit: Commit): Work<void> {
-    yield* this.documents.publish(commit);
-    this.storage?.checkpoints.onCommit();
-    if (commit.changes.length > 0) for (const listener of this.listeners) listener(commit.changes);
+  private async shutDown(): Promise<void> {
+    this.closing.abort(badRequest('database_closed', 'The database is closed. Open it again to use it.'));
+    await this.writes.idle;
+    await this.host?.idle();
+    try {
+      if (this.storage) await this.save(this.storage);
+    } finally {
+      this.settings.cache.clear();
+    }
+  }
+
+  private async save(storage: Storage): Promise<void> {
+    const { checkpoints, records } = storage;
+    const documents = this.documents as StoredDocuments;
+    if (this.queries > 0) await new Promise<void>((resolve) => (this.onIdle = resolve));
+    await this.maintainer.idle();
+    checkpoints.stop();
+    // What is left belongs to open streams, which give no more.
+    documents.pins.releaseAll();
+    try {
+      const pin = records.hasFailed ? undefined : await documents.pin();
+      if (pin) await this.maintainer.finish(pin.documents).finally(() => pin.release());
+    } catch (thrown) {
+      this.settings.onError(asQueryError(thrown, 'store_error', 'A checkpoint could not be written'));
+    }
+    // A round erases what its checkpoint frees, and the next one records that.
+    for (let round = 0; round === 0 || (round < 3 && documents.isBehind); round++) await checkpoints.saveNow();
+    await storage.close();
   }
 }

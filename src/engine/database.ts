@@ -41,7 +41,7 @@ export interface DesignDocument {
 export interface IndexInfo {
   /** `group/name`. */
   readonly name: string;
-  readonly type: 'mango' | 'view';
+  readonly type: 'mango' | 'view' | 'text';
   readonly rows: number;
   /** Changed documents that it has yet to see. The next query that uses it catches up. */
   readonly pending: number;
@@ -54,6 +54,13 @@ export interface DatabaseInfo {
   /** What runs source text. It is `server` under `connect`. */
   readonly sandbox: SandboxName | 'server';
   readonly indexes: readonly IndexInfo[];
+  /** Absent under `connect`. A hit or a miss is one read of a stored document or page. */
+  readonly cache?: {
+    readonly capacity_bytes: number;
+    readonly bytes: number;
+    readonly hits: number;
+    readonly misses: number;
+  };
 }
 
 export type WithId<T> = T & { readonly _id: string };

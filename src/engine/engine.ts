@@ -1,12 +1,15 @@
 import { badRequest, type Doc, isObject, isSignal, throwIfAborted } from '../../base/index.js';
 import type { AnyDoc } from '../../mango/index.js';
+import type { Answer } from '../../mapreduce/index.js';
 import { Collection } from './collection.js';
 import { type CallOptions, type Database, type ExplainOptions, isView } from './database.js';
+import { admitAll } from './documents/admit.js';
 import { liveFind, liveView, watchesOf } from './live/watch.js';
 import { Finder } from './mango/finder.js';
 import { MangoIndexes } from './mango/mango-indexes.js';
 import { type OpenOptions, resolveOptions, type Settings } from './options.js';
 import { Pipelines } from './pipelines.js';
+import { type Opened, streamOf } from './streams.js';
 import { ViewMethods } from './views/view-methods.js';
 
 /** Opens a database. With no `path` or `store`, nothing outlasts the process. */
@@ -14,8 +17,12 @@ export async function open<T extends object = AnyDoc>(options: OpenOptions = {})
   const settings = resolveOptions(options);
   const collection = await Collection.open(settings);
   try {
+    const views = await ViewMethods.open(collection, settings);
+    const methods = methodsOf(collection, views, settings);
+    viewsOf.set(methods, { views, collection });
+    collection.startSaving();
     // The methods check their arguments themselves, so they take `unknown`, and the interface gives users the types.
-    return methodsOf(collection, await ViewMethods.open(collection, settings), settings) as unknown as Database<T>;
+    return methods as unknown as Database<T>;
   } catch (error) {
     await collection.close();
     throw error;
@@ -26,12 +33,12 @@ function methodsOf(collection: Collection, views: ViewMethods, settings: Setting
   const watches = watchesOf(collection, settings);
   const checkDesign = (design: Doc): Promise<void> => views.checkDesign(design);
   const update = async (docs: unknown): Promise<void> => {
-    await collection.update(docs, checkDesign);
+    await collection.update(admitAll(docs, settings.limits), checkDesign);
     const listeners = watches.settled();
     if (listeners) await listeners;
   };
   const indexes = new MangoIndexes(collection, settings, update);
-  const finder = new Finder(indexes, settings);
+  const finder = new Finder(collection, indexes, settings);
   const pipelines = new Pipelines(finder, settings);
 
   /** Makes a method reject, never throw, and refuses it once the database is closed. */
@@ -46,8 +53,9 @@ function methodsOf(collection: Collection, views: ViewMethods, settings: Setting
     };
   }
 
-  const batches = method((request: unknown, call?: CallOptions) =>
-    (Array.isArray(request) ? pipelines : finder).batches(request, checked(call)),
+  const batches = method(
+    (request: unknown, call?: CallOptions): Promise<Opened<object>> =>
+      (Array.isArray(request) ? pipelines : finder).batches(request, checked(call)),
   );
 
   return {
@@ -79,7 +87,8 @@ function methodsOf(collection: Collection, views: ViewMethods, settings: Setting
 
     stream(subject: unknown, options: unknown = {}, call?: CallOptions): AsyncIterableIterator<unknown> {
       if (isView(subject)) return views.stream(subject, options, checked(call));
-      return oneByOne(batches(subject, options as CallOptions), (options as CallOptions | null)?.signal);
+      const open = (): Promise<Opened<object>> => batches(subject, options as CallOptions);
+      return streamOf(open, [collection.closed, (options as CallOptions | null)?.signal], true);
     },
     watch(subject: unknown, options: unknown, listener?: unknown): () => void {
       throwIfAborted(collection.closed);
@@ -100,15 +109,22 @@ function checked<C extends CallOptions>(call: C | undefined): C | undefined {
   );
 }
 
-function oneByOne<T>(batches: Promise<AsyncIterable<readonly T[]>>, signal?: AbortSignal): AsyncIterableIterator<T> {
-  // The reader gets the failure. A stream that nobody reads must not end the process with it.
-  batches.catch(() => {});
-  return (async function* () {
-    for await (const batch of await batches) {
-      for (const item of batch) {
-        throwIfAborted(signal);
-        yield item;
-      }
-    }
-  })();
+const viewsOf = new WeakMap<object, { views: ViewMethods; collection: Collection }>();
+
+/**
+ * The answer to each query of a view or, with none, of `allDocs`, all from one snapshot and with their rows in pages.
+ * It is `undefined` for a database that `open` did not make.
+ */
+export function streamAnswers(
+  db: Database,
+  view: unknown,
+  options: unknown,
+  call?: CallOptions,
+): AsyncIterableIterator<Answer<Doc>> | undefined {
+  return viewsOf.get(db)?.views.answers(view, options, call);
+}
+
+/** The `_local/` documents, which no query lists, in batches. */
+export async function* localDocuments(db: Database): AsyncGenerator<Doc[]> {
+  yield* viewsOf.get(db)?.collection.documents.allLocals() ?? [];
 }

@@ -2,21 +2,25 @@ import {
   asQueryError,
   BOOLEAN,
   badRequest,
+  Cache,
   checkOptions,
   DIALECTS,
   type Dialect,
   type DialectName,
   FUNCTION,
+  heapLimit,
   isObject,
   type Limits,
+  type Progress,
   type QueryError,
   type Rule,
+  reporterFor,
   resolveLimits,
   SANDBOX,
   show,
 } from '../../base/index.js';
-import type { Progress } from '../../btree/index.js';
 import type { SandboxName } from '../../mapreduce/index.js';
+import type { Tuning } from '../store/index.js';
 import type { Source } from './hosts/source.js';
 
 export interface OpenOptions {
@@ -24,6 +28,8 @@ export interface OpenOptions {
   readonly path?: string;
   /** Keeps documents and indexes in this `abstract-level` store. */
   readonly store?: object;
+  /** The most memory for documents, pages and columns that can be read again. By default, a quarter of the heap. */
+  readonly cacheMb?: number;
   /** Indexes the documents of a host database. `update` then takes design documents only. */
   readonly source?: Source;
   /** Keeps to CouchDB's refusals, choice of index and row order. */
@@ -33,12 +39,20 @@ export interface OpenOptions {
   readonly sandbox?: SandboxName;
   readonly limits?: Partial<Limits>;
   readonly onProgress?: (progress: Progress) => void;
-  /** Hears of trouble that fails no call, such as a map that threw or an index that had to be rebuilt. */
+  /** Hears of trouble that fails no call, such as a map that threw or an index that had to be rebuilt. By default, the console. */
   readonly onError?: (error: QueryError) => void;
 }
 
+/** What the other rooms and the tests may also give `open`. */
+export interface InternalOptions extends OpenOptions {
+  /** In place of `cacheMb`, to keep several databases within one bound. */
+  readonly cache?: Cache;
+  readonly tuning?: Tuning;
+}
+
 /** The options, checked and with defaults. Its two callbacks never throw. */
-export interface Settings extends Pick<OpenOptions, 'path' | 'store' | 'source' | 'sandbox'> {
+export interface Settings extends Pick<InternalOptions, 'path' | 'store' | 'source' | 'sandbox' | 'tuning'> {
+  readonly cache: Cache;
   readonly strict: boolean;
   readonly dialect: Dialect;
   readonly limits: Limits;
@@ -52,6 +66,7 @@ const RULES: Readonly<Record<keyof OpenOptions, Rule>> = {
   path: ['the name of a folder', (value) => typeof value === 'string' && value !== ''],
   store: ['an abstract-level store', (value) => isObject(value) && isFunction(value.batch)],
   source: ['an object with a changes method', (value) => isObject(value) && isFunction(value.changes)],
+  cacheMb: ['a number above 0', (value) => Number.isFinite(value) && (value as number) > 0],
   strict: BOOLEAN,
   dialect: ['"couchdb" or "pouchdb"', (value) => value === 'couchdb' || value === 'pouchdb'],
   sandbox: SANDBOX,
@@ -60,23 +75,27 @@ const RULES: Readonly<Record<keyof OpenOptions, Rule>> = {
   onError: FUNCTION,
 };
 
-function check(options: OpenOptions): void {
+function check(options: InternalOptions): void {
   if (typeof options === 'string') {
     throw badRequest('bad_request', `open takes an object of options. Write { path: ${show(options)} }.`);
   }
-  checkOptions('open', options, RULES);
+  const { cache, tuning, ...known } = options ?? {};
+  checkOptions('open', isObject(options) ? known : options, RULES);
   if (options.path && options.store) throw badRequest('bad_request', 'Give open either path or store, not both.');
 }
 
-export function resolveOptions(options: OpenOptions): Settings {
+/** Databases that choose no size share one cache, or four of them would fill the heap. */
+let defaultCache: Cache | undefined;
+
+function cacheFor({ cache, cacheMb }: InternalOptions): Cache {
+  if (cacheMb !== undefined) return new Cache(cacheMb * 2 ** 20);
+  defaultCache ??= new Cache(heapLimit() / 4);
+  return (cache ?? defaultCache).share();
+}
+
+export function resolveOptions(options: InternalOptions): Settings {
   check(options);
-  const onError = (error: QueryError): void => {
-    try {
-      options.onError?.(error);
-    } catch {
-      // The listener for trouble is itself in trouble, and there is nobody left to tell.
-    }
-  };
+  const onError = reporterFor(options.onError);
   const onProgress = (progress: Progress): void => {
     try {
       options.onProgress?.(progress);
@@ -86,6 +105,7 @@ export function resolveOptions(options: OpenOptions): Settings {
   };
   return {
     ...options,
+    cache: cacheFor(options),
     strict: options.strict ?? false,
     dialect: DIALECTS[options.dialect ?? 'couchdb'],
     limits: resolveLimits(options.limits),

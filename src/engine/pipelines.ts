@@ -5,6 +5,7 @@ import type { CallOptions, ExplainOptions } from './database.js';
 import type { LiveQuery } from './live/watches.js';
 import type { Finder } from './mango/finder.js';
 import type { Settings } from './options.js';
+import type { Opened } from './streams.js';
 
 type Loaded = NonNullable<typeof aggregation.value>;
 
@@ -26,9 +27,13 @@ export class Pipelines {
     return this.run(pipeline, call, ({ collect }, run) => collect(pipeline, run));
   }
 
-  batches(given: unknown, call?: CallOptions): Promise<AsyncIterable<readonly object[]>> {
+  batches(given: unknown, call?: CallOptions): Promise<Opened<object>> {
     const pipeline = this.parse(given);
-    return this.run(pipeline, call, async ({ inBatches }, run) => inBatches(pipeline, run));
+    const { settings } = this;
+    return this.finder.open(...this.needsOf(pipeline, call), async function* (context) {
+      const { inBatches, indexedSource } = await aggregation.load();
+      yield* inBatches(pipeline, { source: indexedSource(context, settings), signal: call?.signal });
+    });
   }
 
   explain(given: unknown, call?: ExplainOptions): Promise<Explanation> {
@@ -54,14 +59,24 @@ export class Pipelines {
     call: CallOptions | undefined,
     answer: (loaded: Loaded, run: PipelineRun, context: ModeContext) => Promise<R>,
   ): Promise<R> {
-    const query = this.leading(pipeline);
-    const servesMatch = mayServe(query);
-    const isNeeded = (layout: Layout): boolean =>
-      servesMatch(layout) || layout.declared.every(({ field }) => mayJoinOn(pipeline, field));
-    return this.finder.run(query, call, isNeeded, async (context) => {
+    return this.finder.run(...this.needsOf(pipeline, call), async (context) => {
       const loaded = aggregation.value ?? (await aggregation.load());
       return answer(loaded, { source: loaded.indexedSource(context, this.settings), signal: call?.signal }, context);
     });
+  }
+
+  /** The leading query, and the indexes that it or a join may use. */
+  private needsOf(
+    pipeline: Pipeline,
+    call?: CallOptions,
+  ): [Query, CallOptions | undefined, (layout: Layout) => boolean] {
+    const query = this.leading(pipeline);
+    const servesMatch = mayServe(query);
+    return [
+      query,
+      call,
+      (layout) => servesMatch(layout) || layout.declared.every(({ field }) => mayJoinOn(pipeline, field)),
+    ];
   }
 
   private leading({ selector }: Pipeline): Query {

@@ -1,4 +1,4 @@
-import type { Progress } from '../../btree/index.js';
+import type { Progress } from '../../base/index.js';
 import type { PouchSource } from './source.js';
 
 interface Task {

@@ -1,212 +1,190 @@
 /**
- * Decides when each index is saved, loaded and removed.
+ * The indexes of a store, and when each is saved and removed.
  *
- * 1. A checkpoint never runs ahead of its documents. Kept documents are stored before any index sees them, and
- *    the list of hosted ones is taken at the same instant as the indexes, and written first.
+ * 1. A checkpoint never runs ahead of the log, which is flushed after the indexes are captured and before they are written.
  * 2. Any checkpoint with the right signature is a right start for its index, however old. Losing one loses only time.
- * 3. Loads and rounds of saving take turns, so each sees whole checkpoints.
  */
-import { asQueryError, hashOf, isObject, QueryError, Queue, show } from '../../base/index.js';
-import { type IndexSpec, RowIndex } from '../../btree/index.js';
-import { ID_LIST, type IdList } from './id-list.js';
-import { capture, type IndexHeader, type IndexTree, purge, restore } from './index-checkpoint.js';
-import type { Records } from './records.js';
-import { MANIFEST_PREFIX, type Manifest, SavedTree } from './saved-tree.js';
-import { difference, type Signature, signatureOf } from './signature.js';
-import type { Memory } from './types.js';
+import { asQueryError, QueryError, Queue, show } from '../../base/index.js';
+import { unseal } from './checksum.js';
+import { DamagedIndex } from './errors.js';
+import {
+  type Barrier,
+  IndexFile,
+  type IndexIdentity,
+  MANIFEST_PREFIX,
+  type Manifest,
+  TRANSIENT,
+} from './index-file.js';
+import { startingWith } from './level.js';
+import type { LogFile } from './log-file.js';
+import type { Pager } from './pager.js';
+import { difference } from './signature.js';
 
 const MIN_DELAY_MS = 200;
 /** The pause after a round, as a multiple of its time. It bounds the share of the processor that saving takes. */
 const REST_FACTOR = 10;
 
-/** The place in the store for the indexes of one kind and name. */
-interface Place {
-  readonly tree: IndexTree;
-  claim?: Claim;
-  /** Whether this run has declared an index here. */
-  wasClaimed?: boolean;
+/** The engine's part in a round. */
+export interface Participant {
+  readonly barrier: Barrier;
+  /** Publishes what should be saved. */
+  beforeRound(): Promise<void>;
+  /** Erases what the checkpoints no longer need. */
+  afterRound(): Promise<void>;
 }
 
-interface Claim {
-  readonly index: RowIndex<unknown>;
-  readonly signature: Signature;
-  loading?: Promise<void>;
-  isLoaded: boolean;
-  isDirty: boolean;
-}
+const UNKNOWN: IndexIdentity = { kind: '', name: '', signature: { format: 0, collator: '', definition: '' } };
 
 export class Checkpoints {
-  private readonly places = new Map<string, Place>();
-  private readonly placeOf = new WeakMap<RowIndex<unknown>, Place>();
+  private readonly files = new Set<IndexFile>();
+  /** Those that were found in the store, and that nothing has asked for yet. */
+  private readonly unclaimed = new Set<IndexFile>();
   private readonly turns = new Queue();
+  private participant: Participant | undefined;
+  private serials = 0;
   private timer: ReturnType<typeof setTimeout> | undefined;
   private isScheduled = false;
-  private isClosed = false;
+  private isStopped = false;
   private delay = MIN_DELAY_MS;
 
+  private readonly hooks = {
+    barrier: (): (() => boolean) => {
+      const hasPassed = this.participant?.barrier();
+      return () => this.isStopped || (hasPassed?.() ?? true);
+    },
+    schedule: (): void => this.schedule(),
+  };
+
   constructor(
-    private readonly records: Records,
-    private readonly memory: Memory,
-    private readonly idList: IdList | undefined,
+    private readonly pager: Pager,
+    private readonly log: LogFile,
     private readonly onError: (error: QueryError) => void,
   ) {}
 
   /** Finds the checkpoints. One that is ahead of `seq` goes at once, before new changes reuse its numbers. */
   async read(seq: number): Promise<void> {
-    const found = new Map<string, Manifest<IndexHeader> | undefined>();
-    await this.records.scan(MANIFEST_PREFIX, (key, text) => {
-      found.set(key.slice(MANIFEST_PREFIX.length), text === undefined ? undefined : JSON.parse(text));
-    });
-    found.delete(ID_LIST);
-    for (const [key, manifest] of found) {
-      const tree: IndexTree = new SavedTree(this.records, key, manifest);
-      this.places.set(key, { tree });
-      if (manifest && Math.max(manifest.header.seq, manifest.header.purged) <= seq) continue;
-      this.reportRebuild(manifest?.header.name, manifest ? 'it is ahead of the documents' : 'its manifest is damaged');
-      await tree.remove();
+    const spoilt: IndexFile[] = [];
+    for await (const batch of this.pager.records.entries(startingWith(MANIFEST_PREFIX))) {
+      for (const [key, value] of batch) {
+        const manifest: Manifest | null = JSON.parse(unseal(key, value) ?? 'null');
+        const { kind, name, signature } = manifest ?? UNKNOWN;
+        const serial = Number(key.slice(MANIFEST_PREFIX.length));
+        const saved = manifest ?? { ...UNKNOWN, trees: {}, nextNumber: 0, garbage: [] };
+        const file = new IndexFile(serial, { kind, name, signature }, this.pager, this.hooks, saved);
+        const isAhead = Math.max(file.header?.seq ?? 0, Number(file.header?.purged ?? 0)) > seq;
+        this.serials = Math.max(this.serials, serial + 1);
+        if (!manifest) this.reportRebuild(undefined, 'its manifest is damaged');
+        if (isAhead) this.reportRebuild(name, 'it is ahead of the documents');
+        if (isAhead || !file.header || kind === TRANSIENT) spoilt.push(file);
+        else this.unclaimed.add(file);
+      }
     }
+    for (const file of spoilt) await file.remove();
+    for (const file of this.unclaimed) this.files.add(file);
   }
 
-  /** Gives no index for one that is never stored. */
-  declare<V>(spec: IndexSpec): RowIndex<V> | undefined {
-    const key = hashOf(JSON.stringify([spec.kind, spec.name]));
-    const place = this.places.get(key) ?? { tree: new SavedTree(this.records, key) };
-    const { wasClaimed } = place;
-    this.places.set(key, place);
-    place.wasClaimed = true;
-    place.claim = undefined;
-    this.schedule();
-    if (spec.kind === 'defined' && isObject(spec.definition) && spec.definition.version === null) return undefined;
-
-    const index = new RowIndex<V>(spec, () => {
-      claim.isLoaded = claim.isDirty = true;
-      this.schedule();
-    });
-    const claim: Claim = { index, signature: signatureOf(spec), isLoaded: false, isDirty: false };
-    place.claim = claim;
-    this.placeOf.set(index, place);
-    const stored = place.tree.manifest?.header;
-    const changed = stored && !wasClaimed && difference(stored.signature, claim.signature);
-    if (changed) this.reportRebuild(spec.name, `its ${changed} has changed`);
-    return index;
-  }
-
-  drop(index: RowIndex<unknown>): void {
-    const place = this.claimedPlace(index);
-    if (!place) return;
-    place.claim = undefined;
+  /** Rounds start from here on. By then every index that a design document defines must have been opened. */
+  start(participant: Participant): void {
+    this.participant = participant;
+    for (const file of this.unclaimed) if (file.identity.kind !== 'defined') this.discard(file);
     this.schedule();
   }
 
-  load(index: RowIndex<unknown>): Promise<void> | undefined {
-    const place = this.claimedPlace(index);
-    const claim = place?.claim;
-    if (!claim || claim.isLoaded) return undefined;
-    claim.loading ??= this.turns.run(async () => {
-      const header = usableHeader(place);
-      try {
-        if (header && place.claim === claim && !this.isClosed)
-          await restore(index, place.tree, header.seq, this.memory);
-      } catch (thrown) {
-        const { error, reason } = asQueryError(thrown, 'store_error', 'it could not be loaded');
-        this.reportRebuild(index.spec.name, error === 'damaged_store' ? 'its checkpoint is damaged' : reason, thrown);
-        await this.attempt(() => place.tree.remove());
-      }
-      claim.isLoaded = true;
-    });
-    return claim.loading;
+  /** The file of an index: its checkpoint if that has the same signature, and otherwise a new one. */
+  open(identity: IndexIdentity): IndexFile {
+    const rivals = this.rivalsOf(identity);
+    const found = rivals.findLast((file) => !difference(file.identity.signature, identity.signature));
+    for (const file of rivals) if (file !== found) this.discard(file);
+    if (found) this.unclaimed.delete(found);
+    else if (rivals.length > 0) {
+      this.reportRebuild(
+        identity.name,
+        `its ${difference(rivals[0].identity.signature, identity.signature)} has changed`,
+      );
+    }
+    const file = found ?? new IndexFile(this.serials++, identity, this.pager, this.hooks);
+    this.files.add(file);
+    return file;
   }
 
-  /** The header of the checkpoint that `index` has yet to load, if any. */
-  unloaded(index: RowIndex<unknown>): IndexHeader | undefined {
-    const place = this.claimedPlace(index);
-    return place && !place.claim?.isLoaded ? usableHeader(place) : undefined;
+  /** Drops any checkpoint of an index that is no longer to be stored. */
+  forget(identity: Pick<IndexIdentity, 'kind' | 'name'>): void {
+    for (const file of this.rivalsOf(identity)) this.discard(file);
   }
 
-  onCommit(): void {
-    if (this.idList) this.schedule();
+  /** The checkpoints of views that a program may yet define. */
+  get idle(): IndexFile[] {
+    return [...this.unclaimed];
   }
 
-  /** Saves one last time, and then purges deleted documents from the checkpoints that are behind. */
-  async close(): Promise<void> {
-    this.stop();
-    await this.turns.run(async () => {
-      await this.saveAll();
-      for (const { tree } of this.places.values()) {
-        const header = tree.manifest?.header;
-        if (!header || header.purged >= this.memory.position.lastDeletion) continue;
-        await this.attempt(() => purge(tree, header, this.memory).catch(() => tree.remove()));
-      }
-    });
-  }
-
-  stop(): void {
-    this.isClosed = true;
-    clearTimeout(this.timer);
-  }
-
-  private claimedPlace(index: RowIndex<unknown>): Place | undefined {
-    const place = this.placeOf.get(index);
-    return place?.claim?.index === index ? place : undefined;
-  }
-
-  private schedule(): void {
-    if (this.isScheduled || this.isClosed) return;
+  schedule(): void {
+    if (this.isScheduled || this.isStopped || !this.participant) return;
     this.isScheduled = true;
     // The rest starts when any round under way has ended.
     void this.turns.run(() => {
-      if (this.isClosed) return;
-      this.timer = setTimeout(() => void this.turns.run(() => this.round()), this.delay);
+      if (this.isStopped) return;
+      this.timer = setTimeout(() => void this.saveNow(), this.delay);
       this.timer.unref?.();
     });
   }
 
-  private async round(): Promise<void> {
-    this.isScheduled = false;
-    const started = performance.now();
-    await this.saveAll();
-    this.delay = Math.max(MIN_DELAY_MS, (performance.now() - started) * REST_FACTOR);
+  /** One round, after any that is under way. It never fails: trouble goes to `onError`. */
+  saveNow(): Promise<void> {
+    return this.turns.run(async () => {
+      clearTimeout(this.timer);
+      const started = performance.now();
+      await this.round();
+      this.delay = Math.max(MIN_DELAY_MS, (performance.now() - started) * REST_FACTOR);
+    });
   }
 
-  private async saveAll(): Promise<void> {
-    const steps: (() => Promise<void>)[] = [];
-    for (const place of this.places.values()) {
-      const { tree, claim } = place;
-      if (claim?.isDirty) {
-        claim.isDirty = false;
-        steps.push(capture(claim.index, claim.signature, tree));
-      } else if (isObsolete(place)) steps.push(() => tree.remove());
-    }
-    if (!(await this.attempt(async () => this.idList?.save()))) return;
+  /** From here on no round starts by itself, and no query is waited for. */
+  stop(): void {
+    this.isStopped = true;
+    clearTimeout(this.timer);
+  }
+
+  reportRebuild(index: string | undefined, why: string, cause?: unknown): void {
+    const subject = index === undefined ? 'An index' : `The index ${show(index)}`;
+    this.onError(new QueryError(500, 'index_rebuilt', `${subject} is built again, because ${why}.`, { index, cause }));
+  }
+
+  private async round(): Promise<void> {
+    const { participant } = this;
+    await this.attempt(async () => participant?.beforeRound());
+    this.isScheduled = false;
+    const steps = [...this.files].map((file) => (file.isFree ? () => this.removeIfFree(file) : file.capture()));
+    if (!(await this.attempt(() => this.log.flush()))) return;
     for (const step of steps) await this.attempt(step);
+    await this.attempt(async () => participant?.afterRound());
+    if (this.pager.records.hasFailed) return;
+    for (const file of this.files) if (file.isFree || file.hasGarbage) this.schedule();
+  }
+
+  private async removeIfFree(file: IndexFile): Promise<void> {
+    if (file.isFree?.() && this.files.delete(file)) await file.remove();
   }
 
   /** Whether `step` succeeded. No call waits for it, so a failure goes to `onError`. */
   private async attempt(step: () => Promise<void>): Promise<boolean> {
-    if (this.records.hasFailed) return false;
+    if (this.pager.records.hasFailed) return false;
     try {
       await step();
       return true;
     } catch (thrown) {
-      this.onError(asQueryError(thrown, 'store_error', 'A checkpoint could not be written'));
+      if (!(thrown instanceof DamagedIndex)) {
+        this.onError(asQueryError(thrown, 'store_error', 'A checkpoint could not be written'));
+      }
       return false;
     }
   }
 
-  private reportRebuild(index: string | undefined, why: string, cause?: unknown): void {
-    const subject = index === undefined ? 'An index' : `The index ${show(index)}`;
-    this.onError(new QueryError(500, 'index_rebuilt', `${subject} is built again, because ${why}.`, { index, cause }));
+  private rivalsOf({ kind, name }: Pick<IndexIdentity, 'kind' | 'name'>): IndexFile[] {
+    return [...this.unclaimed].filter(({ identity }) => identity.kind === kind && identity.name === name);
   }
-}
 
-function usableHeader({ tree, claim }: Place): IndexHeader | undefined {
-  const header = tree.manifest?.header;
-  return header && claim && !difference(header.signature, claim.signature) ? header : undefined;
-}
-
-/** Design documents declare their indexes at `open`, but a program may define its views at any time. */
-function isObsolete(place: Place): boolean {
-  const header = place.tree.manifest?.header;
-  if (!header || usableHeader(place)) return false;
-  return header.kind !== 'defined' || place.wasClaimed === true;
+  private discard(file: IndexFile): void {
+    this.unclaimed.delete(file);
+    file.drop();
+  }
 }

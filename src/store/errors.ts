@@ -1,7 +1,7 @@
 import { messageOf, QueryError } from '../../base/index.js';
 
 /** The version of the layout that docs/format.md describes. */
-export const FORMAT = 1;
+export const FORMAT = 2;
 
 export function storeLocked(name: string, holder: string): QueryError {
   const reason = `${name} is held by ${holder}, and a store has one writer. Close it there first, or use another.`;
@@ -19,7 +19,7 @@ export function newerFormat(name: string, format: number): QueryError {
 }
 
 export function damagedStore(name: string, what: string, id?: string): QueryError {
-  const reason = `${name} is damaged: ${what}. Restore it from a backup, or salvage it as docs/format.md shows.`;
+  const reason = `${name} is damaged: ${what}. Restore it from a backup, or save the rest with: mangrove salvage FOLDER NEW_FOLDER`;
   return new QueryError(500, 'damaged_store', reason, { id });
 }
 
@@ -31,4 +31,20 @@ export function storeError(name: string, action: string, thrown: unknown, cure =
   if (code === 'LEVEL_LOCKED') return storeLocked(name, 'another process');
   if (code === 'LEVEL_CORRUPTION') return damagedStore(name, messageOf(cause));
   return new QueryError(500, 'store_error', `${name} could not be ${action}: ${messageOf(cause)}.${cure}`, { cause });
+}
+
+/** Derived data was found damaged, and has been thrown away. A query that starts again has it built anew. */
+export class DamagedIndex extends QueryError {
+  constructor(name: string, cause?: unknown) {
+    super(500, 'index_rebuilt', `${name} has a damaged index, which is being built again. Run the query again.`, {
+      cause,
+    });
+  }
+}
+
+export const isDamage = (thrown: unknown): boolean => (thrown as QueryError | undefined)?.error === 'damaged_store';
+
+export function hostReadAgain(why: string, cause?: unknown): QueryError {
+  const reason = `The host is read again from the start, and every index is built again, because ${why}.`;
+  return new QueryError(500, 'index_rebuilt', reason, { cause });
 }

@@ -3,7 +3,7 @@
  * need a polyfill of Node's `events`, and it cannot ask for a transaction to be flushed to disk.
  */
 import { foreignStore } from './errors.js';
-import type { LevelIterator, LevelStore, Operation } from './level.js';
+import type { LevelIterator, LevelStore, Operation, Range } from './level.js';
 
 const TABLE = 'mangrove';
 
@@ -25,25 +25,24 @@ export class IndexedDbStore implements LevelStore {
   }
 
   batch(operations: Operation[]): Promise<void> {
-    return new Promise((resolve, reject) => {
-      const transaction = this.database.transaction(TABLE, 'readwrite', { durability: 'strict' });
-      transaction.oncomplete = () => resolve();
-      transaction.onabort = () => reject(transaction.error ?? new Error('The transaction was aborted'));
-      const table = transaction.objectStore(TABLE);
-      try {
-        for (const operation of operations) {
-          if (operation.type === 'put') table.put(operation.value, operation.key);
-          else table.delete(operation.key);
-        }
-      } catch (thrown) {
-        // Left alone, it would commit the operations so far.
-        reject(thrown);
-        transaction.abort();
+    return this.write((table) => {
+      for (const operation of operations) {
+        if (operation.type === 'put') table.put(operation.value, operation.key);
+        else table.delete(operation.key);
       }
     });
   }
 
-  iterator({ gte, lt }: { gte: string; lt: string }): LevelIterator {
+  clear({ gte, lt }: Range): Promise<void> {
+    return this.write((table) => table.delete(IDBKeyRange.bound(gte, lt, false, true)));
+  }
+
+  getMany(keys: string[]): Promise<(string | undefined)[]> {
+    const table = this.database.transaction(TABLE).objectStore(TABLE);
+    return Promise.all(keys.map((key) => resultOf<string | undefined>(table.get(key))));
+  }
+
+  iterator({ gte, lt }: Range): LevelIterator {
     let last: string | undefined;
     const nextv = async (size: number): Promise<[string, string][]> => {
       const range = IDBKeyRange.bound(last ?? gte, lt, last !== undefined, true);
@@ -58,6 +57,21 @@ export class IndexedDbStore implements LevelStore {
 
   close(): void {
     this.database.close();
+  }
+
+  private write(edit: (table: IDBObjectStore) => void): Promise<void> {
+    return new Promise((resolve, reject) => {
+      const transaction = this.database.transaction(TABLE, 'readwrite', { durability: 'strict' });
+      transaction.oncomplete = () => resolve();
+      transaction.onabort = () => reject(transaction.error ?? new Error('The transaction was aborted'));
+      try {
+        edit(transaction.objectStore(TABLE));
+      } catch (thrown) {
+        // Left alone, it would commit the operations so far.
+        reject(thrown);
+        transaction.abort();
+      }
+    });
   }
 }
 

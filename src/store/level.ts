@@ -4,10 +4,33 @@ export interface LevelStore {
   /** Applies every operation, or none. */
   batch(operations: Operation[], options: typeof WRITE_OPTIONS): Promise<void>;
   /** The entries from `gte` up to but not including `lt`. */
-  iterator(options: { gte: string; lt: string } & typeof READ_OPTIONS): LevelIterator;
+  iterator(options: Range & typeof READ_OPTIONS): LevelIterator;
+
+  // The rest only make it faster.
+  getMany?(keys: string[], options: typeof ENCODINGS): Promise<(string | undefined)[]>;
+  getSync?(key: string, options?: typeof ENCODINGS): string | undefined;
+  clear?(options: Range & typeof ENCODINGS): Promise<void>;
+  /** Every `abstract-level` store has a `getSync`, and says here whether it works. */
+  readonly supports?: { readonly getSync?: boolean };
 }
 
-export type Operation = { type: 'put'; key: string; value: string } | { type: 'del'; key: string };
+export interface Range {
+  readonly gte: string;
+  readonly lt: string;
+}
+
+export const startingWith = (prefix: string): Range => ({
+  gte: prefix,
+  lt: prefix.slice(0, -1) + String.fromCharCode(prefix.charCodeAt(prefix.length - 1) + 1),
+});
+
+/** A number as part of a key, in digits that sort as it does. */
+export const digits = (number: number): string => number.toString(36).padStart(9, '0');
+
+export type Put = { type: 'put'; key: string; value: string };
+export type Operation = Put | { type: 'del'; key: string };
+
+export const del = (key: string): Operation => ({ type: 'del', key });
 
 export interface LevelIterator {
   /** At most `size` more entries. None means that there are no more. */
@@ -20,10 +43,14 @@ export interface HeldStore {
   readonly level: LevelStore;
   /** How errors name it. */
   readonly name: string;
+  /** Whether it reads text by default, which is faster than being told to. */
+  readonly readsText?: boolean;
+  /** Hears that the records are now of this version's format. */
+  markMigrated?(): Promise<void>;
   release(): Promise<void>;
 }
 
-const ENCODINGS = { keyEncoding: 'utf8', valueEncoding: 'utf8' } as const;
+export const ENCODINGS = { keyEncoding: 'utf8', valueEncoding: 'utf8' } as const;
 
 export const WRITE_OPTIONS = { ...ENCODINGS, sync: true } as const;
 

@@ -1,10 +1,11 @@
-import { mkdir, open, readdir, readFile, realpath } from 'node:fs/promises';
+import { mkdir, readdir, readFile, realpath, rename, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { damagedStore, FORMAT, foreignStore, newerFormat, storeError, storeLocked } from './errors.js';
 import type { HeldStore, LevelStore } from './level.js';
+import { findDamage } from './write-ahead-log.js';
 
 /** LevelDB rewrites a folder as it opens it, so this file tells beforehand whose it is, and of which format. */
-const MARKER = 'MANGROVE';
+export const MARKER = 'MANGROVE';
 /** What file systems and file browsers put in a folder that its owner thinks empty. */
 const CLUTTER = new Set(['lost+found', '.DS_Store', 'Thumbs.db', '.gitkeep', '.gitignore']);
 
@@ -31,18 +32,32 @@ export async function holdPath(path: string): Promise<HeldStore> {
 async function openLevel(folder: string, name: string): Promise<HeldStore> {
   await claim(folder, name);
   const { Level } = await import('level');
-  const level = new Level(folder);
+  // A document is read alone, and to decompress its whole block would cost more than to parse it.
+  const level = new Level(folder, { compression: false }) as unknown as LevelStore & ClassicLevel;
   await level.open();
-  const release = (): Promise<void> => level.close().finally(() => heldFolders.delete(folder));
-  return { level: level as LevelStore, name, release };
+  async function release(): Promise<void> {
+    // Compacting any range first moves the write-ahead log into a table, so the next open has nothing to replay.
+    await level.compactRange('a', 'a').catch(() => {});
+    await level.close().finally(() => heldFolders.delete(folder));
+  }
+  return { level, name, readsText: true, markMigrated: () => replaceMarker(folder), release };
 }
+
+/** What `level` has on Node, and leaves out of its types. */
+interface ClassicLevel {
+  open(): Promise<void>;
+  close(): Promise<void>;
+  compactRange(start: string, end: string): Promise<void>;
+}
+
+export const isLog = (file: string): boolean => /^\d+\.log$/.test(file);
 
 async function claim(folder: string, name: string): Promise<void> {
   const files = (await readdir(folder)).filter((file) => !CLUTTER.has(file));
   if (files.length > 0 && !files.includes(MARKER)) throw foreignStore(name);
   const marker = files.length > 0 ? await readFile(join(folder, MARKER), 'utf8') : '';
   // A crash can leave the marker empty.
-  if (marker === '' && files.length <= 1) return writeMarker(folder);
+  if (marker === '' && files.length <= 1) return writeMarker(join(folder, MARKER));
   const format = Number(/^mangrove (\d+)\s*$/.exec(marker)?.[1]);
   if (Number.isNaN(format)) throw foreignStore(name);
   if (format > FORMAT) throw newerFormat(name, format);
@@ -50,14 +65,16 @@ async function claim(folder: string, name: string): Promise<void> {
   if (!files.includes('CURRENT') && files.some((file) => /^\d+\.(ldb|log)$/.test(file))) {
     throw damagedStore(name, 'its file CURRENT is missing');
   }
-}
-
-async function writeMarker(folder: string): Promise<void> {
-  const file = await open(join(folder, MARKER), 'w');
-  try {
-    await file.writeFile(`mangrove ${FORMAT}\n`);
-    await file.sync();
-  } finally {
-    await file.close();
+  for (const file of files.filter(isLog)) {
+    // A log that has just gone was another process's, whose lock will refuse this one.
+    const at = findDamage(await readFile(join(folder, file)).catch(() => Buffer.alloc(0)));
+    if (at !== undefined) throw damagedStore(name, `its log ${file} fails a checksum at byte ${at}`);
   }
 }
+
+async function replaceMarker(folder: string): Promise<void> {
+  await writeMarker(join(folder, `${MARKER}.new`));
+  await rename(join(folder, `${MARKER}.new`), join(folder, MARKER));
+}
+
+const writeMarker = (path: string): Promise<void> => writeFile(path, `mangrove ${FORMAT}\n`, { flush: true });

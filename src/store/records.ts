@@ -1,74 +1,155 @@
 /**
- * Checked records in a store. A value is eight hex digits of checksum, then JSON text.
- * After one write fails, no other is tried: nobody knows whether it landed, so nothing may be built on it.
+ * The records of a store, with its failures as `QueryError`s.
+ *
+ * 1. Writes go one at a time, or one could be acknowledged that lies behind a torn one in LevelDB's log.
+ * 2. After one write fails, no other is tried: nobody knows whether it landed, so nothing may be built on it.
+ * 3. No range is written while an iterator reads it. So whoever iterates must not wait for a write to that range.
  */
-import type { QueryError } from '../../base/index.js';
-import { Pacer, Queue } from '../../base/index.js';
+import { type MaybePromise, type QueryError, Queue } from '../../base/index.js';
+import { unseal } from './checksum.js';
 import { damagedStore, storeError, storeLocked } from './errors.js';
-import { type HeldStore, type LevelStore, type Operation, READ_OPTIONS, WRITE_OPTIONS } from './level.js';
+import type { HeldStore, LevelStore, Operation, Range } from './level.js';
+import { del, ENCODINGS, READ_OPTIONS, WRITE_OPTIONS } from './level.js';
 
-const CHECKSUM_LENGTH = 8;
-const READ_SIZE = 1000;
+type Entry = [key: string, value: string];
 
-/** `text` is `undefined` where the checksum fails. */
-export type Visit = (key: string, text: string | undefined) => void;
+/** A read or a write that is under way. */
+interface Access {
+  readonly done: Promise<unknown>;
+}
+
+const READ_SIZE = 250;
+/** Keys deleted in one batch, where the store cannot clear a range itself. */
+const CLEAR_SIZE = 20_000;
+/** Iterators open at once, where the store cannot get by key. */
+const ITERATORS = 16;
 
 export class Records {
   readonly name: string;
-  /** One at a time, or a write could be acknowledged that lies behind a torn one in LevelDB's log. */
+  /** Whether `get` never gives a promise. */
+  readonly isSynchronous: boolean;
+  private readonly level: LevelStore;
   private readonly writes = new Queue();
+  private readonly iterating = new Set<Access & Range>();
+  private writing: (Access & { touches(range: Range): boolean }) | undefined;
   private failure: QueryError | undefined;
 
-  constructor(private readonly held: HeldStore) {
+  constructor(readonly held: HeldStore) {
     this.name = held.name;
+    this.level = held.level;
+    this.isSynchronous = held.level.supports?.getSync === true;
   }
 
   get hasFailed(): boolean {
     return this.failure !== undefined;
   }
 
-  /** The parsed record, or `undefined` if there is none. */
-  async read<T>(key: string): Promise<T | undefined> {
-    let record: T | undefined;
-    await this.scan(key, (found, text) => {
-      if (found !== key) return;
-      if (text === undefined) throw damagedStore(this.name, `the record ${JSON.stringify(key)} fails its checksum`);
-      record = JSON.parse(text);
-    });
-    return record;
+  throwIfFailed(): void {
+    if (this.failure) throw this.failure;
   }
 
-  /** Visits each record whose key starts with `prefix`, in no promised order. */
-  async scan(prefix: string, visit: Visit): Promise<void> {
-    const lt = prefix.slice(0, -1) + String.fromCharCode(prefix.charCodeAt(prefix.length - 1) + 1);
-    const pacer = new Pacer();
-    for await (const entries of this.range(prefix, lt, READ_SIZE)) {
-      for (const [key, value] of entries) {
-        visit(key, verified(key, value));
-        if (value.length > 4096 && pacer.isDue) await pacer.pause();
-      }
-      if (pacer.isDue) await pacer.pause();
+  /** The value of each key, unchecked. */
+  get(keys: string[]): MaybePromise<(string | undefined)[]> {
+    if (!this.isSynchronous) return this.getLater(keys);
+    const options = this.held.readsText ? undefined : ENCODINGS;
+    try {
+      return keys.map((key) => this.level.getSync?.(key, options));
+    } catch (thrown) {
+      throw storeError(this.name, 'read', thrown);
     }
   }
 
-  async isEmpty(): Promise<boolean> {
-    for await (const _ of this.range('\0', '\u{10ffff}', 1)) return false;
-    return true;
+  /** The parsed record, or `undefined` if there is none. */
+  async read<T>(key: string): Promise<T | undefined> {
+    const [value] = await this.get([key]);
+    if (value === undefined) return undefined;
+    const text = unseal(key, value);
+    if (text === undefined) throw damagedStore(this.name, `the record ${JSON.stringify(key)} fails its checksum`);
+    return JSON.parse(text);
   }
 
-  /** What would delete every record whose key starts with `prefix`. */
-  async deletionsOf(prefix: string): Promise<Operation[]> {
-    const deletions: Operation[] = [];
-    await this.scan(prefix, (key) => deletions.push(del(key)));
-    return deletions;
+  /** The entries in a range, unchecked, in batches and in no promised order. */
+  async *entries(range: Range, size = READ_SIZE): AsyncGenerator<Entry[]> {
+    while (this.writing?.touches(range)) await this.writing.done;
+    let end = (): void => {};
+    const access = { ...range, done: new Promise<void>((resolve) => (end = resolve)) };
+    this.iterating.add(access);
+    try {
+      const iterator = this.level.iterator({ ...range, ...READ_OPTIONS });
+      try {
+        for (let batch = await iterator.nextv(size); batch.length > 0; batch = await iterator.nextv(size)) yield batch;
+      } finally {
+        await iterator.close();
+      }
+    } catch (thrown) {
+      throw storeError(this.name, 'read', thrown);
+    } finally {
+      this.iterating.delete(access);
+      end();
+    }
+  }
+
+  /** Any one entry in the range. */
+  async first(range: Range): Promise<Entry | undefined> {
+    for await (const [entry] of this.entries(range, 1)) return entry;
+    return undefined;
   }
 
   /** Atomic, and synced. Operations that could not be made count as a write that failed. */
-  write(make: Operation[] | (() => Promise<Operation[]>)): Promise<void> {
+  write(make: Operation[] | (() => MaybePromise<Operation[]>)): Promise<void> {
+    return this.change(async () => {
+      const operations = Array.isArray(make) ? make : await make();
+      const touches = ({ gte, lt }: Range): boolean => operations.some(({ key }) => key >= gte && key < lt);
+      await this.exclusively(touches, () => this.level.batch(operations, { ...WRITE_OPTIONS }));
+    });
+  }
+
+  /** Deletes every record in a range, in any number of steps. It writes nothing if there are none. */
+  async clear(range: Range): Promise<void> {
+    const { level } = this;
+    if (level.clear && (await this.first(range))) {
+      const touches = ({ gte, lt }: Range): boolean => gte < range.lt && lt > range.gte;
+      return this.change(() => this.exclusively(touches, async () => level.clear?.({ ...range, ...ENCODINGS })));
+    }
+    for (let isDone = level.clear !== undefined; !isDone; ) {
+      const deletions: Operation[] = [];
+      for await (const batch of this.entries(range)) {
+        for (const [key] of batch) deletions.push(del(key));
+        if (deletions.length >= CLEAR_SIZE) break;
+      }
+      if (deletions.length > 0) await this.write(deletions);
+      isDone = deletions.length < CLEAR_SIZE;
+    }
+  }
+
+  async close(): Promise<void> {
+    try {
+      await this.writes.run(() => this.held.release());
+    } catch (thrown) {
+      throw storeError(this.name, 'closed', thrown);
+    }
+  }
+
+  private async getLater(keys: string[]): Promise<(string | undefined)[]> {
+    try {
+      if (this.level.getMany) return await this.level.getMany(keys, { ...ENCODINGS });
+    } catch (thrown) {
+      throw storeError(this.name, 'read', thrown);
+    }
+    const values: (string | undefined)[] = [];
+    for (let from = 0; from < keys.length; from += ITERATORS) {
+      // No key has a control character, so this range holds one key at most.
+      const reads = keys.slice(from, from + ITERATORS).map((key) => this.first({ gte: key, lt: `${key}\x01` }));
+      for (const entry of await Promise.all(reads)) values.push(entry?.[1]);
+    }
+    return values;
+  }
+
+  private change(task: () => Promise<void>): Promise<void> {
     return this.writes.run(async () => {
-      if (this.failure) throw this.failure;
+      this.throwIfFailed();
       try {
-        await this.held.level.batch(Array.isArray(make) ? make : await make(), { ...WRITE_OPTIONS });
+        await task();
       } catch (thrown) {
         const cure = ' It takes no more writes until the database is closed and opened again.';
         this.failure = storeError(this.name, 'written', thrown, cure);
@@ -77,54 +158,15 @@ export class Records {
     });
   }
 
-  async close(): Promise<void> {
-    try {
-      await this.held.release();
-    } catch (thrown) {
-      throw storeError(this.name, 'closed', thrown);
-    }
+  private exclusively(touches: (range: Range) => boolean, write: () => Promise<void>): Promise<void> {
+    const readers = [...this.iterating].filter(touches).map(({ done }) => done);
+    const written = readers.length > 0 ? Promise.all(readers).then(write) : write();
+    const end = (): void => {
+      this.writing = undefined;
+    };
+    this.writing = { touches, done: Promise.resolve(written).then(end, end) };
+    return written;
   }
-
-  private async *range(gte: string, lt: string, size: number): AsyncGenerator<[string, string][]> {
-    try {
-      const iterator = this.held.level.iterator({ gte, lt, ...READ_OPTIONS });
-      let next = iterator.nextv(size);
-      try {
-        for (let entries = await next; entries.length > 0; entries = await next) {
-          // The store reads on, in its own thread, while these are parsed.
-          next = Promise.resolve(iterator.nextv(size));
-          next.catch(() => {});
-          yield entries;
-        }
-      } finally {
-        await Promise.allSettled([next]);
-        await iterator.close();
-      }
-    } catch (thrown) {
-      throw storeError(this.name, 'read', thrown);
-    }
-  }
-}
-
-export function put(key: string, text: string): Operation {
-  return { type: 'put', key, value: checksum(key, text, 0).toString(16).padStart(CHECKSUM_LENGTH, '0') + text };
-}
-
-export function del(key: string): Operation {
-  return { type: 'del', key };
-}
-
-function verified(key: string, value: string): string | undefined {
-  const expected = Number(`0x${value.slice(0, CHECKSUM_LENGTH)}`);
-  return checksum(key, value, CHECKSUM_LENGTH) === expected ? value.slice(CHECKSUM_LENGTH) : undefined;
-}
-
-/** 32-bit FNV-1a over the UTF-16 units of the key, and then of the text. */
-function checksum(key: string, text: string, from: number): number {
-  let hash = 0x811c9dc5 | 0;
-  for (let i = 0; i < key.length; i++) hash = Math.imul(hash ^ key.charCodeAt(i), 0x01000193);
-  for (let i = from; i < text.length; i++) hash = Math.imul(hash ^ text.charCodeAt(i), 0x01000193);
-  return hash >>> 0;
 }
 
 const heldStores = new WeakSet<object>();

@@ -1,6 +1,5 @@
-import { hashOf } from '../../base/index.js';
-import type { IndexSpec } from '../../btree/index.js';
-import { compareByIcu } from '../../collation/index.js';
+import { hashOf, type Json } from '../../base/index.js';
+import { COLLATIONS, type Collation, compareByIcu } from '../../collation/index.js';
 import { FORMAT } from './errors.js';
 
 /** All that decides an index's rows and their order. */
@@ -10,9 +9,14 @@ export interface Signature {
   readonly definition: string;
 }
 
-export function signatureOf({ collation, definition }: IndexSpec): Signature {
+export function signatureOf(collation: Collation, definition: Json): Signature {
   const collator = collation.name === 'icu' ? `icu ${icuVersion()}` : collation.name;
   return { format: FORMAT, collator, definition: hashOf(JSON.stringify(definition)) };
+}
+
+/** The collation that a signature names, if this runtime still orders strings as it did. */
+export function collationOf({ collator }: Signature): Collation | undefined {
+  return Object.values(COLLATIONS).find((collation) => signatureOf(collation, null).collator === collator);
 }
 
 /** The part in which two signatures differ, if any. */

@@ -1,119 +1,170 @@
 import { holdPath } from '#store-path';
-import { type Doc, deepFreeze, QueryError } from '../../base/index.js';
+import { type Cache, type Doc, deepFreeze, type Json, type Progress, QueryError } from '../../base/index.js';
+import { COLLATIONS, type Collation } from '../../collation/index.js';
 import { Checkpoints } from './checkpoints.js';
-import { DOC_PREFIX, DocumentRecords, HEAD } from './document-records.js';
-import { damagedStore, FORMAT, foreignStore, newerFormat } from './errors.js';
-import { IdList } from './id-list.js';
-import { holdStore, put, Records } from './records.js';
-import { MANIFEST_PREFIX, PAGE_PREFIX } from './saved-tree.js';
-import type { Commit, Contents, Memory } from './types.js';
+import { put } from './checksum.js';
+import { damagedStore, FORMAT, foreignStore, hostReadAgain, isDamage, newerFormat } from './errors.js';
+import { type IndexFile, MANIFEST_PREFIX, PAGE_PREFIX, TRANSIENT } from './index-file.js';
+import { type Operation, startingWith } from './level.js';
+import { LOCAL_PREFIX, LOG_KEYS, LogFile, localKeyOf } from './log-file.js';
+import { Pager } from './pager.js';
+import { holdStore, Records } from './records.js';
+import { collationOf, signatureOf } from './signature.js';
+import type { Mode, Tuning } from './types.js';
 
-const IDENTITY = 'mangrove';
+export const IDENTITY = 'mangrove';
 const OWN_DESIGNS = 'designs';
 
-/** Whose the documents are: the engine's own, its copies of a host's, or kept by the host. */
-type Mode = 'own' | 'copied' | 'hosted';
-
-interface Identity {
+export interface Identity {
   readonly format: number;
   readonly mode: Mode;
+  /** Entries in a pack of the log. */
+  readonly packDocs: number;
+  /** Set while records of format 1 remain to be deleted. */
+  readonly hasRemains?: boolean;
 }
 
 export interface StorageOptions {
   readonly path?: string;
   readonly store?: object;
   readonly source?: { readonly fetch?: unknown };
+  readonly cache: Cache;
+  readonly tuning?: Tuning;
+  readonly onProgress?: (progress: Progress) => void;
   readonly onError: (error: QueryError) => void;
+}
+
+/** What a store holds besides its log and its indexes. */
+export interface Opened {
+  readonly storage: Storage;
+  readonly designs: readonly Doc[];
+  /** With a source, those that were written with `update`. */
+  readonly ownDesigns: readonly Doc[];
 }
 
 /** A database's store, from the checks at `open` to the last checkpoint. docs/format.md has the layout. */
 export class Storage {
+  readonly pager: Pager;
+  readonly log: LogFile;
   readonly checkpoints: Checkpoints;
-  private readonly mode: Mode;
-  private readonly documents: DocumentRecords | IdList;
 
-  private constructor(
-    private readonly records: Records,
-    private readonly options: StorageOptions,
-    memory: Memory,
+  constructor(
+    readonly records: Records,
+    readonly identity: Identity,
+    { cache, tuning: { pageRows = 256, nodeSize = 64 } = {}, onError }: StorageOptions,
   ) {
-    const { source, onError } = options;
-    this.mode = source ? (source.fetch ? 'hosted' : 'copied') : 'own';
-    const idList = this.mode === 'hosted' ? new IdList(records, memory) : undefined;
-    this.documents = idList ?? new DocumentRecords(records, memory);
-    this.checkpoints = new Checkpoints(records, memory, idList, onError);
+    this.pager = new Pager(records, cache, { pageRows, nodeSize }, onError);
+    this.log = new LogFile(records, identity.packDocs);
+    this.checkpoints = new Checkpoints(this.pager, this.log, onError);
   }
 
-  static async open(options: StorageOptions, memory: Memory): Promise<Storage> {
-    const held = await (options.store ? holdStore(options.store) : holdPath(options.path as string));
-    return new Storage(new Records(held), options, memory);
+  static async open(options: StorageOptions): Promise<Opened> {
+    const records = new Records(await (options.store ? holdStore(options.store) : holdPath(options.path as string)));
+    try {
+      return await read(records, options);
+    } catch (thrown) {
+      await records.close().catch(options.onError);
+      throw thrown;
+    }
   }
 
-  /** Call it once, before any write. */
-  async read(): Promise<{ contents: Contents; ownDesigns: readonly Doc[] }> {
-    const mode = await this.identify();
-    const ownDesigns = this.mode === 'own' ? [] : await this.records.read<Doc[]>(OWN_DESIGNS);
-    if (!ownDesigns) throw damagedStore(this.records.name, 'its design documents are missing');
-    if (mode !== this.mode) await this.startOver(`the source has ${mode === 'hosted' ? 'lost' : 'gained'} its fetch`);
-    const contents = await this.documents.read().catch(async (thrown: QueryError) => {
-      if (this.mode === 'own' || thrown.error !== 'damaged_store') throw thrown;
-      await this.startOver('the store is damaged', thrown);
-      return this.documents.read();
-    });
-    await this.checkpoints.read(contents.position.seq);
-    return { contents, ownDesigns: deepFreeze(ownDesigns) };
+  /** The file of an index, which holds its checkpoint unless the definition or the collator has changed. */
+  openIndex(kind: string, name: string, collation: Collation, definition: Json): IndexFile {
+    return this.checkpoints.open({ kind, name, signature: signatureOf(collation, definition) });
   }
 
-  /** Makes a commit durable, unless the host keeps the documents: then the next checkpoint will have it. */
-  async write(commit: Commit): Promise<void> {
-    const isEmpty = commit.changes.length + commit.locals.length === 0 && !commit.position.host;
-    if (this.documents instanceof DocumentRecords && !isEmpty) await this.documents.write(commit);
+  /** A file for pages that do not fit in the cache, and that no later run can use. */
+  openTransient(): IndexFile {
+    return this.openIndex(TRANSIENT, '', COLLATIONS.raw, null);
+  }
+
+  /** The checkpoints of views that this run has not defined, each with its collation if this runtime has that. */
+  idleIndexes(): { file: IndexFile; collation: Collation | undefined }[] {
+    return this.checkpoints.idle.map((file) => ({ file, collation: collationOf(file.identity.signature) }));
+  }
+
+  /** The local documents, in batches. */
+  async *locals(): AsyncGenerator<Doc[]> {
+    const keys: string[] = [];
+    for await (const batch of this.records.entries(startingWith(LOCAL_PREFIX))) keys.push(...batch.map(([key]) => key));
+    for (const key of keys.sort()) yield [await this.records.read<Doc>(key)].filter((doc) => doc !== undefined);
+  }
+
+  async local(id: string): Promise<Doc | undefined> {
+    return deepFreeze(await this.records.read<Doc>(localKeyOf(id)));
   }
 
   saveOwnDesigns(designs: readonly Doc[]): Promise<void> {
-    return this.records.write([put(OWN_DESIGNS, JSON.stringify(designs))]);
+    return this.records.write([put(OWN_DESIGNS, designs)]);
   }
 
-  async close(): Promise<void> {
-    await this.checkpoints.close();
-    await this.records.close();
-  }
-
-  /** Lets go of a store that could not be opened, and writes nothing. */
-  async abandon(): Promise<void> {
+  /** Lets go of the store. It saves nothing. */
+  close(): Promise<void> {
     this.checkpoints.stop();
-    await this.records.close().catch(this.options.onError);
+    return this.records.close();
   }
+}
 
-  /** Refuses a store that is not for this database, and marks an empty one as ours. Returns the stored mode. */
-  private async identify(): Promise<Mode> {
-    const { records, mode } = this;
-    const identity = await records.read<Identity>(IDENTITY);
-    if (!identity) {
-      if (!(await records.isEmpty())) throw foreignStore(records.name);
-      await records.write(mode === 'own' ? [this.identity] : [this.identity, put(OWN_DESIGNS, '[]')]);
-      return mode;
+/** Where a pack is read whole to get one document, a small one reads fastest. Elsewhere each record is costly. */
+export function identityFor(mode: Mode, { isSynchronous }: Records, tuning: Tuning = {}): Identity {
+  return { format: FORMAT, mode, packDocs: tuning.packDocs ?? (mode === 'hosted' ? 512 : isSynchronous ? 8 : 16) };
+}
+
+async function read(records: Records, options: StorageOptions): Promise<Opened> {
+  const { source, tuning, onError } = options;
+  const mode: Mode = source ? (source.fetch ? 'hosted' : 'copied') : 'own';
+  const fresh = identityFor(mode, records, tuning);
+  let identity = await identify(records, fresh);
+  const ownDesigns = mode === 'own' ? [] : await records.read<Doc[]>(OWN_DESIGNS);
+  if (!ownDesigns) throw damagedStore(records.name, 'its design documents are missing');
+
+  async function load(): Promise<Opened> {
+    if (identity.format < FORMAT || identity.hasRemains) {
+      identity = await (await import('./migrate.js')).migrate(records, identity, options);
     }
-    if (identity.format > FORMAT) throw newerFormat(records.name, identity.format);
-    if ((identity.mode === 'own') === (mode === 'own')) return identity.mode;
-    const [holds, cure] = mode === 'own' ? ["a host's indexes", 'with'] : ['documents of its own', 'without'];
-    throw new QueryError(
-      400,
-      'store_mismatch',
-      `${records.name} holds ${holds}. Open it ${cure} a source, or use another.`,
-    );
-  }
-
-  private get identity(): ReturnType<typeof put> {
-    return put(IDENTITY, JSON.stringify({ format: FORMAT, mode: this.mode } satisfies Identity));
+    const storage = new Storage(records, identity, options);
+    const designs = deepFreeze(await storage.log.open());
+    await storage.checkpoints.read(storage.log.end.position.seq);
+    return { storage, designs, ownDesigns: deepFreeze(ownDesigns as Doc[]) };
   }
 
   /** Deletes all that came from the host, which can give it again. */
-  private async startOver(why: string, cause?: unknown): Promise<void> {
-    const prefixes = [HEAD, DOC_PREFIX, MANIFEST_PREFIX, PAGE_PREFIX];
-    const deletions = await Promise.all(prefixes.map((prefix) => this.records.deletionsOf(prefix)));
-    await this.records.write([...deletions.flat(), this.identity]);
-    const reason = `The host is read again from the start, and every index is built again, because ${why}.`;
-    this.options.onError(new QueryError(500, 'index_rebuilt', reason, { cause }));
+  async function startOver(why: string, cause?: unknown): Promise<Opened> {
+    await clearDerived(records);
+    identity = { ...fresh, hasRemains: identity.format < FORMAT || identity.hasRemains };
+    await records.write([put(IDENTITY, identity), ...LogFile.start()]);
+    onError(hostReadAgain(why, cause));
+    return load();
   }
+
+  if (identity.mode !== mode) return startOver(`the source has ${mode === 'hosted' ? 'gained' : 'lost'} its fetch`);
+  return load().catch((thrown) => {
+    if (mode === 'own' || !isDamage(thrown)) throw thrown;
+    return startOver('the store is damaged', thrown);
+  });
+}
+
+/** Deletes the log and every index. Manifests go first, so that none is left without its pages. */
+export async function clearDerived(records: Records): Promise<void> {
+  for (const range of [startingWith(MANIFEST_PREFIX), startingWith(PAGE_PREFIX), LOG_KEYS]) await records.clear(range);
+}
+
+/** Refuses a store that is not for this database, and marks an empty one as ours. */
+async function identify(records: Records, fresh: Identity): Promise<Identity> {
+  const isOwn = fresh.mode === 'own';
+  const identity = await records.read<Identity>(IDENTITY);
+  if (!identity) {
+    if (await records.first({ gte: '\0', lt: '\u{10ffff}' })) throw foreignStore(records.name);
+    const operations: Operation[] = [put(IDENTITY, fresh), ...LogFile.start()];
+    await records.write(isOwn ? operations : [...operations, put(OWN_DESIGNS, [])]);
+    return fresh;
+  }
+  if (identity.format > FORMAT) throw newerFormat(records.name, identity.format);
+  if ((identity.mode === 'own') === isOwn) return identity;
+  const [holds, cure] = isOwn ? ["a host's indexes", 'with'] : ['documents of its own', 'without'];
+  throw new QueryError(
+    400,
+    'store_mismatch',
+    `${records.name} holds ${holds}. Open it ${cure} a source, or use another.`,
+  );
 }

@@ -1,11 +1,12 @@
-/** What passes between the documents in memory and their store. */
+/** What passes between the engine and its store. */
 import type { Doc, Json } from '../../base/index.js';
-import type { Change, DocumentSnapshot } from '../../btree/index.js';
 
 /** A document to keep, or with no `doc`, one to delete. */
 export interface Write {
   readonly id: string;
   readonly doc: Doc | undefined;
+  /** About how long its JSON is. */
+  readonly size?: number;
 }
 
 /** How far the documents have followed a host. */
@@ -14,41 +15,36 @@ export interface HostState {
   readonly seq?: Json;
   /** The id of each design document written with `update`, and the host's document that it hides, if any. */
   readonly covered: readonly (readonly [id: string, hidden: Doc | null])[];
+  /** While a host is read again from its start, the seq before that began. What has not come again by its end is gone. */
+  readonly resetAt?: number;
 }
 
-/** Where the documents stand. */
+/** Where the log ends. */
 export interface Position {
   readonly seq: number;
-  /** An index that is behind this `seq` may still hold rows of a deleted document. */
+  /** An index that is behind this seq may still hold rows of a deleted document. */
   readonly lastDeletion: number;
   readonly host?: HostState;
 }
 
-/** One atomic step. Each id appears at most once. */
-export interface Commit {
-  readonly changes: readonly Change[];
-  readonly locals: readonly Write[];
-  readonly position: Position;
-}
-
-/** Everything that a store gives back. */
-export interface Contents {
-  /** The live documents, each at the place of its slot. */
-  readonly changes: readonly Change[];
-  /** The same as the leaves of the id tree, if that is how they are stored. */
-  readonly leaves?: readonly (readonly Change[])[];
-  readonly locals: readonly Doc[];
-  readonly position: Position;
-}
-
-/** What a store reads of the documents in memory. None of it shows a commit that is not yet published. */
-export interface Memory {
-  readonly position: Position;
-  readonly locals: ReadonlyMap<string, Doc>;
-  readonly designs: ReadonlyMap<string, Doc>;
-  /** The latest change of `id`, unless it is deleted. */
-  live(id: string): Change | undefined;
-  snapshot(): DocumentSnapshot;
-}
-
 export const START: Position = { seq: 0, lastDeletion: 0 };
+
+/** One atomic step. */
+export interface Commit {
+  /** A document or a tombstone for each of the last seqs up to `position.seq`. */
+  readonly entries: readonly Doc[];
+  readonly locals: readonly Write[];
+  /** Every design document, if any has changed. */
+  readonly designs: readonly Doc[] | undefined;
+  readonly position: Position;
+}
+
+/** Whose the documents are: the engine's own, its copies of a host's, or kept by the host. */
+export type Mode = 'own' | 'copied' | 'hosted';
+
+/** Sizes that tests make tiny, so that a few documents reach every branch. */
+export interface Tuning {
+  readonly pageRows?: number;
+  readonly nodeSize?: number;
+  readonly packDocs?: number;
+}

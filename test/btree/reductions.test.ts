@@ -1,9 +1,9 @@
 import assert from 'node:assert/strict';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { finishNow } from '#base/index.js';
 import { BatchReductions, Reductions } from '#btree/reductions.js';
-import { Tree } from '#btree/tree.js';
-import { history, play } from './history.js';
+import { history, play, rowOf, treeOf } from './history.js';
 
 /** Its result shows a row that is lost, stale, repeated or out of place. */
 const listing = {
@@ -38,7 +38,7 @@ test('cached reductions equal a plain fold, on every snapshot', async () => {
         const spans = spansOf(pairs, rows.size);
         const expected = spans.map(({ from, to }) => listing.reduce(model.slice(from, to)));
         assert.deepEqual(
-          spans.map((span) => single.of(rows, span)),
+          spans.map((span) => single.attempt(rows, span, Infinity)),
           expected,
         );
         assert.deepEqual(await batch.of(rows, spans, batched(listing)), expected);
@@ -48,8 +48,7 @@ test('cached reductions equal a plain fold, on every snapshot', async () => {
 });
 
 function largeTree() {
-  const tree = new Tree((a, b) => a - b);
-  tree.load(Array.from({ length: 30_000 }, (_, i) => i));
+  const tree = treeOf(30_000);
   let rowsRead = 0;
   const counting = {
     reduce(rows) {
@@ -61,16 +60,16 @@ function largeTree() {
   return { tree, counting, rowsRead: () => rowsRead };
 }
 
-test('after a write, only its leaf and the ends of the span are read again', () => {
+test('after a write, only its page and the ends of the span are read again', () => {
   const { tree, counting, rowsRead } = largeTree();
   const reductions = new Reductions(counting);
-  reductions.of(tree.snapshot(), { from: 0, to: 30_000 });
-  tree.remove(15_000);
-  expect(reductions.of(tree.snapshot(), { from: 10, to: 29_000 })).toBe(28_990);
+  reductions.attempt(tree.snapshot(), { from: 0, to: 30_000 }, Infinity);
+  finishNow(tree.merge([rowOf(15_000)]));
+  expect(reductions.attempt(tree.snapshot(), { from: 10, to: 29_000 }, Infinity)).toBe(28_990);
   expect(rowsRead() - 30_000).toBeLessThanOrEqual(3 * 32);
 });
 
-test('a batch reducer is called once for each level, and a failed call spoils nothing', async () => {
+test('a batch reducer is called a few times for each level, and a failed call spoils nothing', async () => {
   const { tree, counting, rowsRead } = largeTree();
   const spans = [{ from: 0, to: 30_000 }];
   let calls = 0;
@@ -78,5 +77,5 @@ test('a batch reducer is called once for each level, and a failed call spoils no
   const reducer = batched(counting, () => assert.notEqual(++calls, 2));
   await expect(reductions.of(tree.snapshot(), spans, reducer)).rejects.toThrow();
   expect(await reductions.of(tree.snapshot(), spans, reducer)).toEqual([30_000]);
-  expect([calls, rowsRead()]).toEqual([4, 30_000]);
+  expect([calls, rowsRead()]).toEqual([7, 30_000]);
 });

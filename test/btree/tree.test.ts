@@ -1,10 +1,14 @@
 import assert from 'node:assert/strict';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { Tree } from '#btree/tree.js';
-import { history, play } from './history.js';
+import { finishNow } from '#base/index.js';
+import { Directory } from '#btree/directory.js';
+import { byKey, Page, Sorter, Tree } from '#btree/index.js';
+import { COLLATIONS } from '#collation/index.js';
+import { BY_KEY, history, play, rowOf, treeOf } from './history.js';
 
 const isSame = (a, b) => a.length === b.length && a.every((row, i) => row === b[i]);
+const pagesOf = (node) => (node.children ? node.children.flatMap(pagesOf) : [node]);
 
 test('a snapshot reads like a sorted array, and goes on doing so after later writes', () => {
   const bound = fc.integer({ min: -5, max: 200 });
@@ -18,99 +22,113 @@ test('a snapshot reads like a sorted array, and goes on doing so after later wri
         assert.equal(rows.seek(isBefore), model[rank]);
         assert(model.every((row, i) => rows.at(i) === row));
         assert(isSame(rows.slice(from, to), model.slice(Math.max(from, 0), Math.max(to, 0))));
-        assert(isSame(rows.leaves().flat(), model));
+        assert(pagesOf(rows.root).every(({ size }) => size > 0 && size <= writes.shape.pageRows));
       }
     }),
   );
 });
 
-test('a write replaces one path, and shares every other leaf', () => {
-  const tree = new Tree((a, b) => a - b);
-  tree.load(Array.from({ length: 10_000 }, (_, i) => i));
+test('a write replaces one page, and shares every other', () => {
+  const tree = treeOf(10_000);
   const before = tree.snapshot();
   expect(tree.snapshot()).toBe(before);
-  tree.remove(5000);
-  const old = new Set(before.leaves());
-  const leaves = tree.snapshot().leaves();
-  expect(leaves.filter((leaf) => !old.has(leaf))).toHaveLength(1);
+  finishNow(tree.merge([rowOf(5000)]));
+  const old = new Set(pagesOf(before.root));
+  expect(pagesOf(tree.snapshot().root).filter((page) => !old.has(page))).toHaveLength(1);
 });
 
-test('leaves of any size can be loaded and then written', () => {
+test('pages that shrink are joined', () => {
+  const tree = treeOf(10_000);
+  for (let key = 0; key < 10_000; key++) if (key % 30 > 0) finishNow(tree.merge([rowOf(key)]));
+  expect(tree.snapshot().size / pagesOf(tree.snapshot().root).length).toBeGreaterThan(6);
+});
+
+test('rolling back undoes merges and waiting edits since the last commit', () => {
+  const tree = treeOf(100);
+  const committed = tree.commit();
+  finishNow(tree.merge([rowOf(5), rowOf(500, 1)]));
+  tree.snapshot();
+  tree.put(rowOf(600, 1));
+  tree.rollBack();
+  tree.put(rowOf(700, 1));
+  finishNow(tree.flush());
+  expect(tree.snapshot().slice(0, 200)).toEqual([...committed.slice(0, 200), rowOf(700, 1)]);
+});
+
+test('many rows are sorted by key and id as comparing would sort them', () => {
+  const row = fc.tuple(
+    fc.oneof(fc.nat(5), fc.constantFrom('a', 'A', 'é', 'e\u0301'), fc.array(fc.nat(2))),
+    fc.nat(300),
+  );
   fc.assert(
-    fc.property(fc.array(fc.nat(12)), fc.array(fc.tuple(fc.boolean(), fc.nat(80))), (sizes, writes) => {
-      let next = 0;
-      const leaves = sizes.map((length) => Object.freeze(Array.from({ length }, () => next++)));
-      const model = new Set(leaves.flat());
-      const tree = new Tree((a, b) => a - b, 4);
-      tree.loadLeaves(leaves);
-      for (const [isPut, row] of writes) {
-        tree[isPut ? 'put' : 'remove'](row);
-        model[isPut ? 'add' : 'delete'](row);
+    fc.property(fc.array(row, { minLength: 600, maxLength: 900 }), (cells) => {
+      const order = byKey(COLLATIONS.icu);
+      const rows = cells.map(([key, id], seq) => ({ key, id: `d${id}`, value: null, nth: 0, seq }));
+      const tree = new Tree(order);
+      for (const each of rows) tree.put(each);
+      finishNow(tree.flush());
+      assert(isSame(tree.snapshot().slice(0, rows.length), rows.toSorted(order.compare)));
+    }),
+    { numRuns: 15 },
+  );
+});
+
+test('a sorter that spills runs is stable, and gives back every page and byte', () => {
+  const batches = fc.array(fc.array(fc.nat(20), { maxLength: 30 }), { maxLength: 30, size: 'max' });
+  fc.assert(
+    fc.property(batches, fc.integer({ min: 2, max: 5 }), fc.nat(3000), (keys, fanIn, budget) => {
+      const pages = new Set();
+      let staged = 0;
+      const store = {
+        fanIn,
+        hit() {},
+        relieve() {},
+        add: (page) => pages.add(page),
+        retire: (page) => pages.delete(page),
+        stage: (bytes) => (staged += bytes),
+        isCrowded: (bytes) => bytes > budget,
+      };
+      const sorter = new Sorter(BY_KEY, 3, store);
+      const rows = keys.map((batch) => batch.map((key) => rowOf(key, null)));
+      for (const batch of rows) {
+        for (const row of batch) sorter.add(row);
+        finishNow(sorter.makeRoom());
       }
-      expect(tree.snapshot().slice(0, Infinity)).toEqual([...model].sort((a, b) => a - b));
+      const sorted = [];
+      finishNow(sorter.drain((batch) => [sorted.push(...batch)].values()));
+      assert(isSame(sorted, rows.flat().sort(BY_KEY.compare)));
+      assert.deepEqual([pages.size, staged], [0, 0]);
     }),
   );
 });
 
-describe('what the tree assumes of sorted-btree', () => {
-  /** Returns the node's height. */
-  function checkShape(node, nodeSize) {
-    assert(node.keys.length <= nodeSize);
-    if (!node.children) {
-      assert.equal(node.size(), node.keys.length);
-      return 0;
-    }
-    assert.equal(node.keys.length, node.children.length);
-    assert(node.children.every((child, i) => child.keys.at(-1).key === node.keys[i].key));
-    assert.equal(
-      node.size(),
-      node.children.reduce((sum, child) => sum + child.size(), 0),
-    );
-    const heights = new Set(node.children.map((child) => checkShape(child, nodeSize)));
+describe('what the directory assumes of sorted-btree', () => {
+  /** Makes any change to a node throw, except to the library's own mark. Returns its height. */
+  function lock(node) {
+    for (const name of Object.keys(node))
+      if (name !== 'isShared') Object.defineProperty(node, name, { writable: false });
+    Object.freeze(node.keys);
+    if (!node.children) return 0;
+    assert(node.children.every((child, i) => child.keys.at(-1).last.key === node.keys[i].last.key));
+    const heights = new Set(Object.freeze(node.children).map(lock));
     assert.equal(heights.size, 1);
     return [...heights][0] + 1;
   }
 
-  test("leaves are level, sizes are true, and a branch's keys equal its children's last rows", () => {
-    fc.assert(
-      fc.property(history, (writes) => {
-        for (const [rows] of play(writes)) checkShape(rows.root, writes.nodeSize);
-      }),
-    );
-  });
-
-  /** Makes any change to a node throw, except to the library's own mark. */
-  function lock(node) {
-    if (Object.isFrozen(node.keys) && !Object.getOwnPropertyDescriptor(node, 'keys').writable) return;
-    for (const name of Object.keys(node))
-      if (name !== 'isShared') Object.defineProperty(node, name, { writable: false });
-    Object.freeze(node.keys);
-    Object.freeze(node.children)?.forEach(lock);
-  }
-
-  test('no node of a snapshot is ever written to', () => {
-    fc.assert(
-      fc.property(history, (writes) => {
-        expect(() => {
-          for (const [rows] of play(writes)) lock(rows.root);
-        }).not.toThrow();
-      }),
-    );
-  });
-
-  test('nor when a deep tree is emptied in any order', () => {
-    const keys = Array.from({ length: 400 }, (_, key) => key);
+  test('leaves are level, and no node of a clone is ever written to, while a deep tree is filled and emptied', () => {
+    const keys = Array.from({ length: 300 }, (_, key) => key);
     const order = fc.shuffledSubarray(keys, { minLength: keys.length });
+    const pageOf = (key) => new Page(rowOf(key), 1);
     fc.assert(
       fc.property(order, order, fc.integer({ min: 1, max: 30 }), (puts, removals, every) => {
-        const tree = new Tree((a, b) => a.key - b.key, 4);
-        for (const key of puts) tree.put({ key });
-        for (const [i, key] of removals.entries()) {
-          if (i % every === 0) lock(tree.snapshot().root);
-          tree.remove({ key });
+        const directory = Directory.of([], BY_KEY.compare, 4);
+        for (const [i, key] of [...puts, ...removals].entries()) {
+          if (i % every === 0) lock(directory.clone().pages._root);
+          directory[i < puts.length ? 'put' : 'remove'](pageOf(key));
         }
-        assert.equal(tree.snapshot().size, 0);
+        assert.equal(directory.clone().root.size, 0);
       }),
+      { numRuns: 30 },
     );
   });
 });

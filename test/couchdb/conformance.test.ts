@@ -7,7 +7,6 @@ import { direct, newUrl } from './databases.ts';
 const NEEDS_NEWER_SERVER = [
   /^_first and _last/,
   /^_top_N and _bottom_N/,
-  /^a group found through keys/,
   /^an emitted error keeps/,
   /^modern JavaScript/,
 ];

@@ -1,57 +1,33 @@
-// A collection with the simplest index on top, which counts what it maps.
+// A database with the simplest view on top, which counts what it maps.
 import fc from 'fast-check';
-import { catchUp } from '#btree/catch-up.js';
-import { COLLATIONS } from '#collation/collate.js';
-import { Collection } from '#src/engine/collection.js';
-import { resolveOptions } from '#src/engine/options.js';
+import { open } from 'mangrove-query';
+
+/** Pages of a few rows, packs of a few documents, and a cache of a few of them. */
+export const TINY = { cacheMb: 0.01, tuning: { pageRows: 4, nodeSize: 4, packDocs: 3 } };
 
 export async function openCollection(options = {}) {
   const errors = [];
-  const collection = await Collection.open(resolveOptions({ onError: (error) => errors.push(error), ...options }));
+  const db = await open({ onError: (error) => errors.push(error), ...options });
   return {
-    collection,
+    ...db,
     errors,
-    update: (docs) => collection.update(docs, async () => {}),
-    get: (id) => collection.get(id),
-    close: () => collection.close(),
-    index: (spec = {}) => indexOn(collection, spec),
-    async all() {
-      await collection.catchUpWithHost();
-      const { byId, fetch } = collection.feed.snapshot();
-      return fetch(byId.slice(0, byId.size).map(({ id }) => id));
-    },
+    index: (definition = {}) => viewOn(db, definition),
+    all: async () => (await db.allDocs({ include_docs: true })).rows.map(({ doc }) => doc),
   };
 }
 
 /** Emits `[key, n]` for each member of a document's `keys`. */
-function indexOn(collection, spec) {
-  const index = collection.shelf.declare({
-    kind: 'view',
-    name: 'a/b',
-    definition: 1,
-    collation: COLLATIONS.icu,
-    ...spec,
-  });
-  const rowsOf = ({ _id: id, keys = [], n = null }) => keys.map((key, nth) => ({ key, id, value: n, nth }));
-  const derive = (docs) => {
-    self.mapped += docs.length;
-    return [docs.map(rowsOf)];
-  };
-  const refresh = async () => {
-    await collection.shelf.load(index);
-    const deriver = { derive, batchSize: 500, pipelineDepth: 1 };
-    await collection.feed.follow(index.seq, (backlog) => catchUp([index], backlog, deriver));
-  };
-  const self = {
-    index,
-    mapped: 0,
-    stale: () => index.rows.slice(0, index.rows.size).map(({ key, id, value }) => [key, id, value]),
-    async rows(options = {}) {
-      await collection.catchUpWithHost({ afterBatch: refresh, ...options });
-      await refresh();
-      return self.stale();
-    },
-  };
+function viewOn(db, { name = 'a/b', ...definition }) {
+  function map({ keys = [], n = null }, emit) {
+    self.mapped++;
+    for (const key of keys) emit(key, n);
+  }
+  const defined = db.defineView(name, { map, reduce: '_count', version: 1, ...definition });
+  async function rows(options = {}) {
+    await defined;
+    return (await db.query(name, { reduce: false, ...options })).rows.map(({ key, id, value }) => [key, id, value]);
+  }
+  const self = { mapped: 0, defined, rows, stale: () => rows({ stale: 'ok' }) };
   return self;
 }
 
@@ -72,6 +48,10 @@ export class Model {
 
   all() {
     return [...this.docs.values()].filter(({ _id }) => !_id.startsWith('_local/')).sort(byId);
+  }
+
+  byN() {
+    return this.all().sort((a, b) => a.n - b.n);
   }
 
   rows() {

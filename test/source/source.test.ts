@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { MemoryLevel } from 'memory-level';
 import { describe, expect, test, vi } from 'vitest';
-import { anyWrite, numbered, openCollection } from '../documents/harness.ts';
+import { anyWrite, numbered, openCollection, TINY } from '../documents/harness.ts';
 import { FakeHost } from './fake-host.ts';
 
 describe.each(['hosted', 'copied'])('%s documents', (mode) => {
@@ -23,7 +23,7 @@ describe.each(['hosted', 'copied'])('%s documents', (mode) => {
       fc.asyncProperty(fc.array(step, { maxLength: 40, size: 'max' }), async (steps) => {
         const host = new FakeHost();
         const store = new MemoryLevel();
-        let db = await follow(host, { store });
+        let db = await follow(host, { store, ...TINY });
         let view = db.index();
         for (const step of [...steps, { set: { failsIn: -1 } }, { query: true }]) {
           if (step.write) host.write(step.write);
@@ -31,7 +31,7 @@ describe.each(['hosted', 'copied'])('%s documents', (mode) => {
           Object.assign(host, step.set);
           if (step.restart) {
             await db.close();
-            db = await follow(host, { store });
+            db = await follow(host, { store, ...TINY });
             view = db.index();
           }
           if (!step.query) continue;
@@ -58,7 +58,7 @@ describe.each(['hosted', 'copied'])('%s documents', (mode) => {
     const view = db.index();
     expect(await view.rows()).toEqual(host.model.rows());
     expect([host.read, host.fetched, view.mapped]).toEqual([3, 0, mode === 'hosted' ? 3 : 2]);
-    expect((await db.collection.info()).update_seq).toEqual({ generation: 0, at: 2503 });
+    expect((await db.info()).update_seq).toEqual({ generation: 0, at: 2503 });
   });
 
   test("the host's objects are neither frozen nor kept", async () => {
@@ -71,7 +71,7 @@ describe.each(['hosted', 'copied'])('%s documents', (mode) => {
     const got = await db.get('a');
     doc.keys[0].push(2);
     expect(got).toEqual({ _id: 'a', keys: [[1]] });
-    expect(view.stale()).toEqual([[[1], 'a', null]]);
+    expect(await view.stale()).toEqual([[[1], 'a', null]]);
   });
 
   test('a bad document is reported and loses its rows, and the feed goes on', async () => {
@@ -121,10 +121,7 @@ test('with fetch, the engine holds ids only, and asks for documents in bounded b
   const fetch = vi.fn(host.fetch);
   const db = await openCollection({ source: { changes: host.changes, fetch } });
   expect(await db.all()).toEqual(host.model.all());
-  expect(fetch.mock.calls.map(([ids]) => ids.length)).toEqual([1000, 1000, 500]);
-  const { hosted, byId } = db.collection.feed.snapshot();
-  expect(hosted).toBe(true);
-  expect(byId.slice(0, byId.size).flatMap(({ value }) => value ?? [])).toEqual([{ _id: '_design/a' }]);
+  expect(fetch.mock.calls.map(([ids]) => ids.length)).toEqual([999, 1000, 501]);
 });
 
 test('catch-ups share reads, but none ends on a read that began before it', async () => {
@@ -148,32 +145,66 @@ test('catch-ups share reads, but none ends on a read that began before it', asyn
   expect(host.calls).toBe(2);
 });
 
-test('a signal brings changes in, a failure is reported once, and close unsubscribes', async () => {
+test('a signal brings changes in, a failure is reported once and tried again, and close unsubscribes', async () => {
   const host = new FakeHost();
   const db = await openCollection({ source: host });
   const heard = [];
-  db.collection.onCommit((changes) => heard.push(...changes.map(({ id }) => id)));
+  db.watch({ selector: {} }, ({ docs }) => heard.push(docs.length));
+  await vi.waitFor(() => expect(heard).toEqual([0]));
   host.failsIn = 0;
   host.write(numbered(1));
   host.write(numbered(1, 1));
   await vi.waitFor(() => expect(db.errors).toMatchObject([{ error: 'source_error' }]));
-  host.write(numbered(1, 2));
-  await vi.waitFor(() => expect(heard).toEqual(['d0', 'd1', 'd2']));
+  await vi.waitFor(() => expect(heard).toEqual([0, 2]));
   await db.close();
   expect(host.listeners.size).toBe(0);
 });
 
-test('a design document at the far end of the feed is taken first, and a failing index fails alone', async () => {
+test('indexes that catch up together fetch once, and a failing one fails alone', async () => {
   const host = new FakeHost();
-  host.write([...numbered(2500), { _id: '_design/a' }]);
-  const { collection } = await openCollection({ source: host.source() });
-  const known = [];
-  const afterBatch = async () => known.push(collection.designs().length);
-  const failing = collection.catchUpWithHost({ afterBatch: () => Promise.reject(new Error('bad map')) });
-  const sound = collection.catchUpWithHost({ designId: '_design/a', afterBatch });
-  await expect(failing).rejects.toThrow('bad map');
-  await sound;
-  expect(known).toEqual([1, 1, 1]);
+  host.write(numbered(2500));
+  const db = await openCollection({ source: host.source(), limits: { emitRows: 1 } });
+  const [bad, good] = [db.index({ name: 'a/bad', map: (_, emit) => [emit(1), emit(2)] }), db.index()];
+  const [failure, rows] = await Promise.all([bad.rows().catch(({ error }) => error), good.rows()]);
+  expect([failure, rows]).toEqual(['limit_exceeded', host.model.rows()]);
+
+  for (const fields of [['n'], ['n', 'keys']]) await db.createIndex({ index: { fields } });
+  host.write(numbered(1500));
+  await db.info();
+  host.fetched = 0;
+  expect(await db.count({ selector: { n: -1, keys: [0] } })).toBe(0);
+  expect(host.fetched).toBe(1500);
+});
+
+test('while a host is read again after a reset, a stale query still has every document', async () => {
+  const host = new FakeHost();
+  host.write(numbered(30));
+  const db = await openCollection({ source: host.source('copied') });
+  await db.info();
+  host.replace(numbered(20));
+  Object.assign(host, { pageSize: 5, failsIn: 2 });
+  await expect(db.info()).rejects.toMatchObject({ error: 'source_error' });
+  expect(await db.count({ selector: {}, update: false })).toBe(30);
+  expect(await db.all()).toEqual(host.model.all());
+});
+
+test('fetch is told the seq that the query reads at', async () => {
+  const versions = [[], [{ _id: 'a', n: 1 }]];
+  const db = await openCollection({
+    source: {
+      changes: (since = 0) => ({
+        docs: since < versions.length - 1 ? versions.at(-1) : [],
+        seq: versions.length - 1,
+        done: true,
+      }),
+      fetch: (_ids, { seq }) => versions[seq],
+    },
+  });
+  const stream = db.stream({ selector: { n: 1 } });
+  await db.info();
+  versions.push([{ _id: 'a', n: 2 }]);
+  expect((await db.get('a')).n).toBe(2);
+  expect((await stream.next()).value).toEqual({ _id: 'a', n: 1 });
 });
 
 test('without done, the feed ends on an empty batch, or on one that does not move', async () => {

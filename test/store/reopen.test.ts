@@ -18,15 +18,14 @@ afterEach(() => rmSync(path, { recursive: true }));
 const map = 'function (doc) { Object.keys(doc.languages).forEach(function (l) { emit([doc.region, l], doc.area); }); }';
 const design = { _id: '_design/world', views: { languages: { map, reduce: '_stats' } } };
 
-async function keysIn(folder) {
+async function textIn(folder) {
   const level = new Level(folder);
-  return level
-    .keys()
-    .all()
-    .finally(() => level.close());
+  const values = await level.values().all();
+  await level.close();
+  return values.join();
 }
 
-test('real data gives the same answers after reopening, with nothing mapped, and leaves nothing when deleted', async () => {
+test('real data gives the same answers after reopening, with nothing mapped, and leaves only ids when deleted', async () => {
   const docs = countries.map((country) => ({ _id: country.cca3, ...country }));
   const ask = async (db) => [
     await db.query('world/languages', { reduce: false }),
@@ -47,7 +46,8 @@ test('real data gives the same answers after reopening, with nothing mapped, and
   expect([onProgress.mock.calls, onError.mock.calls]).toEqual([[], []]);
   await db.update([...docs, design, { _id: '_design/find' }].map(({ _id }) => ({ _id, _deleted: true })));
   await db.close();
-  expect(await keysIn(path)).toEqual(['head', 'mangrove']);
+  // Tombstones remain, which have ids alone.
+  expect(await textIn(path)).not.toMatch(/Europe|France|borders|languages/);
 });
 
 test('a first build that close cuts short resumes', async () => {

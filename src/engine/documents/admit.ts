@@ -31,7 +31,9 @@ export function admitAll(docs: unknown, limits: Limits): Write[] {
 }
 
 export function admit(input: unknown, limits: Limits): Write {
-  const doc = frozenCopy(input, limits);
+  const copier = copierFor(limits);
+  const doc = frozenCopy(input, limits, copier);
+  const { size } = copier;
   if (!isObject(doc)) throw badRequest('bad_request', `A document must be a JSON object, got ${show(input)}.`);
   const { _id: id, _deleted: deleted } = doc;
   if (typeof id !== 'string') {
@@ -39,16 +41,17 @@ export function admit(input: unknown, limits: Limits): Write {
     throw badRequest('illegal_docid', `Document id must be a string: ${got}. Give each document a string _id.`);
   }
   checkId(id);
-  if (deleted === undefined) return { id, doc: doc as Doc };
+  if (deleted === undefined) return { id, doc: doc as Doc, size };
   if (typeof deleted !== 'boolean') {
     const reason = `Bad special document member: _deleted must be true or false, got ${show(deleted)} in ${show(id)}.`;
     throw badRequest('doc_validation', reason, { id });
   }
-  return { id, doc: deleted ? undefined : (frozenCopy({ ...doc, _deleted: undefined }, limits) as Doc) };
+  return { id, doc: deleted ? undefined : (frozenCopy({ ...doc, _deleted: undefined }, limits) as Doc), size };
 }
 
-export function frozenCopy(value: unknown, limits: Limits): Json {
-  const copier = new JsonCopier(limits.documentDepth, limits.documentBytes, true);
+const copierFor = (limits: Limits): JsonCopier => new JsonCopier(limits.documentDepth, limits.documentBytes, true);
+
+export function frozenCopy(value: unknown, limits: Limits, copier: JsonCopier = copierFor(limits)): Json {
   try {
     const copy = copier.copy(value);
     copier.checkBytes(copy);

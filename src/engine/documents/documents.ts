@@ -1,265 +1,188 @@
 /**
- * The documents in memory, and the feed of their changes.
+ * The documents: a log that commits append to, and snapshots of it for queries to read.
  *
- * 1. A commit is staged, then stored, then published, one commit at a time. Readers see none of it until the end.
- * 2. An id keeps its slot until its tombstone is swept. Every index forgets a tombstone before its slot is reused.
- * 3. Nothing is swept while a `follow` or a commit is under way, since either may hold slots.
+ * 1. One commit runs at a time. It is stored before it is shown, and readers see all of it or none.
+ * 2. A snapshot has exactly the commits that were shown before it was asked for.
+ * 3. An entry that a later one replaced is erased once no pinned snapshot has it.
  */
-
-import type { Work } from '../../../base/index.js';
-import { andThen, Cache, type Doc, heapLimit, isDesignId } from '../../../base/index.js';
-import {
-  type Backlog,
-  type Change,
-  changeOf,
-  countLeading,
-  type DocumentSnapshot,
-  type Feed,
-  setAt,
-} from '../../../btree/index.js';
-import { mergeSort } from '../../../collation/index.js';
-import { type Commit, type Contents, type HostState, type Memory, START, type Write } from '../../store/index.js';
+import type { Cache, Doc, Limits, MaybePromise, Task } from '../../../base/index.js';
+import { isDesignId, Lock, run, TextKeys, wait } from '../../../base/index.js';
+import type { TreeOpener } from '../../../btree/index.js';
+import { type Commit, type HostState, type Position, START, type Write } from '../../store/index.js';
 import { isLocalId } from './admit.js';
-import { IdTree, lookUp } from './id-tree.js';
-
-/** This many of the newest tombstones are spared, so that a stale query still shows a row that was just deleted. */
-const SPARED_TOMBSTONES = 1000;
-/** A sweep cannot pause, so it stops at this many tombstones, unless commits are larger still. */
-const SWEEP_SIZE = 10_000;
-/** The log is compacted at this multiple of its least size, which bounds the old documents that it holds. */
-const LOG_SLACK = 1.25;
-const STEP = 4096;
+import { type Advance, type IdHeader, IdIndex } from './id-index.js';
+import { type DamagedEntry, Log } from './log.js';
+import { type Pin, Pins } from './pins.js';
+import { type Fetch, Reader } from './reader.js';
+import { Snapshot } from './snapshot.js';
 
 export interface DocumentsOptions {
-  /** Given when a host keeps the documents. Answers with the documents that it has among `ids`. */
-  readonly fetch?: (ids: readonly string[]) => Promise<ReadonlyMap<string, Doc | undefined>>;
-  /** Must remove these documents' rows from every index. */
-  readonly onSweep: (tombstones: readonly Change[]) => void;
+  readonly cache: Cache;
+  readonly limits: Limits;
+  readonly openTree: TreeOpener;
+  /** Given when a host keeps the documents. */
+  readonly fetch?: Fetch;
 }
 
-export class Documents implements Feed, Memory {
-  position = START;
-  private readonly cache = new Cache(heapLimit() / 4);
-  readonly locals = new Map<string, Doc>();
+const STEP = 4096;
+
+export const emptyAt = (seq: number): IdHeader => ({ seq, designs: { from: 0, to: 0 }, horizon: seq, droppedAt: seq });
+
+/** Keeps everything in memory. `StoredDocuments` adds a store. */
+export class Documents {
+  position: Position = START;
+  /** As of the last commit. */
   readonly designs = new Map<string, Doc>();
+  readonly pins = new Pins(() => this.onGarbage());
+  /** Hears of each commit's writes in the very step that shows them, so that no query runs between the two. */
+  onCommit: (writes: readonly Write[]) => void = () => {};
 
-  private readonly slots = new Map<string, number>();
-  private readonly freeSlots: number[] = [];
-  /** The latest published change in each slot. */
-  private readonly latest: (Change | undefined)[] = [];
-  /** Their documents, but for design documents. Once a snapshot has handed this out, the next write copies it. */
-  private bodies: (Doc | undefined)[] = [];
-  private isBodiesShared = false;
-  private readonly byId = new IdTree();
-  /** In order of `seq`. It also holds changes that later ones replaced, until it is compacted. */
-  private log: Change[] = [];
-  /** Oldest first. Some may have been replaced by later changes. */
-  private readonly tombstones: Change[] = [];
-  private followers = 0;
-  private onUnfollowed: (() => void) | undefined;
-  private isCommitting = false;
-  private frozen: DocumentSnapshot | undefined;
+  protected readonly reader: Reader;
+  protected ids!: IdIndex;
+  protected latest!: Snapshot;
+  /** Held while the id index is advanced. */
+  protected readonly lock = new Lock();
+  private readonly locals = new Map<string, Doc>();
 
-  constructor(private readonly options: DocumentsOptions) {}
+  constructor(
+    protected readonly options: DocumentsOptions,
+    protected readonly log: Log = new Log(options.cache, undefined),
+  ) {
+    this.reader = new Reader(log, options.fetch, (entry, id) => this.onDamage(entry, id));
+    this.startIds(options.openTree, emptyAt(0));
+  }
 
   get seq(): number {
     return this.position.seq;
   }
 
-  live(id: string): Change | undefined {
-    const change = this.latestOf(id);
-    return change?.deleted ? undefined : change;
+  /** The documents as they are now. The caller releases it. */
+  pin(): MaybePromise<Pin> {
+    return this.latest.seq === this.seq ? this.pins.add(this.latest) : run(this.pinAt(this.position));
   }
 
-  /** Numbers the writes that change something. The last write of an id wins. */
-  *stage(writes: readonly Write[], host: HostState | undefined): Work<Commit> {
-    this.sweep(Math.max(SWEEP_SIZE, 2 * writes.length));
-    this.isCommitting = true;
-    const changes: Change[] = [];
-    const locals: Write[] = [];
-    let { seq, lastDeletion } = this.position;
-    let count = 0;
-    for (const write of writes.length > 1 ? yield* lastOfEach(writes) : writes) {
-      if (++count % STEP === 0) yield;
-      const { id, doc } = write;
-      if (isLocalId(id)) locals.push(write);
-      else if (doc || this.live(id)) {
-        const kept = this.options.fetch && !isDesignId(id) ? undefined : doc;
-        changes.push(changeOf(id, kept, ++seq, this.slotFor(id), !doc));
-        if (!doc) lastDeletion = seq;
-      }
+  /** For an index to take in new entries at once, without finding out first which of them are already replaced. */
+  pinUnsorted(): Pin {
+    return this.pins.add(new Snapshot(this.latest.state, this.reader, this.position.host?.seq, this.seq));
+  }
+
+  local(id: string): MaybePromise<Doc | undefined> {
+    return this.locals.get(id);
+  }
+
+  async *allLocals(): AsyncGenerator<Doc[]> {
+    yield [...this.locals.keys()].sort().map((id) => this.locals.get(id) as Doc);
+  }
+
+  /** Writes the last write of each id. A host's deletions are taken on trust, which spares looking them up. */
+  *commit(all: readonly Write[], host?: HostState): Task<void> {
+    let writes = all.length > 1 ? yield* lastOfEach(all) : all;
+    const locals = writes.filter(({ id }) => isLocalId(id));
+    if (locals.length > 0) writes = writes.filter(({ id }) => !isLocalId(id));
+    if (!host && writes.some(({ doc }) => !doc)) writes = yield* this.withoutIdleDeletions(writes);
+    if (!host && writes.length + locals.length === 0) return;
+
+    const seq = this.seq + writes.length;
+    const hasDeletion = writes.some(({ doc }) => !doc);
+    const position = { seq, lastDeletion: hasDeletion ? seq : this.position.lastDeletion, host };
+    const designWrites = writes.filter(({ id }) => isDesignId(id));
+    const designs = designWrites.length > 0 ? [...applied(designWrites, new Map(this.designs)).values()] : undefined;
+    const entries = writes.map((write) => this.entryOf(write));
+    const lengths = yield* this.store({ entries, locals, designs, position });
+    for (let i = 0; i < entries.length; i++) {
+      this.log.put(this.seq + 1 + i, entries[i], lengths?.[i] ?? 0, entries.length > 16);
+      if (i % STEP === STEP - 1) yield;
     }
-    return { changes, locals, position: { seq, lastDeletion, host } };
-  }
 
-  /** Readers see the whole commit from the last step of this work on. */
-  *publish({ changes, locals, position }: Commit): Work<void> {
-    yield* this.byId.apply(changes);
-    for (const change of changes) this.record(change);
-    for (const { id, doc } of locals) setOrDelete(this.locals, id, doc);
-    if (this.log.length > LOG_SLACK * this.slots.size) this.log = this.since(0);
     this.position = position;
-    this.frozen = undefined;
-    this.isCommitting = false;
+    // A host's seq can move with no change to the documents.
+    if (host && this.latest.seq === seq) this.latest = new Snapshot(this.latest.state, this.reader, host.seq);
+    applied(designWrites, this.designs);
+    if (!this.log.file) applied(locals, this.locals);
+    if (writes.length > 0) this.onCommit(writes);
+    yield* this.afterCommit(hasDeletion);
   }
 
-  /** Takes up what a store held. Nothing may have been committed before. */
-  *restore({ changes, leaves, locals, position }: Contents): Work<void> {
-    for (const change of changes) {
-      this.slots.set(change.id, change.slot);
-      this.record(change);
-      if (change.slot % STEP === 0) yield;
-    }
-    if (changes.some(({ seq }, i) => i > 0 && seq < changes[i - 1].seq)) {
-      const seqs = changes.map((change) => change.seq);
-      const order = yield* mergeSort(seqs.length, (a, b) => seqs[a] - seqs[b]);
-      this.log = changes.map((_, i) => changes[order[i]]);
-    }
-    if (leaves) this.byId.adopt(leaves);
-    else yield* this.byId.apply(changes);
-    for (const doc of locals) this.locals.set(doc._id, doc);
-    this.position = position;
-    this.frozen = undefined;
+  /** Makes a commit durable, and gives the length of each entry's JSON. */
+  // biome-ignore lint/correctness/useYield: with no store there is nothing to wait for.
+  protected *store(_commit: Commit): Task<readonly number[] | undefined> {
+    return undefined;
   }
 
-  /** The latest change of each document that changed after `seq`, in order. */
-  since(seq: number): Change[] {
-    const recent = this.log.slice(countLeading(this.log, (change) => change.seq <= seq));
-    // With one change for each id, none has been replaced.
-    if (this.log.length === this.slots.size && !this.isCommitting) return recent;
-    return recent.filter((change) => this.latest[change.slot] === change);
+  /** Old versions are found only by the id index, so this bounds how many a writer can pile up with no reader. */
+  protected *afterCommit(_hasDeletion: boolean): Task<void> {
+    const { seq, byId } = this.latest;
+    if (this.seq - seq > byId.size / 4) (yield* wait(this.pin())).release();
   }
 
-  snapshot(): DocumentSnapshot {
-    this.frozen ??= this.freeze();
-    return this.frozen;
+  protected advance(upTo: number): Task<Advance> {
+    return this.ids.advance(upTo);
   }
 
-  async follow<T>(since: number, read: (backlog: Backlog) => Promise<T>): Promise<T> {
-    this.followers++;
+  protected onAdvanced({ replaced, swept }: Advance): void {
+    this.pins.discard(replaced);
+    this.pins.discard(swept);
+  }
+
+  protected onGarbage(): void {
+    for (const seqs of this.pins.takeGarbage()) this.log.forget(seqs);
+  }
+
+  protected onDamage(entry: DamagedEntry, _id?: string): Promise<never> {
+    return Promise.reject(entry);
+  }
+
+  protected startIds(open: TreeOpener, header: IdHeader): void {
+    this.ids = new IdIndex(open, header, this.log, this.options.limits.tombstones);
+    this.latest = new Snapshot(this.ids.state, this.reader, this.position.host?.seq);
+  }
+
+  private *pinAt({ seq, host }: Position): Task<Pin> {
+    const turn = this.lock.acquire();
+    if (turn) yield turn;
     try {
-      return await read({ documents: this.snapshot(), changes: this.since(since) });
-    } finally {
-      if (--this.followers === 0) this.onUnfollowed?.();
-      this.sweep(SWEEP_SIZE);
-    }
-  }
-
-  /** Resolves once no `follow` is under way. It is for the one caller that closes. */
-  async unfollowed(): Promise<void> {
-    if (this.followers === 0) return;
-    await new Promise<void>((resolve) => {
-      this.onUnfollowed = resolve;
-    });
-  }
-
-  private freeze(): DocumentSnapshot {
-    const { seq } = this;
-    const byId = this.byId.snapshot();
-    const find = (id: string): Change | undefined => {
-      const change = this.latestOf(id);
-      if (change ? change.seq > seq : this.seq > seq) return lookUp(byId, id);
-      return change?.deleted ? undefined : change;
-    };
-    const bySlot = (): (Doc | undefined)[] | undefined => {
-      if (this.seq !== seq) return undefined;
-      this.isBodiesShared = true;
-      return this.bodies;
-    };
-    const { fetch } = this.options;
-    const [from, to] = ['_design/', '_design0'].map((id) => byId.rank((row) => row.id < id));
-    const read: DocumentSnapshot['read'] = (rows) =>
-      fetch ? fetchHosted(rows.map(({ id }) => id)) : rows.map((row) => row.value as Doc);
-    let listed: ReturnType<DocumentSnapshot['segments']> | undefined;
-    const segments: DocumentSnapshot['segments'] = () => {
-      if (listed) return listed;
-      const runs = new Map<number, Change[]>();
-      for (const change of byId.slice(0, from).concat(byId.slice(to, byId.size))) {
-        if (!runs.has(change.seq >> 10)) runs.set(change.seq >> 10, []);
-        (runs.get(change.seq >> 10) as Change[])[change.seq & 1023] = change;
+      if (this.latest.seq < seq) {
+        const advance = yield* this.advance(seq);
+        this.latest = new Snapshot(advance.state, this.reader, host?.seq);
+        this.onAdvanced(advance);
       }
-      listed = [...runs]
-        .sort(([a], [b]) => a - b)
-        .map(([number, run]) => {
-          const live = new Array<number>(32).fill(0);
-          for (let i = 0; i < run.length; i++) if (run[i]) live[i >> 5] |= 1 << (i & 31);
-          const length = Math.min(1024, seq + 1 - number * 1024);
-          const all = Array.from({ length }, (_, i) => i);
-          const readAt = (positions: readonly number[] = all) =>
-            andThen(read(positions.map((i) => run[i]).filter(Boolean)), (docs) => {
-              let next = 0;
-              return positions.map((i) => run[i] && docs[next++]);
-            });
-          return { number, length, live, count: run.filter(Boolean).length, read: readAt };
-        });
-      return listed;
-    };
-    const shared = {
-      seq,
-      byId,
-      bySlot,
-      designs: { from, to },
-      coldShare: fetch ? 1 : 0,
-      cache: this.cache,
-      read,
-      segments,
-    };
-    if (!fetch) return { ...shared, hosted: false, fetch: (ids) => ids.map((id) => find(id)?.value) };
-    const fetchHosted = async (ids: readonly string[]): Promise<(Doc | undefined)[]> => {
-      const found = ids.map(find);
-      const docs = await fetch(ids.filter((_, i) => found[i] && !found[i].value));
-      return found.map((change) => change && (change.value ?? docs.get(change.id)));
-    };
-    return { ...shared, hosted: true, fetch: fetchHosted };
-  }
-
-  private latestOf(id: string): Change | undefined {
-    const slot = this.slots.get(id);
-    return slot === undefined ? undefined : this.latest[slot];
-  }
-
-  private slotFor(id: string): number {
-    let slot = this.slots.get(id);
-    if (slot === undefined) {
-      slot = this.freeSlots.pop() ?? this.latest.push(undefined) - 1;
-      this.slots.set(id, slot);
+      return this.pins.add(this.latest);
+    } finally {
+      this.lock.release();
     }
-    return slot;
   }
 
-  private record(change: Change): void {
-    this.latest[change.slot] = change;
-    this.log.push(change);
-    if (change.deleted) this.tombstones.push(change);
-    if (this.isBodiesShared) this.bodies = this.bodies.slice();
-    this.isBodiesShared = false;
-    if (isDesignId(change.id)) setOrDelete(this.designs, change.id, change.value);
-    else if (!this.options.fetch) setAt(this.bodies, change.slot, change.value);
+  private entryOf({ id, doc }: Write): Doc {
+    if (!doc) return Object.freeze({ _id: id, _deleted: true });
+    return this.reader.isHosted && !isDesignId(id) ? { _id: id } : doc;
   }
 
-  private sweep(most: number): void {
-    if (this.tombstones.length < 2 * SPARED_TOMBSTONES || this.followers > 0 || this.isCommitting) return;
-    const oldest = this.tombstones.splice(0, Math.min(most, this.tombstones.length - SPARED_TOMBSTONES));
-    const swept = oldest.filter((change) => this.latest[change.slot] === change);
-    this.options.onSweep(swept);
-    for (const { id, slot } of swept) {
-      this.slots.delete(id);
-      this.latest[slot] = undefined;
-      this.freeSlots.push(slot);
+  /** Deleting what does not exist changes nothing, and so takes no seq. */
+  private *withoutIdleDeletions(writes: readonly Write[]): Task<Write[]> {
+    const pin = yield* wait(this.pin());
+    try {
+      const found = yield* pin.documents.lookUp(writes.flatMap(({ id, doc }) => (doc ? [] : id)));
+      let next = 0;
+      return writes.filter(({ doc }) => doc || found[next++]);
+    } finally {
+      pin.release();
     }
   }
 }
 
-function* lastOfEach(writes: readonly Write[]): Work<Iterable<Write>> {
-  const last = new Map<string, Write>();
+function* lastOfEach(writes: readonly Write[]): Task<readonly Write[]> {
+  const [keys, last] = [new TextKeys(), new Map<unknown, Write>()];
   for (let i = 0; i < writes.length; i++) {
-    last.set(writes[i].id, writes[i]);
+    last.set(keys.of(writes[i].id), writes[i]);
     if (i % STEP === STEP - 1) yield;
   }
-  return last.values();
+  return last.size === writes.length ? writes : [...last.values()];
 }
 
-export function setOrDelete<V>(map: Map<string, V>, key: string, value: V | undefined): void {
-  if (value === undefined) map.delete(key);
-  else map.set(key, value);
+export function applied(writes: readonly Write[], docs: Map<string, Doc>): Map<string, Doc> {
+  for (const { id, doc } of writes) {
+    if (doc) docs.set(id, doc);
+    else docs.delete(id);
+  }
+  return docs;
 }

@@ -4,24 +4,30 @@
  * 1. A catch-up ends only on a batch that was asked for after it began, so it misses no earlier change.
  * 2. A batch and the host's `seq` are one commit, so a feed that fails halfway resumes where it stopped.
  * 3. A design document written with `update` hides the host's document of that id, for as long as it exists.
+ * 4. After a reset the documents stay until the end of the feed, and then those that did not come again are deleted.
  */
 import {
+  asQueryError,
   type Doc,
   isDesignId,
+  type Json,
   jsonEquals,
   Pacer,
   QueryError,
   Queue,
   show,
   throwIfAborted,
+  weightOf,
 } from '../../../base/index.js';
 import type { HostState, Write } from '../../store/index.js';
-import { type Documents, setOrDelete } from '../documents/documents.js';
-import { badSource, type DocsById, type HostBatch, type SourceReader } from './source-reader.js';
+import { applied, type Documents } from '../documents/documents.js';
+import type { Settings } from '../options.js';
+import type { Source } from './source.js';
+import { badSource, type DocsById, type HostBatch, SourceReader } from './source-reader.js';
 
 export interface HostCatchUp {
   /** Runs after each of the host's batches, while its documents are at hand, so that indexes need not fetch them. */
-  readonly afterBatch?: () => Promise<unknown>;
+  readonly afterBatch?: (isLast: boolean) => Promise<void>;
   /** A design document that the caller is about to use, and that may lie at the far end of the host's feed. */
   readonly designId?: string;
 }
@@ -39,17 +45,29 @@ export interface HostSink {
   saveOwnDesigns(designs: readonly Doc[]): Promise<void> | undefined;
 }
 
+/** A signalled read that fails is tried again after this long, and then ever less often. */
+const FIRST_RETRY_MS = 100;
+const LAST_RETRY_MS = 60_000;
+
 export class Host {
+  private readonly reader: SourceReader;
   private readonly waiters = new Set<Waiter>();
   private readonly commits = new Queue();
   private isReading = false;
   /** The documents of the batch under way, which need no fetching. */
   private atHand: DocsById | undefined;
+  /** Whether the host is being read from its start, so that no document can be one that came before. */
+  private isFirstPass = false;
+  private isStartingOver = false;
 
   constructor(
-    private readonly reader: SourceReader,
+    private readonly source: Source,
+    private readonly settings: Settings,
+    private readonly closed: AbortSignal,
     private readonly sink: HostSink,
-  ) {}
+  ) {
+    this.reader = new SourceReader(source, settings, closed);
+  }
 
   catchUp(options: HostCatchUp = {}): Promise<void> {
     return new Promise((resolve, reject) => {
@@ -58,10 +76,41 @@ export class Host {
     });
   }
 
-  async fetch(ids: readonly string[]): Promise<DocsById> {
+  /** Catches up whenever the host signals, until the database closes. */
+  subscribe(): void {
+    let reported: unknown;
+    let delay = FIRST_RETRY_MS;
+    let timer: ReturnType<typeof setTimeout> | undefined;
+    const follow = async (): Promise<void> => {
+      try {
+        await this.catchUp();
+        delay = FIRST_RETRY_MS;
+      } catch (thrown) {
+        // Signals that shared one read share its failure too.
+        if (thrown === reported || this.closed.aborted) return;
+        reported = thrown;
+        if (delay === FIRST_RETRY_MS)
+          this.settings.onError(asQueryError(thrown, 'source_error', 'Following the source failed'));
+        clearTimeout(timer);
+        timer = setTimeout(follow, delay);
+        timer.unref?.();
+        delay = Math.min(2 * delay, LAST_RETRY_MS);
+      }
+    };
+    const unsubscribe = this.reader.subscribe(() => void follow());
+    this.closed.addEventListener('abort', () => {
+      clearTimeout(timer);
+      unsubscribe();
+    });
+  }
+
+  async fetch(ids: readonly string[], seq?: Json): Promise<DocsById> {
     const { atHand } = this;
-    if (!atHand) return this.reader.fetch(ids);
-    const docs = await this.reader.fetch(ids.filter((id) => !atHand.has(id)));
+    if (!atHand) return this.reader.fetch(ids, seq);
+    const docs = await this.reader.fetch(
+      ids.filter((id) => !atHand.has(id)),
+      seq,
+    );
     for (const id of ids) if (atHand.has(id)) docs.set(id, atHand.get(id));
     return docs;
   }
@@ -72,15 +121,12 @@ export class Host {
     if (other) throw belongsToHost(other.id, 'With a source, update takes design documents only.');
     await this.commits.run(async () => {
       await check?.();
-      const { designs } = this.sink.documents;
-      const covered = new Map(this.state.covered);
-      const own = new Map([...designs].filter(([id]) => covered.has(id)));
-      for (const { id, doc } of writes) {
-        if (!doc && designs.has(id) && !covered.has(id)) throw belongsToHost(id, 'update cannot delete it.');
-        setOrDelete(own, id, doc);
-      }
-      await this.sink.saveOwnDesigns([...own.values()]);
-      await this.cover([...own.values()]);
+      const own = this.ownDesigns();
+      const foreign = writes.find(({ id, doc }) => !doc && this.sink.documents.designs.has(id) && !own.has(id));
+      if (foreign) throw belongsToHost(foreign.id, 'update cannot delete it.');
+      const after = [...applied(writes, own).values()];
+      await this.sink.saveOwnDesigns(after);
+      await this.cover(after);
     });
   }
 
@@ -93,7 +139,20 @@ export class Host {
       docs.set(doc._id, doc);
       return [doc._id, hidden ?? null] as const;
     });
-    return this.commit(docs, { seq: this.state.seq, covered });
+    return this.commit(docs, { ...this.state, covered }, true);
+  }
+
+  /** Runs `wipe`, which forgets every document, between two commits. The next catch-up reads the host from its start. */
+  startOver(wipe: () => void): void {
+    if (this.isStartingOver) return;
+    this.isStartingOver = true;
+    const starting = this.commits.run(() => {
+      const own = [...this.ownDesigns().values()];
+      this.isStartingOver = false;
+      wipe();
+      return this.cover(own);
+    });
+    starting.catch(this.settings.onError);
   }
 
   /** Resolves once the commits asked for so far have ended. */
@@ -103,6 +162,11 @@ export class Host {
 
   private get state(): HostState {
     return this.sink.documents.position.host ?? { covered: [] };
+  }
+
+  private ownDesigns(): Map<string, Doc> {
+    const covered = new Map(this.state.covered);
+    return new Map([...this.sink.documents.designs].filter(([id]) => covered.has(id)));
   }
 
   private async read(): Promise<void> {
@@ -117,53 +181,82 @@ export class Host {
         const batch = await this.reader.changes(since);
         const isLast = endsFeed(batch, jsonEquals(batch.seq, since) && (wasReset || !batch.reset));
         wasReset = batch.reset && !isLast;
+        this.isFirstPass ||= since === undefined;
         this.atHand = batch.docs;
-        await this.commits.run(() => this.take(batch));
-        if (this.sink.documents.snapshot().hosted && batch.docs.size > 0) await this.share(isLast);
+        // The store may have been started over while the batch was on its way.
+        if (!(await this.commits.run(() => jsonEquals(this.state.seq, since) && this.take(batch, isLast)))) continue;
+        this.isFirstPass &&= !isLast;
+        if (this.source.fetch && batch.docs.size > 0) await this.share(isLast);
         if (isLast) for (const waiter of served) if (this.waiters.delete(waiter)) waiter.resolve();
       } catch (error) {
-        for (const waiter of served) this.fail(waiter, error);
+        for (const waiter of served) if (this.waiters.delete(waiter)) waiter.reject(error);
+      } finally {
+        this.atHand = undefined;
       }
-      this.atHand = undefined;
       if (this.waiters.size > 0 && pacer.isDue) await pacer.pause();
     }
     this.isReading = false;
   }
 
-  private take({ docs, seq, reset }: Pick<HostBatch, 'docs' | 'seq' | 'reset'>): Promise<void> {
-    throwIfAborted(this.reader.closed);
-    const gone = reset ? this.sink.documents.snapshot().byId.slice(0, Number.POSITIVE_INFINITY) : [];
-    const all: DocsById = new Map(gone.map(({ id }) => [id, undefined]));
-    for (const [id, doc] of docs) all.set(id, doc);
+  private async take({ docs, seq, reset }: Pick<HostBatch, 'docs' | 'seq' | 'reset'>, isLast: boolean): Promise<true> {
+    throwIfAborted(this.closed);
+    const resetAt = reset ? this.sink.documents.seq : this.state.resetAt;
+    const visible: DocsById = new Map(docs);
     const covered = this.state.covered.map(([id, hidden]) => {
-      const latest = all.has(id) ? (all.get(id) ?? null) : hidden;
-      all.delete(id);
+      const latest = docs.has(id) ? (docs.get(id) ?? null) : reset ? null : hidden;
+      visible.delete(id);
       return [id, latest] as const;
     });
-    return this.commit(all, { seq, covered });
+    await this.commit(visible, { seq, covered, resetAt }, resetAt === undefined);
+    if (isLast && resetAt !== undefined) await this.deleteUpTo(resetAt);
+    return true;
+  }
+
+  /** Ends a reset: deletes the host's documents that have not been written since `resetAt`. */
+  private async deleteUpTo(resetAt: number): Promise<void> {
+    const pin = await this.sink.documents.pin();
+    try {
+      const own = this.ownDesigns();
+      for (const seqs of pin.documents.seqsAfter(0, pin.documents.batchSize)) {
+        if (seqs[0] > resetAt) break;
+        throwIfAborted(this.closed);
+        const entries = (await pin.documents.readIds(seqs.filter((seq) => seq <= resetAt))) as Doc[];
+        const gone = entries.filter(({ _id, _deleted }) => !_deleted && !own.has(_id));
+        await this.commit(new Map(gone.map(({ _id }) => [_id, undefined])), this.state, false);
+      }
+    } finally {
+      pin.release();
+    }
+    await this.commit(new Map(), { ...this.state, resetAt: undefined }, false);
+  }
+
+  private async commit(docs: DocsById, state: HostState, skipsUnchanged: boolean): Promise<void> {
+    let writes: Write[] = [...docs].map(([id, doc]) => ({ id, doc, size: doc && weightOf(doc) }));
+    if (skipsUnchanged) writes = await this.withoutUnchanged(writes);
+    const { seq, covered, resetAt } = this.state;
+    const hasMoved = !jsonEquals(state.seq, seq) || !jsonEquals(state.covered, covered) || state.resetAt !== resetAt;
+    if (writes.length > 0 || hasMoved) await this.sink.commit(writes, state);
   }
 
   /** A document that the engine keeps, and that came again unchanged, is not written or mapped again. */
-  private async commit(docs: DocsById, state: HostState): Promise<void> {
-    const writes: Write[] = [];
-    for (const [id, doc] of docs) {
-      if (!doc || !jsonEquals(doc, this.sink.documents.live(id)?.value)) writes.push({ id, doc });
-    }
-    const { seq, covered } = this.state;
-    if (writes.length > 0 || !jsonEquals(state.seq, seq) || !jsonEquals(state.covered, covered)) {
-      await this.sink.commit(writes, state);
+  private async withoutUnchanged(writes: readonly Write[]): Promise<Write[]> {
+    const { documents } = this.sink;
+    const changed = writes.filter(({ id, doc }) => !isDesignId(id) || !jsonEquals(doc, documents.designs.get(id)));
+    if (this.source.fetch || this.isFirstPass || changed.every(({ id }) => isDesignId(id))) return changed;
+    const pin = await documents.pin();
+    try {
+      const held = await pin.documents.get(changed.map(({ id }) => id));
+      return changed.filter(({ doc }, i) => !jsonEquals(doc, held[i]));
+    } finally {
+      pin.release();
     }
   }
 
-  /** Lets each waiter index a batch's documents before they are let go. One that fails does so alone. */
+  /** Lets each waiter index a batch's documents before they are let go. */
   private async share(isLast: boolean): Promise<void> {
     for (const waiter of [...this.waiters]) {
-      try {
-        if (!isLast) await this.peek(waiter);
-        await waiter.afterBatch?.();
-      } catch (error) {
-        this.fail(waiter, error);
-      }
+      if (!isLast) await this.peek(waiter);
+      await waiter.afterBatch?.(isLast);
     }
   }
 
@@ -173,12 +266,7 @@ export class Host {
     if (id === undefined || hasPeeked || this.sink.documents.designs.has(id)) return;
     waiter.hasPeeked = true;
     const doc = (await this.reader.fetch([id])).get(id);
-    if (!doc) return;
-    await this.commits.run(() => this.take({ docs: new Map([[id, doc]]), seq: this.state.seq ?? null, reset: false }));
-  }
-
-  private fail(waiter: Waiter, error: unknown): void {
-    if (this.waiters.delete(waiter)) waiter.reject(error);
+    if (doc) await this.commits.run(() => this.commit(new Map([[id, doc]]), this.state, true));
   }
 }
 
@@ -188,7 +276,7 @@ function endsFeed({ done, isEmpty, seq }: HostBatch, stalled: boolean): boolean 
   return done ?? (stalled || isEmpty);
 }
 
-function belongsToHost(id: string, rule: string): QueryError {
+export function belongsToHost(id: string, rule: string): QueryError {
   const reason = `Document ${show(id)} belongs to the host database. ${rule} Write to the host, and queries will follow.`;
   return new QueryError(405, 'method_not_allowed', reason, { id });
 }

@@ -49,11 +49,13 @@ export class SourceReader {
     return { docs, seq, done, reset: Boolean(batch.reset), isEmpty: batch.docs.length === 0 };
   }
 
-  async fetch(ids: readonly string[]): Promise<DocsById> {
+  async fetch(ids: readonly string[], seq?: Json): Promise<DocsById> {
     const docs: DocsById = new Map();
     const distinct = [...new Set(ids)];
     for (let from = 0; from < distinct.length; from += BATCH_SIZE) {
-      const answer = await this.call('fetch', () => this.source.fetch?.(distinct.slice(from, from + BATCH_SIZE)));
+      const answer = await this.call('fetch', () =>
+        this.source.fetch?.(distinct.slice(from, from + BATCH_SIZE), ...(seq === undefined ? [] : [{ seq }])),
+      );
       if (!Array.isArray(answer)) throw badSource(`fetch must answer an array of documents, got ${show(answer)}.`);
       this.admitInto(
         docs,

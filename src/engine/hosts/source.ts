@@ -7,8 +7,11 @@ export interface Source<T extends object = object> {
    * earlier run, or `undefined` for the beginning. `signal` aborts when the engine closes.
    */
   changes(since: Json | undefined, options: { limit: number; signal: AbortSignal }): MaybePromise<ChangeBatch<T>>;
-  /** The current documents among `ids`, in any order. Without this method, the engine keeps the documents. */
-  fetch?(ids: readonly string[]): MaybePromise<readonly (T | null | undefined)[]>;
+  /**
+   * The documents among `ids`, in any order: the current ones or, from a host that keeps snapshots, those at `seq`.
+   * That is the batch that the query reads at, and is left out where none does. Without this method, the engine keeps the documents.
+   */
+  fetch?(ids: readonly string[], options?: { readonly seq: Json }): MaybePromise<readonly (T | null | undefined)[]>;
   /** Calls `onChange` whenever there may be new changes, which drives `watch`. Returns a function that stops it. */
   subscribe?(onChange: () => void): () => void;
 }

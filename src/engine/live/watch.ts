@@ -7,11 +7,7 @@ import type { Settings } from '../options.js';
 import { type LiveQuery, repeated, Watches } from './watches.js';
 
 export function watchesOf(collection: Collection, { onError }: Settings): Watches {
-  const subscribe = (): (() => void) =>
-    collection.onCommit((changes) => {
-      if (collection.feed.snapshot().hosted) watches.refreshAll();
-      else watches.hear(changes.map(({ id, value }) => ({ id, doc: value })));
-    });
+  const subscribe = (): (() => void) => collection.onCommit((writes) => watches.hear(writes));
   const watches = new Watches(subscribe, onError);
   collection.closed.addEventListener('abort', () => watches.stop());
   return watches;

@@ -1,6 +1,6 @@
-import type { Doc, JsonObject, MaybePromise } from '../../../base/index.js';
-import { abortable, Lazy, throwIfAborted } from '../../../base/index.js';
-import type { Catalog, Explanation, FindResponse, Layout } from '../../../mango/index.js';
+import type { Doc, JsonObject } from '../../../base/index.js';
+import { Lazy } from '../../../base/index.js';
+import type { Explanation, FindResponse, Layout } from '../../../mango/index.js';
 import {
   answerCount,
   answerFind,
@@ -13,8 +13,10 @@ import {
   parseQuery,
   type Query,
 } from '../../../mango/index.js';
+import type { Collection } from '../collection.js';
 import type { CallOptions, ExplainOptions } from '../database.js';
 import type { Settings } from '../options.js';
+import type { Opened } from '../streams.js';
 import type { MangoIndexes } from './mango-indexes.js';
 
 const explainer = new Lazy('explain', loadExplain);
@@ -22,6 +24,7 @@ const explainer = new Lazy('explain', loadExplain);
 /** Runs Mango requests, each on one snapshot of the documents and their indexes. */
 export class Finder {
   constructor(
+    private readonly collection: Collection,
     private readonly indexes: MangoIndexes,
     private readonly settings: Settings,
   ) {}
@@ -48,12 +51,12 @@ export class Finder {
     return this.run(query, call, () => true, answer);
   }
 
-  /** The snapshot is that of this call, not of the first read. */
-  batches(request: unknown, call?: CallOptions): Promise<AsyncIterable<readonly Doc[]>> {
+  batches(request: unknown, call?: CallOptions): Promise<Opened<Doc>> {
     const query = this.parse(request, NO_LIMIT);
-    return this.run(query, call, mayServe(query), async (context) => answerInBatches(query, context));
+    return this.open(query, call, mayServe(query), (context) => answerInBatches(query, context));
   }
 
+  /** Runs `answer` on a snapshot, which is released when it ends. */
   run<R>(
     query: Query,
     call: CallOptions | undefined,
@@ -61,9 +64,23 @@ export class Finder {
     answer: (context: ModeContext) => Promise<R>,
   ): Promise<R> {
     const signal = call?.signal;
-    throwIfAborted(signal);
-    const answerOn = (catalog: Catalog): Promise<R> => answer({ catalog, mode: this.settings, signal });
-    const catalog: MaybePromise<Catalog> = this.indexes.catalog(isNeeded, query.isStale, signal);
-    return abortable(catalog instanceof Promise ? catalog.then(answerOn) : answerOn(catalog), signal);
+    const request = this.indexes.request(query, isNeeded, signal);
+    return this.collection.read(request, (caught) =>
+      answer({ catalog: request.catalogOf(caught), mode: this.settings, signal }),
+    );
+  }
+
+  /** Like `run`, for a stream, which keeps the snapshot of this call until it ends. */
+  async open<T>(
+    query: Query,
+    call: CallOptions | undefined,
+    isNeeded: (layout: Layout) => boolean,
+    answer: (context: ModeContext) => AsyncIterable<readonly T[]>,
+  ): Promise<Opened<T>> {
+    const signal = call?.signal;
+    const request = this.indexes.request(query, isNeeded, signal);
+    const caught = await this.collection.hold(request);
+    const batches = answer({ catalog: request.catalogOf(caught), mode: this.settings, signal });
+    return { batches, release: () => caught.pin.release() };
   }
 }

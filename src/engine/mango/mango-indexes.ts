@@ -1,34 +1,29 @@
+import type { Doc, Json } from '../../../base/index.js';
 import {
-  abortable,
   asQueryError,
   badRequest,
   DESIGN_PREFIX,
-  type Doc,
   isDesignId,
   isObject,
-  type Json,
   jsonEquals,
-  type MaybePromise,
+  limitExceeded,
   notFound,
   QueryError,
   Queue,
   show,
   throwIfAborted,
+  weightOf,
 } from '../../../base/index.js';
-import type { DocumentSnapshot, RowIndex } from '../../../btree/index.js';
-import { catchUp } from '../../../btree/index.js';
+import { type IndexRow, RowIndex, type Rows } from '../../../btree/index.js';
 import { compareByCodePoint } from '../../../collation/index.js';
-import type { CreateIndexResponse, IndexList } from '../../../mango/index.js';
+import type { Catalog, CreateIndexResponse, IndexDefinition, IndexList, Layout, Query } from '../../../mango/index.js';
 import {
   ALL_DOCS,
-  type Catalog,
   catalogOf,
   collationOf,
   describe,
-  type IndexDefinition,
   indexNames,
   isSameIndex,
-  type Layout,
   layoutOf,
   parseCreateIndex,
   readDefinition,
@@ -37,27 +32,38 @@ import {
   withIndex,
   withoutIndex,
 } from '../../../mango/index.js';
-import type { Collection } from '../collection.js';
+import type { Collection, Request } from '../collection.js';
+import type { Family } from '../indexes/kind.js';
+import type { Index } from '../indexes/maintained.js';
+import type { Caught } from '../indexes/maintainer.js';
 import type { Settings } from '../options.js';
 
-interface Entry {
+export interface Entry {
   readonly definition: IndexDefinition;
   readonly layout: Layout;
-  readonly makeRows: ReturnType<typeof rowMaker>;
-  readonly index: RowIndex<Doc | undefined>;
+  readonly keysOf: (doc: Doc) => readonly Json[];
+  readonly index: Index<Rows<IndexRow>>;
 }
 
-const BATCH_SIZE = 1000;
+/** The snapshot that a query needs, and what it can read once it has it. */
+export interface CatalogRequest extends Request<Rows<IndexRow>> {
+  catalogOf(caught: Caught<Rows<IndexRow>>): Catalog;
+}
 
-/** The Mango indexes that the design documents define. Each catches up when a query may need it. */
+/** The Mango indexes that the design documents define. */
 export class MangoIndexes {
   /** By design document, and then name. */
-  private entries: readonly Entry[] = [];
+  entries: readonly Entry[] = [];
   private readonly designs = new Map<string, Doc>();
-  /** The last catalog that had every index in it. */
-  private complete: Catalog | undefined;
-  private readonly updates = new Queue();
   private readonly edits = new Queue();
+  private readonly entryOf = new WeakMap<Index, Entry>();
+
+  private readonly family: Family<readonly IndexRow[]> = {
+    deriver: (indexes) => ({
+      pipelineDepth: 1,
+      derive: (docs, seqs) => indexes.map((index) => this.rowsOf(this.entryOf.get(index) as Entry, docs, seqs)),
+    }),
+  };
 
   constructor(
     private readonly collection: Collection,
@@ -65,74 +71,41 @@ export class MangoIndexes {
     private readonly write: (docs: readonly Doc[]) => Promise<void>,
   ) {
     for (const design of collection.designs()) this.adopt(design._id, design);
-    collection.onCommit((changes) => {
-      this.complete = undefined;
-      for (const { id, value } of changes) if (isDesignId(id)) this.adopt(id, value);
+    collection.onCommit((writes) => {
+      for (const { id, doc } of writes) if (isDesignId(id)) this.adopt(id, doc);
     });
   }
 
-  /** The documents, and at least the indexes that `isNeeded` picks, all at one instant. */
-  catalog(
+  /** Asks for the indexes that `isNeeded` picks. Others serve too if they happen to be current. */
+  request(
+    { isStale, useIndex }: Query,
     isNeeded: (layout: Layout) => boolean,
-    isStale: boolean,
     signal: AbortSignal | undefined,
-  ): MaybePromise<Catalog> {
-    // Other queries share the reading of the host's feed, so a failure waits for the last attempt, which is ours alone.
-    const afterBatch = (): Promise<unknown> => Promise.allSettled([this.local(isNeeded, signal)]);
-    const hostWork = isStale ? undefined : this.collection.catchUpWithHost({ afterBatch });
-    return hostWork ? hostWork.then(() => this.local(isNeeded, signal)) : this.local(isNeeded, signal);
-  }
-
-  private local(isNeeded: (layout: Layout) => boolean, signal: AbortSignal | undefined): MaybePromise<Catalog> {
-    const { feed } = this.collection;
-    if (this.complete?.documents.seq === feed.seq) return this.complete;
-    const needed = (): Entry[] => this.entries.filter(({ layout }) => isNeeded(layout));
-    if (needed().every(({ index }) => index.seq === feed.seq)) return this.catalogAt(feed.snapshot(), this.entries);
-    return this.updates.run(() => this.update(needed, signal));
-  }
-
-  private async update(needed: () => readonly Entry[], signal: AbortSignal | undefined): Promise<Catalog> {
-    const { feed, shelf, closed } = this.collection;
+  ): CatalogRequest {
+    const { documents, host } = this.collection;
     // Indexes may be edited during any wait. The query keeps to those of its snapshot, since it may name a partial one.
-    let all: readonly Entry[];
-    let entries: readonly Entry[];
-    do {
-      all = this.entries;
-      entries = needed();
-      for (const { index } of entries) {
-        const loading = shelf.load(index);
-        if (loading) await loading;
-      }
-    } while (all !== this.entries);
-    const options = {
-      signal: signal ? AbortSignal.any([signal, closed]) : closed,
-      onProgress: this.settings.onProgress,
+    let entries = this.entries;
+    return {
+      isStale,
+      signal,
+      select: () => {
+        entries = this.entries;
+        const isWanted = ({ index, layout }: Entry): boolean =>
+          (!host && index.contents.isAt(documents.seq)) || isNeeded(layout);
+        return entries.filter(isWanted).map(({ index }) => index);
+      },
+      // Where CouchDB's choice of index, or the caller's, decides the answer, no other will do.
+      isOptional: (index) => !this.settings.strict && this.entryOf.get(index)?.definition.ddoc !== useIndex?.ddoc,
+      catalogOf({ pin, indexes, states }) {
+        const current: Catalog['indexes'][number][] = [];
+        for (const { layout, index } of entries) {
+          const rows =
+            states[indexes.indexOf(index)] ?? (index.contents.isAt(pin.documents.seq) && index.contents.state);
+          if (rows) current.push({ layout, rows });
+        }
+        return catalogOf(pin.documents, current);
+      },
     };
-    const since = entries.reduce((oldest, { index }) => Math.min(oldest, index.seq), feed.seq);
-    return feed.follow(since, async (backlog) => {
-      const { documents } = backlog;
-      for (const { index, makeRows } of entries) {
-        if (index.seq === documents.seq) continue;
-        const rowsOf = (doc: Doc) => {
-          const value = documents.hosted ? undefined : doc;
-          const rows = makeRows(doc).map((key, nth) => ({ key, id: doc._id, value, nth }));
-          return rows.length > 1 ? rows : rows[0];
-        };
-        const derive = (docs: readonly Doc[]) => [docs.map(rowsOf)];
-        await catchUp([index], backlog, { derive, batchSize: BATCH_SIZE, pipelineDepth: 1 }, options);
-      }
-      return this.catalogAt(documents, all);
-    });
-  }
-
-  private catalogAt(documents: DocumentSnapshot, entries: readonly Entry[]): Catalog {
-    const current = entries.filter(({ index }) => index.seq === documents.seq);
-    const catalog = catalogOf(
-      documents,
-      current.map(({ layout, index }) => ({ layout, rows: index.rows })),
-    );
-    if (current.length === entries.length) this.complete = catalog;
-    return catalog;
   }
 
   async create(request: unknown, signal: AbortSignal | undefined): Promise<CreateIndexResponse> {
@@ -147,8 +120,8 @@ export class MangoIndexes {
       await this.write([withIndex(this.designs.get(ddoc), definition)]);
       return 'created';
     });
-    const built = this.local((layout) => layout === this.find(ddoc, name)?.layout, signal);
-    await abortable(Promise.resolve(built), signal);
+    const select = (): Entry['index'][] => [this.find(ddoc, name)?.index ?? []].flat();
+    await this.collection.read({ select, isStale: true, signal }, () => {});
     return { result, id: ddoc, name };
   }
 
@@ -190,12 +163,13 @@ export class MangoIndexes {
       entry.definition.name === definition.name && jsonEquals(rowsKey(entry.definition), rowsKey(definition));
     const before = this.entries.filter(({ definition }) => definition.ddoc === ddoc);
     for (const entry of before)
-      if (!layouts.some((it) => keepsRows(entry, it))) this.collection.shelf.drop(entry.index);
+      if (!layouts.some((it) => keepsRows(entry, it))) this.collection.maintainer.drop(entry.index);
     const after = layouts.map((it) => ({
       ...it,
-      makeRows: rowMaker(it.layout, this.settings),
+      keysOf: rowMaker(it.layout, this.settings),
       index: before.find((entry) => keepsRows(entry, it))?.index ?? this.declare(it.definition),
     }));
+    for (const entry of after) this.entryOf.set(entry.index, entry);
     this.entries = [...this.entries.filter((entry) => !before.includes(entry)), ...after].sort(
       ({ definition: a }, { definition: b }) =>
         compareByCodePoint(a.ddoc, b.ddoc) || compareByCodePoint(a.name, b.name),
@@ -217,15 +191,40 @@ export class MangoIndexes {
     });
   }
 
-  private declare(definition: IndexDefinition): RowIndex<Doc | undefined> {
+  private declare(definition: IndexDefinition): Entry['index'] {
     const { strict, dialect } = this.settings;
-    return this.collection.shelf.declare({
-      kind: 'mango',
-      // With its slashes escaped, no two design documents give their indexes one name, and so one checkpoint.
-      name: `${definition.ddoc.slice(DESIGN_PREFIX.length).replaceAll('/', '%2F')}/${definition.name}`,
-      definition: [...rowsKey(definition), strict, dialect.name],
-      collation: collationOf(this.settings),
-    });
+    const collation = collationOf(this.settings);
+    // The first release left out documents with no `_rev`, so what it saved of such an index must not be used.
+    const revision = definition.fields.some(([name]) => name === '_rev') ? [2] : [];
+    return this.collection.maintainer.declare(
+      {
+        kind: 'mango',
+        // With its slashes escaped, no two design documents give their indexes one name, and so one checkpoint.
+        name: `${definition.ddoc.slice(DESIGN_PREFIX.length).replaceAll('/', '%2F')}/${definition.name}`,
+        definition: [...rowsKey(definition), strict, dialect.name, ...revision],
+        collation,
+        build: (open) => new RowIndex(open, collation),
+      },
+      this.family,
+    );
+  }
+
+  private rowsOf({ keysOf, index }: Entry, docs: readonly Doc[], seqs: readonly number[]): IndexRow[] {
+    const { limits } = this.settings;
+    const rows: IndexRow[] = [];
+    for (let i = 0; i < docs.length; i++) {
+      const [keys, id] = [keysOf(docs[i]), docs[i]._id];
+      // In memory the keys of one document share their other fields, but a store writes those for each element.
+      if (keys.length > 1 && index.contents.file && keys.length * weightOf(keys[0]) > limits.emitBytes) {
+        const { name } = index.spec;
+        throw limitExceeded(limits, 'emitBytes', `The document ${show(id)}, in the index "${name}",`, {
+          id,
+          index: name,
+        });
+      }
+      for (let nth = 0; nth < keys.length; nth++) rows.push({ key: keys[nth], id, value: null, nth, seq: seqs[i] });
+    }
+    return rows;
   }
 }
 

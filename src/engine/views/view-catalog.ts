@@ -11,19 +11,10 @@ import {
   QueryError,
   show,
 } from '../../../base/index.js';
-import { type IndexSpec, RowIndex } from '../../../btree/index.js';
-import type { Sandbox } from '../../../mapreduce/index.js';
-import {
-  type CompiledView,
-  type DesignSpec,
-  parseDesign,
-  parseView,
-  TEMPORARY,
-  ViewCode,
-  type ViewSpec,
-} from '../../../mapreduce/index.js';
+import type { CompiledView, DesignSpec, MapReduce, Sandbox, ViewCode, ViewSpec } from '../../../mapreduce/index.js';
+import type { Collection } from '../collection.js';
 import type { Settings } from '../options.js';
-import { type GroupHost, type LiveView, ViewGroup, ViewIndex } from './view-group.js';
+import { type LiveView, ViewGroup, ViewIndex, type ViewIndexSpec } from './view-group.js';
 
 /** A design document's views by their own names, or the error that every query of it gets. */
 interface Design {
@@ -39,13 +30,14 @@ export class ViewCatalog {
   private readonly defined = new Map<string, LiveView>();
 
   constructor(
-    private readonly host: GroupHost,
+    private readonly collection: Collection,
+    private readonly library: MapReduce,
     private readonly sandbox: Sandbox,
     private readonly settings: Settings,
   ) {
-    for (const design of host.collection.designs()) this.setDesign(design._id, design);
-    host.collection.onCommit((changes) => {
-      for (const { id, value } of changes) if (isDesignId(id)) this.setDesign(id, value);
+    for (const design of collection.designs()) this.setDesign(design._id, design);
+    collection.onCommit((writes) => {
+      for (const { id, doc } of writes) if (isDesignId(id)) this.setDesign(id, doc);
     });
   }
 
@@ -83,7 +75,7 @@ export class ViewCatalog {
 
   /** Rejects a design document that is malformed, or whose source does not compile. */
   async check(design: Doc): Promise<void> {
-    const { views, lib } = parseDesign(design);
+    const { views, lib } = this.library.parseDesign(design);
     const code = this.compile([...views.values()], lib);
     await code.check().finally(() => code.close());
   }
@@ -92,7 +84,7 @@ export class ViewCatalog {
     if (typeof name !== 'string' || !/^[^/]+\/./s.test(name)) {
       throw badRequest('bad_request', `A view's name must have the form "group/name", got ${show(name)}.`);
     }
-    const spec = parseView(definition, name);
+    const spec = this.library.parseView(definition, name);
     const version = (isObject(definition) ? definition.version : undefined) ?? null;
     if (version !== null && typeof version !== 'string' && !Number.isFinite(version)) {
       throw badRequest('bad_request', `A view's version must be a string or a number, got ${show(version)}.`);
@@ -106,12 +98,16 @@ export class ViewCatalog {
     this.defined.set(name, group.views[0]);
   }
 
-  /** A view whose index is on no shelf. The caller closes its code. */
+  /** A view for one query, after which the caller gives it to `discard`. */
   async temporary(view: unknown): Promise<LiveView> {
+    const { parseView, TEMPORARY } = this.library;
     const code = await this.compileChecked(parseView(view, TEMPORARY));
-    const indexOf = ({ collation }: CompiledView): ViewIndex =>
-      new ViewIndex(new RowIndex({ kind: 'defined', name: TEMPORARY, definition: { version: null }, collation }));
-    return new ViewGroup(code, indexOf, this.host).views[0];
+    return this.replace(undefined, code, [], 'defined', () => ({ version: null })).views[0];
+  }
+
+  discard({ group, stored }: LiveView): void {
+    this.collection.maintainer.drop(stored.index);
+    group.code.close();
   }
 
   private designOf(name: string): Design | undefined {
@@ -120,7 +116,7 @@ export class ViewCatalog {
   }
 
   private compile(specs: readonly ViewSpec[], lib: Json): ViewCode {
-    return new ViewCode(specs, lib, this.sandbox, this.settings);
+    return new this.library.ViewCode(specs, lib, this.sandbox, this.settings);
   }
 
   private async compileChecked(spec: ViewSpec): Promise<ViewCode> {
@@ -138,7 +134,7 @@ export class ViewCatalog {
   private setDesign(id: string, doc: Doc | undefined): void {
     const name = id.slice(DESIGN_PREFIX.length);
     const before = this.designs.get(name)?.group;
-    const { views, lib, error } = doc ? readDesign(doc) : NO_VIEWS;
+    const { views, lib, error } = doc ? readDesign(doc, this.library) : NO_VIEWS;
     const code = this.compile([...views.values()], lib);
     const group = this.replace(before, code, before?.views ?? [], 'view', ({ map }) => ({ map: map as string, lib }));
     const byName = new Map([...views.keys()].map((viewName, i) => [viewName, group.views[i]]));
@@ -151,37 +147,36 @@ export class ViewCatalog {
     before: ViewGroup | undefined,
     code: ViewCode,
     reusable: readonly LiveView[],
-    kind: IndexSpec['kind'],
+    kind: 'view' | 'defined',
     define: (spec: ViewSpec) => Record<string, Json>,
   ): ViewGroup {
-    const { shelf } = this.host.collection;
-    const specOf = ({ spec, collation }: CompiledView): IndexSpec => {
+    const { maintainer } = this.collection;
+    const specOf = ({ spec, collation }: CompiledView): ViewIndexSpec => {
+      const own = define(spec);
       const order = { collation: collation.name, dialect: this.settings.dialect.name };
-      const definition = { ...define(spec), ...order, include_design: spec.includesDesign };
-      return { kind, name: spec.name, definition, collation };
+      const definition = { ...own, ...order, include_design: spec.includesDesign };
+      return { kind, name: spec.name, definition, collation, isTransient: own.version === null };
     };
     const kept = new Map<CompiledView, ViewIndex>();
     for (const view of code.views) {
-      const old = reusable.find(({ spec }) => spec.name === view.spec.name)?.index;
-      if (old && jsonEquals(old.stored.spec.definition, specOf(view).definition)) kept.set(view, old);
+      const old = reusable.find(({ spec }) => spec.name === view.spec.name)?.stored;
+      if (old && jsonEquals(old.index.spec.definition, specOf(view).definition)) kept.set(view, old);
     }
-    // The shelf knows an index by its name, so the old one goes before the new one comes.
-    for (const { index } of before?.views ?? []) {
-      if ([...kept.values()].includes(index)) continue;
-      index.isDropped = true;
-      index.update?.stop.abort();
-      shelf.drop(index.stored);
-    }
+    for (const { stored } of before?.views ?? [])
+      if (![...kept.values()].includes(stored)) maintainer.drop(stored.index);
     before?.code.close();
-    return new ViewGroup(code, (view) => kept.get(view) ?? new ViewIndex(shelf.declare(specOf(view))), this.host);
+    return new ViewGroup(
+      code,
+      (view, group) => kept.get(view) ?? new ViewIndex(specOf(view), view.reducer, group, maintainer),
+    );
   }
 }
 
-type Reading = Pick<DesignSpec, 'views' | 'lib'> & { readonly error?: QueryError };
+type Parsed = Pick<DesignSpec, 'views' | 'lib'> & { readonly error?: QueryError };
 
-const NO_VIEWS: Reading = { views: new Map(), lib: null };
+const NO_VIEWS: Parsed = { views: new Map(), lib: null };
 
-function readDesign(doc: Doc): Reading {
+function readDesign(doc: Doc, { parseDesign }: MapReduce): Parsed {
   const subject = `The design document ${show(doc._id)}`;
   if (doc.language === 'query') {
     const reason = `${subject} holds Mango indexes, which are not read as views. Use find with use_index, or count.`;

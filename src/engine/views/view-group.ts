@@ -1,158 +1,86 @@
-/**
- * Keeps the indexes of views current. Siblings, the views of one design document, are updated together so that each
- * document goes to the sandbox once. When that fails, each goes on alone, and so a bad view fails only its own queries.
- */
-import { abortable, type Doc, isDesignId, type Json, throwIfAborted } from '../../../base/index.js';
-import type { DocumentSnapshot, RowIndex, Rows } from '../../../btree/index.js';
-import { catchUp, type Deriver, type Progress } from '../../../btree/index.js';
-import type { CompiledView, Emitted, Mapper, ViewCode } from '../../../mapreduce/index.js';
-import type { Collection } from '../collection.js';
+/** The views of one design document, which are updated together so that each document goes to the sandbox once. */
+import { andThen, type Doc, isDesignId } from '../../../base/index.js';
+import { type IndexRow, RowIndex, type Rows } from '../../../btree/index.js';
+import type { CompiledView, ViewCode } from '../../../mapreduce/index.js';
+import type { Deriver, Family, IndexSpec } from '../indexes/kind.js';
+import type { Index } from '../indexes/maintained.js';
+import type { Maintainer } from '../indexes/maintainer.js';
 
-/** A view's rows, and the documents that go with them. */
-export interface ViewSnapshot {
-  readonly rows: Rows<Emitted>;
-  readonly documents: DocumentSnapshot;
-  /** The change up to which the rows are current. */
-  readonly seq: number;
-}
+type Batch = readonly IndexRow[];
+
+export type ViewIndexSpec = Omit<IndexSpec<Batch, Rows<IndexRow>>, 'build'>;
 
 /** A view's index, which outlives edits to its reducer and its siblings. */
 export class ViewIndex {
-  update: Update | undefined;
-  /** Set when an update that it took part in fails, and until it gets through one alone. */
-  isSuspect = false;
-  isDropped = false;
+  readonly index: Index<Rows<IndexRow>>;
+  /** Each hears of the rows that an update is about to add or remove. */
+  readonly observers = new Set<(rows: readonly IndexRow<unknown>[]) => void>();
 
-  constructor(readonly stored: RowIndex<Json>) {}
+  constructor(
+    spec: ViewIndexSpec,
+    public reducer: CompiledView['reducer'],
+    group: ViewGroup,
+    maintainer: Maintainer,
+  ) {
+    const options = {
+      summarize: (rows: readonly IndexRow<unknown>[]) => this.reducer?.summarize?.(rows),
+      onEdits: (rows: readonly IndexRow<unknown>[]): void => {
+        for (const observe of this.observers) observe(rows);
+      },
+    };
+    this.index = maintainer.declare({ ...spec, build: (open) => new RowIndex(open, spec.collation, options) }, group);
+  }
 }
 
 export interface LiveView extends CompiledView {
   readonly group: ViewGroup;
-  readonly index: ViewIndex;
+  readonly stored: ViewIndex;
 }
 
-interface Update {
-  readonly members: readonly ViewIndex[];
-  /** The change that the feed had reached when the update began. */
-  readonly seq: number;
-  /** A snapshot for each member. */
-  readonly done: Promise<readonly ViewSnapshot[]>;
-  readonly stop: AbortController;
-  /** The update stops when every query that waited for it has been aborted. */
-  waiters: number;
-}
-
-export interface GroupHost {
-  readonly collection: Collection;
-  readonly onProgress: ((progress: Progress) => void) | undefined;
-  /** The updates under way, which closing has to stop. */
-  readonly updates: Set<Pick<Update, 'stop' | 'done'>>;
-}
-
-export class ViewGroup {
+export class ViewGroup implements Family<Batch> {
   readonly views: readonly LiveView[];
+  readonly members: readonly Index[];
+  /** Its code is closed by then, and may be the endless loop that the edit was to fix. */
+  readonly stopsWhenDropped = true;
 
+  /** `storedFor` gives the index of a view: a new one, or one taken over from the group that this replaces. */
   constructor(
     readonly code: ViewCode,
-    indexOf: (view: CompiledView) => ViewIndex,
-    private readonly host: GroupHost,
+    storedFor: (view: CompiledView, group: ViewGroup) => ViewIndex,
   ) {
-    this.views = code.views.map((view) => ({ ...view, group: this, index: indexOf(view) }));
+    this.views = code.views.map((view) => {
+      const stored = storedFor(view, this);
+      stored.reducer = view.reducer;
+      stored.index.family = this;
+      return { ...view, group: this, stored };
+    });
+    this.members = this.views.map(({ stored }) => stored.index);
   }
 
-  /** The view with every write made before the call, or `undefined` if it is edited or removed first. */
-  async current(view: LiveView, signal?: AbortSignal): Promise<ViewSnapshot | undefined> {
-    const { feed, closed } = this.host.collection;
-    const { index } = view;
-    const needed = feed.seq;
-    while (!index.isDropped) {
-      throwIfAborted(closed);
-      throwIfAborted(signal);
-      if (index.stored.seq === feed.seq) return snapshotOf(index, feed.snapshot());
-      const update = index.update ?? this.start(view);
-      update.waiters++;
-      try {
-        const snapshot = (await abortable(update.done, signal))[update.members.indexOf(index)];
-        if (snapshot.seq >= needed) return snapshot;
-      } catch (thrown) {
-        // A sibling may be at fault, or a document that has since been fixed.
-        if (update.members.length === 1 && update.seq >= needed && !update.stop.signal.aborted) throw thrown;
-      } finally {
-        if (--update.waiters === 0 && index.update === update) update.stop.abort();
-      }
-    }
-    return undefined;
-  }
-
-  private start(view: LiveView): Update {
-    const { collection, updates } = this.host;
-    const views = view.index.isSuspect ? [view] : this.companyOf(view);
-    const members = views.map(({ index }) => index);
-    const stop = new AbortController();
-    const settle = (hasFailed: boolean): void => {
-      updates.delete(update);
-      for (const member of members) {
-        member.update = undefined;
-        if (!stop.signal.aborted) member.isSuspect = hasFailed;
-      }
+  deriver(indexes: readonly Index[], stop: () => AbortSignal): Deriver<Batch> {
+    const views = indexes.map((index) => this.views[this.members.indexOf(index)]);
+    const { map, pipelineDepth } = this.code.mapper(views, stop());
+    const isMapped = (doc: Doc): boolean => views[0].spec.includesDesign || !isDesignId(doc._id);
+    const mapAll = (docs: readonly Doc[], seqs: readonly number[]): ReturnType<typeof map> =>
+      docs.length > 0
+        ? map(
+            docs,
+            docs.map((doc) => doc._id),
+            seqs,
+          )
+        : views.map(() => []);
+    return {
+      pipelineDepth,
+      // A trusted function may query, and by then the update must have let go of the call stack.
+      derive: (docs, seqs) =>
+        andThen(Promise.resolve(), () =>
+          docs.every(isMapped)
+            ? mapAll(docs, seqs)
+            : mapAll(
+                docs.filter(isMapped),
+                seqs.filter((_, i) => isMapped(docs[i])),
+              ),
+        ),
     };
-    const done = this.bringUp(views, stop.signal);
-    const update: Update = { members, seq: collection.feed.seq, done, stop, waiters: 0 };
-    done.then(
-      () => settle(false),
-      () => settle(true),
-    );
-    for (const member of members) member.update = update;
-    updates.add(update);
-    return update;
   }
-
-  /** Siblings that are further behind are left out, so that no query waits for another view's first build. */
-  private companyOf(view: LiveView): LiveView[] {
-    const { seq } = view.index.stored;
-    return this.views.filter(
-      ({ index }) => !index.update && !index.isSuspect && !index.isDropped && index.stored.seq >= seq,
-    );
-  }
-
-  private async bringUp(views: readonly LiveView[], signal: AbortSignal): Promise<ViewSnapshot[]> {
-    const { collection, onProgress } = this.host;
-    // Code of the caller's runs in an update, and may query. By then the update must be on record.
-    await undefined;
-    const seqs = [...new Set(views.map(({ index }) => index.stored.seq))];
-    return collection.feed.follow(Math.min(...seqs), async (backlog) => {
-      for (const seq of seqs) {
-        if (seq === backlog.documents.seq) continue;
-        const peers = views.filter(({ index }) => index.stored.seq === seq);
-        const deriver = deriverOf(this.code.mapper(peers, signal), peers[0].spec.includesDesign);
-        const indexes = peers.map(({ index }) => index.stored);
-        await catchUp(indexes, backlog, deriver, { signal, onProgress });
-      }
-      return views.map(({ index }) => snapshotOf(index, backlog.documents));
-    });
-  }
-}
-
-export function snapshotOf({ stored }: ViewIndex, documents: DocumentSnapshot): ViewSnapshot {
-  return { rows: stored.rows, documents, seq: stored.seq };
-}
-
-const idOf = (doc: Doc): string => doc._id;
-
-function deriverOf({ map, batchSize, pipelineDepth }: Mapper, includesDesign: boolean): Deriver<Json> {
-  async function withoutDesigns(docs: readonly Doc[]): ReturnType<Mapper['map']> {
-    const seen = docs.filter((doc) => !isDesignId(doc._id));
-    return (await map(seen, seen.map(idOf))).map((rows) => {
-      let next = 0;
-      return docs.map((doc) => (isDesignId(doc._id) ? undefined : rows[next++]));
-    });
-  }
-  return {
-    batchSize,
-    pipelineDepth,
-    derive(docs) {
-      const ids = docs.map(idOf);
-      return includesDesign || !ids.some(isDesignId) ? map(docs, ids) : withoutDesigns(docs);
-    },
-  };
 }

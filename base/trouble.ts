@@ -1,0 +1,25 @@
+import type { QueryError } from './errors.js';
+
+/** Past this many causes, a program has been warned enough. */
+const MAX_CAUSES = 100;
+
+/**
+ * Makes the function that hears of trouble which fails no call. It never throws. With no `onError`, it warns on the
+ * console once for each cause, so that a map which throws on a million documents prints one line.
+ */
+export function reporterFor(onError: ((error: QueryError) => void) | undefined): (error: QueryError) => void {
+  const causes = new Set<string>();
+  function warn({ error, reason, index, id }: QueryError): void {
+    const cause = JSON.stringify([error, index, id === undefined && reason]);
+    if (causes.has(cause) || causes.size === MAX_CAUSES) return;
+    causes.add(cause);
+    console.warn(`Mangrove: ${reason} (${error}. Pass onError to hear of each one.)`);
+  }
+  return (error) => {
+    try {
+      (onError ?? warn)(error);
+    } catch (thrown) {
+      console.warn('Mangrove: onError threw.', thrown);
+    }
+  };
+}

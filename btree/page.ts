@@ -1,0 +1,104 @@
+import { Cached } from '../base/index.js';
+
+/** Where the pages of a stored tree are written, and read again. A tree with no store has none. */
+export interface PageStore<R> {
+  /** The rows of an evicted page. It may throw a `PageFault`. A scan says so, and then flushes nothing. */
+  read(page: Page<R>, isScan: boolean): readonly R[];
+  /** Hears that a page in memory was read. */
+  hit(): void;
+  /** Takes a new page, to be written later. `bytes` is the weight of its rows. */
+  add(page: Page<R>, bytes: number): void;
+  /** Hears that a page is no longer in the tree. Snapshots may still read it. */
+  retire(page: Page<R>): void;
+  /** Writes new pages if too many are waiting. If that fails, they stay in memory. */
+  relieve(): Promise<void> | undefined;
+  /** Counts bytes of edits that wait to be sorted, or with a negative number gives them back. */
+  stage(bytes: number): void;
+  /** Whether a sorter that holds `bytes` should write them out. */
+  isCrowded(bytes: number): boolean;
+  /** How many sorted runs can be merged at once. */
+  readonly fanIn: number;
+}
+
+/** What a page and a branch have in common. A node's rows never change. */
+interface Subtree<R> {
+  readonly size: number;
+  /** Its last row, perhaps without the value. */
+  readonly last: R;
+  /** A cached reduction of all its rows, and which reducer made it. */
+  reduction: unknown;
+  reducedBy: unknown;
+}
+
+export type Node<R> = Page<R> | Branch<R>;
+
+/** A run of neighbouring rows, which are in memory or evicted. */
+export class Page<R> extends Cached implements Subtree<R> {
+  readonly children = undefined;
+  reduction: unknown;
+  reducedBy: unknown;
+  /** Its number in the store, once it is written. */
+  number = -1;
+  /** Whether it belongs to a sorter's run, which is read once, and not to a tree. */
+  isInRun = false;
+  /** While there are any, it is not evicted. */
+  holds = 0;
+
+  constructor(
+    public last: R,
+    readonly size: number,
+    public rows: readonly R[] | undefined,
+    readonly store: PageStore<R> | undefined,
+  ) {
+    super();
+  }
+
+  /** It may throw a `PageFault`. */
+  read(isScan = false): readonly R[] {
+    const { rows, store } = this;
+    if (!store) return rows as readonly R[];
+    if (!rows) return store.read(this, isScan);
+    store.hit();
+    this.isUsed ||= !isScan;
+    return rows;
+  }
+
+  evict(): boolean {
+    if (this.holds === 0) this.rows = undefined;
+    return this.holds === 0;
+  }
+}
+
+/** A node of the directory, as readers see it. Its children are all pages or all branches. */
+export class Branch<R> implements Subtree<R> {
+  /** The position of each child's first row, and then the size. */
+  readonly starts: number[] = [0];
+  readonly size: number;
+  readonly last: R;
+  reduction: unknown;
+  reducedBy: unknown;
+  /** For a branch of pages, its number in the store, once it is written. */
+  number = -1;
+
+  constructor(readonly children: readonly Node<R>[]) {
+    let size = 0;
+    for (let i = 0; i < children.length; i++) {
+      size += children[i].size;
+      this.starts.push(size);
+    }
+    this.size = size;
+    this.last = children[children.length - 1]?.last;
+  }
+
+  /** Which child holds `position`. */
+  childAt(position: number): number {
+    const { starts } = this;
+    let [low, high] = [0, starts.length - 2];
+    while (low < high) {
+      const middle = (low + high + 1) >>> 1;
+      if (starts[middle] <= position) low = middle;
+      else high = middle - 1;
+    }
+    return low;
+  }
+}

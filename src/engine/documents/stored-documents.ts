@@ -1,0 +1,238 @@
+/**
+ * The documents of a database that has a store.
+ *
+ * 1. The log alone is the truth. At `open` the id index starts from its checkpoint, and takes in the rest of the log.
+ * 2. So a tombstone that has been swept is erased only after a checkpoint that no longer needs it.
+ * 3. Where a host keeps the documents, the log is written behind, and a write that fails stops no query.
+ */
+import type { Doc, MaybePromise, QueryError, Task } from '../../../base/index.js';
+import { asQueryError, finishPaced, Queue, show, wait } from '../../../base/index.js';
+import { COLLATIONS } from '../../../collation/index.js';
+import type { Commit, IndexFile, Storage } from '../../store/index.js';
+import { DamagedIndex, damagedStore, hostReadAgain, isDamage } from '../../store/index.js';
+import { Documents, type DocumentsOptions, emptyAt } from './documents.js';
+import type { Advance, IdHeader } from './id-index.js';
+import { DamagedEntry, Log } from './log.js';
+import { SEGMENT, SeqSet } from './segments.js';
+
+export interface StoredOptions extends DocumentsOptions {
+  readonly onError: (error: QueryError) => void;
+  /** Given with a host. Hears that the log is damaged, and must call `wipe` when no commit is under way. */
+  readonly onLost?: (wipe: () => void) => void;
+}
+
+/** `garbage` lists the segments in which dead entries may not have been erased yet. */
+type Header = IdHeader & { readonly garbage: readonly number[] };
+
+/** A writer with no reader waits for a checkpoint once this many entries, or as many as there are documents, are new. */
+const MAX_UNSORTED = 100_000;
+
+export class StoredDocuments extends Documents {
+  private file!: IndexFile;
+  /** Set while the id index must start from nothing on a log in which much has been erased. */
+  private isRebuilding = false;
+  /** Dead entries that wait for the next checkpoint, and for the one under way. */
+  private deferred = new SeqSet();
+  private saving: { readonly seq: number; readonly deferred: SeqSet } | undefined;
+  private published = '';
+  private readonly erasing = new Queue();
+
+  constructor(
+    private readonly storage: Storage,
+    protected override readonly options: StoredOptions,
+  ) {
+    super(options, new Log(options.cache, storage.log));
+    this.position = storage.log.end.position;
+  }
+
+  async open(designs: readonly Doc[]): Promise<void> {
+    for (const design of designs) this.designs.set(design._id, design);
+    const header = this.openIds();
+    const { segmentRows } = this.latest.state;
+    try {
+      await finishPaced(segmentRows.read(0, segmentRows.size));
+    } catch (thrown) {
+      if (!(thrown instanceof DamagedIndex)) throw thrown;
+      return;
+    }
+    const garbage = new SeqSet();
+    for (const segment of header?.garbage ?? []) {
+      const end = Math.min((segment + 1) * SEGMENT, this.latest.seq + 1);
+      for (let seq = segment * SEGMENT; seq < end; seq++) if (!this.latest.has(seq)) garbage.add(seq);
+    }
+    this.pins.discard(garbage);
+    this.published = JSON.stringify(header ?? this.header());
+  }
+
+  override local(id: string): MaybePromise<Doc | undefined> {
+    return this.storage.local(id);
+  }
+
+  override allLocals(): AsyncGenerator<Doc[]> {
+    return this.storage.locals();
+  }
+
+  /** Has the id index saved by the round that is starting. */
+  async beforeRound(): Promise<void> {
+    (await this.pin()).release();
+    await this.erasing.run(async () => {
+      await this.lock.acquire();
+      if (this.saving) this.deferred.addAll(this.saving.deferred);
+      const header = this.header();
+      this.saving = { seq: header.seq, deferred: this.deferred };
+      this.deferred = new SeqSet();
+      if (JSON.stringify(header) !== this.published && !this.isRebuilding) this.file.publish(header as never);
+      this.published = JSON.stringify(header);
+      this.lock.release();
+    });
+  }
+
+  async afterRound(): Promise<void> {
+    if (this.saving && this.saving.seq === this.file.header?.seq) {
+      this.pins.discard(this.saving.deferred);
+      this.saving = undefined;
+    }
+    await this.erase();
+  }
+
+  /** Whether another round would save something. */
+  get isBehind(): boolean {
+    return this.latest.seq < this.seq || JSON.stringify(this.header()) !== this.published;
+  }
+
+  protected override *store(commit: Commit): Task<readonly number[]> {
+    const { log, records, checkpoints } = this.storage;
+    const { isHosted } = this.reader;
+    if (!isHosted) records.throwIfFailed();
+    const lengths = yield* log.append(commit);
+    checkpoints.schedule();
+    if (!isHosted) yield log.flush();
+    else if (log.isBacklogged && !records.hasFailed) yield log.flush().catch(this.options.onError);
+    return lengths;
+  }
+
+  /** The commit stands whatever happens here, so trouble goes to `onError`. */
+  protected override *afterCommit(hasDeletion: boolean): Task<void> {
+    const { seq, byId } = this.latest;
+    if (this.seq - seq > Math.max(MAX_UNSORTED, byId.size)) yield this.storage.checkpoints.saveNow();
+    if (!hasDeletion || this.position.host) return;
+    try {
+      (yield* wait(this.pin())).release();
+      yield this.erase();
+    } catch (thrown) {
+      this.options.onError(asQueryError(thrown, 'store_error', 'A deleted document could not be erased'));
+    }
+  }
+
+  protected override *advance(upTo: number): Task<Advance> {
+    for (;;) {
+      const { ids } = this;
+      try {
+        const advance = yield* ids.advance(
+          Math.max(upTo, ids.state.seq),
+          this.isRebuilding ? yield* this.surveyLog() : undefined,
+        );
+        if (ids !== this.ids) continue;
+        this.isRebuilding = false;
+        return advance;
+      } catch (thrown) {
+        if (ids !== this.ids) continue;
+        if (this.options.onLost && (thrown instanceof DamagedEntry || isDamage(thrown))) throw this.lose(thrown);
+        throw thrown instanceof DamagedEntry ? this.damaged(thrown, undefined) : thrown;
+      }
+    }
+  }
+
+  protected override onAdvanced({ replaced, swept }: Advance): void {
+    this.pins.discard(replaced);
+    this.deferred.addAll(swept);
+    this.storage.checkpoints.schedule();
+  }
+
+  protected override onGarbage(): void {
+    this.storage.checkpoints.schedule();
+  }
+
+  protected override async onDamage(entry: DamagedEntry, id?: string): Promise<never> {
+    if (entry.seq <= this.storage.log.floor) throw new DamagedIndex(this.storage.records.name);
+    if (this.options.onLost) throw this.lose(entry.cause);
+    const { byId } = this.latest;
+    for (let from = 0; id === undefined && from < byId.size; from += SEGMENT) {
+      id = (await finishPaced(byId.read(from, from + SEGMENT))).find(({ seq }) => seq === entry.seq)?.id;
+    }
+    throw this.damaged(entry, id);
+  }
+
+  private damaged({ seq }: DamagedEntry, id: string | undefined): QueryError {
+    const subject = id === undefined ? `change ${seq}` : `document ${show(id)}`;
+    return damagedStore(this.storage.records.name, `${subject} is missing or fails its checksum`, id);
+  }
+
+  private header(): Header {
+    const { seq, designs, horizon, droppedAt } = this.latest.state;
+    const deferred = [this.deferred, this.saving?.deferred].flatMap((set) => [...(set?.segments.keys() ?? [])]);
+    return {
+      seq,
+      designs,
+      horizon,
+      droppedAt,
+      garbage: [...new Set([...this.pins.segmentsWithGarbage(), ...deferred])],
+    };
+  }
+
+  /** Starts the id index from its checkpoint, or else from `floor`, before which the log is empty. */
+  private openIds(): Header | undefined {
+    const { storage } = this;
+    const { floor, end } = storage.log;
+    this.file = storage.openIndex('ids', '_all_docs', COLLATIONS.raw, floor);
+    this.file.whenDamaged = (cause) => {
+      storage.checkpoints.reportRebuild('_all_docs', 'its checkpoint is damaged', cause);
+      this.openIds();
+    };
+    const header = this.file.header as Header | undefined;
+    this.isRebuilding = !header && this.seq > floor;
+    this.published = '';
+    this.startIds(this.file.openTree, header ?? { ...emptyAt(floor), horizon: end.horizon });
+    return header;
+  }
+
+  /** Tells the seqs whose packs exist. The others were erased, as the count of packs proves. */
+  private *surveyLog(): Task<(seq: number) => boolean> {
+    const { log, records } = this.storage;
+    const { packs, isWhole, seq: written } = yield* wait(log.survey());
+    if (!isWhole) throw damagedStore(records.name, 'a record of documents is missing');
+    const stored = new Set(packs);
+    return (seq) => seq > written || stored.has(Math.floor(seq / log.packDocs));
+  }
+
+  private erase(): Promise<void> {
+    const { log, records } = this.storage;
+    return this.erasing.run(async () => {
+      if (records.hasFailed || this.isRebuilding) return;
+      const garbage = this.pins.takeGarbage();
+      // What replaced them must be in the store first.
+      await log.flush();
+      for (const seqs of garbage) {
+        this.log.forget(seqs);
+        const { seq = 0, horizon = 0 } = (this.file.header ?? {}) as Partial<Header>;
+        for (const left of await log.erase(seqs, seq, horizon)) this.deferred.add(left);
+      }
+    });
+  }
+
+  /** Has all that came from the host forgotten, since the host can give it again. */
+  private lose(cause: unknown): DamagedIndex {
+    this.options.onLost?.(() => {
+      const seq = this.seq + 1;
+      const designs = [...this.designs.keys()].map((id) => ({ id, doc: undefined }));
+      this.position = { seq, lastDeletion: seq, host: { covered: [] } };
+      this.storage.log.wipe(this.position).catch(this.options.onError);
+      this.file.drop();
+      this.openIds();
+      this.designs.clear();
+      this.onCommit(designs);
+      this.options.onError(hostReadAgain('the store is damaged', cause));
+    });
+    return new DamagedIndex(this.storage.records.name, cause);
+  }
+}

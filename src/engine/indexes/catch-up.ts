@@ -1,0 +1,171 @@
+/** Brings some indexes up to a snapshot, in one pass over its documents. */
+import type { Doc, MaybePromise, Progress, Task } from '../../../base/index.js';
+import { andThen, HeapGuard, pipelined, throwIfAborted } from '../../../base/index.js';
+import type { Snapshot } from '../documents/snapshot.js';
+import type { Deriver } from './kind.js';
+import type { Contents, Index } from './maintained.js';
+
+export interface CatchUpOptions {
+  /** Any of these stops the work at its next batch. */
+  readonly signals: readonly (AbortSignal | undefined)[];
+  readonly onProgress: ((progress: Progress) => void) | undefined;
+}
+
+/** Indexes of one family that have reached one seq, and so take the same batches. */
+interface Lane {
+  readonly indexes: readonly Index[];
+  readonly contents: readonly Contents[];
+  readonly since: number;
+  readonly deriver: Deriver<unknown>;
+}
+
+/** A stored index first saves its work after this long, and then ever less often, since each save rewrites it. */
+const FIRST_SAVE_MS = 2000;
+const SAVE_GROWTH = 5;
+
+export class Dropped extends Error {}
+
+/** The caller holds the lock of each index. After a failure, the work that was done stays staged for the next try. */
+export class CatchUp {
+  private readonly contents: readonly Contents[];
+  private stop: AbortController | undefined;
+  private guard: HeapGuard | undefined;
+
+  constructor(
+    private readonly indexes: readonly Index[],
+    private readonly documents: Snapshot,
+    private readonly options: CatchUpOptions,
+  ) {
+    this.contents = indexes.map((index) => index.contents);
+  }
+
+  /** Gives the state of each index. */
+  *run(): Task<unknown[]> {
+    const { contents, documents } = this;
+    try {
+      for (const each of contents) yield* each.purge(documents);
+      yield* this.add(true);
+    } catch (thrown) {
+      yield* this.publishFirstBuilds();
+      throw thrown;
+    }
+    for (const each of contents) yield* each.publish();
+    return contents.map(({ state }) => state);
+  }
+
+  /** Takes in the new documents, and shows nothing. */
+  stage(): Task<void> {
+    return this.add(false);
+  }
+
+  private *add(mayPublish: boolean): Task<void> {
+    const { documents, options } = this;
+    const lanes = this.lanes();
+    const since = Math.min(...lanes.map((lane) => lane.since));
+    const total = options.onProgress ? documents.countAfter(since) : 0;
+    const started = performance.now();
+    let saveAfter = mayPublish && this.contents[0].file ? FIRST_SAVE_MS : Number.POSITIVE_INFINITY;
+    let done = 0;
+    const self = this;
+    try {
+      yield* pipelined(
+        documents.seqsAfter(since, documents.batchSize),
+        Math.max(...lanes.map(({ deriver }) => deriver.pipelineDepth)),
+        (seqs) => this.derive(lanes, seqs),
+        function* (derived, seqs): Task<void> {
+          yield* self.take(lanes, derived, seqs[seqs.length - 1]);
+          done += seqs.length;
+          for (const { spec } of self.indexes) options.onProgress?.({ index: spec.name, done, total });
+          if (performance.now() - started > saveAfter) {
+            yield* self.publishFirstBuilds();
+            saveAfter = (performance.now() - started) * SAVE_GROWTH;
+          }
+          if (done > seqs.length || seqs.length === documents.batchSize) yield;
+        },
+      );
+      for (const each of this.contents) each.added = documents.seq;
+    } finally {
+      this.end();
+    }
+  }
+
+  private lanes(): Lane[] {
+    const lanes: Lane[] = [];
+    for (const { family, contents } of this.indexes) {
+      if (lanes.some((lane) => lane.contents.includes(contents))) continue;
+      const indexes = this.indexes.filter(
+        (other) => other.family === family && other.contents.added === contents.added,
+      );
+      const deriver = family.deriver(indexes, () => this.signal());
+      lanes.push({ indexes, contents: indexes.map((index) => index.contents), since: contents.added, deriver });
+    }
+    return lanes;
+  }
+
+  /** For each lane, a batch for each of its indexes, unless it has none of these documents to take. */
+  private derive(lanes: readonly Lane[], seqs: readonly number[]): MaybePromise<(readonly unknown[] | undefined)[]> {
+    this.throwIfStopped();
+    return andThen(this.documents.readEntries(seqs), (entries) => {
+      const derived = lanes.map(({ since, deriver }) => {
+        const isWanted = (entry: Doc | undefined, i: number): boolean => !!entry && !entry._deleted && seqs[i] > since;
+        if (entries.every(isWanted)) return deriver.derive(entries as Doc[], seqs);
+        const wanted = seqs.filter((_, i) => isWanted(entries[i], i));
+        return wanted.length > 0 ? deriver.derive(entries.filter(isWanted) as Doc[], wanted) : undefined;
+      });
+      return derived.some((it) => it instanceof Promise)
+        ? Promise.all(derived)
+        : (derived as (unknown[] | undefined)[]);
+    });
+  }
+
+  private *take(
+    lanes: readonly Lane[],
+    derived: readonly (readonly unknown[] | undefined)[],
+    upTo: number,
+  ): Task<void> {
+    for (const [i, { contents }] of lanes.entries()) {
+      const batches = derived[i];
+      if (batches) for (const [j, each] of contents.entries()) yield* each.add(batches[j], upTo);
+    }
+    if (upTo === this.documents.seq && !this.guard) return;
+    const cure = 'Index less, or open the database with a path, so that only cacheMb of it is held.';
+    this.guard ??= new HeapGuard(`The index "${this.indexes[0].spec.name}"`, cure);
+    try {
+      this.guard.check();
+    } catch (thrown) {
+      for (const each of this.contents) each.rollBack();
+      throw thrown;
+    }
+  }
+
+  /** Part of a first build is worth showing and saving. Part of an update would be missing the changed documents. */
+  private *publishFirstBuilds(): Task<void> {
+    for (const each of this.contents) {
+      const isWorthIt = each.added > each.seq && each.purged === this.documents.seq && !each.hasRemovals;
+      if (isWorthIt && !each.file?.isFree) yield* each.publish();
+    }
+  }
+
+  private throwIfStopped(): void {
+    for (const signal of this.options.signals) throwIfAborted(signal);
+    if (this.indexes.some(({ isDropped, family }) => isDropped && family.stopsWhenDropped)) throw new Dropped();
+  }
+
+  /** It is made on demand, and its listeners are removed, since `AbortSignal.any` keeps memory for every call. */
+  private signal(): AbortSignal {
+    if (!this.stop) {
+      this.stop = new AbortController();
+      for (const signal of this.options.signals) signal?.addEventListener('abort', this.abort);
+      for (const index of this.indexes) if (index.family.stopsWhenDropped) index.onDropped = this.abort;
+    }
+    return this.stop.signal;
+  }
+
+  private readonly abort = (): void => this.stop?.abort(this.options.signals.find((signal) => signal?.aborted)?.reason);
+
+  private end(): void {
+    if (!this.stop) return;
+    for (const signal of this.options.signals) signal?.removeEventListener('abort', this.abort);
+    for (const index of this.indexes) index.onDropped = undefined;
+  }
+}

@@ -1,0 +1,35 @@
+/** What a kind of index gives the maintainer. `D` is what it derives from documents, and `S` what a query reads. */
+import type { Doc, Json, MaybePromise } from '../../../base/index.js';
+import type { Structure, TreeOpener } from '../../../btree/index.js';
+import type { Collation } from '../../../collation/index.js';
+import type { Index } from './maintained.js';
+
+export interface IndexSpec<D, S> {
+  /** A `defined` index belongs to no design document, so its checkpoint outlasts a run that does not declare it. */
+  readonly kind: 'mango' | 'view' | 'defined' | 'text';
+  /** `group/name`, unique within its kind. */
+  readonly name: string;
+  /** Everything but the collation that decides the rows. Stored rows are kept only while it stays the same. */
+  readonly definition: Json;
+  readonly collation: Collation;
+  /** Whether its pages are of no use to a later run. */
+  readonly isTransient?: boolean;
+  build(open: TreeOpener): Structure<D, S>;
+}
+
+/** Indexes that can take the same documents in one step, as the views of a design document do in the sandbox. */
+export interface Family<D> {
+  /** Those that are worth updating whenever one is, unless they are further behind. */
+  readonly members?: readonly Index[];
+  /** Whether an update stops when its index is dropped. The query then starts again, with what took its place. */
+  readonly stopsWhenDropped?: boolean;
+  /** `stop()` gives a signal that aborts when the update must end. */
+  deriver(indexes: readonly Index[], stop: () => AbortSignal): Deriver<D>;
+}
+
+export interface Deriver<D> {
+  /** A batch for each index. Design documents are among `docs`. */
+  derive(docs: readonly Doc[], seqs: readonly number[]): MaybePromise<readonly D[]>;
+  /** Batches that may be under way at once. */
+  readonly pipelineDepth: number;
+}

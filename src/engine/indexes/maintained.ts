@@ -1,0 +1,161 @@
+import { Lock, type QueryError, type Task } from '../../../base/index.js';
+import {
+  IN_MEMORY,
+  type Sparing,
+  type Structure,
+  Tree,
+  type TreeOpener,
+  type TreeOptions,
+} from '../../../btree/index.js';
+import type { IndexFile, Tuning } from '../../store/index.js';
+import type { Snapshot } from '../documents/snapshot.js';
+import type { Family, IndexSpec } from './kind.js';
+
+/** One index, as the maintainer knows it. `S` is what a query reads. */
+export class Index<S = unknown> {
+  /** Its queue: whoever changes it holds this. */
+  readonly lock = new Lock();
+  /** Set when an update that it took part in fails, and until it gets through one alone. */
+  isSuspect = false;
+  isDropped = false;
+  /** Why it last failed to reach a seq, for the updates that were queued behind that one. */
+  failure: { readonly seq: number; readonly error: QueryError } | undefined;
+  /** Hears that it is dropped, while an update is under way. */
+  onDropped: (() => void) | undefined;
+
+  /** An index outlives edits to its design document that leave its rows alone, so its family may change. */
+  constructor(
+    readonly spec: IndexSpec<unknown, S>,
+    public family: Family<unknown>,
+    public contents: Contents<S>,
+  ) {}
+}
+
+/** What a checkpoint says of an index. */
+interface Header {
+  /** It has every document up to `seq` that was current at `purged`, and no other. */
+  readonly seq: number;
+  readonly purged: number;
+  /** It has no document that was deleted up to this seq, though it may have some that were replaced. */
+  readonly scrubbed?: number;
+}
+
+/** The trees of an index: as queries see them, and with the work that is staged for the next time they are shown. */
+export class Contents<S = unknown> {
+  header: Header;
+  state: S;
+  /** Like the header's two seqs, with the staged work. */
+  added: number;
+  purged: number;
+  /** Whether some staged work took documents out. Half of such an update would show too few. */
+  hasRemovals = false;
+
+  private structure: Structure<unknown, S>;
+  private readonly trees = new Map<string, { commit(): { size: number }; rollBack(): void }>();
+  private isFlushed = true;
+
+  constructor(
+    private readonly build: IndexSpec<unknown, S>['build'],
+    readonly file: IndexFile | undefined,
+    private readonly open: TreeOpener,
+  ) {
+    this.header = (file?.header as Header | undefined) ?? { seq: 0, purged: 0 };
+    this.added = this.header.seq;
+    this.purged = this.header.purged;
+    this.structure = build(this.openTree);
+    this.state = this.structure.snapshot();
+  }
+
+  get seq(): number {
+    return this.header.seq;
+  }
+
+  /** The rows in the first of its trees. */
+  get size(): number {
+    return this.sizes[0] ?? 0;
+  }
+
+  private sizes: number[] = [];
+
+  isAt(seq: number): boolean {
+    return this.header.seq === seq && this.header.purged <= seq;
+  }
+
+  isPast(seq: number): boolean {
+    return Math.max(this.added, this.purged) > seq;
+  }
+
+  *add(derived: unknown, upTo: number): Task<void> {
+    this.isFlushed = false;
+    yield* this.change(this.structure.add(derived));
+    this.added = upTo;
+  }
+
+  /** Takes out the documents that `documents` no longer has. */
+  *purge(documents: Snapshot): Task<void> {
+    if (this.purged < documents.seq) yield* this.remove(documents, this.purged);
+    this.purged = documents.seq;
+  }
+
+  /** Takes out deleted documents alone, and leaves replaced ones for stale queries. Nothing may be staged. */
+  *scrub(documents: Snapshot): Task<void> {
+    yield* this.remove(documents, this.purged, (ids) => documents.lookUp(ids));
+    yield* this.publish(documents.seq);
+  }
+
+  /** Shows the staged work to queries, and to the next checkpoint. */
+  *publish(scrubbed = this.header.scrubbed ?? 0): Task<void> {
+    yield* this.flush();
+    this.state = this.structure.snapshot();
+    this.sizes = [...this.trees.values()].map((tree) => tree.commit().size);
+    this.header = { seq: this.added, purged: this.purged, scrubbed };
+    this.hasRemovals = false;
+    this.file?.publish(this.header as Required<Header>);
+  }
+
+  rollBack(): void {
+    for (const tree of this.trees.values()) tree.rollBack();
+    this.structure = this.build(this.openTree);
+    this.added = this.header.seq;
+    this.purged = this.header.purged;
+    this.hasRemovals = false;
+    this.isFlushed = true;
+  }
+
+  private get openTree(): TreeOpener {
+    return <V>(name: string, options: TreeOptions) => {
+      const tree = (this.trees.get(name) as Tree<V> | undefined) ?? this.open<V>(name, options);
+      if (!this.trees.has(name)) this.sizes.push(tree.snapshot().size);
+      this.trees.set(name, tree);
+      return tree;
+    };
+  }
+
+  private *remove(documents: Snapshot, since: number, areSpared?: Sparing): Task<void> {
+    const ranges = documents.deathsAfter(since).filter(({ from }) => from <= this.added);
+    if (ranges.length === 0 || this.added === 0) return;
+    yield* this.flush();
+    this.isFlushed = false;
+    this.hasRemovals ||= this.header.seq > 0;
+    yield* this.change(this.structure.remove(ranges, documents.has, areSpared));
+  }
+
+  private *flush(): Task<void> {
+    if (!this.isFlushed) yield* this.change(this.structure.flush());
+    this.isFlushed = true;
+  }
+
+  private *change(task: Task<void>): Task<void> {
+    try {
+      yield* task;
+    } catch (thrown) {
+      this.rollBack();
+      throw thrown;
+    }
+  }
+}
+
+/** Opens trees that are never stored. */
+export function inMemory({ pageRows = IN_MEMORY.pageRows, nodeSize = IN_MEMORY.nodeSize }: Tuning = {}): TreeOpener {
+  return (_name, { order }) => new Tree(order, { pageRows, nodeSize });
+}

@@ -1,0 +1,111 @@
+/** Reads the records of format 1, which docs/format.md describes, a batch at a time. */
+import { type Doc, type Json, show } from '../../base/index.js';
+import { unseal } from './checksum.js';
+import { damagedStore } from './errors.js';
+import { type Range, startingWith } from './level.js';
+import type { Records } from './records.js';
+import type { Signature } from './signature.js';
+import { type Position, START } from './types.js';
+
+const DOC_PREFIX = 'doc:';
+const TREE_PREFIX = 'tree:';
+const ID_LIST = 'ids';
+
+/** Every record of that format, but for the identity and the own design documents, which have not changed. */
+export const OLD_RANGES: readonly Range[] = ['head', DOC_PREFIX, TREE_PREFIX, 'page:'].map(startingWith);
+
+/** A local document has seq 0. */
+export type OldEntry = readonly [seq: number, doc: Doc];
+
+export interface OldDocuments {
+  readonly position: Position;
+  readonly count: number;
+  /** In no order. It throws at the first sign of damage. */
+  readonly batches: AsyncIterable<readonly OldEntry[]>;
+}
+
+interface OldManifest<H> {
+  readonly header: H;
+  readonly pages: readonly number[];
+}
+
+export interface OldIndex {
+  readonly header: {
+    readonly kind: string;
+    readonly name: string;
+    readonly signature: Signature;
+    readonly seq: number;
+  };
+  /** The id, key, nth and value of each row in turn. */
+  readonly pages: AsyncIterable<Json[]>;
+}
+
+/** The entries of each document record, or for one that fails its checksum, its key. */
+export async function* oldRecords(records: Records): AsyncGenerator<readonly OldEntry[] | string> {
+  for await (const batch of records.entries(startingWith(DOC_PREFIX))) {
+    for (const [key, value] of batch) {
+      const cells: (number | Doc)[] | null = JSON.parse(unseal(key, value) ?? 'null');
+      yield cells ? cells.flatMap((seq, i) => (i % 2 === 0 ? [[seq, cells[i + 1]] as OldEntry] : [])) : key;
+    }
+  }
+}
+
+export async function oldDocuments(records: Records): Promise<OldDocuments> {
+  type Head = { position: Position; count: number; seqSum: number };
+  const head = (await records.read<Head>('head')) ?? { position: START, count: 0, seqSum: 0 };
+  async function* batches(): AsyncGenerator<readonly OldEntry[]> {
+    let [count, seqSum] = [0, 0];
+    for await (const entries of oldRecords(records)) {
+      if (typeof entries === 'string') throw failsChecksum(records.name, entries);
+      for (const [seq] of entries) [count, seqSum] = [count + 1, (seqSum + seq) >>> 0];
+      yield entries;
+    }
+    if (count !== head.count) throw damagedStore(records.name, `it has ${count} documents, not ${head.count}`);
+    if (seqSum !== head.seqSum) throw damagedStore(records.name, 'some document is not at its latest version');
+  }
+  return { position: head.position, count: head.count, batches: batches() };
+}
+
+/** What was kept of a host's documents: their ids, and the design documents whole. */
+export async function oldIds(records: Records): Promise<OldDocuments> {
+  const manifest = await records.read<OldManifest<{ position: Position; designs: Doc[] }>>(TREE_PREFIX + ID_LIST);
+  const { header = { position: START, designs: [] }, pages = [] } = manifest ?? {};
+  const designs = new Map(header.designs.map((doc) => [doc._id, doc]));
+  async function* batches(): AsyncGenerator<readonly OldEntry[]> {
+    for await (const cells of pagesOf(records, ID_LIST, pages)) {
+      const docOf = (_id: string): Doc => designs.get(_id) ?? { _id };
+      yield cells.flatMap((id, i) => (i % 2 === 0 ? [[cells[i + 1], docOf(id as string)] as OldEntry] : []));
+    }
+  }
+  // No count was kept, and there cannot be more.
+  return { position: header.position, count: header.position.seq, batches: batches() };
+}
+
+/** The indexes whose manifests are sound. */
+export async function oldIndexes(records: Records): Promise<OldIndex[]> {
+  const indexes: OldIndex[] = [];
+  for await (const batch of records.entries(startingWith(TREE_PREFIX))) {
+    for (const [key, value] of batch) {
+      const manifest: OldManifest<OldIndex['header']> | null = JSON.parse(unseal(key, value) ?? 'null');
+      const name = key.slice(TREE_PREFIX.length);
+      if (manifest && name !== ID_LIST) indexes.push({ ...manifest, pages: pagesOf(records, name, manifest.pages) });
+    }
+  }
+  return indexes;
+}
+
+async function* pagesOf(records: Records, tree: string, numbers: readonly number[]): AsyncGenerator<Json[]> {
+  for (const number of numbers) {
+    const leaves = await records.read<Json[][]>(`page:${tree}:${number}`);
+    if (!leaves) throw damagedStore(records.name, 'a page is missing');
+    yield leaves.flat() as Json[];
+  }
+}
+
+export function failsChecksum(store: string, key: string): Error {
+  const rest = key.slice(DOC_PREFIX.length);
+  if (!/^"([^"\\]|\\["\\bfnrt]|\\u[\da-f]{4})*"$/.test(rest) || /\p{Cc}/u.test(rest)) {
+    return damagedStore(store, `the documents in the record ${show(key)} fail their checksum`);
+  }
+  return damagedStore(store, `document ${show(JSON.parse(rest))} fails its checksum`, JSON.parse(rest));
+}

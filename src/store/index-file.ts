@@ -1,0 +1,210 @@
+/**
+ * One index in a store: numbered pages, and a manifest that says which of them make up its trees.
+ *
+ * 1. A page is never edited, and no number is used twice.
+ * 2. Pages may be written at any time. They count once a manifest that lists them is written, which comes after.
+ * 3. A page is deleted once no manifest lists it, and every query that began while one might have has ended.
+ * 4. A manifest names the other pages below `nextNumber`, so that what a crash leaves behind can be deleted.
+ */
+import type { Json } from '../../base/index.js';
+import type { Branch, Page, Rows, Tree, TreeOpener, TreeOptions } from '../../btree/index.js';
+import { put } from './checksum.js';
+import { DamagedIndex } from './errors.js';
+import { del, digits, type Operation, startingWith } from './level.js';
+import type { Row } from './page-codec.js';
+import type { Pager } from './pager.js';
+import type { Signature } from './signature.js';
+import { type Numbering, TreeFile, type TreeManifest } from './tree-file.js';
+
+export const MANIFEST_PREFIX = 'index:';
+export const PAGE_PREFIX = 'rows:';
+
+/** The kind of an index that no later run can use. */
+export const TRANSIENT = 'transient';
+
+export interface IndexIdentity {
+  readonly kind: string;
+  readonly name: string;
+  readonly signature: Signature;
+}
+
+/** What an index says of itself. Every header has the seq that it has reached. */
+export type Header = { readonly seq: number; readonly [field: string]: Json };
+
+export interface Manifest extends IndexIdentity {
+  /** It is absent until the first checkpoint. */
+  readonly header?: Header;
+  readonly trees: Readonly<Record<string, TreeManifest>>;
+  readonly nextNumber: number;
+  readonly garbage: readonly number[];
+}
+
+/** Tells, when it is called later, whether the queries that are under way now have all ended. */
+export type Barrier = () => () => boolean;
+
+export class IndexFile implements Numbering {
+  readonly stored = new Set<number>();
+  readonly retired = new Set<number>();
+  /** Hears, once, that a page is damaged. The file has been dropped by then. */
+  whenDamaged: (cause: unknown) => void = () => {};
+  /** Set once it is dropped: whether its readers have ended. */
+  isFree: (() => boolean) | undefined;
+
+  private readonly trees = new Map<string, TreeFile>();
+  private manifest: Manifest;
+  private count: number;
+  private prepared: Promise<void> | undefined;
+  /** What the next checkpoint is to save. */
+  private published: { header: Header; rows: Map<string, Rows<Row>> } | undefined;
+  /** Pages that no manifest lists, and when each lot may go. */
+  private doomed: { numbers: readonly number[]; isFree: () => boolean }[] = [];
+
+  /** `saved` is the manifest in the store, if there is one. */
+  constructor(
+    readonly serial: number,
+    readonly identity: IndexIdentity,
+    private readonly pager: Pager,
+    private readonly hooks: { readonly barrier: Barrier; schedule(): void },
+    private readonly saved?: Manifest,
+  ) {
+    this.manifest = saved ?? { ...identity, trees: {}, nextNumber: 0, garbage: [] };
+    this.count = this.manifest.nextNumber;
+    if (this.manifest.garbage.length > 0) this.doomed.push({ numbers: this.manifest.garbage, isFree: () => true });
+  }
+
+  /** That of the latest checkpoint. */
+  get header(): Header | undefined {
+    return this.manifest.header;
+  }
+
+  get hasGarbage(): boolean {
+    return this.doomed.length > 0;
+  }
+
+  readonly openTree: TreeOpener = <V>(name: string, options: TreeOptions) => {
+    const file = this.trees.get(name) ?? new TreeFile(this.pager, this, options, this.manifest.trees[name]);
+    this.trees.set(name, file);
+    return file.tree as Tree<V>;
+  };
+
+  /** Has the trees, as they are now, saved by the next checkpoint. */
+  publish(header: Header): void {
+    // Until the cache has pushed some of its pages out, there is no reason to write any.
+    if (this.identity.kind === TRANSIENT && !this.prepared) return;
+    const rows = new Map<string, Rows<Row>>();
+    for (const [name, { tree }] of this.trees) rows.set(name, tree.snapshot());
+    this.published = { header, rows };
+    this.hooks.schedule();
+  }
+
+  /** Has its records deleted, once the queries that may read them have ended. */
+  drop(): void {
+    this.isFree ??= this.hooks.barrier();
+    this.hooks.schedule();
+  }
+
+  /** Takes what was last published, and returns the function that saves it. */
+  capture(): () => Promise<void> {
+    const { published } = this;
+    this.published = undefined;
+    if (!published) return () => this.collect();
+    const trees = [...published.rows].flatMap(([name, rows]) => {
+      const file = this.trees.get(name) as TreeFile;
+      const leaves = file.leavesOf(rows);
+      return leaves ? { name, file, size: rows.size, leaves } : [];
+    });
+    const pages = trees.flatMap(({ leaves }) => leaves.flatMap(pagesOf));
+    const listed = new Set(pages.map((page) => page.number));
+    const numbers = [...this.retired].filter((number) => !listed.has(number));
+    for (const number of numbers) this.retired.delete(number);
+    const lot = { numbers, isFree: this.hooks.barrier() };
+    // A directory that is read from now on is not among `trees`, so its pages must not be taken for garbage.
+    const [known, firstNew] = [[...this.stored], this.count];
+
+    return async () => {
+      const unwritten = trees.flatMap(({ file, leaves }) =>
+        leaves.flatMap((leaf) => (leaf.number < 0 ? pagesOf(leaf).map((page) => this.pager.pending(page, file)) : [])),
+      );
+      await this.prepare();
+      await this.pager.write(unwritten);
+      if (numbers.length > 0) this.doomed.push(lot);
+      const operations: Operation[] = [];
+      const saved = { ...this.manifest.trees };
+      for (const { name, file, size, leaves } of trees) {
+        for (const leaf of leaves) if (leaf.number < 0) operations.push(file.encodeLeaf(leaf));
+        const kept = new Set(leaves.map((leaf) => leaf.number));
+        for (const old of saved[name]?.leaves ?? []) if (!kept.has(old)) operations.push(del(this.keyOf(old)));
+        saved[name] = { size, leaves: [...kept] };
+      }
+      const inUse = new Set(pages.map((page) => page.number));
+      const others = [...known, ...[...this.stored].filter((number) => number >= firstNew)];
+      const garbage = new Set([...this.manifest.garbage, ...others].filter((number) => !inUse.has(number)));
+      await this.save({ header: published.header, trees: saved, nextNumber: this.count }, garbage, operations);
+    };
+  }
+
+  /** Deletes every record. The manifest goes last, so that a crash leaves no page that nothing knows of. */
+  async remove(): Promise<void> {
+    const { records } = this.pager;
+    for (const file of this.trees.values()) file.release();
+    if (!this.saved && !this.prepared) return;
+    await this.pager.write([]);
+    await records.write([put(this.key, { ...this.identity, trees: {}, nextNumber: 0, garbage: [] })]);
+    await records.clear(startingWith(this.prefix));
+    await records.write([del(this.key)]);
+  }
+
+  nextNumber(): number {
+    return this.count++;
+  }
+
+  keyOf(number: number): string {
+    return this.prefix + digits(number);
+  }
+
+  /** Before its first page is written, there must be a manifest, and none of the pages that a crash left past it. */
+  prepare(): Promise<void> {
+    const { records } = this.pager;
+    this.prepared ??= this.saved
+      ? records.clear({ gte: this.keyOf(this.saved.nextNumber), lt: startingWith(this.prefix).lt })
+      : records.write([put(this.key, this.manifest)]);
+    return this.prepared;
+  }
+
+  onDamage(cause?: unknown): Error {
+    if (!this.isFree) {
+      this.drop();
+      this.whenDamaged(cause);
+    }
+    return new DamagedIndex(this.pager.records.name, cause);
+  }
+
+  private get key(): string {
+    return MANIFEST_PREFIX + this.serial;
+  }
+
+  private get prefix(): string {
+    return `${PAGE_PREFIX}${this.serial}:`;
+  }
+
+  /** With nothing new to save, there may still be garbage to delete. */
+  private async collect(): Promise<void> {
+    if (this.saved) await this.prepare();
+    if (this.doomed.some(({ isFree }) => isFree())) await this.save({}, new Set(this.manifest.garbage), []);
+  }
+
+  private async save(changes: Partial<Manifest>, garbage: Set<number>, operations: Operation[]): Promise<void> {
+    const free = this.doomed.filter(({ isFree }) => isFree());
+    this.doomed = this.doomed.filter((lot) => !free.includes(lot));
+    for (const number of free.flatMap(({ numbers }) => numbers)) {
+      operations.push(del(this.keyOf(number)));
+      this.stored.delete(number);
+      garbage.delete(number);
+    }
+    const manifest = { ...this.manifest, ...changes, garbage: [...garbage] };
+    await this.pager.records.write([...operations, put(this.key, manifest)]);
+    this.manifest = manifest;
+  }
+}
+
+const pagesOf = (leaf: Branch<Row>): readonly Page<Row>[] => leaf.children as readonly Page<Row>[];
