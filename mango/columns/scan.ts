@@ -1,13 +1,14 @@
 import type { Json, Task } from '../../base/index.js';
 import { allOf, comparison } from '../clause.js';
 import type { Documents, Segment } from '../documents.js';
+import type { Field } from '../field.js';
 import type { SortField } from '../order.js';
 import type { ColumnScan } from '../plan/plan.js';
 import { type Cursor, type Entry, entryOf, type Run } from '../run/cursor.js';
 import { listPositions, type Mask, packPositions, sizeOf } from './mask.js';
 import { LeafSelection, type Selection, selectionOf } from './select.js';
 import { ColumnStore } from './store.js';
-import type { Vector } from './vector.js';
+import { Vector } from './vector.js';
 
 /** Some matches, as positions in vectors. */
 export interface ColumnBatch {
@@ -16,6 +17,15 @@ export interface ColumnBatch {
   /** One for each field. */
   readonly columns: readonly Vector[];
 }
+
+/** Takes `fields` out of documents, for one use. */
+export function batchOf(docs: readonly unknown[], fields: readonly Field[]): ColumnBatch {
+  const positions = new Uint16Array(docs.length).map((_, i) => i);
+  return { positions, columns: fields.map((field) => new Vector(field).fill(positions, docs)) };
+}
+
+export const scanColumns = (plan: ColumnScan, documents: Documents, run: Run): ColumnCursor =>
+  new ColumnCursor(plan, documents, run);
 
 export class ColumnCursor implements Cursor {
   private readonly store: ColumnStore;

@@ -3,25 +3,21 @@
  *
  * 1. A position stands for one version of a document for good, so a vector is never stale. It may only lack
  *    positions: those written since, and those that were dead when it was filled, which an older snapshot still reads.
- * 2. To take out a field costs about as much as a scan, so it is done only once scans have cost that much.
- * 3. Columns take at most half of the cache. A vector that does not fit is made, used and dropped.
+ * 2. Columns take at most half of the cache. A vector that does not fit is made, used and dropped.
  */
 import { type Cache, Cached, type Task, wait } from '../../base/index.js';
 import type { Documents, Segment } from '../documents.js';
 import type { Field } from '../field.js';
+import { Demand } from './demand.js';
 import { listPositions } from './mask.js';
 import { Vector } from './vector.js';
 
 const CACHE_SHARE = 1 / 2;
-/** Fields that are remembered. The one that was asked about longest ago makes way. */
-const MAX_FIELDS = 256;
+/** Past this many, the column that was used longest ago makes way. */
+const MAX_COLUMNS = 256;
 
-class Column {
-  /** Documents that scans have read to see this field. */
-  demand = 0;
-  /** By the number of their segment. */
-  readonly vectors = new Map<number, CachedVector>();
-}
+/** Vectors by the number of their segment. */
+type Column = Map<number, CachedVector>;
 
 class CachedVector extends Cached {
   constructor(
@@ -39,27 +35,17 @@ export class ColumnStore {
   private readonly columns = new Map<string, Column>();
   private bytes = 0;
 
-  private constructor(private readonly cache: Cache) {}
+  private constructor(readonly cache: Cache) {}
 
   static of({ cache }: Documents): ColumnStore {
     if (!stores.has(cache)) stores.set(cache, new ColumnStore(cache));
     return stores.get(cache) as ColumnStore;
   }
 
-  /** Records that a scan read `count` documents for the sake of `fields`. */
-  noteScan(fields: readonly Field[], count: number): void {
-    for (const field of fields) this.touch(field).demand += count;
-  }
-
-  /** Whether scans have asked enough about each of `fields`, among `size` documents. */
-  isInDemand(fields: readonly Field[], size: number): boolean {
-    return fields.every(({ name }) => (this.columns.get(name)?.demand ?? 0) >= size / 2);
-  }
-
   /** Starts a scan of `fields`: marks them as in use, and drops the vectors of segments that are gone. */
   open(fields: readonly Field[], segments: readonly Segment[]): void {
     for (const field of fields) {
-      const { vectors } = this.touch(field);
+      const vectors = this.touch(field);
       if (vectors.size <= 1.25 * segments.length) continue;
       const current = new Set(segments.map(({ number }) => number));
       for (const [number, cached] of vectors) if (!current.has(number)) this.drop(cached);
@@ -70,7 +56,7 @@ export class ColumnStore {
   vectorsOf(fields: readonly Field[], segment: Segment): Vector[] | undefined {
     const vectors: Vector[] = [];
     for (const field of fields) {
-      const cached = this.columns.get(field.name)?.vectors.get(segment.number);
+      const cached = this.columns.get(field.name)?.get(segment.number);
       if (!cached || lacksAny(cached.vector, segment)) return undefined;
       cached.isUsed = true;
       vectors.push(cached.vector);
@@ -81,7 +67,7 @@ export class ColumnStore {
   /** Like `vectorsOf`, but it reads the documents that it must. One that a host has deleted stays unfilled. */
   *load(fields: readonly Field[], segment: Segment): Task<Vector[]> {
     const vectors = fields.map(
-      (field) => this.columns.get(field.name)?.vectors.get(segment.number)?.vector ?? new Vector(field),
+      (field) => this.columns.get(field.name)?.get(segment.number)?.vector ?? new Vector(field),
     );
     const positions = lacking(vectors, segment);
     const isWhole = positions.length === segment.count;
@@ -95,7 +81,7 @@ export class ColumnStore {
   }
 
   private keep(vector: Vector, number: number, inUse: readonly Field[]): void {
-    const vectors = this.columns.get(vector.field.name)?.vectors;
+    const vectors = this.columns.get(vector.field.name);
     const old = vectors?.get(number);
     if (old) this.drop(old);
     if (!vectors || !this.makeRoom(vector.bytes, inUse)) return;
@@ -111,7 +97,7 @@ export class ColumnStore {
 
   private makeRoom(bytes: number, inUse: readonly Field[]): boolean {
     const fits = (): boolean => this.bytes + bytes <= this.cache.capacity * CACHE_SHARE;
-    for (const [name, { vectors }] of this.columns) {
+    for (const [name, vectors] of this.columns) {
       if (fits()) break;
       if (vectors.size > 0 && !inUse.some((field) => field.name === name)) this.forget(name);
     }
@@ -119,17 +105,18 @@ export class ColumnStore {
   }
 
   private touch({ name }: Field): Column {
-    const column = this.columns.get(name) ?? new Column();
+    const column = this.columns.get(name) ?? new Map();
     this.columns.delete(name);
-    if (this.columns.size === MAX_FIELDS) this.forget(this.columns.keys().next().value as string);
+    if (this.columns.size === MAX_COLUMNS) this.forget(this.columns.keys().next().value as string);
     this.columns.set(name, column);
     return column;
   }
 
   /** The field must then be in demand all over again. */
   private forget(name: string): void {
-    for (const cached of this.columns.get(name)?.vectors.values() ?? []) this.drop(cached);
+    for (const cached of this.columns.get(name)?.values() ?? []) this.drop(cached);
     this.columns.delete(name);
+    Demand.of(this).forget(name);
   }
 
   private drop(cached: CachedVector): void {

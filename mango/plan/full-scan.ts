@@ -5,7 +5,7 @@
  */
 import { type Task, wait } from '../../base/index.js';
 import { allOf, leavesOf } from '../clause.js';
-import { ColumnStore } from '../columns/store.js';
+import { columnar, Demand } from '../columns/demand.js';
 import { isLive, type Segment } from '../documents.js';
 import { passing } from '../effort.js';
 import type { Field } from '../field.js';
@@ -33,7 +33,9 @@ export function* fullScanFor(
   const { size, ordering, filter, sortFields, isCovered } = path;
   const { catalog, thresholds = THRESHOLDS } = context;
   if (size < thresholds.tableScan || isCovered) return undefined;
-  const columns = columnScanFor(path, topField(path, wanted), [], context);
+  let columns = columnScanFor(path, topField(path, wanted), [], context);
+  // If their code cannot be fetched, the answer is only slower.
+  if (columns && !columnar.value && !(yield* wait(columnar.load().catch(() => undefined)))) columns = undefined;
   // A host gives documents by id, in whatever order they are asked for.
   const scan =
     columns ?? (catalog.documents.hosted ? undefined : ({ kind: 'tableScan', size, conditions: filter } as const));
@@ -57,7 +59,7 @@ export function columnScanFor(
 ): ColumnScan | undefined {
   const { size, filter: conditions } = path;
   const fields = columnsOf(path, sortedBy ? [sortedBy.field] : extra, context);
-  const isReady = fields && ColumnStore.of(context.catalog.documents).isInDemand(fields, size);
+  const isReady = fields && Demand.of(context.catalog.documents).isHigh(fields, size);
   return isReady ? { kind: 'columnScan', size, fields, conditions, sortedBy } : undefined;
 }
 
@@ -65,7 +67,7 @@ export function columnScanFor(
 export function noteScan(path: AccessPath, count: number, context: ModeContext, extra: readonly Field[] = []): void {
   const first = path.order.by.slice(0, 1).map(({ field }) => field);
   const fields = path.isFullScan ? columnsOf(path, [...first, ...extra], context) : undefined;
-  if (fields) ColumnStore.of(context.catalog.documents).noteScan(fields, count);
+  if (fields) Demand.of(context.catalog.documents).add(fields, count);
 }
 
 /** The field by which a sort can turn matches away before they are read, if it keeps few of them. */

@@ -4,7 +4,7 @@
  */
 import type { Json, Task } from '../../base/index.js';
 import { COLLATIONS } from '../../collation/index.js';
-import type { Clause } from '../clause.js';
+import { type Clause, EVERYTHING } from '../clause.js';
 import { parseCreateIndex } from '../definition.js';
 import { ID } from '../field.js';
 import { ID_LAYOUT, type Layout, layoutOf, type Mode } from '../layout.js';
@@ -40,7 +40,12 @@ const SIZE = 1e9;
 const { compare } = COLLATIONS.icu;
 
 export function* planOnServer(query: Query, indexes: readonly IndexDescription[], mode: Mode): Task<RemotePlan> {
-  const layouts = indexes.flatMap((index) => (index.type === 'json' && !index.partitioned ? read(index, mode) : []));
+  // The server reads some selectors otherwise than we do, so what a partial filter implies cannot be relied on.
+  const isNamed = ({ ddoc, name }: IndexDescription): boolean =>
+    ddoc === query.useIndex?.ddoc && name === (query.useIndex.name ?? name);
+  const layouts = indexes
+    .filter((index) => index.type === 'json' && !index.partitioned)
+    .flatMap((index) => read(index, mode).filter(({ filter }) => filter === EVERYTHING || isNamed(index)));
   const [allDocs, ...others] = [ID_LAYOUT, ...layouts].map((layout) => ({ layout }));
   // With every range estimated, the planner reads no rows and no documents.
   const catalog = { allDocs, indexes: others, documents: { coldShare: 1, hosted: true } } as unknown as Catalog;

@@ -2,8 +2,8 @@
 import { type Doc, HeapGuard, Pacer, run, type Task, throwIfAborted } from '../../base/index.js';
 import { writeBookmark } from '../bookmark.js';
 import { NOTHING } from '../clause.js';
-import { type ColumnBatch, ColumnCursor } from '../columns/scan.js';
-import { Vector } from '../columns/vector.js';
+import { columnar } from '../columns/demand.js';
+import type { ColumnBatch } from '../columns/scan.js';
 import type { Field } from '../field.js';
 import { keyOrder, type SortKey, valuesOf } from '../order.js';
 import type { AccessPath } from '../plan/access-path.js';
@@ -161,16 +161,14 @@ export async function* answerInColumns(
 ): AsyncGenerator<ColumnBatch> {
   const pacer = new Pacer(context.signal);
   const path = chosenPath(await run(choosePath(query, context, 'scan'), pacer));
+  const { batchOf, scanColumns } = columnar.value ?? (await columnar.load());
   const plan = path.isFullScan ? columnScanFor(path, undefined, fields, context) : undefined;
   if (!plan) {
-    for await (const docs of batchesOf(path, query, context, pacer, fields)) {
-      const positions = new Uint16Array(docs.length).map((_, i) => i);
-      yield { positions, columns: fields.map((field) => new Vector(field).fill(positions, docs)) };
-    }
+    for await (const docs of batchesOf(path, query, context, pacer, fields)) yield batchOf(docs, fields);
     return;
   }
   const wanted = fields.map((field) => plan.fields.findIndex(({ name }) => name === field.name));
-  const cursor = new ColumnCursor(plan, context.catalog.documents, new Execution(context));
+  const cursor = scanColumns(plan, context.catalog.documents, new Execution(context));
   while (!cursor.isDone) {
     throwIfAborted(context.signal);
     const batch = run(cursor.nextBatch(), pacer);

@@ -1,6 +1,6 @@
 import type { Json, Task } from '../../base/index.js';
 import type { Compare } from '../../collation/index.js';
-import { ColumnCursor } from '../columns/scan.js';
+import { columnar } from '../columns/demand.js';
 import type { Documents } from '../documents.js';
 import type { Field } from '../field.js';
 import { collationOf } from '../layout.js';
@@ -65,7 +65,8 @@ export class Execution implements Run {
       case 'tableScan':
         return new TableCursor(plan, this.documents.segments(), this);
       case 'columnScan':
-        return new ColumnCursor(plan, this.documents, this);
+        // The planner has loaded it.
+        return (columnar.value as NonNullable<typeof columnar.value>).scanColumns(plan, this.documents, this);
       case 'source':
         return plan.cursor;
       case 'merge':
