@@ -150,9 +150,14 @@ function sizeOf(set: string): Json {
   return { $size: { $setDifference: [set, [null]] } };
 }
 
-/** A name with a dot or a dollar in it has no `$path`. */
+/** A name with a dot or a dollar in it has no `$path`, and nor has a position in an array. */
 function referenceTo(field: string): Json {
   const path = pathOf(field);
-  if (!path.some((key) => /^\$|\.|^$/.test(key))) return `$${path.join('.')}`;
-  return path.reduce<Json>((input, key) => ({ $getField: { field: { $literal: key }, input } }), '$$ROOT');
+  const isPosition = (key: string, i: number): boolean => i > 0 && /^\d+$/.test(key);
+  if (!path.some((key, i) => /^\$|\.|^$/.test(key) || isPosition(key, i))) return `$${path.join('.')}`;
+  return path.reduce<Json>((input, key, i) => {
+    const named = { $getField: { field: { $literal: key }, input: '$$at' } };
+    const member: Json = { $cond: [{ $isArray: '$$at' }, { $arrayElemAt: ['$$at', Number(key)] }, named] };
+    return { $let: { vars: { at: input }, in: isPosition(key, i) ? member : named } };
+  }, '$$ROOT');
 }

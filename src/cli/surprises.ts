@@ -2,6 +2,7 @@
 import { isArray, isObject, type Json, type JsonObject, show } from '../../base/index.js';
 import { compile, type Selector } from '../../mango/index.js';
 import { joinPath, type Path, splitPath } from './fields.js';
+import { isUnsortableDate } from './input/dates.js';
 import { looseNumber } from './input/numbers.js';
 
 /** A test of one field's values, which gives a hint for the first that would surprise. */
@@ -67,15 +68,27 @@ function metArray({ path, operator, operand }: Comparison): Surprise {
 
 /** `verb` says what becomes of text, such as "$sum leaves out". */
 export function summedText(path: Path, verb: string): Surprise {
-  return { path, hint: (value) => (isNumericText(value) ? heldAsText(path, value, verb) : undefined) };
+  return {
+    path,
+    hint(value) {
+      if (isNumericText(value)) return heldAsText(path, value, verb);
+      const isOther = value !== null && typeof value !== 'number';
+      return isOther ? `${nameOf(path)} holds ${show(value)}, which ${verb}, since it is not a number.` : undefined;
+    },
+  };
 }
 
 /** Only if the order really differs: years, or codes of one length, sort as well as text. */
 export function sortedText(path: Path): Surprise {
   let last: string | number | undefined;
+  let texts = 0;
   return {
     path,
     hint(value) {
+      if (typeof value === 'string' && texts++ === 0 && isUnsortableDate(value)) {
+        const name = nameOf(path);
+        return `${name} holds dates such as ${show(value)}, which sort as text. Read the file with --date ${name}.`;
+      }
       if (typeof value !== 'number' && !isNumericText(value)) return undefined;
       const before = last ?? value;
       last = value;

@@ -91,6 +91,13 @@ describe('group', () => {
     expect(stdout).toBe('a\t5\nb\t2\n');
   });
 
+  test('a path may take a position, and a leading $match an expression', async () => {
+    const name = file('points.jsonl', jsonLines([{ at: [1, 5] }, { at: [3, 2] }, { at: { 0: 8 } }, {}]));
+    expect((await mangrove('group', name, '--avg', 'at.0')).rows).toEqual([{ 'avg_at.0': 4 }]);
+    const { rows } = await mangrove('aggregate', name, '[{$match: {$expr: {$isArray: "$at"}}}, {$count: "n"}]');
+    expect(rows).toEqual([{ n: 2 }]);
+  });
+
   test('numbers held as text, a wrong name and a doubtful date are pointed out', async () => {
     const name = file('texts.jsonl', jsonLines([{ n: '12', at: '05/04/2024' }, { n: 3 }]));
     expect((await mangrove('group', name, '--sum', 'n')).stderr).toContain(

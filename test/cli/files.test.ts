@@ -105,6 +105,8 @@ describe.concurrent('queries', () => {
       [file('texts.jsonl', '{"n":"9"}{"n":"10"}'), '--sort', 'n'],
       'which sort as text. Read the file with --number "n"',
     ],
+    [[data('movies.json'), '--sort', 'Release Date'], 'Read the file with --date "Release Date"'],
+    [[CARS, '--number', 'Yaer'], 'has no field "Yaer"'],
     [[data('monarchs.json'), '--sort', 'commonwealth'], 'The sort left out documents'],
   ])('a likely slip gets a hint (%#)', async (args, hint) => {
     expect(await mangrove('find', ...args)).toMatchObject({ status: 0, stderr: expect.stringContaining(hint) });

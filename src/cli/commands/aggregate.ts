@@ -24,11 +24,7 @@ export async function run(operands: string[], options: InputOptions & OutputOpti
     throw badRequest('bad_request', `A pipeline is an array of stages, got ${show(pipeline)}.`);
   const { aggregateBatches, joinedCollections, pipelineFields } = await loadAggregation();
   const joined = new Map(joinedCollections(pipeline).map((name) => [name, fileNamed(name, files)]));
-  const watch = new FieldWatch(
-    fieldsGroupedBy(pipeline),
-    pipeline[0]?.$match as Selector,
-    surprisesOfPipeline(pipeline),
-  );
+  const watch = new FieldWatch(fieldsGroupedBy(pipeline), leadingSelector(pipeline), surprisesOfPipeline(pipeline));
   const print = (rows: RowBatches): Promise<void> => printRows(rows, options, { bars: pipeline.some(isGrouping) });
   const runOn = (input: () => RowBatches): RowBatches =>
     aggregateBatches(pipeline, (name) => {
@@ -71,6 +67,11 @@ function valueOptions({
   ...rest
 }: InputOptions): InputOptions {
   return rest;
+}
+
+/** The leading `$match`, unless it holds an expression, which is not Mango's. */
+function leadingSelector([{ $match } = {}]: readonly JsonObject[]): Selector | undefined {
+  return JSON.stringify($match)?.includes('"$expr"') ? undefined : ($match as Selector);
 }
 
 /** The fields named by the first stage after a leading `$match`, if it groups. Later ones may be computed. */

@@ -21,6 +21,11 @@ export function isoDate(value: Json, order: InputOptions['dateOrder']): string {
   throw new BadValue(`${show(value)} is not a date such as 2024-04-05. If it stands for no date, name it with --null.`);
 }
 
+/** Whether this is a date that does not start with its year, and so does not sort by time. */
+export function isUnsortableDate(text: string): boolean {
+  return !/^\d{4}/.test(text) && (fromText(text, 'dmy') ?? fromText(text, 'mdy')) !== undefined;
+}
+
 function fromNumber(value: number): string | undefined {
   const digits = String(value);
   if (/^\d{4}$/.test(digits)) return digits;

@@ -49,6 +49,8 @@ const SAMPLE_DOCS = 20;
 export class JsonReader {
   private count = 0;
   private readonly convert: Convert | undefined;
+  /** The fields of `--number` and `--date` that no document has had. */
+  private unmet: readonly string[];
   /** What to say if the first document turns out to be the only one. */
   private adviceIfAlone: string | undefined;
   private bytesUntilLearning = LEARN_AFTER_BYTES;
@@ -68,6 +70,7 @@ export class JsonReader {
     private readonly bad: BadLines,
   ) {
     this.convert = converterFor(options);
+    this.unmet = [...(options.number ?? []), ...(options.date ?? [])];
   }
 
   async *batches(): Batches {
@@ -97,6 +100,7 @@ export class JsonReader {
     }
     if (lacking > 0) note(`${window.name}: left out ${plural(lacking, 'value')} with nothing at ${joinPath(path)}.`);
     if (this.count === 1 && this.adviceIfAlone) note(`${window.name} is read as one document. ${this.adviceIfAlone}`);
+    for (const field of this.unmet) note(`${window.name} has no field ${show(field)} for --number or --date.`);
     this.unwrap?.finish();
   }
 
@@ -254,6 +258,9 @@ export class JsonReader {
   /** The documents in a record, as the options would have them. */
   private refine(record: JsonObject, start: number): readonly JsonObject[] {
     const docs = this.unwrap?.documentsOf(record) ?? [record];
+    this.unmet = this.unmet.filter(
+      (field) => !docs.some((doc) => field in doc || splitPath(field.replaceAll('[]', ''))[0] in doc),
+    );
     try {
       return this.convert ? docs.map(this.convert) : docs;
     } catch (thrown) {
