@@ -111,6 +111,19 @@ describe('JSON', () => {
       { numRuns: 1000 },
     ));
 
+  test('a shape learnt from documents with gaps accepts no broken JSON either', () => {
+    const doc = fc.record({ a: fc.nat(9), b: fc.option(fc.constant('x')), c: fc.nat(9) }, { requiredKeys: [] });
+    fc.assert(
+      fc.property(fc.array(doc, { minLength: 1, maxLength: 3 }), doc, fc.option(edit), (sample, other, change) => {
+        const matcher = ShapeMatcher.learn(sample, [['a'], ['b'], ['c']], false);
+        const text = change ? damage(JSON.stringify(other), change) : JSON.stringify(other);
+        const picked = matcher.match(text, 0);
+        if (picked) expect(picked).toEqual(JSON.parse(text.slice(0, matcher.end)));
+      }),
+      { numRuns: 3000 },
+    );
+  });
+
   test('a picked number is what JSON.parse gives', () => {
     const matcher = ShapeMatcher.learn([{ n: 0 }], [['n']], false);
     fc.assert(

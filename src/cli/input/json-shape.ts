@@ -6,9 +6,12 @@
 import { isArray, isObject, type Json, type JsonObject, setOwn } from '../../../base/index.js';
 import type { Path } from '../fields.js';
 
-/** What the sample holds at one place. Null is always allowed. */
+/** What the sample holds at one place. */
 interface Shape {
   readonly scalars: Set<string>;
+  /** How many values it has seen, and how many of them were objects. */
+  values: number;
+  objects: number;
   /** In the order in which documents have them. */
   fields?: [key: string, shape: Shape][];
   members?: Shape;
@@ -29,12 +32,19 @@ interface Wish {
   readonly groups: { count: number };
 }
 
+/** A strict expression allows no null or gap that the sample lacks, and no escape. It runs a third faster. */
+interface Style {
+  readonly space: string;
+  readonly isStrict: boolean;
+}
+
 const PLAIN = String.raw`[^"\\\0-\x1f]*`;
 const SCALARS: Readonly<Record<string, string>> = {
   string: String.raw`"${PLAIN}(?:\\(?:["\\/bfnrt]|u[\da-fA-F]{4})${PLAIN})*"`,
   // Not one so long that a double might not hold it.
   number: String.raw`-?(?:0|[1-9]\d{0,14})(?:\.\d+)?(?:[eE][+-]?\d\d?)?`,
   boolean: 'true|false',
+  null: 'null',
 };
 const SPACE = String.raw`[ \t\r\n]*`;
 /** An optional escape, a key that would move to the front, or a number such as 1e3, 1.50, -0 or 0.0000001. */
@@ -44,36 +54,49 @@ const SAMPLE_DOCS = 200;
 const MAX_PLACES = 150;
 /** V8 copies a slice this short. A longer one would keep the whole window alive. */
 const MAX_SLICE = 12;
+/** A document that fails the strict expression costs about what so many that pass it save. */
+const MISS_COST = 3;
 
 export class ShapeMatcher {
   /** The offset after the document that was matched last. */
   end = 0;
+  /** What the strict expression has saved so far. It is given up when that runs out. */
+  private credit = SAMPLE_DOCS;
 
   private constructor(
-    private readonly pattern: RegExp,
+    private readonly strict: RegExp,
+    private readonly loose: RegExp,
     private readonly captures: readonly Capture[],
     private readonly isSpaced: boolean,
   ) {}
 
   /** `isSpaced` allows white space between tokens. There is no matcher for a sample that is too varied. */
   static learn(docs: readonly JsonObject[], paths: readonly Path[], isSpaced: boolean): ShapeMatcher | undefined {
-    const root: Shape = { scalars: new Set() };
+    const root = newShape();
     const budget = { places: MAX_PLACES };
     for (const doc of docs.slice(0, SAMPLE_DOCS)) learn(root, doc, budget);
     if (budget.places < 0 || !root.fields) return undefined;
-    const wish: Wish = { paths, captures: [], groups: { count: 0 } };
-    const pattern = new RegExp(objectPattern(root.fields, isSpaced ? SPACE : '', wish), 'y');
-    return new ShapeMatcher(pattern, wish.captures, isSpaced);
+    const [strict, loose] = [true, false].map((isStrict) => {
+      const wish: Wish = { paths, captures: [], groups: { count: 0 } };
+      const pattern = new RegExp(objectPattern(root, { space: isSpaced ? SPACE : '', isStrict }, wish), 'y');
+      return { pattern, captures: wish.captures };
+    });
+    return new ShapeMatcher(strict.pattern, loose.pattern, loose.captures, isSpaced);
   }
 
   /** The wanted fields of the document at `at`, if it fits. `text` holds UTF-8, one byte to a character. */
   match(text: string, at: number): JsonObject | undefined {
-    const { pattern } = this;
+    let match = this.credit > 0 ? this.run(this.strict, text, at) : null;
+    this.credit += match ? 1 : -MISS_COST;
+    match ??= this.run(this.loose, text, at);
+    return match ? build(this.captures, match) : undefined;
+  }
+
+  private run(pattern: RegExp, text: string, at: number): RegExpExecArray | null {
     pattern.lastIndex = at;
     const match = pattern.exec(text);
-    if (!match) return undefined;
     this.end = pattern.lastIndex;
-    return build(this.captures, match);
+    return match;
   }
 
   /** Whether a document that matched is already written as `JSON.stringify` would write it. In doubt, it is not. */
@@ -125,17 +148,23 @@ function parseNumber(json: string): number {
   return divisor > 0 ? digits / divisor : digits;
 }
 
+function newShape(): Shape {
+  return { scalars: new Set(), values: 0, objects: 0 };
+}
+
 function learn(shape: Shape, value: Json, budget: { places: number }): void {
   const place = (): Shape => {
     budget.places--;
-    return { scalars: new Set() };
+    return newShape();
   };
-  if (budget.places < 0 || value === null) return;
+  if (budget.places < 0) return;
+  shape.values++;
   if (isArray(value)) {
     shape.members ??= place();
     for (const member of value) learn(shape.members, member, budget);
   } else if (isObject(value)) {
     shape.fields ??= [];
+    shape.objects++;
     let previous = -1;
     for (const key of Object.keys(value)) {
       let index = shape.fields.findIndex(([known]) => known === key);
@@ -147,35 +176,42 @@ function learn(shape: Shape, value: Json, budget: { places: number }): void {
       if (budget.places < 0) return;
       previous = index;
     }
-  } else shape.scalars.add(typeof value);
+  } else shape.scalars.add(value === null ? 'null' : typeof value);
 }
 
 /** No two alternatives start alike, so a failed match gives up in linear time. */
-function valuePattern({ scalars, fields, members }: Shape, space: string, wish?: Wish): string {
-  const alternatives = [...scalars].map((type) => SCALARS[type]);
-  if (fields) alternatives.push(objectPattern(fields, space, wish));
+function valuePattern(shape: Shape, style: Style, wish?: Wish): string {
+  const { scalars, fields, members } = shape;
+  const { space, isStrict } = style;
+  const types = isStrict && shape.values > 0 ? scalars : new Set([...scalars, 'null']);
+  const alternatives = [...types].map((type) => (isStrict && type === 'string' ? `"${PLAIN}"` : SCALARS[type]));
+  if (fields) alternatives.push(objectPattern(shape, style, wish));
   if (members) {
-    const member = valuePattern(members, space);
+    const member = valuePattern(members, style);
     alternatives.push(String.raw`\[${space}(?:(?:${member})${space}(?:,${space}(?!\])|(?=\])))*\]`);
   }
-  return [...alternatives, 'null'].join('|');
+  return alternatives.join('|');
 }
 
-/** Each field may be missing, but none may be out of order or repeated. */
-function objectPattern(fields: readonly [string, Shape][], space: string, wish?: Wish): string {
-  const members = fields.map(([key, shape]) => {
-    const value = fieldPattern(key, shape, space, wish);
-    return String.raw`(?:${literal(key)}${space}:${space}${value}${space}(?:,${space}(?=")|(?=\}))|)`;
+/** A field may be missing, but none may be out of order or repeated. */
+function objectPattern({ fields = [], objects }: Shape, style: Style, wish?: Wish): string {
+  const { space, isStrict } = style;
+  const required = fields.map(([, { values }]) => isStrict && values === objects);
+  const commaIfMore = String.raw`(?:,${space}(?=")|(?=\}))`;
+  const members = fields.map(([key, shape], i) => {
+    const comma = required.includes(true, i + 1) ? `,${space}` : i < fields.length - 1 ? commaIfMore : '';
+    const member = `${literal(key)}${space}:${space}${fieldPattern(key, shape, style, wish)}${space}${comma}`;
+    return required[i] ? member : `(?:${member}|)`;
   });
   return String.raw`\{${space}${members.join('')}\}`;
 }
 
-function fieldPattern(key: string, shape: Shape, space: string, wish?: Wish): string {
+function fieldPattern(key: string, shape: Shape, style: Style, wish?: Wish): string {
   const paths = wish?.paths.filter(([first]) => first === key).map((path) => path.slice(1)) ?? [];
-  if (!wish || paths.length === 0) return `(?:${valuePattern(shape, space)})`;
+  if (!wish || paths.length === 0) return `(?:${valuePattern(shape, style)})`;
   const inner = paths.some((path) => path.length === 0) ? undefined : [];
   wish.captures.push({ key, group: ++wish.groups.count, inner });
-  return `(${valuePattern(shape, space, inner && { ...wish, paths, captures: inner })})`;
+  return `(${valuePattern(shape, style, inner && { ...wish, paths, captures: inner })})`;
 }
 
 /** Every byte is spelled in hex, so that no key can act as syntax. */
