@@ -14,6 +14,7 @@
  *   rehearse     a first process fills the folder that the measured ones open
  *   opens        `run` gets a function that opens the engine, so that opening is timed
  *   writes       no case runs twice
+ *   clock        gives milliseconds, to time by something other than the wall
  *   connections  how many cases are under way at once
  *   unchecked    an engine that is only a baseline, and gives no answer
  *   full         only in a full run

@@ -10,6 +10,7 @@ const BATCH_MS = 2;
 const [context] = await once(process, 'message');
 const { cases } = context;
 const task = TASKS.find(({ name }) => name === context.task);
+const now = task.clock ?? (() => performance.now());
 const engine = ENGINES[context.engine];
 const adapter = await import(`./engines/${engine.adapter}.mjs`);
 
@@ -62,9 +63,9 @@ async function timeBatch(first, count) {
     }
   }
 
-  const start = performance.now();
+  const start = now();
   await Promise.all(Array.from({ length: task.connections ?? 1 }, work));
-  const elapsed = performance.now() - start;
+  const elapsed = now() - start;
   if (task.unchecked !== context.engine) for (let i = 0; i < count; i++) await check(results[i], caseAt(i));
   return elapsed / count;
 }

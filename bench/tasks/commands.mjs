@@ -1,5 +1,5 @@
 // Whole processes, from their start to their exit.
-import { writeFileSync } from 'node:fs';
+import { appendFileSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { groupBy } from '../data.mjs';
 import { MANGROVE } from '../engines/command.mjs';
@@ -14,6 +14,17 @@ const running = (commands) => ({
   setup: (db, context) => (input) => db.run(commands[context.engine](context, input)),
   run: (command, input) => command(input),
 });
+
+/** Of this process and the children that it has waited for. Linux counts theirs in hundredths of a second. */
+function cpuTime() {
+  const { user, system } = process.cpuUsage();
+  const [childUser, childSystem] = readFileSync('/proc/self/stat', 'utf8').split(') ').at(-1).split(' ').slice(13, 15);
+  return (user + system) / 1000 + 10 * (Number(childUser) + Number(childSystem));
+}
+
+const COPIES = 10;
+const showTotals = (rows) =>
+  String(rows.map(([country, count, sum]) => `${country} ${count} ${sum.toFixed(2)}`).sort());
 
 export const COMMANDS = [
   {
@@ -53,6 +64,31 @@ export const COMMANDS = [
     },
     answer: (output) => String(parseLines(output).map(({ key, value }) => `${key} ${value.toFixed(2)}`)),
     targets: [faster('cli', 'jq', { must: 1.5 })],
+  },
+  {
+    // The command pays for starting Node each time. DuckDB is loaded already, and pays only for the query.
+    name: 'cli-group-cpu',
+    title: 'Command line: CPU time to group ten times the documents, from JSON Lines',
+    engines: process.platform === 'linux' ? ['cli', 'duckdb'] : [],
+    clock: cpuTime,
+    async setup(db, { engine, file, folder }) {
+      const large = join(folder, 'large.jsonl');
+      for (let i = 0; i < COPIES; i++) appendFileSync(large, readFileSync(file));
+      const command = [...MANGROVE, 'group', large, '--by', 'customer.country', '--count', '--sum', 'total'];
+      if (engine === 'cli') return () => parseLines(db.run(command));
+      const rows = await db.finder({
+        sql: 'SELECT customer.country, count(*), sum(total) FROM read_json(?) GROUP BY 1',
+      });
+      return () => rows([large]);
+    },
+    run: (group) => group(),
+    cases(docs) {
+      const groups = [...groupBy(docs, (doc) => doc.customer.country)];
+      const totals = groups.map(([key, group]) => [key, COPIES * group.length, COPIES * statsOf(group).sum]);
+      return [{ expected: showTotals(totals) }];
+    },
+    answer: (rows) => showTotals(rows.map(Object.values)),
+    targets: [within('cli', 'duckdb', { must: 2.5 })],
   },
   {
     name: 'cli-start',
