@@ -17,7 +17,7 @@ import {
   Sum,
   uniqueValues,
 } from './accumulators.js';
-import type { Evaluate, Scope } from './scope.js';
+import { type Evaluate, pathIn, type Scope } from './scope.js';
 import { BY_EXTREME, parseSortOrder } from './sort-keys.js';
 import { compare, integerFrom, invalid, isList, isRow, named, needs, type Row, scriptsAreOff } from './values.js';
 
@@ -91,8 +91,8 @@ export function parseOutput(operator: string, argument: unknown, scope: Scope): 
     isCount: operator === '$sum' && input === 1,
   });
   if (operator === '$accumulator') throw scriptsAreOff(operator);
-  if (!ACCUMULATORS.includes(operator)) throw invalid(`unknown accumulator ${operator}.`);
-  if (operator === '$count') return named(operator, argument, []) && parseOutput('$sum', 1, scope);
+  if (!ACCUMULATORS.includes(operator)) return computedFromAccumulators(operator, argument, scope);
+  if (operator === '$count') return parseOutput('$sum', 1, scope);
   if (RANKING.includes(operator)) return ranking(operator, argument, scope);
   if (operator in PERCENTILES) {
     const given = named(operator, argument, PERCENTILES[operator]);
@@ -105,6 +105,35 @@ export function parseOutput(operator: string, argument: unknown, scope: Scope): 
   }
   if (isList(argument) && !operator.startsWith('$covariance')) throw needs(operator, 'one expression', argument);
   return taking(argument, PLAIN_ACCUMULATORS[operator as keyof typeof PLAIN_ACCUMULATORS]);
+}
+
+/** An expression around accumulators, such as `{ $round: [{ $sum: '$price' }, 2] }`. */
+function computedFromAccumulators(operator: string, argument: unknown, scope: Scope): Output {
+  const parts: Output[] = [];
+  const unknown = (): Error => invalid(`unknown accumulator ${operator}.`);
+  function lift(expression: unknown): unknown {
+    if (pathIn(expression)) throw unknown();
+    if (isList(expression)) return expression.map(lift);
+    if (!isRow(expression) || '$literal' in expression) return expression;
+    const members = Object.entries(expression);
+    if (ACCUMULATORS.includes(members[0]?.[0])) return `$${parts.push(parseOutput(...members[0], scope)) - 1}`;
+    return Object.fromEntries(members.map(([name, member]) => [name, lift(member)]));
+  }
+  const evaluate = scope.expression({ [operator]: lift(argument) });
+  if (parts.length === 0) throw unknown();
+  return {
+    argument,
+    input: (row) => parts.map(({ input }) => input(row)),
+    create(key) {
+      const accumulators = parts.map((part) => part.create(key));
+      return {
+        add(values) {
+          for (const [i, accumulator] of accumulators.entries()) accumulator.add((values as unknown[])[i]);
+        },
+        result: () => evaluate(Object.fromEntries(accumulators.map((accumulator, i) => [i, accumulator.result()]))),
+      };
+    },
+  };
 }
 
 export function percentileMaker(operator: string, { p, method = 'approximate' }: Row): () => Accumulator {

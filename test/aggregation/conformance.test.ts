@@ -41,4 +41,7 @@ test('the differences from MongoDB', async () => {
   const $bucket = { groupBy: '$x', boundaries: [0, 10, 25], default: 'other', output: { x: { $sum: 1 } } };
   expect(await values({ $bucket })).toEqual([0, 1, 5]);
   expect(await values({ $limit: 1 }, { $set: { x: { $toUpper: 'é' } } })).toEqual(['É']);
+  expect(await values({ $group: { _id: 1, x: { $divide: [{ $sum: '$x' }, { $count: {} }] } } })).toEqual([3.5]);
+  expect(await values({ $limit: 1 }, { $project: { x: { $slice: -1 } } })).toEqual([[1]]);
+  expect(await values({ $limit: 2 }, { $project: { x: { $elemMatch: { $lt: 9 } } } })).toEqual([[1], undefined]);
 });

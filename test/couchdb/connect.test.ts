@@ -158,6 +158,22 @@ test('update handles revisions and races, and names what the server refuses', as
   expect(idsOf(await remote.allDocs({ startkey: 'x' }))).toEqual(['y']);
 });
 
+test('a pipeline can join, and be streamed, explained and watched', async () => {
+  const { remote, local } = await pair(orders(500), [on('status')]);
+  const join = (field) => ({ $lookup: { from: 'self', localField: field, foreignField: field, as: field } });
+  const sizes = { $group: { _id: { $size: '$customerId' }, n: { $sum: { $size: '$_id' } } } };
+  for (const $match of [{ status: 'paid' }, {}]) {
+    const pipeline = [{ $match }, join('_id'), join('customerId'), sizes];
+    expect(await collect(remote.stream(pipeline))).toEqual(await local.aggregate(pipeline));
+  }
+  const count = [{ $match: { status: 'lost' } }, { $count: 'n' }];
+  expect((await remote.explain(count)).plan.tree.inputs[0]).toMatchObject({ kind: 'group' });
+  const heard = [];
+  remote.watch(count, ([{ n }]) => heard.push(n));
+  for (const status of ['new', 'lost', 'lost']) await remote.update([{ _id: 'mine', status }]);
+  expect(heard).toEqual([0, 1]);
+});
+
 test('a watch hears of its own writes and of those of others, and only of changes', async () => {
   const errors = [];
   const { remote, couch } = await pair([design, ...numbered(2)], [], { onError: (error) => errors.push(error.error) });

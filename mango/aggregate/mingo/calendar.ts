@@ -66,7 +66,8 @@ export function dateAt(instant: number): Date {
   return Number.isNaN(date.getTime()) ? refuse('a result that a Date can hold', instant) : date;
 }
 
-export const asInstant = (value: unknown): number => timeOf(value) ?? refuse('a date, or ISO text', value);
+export const asInstant = (value: unknown): number =>
+  timeOf(value) ?? refuse('a date or ISO text, which $toDate can make', value);
 
 /** The week of the year, where week 1 starts on the first Sunday. */
 export const weekOf = ({ ordinal, weekday }: DateTime): number => Math.floor((ordinal + 6 - (weekday % 7)) / 7);

@@ -1,4 +1,5 @@
 import { evalExpr } from 'mingo/core';
+import { hashCode } from 'mingo/util';
 import { isList, isNil, isNumber, isTrue, type Row, timeOf } from '../values.js';
 import { dateAt, UTC } from './calendar.js';
 import { parseDate } from './date-text.js';
@@ -91,6 +92,7 @@ export const CONVERSIONS: Operators = {
       unary(convert),
     ]),
   ),
+  $toHashedIndexKey: eager(ONE, hashCode),
   $type: eager(ONE, typeOf),
   $isNumber: eager(ONE, isNumber),
   $convert: {

@@ -2,7 +2,7 @@
 import { show } from '../../../base/index.js';
 import { own, type Path, parsePath, put, valueAt, withValue } from '../paths.js';
 import { type Evaluate, isOperation, pathIn, type Scope } from '../scope.js';
-import { invalid, isList, isNil, isRow, isTrue, named, needs, type Row } from '../values.js';
+import { invalid, isInteger, isList, isNil, isRow, isTrue, named, needs, type Row } from '../values.js';
 import { rowByRow, type Stage } from './stage.js';
 
 /** The fields that a stage names. Each is just named, is computed, or has fields of its own. */
@@ -67,6 +67,20 @@ function leavesIn(spec: Row, prefix: Path = []): [Path, unknown][] {
 const reshaping = (name: string, spec: unknown, reshape: (row: Row) => unknown): Stage =>
   rowByRow('project', `${name} ${show(spec)}`, (row, into) => void into.push(reshape(row) as Row));
 
+/** An expression, or one of the forms that the projection of MongoDB's `find` has for an array. */
+function projected(path: Path, expression: unknown, scope: Scope): Evaluate {
+  const { $slice, $elemMatch } = isRow(expression) ? expression : ({} as Row);
+  const counts = [$slice].flat();
+  if (counts.every(isInteger)) return scope.expression({ $slice: [`$${path.join('.')}`, ...counts] });
+  if (!$elemMatch) return scope.expression(expression);
+  const passes = scope.query({ list: { $elemMatch } });
+  return (row) => {
+    const list = valueAt(row, path);
+    const first = isList(list) ? list.find((item) => passes({ list: [item] })) : undefined;
+    return first === undefined ? undefined : [first];
+  };
+}
+
 export function $project(spec: unknown, scope: Scope): Stage {
   const leaves = isRow(spec) ? leavesIn(spec) : [];
   if (leaves.length === 0 || leaves.some(([, value]) => isRow(value) && !isOperation(value))) {
@@ -84,7 +98,7 @@ export function $project(spec: unknown, scope: Scope): Stage {
   if (deciding.some(isDropped)) throw needs('$project', 'fields to keep or fields to drop, and not both', spec);
   if (ids.length === 0) fields.add(['_id'], true);
   for (const [path, value] of [...ids, ...others].filter((leaf) => !isDropped(leaf))) {
-    fields.add(path, isFlag(value) || scope.expression(value));
+    fields.add(path, isFlag(value) || projected(path, value, scope));
   }
   return reshaping('$project', spec, (row) => fields.keep(row, row));
 }
