@@ -132,7 +132,7 @@ export const COMMANDS: Readonly<Record<string, Command>> = {
   },
   export: {
     usage: 'STORE',
-    summary: 'print every document, design documents included',
+    summary: 'print every document, design and local ones included',
     options: [formatFlag(FORMATS, 'jsonl')],
     examples: ['export garage > garage.jsonl'],
     load: async () => (await import('./commands/export.js')).run,

@@ -1,9 +1,11 @@
 /** A store or a server needs one `_id` for each document. Files often have none, or numbers, or the same one twice. */
-import { badRequest, type Doc, isDesignId, type Json, type JsonObject, show } from '../../base/index.js';
+import { badRequest, type Doc, type Json, type JsonObject, show } from '../../base/index.js';
 import { splitPath, valueAt } from './fields.js';
+import { holdAll } from './hold.js';
 import { readBatches } from './input/read.js';
 import type { InputOptions } from './input/types.js';
 import { note, plural } from './output/terminal.js';
+import { TextCounts } from './text-counts.js';
 
 export interface IdOptions extends InputOptions {
   /** The field that gives each document its id. */
@@ -11,29 +13,26 @@ export interface IdOptions extends InputOptions {
 }
 
 /** The documents of `files`, each with an id of its own that is the same on every run. None is dropped. */
-export async function* readIdentified(files: readonly string[], options: IdOptions): AsyncGenerator<Doc> {
+export async function* readIdentifiedBatches(files: readonly string[], options: IdOptions): AsyncGenerator<Doc[]> {
   const { createHash } = await import('node:crypto');
   const path = splitPath(options.id ?? '_id');
-  const taken = new Set<string>();
-  const copies = new Map<string, number>();
+  const uses = new TextCounts();
   const tally = { read: 0, unnamed: 0, converted: 0, moved: 0 };
   let example: Json | undefined;
 
   function fromContent(doc: JsonObject): string {
     const hash = createHash('sha256').update(JSON.stringify(doc)).digest('hex').slice(0, 24);
     for (;;) {
-      const copy = (copies.get(hash) ?? 0) + 1;
-      copies.set(hash, copy);
-      const id = copy === 1 ? hash : `${hash}-${copy}`;
-      if (!taken.has(id)) return id;
+      const copy = uses.add(hash);
+      if (copy === 1) return hash;
+      if (uses.add(`${hash}-${copy}`) === 1) return `${hash}-${copy}`;
     }
   }
 
   function identify(doc: JsonObject): Doc {
-    const given = isDesign(doc) ? doc._id : (valueAt(doc, path) as Json | undefined);
+    const given = isReserved(doc) ? doc._id : (valueAt(doc, path) as Json | undefined);
     const wanted = asId(given);
-    const id = wanted === undefined || taken.has(wanted) ? fromContent(doc) : wanted;
-    taken.add(id);
+    const id = wanted === undefined || uses.add(wanted) > 1 ? fromContent(doc) : wanted;
     tally.read++;
     if (given === undefined) tally.unnamed++;
     else if (id !== wanted) {
@@ -55,7 +54,7 @@ export async function* readIdentified(files: readonly string[], options: IdOptio
         `The documents have no field ${show(options.id)} for --id. They have: ${Object.keys(docs[0]).join(', ')}.`,
       );
     }
-    for (const doc of docs) yield identify(doc);
+    yield docs.map(identify);
   }
 
   const field = options.id ?? '_id';
@@ -73,18 +72,20 @@ export async function* readIdentified(files: readonly string[], options: IdOptio
   }
 }
 
-function isDesign({ _id }: JsonObject): boolean {
-  return typeof _id === 'string' && isDesignId(_id);
+function isReserved({ _id }: JsonObject): boolean {
+  return typeof _id === 'string' && /^_(design|local)\//.test(_id);
 }
 
-/** Ids that start with an underscore are reserved. */
+/** Any other id that starts with an underscore is illegal. */
 function asId(value: Json | undefined): string | undefined {
   if (typeof value === 'number') return String(value);
-  return typeof value === 'string' && /^([^_]|_design\/.)/s.test(value) ? value : undefined;
+  return typeof value === 'string' && /^([^_]|_(design|local)\/.)/s.test(value) ? value : undefined;
 }
 
-export async function readAllIdentified(files: readonly string[], options: IdOptions): Promise<Doc[]> {
-  const docs: Doc[] = [];
-  for await (const doc of readIdentified(files, options)) docs.push(doc);
-  return docs;
+export async function* readIdentified(files: readonly string[], options: IdOptions): AsyncGenerator<Doc> {
+  for await (const docs of readIdentifiedBatches(files, options)) yield* docs;
+}
+
+export function readAllIdentified(files: readonly string[], options: IdOptions): Promise<Doc[]> {
+  return holdAll(readIdentifiedBatches(files, options));
 }

@@ -4,13 +4,12 @@ import type { Database, OpenOptions } from '../engine/index.js';
 import { note, plural, showActivity, showProgress } from './output/terminal.js';
 
 const MAX_TROUBLES = 3;
-const PAGE_DOCS = 1000;
 
 export function isFolder(path: string): boolean {
   return existsSync(path) && statSync(path).isDirectory();
 }
 
-function isStore(path: string): boolean {
+export function isStore(path: string): boolean {
   return existsSync(`${path}/MANGROVE`);
 }
 
@@ -33,7 +32,8 @@ export async function withDatabase<T>(options: OpenOptions, task: (db: Database)
   const { onError, finish } = troubleLog();
   const opening = open({
     onError,
-    onProgress: ({ index, done, total }) => showProgress(`Indexing ${index}`, done, total),
+    onProgress: ({ index, done, total }) =>
+      showProgress(index === '_migration' ? 'Moving the store to the new format' : `Indexing ${index}`, done, total),
     ...options,
   });
   const db = await showActivity('Opening the store', opening);
@@ -54,10 +54,13 @@ export function withStore<T>(path: string, task: (db: Database) => Promise<T>, o
 
 /** Every document in id order, design documents included. */
 export async function* allDocuments(db: Database): AsyncGenerator<object[]> {
-  for (let skip = 0; ; skip += PAGE_DOCS) {
-    const { rows, total_rows = 0 } = await db.allDocs({ include_docs: true, skip, limit: PAGE_DOCS });
-    if (rows.length === 0) return;
-    showProgress('Reading the store', skip, total_rows);
-    yield rows.flatMap(({ doc }) => doc ?? []);
+  const { streamAnswers } = await import('../engine/index.js');
+  let done = 0;
+  for await (const { head, pages } of streamAnswers(db, undefined, { include_docs: true }) ?? []) {
+    for await (const rows of pages) {
+      showProgress('Reading the store', done, head.total_rows ?? 0);
+      done += rows.length;
+      yield rows.flatMap(({ doc }) => doc ?? []);
+    }
   }
 }

@@ -1,4 +1,5 @@
 import type {
+  AnyDoc,
   CreateIndexRequest,
   CreateIndexResponse,
   Direction,
@@ -56,6 +57,7 @@ interface ExactMethods<T, D, Views extends Declared<Views>> {
     call?: CallOptions,
   ): Promise<FindResponse<Found<D, S, F>>>;
   explain<const S>(request: Request<D, S, Path<D>>, call?: ExplainOptions): Promise<Explanation>;
+  explain(pipeline: readonly object[], call?: ExplainOptions): Promise<Explanation>;
   count<const S>(request: Request<D, S, Path<D>>, call?: CallOptions): Promise<number>;
 
   defineView<Name extends keyof Views & string>(
@@ -79,6 +81,7 @@ interface ExactMethods<T, D, Views extends Declared<Views>> {
     call?: CallOptions,
   ): Promise<Rows<RowOf<D, Views[Name], O>>>;
 
+  stream<R = AnyDoc>(pipeline: readonly object[], call?: CallOptions): AsyncIterableIterator<R>;
   stream(view: View<D>, options?: ViewOptions, call?: CallOptions): AsyncIterableIterator<RowOf<D, ViewShape, never>>;
   stream<Name extends keyof Views & string, const O = NoOptions>(
     view: Name,
@@ -90,6 +93,7 @@ interface ExactMethods<T, D, Views extends Declared<Views>> {
     call?: CallOptions,
   ): AsyncIterableIterator<Found<D, S, F>>;
 
+  watch<R = AnyDoc>(pipeline: readonly object[], listener: (rows: R[]) => void): () => void;
   watch<Name extends keyof Views & string, const O>(
     view: Name,
     options: CheckedOptions<Views[Name]['key'], O>,

@@ -1,7 +1,9 @@
 import { once } from 'node:events';
 import { existsSync, mkdirSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
+import fc from 'fast-check';
 import { describe, expect, onTestFinished, test } from 'vitest';
+import { TextCounts } from '#src/cli/text-counts.js';
 import { data, jsonLines, workspace } from './run.js';
 
 const { cwd, file, mangrove, sh, start } = workspace();
@@ -15,7 +17,7 @@ const ODD = file(
     { n: 1 },
     { _id: 7, n: 2 },
     { _id: '7', n: 3 },
-    { _id: '_local/x', n: 4 },
+    { _id: '_x', n: 4 },
     { _id: { $oid: 'f' }, original_id: 0, n: 5 },
   ]),
 );
@@ -39,7 +41,7 @@ describe.concurrent('a store', () => {
       { _id, n: 1 },
       { _id: '7', n: 2 },
       { _id, original_id: '7', n: 3 },
-      { _id, original_id: '_local/x', n: 4 },
+      { _id, original_id: '_x', n: 4 },
       { _id, original_original_id: { $oid: 'f' }, original_id: 0, n: 5 },
     ]);
     const again = await sh(`echo '{"_id":"7"}' | mangrove import - odd; mangrove import ${ODD} odd`);
@@ -130,4 +132,41 @@ test('import counts as deleted only what the store had', async () => {
   await mangrove('import', file('one.jsonl', '{"_id":"a"}'), 'shrinking');
   const gone = file('gone.jsonl', jsonLines(['a', 'b'].map((_id) => ({ _id, _deleted: true }))));
   expect((await mangrove('import', gone, 'shrinking')).stdout).toContain('1 unchanged, 1 deleted');
+});
+
+test('local documents are exported, and imported as they were', async () => {
+  const docs = jsonLines([{ _id: 'a' }, { _id: '_local/draft', n: 1 }]);
+  const { stdout } = await sh('mangrove import locals >&2; mangrove export locals; mangrove count locals', docs);
+  expect(stdout).toBe(`${docs}1\n`);
+});
+
+test('a store can be piped back into itself', async () => {
+  await mangrove('import', file('loop.jsonl', '{"_id":"a","n":1}'), 'loop');
+  expect((await sh("mangrove find loop | sed 's/1/2/' | mangrove import loop")).stdout).toContain('1 replaced');
+});
+
+test('an import larger than the heap goes in and out, and one that fails late is undone', async () => {
+  const lines = (text) =>
+    jsonLines(Array.from({ length: 20_000 }, (_, i) => ({ _id: `d${i}`, text: text.repeat(4000) })));
+  const small = 'export NODE_OPTIONS=--max-old-space-size=64;';
+  const digest = async () => (await sh(`${small} mangrove export large | cksum`)).stdout;
+  expect((await sh(`${small} mangrove import large`, lines('a'))).stdout).toContain('20,000 new');
+  const whole = await digest();
+  expect(whole).toContain(` ${lines('a').length}\n`);
+  const start = lines('b').slice(0, lines('b').indexOf('{"_id":"d3000"'));
+  const late = await sh(`${small} mangrove import large`, `{"_id":"new"}\n${start}{"_id":"z","_deleted":"perhaps"}`);
+  expect(late.stderr).toContain('_deleted must be true or false');
+  expect(await digest()).toBe(whole);
+}, 180_000);
+
+test('texts are counted as a Map counts them', () => {
+  const text = fc.oneof(fc.nat(1500).map(String), fc.constantFrom('', '\ud800', '\ud801', 'é'.repeat(700)));
+  fc.assert(
+    fc.property(fc.array(text, { maxLength: 3000, size: 'max' }), (texts) => {
+      const [counts, model] = [new TextCounts(), new Map()];
+      const expected = texts.map((it) => model.set(it, (model.get(it) ?? 0) + 1).get(it));
+      expect(texts.map((it) => counts.add(it))).toEqual(expected);
+    }),
+    { numRuns: 10 },
+  );
 });

@@ -36,7 +36,7 @@ export async function run(operands: string[], options: InputOptions & OutputOpti
   if (folder) {
     return withStore(folder, async (db) => {
       const joinsFiles = [...joined.values()].some(Boolean);
-      await print(joinsFiles ? runOn(() => inBatches(db.stream({ selector: {} }))) : [await db.aggregate(pipeline)]);
+      await print(joinsFiles ? runOn(() => inBatches(db.stream({ selector: {} }))) : inBatches(db.stream(pipeline)));
       await watchStore(db, watch);
     });
   }

@@ -22,6 +22,7 @@ export type RowBatches = AsyncIterable<readonly object[]> | Iterable<readonly ob
 /** What `JSON.stringify` leaves raw, though a terminal acts on it. */
 const UNESCAPED = /[\x7f-\x9f\u202a-\u202e\u2066-\u2069]/g;
 const ROWS_PER_WRITE = 1000;
+const BATCH_CHARACTERS = 2 ** 20;
 
 export function formatOf({ format }: OutputOptions): (typeof FORMATS)[number] {
   return format ?? (process.stdout.isTTY ? 'table' : 'jsonl');
@@ -60,10 +61,13 @@ export function* slices<T>(rows: readonly T[]): Generator<readonly T[]> {
   for (let start = 0; start < rows.length; start += ROWS_PER_WRITE) yield rows.slice(start, start + ROWS_PER_WRITE);
 }
 
+/** Large rows make short batches, going by the first of each. */
 export async function* inBatches<T>(rows: AsyncIterable<T>): AsyncGenerator<T[]> {
   let batch: T[] = [];
+  let length = 0;
   for await (const row of rows) {
-    if (batch.push(row) < ROWS_PER_WRITE) continue;
+    if (batch.length === 0) length = Math.min(ROWS_PER_WRITE, BATCH_CHARACTERS / JSON.stringify(row).length);
+    if (batch.push(row) < length) continue;
     yield batch;
     batch = [];
   }

@@ -10,11 +10,14 @@ const NAMED_ESCAPES: Readonly<Record<string, string>> = { '\n': '\\n', '\r': '\\
 
 const PROGRESS_DELAY_MS = 500;
 const PROGRESS_INTERVAL_MS = 100;
+/** A bar that shows real progress keeps the line for this long. */
+const PROGRESS_PATIENCE_MS = 2000;
 const BAR_WIDTH = 20;
 
 const STYLES = { bold: [1, 22], dim: [2, 22], cyan: [36, 39] } as const;
 
 let nextDraw = PROGRESS_DELAY_MS;
+let lastProgress = Number.NEGATIVE_INFINITY;
 let isBarShown = false;
 
 /** Node opens each stream on first use, which takes time, so stderr is left alone until there is something to say. */
@@ -55,6 +58,7 @@ export function note(message: string): void {
 /** Draws a bar on a terminal, once the command has run for long enough to need one. */
 export function showProgress(label: string, done: number, total: number): void {
   if (total === 0 || !isTimeToDraw()) return;
+  lastProgress = process.uptime() * 1000;
   const share = Math.min(1, done / total);
   draw('█'.repeat(Math.round(share * BAR_WIDTH)), `${Math.floor(share * 100)}%`, label);
 }
@@ -63,6 +67,7 @@ export function showProgress(label: string, done: number, total: number): void {
 export async function showActivity<T>(label: string, work: Promise<T>): Promise<T> {
   let step = 0;
   const timer = setInterval(() => {
+    if (process.uptime() * 1000 < lastProgress + PROGRESS_PATIENCE_MS) return;
     if (isTimeToDraw()) draw(`${'░'.repeat(step++ % (BAR_WIDTH - 2))}███`, `${Math.floor(process.uptime())}s`, label);
   }, 1.5 * PROGRESS_INTERVAL_MS);
   try {

@@ -192,3 +192,9 @@ for await (const row of db.stream('comments/byIssue')) typeOf(row.key).is<string
 db.watch('issues/load', { group: true }, ({ rows }) => typeOf(rows[0].value).is<number>());
 db.query({ map: (doc, emit) => emit(doc.type) }, { key: 'issue' });
 exact(await open<Doc>()).query('any/name', { startkey: [1], group: true });
+
+// Pipelines
+typeOf(await db.aggregate<{ n: number }>([{ $count: 'n' }])).is<{ n: number }[]>();
+for await (const { n } of db.stream<{ n: number }>([{ $count: 'n' }])) typeOf(n).is<number>();
+db.watch<{ n: number }>([{ $count: 'n' }], (rows) => typeOf(rows[0].n).is<number>());
+db.explain([{ $count: 'n' }]);
