@@ -5,6 +5,7 @@ export { NO_BOOKMARK } from './bookmark.js';
 export { type Clause, EVERYTHING, leavesOf, toSelector } from './clause.js';
 export {
   ALL_DOCS,
+  checkMangoDesign,
   describe,
   type IndexDefinition,
   indexNames,
@@ -25,6 +26,7 @@ export { type Catalog, catalogOf, mayServe } from './plan/catalog.js';
 export { projectionOf } from './project.js';
 export { compileRegex } from './regex/index.js';
 export type { Leg } from './remote/leg.js';
+export { SAME_ON_BYTES } from './remote/loosen.js';
 export { RemoteQuery, type Server } from './remote/query.js';
 export { DEFAULT_LIMIT, NO_LIMIT, parseQuery, type Query, toDesignId } from './request.js';
 export { answerCount, answerFind, answerInBatches, type ModeContext } from './run/answer.js';

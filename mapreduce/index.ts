@@ -3,6 +3,7 @@ export { type MapReduceOptions, mapReduce } from './arrays.js';
 export type { CompiledView, ViewCode } from './compile.js';
 export { type DesignSpec, isLibrary, type ViewSpec } from './design.js';
 export { type Field, fieldsRead } from './fields.js';
+export type { Filter, FilterSpec } from './filter.js';
 export { checkQuery, EXACT, parseRequest, Query, type Request } from './options.js';
 export type { Sandbox } from './sandbox/sandbox.js';
 export type * from './types.js';

@@ -29,7 +29,7 @@ export class Query {
   skip = 0;
   limit = Number.POSITIVE_INFINITY;
   includeDocs = false;
-  hasConflicts = false;
+  conflicts: boolean | undefined;
   updateSeq = false;
   update: boolean | 'lazy' = true;
   /** `undefined` means yes if the view has a reducer. */
@@ -156,8 +156,7 @@ function readMode(query: Query, name: string, value: unknown): void {
       query.rankBy = value;
       break;
     case 'conflicts':
-      flagOf(name, value);
-      query.hasConflicts = true;
+      query.conflicts = flagOf(name, value);
       break;
     case 'attachments':
     case 'att_encoding_info':
@@ -203,7 +202,8 @@ export function checkQuery(query: Query, hasReducer: boolean, compareKeys?: Comp
   if (query.reduce && !hasReducer) throw parseError('reduce: true needs a view that has a reduce function.');
   if (query.reduce ?? hasReducer) {
     if (query.includeDocs) throw parseError('Reduced rows have no documents. Add reduce: false to use include_docs.');
-    if (query.hasConflicts) throw parseError('Reduced rows have no documents. Add reduce: false to use conflicts.');
+    if (query.conflicts !== undefined)
+      throw parseError('Reduced rows have no documents. Add reduce: false to use conflicts.');
     if (query.keys && query.groupLevel !== EXACT) {
       throw parseError('Reducing several keys needs group: true, and no group_level. Or add reduce: false.');
     }

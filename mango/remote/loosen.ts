@@ -54,7 +54,7 @@ function loosenTest(test: Test): Test | undefined {
 }
 
 /** ASCII literals, classes of them, `.*`, anchors, repeats, and plain groups that do not repeat. */
-const SAME_ON_BYTES =
+export const SAME_ON_BYTES =
   /^(?!.*(?:\([?*]|\)[*+{]))(?:[\w ,:;@#%&=<>!~'"/^$|()*+?{}-]|\\[!-/:-@[-^`{-~]|\.\*|\[[\w .-]+\]){0,200}$/;
 
 /** Half a surrogate pair has no UTF-8, and the server refuses it. */

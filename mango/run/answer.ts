@@ -1,5 +1,5 @@
 /** Answers to `find`, `count` and `stream`, in CouchDB's shapes. */
-import { type Doc, HeapGuard, Pacer, run, type Task, throwIfAborted } from '../../base/index.js';
+import { type Doc, HeapGuard, Pacer, type QueryError, run, type Task, throwIfAborted } from '../../base/index.js';
 import { writeBookmark } from '../bookmark.js';
 import { NOTHING } from '../clause.js';
 import { columnar } from '../columns/demand.js';
@@ -22,7 +22,17 @@ export type { ModeContext };
 
 /** `choice` is for tests, which force each plan in turn. */
 export async function answerFind(query: Query, context: ModeContext, choice?: Choice): Promise<FindResponse<Doc>> {
-  return run(finding(query, context, choice), new Pacer(context.signal));
+  const find = context.mode.sortsAnyway ? findingAnyway : finding;
+  return run(find(query, context, choice), new Pacer(context.signal));
+}
+
+function* findingAnyway(query: Query, context: ModeContext, forced: Choice | undefined): Task<FindResponse<Doc>> {
+  try {
+    return yield* finding(query, context, forced);
+  } catch (thrown) {
+    if (!['no_usable_index', 'unsupported_mixed_sort'].includes((thrown as QueryError).error)) throw thrown;
+    return yield* finding(query, { ...context, mode: { ...context.mode, strict: false } }, forced);
+  }
 }
 
 function* finding(query: Query, context: ModeContext, forced: Choice | undefined): Task<FindResponse<Doc>> {

@@ -1,19 +1,7 @@
 import type { Limits } from '../../base/index.js';
-import {
-  badRequest,
-  DESIGN_PREFIX,
-  type Doc,
-  isDesignId,
-  isObject,
-  notFound,
-  QueryError,
-  show,
-} from '../../base/index.js';
-import { isLibrary } from '../../mapreduce/index.js';
-import type { DatabaseInfo, IndexInfo } from '../engine/index.js';
+import { badRequest, type Doc, isDesignId, notFound, QueryError, show } from '../../base/index.js';
 import { admitAll, isLocalId } from '../engine/index.js';
 import type { Client } from './client.js';
-import { designPath } from './indexes.js';
 import { Batch, type Writer } from './write.js';
 
 /** Upserts, as the engine does. It is not atomic: a document that the server refuses does not stop the others. */
@@ -52,34 +40,4 @@ export async function get(client: Client, id: unknown): Promise<Doc> {
   const [stored] = id === '' || (id[0] === '_' && !isDesignId(id)) ? [] : await client.lookUp([id]);
   if (!stored?.doc) throw notFound(stored ? 'deleted' : 'missing');
   return stored.doc;
-}
-
-export async function info(client: Client): Promise<DatabaseInfo> {
-  const { doc_count, update_seq } = await client.info();
-  const { rows } = await client.json<{ rows: { doc: Doc }[] }>(['_design_docs'], { query: { include_docs: true } });
-  const indexes: IndexInfo[] = [];
-  for (const { doc } of rows) indexes.push(...(await indexesOf(client, doc)));
-  return { doc_count, update_seq, sandbox: 'server', indexes };
-}
-
-async function indexesOf(client: Client, { _id, views, language }: Doc): Promise<IndexInfo[]> {
-  const names = isObject(views) ? Object.keys(views).filter((name) => !isLibrary(name, views[name])) : [];
-  if (names.length === 0) return [];
-  const path = designPath(_id);
-  const { view_index } = await client.json<{ view_index: { updates_pending?: { preferred: number } } }>([
-    ...path,
-    '_info',
-  ]);
-  const describe = async (name: string): Promise<IndexInfo> => {
-    const body = { limit: 0, reduce: false, update: false };
-    const { total_rows } = await client.json<{ total_rows: number }>([...path, '_view', name], { body });
-    const pending = view_index.updates_pending?.preferred ?? 0;
-    return {
-      name: `${_id.slice(DESIGN_PREFIX.length)}/${name}`,
-      type: language === 'query' ? 'mango' : 'view',
-      rows: total_rows,
-      pending,
-    };
-  };
-  return Promise.all(names.map(describe));
 }

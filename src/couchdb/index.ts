@@ -1,2 +1,5 @@
+export { parseAddress } from './address.js';
 export { Client } from './client.js';
 export * from './entry.js';
+export { unreachable } from './failures.js';
+export { countOf } from './source.js';

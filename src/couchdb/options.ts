@@ -7,6 +7,7 @@ import {
   FUNCTION,
   isObject,
   type Limits,
+  reporterFor,
   resolveLimits,
 } from '../../base/index.js';
 import type { Rules } from '../../mango/index.js';
@@ -35,12 +36,6 @@ export function resolveOptions(options: ConnectOptions): Settings {
     onError: FUNCTION,
   });
   const { strict = false, create = false, maxRows = 200_000 } = options;
-  const onError = (error: QueryError): void => {
-    try {
-      options.onError?.(error);
-    } catch {
-      // There is nobody left to tell.
-    }
-  };
+  const onError = reporterFor(options.onError);
   return { strict, create, maxRows, onError, dialect: DIALECTS.couchdb, limits: resolveLimits(options.limits) };
 }

@@ -77,6 +77,12 @@ export async function push(
     }
   }
 
+  async function isPartitionedNow(): Promise<boolean> {
+    created ??= client.create(signal);
+    await created;
+    return (await patience.run(() => client.info({ signal }), signal)).props?.partitioned === true;
+  }
+
   const designs: Doc[] = [];
   for await (const doc of docs) {
     if (!isObject(doc) || typeof doc._id !== 'string') {
@@ -86,8 +92,15 @@ export async function push(
   }
   await write(batch.take());
   // Last, so that the server builds each index once, and no validation function judges the older documents.
-  for (const design of designs) await write(add(design));
+  const isPartitioned = designs.length > 0 && (await isPartitionedNow());
+  for (const design of designs) await write(add(isPartitioned ? asGlobal(design) : design));
   await write(batch.take());
   if (!created) await client.create(signal);
   return result;
+}
+
+/** A design document that does not say so was not written for partitions, where it would serve only one at a time. */
+function asGlobal(design: Doc): Doc {
+  const { options = {} } = design;
+  return isObject(options) ? { ...design, options: { partitioned: false, ...options } } : design;
 }

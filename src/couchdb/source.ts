@@ -41,6 +41,7 @@ export function couchSource(url: string | URL, options: CouchSourceOptions = {})
   let confirmed: { since: string | number; at: number } | undefined;
 
   const source: Source = {
+    conflicts: true,
     async changes(seq, { limit, signal }) {
       const from = isObject(seq) ? (seq as Checkpoint) : undefined;
       const at = performance.now();
@@ -67,7 +68,7 @@ export function couchSource(url: string | URL, options: CouchSourceOptions = {})
 const nothingNew = (seq: Checkpoint): ChangeBatch => ({ docs: [], seq, done: true });
 
 /** The number that starts a sequence: how many changes its shards have passed, added up. */
-const countOf = (seq: string | number | undefined): number => Number.parseInt(String(seq), 10);
+export const countOf = (seq: string | number | undefined): number => Number.parseInt(String(seq), 10);
 
 async function readBatch(
   client: Client,

@@ -1,8 +1,10 @@
 import type { Client } from './client.js';
-import { backOff } from './retry.js';
+import { backOff, sleep } from './retry.js';
 
 /** A purge does not end a long poll, so this is also how late one may be noticed. */
 const POLL_MS = 10_000;
+/** After a change, later ones gather for this long, so that a busy server is not asked about each. */
+const GATHER_MS = 50;
 
 /** Calls `onChange` at first, and whenever the database may have changed. It outlasts any outage. Returns `stop`. */
 export function subscribe(client: Client, onChange: () => void): () => void {
@@ -15,7 +17,10 @@ export function subscribe(client: Client, onChange: () => void): () => void {
       try {
         // The sequence is read before `onChange` runs, so that no change can fall between the two.
         const since = (await client.info(call)).update_seq;
-        if (since !== seen) onChange();
+        if (since !== seen) {
+          onChange();
+          await sleep(GATHER_MS, stopping.signal);
+        }
         seen = since;
         const query = { feed: 'longpoll', since, limit: 1, timeout: POLL_MS };
         const { results } = await client.json<{ results: unknown[] }>(['_changes'], { ...call, query });

@@ -84,9 +84,8 @@ export class Views {
     const { queries, isBatch } = parseRequest(options, this.settings.limits, target);
     const results: Answer[] = [];
     for (let from = 0; from < queries.length; from += AT_ONCE) {
-      results.push(
-        ...(await Promise.all(queries.slice(from, from + AT_ONCE).map((query) => ask(query, passedOf(options))))),
-      );
+      const some = queries.slice(from, from + AT_ONCE);
+      results.push(...(await Promise.all(some.map((query, i) => ask(query, passedOf(options, from + i))))));
     }
     return isBatch ? { results } : results[0];
   }
@@ -127,9 +126,10 @@ function pathOf(view: unknown): string[] {
   return ['_design', ddoc, '_view', name];
 }
 
-/** The options that mean something to the server alone. */
-function passedOf(options: unknown): JsonObject {
-  const { conflicts, attachments, att_encoding_info, stable } = options as JsonObject;
+/** The options that mean something to the server alone. `position` is that of a member of `queries`. */
+function passedOf(options: unknown, position = 0): JsonObject {
+  const shared = options as JsonObject & { queries?: JsonObject[] };
+  const { conflicts, attachments, att_encoding_info, stable } = { ...shared, ...shared.queries?.[position] };
   return { conflicts, attachments, att_encoding_info, stable };
 }
 

@@ -1,9 +1,10 @@
 import { badRequest, type Doc, isObject, isSignal, throwIfAborted } from '../../base/index.js';
 import type { AnyDoc } from '../../mango/index.js';
-import type { Answer } from '../../mapreduce/index.js';
+import type { Answer, Filter, FilterSpec } from '../../mapreduce/index.js';
 import { Collection } from './collection.js';
 import { type CallOptions, type Database, type ExplainOptions, isView } from './database.js';
 import { admitAll } from './documents/admit.js';
+import { hidingConflicts } from './hosts/conflicts.js';
 import { liveFind, liveView, watchesOf } from './live/watch.js';
 import { Finder } from './mango/finder.js';
 import { MangoIndexes } from './mango/mango-indexes.js';
@@ -18,7 +19,8 @@ export async function open<T extends object = AnyDoc>(options: OpenOptions = {})
   const collection = await Collection.open(settings);
   try {
     const views = await ViewMethods.open(collection, settings);
-    const methods = methodsOf(collection, views, settings);
+    const plain = methodsOf(collection, views, settings);
+    const methods = settings.source?.conflicts ? hidingConflicts(plain) : plain;
     viewsOf.set(methods, { views, collection });
     collection.startSaving();
     // The methods check their arguments themselves, so they take `unknown`, and the interface gives users the types.
@@ -122,6 +124,11 @@ export function streamAnswers(
   call?: CallOptions,
 ): AsyncIterableIterator<Answer<Doc>> | undefined {
   return viewsOf.get(db)?.views.answers(view, options, call);
+}
+
+/** A design document's filter or map, in the database's sandbox. The caller closes it. */
+export function openFilter(db: Database, spec: FilterSpec): Promise<Filter> | undefined {
+  return viewsOf.get(db)?.views.filter(spec);
 }
 
 /** The `_local/` documents, which no query lists, in batches. */

@@ -48,10 +48,13 @@ export interface InternalOptions extends OpenOptions {
   /** In place of `cacheMb`, to keep several databases within one bound. */
   readonly cache?: Cache;
   readonly tuning?: Tuning;
+  /** With `strict`: a `find` whose sort CouchDB would refuse is answered all the same. */
+  readonly sortsAnyway?: boolean;
 }
 
 /** The options, checked and with defaults. Its two callbacks never throw. */
-export interface Settings extends Pick<InternalOptions, 'path' | 'store' | 'source' | 'sandbox' | 'tuning'> {
+export interface Settings
+  extends Pick<InternalOptions, 'path' | 'store' | 'source' | 'sandbox' | 'tuning' | 'sortsAnyway'> {
   readonly cache: Cache;
   readonly strict: boolean;
   readonly dialect: Dialect;
@@ -79,7 +82,7 @@ function check(options: InternalOptions): void {
   if (typeof options === 'string') {
     throw badRequest('bad_request', `open takes an object of options. Write { path: ${show(options)} }.`);
   }
-  const { cache, tuning, ...known } = options ?? {};
+  const { cache, tuning, sortsAnyway, ...known } = options ?? {};
   checkOptions('open', isObject(options) ? known : options, RULES);
   if (options.path && options.store) throw badRequest('bad_request', 'Give open either path or store, not both.');
 }

@@ -1,9 +1,11 @@
 import { badRequest, isObject, type Json, type JsonObject, QueryError, show } from '../../base/index.js';
 
+export const isJson = (type: string | null | undefined): boolean => /^application\/json\s*(;|$)/i.test(type ?? '');
+
 /** The body, which must be a JSON object. */
 export async function readBody(request: Request, maxBytes: number): Promise<JsonObject> {
   // Like CouchDB, it takes a PUT of any type: no page can send one without asking first.
-  if (request.method === 'POST' && !/^application\/json\s*(;|$)/i.test(request.headers.get('content-type') ?? '')) {
+  if (request.method === 'POST' && !isJson(request.headers.get('content-type'))) {
     throw new QueryError(415, 'bad_content_type', 'Content-Type must be application/json');
   }
   const body = parseJson(await readText(request, maxBytes));

@@ -1,11 +1,12 @@
 import { type Context, Hono } from 'hono';
 import { badRequest, DESIGN_PREFIX, isArray, type JsonObject, notFound, QueryError } from '../../base/index.js';
 import type { Database } from '../engine/index.js';
+import { findAnswer, rowsAnswer, withPlainSeq } from './answers.js';
 import { readDocument, readOnly, unsupported, writeDesigns } from './documents.js';
 import { indexRoutes } from './indexes.js';
 import type { Settings } from './options.js';
 import { optionsInUrl, readBody } from './request.js';
-import { answer, failure, json } from './response.js';
+import { failure, json } from './response.js';
 import { type Action, type Actions, callOf, designName, param, type Routes, refuse, underDesign } from './route.js';
 
 const WELCOME = { couchdb: 'Welcome', version: '3.3.1', vendor: { name: 'Mangrove' }, features: [] };
@@ -25,10 +26,10 @@ function routesOf(db: Database, { name, maxBodyBytes }: Settings): Routes {
     return { ...optionsInUrl(c.req.url), queries };
   };
   const allDocs = (read: typeof one): Action => {
-    return async (c) => answer(await db.allDocs(await read(c), callOf(c)));
+    return async (c) => rowsAnswer(db, undefined, await read(c), callOf(c));
   };
   const view = (read: typeof one): Action => {
-    return async (c) => answer(await db.query(`${designName(c)}/${param(c, 'view')}`, await read(c), callOf(c)));
+    return async (c) => rowsAnswer(db, `${designName(c)}/${param(c, 'view')}`, await read(c), callOf(c));
   };
 
   const document = (idOf: (c: Context) => string): Actions => ({
@@ -54,13 +55,13 @@ function routesOf(db: Database, { name, maxBodyBytes }: Settings): Routes {
     '/_all_dbs': { GET: () => json([name]) },
     '/:route{_[^/]*}/*': { OTHER: refuse((c) => unsupported(`/${param(c, 'route')}`)) },
     '/:db': {
-      GET: async () => answer({ db_name: name, ...(await db.info()), instance_start_time: '0', props: {} }),
+      GET: async () => json({ db_name: name, ...withPlainSeq(await db.info()), instance_start_time: '0', props: {} }),
       POST: async (c) => json((await writeDesigns(db, [await body(c)]))[0], 201),
       PUT: refuse(
         () => new QueryError(412, 'file_exists', 'The database could not be created, the file already exists.'),
       ),
     },
-    '/:db/_find': { POST: async (c) => answer(await db.find(await body(c), callOf(c))) },
+    '/:db/_find': { POST: async (c) => findAnswer(await db.find(await body(c), callOf(c))) },
     '/:db/_explain': { POST: async (c) => json({ ...(await db.explain(await body(c), callOf(c))), dbname: name }) },
     ...indexRoutes(db, body),
     '/:db/_all_docs': { GET: allDocs(one), POST: allDocs(one) },

@@ -10,6 +10,7 @@ import { connect, couchSource, push } from 'mangrove-query/couchdb';
 import { describe, expect, inject, onTestFinished, test } from 'vitest';
 import { listen } from '#src/http/listen.js';
 import { direct, idsOf, newDatabase, newUrl } from './databases.ts';
+import { collect } from './questions.ts';
 import { couchdb, freePorts } from './servers.ts';
 
 const design = { _id: '_design/app', views: { byN: { map: 'function (doc) { emit(doc.n, 1); }', reduce: '_sum' } } };
@@ -39,6 +40,32 @@ describe.each([{ keepDocs: true }, { keepDocs: false }])('keepDocs: $keepDocs', 
     await couch.createIndex({ index: { fields: ['n'] }, name: 'n' });
     expect((await db.explain({ selector: { n: 9 } })).index.name).toBe('n');
     expect((await db.find({ selector: { n: 9 } })).docs).toEqual([await couch.get('a')]);
+  });
+
+  test('maps see conflicts, and answers show them only when asked', async () => {
+    const map = 'function (doc) { if (doc._conflicts) emit(doc._conflicts); }';
+    const { url, couch } = await newDatabase([{ _id: '_design/c', views: { v: { map } } }]);
+    const db = await follow(url, options);
+    const remote = await connect(url);
+    for (const _rev of ['1-b', '1-a']) {
+      await couch.bulk({ docs: [{ _id: 'x', _rev }], new_edits: false });
+      await db.info();
+    }
+    expect(await db.get('x')).toEqual({ _id: 'x', _rev: '1-b' });
+    for (const conflicts of [true, false]) {
+      const listing = { include_docs: true, conflicts };
+      const request = { selector: { _id: 'x' }, conflicts };
+      const { rows } = await couch.view('c', 'v', listing);
+      expect([rows[0].key, '_conflicts' in rows[0].doc]).toEqual([['1-a'], conflicts]);
+      for (const it of [db, remote]) {
+        expect((await it.query('c/v', listing)).rows).toEqual(rows);
+        expect(await collect(it.stream('c/v', listing))).toEqual(rows);
+        expect((await it.allDocs({ queries: [{ key: 'x', ...listing }] })).results[0].rows[0].doc).toEqual(rows[0].doc);
+        expect((await it.find(request)).docs).toEqual([rows[0].doc]);
+        expect(await collect(it.stream(request))).toEqual([rows[0].doc]);
+      }
+      expect((await new Promise((resolve) => db.watch(request, resolve))).docs).toEqual([rows[0].doc]);
+    }
   });
 
   test('notices a purge', async () => {

@@ -94,6 +94,12 @@ test.each([
   ['/db/%E0%A4%A', undefined, 404, 'not_found'],
   ['/db/_design/zoo/_view/nope', undefined, 404, 'not_found'],
   ['/db/_design/bad', { method: 'PUT', body: '{"views":{"v":{"map":"("}}}' }, 400, 'compilation_error'],
+  [
+    '/db/_design/q',
+    { method: 'PUT', body: '{"language":"query","views":{"v":{"map":"f"}}}' },
+    400,
+    'invalid_design_doc',
+  ],
   [`${view}?limit=two`, undefined, 400, 'query_parse_error'],
   [`${view}?limit=-1`, undefined, 400, 'query_parse_error'],
   [`${view}?descending=1`, undefined, 400, 'query_parse_error'],
@@ -160,6 +166,46 @@ test('a large answer comes in pieces, and equals the answer of the engine', asyn
     expect(response.headers.get('transfer-encoding')).toBe('chunked');
     expect(await response.json()).toEqual(expected);
   }
+});
+
+test('an answer far larger than memory is read from one snapshot, as the client takes it', async () => {
+  const db = await open();
+  await db.update([design, ...Array.from({ length: 5000 }, (_, i) => ({ _id: `n${i}`, legs: 1 }))]);
+  const queries = Array(100_000).fill({});
+  const response = await createHandler(db)(new Request('http://localhost/db/_all_docs/queries', post({ queries })));
+  await db.update([{ _id: 'later' }]);
+  let text = '';
+  for await (const piece of response.body.pipeThrough(new TextDecoderStream())) {
+    text += piece;
+    if (text.length > 2e6) break;
+  }
+  expect(new Set(text.match(/"total_rows":\d+,/g))).toEqual(new Set(['"total_rows":5001,']));
+  await db.close();
+});
+
+test('an answer that fails halfway is cut off', async () => {
+  const { url, db } = await served(
+    {},
+    Array.from({ length: 5000 }, (_, i) => ({ _id: `n${i}` })),
+  );
+  const response = await fetch(`${url}/_all_docs/queries`, post({ queries: Array(1000).fill({}) }));
+  await db.close();
+  await expect(response.text()).rejects.toThrow();
+});
+
+test('a replica tells when a design document of its own hides a newer one', async () => {
+  const log = [design];
+  const source = { changes: (since = 0) => ({ docs: log.slice(since), seq: log.length, done: true }) };
+  const errors = [];
+  const { url } = await served({}, [], { source, onError: (error) => errors.push(error) });
+  await ask(url);
+  await ask(`${url}/_design/zoo`, { method: 'PUT', body: '{}' });
+  log.push(design);
+  await ask(url);
+  expect(errors).toEqual([]);
+  log.push({ ...design, version: 2 });
+  await ask(url);
+  expect(errors).toMatchObject([{ error: 'design_hidden', id: '_design/zoo' }]);
 });
 
 test('a host can mount the handler under a path and a name of its own', async () => {

@@ -204,7 +204,8 @@ export class Host {
     const visible: DocsById = new Map(docs);
     const covered = this.state.covered.map(([id, hidden]) => {
       const latest = docs.has(id) ? (docs.get(id) ?? null) : reset ? null : hidden;
-      visible.delete(id);
+      if (visible.delete(id) && latest && !reset && !jsonEquals(latest, hidden))
+        this.settings.onError(hiddenDesign(id));
       return [id, latest] as const;
     });
     await this.commit(visible, { seq, covered, resetAt }, resetAt === undefined);
@@ -279,4 +280,9 @@ function endsFeed({ done, isEmpty, seq }: HostBatch, stalled: boolean): boolean 
 export function belongsToHost(id: string, rule: string): QueryError {
   const reason = `Document ${show(id)} belongs to the host database. ${rule} Write to the host, and queries will follow.`;
   return new QueryError(405, 'method_not_allowed', reason, { id });
+}
+
+function hiddenDesign(id: string): QueryError {
+  const reason = `The host has a newer ${show(id)}, but one that was written here hides it. Delete that to use the host's.`;
+  return new QueryError(409, 'design_hidden', reason, { id });
 }

@@ -14,6 +14,8 @@ export interface Source<T extends object = object> {
   fetch?(ids: readonly string[], options?: { readonly seq: Json }): MaybePromise<readonly (T | null | undefined)[]>;
   /** Calls `onChange` whenever there may be new changes, which drives `watch`. Returns a function that stops it. */
   subscribe?(onChange: () => void): () => void;
+  /** Its documents carry CouchDB's `_conflicts`, which answers then show only to a request with `conflicts: true`. */
+  readonly conflicts?: boolean;
 }
 
 export interface ChangeBatch<T extends object = object> {

@@ -3,7 +3,9 @@ import { andThen, type Doc, type Json, type MaybePromise } from '../../../base/i
 import type { Rows } from '../../../btree/index.js';
 import type { Answer, Emitted, MapReduce, Query, Request, ViewResponse } from '../../../mapreduce/index.js';
 import type { Collection, Request as SnapshotRequest } from '../collection.js';
+import { rowsWithoutConflicts } from '../hosts/conflicts.js';
 import type { Caught } from '../indexes/maintainer.js';
+import type { Settings } from '../options.js';
 import type { Opened } from '../streams.js';
 
 export type Response = ViewResponse<Doc> | { results: ViewResponse<Doc>[] };
@@ -59,9 +61,21 @@ export async function openAnswers(
   }
 }
 
-/** Adds `update_seq`, if the query asks for it. */
-export function withSeq(answer: MaybePromise<Answer<Doc>>, query: Query, seq: Json): MaybePromise<Answer<Doc>> {
-  return query.updateSeq
-    ? andThen(answer, ({ head, pages }) => ({ head: { ...head, update_seq: seq }, pages }))
-    : answer;
+/** Adds `update_seq` if the query asks for it, and takes out a host's `_conflicts` unless it does. */
+export function asAsked(
+  answer: MaybePromise<Answer<Doc>>,
+  query: Query,
+  seq: Json,
+  { source }: Settings,
+): MaybePromise<Answer<Doc>> {
+  const hidesConflicts = source?.conflicts && query.includeDocs && !query.conflicts;
+  if (!query.updateSeq && !hidesConflicts) return answer;
+  return andThen(answer, ({ head, pages }) => ({
+    head: query.updateSeq ? { ...head, update_seq: seq } : head,
+    pages: hidesConflicts ? pagesWithoutConflicts(pages) : pages,
+  }));
+}
+
+async function* pagesWithoutConflicts(pages: Answer<Doc>['pages']): AsyncGenerator<ViewResponse<Doc>['rows']> {
+  for await (const page of pages) yield rowsWithoutConflicts(page);
 }

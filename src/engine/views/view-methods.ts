@@ -6,14 +6,23 @@
  * 2. Options are read at the call, whether or not the code has loaded.
  */
 import { andThen, badRequest, type Doc, isObject, Lazy, type MaybePromise } from '../../../base/index.js';
-import { isMangoDesign } from '../../../mango/index.js';
-import type { Answer, MapReduce, Request, SandboxName, ViewResponse, ViewRow } from '../../../mapreduce/index.js';
+import { checkMangoDesign, isMangoDesign } from '../../../mango/index.js';
+import type {
+  Answer,
+  Filter,
+  FilterSpec,
+  MapReduce,
+  Request,
+  SandboxName,
+  ViewResponse,
+  ViewRow,
+} from '../../../mapreduce/index.js';
 import { checkQuery, loadMapReduce, parseRequest } from '../../../mapreduce/index.js';
 import type { Collection } from '../collection.js';
 import type { CallOptions } from '../database.js';
 import type { Settings } from '../options.js';
 import { type Opened, streamOf } from '../streams.js';
-import { openAnswers, type Response, respond, type Target, withSeq } from './respond.js';
+import { asAsked, openAnswers, type Response, respond, type Target } from './respond.js';
 import type { Views } from './views.js';
 
 const library = new Lazy('views', loadMapReduce);
@@ -40,7 +49,8 @@ export class ViewMethods {
 
   /** Rejects a design document that must not be written. */
   async checkDesign(design: Doc): Promise<void> {
-    if (!isMangoDesign(design)) await this.use((views) => views.catalog.check(design));
+    if (isMangoDesign(design)) checkMangoDesign(design);
+    else await this.use((views) => views.catalog.check(design));
   }
 
   /** A query for a watch to repeat, which is never stale. Throws if `options` could never be valid. */
@@ -83,6 +93,10 @@ export class ViewMethods {
     return this.collection.read(target.snapshot, (caught) =>
       andThen(library.value ?? library.load(), (loaded) => respond(loaded, target.answerer(caught), request)),
     );
+  }
+
+  filter(spec: FilterSpec): Promise<Filter> {
+    return this.use(async ({ sandbox }) => (library.value as MapReduce).openFilter(spec, sandbox));
   }
 
   define(name: unknown, definition: unknown): Promise<void> {
@@ -142,7 +156,7 @@ export class ViewMethods {
         ({ pin: { documents } }) =>
         (query) => {
           const seq = this.settings.source ? (documents.hostSeq ?? 0) : documents.seq;
-          return withSeq((library.value as MapReduce).allDocs(documents, query, signal), query, seq);
+          return asAsked((library.value as MapReduce).allDocs(documents, query, signal), query, seq, this.settings);
         },
     };
   }

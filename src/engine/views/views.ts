@@ -7,7 +7,7 @@ import { checkQuery, parseRequest, type ViewRow, type ViewTable } from '../../..
 import type { Collection } from '../collection.js';
 import type { Snapshot } from '../documents/snapshot.js';
 import type { Settings } from '../options.js';
-import { type Target, withSeq } from './respond.js';
+import { asAsked, type Target } from './respond.js';
 import { ViewCatalog } from './view-catalog.js';
 import type { LiveView } from './view-group.js';
 
@@ -127,7 +127,12 @@ export class Views {
     };
     // A host has sequences of its own, and only the latest is known.
     return (query) =>
-      withSeq(answer(table, query, signal), query, this.settings.source ? this.collection.updateSeq : seq);
+      asAsked(
+        answer(table, query, signal),
+        query,
+        this.settings.source ? this.collection.updateSeq : seq,
+        this.settings,
+      );
   }
 }
 
