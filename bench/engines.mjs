@@ -6,6 +6,7 @@
  *   full     takes part only in a full run
  *   reuse    builds once, on disk, and later tasks use what it built
  *   client   works in other processes, so the memory of the one that drives it does not count
+ *   onCouchDB  needs the run's CouchDB
  */
 import { execFileSync } from 'node:child_process';
 
@@ -18,6 +19,7 @@ const pouchdb = {
   reuse: true,
   needs: () => Promise.all([import('pouchdb'), import('pouchdb-find')]),
 };
+const member = { adapter: 'member', full: true, client: true, onCouchDB: true };
 const command = { adapter: 'command', client: true };
 
 export const ENGINES = {
@@ -32,6 +34,7 @@ export const ENGINES = {
   array: { adapter: 'array', label: 'Mangrove on an array', options: { finder: 'mangrove' } },
   plugin: { ...pouchdb, label: 'PouchDB with the plugin', options: { plugin: 'mangrove-query/pouchdb' } },
   served: { adapter: 'served', label: 'mangrove serve', full: true, client: true },
+  gateway: { ...member, label: 'mangrove serve --gateway', options: { isFronted: true } },
   cli: { ...command, label: 'the mangrove command' },
   bundle: { adapter: 'bundle', label: 'Mangrove, bundled', needs: () => import('esbuild') },
 
@@ -47,7 +50,8 @@ export const ENGINES = {
     needs: async () => new (await import('better-sqlite3')).default(':memory:').close(),
   },
   pouchdb: { ...pouchdb, label: 'PouchDB', options: { plugin: 'pouchdb-find' } },
-  couchdb: { adapter: 'couchdb', label: 'CouchDB', full: true, reuse: true, client: true },
+  couchdb: { adapter: 'couchdb', label: 'CouchDB', full: true, reuse: true, client: true, onCouchDB: true },
+  member: { ...member, label: 'CouchDB, as a member' },
   jq: { ...command, label: 'jq', needs: () => execFileSync('jq', ['--version']) },
   node: { ...command, label: 'an empty Node program' },
 };

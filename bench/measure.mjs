@@ -55,10 +55,9 @@ async function runProcess(context, { couchdb }) {
   const stop = () => worker.kill();
   process.once('exit', stop);
   const exited = once(worker, 'exit').finally(() => process.off('exit', stop));
-  const peak =
-    context.engine === 'couchdb'
-      ? followPeak(() => [couchdb.pid], { outlives: true })
-      : followPeak(() => (ENGINES[context.engine].client ? childrenOf(worker.pid) : [worker.pid]));
+  const peak = ['couchdb', 'member'].includes(context.engine)
+    ? followPeak(() => [couchdb.pid], { outlives: true })
+    : followPeak(() => (ENGINES[context.engine].client ? childrenOf(worker.pid) : [worker.pid]));
   worker.send(context);
   const [outcome] = await Promise.race([once(worker, 'message'), exited.then(() => [])]);
   const bytes = peak();

@@ -2,7 +2,7 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { startCouchDB } from './couchdb.mjs';
-import { reasonToLeaveOut } from './engines.mjs';
+import { ENGINES, reasonToLeaveOut } from './engines.mjs';
 import { measure } from './measure.mjs';
 import { readOptions } from './options.mjs';
 import { publish } from './publish.mjs';
@@ -21,8 +21,13 @@ for (const name of new Set(picked.flatMap(({ engines }) => engines))) {
   const reason = await reasonToLeaveOut(name, run);
   if (reason) leftOut.set(name, reason);
 }
-if (tasks.some(({ engines }) => engines.includes('couchdb')) && !leftOut.has('couchdb')) {
-  run.couchdb = await startCouchDB(run.folder).catch(() => void leftOut.set('couchdb', 'it did not start'));
+const onCouchDB = tasks
+  .flatMap(({ engines }) => engines)
+  .filter((name) => ENGINES[name].onCouchDB && !leftOut.has(name));
+if (onCouchDB.length > 0) {
+  run.couchdb = await startCouchDB(run.folder).catch(() => {
+    for (const name of onCouchDB) leftOut.set(name, 'it did not start');
+  });
 }
 console.log(`${run.docs.toLocaleString('en')} documents.\n${describeLeftOut(leftOut)}`);
 

@@ -8,7 +8,7 @@ import { build } from 'esbuild';
 const folder = fileURLToPath(new URL('../dist/src/cli', import.meta.url));
 
 /** The engine forks its own files, so it is never bundled. */
-const ENGINE = /^(\.\.\/)+(engine|mapreduce|couchdb|http)\//;
+const ENGINE = /^(\.\.\/)+(engine|mapreduce|couchdb|http|gateway)\//;
 const NEEDED_BY_FIND = /^\.\/(commands\/(find|count)|csv|table|delimited)\.js$|\/store-query\.js$/;
 
 /** Packages stay outside, and so do the lazy imports that `isOutside` picks. */

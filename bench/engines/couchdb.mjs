@@ -12,11 +12,14 @@ const CONFIG = {
   'fabric/all_docs_timeout': '3600000',
 };
 
-export async function open({ server, folder }) {
+export const open = async (context) => client(await create(context, {}));
+
+/** Resolves to the URL of the database, which may exist already. */
+export async function create({ server, folder }, security) {
   for (const [key, value] of Object.entries(CONFIG)) await call('PUT', `${server}/_node/_local/_config/${key}`, value);
   // Two shards are CouchDB's default, and let it build on two cores.
   const url = `${server}/${basename(folder)}`;
   await call('PUT', `${url}?q=2`, undefined, 412);
-  await call('PUT', `${url}/_security`, {});
-  return client(url);
+  await call('PUT', `${url}/_security`, security);
+  return url;
 }

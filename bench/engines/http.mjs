@@ -21,14 +21,15 @@ export function call(method, url, body, allowed) {
   });
 }
 
-/** Only what needs a password is sent to `adminUrl`, since checking one costs a server time. */
-export function client(adminUrl) {
-  const { origin, pathname } = new URL(adminUrl);
-  const url = origin + pathname;
+/** Only what needs an admin is sent to `adminUrl`, since checking a password costs a server time. */
+export function client(adminUrl, user = { username: '', password: '' }) {
+  const url = Object.assign(new URL(adminUrl), user).href;
   const revs = new Map();
   return {
     isEmpty: async () => (await call('GET', url)).doc_count === 0,
     insert: (docs) => call('POST', `${url}/_bulk_docs`, { docs }),
+    add: (doc) => call('POST', url, doc),
+    get: (id) => call('GET', `${url}/${id}`),
     async learnRevisions(keys) {
       for (const { id, value } of (await call('POST', `${url}/_all_docs`, { keys })).rows) revs.set(id, value.rev);
     },

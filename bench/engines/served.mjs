@@ -5,12 +5,17 @@ import { MANGROVE } from './command.mjs';
 import { client } from './http.mjs';
 
 export async function open({ file }) {
+  const { url, close } = await serve(file);
+  return { ...client(url), close };
+}
+
+export async function serve(...args) {
   const [node, main] = MANGROVE;
-  const server = spawn(node, [main, 'serve', file, '--port', '0'], { stdio: ['ignore', 'pipe', 'inherit'] });
+  const server = spawn(node, [main, 'serve', ...args, '--port', '0'], { stdio: ['ignore', 'pipe', 'inherit'] });
   const exited = once(server, 'exit');
   process.on('exit', () => server.kill());
   for await (const url of createInterface(server.stdout)) {
-    return { ...client(url), close: () => server.kill() && exited };
+    return { url, close: () => server.kill() && exited };
   }
   throw new Error('mangrove serve ended before it printed its URL.');
 }

@@ -1,3 +1,4 @@
+import { times } from '../data.mjs';
 import { faster } from '../targets.mjs';
 import { FIND_BY_INDEX, RANGE_REDUCE } from './questions.mjs';
 
@@ -8,7 +9,28 @@ const UNDER_LOAD = {
   targets: [faster('served', 'couchdb', { must: 3 })],
 };
 
+const AS_A_MEMBER = { full: true, engines: ['gateway', 'member'], connections: 32 };
+
 export const SERVE = [
   { name: 'serve-find', title: 'Indexed `find` over HTTP, 32 connections', ...UNDER_LOAD, ...FIND_BY_INDEX },
   { name: 'serve-reduce', title: 'Range reduce over HTTP, 32 connections', ...UNDER_LOAD, ...RANGE_REDUCE },
+  {
+    name: 'gateway-find',
+    title: 'Fresh indexed `find` with a password, 32 connections',
+    ...AS_A_MEMBER,
+    ...FIND_BY_INDEX,
+    targets: [faster('gateway', 'member', { must: 3, aim: 10 })],
+  },
+  {
+    name: 'gateway-write',
+    title: 'Write one document with a password, 32 connections',
+    ...AS_A_MEMBER,
+    writes: true,
+    cases: () => times(20_000, (n) => ({ input: { type: 'note', n }, expected: String(n) })),
+    // The gateway follows the database meanwhile, as it would in use.
+    setup: async (db, context) => void (await FIND_BY_INDEX.setup(db, context)),
+    run: (db, doc) => db.add(doc),
+    answer: async ({ id }, db) => String((await db.get(id)).n),
+    targets: [faster('gateway', 'member', { must: 0.8 })],
+  },
 ];

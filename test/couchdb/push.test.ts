@@ -3,6 +3,7 @@ import { connect, push } from 'mangrove-query/couchdb';
 import { expect, test } from 'vitest';
 import { design, orders } from '../../bench/orders.mjs';
 import { direct, idsOf, newDatabase, newUrl } from './databases.ts';
+import { caller, pathOf } from './gateways.ts';
 
 const nothing = { written: 0, unchanged: 0, conflicts: [], failed: [] };
 
@@ -95,4 +96,24 @@ test('input that cannot be read leaves no database behind, but empty input makes
   await expect(connect(url)).rejects.toMatchObject({ status: 404 });
   await push([], url);
   expect((await (await connect(url)).info()).doc_count).toBe(0);
+});
+
+test('in a partitioned database, pushed views cover every partition, and info counts every shard', async () => {
+  const url = newUrl();
+  await caller(new URL(url).origin)(`${pathOf(url)}?partitioned=true&q=4`, { method: 'PUT' });
+  const views = { v: { map: 'function (doc) { emit(doc._id); }' } };
+  const designs = [
+    { _id: '_design/all', views },
+    { _id: '_design/each', views, options: { partitioned: true } },
+  ];
+  const docs = [...designs, ...Array.from({ length: 20 }, (_, n) => ({ _id: `p${n}:a` }))];
+  expect(await push(docs, url)).toEqual({ ...nothing, written: 22 });
+  expect(await push(docs, url)).toEqual({ ...nothing, unchanged: 22 });
+  const db = await connect(url);
+  expect((await db.query('all/v')).rows).toHaveLength(20);
+  expect((await direct(url).partitionedView('p1', 'each', 'v')).rows).toHaveLength(1);
+  expect((await db.info()).indexes).toMatchObject([
+    { name: 'all/v', rows: 20 },
+    { name: 'each/v', rows: 20 },
+  ]);
 });

@@ -15,6 +15,7 @@ const FLOORS = [
   ['src/store'],
   ['src/engine'],
   ['src/couchdb', 'src/http', 'src/pouchdb', 'src'],
+  ['src/gateway'],
   ['src/cli'],
 ];
 const ROOMS = FLOORS.flat().filter((room) => existsSync(new URL(room, root)));
@@ -61,6 +62,6 @@ test('no module loads itself through others', () => {
 
 test('one file touches the B-tree library, and none evaluates text in the host', () => {
   const using = (pattern) => files.filter((file) => specifiersIn(sources.get(file)).some((it) => pattern.test(it)));
-  expect(using(/^sorted-btree/)).toEqual(['btree/tree.ts']);
+  expect(using(/^sorted-btree/)).toEqual(['btree/directory.ts']);
   expect(using(/^(node:)?vm2?$/)).toEqual([]);
 });

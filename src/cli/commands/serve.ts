@@ -1,38 +1,60 @@
 import { badRequest } from '../../../base/index.js';
 import type { Database } from '../../engine/index.js';
-import type { ListenOptions } from '../../http/index.js';
+import type { GatewayOptions } from '../../gateway/index.js';
+import type { Listening, ListenOptions } from '../../http/index.js';
 import { isUrl } from '../arguments.js';
 import { type IdOptions, readAllIdentified } from '../identify.js';
 import { note, write } from '../output/terminal.js';
 import { folderAmong, withDatabase, withStore } from '../store.js';
 
-interface Options extends IdOptions, Pick<ListenOptions, 'name' | 'port' | 'host' | 'password' | 'cors'> {
-  readonly store?: string;
+interface Options
+  extends IdOptions,
+    Pick<ListenOptions, 'name' | 'password' | 'cors'>,
+    Omit<GatewayOptions, 'onError'> {
+  readonly gateway?: boolean;
 }
 
 const CHECK_MS = 3000;
 
+/** A server runs for long, so it tells of every trouble as it happens. */
+const onError = ({ message }: Error): void => note(message);
+
 export async function run(operands: string[], options: Options): Promise<void> {
-  const { store } = options;
-  // A server runs for long, so it tells of every trouble as it happens.
-  const onError = ({ message }: Error): void => note(message);
-  if (operands.length === 1 && isUrl(operands[0])) {
-    await checkDatabase(operands[0]);
-    const source = (await import('../../couchdb/index.js')).couchSource(operands[0]);
-    return withDatabase({ source, path: store, onError }, (db) => serve(db, options));
+  const { store, strict, cacheMb } = options;
+  const url = operands.length === 1 && isUrl(operands[0]) ? operands[0] : undefined;
+  if (options.gateway) return serveAsGateway(url, options);
+  if (options.follow) throw badRequest('bad_request', '--follow goes with --gateway.');
+  const settings = { strict, cacheMb, onError };
+  if (url) {
+    await checkServer(url);
+    const source = (await import('../../couchdb/index.js')).couchSource(url);
+    return withDatabase({ ...settings, source, path: store }, (db) => serve(db, options));
   }
   if (store)
     throw badRequest('bad_request', '--store goes with a URL. To keep a file, use: mangrove import FILE FOLDER');
   const folder = folderAmong(operands);
-  if (folder) return withStore(folder, (db) => serve(db, options), { onError });
-  await withDatabase({ onError }, async (db) => {
+  if (folder) return withStore(folder, (db) => serve(db, options), settings);
+  await withDatabase(settings, async (db) => {
     await db.update(await readAllIdentified(operands, options));
     await serve(db, options);
   });
 }
 
+async function serveAsGateway(url: string | undefined, options: Options): Promise<void> {
+  if (!url)
+    throw badRequest('bad_request', "--gateway takes a server's URL, such as http://user:password@127.0.0.1:5984.");
+  const unused = (['name', 'password', 'cors'] as const).find((name) => options[name] !== undefined);
+  if (unused) {
+    throw badRequest('bad_request', `--${unused} does not go with --gateway, where the server's own settings apply.`);
+  }
+  const { listenAsGateway } = await import('../../gateway/index.js');
+  // `_session` is no database, so it passes this check unless the password is wrong.
+  if (/^[^/]+\/\/[^/]+\/?$/.test(url)) await checkServer(`${url.replace(/\/$/, '')}/_session`);
+  await untilStopped(await listenAsGateway(url, { ...options, onError }));
+}
+
 /** A wrong name or password is a mistake. A server that is down is not: the follower waits for it. */
-async function checkDatabase(url: string): Promise<void> {
+async function checkServer(url: string): Promise<void> {
   const { Client } = await import('../../couchdb/index.js');
   await new Client(url, 0).info({ silenceMs: CHECK_MS }).catch((error) => {
     if (error.status < 429) throw error;
@@ -42,7 +64,10 @@ async function checkDatabase(url: string): Promise<void> {
 async function serve(db: Database, { name, port, host, cors, ...options }: Options): Promise<void> {
   const password = options.password ?? (process.env.MANGROVE_PASSWORD || undefined);
   const { listen } = await import('../../http/index.js');
-  const server = await listen(db, { name, port, host, password, cors });
+  await untilStopped(await listen(db, { name, port, host, password, cors }));
+}
+
+async function untilStopped(server: Listening): Promise<void> {
   try {
     const stopped = firstSignal();
     await write(`${server.url}\n`);

@@ -1,0 +1,1 @@
+export { type GatewayOptions, listenAsGateway } from './gateway.js';

@@ -1,0 +1,222 @@
+import { mkdtempSync, readdirSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import fc from 'fast-check';
+import nano from 'nano';
+import PouchDB from 'pouchdb';
+import memory from 'pouchdb-adapter-memory';
+import { expect, inject, onTestFinished, test } from 'vitest';
+import { idsOf, newDatabase, newUrl } from './databases.ts';
+import { gateway, pathOf } from './gateways.ts';
+import { proxied } from './proxy.ts';
+
+const design = {
+  _id: '_design/app',
+  options: { partitioned: false },
+  views: {
+    byA: { map: 'function (doc) { if ("a" in doc) emit([doc.a, doc.b], doc.n); }', reduce: '_sum' },
+    conflicts: { map: 'function (doc) { if (doc._conflicts) emit(doc._conflicts, null); }' },
+  },
+};
+const numbered = (count) => Array.from({ length: count }, (_, n) => ({ _id: `d${n}`, n, a: n % 3 }));
+const everything = { body: { selector: {} } };
+const withAdmin = (url) => url.replace('//', '//admin:admin@');
+
+/** The warning about documents examined is about the work of whoever answered. */
+const withoutCost = (warning = '') => warning.replace(/\n?The number of documents examined.*/, '');
+
+const value = fc.constantFrom(null, 0, 1, 2.5, 'a', 'A', 'é', [1]);
+const id = fc.nat(19).map((n) => `p${n % 2}:${n}`);
+const fields = fc.record({ a: value, b: value, n: fc.nat(9) }, { requiredKeys: ['n'] });
+const condition = fc.oneof(
+  value,
+  fc.tuple(fc.constantFrom('$gt', '$lte', '$ne'), value).map(([op, it]) => ({ [op]: it })),
+  fc.constantFrom({ $in: [0, 'a'] }, { $regex: '^.$' }, { $regex: '^a' }, { $exists: true }, { $nope: 1 }),
+);
+const some = (model) => fc.record(model, { requiredKeys: [] });
+const find = fc.record(
+  {
+    selector: some({ a: condition, b: condition }),
+    sort: fc.constantFrom(['a'], [{ a: 'desc' }, { b: 'desc' }], ['n']),
+    fields: fc.constantFrom(['_id', '_rev', '_conflicts'], ['a']),
+    conflicts: fc.boolean(),
+    limit: fc.nat(8),
+  },
+  { requiredKeys: ['selector'] },
+);
+const range = fc.oneof(
+  some({ group_level: fc.nat(2), startkey: fc.tuple(value), descending: fc.boolean() }),
+  some({ include_docs: fc.boolean(), conflicts: fc.boolean(), limit: fc.nat(8), skip: fc.nat(2) }).map((it) => ({
+    ...it,
+    reduce: false,
+  })),
+);
+const scope = fc.constantFrom('', '', '', '/_partition/p1');
+const step = fc.oneof(
+  fc.record({ write: fc.constantFrom('put', 'put', 'put', 'delete', 'conflict', 'stale'), id, fields }),
+  fc.record({ scope, path: fc.constant('/_find'), body: find }),
+  fc.record({ scope, path: fc.constantFrom('byA', 'conflicts').map((it) => `/_design/app/_view/${it}`), body: range }),
+  fc.record({
+    scope,
+    path: fc.constant('/_design/app/_view/byA/queries'),
+    body: fc.record({ queries: fc.array(range, { maxLength: 2 }) }),
+  }),
+);
+
+test.each([false, true])(
+  'a mix of writes and queries gets what the server gives (partitioned: %s)',
+  async (partitioned) => {
+    const { through, direct } = await gateway({ strict: true });
+    const [ours, theirs] = [newUrl(), newUrl()].map(pathOf);
+    async function both(path, init) {
+      const answers = await Promise.all([through(ours + path, init), direct(theirs + path, init)]);
+      const [got, expected] = answers.map(({ status, body: { bookmark, ref, warning, ...body } }) => ({
+        status,
+        body,
+        warning: withoutCost(warning),
+      }));
+      expect(got, `${path} ${JSON.stringify(init)}`).toEqual(expected);
+      return answers[0];
+    }
+    await both(`?partitioned=${partitioned}`, { method: 'PUT' });
+    await both('/_bulk_docs', { body: { docs: [design] } });
+    await both('/_index', { body: { index: { fields: ['a', 'b'] }, ddoc: 'ab', name: 'ab' } });
+
+    let answered = 0;
+    for (const [i, { write, id, fields, scope, path, body }] of fc.sample(step, 600).entries()) {
+      if (!write) {
+        answered += Number((await both(scope + path, { body })).isOurs);
+        continue;
+      }
+      const { _rev } = (await both(`/${id}`)).body;
+      const rival = { docs: [{ _id: id, _rev: `1-${i}`, ...fields }], new_edits: false };
+      if (write === 'conflict') await both('/_bulk_docs', { body: rival });
+      else if (write === 'delete') await both(`/${id}?rev=${_rev}`, { method: 'DELETE' });
+      else await both(`/${id}`, { method: 'PUT', body: { ...fields, _rev: write === 'put' ? _rev : '1-0' } });
+    }
+    if (!partitioned) expect(answered).toBeGreaterThan(150);
+  },
+);
+
+test('nano, attachments, feeds and replication work through it', async () => {
+  const { url, through } = await gateway();
+  const name = pathOf(newUrl()).slice(1);
+  const server = nano(withAdmin(url));
+  await server.db.create(name);
+  const db = server.use(name);
+  const photo = Buffer.from(Array.from({ length: 3_000_000 }, (_, i) => i % 251));
+  await db.attachment.insert('ant', 'photo', photo, 'image/png');
+  expect(photo.equals(await db.attachment.get('ant', 'photo'))).toBe(true);
+
+  const waiting = through(`/${name}/_changes?feed=longpoll&since=${(await db.info()).update_seq}`);
+  const created = await through(`/${name}/bee`, { method: 'PUT', body: { legs: 6 } });
+  expect(created.headers.get('location')).toBe(`${url}/${name}/bee`);
+  expect((await waiting).body.results).toMatchObject([{ id: 'bee' }]);
+
+  const local = new (PouchDB.plugin(memory))(name, { adapter: 'memory' });
+  onTestFinished(() => local.destroy());
+  await local.put({ _id: 'cat', legs: 4, _attachments: { note: { content_type: 'text/plain', data: btoa('miaow') } } });
+  await local.sync(`${withAdmin(url)}/${name}`);
+  expect(photo.equals(await local.getAttachment('ant', 'photo'))).toBe(true);
+  expect(String(await db.attachment.get('cat', 'note'))).toBe('miaow');
+  expect(idsOf(await db.find({ selector: { legs: { $gt: 0 } } }))).toEqual(['bee', 'cat']);
+});
+
+test('it adds sorts, operators and ranks that the server refuses, unless it is strict', async () => {
+  const path = pathOf((await newDatabase([design, ...numbered(5)])).url);
+  const sorted = { selector: {}, sort: [{ a: 'asc' }, { n: 'desc' }], limit: 3 };
+  const beginning = { body: { selector: { _id: { $beginsWith: 'd1' } } } };
+  const { through } = await gateway();
+  const { body } = await through(`${path}/_find`, { body: sorted });
+  expect(idsOf(body)).toEqual(['d3', 'd0', 'd4']);
+  expect(idsOf((await through(`${path}/_find`, { body: { ...sorted, bookmark: body.bookmark } })).body)).toEqual([
+    'd1',
+    'd2',
+  ]);
+  expect(idsOf((await through(`${path}/_find`, beginning)).body)).toEqual(['d1']);
+  expect((await through(`${path}/_design/app/_view/byA?group_level=1&rank=desc&limit=1`)).body.rows).toEqual([
+    { key: [1], value: 5 },
+  ]);
+
+  const strict = await gateway({ strict: true });
+  await strict.warm(`${path}/_find`, everything);
+  expect(await strict.through(`${path}/_find`, { body: sorted })).toMatchObject({ status: 400, isOurs: false });
+  expect(await strict.through(`${path}/_find`, beginning)).toMatchObject({ status: 400, isOurs: false });
+});
+
+test('it passes queries on until it has caught up, and pages that the server began stay with the server', async () => {
+  const { url } = await newDatabase(numbered(1500));
+  const path = `${pathOf(url)}/_find`;
+  let release = () => {};
+  const held = new Promise((resolve) => (release = resolve));
+  const slow = await proxied(inject('server'), async ({ path, relay }) => {
+    if (/include_docs/.test(path) && !/since=0&/.test(path)) await held;
+    return relay();
+  });
+  const { through, warm } = await gateway({}, slow.url);
+  const first = await through(path, { body: { selector: {}, limit: 2 } });
+  expect([first.isOurs, idsOf(first.body)]).toEqual([false, ['d0', 'd1']]);
+  const { databases } = (await through('/_mangrove')).body;
+  expect(databases[pathOf(url).slice(1)]).toMatchObject({ state: 'reading', lag: 500, answered: 0, passed_on: 1 });
+
+  release();
+  await warm(path, everything);
+  const second = await through(path, { body: { selector: {}, limit: 2, bookmark: first.body.bookmark } });
+  expect([second.isOurs, idsOf(second.body)]).toEqual([false, ['d10', 'd100']]);
+});
+
+test('what it might answer otherwise is passed on, also after a restart', async () => {
+  const { url, couch } = await newDatabase([design, ...numbered(3)]);
+  const path = pathOf(url);
+  const store = mkdtempSync(join(tmpdir(), 'mangrove-store-'));
+  onTestFinished(() => rmSync(store, { recursive: true }));
+  const { through, warm, close } = await gateway({ store });
+  await warm(`${path}/_find`, everything);
+  await couch.put({
+    _id: '_design/seq',
+    options: { local_seq: true },
+    views: { v: { map: 'function (d) { emit(d._local_seq); }' } },
+  });
+  for (const [route, body] of [
+    ['/_find', { selector: {}, execution_stats: true }],
+    ['/_find', { selector: { _id: { $regex: '^..$' } } }],
+    ['/_find', { selector: { $or: [{ $or: [] }] } }],
+    ['/_find', { selector: { a: { $elemMatch: { $nor: [{ x: 1 }] } } } }],
+    ['/_find', { selector: { _id: { $lt: [] } } }],
+    ['/_find', { selector: { _conflicts: { $exists: true } } }],
+    ['/_find', { selector: { _id: { $nin: Array(300_000).fill('x') } } }],
+    ['/_design/app/_view/byA?update_seq=true'],
+    ['/_design/seq/_view/v'],
+  ]) {
+    expect(await through(path + route, { body }), route).toMatchObject({ status: 200, isOurs: false });
+  }
+  expect((await through(`${path}/_find`, everything)).isOurs).toBe(true);
+  await through(`${path}/big`, { method: 'PUT', body: '{"n":9007199254740993}' });
+  expect((await through(`${path}/_find`, everything)).isOurs).toBe(false);
+  await close();
+
+  const again = await gateway({ store, follow: [path.slice(1)] });
+  expect((await again.through(`${path}/_find`, everything)).isOurs).toBe(false);
+  await couch.put({ _id: 'big', _deleted: true });
+  await again.warm(`${path}/_find`, everything);
+  await couch.drop();
+  await expect.poll(() => readdirSync(store)).toEqual([]);
+});
+
+test('/_up and queries fail while the server cannot be reached', async () => {
+  const path = `${pathOf((await newDatabase(numbered(1))).url)}/_find`;
+  let isDown = false;
+  const link = await proxied(inject('server'), ({ relay, response }) => (isDown ? response.destroy() : relay()));
+  const { through, warm } = await gateway({}, link.url);
+  await warm(path, everything);
+  expect((await through('/_up', { as: {} })).status).toBe(200);
+  isDown = true;
+  for (const [route, init] of [
+    ['/_up', { as: {} }],
+    [path, everything],
+  ]) {
+    expect(await through(route, init)).toMatchObject({ status: 503, body: { error: 'unreachable' } });
+  }
+  isDown = false;
+  await warm(path, everything);
+});
