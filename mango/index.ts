@@ -19,7 +19,7 @@ export {
 export type { DocumentRef, Documents, Segment } from './documents.js';
 export { type Field, ID } from './field.js';
 export { collationOf, type Layout, layoutOf, rowMaker } from './layout.js';
-export type { Maintained } from './maintained.js';
+export type { Maintained, Result } from './maintained.js';
 export { compileClause } from './match.js';
 export type { SortKey } from './order.js';
 export { type Catalog, catalogOf, mayServe } from './plan/catalog.js';

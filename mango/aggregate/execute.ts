@@ -36,11 +36,11 @@ function* groupColumns(columnar: ColumnarGroup, selector: Clause, scans: Scans):
     if (count > 0) groups.at(columnar.grouping.keyOf({})).uncounted = count;
     return groups;
   }
-  const guard = guardGroups();
+  const checkHeap = guardGroups();
   const batches = scans.columns(selector, columnar.fields)[Symbol.asyncIterator]();
   for (let step = yield* wait(batches.next()); !step.done; step = yield* wait(batches.next())) {
     if (!(yield* columnar.add(step.value, groups))) return undefined;
-    if (groups.size > BATCH) guard.check();
+    if (groups.size > BATCH) checkHeap();
   }
   return groups;
 }

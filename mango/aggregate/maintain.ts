@@ -153,10 +153,10 @@ async function incrementally(pipeline: Pipeline, { source, signal }: Run): Promi
   const run: Run = { source: NO_SOURCE, signal };
   const tally = tallyOf(await compile(pipeline), run);
   if (!tally) return undefined;
-  const guard = guardFor('A watched pipeline');
+  const checkHeap = guardFor('A watched pipeline');
   const load = function* (docs: readonly Row[]): Task<boolean> {
     yield* mapPaced(docs, (doc) => tally.set(doc._id as string, [doc]));
-    guard.check();
+    checkHeap();
     return true;
   };
   const batches = source.scans?.documents(pipeline.selector) ?? source.read(pipeline.selector);

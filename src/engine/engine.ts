@@ -97,7 +97,7 @@ function methodsOf(collection: Collection, views: ViewMethods, settings: Setting
       if (Array.isArray(subject)) return watches.add(pipelines.live(subject), options);
       if (!isView(subject)) return watches.add(liveFind(finder.parse(subject), finder), options);
       if (typeof options === 'function') [options, listener] = [{}, options];
-      return watches.add(liveView(views.repeatable(subject, options)), listener);
+      return watches.add(liveView(subject, options, views, collection, settings), listener);
     },
   };
 }

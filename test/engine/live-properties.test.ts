@@ -31,7 +31,7 @@ const indexes = fc.subarray([
 
 async function follow(db, subject, fresh, writes) {
   const heard = [];
-  db.watch(subject, (answer) => heard.push(answer));
+  db.watch(...subject, (answer) => heard.push(answer));
   for (const batches of [[[]], ...writes]) {
     await Promise.all(batches.map((batch) => db.update(batch)));
     await fresh(heard.at(-1));
@@ -69,7 +69,7 @@ test('a find', async () => {
       const asked = isPaged ? { ...given, bookmark: page.bookmark } : given;
       const heard = await follow(
         db,
-        asked,
+        [asked],
         async ({ docs }) => expect(docs).toEqual((await db.find(asked)).docs),
         writes,
       );
@@ -93,7 +93,7 @@ test('a find with more matches than its window holds', async () => {
       })),
     ]);
     const isFresh = async ({ docs, bookmark }) => expect(await db.find(request)).toMatchObject({ docs, bookmark });
-    await follow(db, request, isFresh, writes);
+    await follow(db, [request], isFresh, writes);
   });
   await fc.assert(property);
 });
@@ -133,7 +133,56 @@ test('a pipeline', async () => {
       await db.update(first);
       for (const index of declared) await db.createIndex({ index });
       const pipeline = [{ $match }, ...rest];
-      await follow(db, pipeline, async (rows) => expect(rows).toEqual(await db.aggregate(pipeline)), writes);
+      await follow(db, [pipeline], async (rows) => expect(rows).toEqual(await db.aggregate(pipeline)), writes);
+    },
+  );
+  await fc.assert(property, { numRuns: 3 * fc.readConfigureGlobal().numRuns });
+});
+
+test('a view', async () => {
+  const range = fc.constantFrom(
+    {},
+    { startkey: [1] },
+    { startkey: [0.2], endkey: [2, {}] },
+    { endkey: [1], descending: true },
+    { key: [1, 1] },
+  );
+  const shape = fc.constantFrom(
+    { reduce: false },
+    { reduce: false, include_docs: true, skip: 1 },
+    { group_level: 1 },
+    { group_level: 1, rank: 'desc' },
+    {},
+  );
+  const keys = fc.constant({
+    keys: [
+      [1, 1],
+      [2, null],
+    ],
+    group: true,
+  });
+  const options = fc.oneof(
+    { weight: 5, arbitrary: fc.tuple(range, shape).map((parts) => Object.assign({}, ...parts)) },
+    keys,
+  );
+  const property = fc.asyncProperty(
+    fc.array(write),
+    options,
+    fc.constantFrom(1, 2, 100),
+    steps,
+    async (first, given, limit, writes) => {
+      const db = await open();
+      await db.update(first);
+      const map = (doc, emit) =>
+        'a' in doc && emit([doc.a, doc.b ?? null], doc.tags ? { _id: `d${doc.tags.length}` } : 1);
+      await db.defineView('g/v', { map, reduce: '_count' });
+      const asked = { ...given, limit };
+      await follow(
+        db,
+        ['g/v', asked],
+        async ({ rows }) => expect(rows).toEqual((await db.query('g/v', asked)).rows),
+        writes,
+      );
     },
   );
   await fc.assert(property, { numRuns: 3 * fc.readConfigureGlobal().numRuns });

@@ -192,6 +192,24 @@ describe('a watched view', () => {
     expect(heard.at(-1)).toEqual([5, 6]);
   });
 
+  test('is not queried for a write that misses its range', async () => {
+    const db = await open();
+    await db.update(numbered(9));
+    const reduce = vi.fn((_, values) => values.length);
+    await db.defineView('g/v', { map: (doc, emit) => emit(doc.n), reduce });
+    const heard = keysHeard(db, { startkey: 2, endkey: 3, group: true });
+    await db.update([]);
+    reduce.mockClear();
+    for (const n of [1, 7]) await db.update([{ _id: 'x', n }]);
+    expect(reduce).not.toHaveBeenCalled();
+    for (const n of [2.5, 7]) await db.update([{ _id: 'x', n }]);
+    expect(heard).toEqual([
+      [2, 3],
+      [2, 2.5, 3],
+      [2, 3],
+    ]);
+  });
+
   test('is never stale, reads keys as a query does, and has one range', async () => {
     const db = await open();
     await db.defineView('g/v', { map: (doc, emit) => emit(doc.n) });

@@ -53,7 +53,7 @@ export function $densify(spec: unknown, scope: Scope): Stage {
     });
     if (fixed && names.length === 0 && partitions.size === 0) partitions.set(null, { shared: {}, points: [] });
 
-    const guard = guardFor('The result of $densify');
+    const checkHeap = guardFor('The result of $densify');
     const all: Series['points'] = [];
     for (const series of partitions.values()) {
       const span = bounds === 'full' ? points : series.points;
@@ -63,7 +63,7 @@ export function $densify(spec: unknown, scope: Scope): Stage {
         if (!taken.has(at)) all.push({ row: withValue(series.shared, path, addTime ? new Date(at) : at), at });
         checkRows(at + step === at ? Infinity : all.length, limits, 'The result of $densify');
         if (all.length % STRIDE > 0) continue;
-        guard.check();
+        checkHeap();
         yield;
       }
     }

@@ -1,5 +1,5 @@
 /** The one group-by. `$count`, `$sortByCount` and `$bucket` are forms of it. */
-import { type HeapGuard, setOwn, show, type Task } from '../../../base/index.js';
+import { setOwn, show, type Task } from '../../../base/index.js';
 import { countLeading } from '../../../btree/index.js';
 import type { Accumulator } from '../accumulators.js';
 import { type Output, parseOutput } from '../outputs.js';
@@ -40,7 +40,7 @@ export const COUNT = { count: { $sum: 1 } };
 export const ignoresOrder = ({ outputs }: Grouping): boolean =>
   outputs.every(({ createReversible }) => createReversible);
 
-export const guardGroups = (): HeapGuard => guardFor('The result of $group');
+export const guardGroups = (): (() => void) => guardFor('The result of $group');
 
 export function rowOf({ key, accumulators }: Group, outputs: readonly NamedOutput[]): Row {
   const row: Record<string, unknown> = { _id: key };
@@ -98,14 +98,14 @@ function grouper(grouping: Grouping): Stage {
     grouping,
     open(next) {
       const groups = new Groups(grouping);
-      const guard = guardGroups();
+      const checkHeap = guardGroups();
       return {
         *push(rows): Task<boolean> {
           for (let from = 0; from < rows.length; from += STRIDE) {
             groups.add(rows, from, Math.min(from + STRIDE, rows.length));
             yield;
           }
-          guard.check();
+          checkHeap();
           return true;
         },
         *end(): Task<void> {

@@ -18,12 +18,12 @@ function firstBy<K>(count: number, detail: string, keyOf: (row: Row) => K, compa
     describe: () => (Number.isFinite(count) ? `${detail}, first ${count}` : detail),
     open(next) {
       const top = new Top<{ key: K; row: Row }>(count, (a, b) => compare(a.key, b.key));
-      const guard = guardFor('The input of $sort');
+      const checkHeap = guardFor('The input of $sort');
       return {
         *push(rows): Task<boolean> {
           for (const row of rows) top.add({ key: keyOf(row), row });
           if (top.isCrowded) yield* top.trim();
-          if (rows.length > 100) guard.check();
+          checkHeap();
           return true;
         },
         *end(): Task<void> {

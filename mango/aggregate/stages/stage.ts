@@ -61,8 +61,14 @@ export const BATCH = 512;
 /** Rows between two chances to give way, since one expression may be slow. */
 export const STRIDE = 64;
 
-export const guardFor = (subject: string): HeapGuard =>
-  new HeapGuard(subject, 'Narrow the leading $match, keep fewer fields with $project, or raise the heap.');
+/** Gives a check to call after each batch. The first call is free, since work of one batch is common and small. */
+export function guardFor(subject: string): () => void {
+  let guard: HeapGuard | undefined;
+  return () => {
+    guard?.check();
+    guard ??= new HeapGuard(subject, 'Narrow the leading $match, keep fewer fields with $project, or raise the heap.');
+  };
+}
 
 export function chain(stages: readonly Stage[], last: Sink, run: Run): Sink {
   return stages.reduceRight((next, stage) => stage.open(next, run), last);
@@ -100,11 +106,12 @@ export function* finish(rows: readonly Row[], next: Sink): Task<void> {
 
 /** A sink that keeps what it gets. */
 export function collector(rows: Row[], subject: string): Sink {
-  const guard = guardFor(subject);
+  const checkHeap = guardFor(subject);
   return {
     // biome-ignore lint/correctness/useYield: it never has to pause.
     *push(batch): Task<boolean> {
-      if (rows.push(...batch) >= BATCH) guard.check();
+      rows.push(...batch);
+      checkHeap();
       return true;
     },
     *end() {},
@@ -167,12 +174,12 @@ export function checkRows(count: number, limits: Limits, subject: string): void 
 
 /** Like `map`, but it gives way, and stops before the heap is full. */
 export function* mapPaced<T, U>(items: readonly T[], make: (item: T, index: number) => U): Task<U[]> {
-  const guard = guardFor('The work of a stage');
+  const checkHeap = guardFor('The work of a stage');
   const made: U[] = [];
   for (let i = 0; i < items.length; i++) {
     made.push(make(items[i], i));
     if (i % STRIDE < STRIDE - 1) continue;
-    guard.check();
+    checkHeap();
     yield;
   }
   return made;

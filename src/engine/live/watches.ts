@@ -4,7 +4,7 @@
  * each awaited batch, and writes cannot outrun it.
  */
 import { asQueryError, badRequest, type Doc, isDesignId, Pacer, type QueryError, show } from '../../../base/index.js';
-import type { Maintained } from '../../../mango/index.js';
+import type { Maintained, Result } from '../../../mango/index.js';
 
 /** Runs a query. The signal aborts when the watch stops. */
 export type LiveQuery<A> = (signal: AbortSignal) => Promise<Maintained<A>>;
@@ -164,13 +164,18 @@ function isSame(a: unknown, b: unknown): boolean {
   return !Array.isArray(b) && isSame(Object.keys(a), Object.keys(b)) && isSame(Object.values(a), Object.values(b));
 }
 
+/** The rows are kept as text, since the listener may edit its answer. */
+export const resultOf = <A>(answer: A, rows: unknown): Result<A> => ({
+  content: JSON.stringify(rows),
+  answer: () => answer,
+});
+
 /** A query of which nothing is known but its answer, so that any write runs it again. */
 export function repeated<A>(run: (signal: AbortSignal) => Promise<A>, rowsOf: (answer: A) => unknown): LiveQuery<A> {
   return async (signal) => {
     const answer = await run(signal);
-    // The listener may edit its answer.
-    const content = JSON.stringify(rowsOf(answer));
-    return { apply: () => 'outdated', read: () => ({ content, answer: () => answer }) };
+    const result = resultOf(answer, rowsOf(answer));
+    return { apply: () => 'outdated', read: () => result };
   };
 }
 
