@@ -10,7 +10,7 @@ import type { Json } from '../../base/index.js';
 import type { Change, Pouch } from './pouch.js';
 
 const LANES = 16;
-const STALL_MS = 500;
+const STALL_MS = 1000;
 const WITH_DOCS = { include_docs: true, conflicts: true, return_docs: true };
 
 /** Every change from some point up to `seq`. */

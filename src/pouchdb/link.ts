@@ -131,9 +131,9 @@ export class Link {
   }
 
   private async start(db: Pouch): Promise<void> {
-    const { dialect = 'pouchdb', strict, sandbox, limits } = db.__opts.mangrove ?? {};
+    const { dialect = 'pouchdb', strict, sandbox, limits, cacheMb } = db.__opts.mangrove ?? {};
     const options = {
-      ...{ dialect, strict, sandbox, limits, source: this.source },
+      ...{ dialect, strict, sandbox, limits, cacheMb, source: this.source },
       onProgress: this.progress.report.bind(this.progress),
       onError: (error: QueryError) => this.report(error),
     };

@@ -15,7 +15,7 @@ interface Place {
 
 const places = new Map<string, Place>();
 const guarded = new WeakSet<Pouch>();
-const OPTIONS = ['dialect', 'strict', 'sandbox', 'limits'];
+const OPTIONS = ['dialect', 'strict', 'sandbox', 'limits', 'cacheMb'];
 
 const locationOf = (db: Pouch): string => `${db.adapter}:${db.__opts.name}`;
 

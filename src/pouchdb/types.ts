@@ -3,7 +3,7 @@ import type { View, ViewDefinition, ViewOptions, ViewResponse, ViewRow } from '.
 import type { CallOptions, OpenOptions } from '../engine/index.js';
 
 /** The option `mangrove` of `new PouchDB(name, options)` and of `PouchDB.defaults`. */
-export interface MangroveOptions extends Pick<OpenOptions, 'strict' | 'sandbox' | 'limits'> {
+export interface MangroveOptions extends Pick<OpenOptions, 'strict' | 'sandbox' | 'limits' | 'cacheMb'> {
   /** `couchdb` gives a local database the answers of a CouchDB server. The default is `pouchdb`. */
   readonly dialect?: OpenOptions['dialect'];
 }

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { MANIFEST_PREFIX } from '#src/store/saved-tree.js';
+import { MANIFEST_PREFIX } from '#src/store/index-file.js';
 import { reload, siteOf } from './site.ts';
 
 const APP = "export * from './pages/pouchdb.js'; export * from '#src/pouchdb/store/store.js'";

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { MANIFEST_PREFIX } from '#src/store/saved-tree.js';
+import { MANIFEST_PREFIX } from '#src/store/index-file.js';
 import { reload, siteOf } from './site.ts';
 
 const APP = "export * from './pages/engine.js'";
@@ -48,7 +48,7 @@ test('after a reload with no close, the answers are the same and nothing is mapp
     answers: { found: ['o198', 'o199'], total: 19900, count: 200 },
   });
   expect(new Set(first.indexed).size).toBe(4);
-  await expect.poll(() => page.evaluate(countKeys, MANIFEST_PREFIX)).toBe(4);
+  await expect.poll(() => page.evaluate(countKeys, MANIFEST_PREFIX)).toBe(5);
 
   await reload(page);
   expect(await page.evaluate(openAndAsk)).toEqual({ mapped: 0, indexed: [], errors: [], answers: first.answers });

@@ -4,6 +4,7 @@ import { expect, test } from 'vitest';
 import { ChangeReader } from '#src/pouchdb/changes.js';
 import { PouchSource } from '#src/pouchdb/source.js';
 import { PouchStore } from '#src/pouchdb/store/store.js';
+import { TINY } from '../documents/harness.ts';
 import { filled, inMemory, numbered } from './harness.js';
 
 test('lanes and reading ahead give the feed that one plain read gives', async () => {
@@ -28,8 +29,8 @@ test('lanes and reading ahead give the feed that one plain read gives', async ()
   await fc.assert(property, { numRuns: 25 });
 });
 
-const follow = async (db, store?, onError?) =>
-  open({ source: new PouchSource(db, await db.id(), (design) => design), store, onError });
+const follow = async (db, store?, onError?, options = {}) =>
+  open({ source: new PouchSource(db, await db.id(), (design) => design), store, onError, ...options });
 
 // Only the browser's indexeddb adapter purges, so here the database is made to look as it does after one.
 test.each([
@@ -71,4 +72,31 @@ test('two engines on one store, as in two tabs, both answer, and leave it right'
   const last = await follow(db, new PouchStore(shelf));
   expect(await big(last)).toBe(13);
   await last.close();
+});
+
+test('tabs that hold only a few pages stay right while all of them save, and none builds anything again', async () => {
+  const [db, shelf] = [await filled(numbered(200)), await filled([])];
+  await db.createIndex({ index: { fields: ['n'] } });
+  const errors = [];
+  const join = () => follow(db, new PouchStore(shelf, 4), (error) => errors.push(error), TINY);
+  const ask = async (tab) =>
+    (await tab.find({ selector: { n: { $gte: 0 } }, sort: ['n'], fields: ['n'], limit: 999 })).docs;
+  const first = await join();
+  await ask(first);
+  await first.close();
+
+  const tabs = [await join(), await join()];
+  for (let round = 1; round <= 4; round++) {
+    const docs = (await db.allDocs({ include_docs: true, startkey: 'doc' })).rows.map(({ doc }) => doc);
+    for (const doc of docs) if (doc.n % 3 === round % 3) doc.n += 1000;
+    await db.bulkDocs(docs.filter(({ n }) => n >= 1000));
+    const expected = docs.map(({ n }) => ({ n })).sort((a, b) => a.n - b.n);
+    const passing = await join();
+    expect(await ask(passing)).toEqual(expected);
+    await passing.close();
+    for (const tab of tabs) expect(await ask(tab)).toEqual(expected);
+  }
+  for (const tab of tabs) expect((await tab.info()).cache.misses).toBeGreaterThan(0);
+  await Promise.all(tabs.map((tab) => tab.close()));
+  expect(errors).toEqual([]);
 });
