@@ -11,7 +11,7 @@ export default defineConfig(({ mode }) => ({
       ...['install', 'bench'].filter((suite) => suite !== mode).map((suite) => `test/${suite}/**`),
     ],
     setupFiles: ['test/support/seed.ts'],
-    testTimeout: 60_000,
+    testTimeout: mode === 'install' ? 900_000 : 60_000,
     hookTimeout: 60_000,
     // Tests run the built package as Node loads it, since the sandbox forks one of its files.
     server: { deps: { external: [/\/dist\//] } },

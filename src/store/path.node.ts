@@ -30,8 +30,11 @@ export async function holdPath(path: string): Promise<HeldStore> {
 }
 
 async function openLevel(folder: string, name: string): Promise<HeldStore> {
+  const { Level } = await import('level').catch((thrown) => {
+    const cure = ' LevelDB is a native addon: leave level out of the bundle, as with --external:level, and install it.';
+    throw storeError(name, 'opened', thrown, cure);
+  });
   await claim(folder, name);
-  const { Level } = await import('level');
   // A document is read alone, and to decompress its whole block would cost more than to parse it.
   const level = new Level(folder, { compression: false }) as unknown as LevelStore & ClassicLevel;
   await level.open();

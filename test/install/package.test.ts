@@ -1,20 +1,8 @@
-// Installs the package as users do. It needs the network or a package cache, so it has a script of its own.
-import { execFileSync } from 'node:child_process';
-import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+// The README's ways to install the package, and to try a clone.
 import { join } from 'node:path';
-import { fileURLToPath, pathToFileURL } from 'node:url';
-import { afterAll, expect, test } from 'vitest';
-
-const root = fileURLToPath(new URL('../..', import.meta.url));
-const scratch = mkdtempSync(join(tmpdir(), 'mangrove-install-'));
-afterAll(() => rmSync(scratch, { recursive: true }));
-
-// What `npm run` put in the environment describes this checkout, not the user's project.
-const env = Object.fromEntries(
-  Object.entries(process.env).filter(([name]) => !/^npm_(package|lifecycle|config_local)/.test(name)),
-);
-const run = (cwd, command, ...args) => execFileSync(command, args, { cwd, env, encoding: 'utf8' });
+import { pathToFileURL } from 'node:url';
+import { expect, test } from 'vitest';
+import { project, root, tarball, withNode } from './app.ts';
 
 const PROGRAM = `
 import { type Database, find, open } from 'mangrove-query';
@@ -35,40 +23,37 @@ const entries = [connect, createHandler, plugin].every(Boolean);
 console.log(JSON.stringify([docs[0].height.metres, rows[0].value, counted, refused, find(docs, { selector: {} }).docs.length, entries]));
 `;
 
-const sources = {
-  'npm pack': () =>
-    join(scratch, run(root, 'npm', 'pack', '--silent', '--pack-destination', scratch).trim().split('\n').at(-1)),
-  'a git URL': () => `git+${pathToFileURL(root)}`,
-};
+const NPM_12 = [...withNode(24), 'npx', '--yes', 'npm@12'];
+const fromFile = async () => [await tarball()];
+const fromGit = () => ['--allow-git=root', `git+${pathToFileURL(root)}`];
 
-test.each(Object.keys(sources))(
-  'installed from %s, the import, its types and the command work',
-  { timeout: 900_000 },
-  (name) => {
-    const app = join(scratch, name.replaceAll(' ', '-'));
-    mkdirSync(app);
-    writeFileSync(join(app, 'package.json'), '{ "type": "module" }');
-    writeFileSync(join(app, 'main.ts'), PROGRAM);
-    writeFileSync(join(app, 'trees.json'), '[{ "h": 1 }, { "h": 2 }]');
-    run(app, 'npm', 'install', '--no-audit', '--no-fund', sources[name]());
+test.each([
+  ['a file', ['env'], ['npm'], fromFile],
+  ['git', ['env'], ['npm'], fromGit],
+  ['a file, on Node 22', withNode(22), [...withNode(22), 'npm'], fromFile],
+  ['a file, on Node 24 with npm 12', withNode(24), NPM_12, fromFile],
+  ['git, on Node 24 with npm 12', withNode(24), NPM_12, fromGit],
+])('installed from %s, the import, its types and the command work', async (_, prefix, npm, source) => {
+  const app = project({ 'main.ts': PROGRAM, 'trees.json': '[{ "h": 1 }, { "h": 2 }]' });
+  await app.run(...npm, 'install', '--no-audit', '--no-fund', ...(await source()));
+  const tsc = join(root, 'node_modules/typescript/bin/tsc');
+  await app.run('node', tsc, '--strict', '--module', 'nodenext', '--target', 'es2022', 'main.ts');
+  const json = async (...command) => JSON.parse((await app.run(...prefix, ...command)).stdout);
+  expect(await json('node', 'main.js')).toEqual([20, 20, [{ n: 1 }], 'refused', 1, true]);
+  const mangrove = (...args) => json('node_modules/.bin/mangrove', ...args);
+  expect(await mangrove('find', 'trees.json', '{h: {$gt: 1}}')).toEqual({ h: 2 });
+  const view = ['view', 'trees.json', '--map', '(doc) => emit(null, doc.h)', '--reduce', '_sum'];
+  expect(await mangrove(...view)).toEqual({ key: null, value: 3 });
+});
 
-    run(
-      app,
-      'node',
-      join(root, 'node_modules/typescript/bin/tsc'),
-      '--strict',
-      '--module',
-      'nodenext',
-      '--target',
-      'es2022',
-      'main.ts',
-    );
-    expect(JSON.parse(run(app, 'node', 'main.js'))).toEqual([20, 20, [{ n: 1 }], 'refused', 1, true]);
-    const mangrove = (...args) => JSON.parse(run(app, join(app, 'node_modules/.bin/mangrove'), ...args));
-    expect(mangrove('find', 'trees.json', '{h: {$gt: 1}}')).toEqual({ h: 2 });
-    expect(mangrove('view', 'trees.json', '--map', '(doc) => emit(null, doc.h)', '--reduce', '_sum')).toEqual({
-      key: null,
-      value: 3,
-    });
-  },
-);
+test.each([
+  ['Node 22', [...withNode(22), 'npm']],
+  ['Node 24', NPM_12],
+])("a clone starts, and passes the sandbox's tests, on %s", async (_, npm) => {
+  const { run } = project({}, { NO_COLOR: '1' });
+  await run('git', 'clone', '--quiet', root, 'clone');
+  const inClone = (...args) => run('sh', '-c', 'cd clone && exec "$@"', 'sh', ...npm, ...args);
+  await inClone('ci', '--no-audit', '--no-fund');
+  expect((await inClone('start')).stdout).toContain('Africa');
+  expect((await inClone('exec', '--', 'vitest', 'run', 'test/sandbox')).stdout).toMatch(/Tests +\d+ passed/);
+});
