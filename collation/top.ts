@@ -2,6 +2,9 @@ import type { Work } from '../base/index.js';
 import type { Compare } from './collate.js';
 import { mergeSort } from './merge-sort.js';
 
+/** This many are sorted in one go by the built-in sort, which is faster but cannot pause. */
+const SHORT = 2048;
+
 /** The first `count` of the items given, in order, in memory proportional to `count`. Ties keep their arrival order. */
 export class Top<T> {
   /** Once `count` items are known, the last of them. Nothing from there on can get in. */
@@ -25,8 +28,11 @@ export class Top<T> {
   /** Drops all but the first `count` items, and gives those. */
   *trim(): Work<T[]> {
     const { items, compare } = this;
-    const order = yield* mergeSort(items.length, (a, b) => compare(items[a], items[b]));
-    this.items = Array.from(order.subarray(0, this.count), (position) => items[position]);
+    if (items.length <= SHORT) this.items = items.sort(compare).slice(0, this.count);
+    else {
+      const order = yield* mergeSort(items.length, (a, b) => compare(items[a], items[b]));
+      this.items = Array.from(order.subarray(0, this.count), (position) => items[position]);
+    }
     if (this.items.length === this.count) this.cutoff = this.items.at(-1);
     return this.items;
   }

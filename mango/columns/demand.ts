@@ -15,6 +15,9 @@ export class Demand {
   /** By field name, the documents that scans have read to see it. */
   private readonly reads = new Map<string, number>();
 
+  /** The fields that had no room for all of their column, when it was last read. */
+  readonly overflowing = new Set<string>();
+
   static of({ cache }: Pick<Documents, 'cache'>): Demand {
     if (!demands.has(cache)) demands.set(cache, new Demand());
     return demands.get(cache) as Demand;
@@ -38,5 +41,6 @@ export class Demand {
 
   forget(name: string): void {
     this.reads.delete(name);
+    this.overflowing.delete(name);
   }
 }

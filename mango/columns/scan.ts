@@ -1,6 +1,6 @@
 import type { Json, Task } from '../../base/index.js';
 import { allOf, comparison } from '../clause.js';
-import type { Documents, Segment } from '../documents.js';
+import { type Documents, type Segment, takeBatch } from '../documents.js';
 import type { Field } from '../field.js';
 import type { SortField } from '../order.js';
 import type { ColumnScan } from '../plan/plan.js';
@@ -35,8 +35,10 @@ export class ColumnCursor implements Cursor {
   /** Each drops what lies beyond one end of the sort's window. */
   private readonly start: Selection | undefined;
   private end: { readonly value: Json; readonly selection: Selection } | undefined;
-  /** The matches in the segment that was read last. */
+  /** The segment that was read last, its matches, and those of them that have yet to be given. */
+  private segment: Segment | undefined;
   private mask: Mask = new Int32Array(0);
+  private pending: number[] = [];
 
   constructor(
     private readonly plan: ColumnScan,
@@ -54,19 +56,25 @@ export class ColumnCursor implements Cursor {
   }
 
   get isDone(): boolean {
-    return this.segments.length === 0;
+    return this.segments.length === 0 && this.pending.length === 0;
   }
 
   /** The entries have no ids until they are fetched. */
   *next(): Task<Entry[]> {
-    const segment = this.segments[this.segments.length - 1];
-    yield* this.advance();
-    return listPositions(this.mask, []).map((position) => entryOf('', undefined, segment, position));
+    if (this.pending.length === 0) {
+      yield* this.advance();
+      this.pending = listPositions(this.mask, []);
+    }
+    return takeBatch(this.pending, this.run.batch).map((position) => entryOf('', undefined, this.segment, position));
   }
 
   *skip(count: number): Task<number> {
     let skipped = 0;
-    while (!this.isDone && skipped + this.segments[this.segments.length - 1].count <= count) {
+    while (
+      this.pending.length === 0 &&
+      !this.isDone &&
+      skipped + this.segments[this.segments.length - 1].count <= count
+    ) {
       yield* this.advance();
       skipped += sizeOf(this.mask);
       yield;
@@ -84,10 +92,11 @@ export class ColumnCursor implements Cursor {
     const { store, run } = this;
     const { fields, sortedBy } = this.plan;
     const segment = this.segments.pop() as Segment;
+    this.segment = segment;
     run.keys += segment.count;
     run.docs += segment.count;
     const kept = store.vectorsOf(fields, segment);
-    const vectors = kept ?? (yield* store.load(fields, segment));
+    const vectors = kept ?? (yield* store.load(fields, segment, run.batch));
     if (this.mask.length !== segment.live.length) this.mask = new Int32Array(segment.live.length);
     const { mask } = this;
     mask.set(segment.live);

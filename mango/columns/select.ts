@@ -6,8 +6,8 @@ import type { ValueTest } from '../equality.js';
 import type { Field } from '../field.js';
 import { leafTest } from '../match.js';
 import type { Rules } from '../selector.js';
-import { bitCount, listPositions, lowestBit, type Mask, subtract } from './mask.js';
-import { MISSING, NUMBER, type Vector } from './vector.js';
+import { listPositions, lowestBit, type Mask, subtract } from './mask.js';
+import { FEW_VALUES, MISSING, NUMBER, type Vector } from './vector.js';
 
 export interface Selection {
   /** Takes the positions that fail out of `mask`. */
@@ -61,8 +61,6 @@ class AnyOf implements Selection {
 
 /** Besides 0 and 1, the verdict on a code that has none yet. */
 const UNKNOWN = 2;
-/** With no more distinct values than this, it is quicker to judge them all than to find those that matter. */
-const FEW_VALUES = 32;
 
 export class LeafSelection implements Selection {
   private readonly column: number;
@@ -104,7 +102,8 @@ export class LeafSelection implements Selection {
     else
       for (let at = this.decideFrom(0, vector, mask); at < mask.length; at = this.decideFrom(at, vector, mask)) yield;
 
-    if (vector.numbers.length === 0) keepByCode(mask, vector.codes, verdicts);
+    if (vector.bitmaps) keepByBitmap(mask, vector.bitmaps, verdicts, length);
+    else if (vector.numbers.length === 0) keepByCode(mask, vector.codes, verdicts);
     else if (this.pivot !== undefined) keepByPivot(mask, vector, verdicts, this.pivot, this.byPivot);
     else keepByTest(mask, vector, verdicts, this.passes);
   }
@@ -128,21 +127,27 @@ export class LeafSelection implements Selection {
   }
 }
 
+function keepByBitmap(mask: Mask, bitmaps: Int32Array, verdicts: Uint8Array, codeCount: number): void {
+  const stride = bitmaps.length / codeCount;
+  const passing: number[] = [];
+  for (let code = 0; code < codeCount; code++) if (verdicts[code] === 1) passing.push(code * stride);
+  for (let word = 0; word < Math.min(mask.length, stride); word++) {
+    let kept = 0;
+    for (let i = 0; i < passing.length; i++) kept |= bitmaps[passing[i] + word];
+    mask[word] &= kept;
+  }
+}
+
 // These loops shift each verdict into place rather than branch on it, since the processor could not predict the branch.
 
 function keepByCode(mask: Mask, codes: Uint16Array, verdicts: Uint8Array): void {
   for (let word = 0; word < mask.length; word++) {
-    const from = 32 * word;
     let kept = 0;
-    if (bitCount(mask[word]) > 12)
-      for (let i = from + 31; i >= from; i--) kept = (kept << 1) | (verdicts[codes[i]] & 1);
-    else {
-      for (let bits = mask[word]; bits !== 0; bits &= bits - 1) {
-        const bit = lowestBit(bits);
-        kept |= verdicts[codes[from + bit]] << bit;
-      }
+    for (let bits = mask[word]; bits !== 0; bits &= bits - 1) {
+      const bit = lowestBit(bits);
+      kept |= verdicts[codes[32 * word + bit]] << bit;
     }
-    mask[word] &= kept;
+    mask[word] = kept;
   }
 }
 

@@ -6,7 +6,7 @@
  * 2. Columns take at most half of the cache. A vector that does not fit is made, used and dropped.
  */
 import { type Cache, Cached, type Task, wait } from '../../base/index.js';
-import type { Documents, Segment } from '../documents.js';
+import { type Documents, type Segment, takeBatch } from '../documents.js';
 import type { Field } from '../field.js';
 import { Demand } from './demand.js';
 import { listPositions } from './mask.js';
@@ -46,6 +46,7 @@ export class ColumnStore {
   open(fields: readonly Field[], segments: readonly Segment[]): void {
     for (const field of fields) {
       const vectors = this.touch(field);
+      Demand.of(this).overflowing.delete(field.name);
       if (vectors.size <= 1.25 * segments.length) continue;
       const current = new Set(segments.map(({ number }) => number));
       for (const [number, cached] of vectors) if (!current.has(number)) this.drop(cached);
@@ -64,19 +65,17 @@ export class ColumnStore {
     return vectors;
   }
 
-  /** Like `vectorsOf`, but it reads the documents that it must. One that a host has deleted stays unfilled. */
-  *load(fields: readonly Field[], segment: Segment): Task<Vector[]> {
+  /** Like `vectorsOf`, but it reads the documents that it must, `batch` at a time. One that a host has deleted stays unfilled. */
+  *load(fields: readonly Field[], segment: Segment, batch: number): Task<Vector[]> {
     const vectors = fields.map(
       (field) => this.columns.get(field.name)?.get(segment.number)?.vector ?? new Vector(field),
     );
-    const positions = lacking(vectors, segment);
-    const isWhole = positions.length === segment.count;
-    const read = yield* wait(isWhole ? segment.read() : segment.read(positions));
-    const docs = isWhole ? positions.map((position) => read[position]) : read;
-    for (const vector of vectors) {
-      vector.fill(positions, docs);
-      this.keep(vector, segment.number, fields);
+    for (const left = lacking(vectors, segment); left.length > 0; ) {
+      const positions = takeBatch(left, batch);
+      const docs = yield* wait(segment.read(positions));
+      for (const vector of vectors) vector.fill(positions, docs);
     }
+    for (const vector of vectors) this.keep(vector, segment.number, fields);
     return vectors;
   }
 
@@ -84,7 +83,9 @@ export class ColumnStore {
     const vectors = this.columns.get(vector.field.name);
     const old = vectors?.get(number);
     if (old) this.drop(old);
-    if (!vectors || !this.makeRoom(vector.bytes, inUse)) return;
+    vector.addBitmaps();
+    if (!vectors) return;
+    if (!this.makeRoom(vector.bytes, inUse)) return void Demand.of(this).overflowing.add(vector.field.name);
     const cached: CachedVector = new CachedVector(vector, () => {
       this.bytes -= cached.bytes;
       return vectors.delete(number);

@@ -12,6 +12,8 @@ const CROSSES_SCALAR = 3;
 
 /** V8 hashes a longer string by its length alone, so each of those gets a code of its own. */
 const MAX_HASHED = 16_000;
+/** So few distinct values are quicker to judge, all of them, than to find those that matter. */
+export const FEW_VALUES = 32;
 const NO_NUMBERS = new Float64Array(0);
 
 /** The values of one field in a run of documents, by position. A position is set once, and never changes. */
@@ -23,13 +25,16 @@ export class Vector {
   numbers = NO_NUMBERS;
   /** A bit for each position that has been set. */
   filled = new Int32Array(0);
+  /** If there are few codes, the positions of each, as masks one after another. See `addBitmaps`. */
+  bitmaps: Int32Array | undefined;
   private valueBytes = 0;
 
   constructor(readonly field: Field) {}
 
   /** About how much memory it holds. */
   get bytes(): number {
-    return 600 + this.codes.byteLength + this.numbers.byteLength + this.filled.byteLength + this.valueBytes;
+    const arrays = [this.codes, this.numbers, this.filled, this.bitmaps];
+    return arrays.reduce((bytes, array) => bytes + 150 + (array?.byteLength ?? 0), this.valueBytes);
   }
 
   at(position: number): Json | undefined {
@@ -41,6 +46,7 @@ export class Vector {
   fill(positions: ArrayLike<number>, docs: readonly unknown[]): this {
     if (positions.length === 0) return this;
     this.reserve(positions[positions.length - 1] + 1);
+    this.bitmaps = undefined;
     const { codes, filled, field } = this;
     const known = new Map<Json | undefined, number>();
     for (const [code, value] of this.values.entries()) if (isShared(value)) known.set(value, code);
@@ -60,6 +66,15 @@ export class Vector {
       }
     }
     return this;
+  }
+
+  /** A filter can then take 32 positions at a step. It is worth the work only for a vector that is kept. */
+  addBitmaps(): void {
+    const { codes, values, filled } = this;
+    if (values.length > FEW_VALUES || this.numbers !== NO_NUMBERS) return;
+    const bitmaps = new Int32Array(values.length * filled.length);
+    for (let i = 0; i < codes.length; i++) bitmaps[codes[i] * filled.length + (i >> 5)] |= 1 << i;
+    this.bitmaps = bitmaps;
   }
 
   private setNumber(position: number, value: number): void {

@@ -115,8 +115,9 @@ class Builder {
     const { catalog, thresholds = THRESHOLDS } = this.context;
     const { after, skip, limit: pageSize } = this.query;
     const limit = skip + pageSize;
+    const batch = Math.min(thresholds.batch, catalog.documents.batchSize);
     // Documents that are all in memory cost nothing to hold.
-    const keepsDocuments = isCovered || catalog.documents.coldShare === 0 || Math.min(limit, size) <= thresholds.batch;
+    const keepsDocuments = isCovered || catalog.documents.coldShare === 0 || Math.min(limit, size) <= batch;
     const sort: Plan = { kind: 'sort', input, order, after, limit, isIncremental, keepsDocuments };
     if (keepsDocuments) return sort;
     const fetch: Plan = { kind: 'fetch', input: sort };

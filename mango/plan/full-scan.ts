@@ -42,9 +42,11 @@ export function* fullScanFor(
   if (!scan || ordering === 'sort' || (ordering === 'none' && wanted >= size)) return scan;
   if (filter.length === 0 && sortFields.length === 0) return undefined;
 
+  const { overflowing } = Demand.of(catalog.documents);
+  const isKept = columns?.fields.every(({ name }) => !overflowing.has(name));
   const wins = (rate: number): boolean => {
     const held = ordering === 'none' ? 0 : Math.min(rate * size, wanted);
-    const cost = size * (columns ? COLUMN_COST + rate : TABLE_COST) + held * SORT_COST;
+    const cost = size * (isKept ? COLUMN_COST + rate : TABLE_COST) + held * SORT_COST;
     return held <= thresholds.sortedMatches && cost < Math.min(size, wanted / rate);
   };
   return (yield* judgeBySample(path, wins, context)) ? scan : undefined;
@@ -112,7 +114,7 @@ function* judgeBySample(
     if (sampled >= MIN_SAMPLE && wins((matches + 1) / sampled)) return true;
     const at = ((i * GOLDEN_RATIO) % 1) * segments.length;
     const segment = segments[Math.floor(at)];
-    const docs = yield* wait(segment.read(clusterIn(segment, at % 1)));
+    const docs = yield* wait(segment.read(clusterIn(segment, at % 1).slice(0, catalog.documents.batchSize)));
     matches += (yield* passing(docs, passes)).length;
     sampled += docs.length;
   }

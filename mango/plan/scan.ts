@@ -59,7 +59,8 @@ const MAX_RANGE_PRODUCT = 4096;
 /** Alternatives tried on an array column. */
 const MAX_CHOICES = 8;
 
-interface Limit {
+/** What the conditions leave of one column, and those that had a say in it. */
+interface ColumnBounds {
   readonly bounds: readonly Interval[] | undefined;
   readonly used: readonly Clause[];
 }
@@ -106,14 +107,14 @@ export class Scanner {
     return best;
   }
 
-  private *scanWith(index: Index, conditions: readonly Clause[], onElements: Limit | undefined): Task<Scan> {
+  private *scanWith(index: Index, conditions: readonly Clause[], onElements: ColumnBounds | undefined): Task<Scan> {
     const { columns } = index.layout;
     const usedByColumn: (readonly Clause[])[] = [];
     let boxes: Box[] = [{ bounds: [], fixed: 0 }];
     for (let depth = 0; depth <= columns.length; depth++) {
       const open = boxes.reduce((count, box) => count + Number(box.fixed === depth), 0);
       if (open === 0) break;
-      const { bounds: allowed, used } = this.limitOn(columns[depth], conditions, onElements);
+      const { bounds: allowed, used } = this.boundsOn(columns[depth], conditions, onElements);
       const bounds = allowed && this.statistics.fit ? this.statistics.fit(allowed, open, index, depth) : allowed;
       if (!bounds || (open > 1 && open * bounds.length > MAX_RANGE_PRODUCT)) break;
       const compare = this.compareAt(depth, index);
@@ -143,7 +144,11 @@ export class Scanner {
   }
 
   /** `column` is `undefined` for the id that ends every row. */
-  private limitOn(column: Column | undefined, conditions: readonly Clause[], onElements: Limit | undefined): Limit {
+  private boundsOn(
+    column: Column | undefined,
+    conditions: readonly Clause[],
+    onElements: ColumnBounds | undefined,
+  ): ColumnBounds {
     if (!column) return commonBounds(conditions, ID, ID_COLLATION);
     if (onElements && isArrayColumn(column)) return onElements;
     // Strict mode stores `_id` in ICU order, where the selector's byte order marks out no range.

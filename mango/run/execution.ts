@@ -34,7 +34,7 @@ export class Execution implements Run {
   ) {
     this.rules = mode;
     this.compare = collationOf(mode).compare;
-    this.batch = thresholds.batch;
+    this.batch = Math.min(thresholds.batch, catalog?.documents.batchSize ?? thresholds.batch);
     this.catalog = catalog;
   }
 

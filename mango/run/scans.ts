@@ -2,7 +2,7 @@
 import { type Doc, type Json, type Task, wait } from '../../base/index.js';
 import { retry, type Span } from '../../btree/index.js';
 import { allOf } from '../clause.js';
-import type { DocumentRef, Documents, Segment } from '../documents.js';
+import { type DocumentRef, type Documents, isLive, type Segment, takeBatch } from '../documents.js';
 import { passing } from '../effort.js';
 import { cellOf, columnOf, partialDocument } from '../layout.js';
 import { compileClause, type Matcher } from '../match.js';
@@ -107,6 +107,8 @@ export class IndexCursor implements Cursor {
 
 export class TableCursor implements Cursor {
   private at = 0;
+  /** Positions of the last segment that have yet to be read. */
+  private pending: number[] = [];
   private readonly passes: Matcher;
 
   constructor(
@@ -118,16 +120,26 @@ export class TableCursor implements Cursor {
   }
 
   get isDone(): boolean {
-    return this.at === this.segments.length;
+    return this.at === this.segments.length && this.pending.length === 0;
   }
 
   *next(): Task<Entry[]> {
-    const segment = this.segments[this.at++];
-    this.run.keys += segment.count;
-    this.run.docs += segment.count;
-    const docs = yield* wait(segment.read());
-    return (yield* passing(docs, this.passes)).map((i) => entryOf((docs[i] as Doc)._id, docs[i], segment, i));
+    if (this.pending.length === 0) this.pending = livePositions(this.segments[this.at++]);
+    const segment = this.segments[this.at - 1];
+    const positions = takeBatch(this.pending, this.run.batch);
+    this.run.keys += positions.length;
+    this.run.docs += positions.length;
+    const docs = yield* wait(segment.read(positions));
+    return (yield* passing(docs, this.passes)).map((i) =>
+      entryOf((docs[i] as Doc)._id, docs[i], segment, positions[i]),
+    );
   }
+}
+
+function livePositions(segment: Segment): number[] {
+  const positions = new Array<number>(segment.count);
+  for (let i = 0, count = 0; count < positions.length; i++) if (isLive(segment, i)) positions[count++] = i;
+  return positions;
 }
 
 /** A query that reads more documents than this is a scan, and must not flush the cache. */
@@ -164,7 +176,9 @@ export class FetchCursor extends Pipe {
 
 function* readSegments(entries: readonly Entry[]): Task<void> {
   const segmentOf = ({ source }: Entry): Segment => source as Segment;
-  const sorted = entries.toSorted((a, b) => segmentOf(a).number - segmentOf(b).number || a.position - b.position);
+  const order = (a: Entry, b: Entry): number => segmentOf(a).number - segmentOf(b).number || a.position - b.position;
+  const isSorted = entries.every((entry, i) => i === 0 || order(entries[i - 1], entry) < 0);
+  const sorted = isSorted ? entries : entries.toSorted(order);
   for (let from = 0, to = 0; from < sorted.length; from = to) {
     while (to < sorted.length && sorted[to].source === sorted[from].source) to++;
     const own = sorted.slice(from, to);

@@ -6,7 +6,10 @@ import { keyOrder, type SortKey, valueOrder, valuesOf } from '../order.js';
 import type { Reorder, Sort } from '../plan/plan.js';
 import { type Cursor, type Entry, type Run, skipCheaply } from './cursor.js';
 
+const SURROGATE = /[\ud800-\udfff]/;
+
 export class SortCursor implements Cursor {
+  private hasSurrogates = false;
   private readonly top: Top<Entry>;
   private readonly compare: Compare<SortKey>;
   private readonly compareFirst: Compare<readonly Json[]>;
@@ -25,7 +28,10 @@ export class SortCursor implements Cursor {
   ) {
     this.compare = keyOrder(plan.order, run.compare);
     this.compareFirst = valueOrder(plan.order.by.slice(0, 1), run.compare);
-    this.top = new Top(plan.limit, this.compare as Compare<Entry>);
+    // For speed only: JavaScript's own `<` is the order of ids, as long as none has a surrogate. No two are equal.
+    const sign = plan.order.idDescending ? -1 : 1;
+    const byId: Compare<Entry> = (a, b) => (this.hasSurrogates ? this.compare(a, b) : a.id < b.id ? -sign : sign);
+    this.top = new Top(plan.limit, plan.order.by.length === 0 ? byId : this.compare);
     this.left = plan.limit;
   }
 
@@ -63,6 +69,7 @@ export class SortCursor implements Cursor {
     const { order, after, keepsDocuments } = this.plan;
     for (const entry of entries) {
       if (order.by.length > 0) entry.values = valuesOf(order.by, entry.doc);
+      else this.hasSurrogates ||= SURROGATE.test(entry.id);
       if (!keepsDocuments) entry.doc = undefined;
       if (!after || this.compare(entry, after) > 0) this.top.add(entry);
     }

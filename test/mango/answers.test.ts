@@ -1,6 +1,8 @@
 import fc from 'fast-check';
 import { open } from 'mangrove-query';
 import { expect, test } from 'vitest';
+import { TINY } from '../documents/harness.ts';
+import { FakeStore } from '../store/fake-store.ts';
 import { batchOf, doc, ids, indexes, scan, selector, sort, write } from './model.ts';
 
 const request = fc.record({ selector, sort });
@@ -16,8 +18,8 @@ async function filled(docs, definitions, options = {}) {
 
 test('count, stream and the warning about a sort agree with a scan', async () => {
   await fc.assert(
-    fc.asyncProperty(batchOf(doc, 20), indexes, requests, async (docs, definitions, asked) => {
-      const { db, model } = await filled(docs, definitions);
+    fc.asyncProperty(batchOf(doc, 20), indexes, requests, fc.boolean(), async (docs, definitions, asked, isPaged) => {
+      const { db, model } = await filled(docs, definitions, isPaged ? { ...TINY, store: new FakeStore() } : {});
       for (const request of asked) {
         const expected = scan(model, request);
         const matches = scan(model, { selector: request.selector }).length;
@@ -32,6 +34,7 @@ test('count, stream and the warning about a sort agree with a scan', async () =>
         expect(streamed).toEqual(found);
         await db.explain(request, { analyze: true });
       }
+      await db.close();
     }),
   );
 });

@@ -106,3 +106,13 @@ test.each(['own', 'hosted'])('explain shows the columns of %s documents, and is 
   expect(await db.find(request)).toEqual(first);
   expect(first.docs).toEqual(find(docs, request).docs);
 });
+
+test('columns that do not fit are not preferred to a scan that can stop early', async () => {
+  const db = new PagedDatabase({ isCold: true, segment: 500 }).update(orders(20_000));
+  db.cache = new Cache(20_000);
+  const selector = { total: { $lt: 15 } };
+  for (let i = 0; i < 2; i++) await answerCount(parseQuery({ selector }, mode, NO_LIMIT), db.context());
+  db.reads.docs = 0;
+  expect((await answerFind(parseQuery({ selector }, mode, 25), db.context())).docs).toHaveLength(25);
+  expect(db.reads.docs).toBeLessThan(8000);
+});

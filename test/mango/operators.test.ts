@@ -25,15 +25,15 @@ test('every plan, forced in turn, gives what a scan gives: whole, page by page a
     writes: batchOf(write, 3),
     definitions: indexes,
     isCold: fc.boolean(),
-    batch: fc.integer({ min: 1, max: 6 }),
+    batchSize: fc.integer({ min: 1, max: 6 }),
     fields: fc.constantFrom(undefined, ['_id'], ['_id', 'a'], ['b', '_id', 'a.x']),
     limit: fc.integer({ min: 1, max: 4 }),
   });
   const requests = fc.array(fc.record({ selector, sort }), { minLength: 10, maxLength: 10 });
   await fc.assert(
-    fc.asyncProperty(setting, requests, async ({ docs, writes, batch, fields, limit, ...options }, asked) => {
+    fc.asyncProperty(setting, requests, async ({ docs, writes, fields, limit, ...options }, asked) => {
       const db = new PagedDatabase(options).update([...docs, ...writes]);
-      const context = db.context({ batch, tableScan: 4, sortedMatches: 8 });
+      const context = db.context({ batch: 5, tableScan: 4, sortedMatches: 8 });
       const model = new Map();
       apply(model, [...docs, ...writes]);
 
@@ -70,6 +70,7 @@ test('every plan, forced in turn, gives what a scan gives: whole, page by page a
         }
       }
       expect(db.reads.held).toBe(0);
+      expect(db.reads.mostAtOnce).toBeLessThanOrEqual(options.batchSize);
     }),
   );
   expect([...seen]).toEqual(

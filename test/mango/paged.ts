@@ -15,10 +15,10 @@ export class PagedDatabase {
   versions = [];
   current = new Map();
   cache = new Cache(2 ** 24);
-  reads = { faults: 0, held: 0, mostHeld: 0, ids: 0, docs: 0 };
+  reads = { faults: 0, held: 0, mostHeld: 0, ids: 0, docs: 0, mostAtOnce: 0 };
 
-  constructor({ isCold = false, segment = 5, definitions = [] } = {}) {
-    Object.assign(this, { isCold, segment });
+  constructor({ isCold = false, segment = 5, batchSize = 1000, definitions = [] } = {}) {
+    Object.assign(this, { isCold, segment, batchSize });
     this.layouts = definitions.map((it) => layoutOf(parseCreateIndex(it, mode), mode));
   }
 
@@ -35,6 +35,7 @@ export class PagedDatabase {
     const live = new Set(this.current.values());
     const refs = [...this.current].map(([id, value]) => ({ key: id, id, value })).sort((a, b) => byBytes(a.id, b.id));
     const give = (docs) => {
+      reads.mostAtOnce = Math.max(reads.mostAtOnce, docs.length);
       reads.docs += docs.filter(Boolean).length;
       return isCold ? Promise.resolve(docs) : docs;
     };
@@ -53,6 +54,7 @@ export class PagedDatabase {
       designs: { from: 0, to: 0 },
       hosted: false,
       coldShare: Number(isCold),
+      batchSize: this.batchSize,
       cache: this.cache,
       read: (rows) => give(rows.map(({ value }) => versions[value])),
       segments: () => segments,
