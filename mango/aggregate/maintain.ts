@@ -2,7 +2,7 @@
  * A pipeline that follows writes. Where it comes down to groups whose accumulators can take values out, it remembers
  * what each document added to them, so a write moves just that document. The stages after the groups run again.
  */
-import { andThen, type Doc, Pacer, QueryError, run as runTask, type Task } from '../../base/index.js';
+import { andThen, type Doc, Pacer, run as runTask, type Task } from '../../base/index.js';
 import { countLeading } from '../../btree/index.js';
 import type { Maintained, Result } from '../maintained.js';
 import { compileClause } from '../match.js';
@@ -12,7 +12,18 @@ import { joins, type Pipeline } from './pipeline.js';
 import { type Group, type Grouping, ignoresOrder, rowOf } from './stages/group.js';
 import { sorted } from './stages/order.js';
 import { compile } from './stages/parse.js';
-import { applied, type Batches, feed, guardFor, mapPaced, type Run, type Source, type Stage } from './stages/stage.js';
+import {
+  applied,
+  BATCH,
+  type Batches,
+  feed,
+  guardFor,
+  isOutOfMemory,
+  mapPaced,
+  type Run,
+  type Source,
+  type Stage,
+} from './stages/stage.js';
 import { compare, isList, type Row, ValueKeys } from './values.js';
 
 /** The output of some stages, kept current as their input changes. */
@@ -37,6 +48,8 @@ class LiveGroups implements Tally {
   /** For each row of a document: its group, and then its value for each output. */
   private readonly added = new Map<string, unknown[]>();
 
+  private readonly checkHeap = guardFor('A watched pipeline');
+
   constructor(private readonly grouping: Grouping) {
     for (const key of grouping.standingKeys) this.at(key).size++;
   }
@@ -52,6 +65,7 @@ class LiveGroups implements Tally {
     if (after.length === (before?.length ?? 0) && after.every((value, i) => value === before?.[i])) return false;
     this.move(after, 1);
     if (before) this.move(before, -1);
+    if (!before && this.added.size % BATCH === 0) this.checkHeap();
     if (after.length > 0) this.added.set(id, after);
     else this.added.delete(id);
     return true;
@@ -136,14 +150,17 @@ const VOLATILE = ['$$NOW', '$rand', '$sampleRate'];
 /** Past this many matches, any write runs a pipeline again, rather than their ids being held. */
 const MAX_IDS = 100_000;
 
+const tooLarge = new WeakSet<Pipeline>();
+
 export async function maintain(pipeline: Pipeline, run: Run): Promise<Maintained<Row[]>> {
   const isSelfContained = !joins(pipeline) && !VOLATILE.some((word) => pipeline.words.has(word));
   try {
-    const maintained = isSelfContained && (await incrementally(pipeline, run));
+    const maintained = isSelfContained && !tooLarge.has(pipeline) && (await incrementally(pipeline, run));
     if (maintained) return maintained;
   } catch (thrown) {
     // What each document added may not fit, though the groups do.
-    if (!(thrown instanceof QueryError && thrown.error === 'out_of_memory')) throw thrown;
+    if (!isOutOfMemory(thrown)) throw thrown;
+    tooLarge.add(pipeline);
   }
   return byRunningAgain(pipeline, run);
 }
@@ -153,10 +170,8 @@ async function incrementally(pipeline: Pipeline, { source, signal }: Run): Promi
   const run: Run = { source: NO_SOURCE, signal };
   const tally = tallyOf(await compile(pipeline), run);
   if (!tally) return undefined;
-  const checkHeap = guardFor('A watched pipeline');
   const load = function* (docs: readonly Row[]): Task<boolean> {
     yield* mapPaced(docs, (doc) => tally.set(doc._id as string, [doc]));
-    checkHeap();
     return true;
   };
   const batches = source.scans?.documents(pipeline.selector) ?? source.read(pipeline.selector);

@@ -187,6 +187,7 @@ test('a join gives the same by an index, by a scan and by a hash', async () => {
   const join = fc.constantFrom(
     { localField: 'a', foreignField: 'b' },
     { localField: 'a', foreignField: '_id' },
+    { localField: 'a', foreignField: 'b.k' },
     { let: { a: '$a' }, pipeline: [{ $match: { $expr: { $eq: ['$b', '$$a'] } } }] },
   );
   const property = fc.asyncProperty(docs, fc.subarray(['b', 'b[]']), join, async (given, indexed, lookup) => {
@@ -225,6 +226,21 @@ test('a join by _id or by an index reads only its matches, and leaves the leadin
       field === 'n' ? 'same, by the index on n' : 'same, by _id',
     ]);
   }
+});
+
+test('a join whose hash does not fit in the heap scans instead', async () => {
+  const program = `
+    import { open } from 'mangrove-query';
+    const make = (n) => ({ _id: 'd' + (1e4 + n), key: { n }, pad: Array(400).fill(n) });
+    const changes = (n = 0) => ({ docs: Array.from({ length: 100 }, (_, i) => make(n + i)), seq: n + 100, done: n >= 23900 });
+    const fetch = (ids) => ids.map((id) => make(id.slice(1) - 1e4));
+    const source = { changes: (n) => (n >= 24000 ? { docs: [], seq: n, done: true } : changes(n)), fetch };
+    const db = await open({ source, cacheMb: 1 });
+    const $lookup = { from: 'self', localField: 'n', foreignField: 'key.n', as: 'same' };
+    const rows = [{ $limit: 1 }, { $project: { n: { $range: [0, 600] } } }, { $unwind: '$n' }];
+    console.log(await db.aggregate([...rows, { $lookup }, { $unwind: '$same' }, { $count: 'n' }]));`;
+  const flags = ['--max-old-space-size=80', '--input-type=module', '-e', program];
+  expect((await promisify(execFile)(process.execPath, flags)).stdout).toBe('[ { n: 600 } ]\n');
 });
 
 test('a stream of a pipeline reads the snapshot of its call', async () => {

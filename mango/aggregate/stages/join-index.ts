@@ -5,7 +5,7 @@ import { type Clause, EVERYTHING } from '../../clause.js';
 import { type Field, ID } from '../../field.js';
 import { fieldOf, type Path, valuesAt } from '../paths.js';
 import { distinct, isList, type Row, ValueKeys } from '../values.js';
-import { type Batches, collector, feed, mapPaced, type Run, type Source } from './stage.js';
+import { type Batches, collector, feed, isOutOfMemory, mapPaced, type Run, type Source } from './stage.js';
 
 /** The name of a collection, or the documents themselves. */
 export type From = string | readonly Row[];
@@ -15,16 +15,28 @@ export type Matches = (keys: readonly unknown[]) => Row[];
 export const batchesOf = (from: From, { source }: Run, selector: Clause = EVERYTHING): Batches =>
   typeof from === 'string' ? source.read(selector, from) : [from];
 
-export function* readAll(from: From, run: Run, selector?: Clause): Task<Row[]> {
+export function* readAll(from: From, run: Run, selector?: Clause, keeps?: (row: Row) => boolean): Task<Row[]> {
   const rows: Row[] = [];
-  yield* feed(batchesOf(from, run, selector), collector(rows, 'The collection that a join reads'), run);
+  const { push } = collector(rows, 'The collection that a join reads');
+  yield* feed(batchesOf(from, run, selector), { push: (batch) => push(keeps ? batch.filter(keeps) : batch) }, run);
   return rows;
+}
+
+/** A selector that the documents with these keys pass, if there is one. */
+function selectorFor(field: Field, keys: readonly unknown[]): Clause | undefined {
+  const all = distinct(keys).map((key) => (key instanceof Date ? key.toJSON() : key));
+  const operand = (field.name === ID.name ? all.filter((key) => typeof key === 'string') : all) as Json[];
+  // Null also matches a missing field, and Mango compares arrays and objects in another way.
+  const isPlain = (key: Json): boolean => typeof key === 'string' || typeof key === 'boolean' || Number.isFinite(key);
+  return operand.every(isPlain) ? { kind: 'leaf', field, test: { op: '$in', operand }, negated: false } : undefined;
 }
 
 export class JoinIndex {
   private readonly field: Field | undefined;
   private whole: Matches | undefined;
-  private hasScanned = false;
+  private scans = 0;
+  /** If the hash does not fit in memory, each batch scans the collection. */
+  private isTooLarge = false;
 
   constructor(
     private readonly from: From,
@@ -43,41 +55,43 @@ export class JoinIndex {
   /** Gives a function that knows the matches of at least `keys`. */
   *covering(keys: readonly unknown[], run: Run): Task<Matches> {
     if (this.whole) return this.whole;
-    const selector = this.selectorFor(keys, run.source);
-    if (selector) {
-      const found = yield* readAll(this.from, run, selector);
-      return yield* this.hash(found.sort((a, b) => compareByCodePoint(a._id as string, b._id as string)));
+    const { from, field } = this;
+    const { hasIndexOn } = run.source;
+    const canSearch = hasIndexOn !== undefined && typeof from === 'string';
+    const selector = canSearch && field ? selectorFor(field, keys) : undefined;
+    const isIndexed = selector && field && hasIndexOn?.(field);
+    // With no index, the first batch is still searched for: it is often the only one, and a scan is cheaper than a hash.
+    if (!canSearch || !(isIndexed || this.scans++ === 0 || this.isTooLarge)) {
+      try {
+        this.whole = yield* this.hash(yield* readAll(from, run));
+        return this.whole;
+      } catch (thrown) {
+        if (!canSearch || !isOutOfMemory(thrown)) throw thrown;
+        this.isTooLarge = true;
+      }
     }
-    this.whole = yield* this.hash(yield* readAll(this.from, run));
-    return this.whole;
+    const found = yield* readAll(from, run, selector, this.holdsOneOf(keys));
+    return yield* this.hash(found.sort((a, b) => compareByCodePoint(a._id as string, b._id as string)));
   }
 
-  /** With no index, the first batch is still searched for: it is often the only one, and a scan is cheaper than a hash. */
-  private selectorFor(keys: readonly unknown[], source: Source): Clause | undefined {
-    const { field } = this;
-    if (!field || !source.hasIndexOn) return undefined;
-    let operand = distinct(keys).map((key) => (key instanceof Date ? key.toJSON() : key)) as Json[];
-    if (field.name === ID.name) operand = operand.filter((key) => typeof key === 'string');
-    // Null also matches a missing field, and Mango compares arrays and objects in another way.
-    else if (operand.some((key) => typeof key === 'object' || (typeof key === 'number' && !Number.isFinite(key))))
-      return undefined;
-    if (!source.hasIndexOn(field)) {
-      if (this.hasScanned) return undefined;
-      this.hasScanned = true;
-    }
-    return { kind: 'leaf', field, test: { op: '$in', operand }, negated: false };
+  private keysOf(row: Row): unknown[] {
+    return valuesAt(row, this.path).flatMap((value) => (isList(value) ? [value, ...value] : [value ?? null]));
+  }
+
+  private holdsOneOf(wanted: readonly unknown[]): (row: Row) => boolean {
+    const keys = new ValueKeys();
+    const sought = new Set(wanted.map((key) => keys.of(key)));
+    return (row) => this.keysOf(row).some((key) => sought.has(keys.of(key)));
   }
 
   private *hash(rows: readonly Row[]): Task<Matches> {
     const keys = new ValueKeys();
     const table = new Map<unknown, Row[]>();
     yield* mapPaced(rows, (row) => {
-      for (const value of valuesAt(row, this.path)) {
-        for (const key of isList(value) ? [value, ...value] : [value ?? null]) {
-          const matches = table.get(keys.of(key));
-          if (!matches) table.set(keys.of(key), [row]);
-          else if (matches.at(-1) !== row) matches.push(row);
-        }
+      for (const key of this.keysOf(row)) {
+        const matches = table.get(keys.of(key));
+        if (!matches) table.set(keys.of(key), [row]);
+        else if (matches.at(-1) !== row) matches.push(row);
       }
     });
     const matchesOf = (key: unknown): Row[] => table.get(keys.of(key)) ?? [];

@@ -2,7 +2,15 @@
  * The contract of a stage. Rows are pushed through in batches, so that `$facet` can hand one batch to several
  * branches. A stage yields now and then, which lets its run give way, and waits only to read what it joins.
  */
-import { HeapGuard, type Limits, limitExceeded, type Task, throwIfAborted, wait } from '../../../base/index.js';
+import {
+  HeapGuard,
+  type Limits,
+  limitExceeded,
+  QueryError,
+  type Task,
+  throwIfAborted,
+  wait,
+} from '../../../base/index.js';
 import type { Clause } from '../../clause.js';
 import type { ColumnBatch } from '../../columns/scan.js';
 import type { Field } from '../../field.js';
@@ -69,6 +77,9 @@ export function guardFor(subject: string): () => void {
     guard ??= new HeapGuard(subject, 'Narrow the leading $match, keep fewer fields with $project, or raise the heap.');
   };
 }
+
+export const isOutOfMemory = (thrown: unknown): boolean =>
+  thrown instanceof QueryError && thrown.error === 'out_of_memory';
 
 export function chain(stages: readonly Stage[], last: Sink, run: Run): Sink {
   return stages.reduceRight((next, stage) => stage.open(next, run), last);
