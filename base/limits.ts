@@ -28,6 +28,10 @@ export interface Limits {
   readonly expressionSteps: number;
   /** How many of the latest deletions the changes feed is sure to remember. */
   readonly tombstones: number;
+  /** Words, phrases, patterns and groups in one search. */
+  readonly searchClauses: number;
+  /** Terms of an index that one search's patterns, fuzzy words and ranges may look at. */
+  readonly searchTerms: number;
 }
 
 const MIB = 2 ** 20;
@@ -46,6 +50,8 @@ export const DEFAULT_LIMITS: Limits = {
   pipelineRows: 1_000_000,
   expressionSteps: 2_000_000,
   tombstones: 10_000,
+  searchClauses: 1024,
+  searchTerms: 500_000,
 };
 
 /** Values are walked by recursion, so no depth limit may be raised to where the stack overflows. */

@@ -1,0 +1,14 @@
+/** What `loadSearch` gives. */
+
+export { describeTextIndexes, parseTextIndex, withoutTextIndex } from './define/create.js';
+export { readDefinition, type SearchDefinition } from './define/definition.js';
+export { type MangoText, textFieldsOf } from './define/mango-text.js';
+export { calledValues, mangoValues, type Part } from './define/values.js';
+export { VERSION } from './postings/layout.js';
+export type { Packs } from './postings/packs.js';
+export { type IndexedDocument, IndexWriter } from './postings/writer.js';
+export { fieldsNamedIn, parseSearch, type SearchRequest } from './request.js';
+export { answerSearch } from './run/answer.js';
+export type { Ref, SearchContext } from './run/searcher.js';
+export { WordFinder } from './run/words.js';
+export { Analyzer, type Flavor } from './text/analyzers.js';

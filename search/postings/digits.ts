@@ -1,0 +1,66 @@
+/**
+ * Whole numbers as text, since pages are JSON. A number is its low digits in base 32, least first, as the characters
+ * 96 to 127, and then what is left of it, below 57, as one of 35 to 91. JSON escapes none of these, and each takes a
+ * byte, in memory and on disk. Text is its length, and then itself.
+ */
+const LAST = 35;
+const LAST_VALUES = 57;
+const MORE = 96;
+
+/** Adds the characters of `number` to `codes`. */
+export function pushDigits(codes: number[], number: number): void {
+  for (; number >= LAST_VALUES; number = Math.floor(number / 32)) codes.push(MORE + (number & 31));
+  codes.push(LAST + number);
+}
+
+const ARGUMENTS = 8192;
+
+export function textOf(codes: number[]): string {
+  if (codes.length <= ARGUMENTS) return String.fromCharCode.apply(null, codes);
+  let text = '';
+  for (let at = 0; at < codes.length; at += ARGUMENTS) text += textOf(codes.slice(at, at + ARGUMENTS));
+  return text;
+}
+
+export function digits(number: number): string {
+  if (number < LAST_VALUES) return String.fromCharCode(LAST + number);
+  return String.fromCharCode(MORE + (number & 31)) + digits(Math.floor(number / 32));
+}
+
+export const counted = (text: string): string => digits(text.length) + text;
+
+export class DigitReader {
+  constructor(
+    public text: string,
+    public at = 0,
+  ) {}
+
+  number(): number {
+    let code = this.text.charCodeAt(this.at++);
+    if (code < MORE) return code - LAST;
+    let number = 0;
+    let scale = 1;
+    for (; code >= MORE; code = this.text.charCodeAt(this.at++)) {
+      number += (code - MORE) * scale;
+      scale *= 32;
+    }
+    return number + (code - LAST) * scale;
+  }
+
+  skipNumbers(count: number): void {
+    const { text } = this;
+    let { at } = this;
+    while (count > 0 && at < text.length) if (text.charCodeAt(at++) < MORE) count--;
+    this.at = at;
+  }
+
+  string(length: number = this.number()): string {
+    this.at += length;
+    return this.text.slice(this.at - length, this.at);
+  }
+
+  skipString(): void {
+    const length = this.number();
+    this.at += length;
+  }
+}

@@ -1,0 +1,94 @@
+/** Turns edits of entries into edits of the packs that hold them. */
+import type { Task } from '../../base/index.js';
+import { type Edit as RowEdit, removalOf, retry } from '../../btree/index.js';
+import { counted } from './digits.js';
+import { comparePlaces, type Edit, Entries, type Pack, type Packs, type Place, placeAfter } from './packs.js';
+
+const PACK_LENGTH = 768;
+/** A remnant shorter than this joins the next pack, or removals would leave a row for each entry. */
+const REMNANT = PACK_LENGTH / 8;
+
+/** `edits` are in order, and so is the result. */
+export function* repack(packs: Packs, edits: readonly Edit[]): Task<RowEdit<string>[]> {
+  const changes: RowEdit<string>[] = [];
+  if (packs.size === 0) return writePacks(merged([], edits));
+  const cursor = new Entries(packs);
+  let remnant: Edit[] = [];
+  for (let next = 0; next < edits.length || remnant.length > 0; ) {
+    const enter = (): boolean =>
+      remnant.length > 0
+        ? cursor.enter(cursor.position + 1)
+        : cursor.enterFor(edits[next]) || cursor.enter(packs.size - 1);
+    const entering = retry(enter);
+    if (entering instanceof Promise) yield entering;
+    const pack = cursor.pack as Pack;
+    const isLast = cursor.position === packs.size - 1;
+    const from = next;
+    while (next < edits.length && (isLast || comparePlaces(edits[next], pack) <= 0)) next++;
+    const own = edits.slice(from, next);
+    const value = remnant.length === 0 ? replaced(cursor, own) : undefined;
+    if (value !== undefined) changes.push(packAt(pack, value));
+    else {
+      const entries = merged(remnant.concat(cursor.unpack()), own);
+      remnant = !isLast && lengthOf(entries) < REMNANT ? entries : [];
+      changes.push(removalOf(pack));
+      if (remnant.length === 0) for (const written of writePacks(entries)) changes.push(written);
+    }
+  }
+  // The sort is stable, so a pack that is put where one was removed stays after the removal, and wins.
+  return changes.sort(comparePlaces as (a: unknown, b: unknown) => number);
+}
+
+/** Only for speed: the cursor's pack with some values replaced, if that is all that the edits do, and it still fits. */
+function replaced(cursor: Entries, edits: readonly Edit[]): string | undefined {
+  const pack = cursor.pack as Pack;
+  const pieces: string[] = [];
+  let copied = 0;
+  for (const edit of edits) {
+    const isAhead = comparePlaces(cursor, edit) <= 0 && comparePlaces(edit, pack) <= 0;
+    if (edit.value === undefined || !isAhead || !cursor.find(edit.key, edit.seq)) return undefined;
+    pieces.push(pack.value.slice(copied, cursor.placeEnd), counted(edit.value));
+    copied = cursor.valueEnd;
+  }
+  pieces.push(pack.value.slice(copied));
+  const value = pieces.join('');
+  return value.length <= Math.max(2 * PACK_LENGTH, pack.value.length) ? value : undefined;
+}
+
+function merged(old: readonly Edit[], edits: readonly Edit[]): Edit[] {
+  const entries: Edit[] = [];
+  let kept = 0;
+  for (const edit of edits) {
+    while (kept < old.length && comparePlaces(old[kept], edit) < 0) entries.push(old[kept++]);
+    if (kept < old.length && comparePlaces(old[kept], edit) === 0) kept++;
+    if (edit.value !== undefined) entries.push(edit);
+  }
+  while (kept < old.length) entries.push(old[kept++]);
+  return entries;
+}
+
+/** About what a place and a value's length take in a pack. */
+const OVERHEAD = 8;
+
+const lengthOf = (entries: readonly Edit[]): number =>
+  entries.reduce((sum, { value }) => sum + (value as string).length + OVERHEAD, 0);
+
+const packAt = ({ key, seq }: Place, value: string): Pack => ({ key, id: '', value, nth: 0, seq });
+
+function writePacks(entries: readonly Edit[]): Pack[] {
+  const total = lengthOf(entries);
+  const packLength = total / Math.max(1, Math.round(total / PACK_LENGTH));
+  const packs: Pack[] = [];
+  let pieces: string[] = [];
+  for (let i = 0, length = 0; i < entries.length; i++) {
+    const { key, seq, value } = entries[i] as Edit & { value: string };
+    pieces.push(placeAfter(length > 0 ? entries[i - 1] : undefined, entries[i], value.length), value);
+    length += value.length + OVERHEAD;
+    if (length < packLength && i < entries.length - 1) continue;
+    // The key is copied, since a slice would keep a whole document or an older pack in memory.
+    packs.push(packAt({ key: JSON.parse(JSON.stringify(key)), seq }, pieces.join('')));
+    pieces = [];
+    length = 0;
+  }
+  return packs;
+}

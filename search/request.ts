@@ -1,0 +1,120 @@
+/** Checks the options of a search, once. */
+import {
+  BOOLEAN,
+  badRequest,
+  COUNT,
+  checkOptions,
+  isArray,
+  isObject,
+  type Limits,
+  limitExceeded,
+  type Rule,
+  show,
+} from '../base/index.js';
+import { conditionsOf, parseSyntax, type Syntax } from './query/syntax.js';
+import type { SearchOptions } from './types.js';
+
+export interface SortKey {
+  /** With none, it is the score, best first. */
+  readonly field: string | undefined;
+  readonly isReversed: boolean;
+}
+
+export interface SearchRequest extends Omit<SearchOptions, 'q' | 'sort' | 'fields'> {
+  readonly syntax: Syntax | undefined;
+  readonly limit: number;
+  readonly sort: readonly SortKey[];
+  readonly weights: readonly (readonly [field: string, weight: number])[] | undefined;
+}
+
+export const BY_RELEVANCE: readonly SortKey[] = [{ field: undefined, isReversed: false }];
+const DEFAULT_LIMIT = 25;
+/** The most fields to sort by, count, highlight or look in. */
+export const MAX_FIELDS = 100;
+const MAX_RANGES = 1000;
+const MAX_TEXT = 65_536;
+
+const isString = (value: unknown): boolean => typeof value === 'string';
+const isNames = (value: unknown): boolean => isArray(value) && value.length <= MAX_FIELDS && value.every(isString);
+const isMapOf = (value: unknown, test: (member: unknown) => boolean): boolean =>
+  isObject(value) && Object.keys(value).length <= MAX_FIELDS && Object.values(value).every(test);
+
+function isRange(range: unknown): boolean {
+  if (!isObject(range)) return false;
+  const { label, min, max, min_inclusive = true, max_inclusive = true, ...rest } = range;
+  const isEnd = (end: unknown): boolean => end === undefined || (typeof end === 'number' && !Number.isNaN(end));
+  return (
+    isString(label) &&
+    [min, max].every(isEnd) &&
+    [min_inclusive, max_inclusive].every(BOOLEAN[1]) &&
+    Object.keys(rest).length === 0
+  );
+}
+
+const STRING: Rule = ['a string', isString];
+const NAMES: Rule = [`an array of at most ${MAX_FIELDS} field names`, isNames];
+const POSITIVE: Rule = ['an integer above 0', (value) => COUNT[1](value) && value !== 0];
+const ANYTHING: Rule = ['', () => true];
+const RULES: Record<keyof SearchOptions, Rule> = {
+  q: STRING,
+  text: STRING,
+  fuzzy: BOOLEAN,
+  fields: [
+    `${NAMES[0]}, or weights such as { title: 2, body: 1 }`,
+    (value) => isNames(value) || isMapOf(value, (weight) => Number.isFinite(weight) && (weight as number) > 0),
+  ],
+  selector: ANYTHING,
+  partition: STRING,
+  limit: ANYTHING,
+  bookmark: ANYTHING,
+  sort: [`a field such as "-year", or ${NAMES[0]}`, (value) => isString(value) || isNames(value)],
+  counts: NAMES,
+  top_n: ['an integer from 1 to 1000', (value) => POSITIVE[1](value) && (value as number) <= 1000],
+  ranges: [
+    `an object such as { price: [{ label: "cheap", min: 0, max: 10 }] }, with at most ${MAX_RANGES} ranges to a field`,
+    (value) => isMapOf(value, (ranges) => isArray(ranges) && ranges.length <= MAX_RANGES && ranges.every(isRange)),
+  ],
+  include_docs: BOOLEAN,
+  exact_total: BOOLEAN,
+  update: BOOLEAN,
+  highlight_fields: NAMES,
+  highlight_pre_tag: STRING,
+  highlight_post_tag: STRING,
+  highlight_number: POSITIVE,
+  highlight_size: COUNT,
+};
+
+export function parseSearch(given: unknown, limits: Limits): SearchRequest {
+  checkOptions('search', given as SearchOptions, RULES);
+  const options = given as SearchOptions;
+  const { q, text, limit = DEFAULT_LIMIT, fields } = options;
+  if (q === undefined && text === undefined) {
+    throw badRequest('query_parse_error', "A search needs q, in Lucene's syntax, or text, as someone typed it.");
+  }
+  if (!POSITIVE[1](limit)) throw badRequest('query_parse_error', `limit must be ${POSITIVE[0]}, got ${show(limit)}.`);
+  if (text !== undefined && text.length > MAX_TEXT) throw limitExceeded(limits, 'searchClauses', 'The search');
+  const sort = [options.sort ?? []].flat().map(parseSortKey);
+  return {
+    ...options,
+    syntax: q === undefined ? undefined : parseSyntax(q, limits),
+    limit,
+    sort: sort.length > 0 ? sort : BY_RELEVANCE,
+    weights: isArray(fields) ? fields.map((field) => [field as string, 1]) : fields && Object.entries(fields),
+  };
+}
+
+/** Clouseau's `"year<number>"` is read too. The index knows each field's type. */
+function parseSortKey(written: string): SortKey {
+  const isReversed = written.startsWith('-');
+  const name = written.replace(/^[-+]/, '');
+  if (name.startsWith('<distance'))
+    throw badRequest('bad_request', 'Sorting by distance is not supported. Sort the hits yourself.');
+  if (name === '<score>') return { field: undefined, isReversed: !isReversed };
+  return { field: name === 'relevance' ? undefined : name.replace(/<(string|number|double)>$/, ''), isReversed };
+}
+
+/** The fields that a request looks up in the index by name. */
+export function fieldsNamedIn({ syntax, sort, counts = [], ranges = {}, weights = [] }: SearchRequest): string[] {
+  const named = [...(syntax ? conditionsOf(syntax) : []), ...sort].flatMap(({ field }) => field ?? []);
+  return [...named, ...counts, ...Object.keys(ranges), ...weights.map(([field]) => field)];
+}

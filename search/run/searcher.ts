@@ -1,0 +1,143 @@
+/** Runs queries on one snapshot of an index. */
+import {
+  type Doc,
+  HeapGuard,
+  type Limits,
+  limitExceeded,
+  type MaybePromise,
+  type Task,
+  wait,
+} from '../../base/index.js';
+import { retry } from '../../btree/index.js';
+import type { SearchDefinition } from '../define/definition.js';
+import { EVERY_DOCUMENT, fieldOf } from '../postings/layout.js';
+import type { Packs } from '../postings/packs.js';
+import { IndexReader } from '../postings/reader.js';
+import { type Query, sizeOf } from '../query/query.js';
+import type { Schema } from '../query/resolve.js';
+import { Compiler } from './compile.js';
+import type { Facet } from './facets.js';
+import { Matches } from './matches.js';
+import type { Ranking } from './ranking.js';
+
+/** One version of a document. */
+export interface Ref {
+  readonly id: string;
+  readonly seq: number;
+}
+
+/** What a search needs of the engine. */
+export interface SearchContext {
+  readonly definition: SearchDefinition;
+  readonly packs: Packs;
+  /** The second part of a Mango text index, which has every field but the default one. */
+  readonly namedPacks?: Packs;
+  readonly limits: Limits;
+  readonly compileRegex: Schema['compileRegex'];
+  /** The most documents to read at once. */
+  readonly batchSize: number;
+  read(refs: readonly Ref[]): MaybePromise<(Doc | undefined)[]>;
+}
+
+export interface Collection {
+  readonly ranking: Ranking;
+  readonly facets?: readonly Facet[];
+  /** It counts at least this many matches, if there are so many, before it passes over any. */
+  readonly countTo: number;
+  /** Tells which of some matches count. */
+  accept?(refs: readonly Ref[]): MaybePromise<boolean[]>;
+}
+
+/** Windows of seqs start small, so that the floor rises early, and grow to these. */
+const FIRST_WINDOW = 1024;
+const MAX_WINDOW = 8192;
+/** Matches whose entries or documents are read at a time. */
+const STRIDE = 256;
+
+export class Searcher implements Schema {
+  readonly reader: IndexReader;
+  private readonly named: IndexReader;
+  readonly defaultField: string;
+  readonly analyzerOf: Schema['analyzerOf'];
+  readonly compileRegex: Schema['compileRegex'];
+
+  constructor(readonly context: SearchContext) {
+    this.reader = new IndexReader(context.packs);
+    this.named = context.namedPacks ? new IndexReader(context.namedPacks) : this.reader;
+    this.defaultField = context.definition.defaultField;
+    this.analyzerOf = context.definition.analyzerOf;
+    this.compileRegex = context.compileRegex;
+  }
+
+  readonly readerOf = (column: string): IndexReader =>
+    this.named === this.reader || column === EVERY_DOCUMENT || fieldOf(column) === this.defaultField
+      ? this.reader
+      : this.named;
+
+  has(column: string): boolean {
+    return this.readerOf(column).statistics(column) !== undefined;
+  }
+
+  /** Gives a function for the matches of each window in turn, which may leave out those under a floor. */
+  *windows(query: Query): Task<(floor: number) => MaybePromise<Matches | undefined>> {
+    const { limits } = this.context;
+    if (sizeOf(query) > limits.searchClauses) throw limitExceeded(limits, 'searchClauses', 'The search');
+    const scorer = yield* new Compiler(limits, this.readerOf).compile(query);
+    let from = 0;
+    let size = FIRST_WINDOW;
+    return (floor) =>
+      retry(() => {
+        from = scorer.next(from);
+        if (from === Infinity) return undefined;
+        const matches = scorer.match({ from, to: from + size }, floor);
+        from += size;
+        size = Math.min(2 * size, MAX_WINDOW);
+        return matches;
+      });
+  }
+
+  /** Hands a query's matches to a ranking and to facets, and gives how many it counted. */
+  *collect(query: Query, { ranking, facets = [], countTo, accept }: Collection): Task<number> {
+    const next = yield* this.windows(query);
+    const guard = new HeapGuard('The answer', 'Lower the limit, and page by bookmark.');
+    for (let count = 0; ; yield) {
+      const floor = count > countTo ? ranking.floor : 0;
+      let matches = (yield* wait(next(floor)))?.atLeast(floor);
+      if (!matches) return count;
+      if (accept) matches = yield* this.accepted(matches, accept);
+      const { seqs, scores } = matches;
+      count += seqs.length;
+      ranking.foresee(matches);
+      yield* each(seqs.length, (i) => ranking.add(seqs[i], scores[i]));
+      for (const facet of facets) yield* each(seqs.length, (i) => facet.add(seqs[i]));
+      if (count > MAX_WINDOW && ranking.limit > MAX_WINDOW) guard.check();
+    }
+  }
+
+  *refsOf(seqs: readonly number[]): Task<Ref[]> {
+    const refs: Ref[] = [];
+    yield* each(seqs.length, (i) => refs.push({ id: this.reader.id(seqs[i]), seq: seqs[i] }));
+    return refs;
+  }
+
+  private *accepted({ seqs, scores }: Matches, accept: NonNullable<Collection['accept']>): Task<Matches> {
+    const kept = new Matches();
+    const stride = Math.min(STRIDE, this.context.batchSize);
+    for (let from = 0; from < seqs.length; from += stride, yield) {
+      const passes = yield* wait(accept(yield* this.refsOf(seqs.slice(from, from + stride))));
+      for (let i = 0; i < passes.length; i++) if (passes[i]) kept.add(seqs[from + i], scores[from + i]);
+    }
+    return kept;
+  }
+}
+
+/** Takes each step once, in order. A step that meets a page fault must have changed nothing. */
+export function* each(count: number, step: (i: number) => unknown): Task<void> {
+  for (let i = 0; i < count; ) {
+    const end = Math.min(i + STRIDE, count);
+    const waiting = retry(() => {
+      for (; i < end; i++) step(i);
+    });
+    if (waiting) yield waiting;
+  }
+}

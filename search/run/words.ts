@@ -1,0 +1,61 @@
+/** Answers the `$text` conditions of a Mango selector. */
+import { type Doc, type Task, wait } from '../../base/index.js';
+import { mangoValues } from '../define/values.js';
+import { ALL, bool, boost, type Leaf, NONE, phrase, type Query, type Target } from '../query/query.js';
+import { targetOf } from '../query/resolve.js';
+import { tokensMatching } from './highlight.js';
+import { BEST_FIRST, type Hit, Ranking } from './ranking.js';
+import { type Ref, type SearchContext, Searcher } from './searcher.js';
+
+/** A phrase, any document at all (`null`), or some of those joined. */
+type Words = string | null | { readonly kind: 'and' | 'or'; readonly of: readonly Words[] };
+
+export class WordFinder {
+  private readonly searcher: Searcher;
+  private readonly target: Target;
+
+  constructor(context: SearchContext) {
+    this.searcher = new Searcher(context);
+    // A Mango index's pooled field is of one kind, whatever it holds.
+    this.target = targetOf(context.definition.defaultField, {
+      analyzerOf: context.definition.analyzerOf,
+      has: () => false,
+    });
+  }
+
+  *best(words: Words, limit: number, after?: { readonly id: string; readonly score: number }): Task<Hit[]> {
+    const ranking = new Ranking(
+      this.searcher.reader,
+      [BEST_FIRST],
+      limit,
+      after && { id: after.id, values: [after.score] },
+    );
+    yield* this.searcher.collect(this.queryOf(words), { ranking, countTo: 0 });
+    return ranking.finish();
+  }
+
+  *all(words: Words): Task<() => Task<Ref[] | undefined>> {
+    const { searcher } = this;
+    const next = yield* searcher.windows(this.queryOf(words));
+    return function* (): Task<Ref[] | undefined> {
+      const matches = yield* wait(next(0));
+      return matches && (yield* searcher.refsOf(matches.seqs));
+    };
+  }
+
+  tester(text: string): (doc: Doc) => boolean {
+    const { target } = this;
+    const leaf = phrase(target, text) as Leaf | undefined;
+    const valuesOf = mangoValues(this.searcher.context.definition, 'words');
+    return (doc) =>
+      !!leaf &&
+      valuesOf(doc).values.some((value) => tokensMatching(leaf, target.analyzer.tokens(value.text)).length > 0);
+  }
+
+  private queryOf(words: Words): Query {
+    if (words === null) return boost(ALL, 0);
+    if (typeof words === 'string') return phrase(this.target, words) ?? NONE;
+    const members = words.of.map((member) => this.queryOf(member));
+    return words.kind === 'and' ? bool(members) : bool([], members);
+  }
+}

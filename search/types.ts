@@ -1,0 +1,101 @@
+import type { Json, JsonObject } from '../base/index.js';
+
+export type AnalyzerName =
+  'standard' | 'english' | 'folding' | 'email' | 'simple' | 'simple_asciifolding' | 'whitespace' | 'keyword';
+
+export type AnalyzerSpec = AnalyzerName | { readonly name: AnalyzerName; readonly stopwords?: readonly string[] };
+
+export interface TextField {
+  /** A path such as `author.name`. The members of an array are `tags.[]`. */
+  readonly name: string;
+  readonly type: 'string' | 'number' | 'boolean';
+}
+
+export interface CreateTextIndexRequest {
+  readonly type: 'text' | 'nouveau';
+  readonly index: {
+    /** With none, every field is indexed. */
+    readonly fields?: readonly TextField[];
+    /** It pools the words of every indexed string, for `$text`, `text` and a bare word in `q`. */
+    readonly default_field?: boolean | { readonly enabled?: boolean; readonly analyzer?: AnalyzerSpec };
+    /** For fields by their names. It is `keyword` unless given. */
+    readonly default_analyzer?: AnalyzerSpec;
+    readonly partial_filter_selector?: object;
+    readonly selector?: object;
+    readonly index_array_lengths?: boolean;
+  };
+  readonly ddoc?: string;
+  readonly name?: string;
+}
+
+/** Both ends are inclusive unless it says otherwise. */
+export interface SearchRange {
+  readonly label: string;
+  readonly min?: number;
+  readonly max?: number;
+  readonly min_inclusive?: boolean;
+  readonly max_inclusive?: boolean;
+}
+
+export interface SearchOptions {
+  /** A query in Lucene's syntax. */
+  readonly q?: string;
+  /** What someone typed: every word must match, the last as a prefix. It is never a syntax error. */
+  readonly text?: string;
+  /** Whether `text` forgives small typos. */
+  readonly fuzzy?: boolean;
+  /** Where `text` looks: names, or a weight for each name. */
+  readonly fields?: readonly string[] | Readonly<Record<string, number>>;
+  /** A Mango selector that each hit's document must pass. */
+  readonly selector?: object;
+  readonly partition?: string;
+  /** It is 25 unless given. */
+  readonly limit?: number;
+  readonly bookmark?: string | null;
+  /** `"year"`, `"-year"` or `"relevance"`, or a list of them. */
+  readonly sort?: string | readonly string[];
+  /** Fields whose values to count over all the matches. */
+  readonly counts?: readonly string[];
+  /** How many of the commonest values `counts` gives. It is 10 unless given. */
+  readonly top_n?: number;
+  readonly ranges?: Readonly<Record<string, readonly SearchRange[]>>;
+  readonly include_docs?: boolean;
+  /** Counts every match, where a search by relevance would stop at 1,000. */
+  readonly exact_total?: boolean;
+  /** `false` answers from the index as it stands. */
+  readonly update?: boolean;
+  /** `"*"` stands for every field that has a match. */
+  readonly highlight_fields?: readonly string[];
+  readonly highlight_pre_tag?: string;
+  readonly highlight_post_tag?: string;
+  /** The most fragments for each field, and about how many characters each has. */
+  readonly highlight_number?: number;
+  readonly highlight_size?: number;
+}
+
+/** `q` or `text` is what tells `watch` a search from a view. */
+export type WatchedSearch = SearchOptions & ({ readonly q: string } | { readonly text: string });
+
+export interface SearchHit<T = JsonObject> {
+  readonly id: string;
+  readonly score: number;
+  /** The values that it was sorted by, and then its id. */
+  readonly order: readonly { readonly '@type': 'float' | 'double' | 'string'; readonly value: Json }[];
+  /** What the index function stored. */
+  readonly fields: JsonObject;
+  /** It is `null` if the document has gone since the index saw it. */
+  readonly doc?: T | null;
+  /** HTML, in which the document's own text is escaped. */
+  readonly highlights?: Readonly<Record<string, readonly string[]>>;
+}
+
+export type FacetCounts = Readonly<Record<string, Readonly<Record<string, number>>>>;
+
+export interface SearchResponse<T = JsonObject> {
+  readonly total_hits: number;
+  readonly total_hits_relation: 'EQUAL_TO' | 'GREATER_THAN_OR_EQUAL_TO';
+  readonly hits: readonly SearchHit<T>[];
+  readonly bookmark: string;
+  readonly counts?: FacetCounts;
+  readonly ranges?: FacetCounts;
+}

@@ -1,0 +1,46 @@
+import { readFileSync } from 'node:fs';
+import { DEFAULT_LIMITS, finishNow } from '#base/index.js';
+import { Tree } from '#btree/index.js';
+import * as search from '#search/loaded.js';
+
+export const recorded = (version) =>
+  readFileSync(new URL(`fixtures/lucene-${version}.jsonl`, import.meta.url), 'utf8')
+    .trim()
+    .split('\n')
+    .map((line) => JSON.parse(line));
+
+/** A Nouveau index with no engine around it. A document is its `seq`, its `id`, and the `calls` of `index()`. */
+export function bareIndex(settings = {}, budget = undefined) {
+  const design = { _id: '_design/d', nouveau: { x: { index: '', ...settings } } };
+  const definition = search.readDefinition(design, 'nouveau', 'x');
+  const index = new search.IndexWriter((_, { order }) => new Tree(order, { pageRows: 4, nodeSize: 4 }), budget);
+  return {
+    write(added, removed = []) {
+      const gone = new Set(removed);
+      const ranges = removed.toSorted((a, b) => a - b).map((seq) => ({ from: seq, to: seq + 1 }));
+      finishNow(index.remove(ranges, (seq) => !gone.has(seq)));
+      finishNow(index.add(added.map(({ seq, id, calls }) => ({ seq, id, ...search.calledValues(definition, calls) }))));
+      finishNow(index.flush());
+    },
+    snapshot: () => index.snapshot(),
+    search(options, limits = DEFAULT_LIMITS) {
+      const context = { definition, packs: index.snapshot(), limits, compileRegex, read: () => [] };
+      return finishNow(search.answerSearch(search.parseSearch(options, limits), context));
+    },
+  };
+}
+
+function compileRegex(source) {
+  return { prefix: '', test: (text) => new RegExp(source.replace('\\z', '$')).test(text) };
+}
+
+/** An index of one text for each document, whose id is its position. */
+export function indexOfTexts(texts, settings = {}) {
+  const index = bareIndex(settings);
+  index.write(
+    texts.map((text, i) => ({ seq: i + 1, id: String(i), calls: [['text', 'default', text, { store: true }]] })),
+  );
+  return index;
+}
+
+export const idsOf = ({ hits }) => hits.map(({ id }) => id);
