@@ -9,6 +9,8 @@ export type Test =
   | { readonly op: '$in' | '$nin' | '$all'; readonly operand: readonly Json[] }
   | { readonly op: '$exists'; readonly operand: boolean }
   | { readonly op: '$type' | '$beginsWith'; readonly operand: string }
+  /** Only a text index can say what matches, so `matches` is absent until one is chosen. */
+  | { readonly op: '$text'; readonly operand: string; readonly matches?: (doc: Json) => boolean }
   | { readonly op: '$size'; readonly operand: number }
   | { readonly op: '$mod'; readonly operand: readonly [divisor: number, remainder: number] }
   | { readonly op: '$regex'; readonly operand: string; readonly regex: Regex }

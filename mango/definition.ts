@@ -26,7 +26,10 @@ export function parseCreateIndex(request: unknown, rules: Rules): IndexDefinitio
   checkKeys(request, 'An index request', 'index', ['index', 'ddoc', 'name', 'type', 'partitioned', 'w']);
   const [ddoc, name, type] = ['ddoc', 'name', 'type'].map((key) => parseName(request, key));
   if (type !== undefined && type !== 'json') {
-    throw badRequest('invalid_index', `Invalid type for index: ${show(type)}. Only "json" indexes are supported.`);
+    throw badRequest(
+      'invalid_index',
+      `Invalid type for index: ${show(type)}. Use "json", or "text" on a database that open made.`,
+    );
   }
   if (request.partitioned !== undefined && request.partitioned !== false && request.partitioned !== 'db_default') {
     throw badRequest('invalid_index', 'Partitioned indexes are not supported. Leave out partitioned.');
@@ -113,7 +116,12 @@ export function withIndex(design: Doc | undefined, { ddoc, name, fields, filter,
 /** Without its last index, the design document is deleted. */
 export function withoutIndex(design: Doc, name: string): Doc {
   const kept = Object.entries(viewsOf(design)).filter(([key]) => key !== name);
-  return kept.length > 0 ? { ...design, views: Object.fromEntries(kept) } : { _id: design._id, _deleted: true };
+  const hasText = [design.indexes, design.nouveau].some(
+    (section) => isObject(section) && Object.keys(section).length > 0,
+  );
+  return kept.length > 0 || hasText
+    ? { ...design, views: Object.fromEntries(kept) }
+    : { _id: design._id, _deleted: true };
 }
 
 export function describe(definition: IndexDefinition | undefined): IndexDescription {

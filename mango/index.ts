@@ -32,6 +32,7 @@ export { DEFAULT_LIMIT, NO_LIMIT, parseQuery, type Query, toDesignId } from './r
 export { answerCount, answerFind, answerInBatches, type ModeContext } from './run/answer.js';
 export { maintainFind } from './run/window.js';
 export { OPERATORS, type Rules } from './selector.js';
+export type { TextContext, TextIndex } from './text/contract.js';
 export type * from './types.js';
 export { NO_INDEX } from './warnings.js';
 
@@ -39,3 +40,5 @@ export { NO_INDEX } from './warnings.js';
 export const loadExplain = (): Promise<typeof import('./explain/explain.js')> => import('./explain/explain.js');
 export const loadAggregation = (): Promise<typeof import('./aggregate/run.js')> => import('./aggregate/run.js');
 export const loadMingo = (): Promise<{ OPERATORS: readonly string[] }> => import('./aggregate/mingo/interpreter.js');
+export type Text = typeof import('./text/answer.js');
+export const loadText = (): Promise<Text> => import('./text/answer.js');

@@ -92,6 +92,8 @@ function compileTest(test: Test, compare: Compare<Json>, rules: Rules): ValueTes
       return (value) => remainderOf(value, test.operand[0]) === test.operand[1];
     case '$regex':
       return onText((text) => test.regex.test(text));
+    case '$text':
+      return test.matches as ValueTest;
     case '$beginsWith':
       return onText((text) => text.startsWith(test.operand) && isGraphemeStart(text, test.operand.length));
     case '$elemMatch': {

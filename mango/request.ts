@@ -8,6 +8,8 @@ import { parseSelector, type Rules } from './selector.js';
 /** A find request, checked and with its defaults. */
 export interface Query {
   readonly selector: Clause;
+  /** Whether the selector has `$text`, which only a text index can answer. */
+  readonly hasText: boolean;
   readonly sort: readonly SortField[];
   /** Absent for whole documents. */
   readonly fields: readonly Field[] | undefined;
@@ -28,7 +30,7 @@ export const NO_LIMIT = Number.POSITIVE_INFINITY;
 const FLAGS = ['allow_fallback', 'execution_stats', 'update', 'stable', 'conflicts'];
 const KEYS = ['selector', 'sort', 'fields', 'skip', 'limit', 'bookmark', 'use_index', 'stale', 'r', ...FLAGS];
 
-export function parseQuery(request: unknown, rules: Rules, defaultLimit: number): Query {
+export function parseQuery(request: unknown, rules: Rules, defaultLimit: number, allowsText = false): Query {
   checkKeys(request, 'A find request', 'selector', KEYS);
   const { sort, fields, skip = 0, limit, bookmark = null, use_index, stale, r } = request;
   for (const flag of FLAGS) {
@@ -42,8 +44,10 @@ export function parseQuery(request: unknown, rules: Rules, defaultLimit: number)
   if (r !== undefined && !(Number.isInteger(r) && (r as number) > 0)) {
     throw badRequest('invalid_pos_integer', `r must be an integer of 1 or more, got ${show(r)}.`);
   }
+  let hasText = false;
   const query: Query = {
-    selector: parseSelector(request.selector, rules),
+    selector: parseSelector(request.selector, rules, allowsText ? () => (hasText = true) : undefined),
+    hasText,
     sort: sort === undefined ? [] : parseSort(sort, 'sort').map(toSortField),
     fields: fields === undefined ? undefined : parseFields(fields),
     skip: parseCount(skip, 'skip'),

@@ -30,7 +30,7 @@ export const OPERATORS: readonly string[] = [
   ...['$regex', '$beginsWith', '$elemMatch', '$allMatch', '$keyMapMatch', '$and', '$or', '$nor', '$not'],
 ];
 
-const UNSUPPORTED = ['$where', '$near', '$nearSphere', '$geoWithin', '$geoIntersects', '$text'];
+const UNSUPPORTED = ['$where', '$near', '$nearSphere', '$geoWithin', '$geoIntersects'];
 
 const OPPOSITES: Partial<Record<Test['op'], Test['op']>> = {
   $eq: '$ne',
@@ -43,14 +43,20 @@ const OPPOSITES: Partial<Record<Test['op'], Test['op']>> = {
   $nin: '$in',
 };
 
-export function parseSelector(selector: unknown, rules: Rules): Clause {
+/** `onText` hears of each `$text`. Without it, `$text` is refused. */
+export function parseSelector(selector: unknown, rules: Rules, onText?: () => void): Clause {
   const { dialect } = rules;
   if (!isPlainData(selector)) {
     throw badRequest('invalid_selector_json', `A selector must be an object such as {"a": 1}, got ${show(selector)}.`);
   }
   if (Object.keys(selector).length === 0) return EVERYTHING;
-  const clause = new (dialect.pouchSelectors ? PouchParser : Parser)(rules).condition(selector, ITSELF, false, 1);
-  if (clause.kind === 'leaf' && clause.field === ITSELF) {
+  const clause = new (dialect.pouchSelectors ? PouchParser : Parser)(rules, onText).condition(
+    selector,
+    ITSELF,
+    false,
+    1,
+  );
+  if (clause.kind === 'leaf' && clause.field === ITSELF && clause.test.op !== '$text') {
     const { op } = clause.test;
     throw badRequest('invalid_selector', `${op} has no field to test. Write {"field": {"${op}": ...}}.`);
   }
@@ -67,11 +73,15 @@ function isPlainData(value: unknown): value is Record<string, unknown> {
 
 class Parser {
   private size = 0;
+  private negations = 0;
   protected isInsideMatch = false;
   private readonly limits: Limits;
   private readonly dialect: Dialect;
 
-  constructor({ limits, dialect }: Rules) {
+  constructor(
+    { limits, dialect }: Rules,
+    private readonly onText?: () => void,
+  ) {
     this.limits = limits;
     this.dialect = dialect;
   }
@@ -92,8 +102,9 @@ class Parser {
   protected operator(op: string, operand: unknown, field: Field, negated: boolean, depth: number): Clause {
     if (op === '$not') {
       if (!isPlainData(operand)) throw badOperand(op, field, 'an object', operand, 'To exclude one value, use $ne.');
-      return this.negation(operand, field, negated, depth + 1);
+      return this.negate(operand, field, negated, depth + 1);
     }
+    if (op === '$text') return this.text(operand, field);
     if (op !== '$and' && op !== '$or' && op !== '$nor') {
       return leaf(field, this.test(op, operand, field, depth + 1), negated);
     }
@@ -102,15 +113,37 @@ class Parser {
     if (operand.length === 0) return EVERYTHING;
     const of = Array.from(operand, (member) =>
       op === '$nor'
-        ? this.negation(member, field, negated, depth + 2)
+        ? this.negate(member, field, negated, depth + 2)
         : this.condition(member, field, negated, depth + 2),
     );
     return { kind: (op === '$or') === negated ? 'and' : 'or', of };
   }
 
+  private negate(input: unknown, field: Field, negated: boolean, depth: number): Clause {
+    this.negations++;
+    const clause = this.negation(input, field, negated, depth);
+    this.negations--;
+    return clause;
+  }
+
   protected negation(input: unknown, field: Field, negated: boolean, depth: number): Clause {
     if (this.isInsideMatch) return not(this.condition(input, field, false, depth));
     return this.condition(input, field, !negated, depth);
+  }
+
+  private text(operand: unknown, field: Field): Leaf {
+    if (!this.onText)
+      throw badRequest(
+        'not_supported',
+        '$text is not supported here, only in the find, count, stream, explain and watch of a database that open made.',
+      );
+    if (field !== ITSELF || this.isInsideMatch)
+      throw badRequest('bad_field', '$text cannot be under a field. Put it at the top, or in $and or $or.');
+    if (typeof operand !== 'string') throw badOperand('$text', field, 'a string', operand);
+    if (this.negations > 0)
+      throw badRequest('bad_arg', '$text cannot be negated. To exclude words, search with a q such as "*:* -word".');
+    this.onText();
+    return leaf(field, { op: '$text', operand }, false);
   }
 
   private test(op: string, input: unknown, field: Field, depth: number): Test {

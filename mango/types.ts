@@ -58,6 +58,8 @@ export type Selector<T = AnyDoc> = { readonly [P in KnownPath<T> | '_id']?: Cond
   readonly $or?: readonly Selector<T>[];
   readonly $nor?: readonly Selector<T>[];
   readonly $not?: Selector<T>;
+  /** A phrase. It needs a text index. */
+  readonly $text?: string;
 } & { readonly [field: string]: Condition | undefined };
 
 export type Direction = 'asc' | 'desc';
@@ -118,7 +120,7 @@ export interface CreateIndexResponse {
 export interface IndexDescription {
   readonly ddoc: string | null;
   readonly name: string;
-  readonly type: 'json' | 'special';
+  readonly type: 'json' | 'special' | 'text' | 'nouveau';
   readonly partitioned?: boolean;
   readonly def: {
     readonly fields: readonly Readonly<Record<string, Direction>>[];
@@ -187,6 +189,8 @@ export interface Explanation {
   readonly selector_hints: readonly JsonObject[];
   readonly mrargs?: Readonly<Record<string, Json>>;
   readonly covering?: boolean;
+  /** What a text index looks for, in Lucene's syntax. */
+  readonly query?: string;
   /** Absent when `index` is null, and when a CouchDB server made the plan. */
   readonly plan?: PlanExplanation;
 }

@@ -4,6 +4,7 @@ export type { CompiledView, ViewCode } from './compile.js';
 export { type DesignSpec, isLibrary, type ViewSpec } from './design.js';
 export { type Field, fieldsRead } from './fields.js';
 export type { Filter, FilterSpec } from './filter.js';
+export type { IndexFunction } from './index-function.js';
 export { checkQuery, EXACT, parseRequest, Query, type Request } from './options.js';
 export type { Sandbox } from './sandbox/sandbox.js';
 export type * from './types.js';

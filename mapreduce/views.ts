@@ -4,4 +4,5 @@ export { answer, answerGuard, collect, linkOf, toViewRow } from './answer.js';
 export { ViewCode } from './compile.js';
 export { parseDesign, parseView, TEMPORARY } from './design.js';
 export { openFilter } from './filter.js';
+export { IndexFunction } from './index-function.js';
 export { Sandbox } from './sandbox/sandbox.js';

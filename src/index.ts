@@ -39,6 +39,14 @@ export type {
 } from '../mapreduce/index.js';
 export { type MapReduceOptions, mapReduce } from '../mapreduce/index.js';
 export type {
+  AnalyzerSpec,
+  CreateTextIndexRequest,
+  SearchHit,
+  SearchOptions,
+  SearchRange,
+  SearchResponse,
+} from '../search/index.js';
+export type {
   CallOptions,
   ChangeBatch,
   Database,

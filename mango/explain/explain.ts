@@ -48,21 +48,9 @@ function* explaining(request: JsonObject, query: Query, context: ModeContext, an
   const choice = yield* choosePath(query, context, 'find');
   const path: AccessPath | undefined = choice.candidates[0]?.path;
   const losers = losersOf(choice, query, context);
-  const fields = query.fields?.map(({ name }) => name) ?? [];
-  const ranged = [...new Set(rangedFields(query.selector))];
-  const others = new Set(leavesOf(query.selector).map(({ field }) => field.name));
-  for (const name of ranged) others.delete(name);
   const explanation: Explanation = {
-    dbname: 'mangrove',
-    index: path ? describe(path.scans[0].index.layout.definition) : null,
-    partitioned: false,
-    selector: toSelector(query.selector),
-    opts: optionsOf(request, query, fields),
-    limit: query.limit,
-    skip: query.skip,
-    fields,
+    ...echo(request, query, path ? describe(path.scans[0].index.layout.definition) : null),
     index_candidates: losers.map((loser, i) => candidateOf(loser, i + 1, query)),
-    selector_hints: [{ type: 'json', indexable_fields: ranged, unindexable_fields: [...others] }],
   };
   if (!path) return explanation;
 
@@ -82,6 +70,26 @@ function* explaining(request: JsonObject, query: Query, context: ModeContext, an
       }),
       ...(suggestion && { suggestion }),
     },
+  };
+}
+
+/** The part of an explanation that repeats the request. */
+export function echo(request: JsonObject, query: Query, index: Explanation['index']): Explanation {
+  const fields = query.fields?.map(({ name }) => name) ?? [];
+  const ranged = [...new Set(rangedFields(query.selector))];
+  const others = new Set(leavesOf(query.selector).map(({ field }) => field.name));
+  for (const name of ranged) others.delete(name);
+  return {
+    dbname: 'mangrove',
+    index,
+    partitioned: false,
+    selector: toSelector(query.selector),
+    opts: optionsOf(request, query, fields),
+    limit: query.limit,
+    skip: query.skip,
+    fields,
+    index_candidates: [],
+    selector_hints: [{ type: 'json', indexable_fields: ranged, unindexable_fields: [...others] }],
   };
 }
 

@@ -66,7 +66,7 @@ function describe(plan: Plan, taken: number): [kind: PlanStep['kind'], detail: s
       return ['scan', `columns ${plan.fields.map(({ name }) => name).join(', ')}: ${tests}`, plan.size];
     }
     case 'source':
-      return ['scan', 'a source outside the engine'];
+      return ['scan', plan.detail ?? 'a source outside the engine', plan.size];
     case 'merge':
       return ['merge', describeOrder(plan.order)];
     case 'union':

@@ -108,6 +108,7 @@ function leafBounds({ test, negated }: Leaf, collation: Collation): readonly Int
       return collation === ID_COLLATION ? points : union([...points, someOfType('array')], compare);
     }
     case '$nin':
+    case '$text':
       return [inexact(ANY_VALUE)];
     case '$exists':
       return [ANY_VALUE];

@@ -1,7 +1,7 @@
 import type { Clause } from '../clause.js';
 import type { Field } from '../field.js';
 import type { Order, SortField, SortKey } from '../order.js';
-import type { Cursor } from '../run/cursor.js';
+import type { Cursor, Run } from '../run/cursor.js';
 import type { Scan } from './scan.js';
 
 /** A tree of operators. Each gives entries: a reference to a document, and above a `fetch` the document too. */
@@ -41,10 +41,13 @@ export interface ColumnScan {
   readonly after?: SortKey;
 }
 
-/** Entries from outside the engine, such as one range of an index on a server. */
+/** Entries from outside this room: the matches of a text index, or one range of an index on a server. */
 export interface Source {
   readonly kind: 'source';
-  readonly cursor: Cursor;
+  open(run: Run): Cursor;
+  /** What `explain` says of it, and the most entries that it could give. */
+  readonly detail?: string;
+  readonly size?: number;
 }
 
 /** Merges inputs that are each in `order`, and gives each document once. Each range of a scan is an input. */

@@ -141,7 +141,7 @@ export class RemoteQuery {
         },
       });
     });
-    const inputs = legs.map((cursor): Plan => ({ kind: 'source', cursor }));
+    const inputs = legs.map((cursor): Plan => ({ kind: 'source', open: () => cursor }));
     const sorted = { order, after, limit: wanted, isIncremental: false, keepsDocuments: true };
     const root: Plan = isMerged
       ? { kind: 'merge', inputs, order }

@@ -68,7 +68,7 @@ export class Execution implements Run {
         // The planner has loaded it.
         return (columnar.value as NonNullable<typeof columnar.value>).scanColumns(plan, this.documents, this);
       case 'source':
-        return plan.cursor;
+        return plan.open(this);
       case 'merge':
         return new MergeCursor(
           plan.inputs.flatMap((input) => this.orderedRuns(input)),

@@ -2,7 +2,8 @@
  * The code that runs inside the sandbox, around the user's functions. It is text so that no bundler rewrites it.
  *
  * It evaluates to `(setup) => (task, input) => output`, all of them JSON text:
- * - `setup` is `{ sources, lib, limits, isLoose }`, the last for PouchDB's rules.
+ * - `setup` is `{ sources, lib, limits, isLoose, isIndex }`. `isLoose` is for PouchDB's rules. With `isIndex`, a map is
+ *   a search index's function, and each call of `index()` emits its arguments.
  * - `task` is `[kind, positions in sources, milliseconds]`, and `input` is an array with one item on each line.
  * - `output` is an array with an entry for each item and function. It ends early once the time or the space for
  *   one reply is used up. An entry is an array (a map's keys and values in turn, a reducer's one result, or a
@@ -17,7 +18,7 @@ export const GUEST: string = String.raw`(function (setup) {
   const { isArray } = Array;
   const { now } = Date;
   const { Error, Function, String } = globalThis;
-  const { sources, lib, limits, isLoose } = parse(setup);
+  const { sources, lib, limits, isLoose, isIndex } = parse(setup);
   const REPLY_LENGTH = 1 << 22;
 
   // These hold memory that no limit counts, or run code between calls.
@@ -46,6 +47,10 @@ export const GUEST: string = String.raw`(function (setup) {
     require: (path) => load(path, []),
   });
 
+  if (isIndex) {
+    const { emit } = globalThis;
+    Object.assign(globalThis, { emit() {}, index: (...args) => emit(0, args) });
+  }
   if (isLoose) globalThis.console ??= new Proxy({}, { get: () => () => {} });
 
   function copyOf(value) {

@@ -51,9 +51,10 @@ export class Program {
     readonly sources: readonly string[],
     lib: Json = null,
     isLoose = false,
+    isIndex = false,
   ) {
     const { limits } = sandbox;
-    const setup = JSON.stringify({ sources, lib, limits, isLoose });
+    const setup = JSON.stringify({ sources, lib, limits, isLoose, isIndex });
     this.realm = { id: ++realmCount, setup, memoryMb: limits.sandboxMemoryMb };
   }
 

@@ -77,6 +77,14 @@ function methodsOf(client: Client, settings: Settings): Record<keyof Database, u
     query: method((view: unknown, options: unknown = {}, call?: CallOptions) =>
       views.query(view, options, call?.signal),
     ),
+    search: method(() =>
+      Promise.reject(
+        badRequest(
+          'not_supported',
+          'connect has no search. Follow the server with open({ source: couchSource(url) }), and search that.',
+        ),
+      ),
+    ),
     defineView: method(() => Promise.reject(needsTheEngine('A view made by defineView'))),
 
     async *stream(subject: unknown, options: unknown = {}, call?: CallOptions): AsyncIterableIterator<unknown> {

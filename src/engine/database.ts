@@ -18,6 +18,7 @@ import type {
   ViewResponse,
   ViewRow,
 } from '../../mapreduce/index.js';
+import type { CreateTextIndexRequest, SearchOptions, SearchResponse, WatchedSearch } from '../../search/index.js';
 import type { Deletion } from './hosts/source.js';
 
 export interface CallOptions {
@@ -37,6 +38,12 @@ export interface DesignDocument {
   readonly views: object;
   readonly options?: object;
 }
+
+/** A design document that has search indexes, and need have no views. */
+export type SearchDesign = Omit<DesignDocument, 'views'> & { readonly _id: `_design/${string}` } & (
+    | { readonly nouveau: object }
+    | { readonly indexes: object }
+  );
 
 export interface IndexInfo {
   /** `group/name`. */
@@ -68,7 +75,7 @@ export type WithId<T> = T & { readonly _id: string };
 /** Requests and answers have CouchDB's names and shapes. Documents in answers are frozen and shared. */
 export interface Database<T extends object = AnyDoc> {
   /** Upserts by `_id`, all or nothing. `{ _id, _deleted: true }` removes. */
-  update(docs: readonly (T | Deletion | DesignDocument)[]): Promise<void>;
+  update(docs: readonly (T | Deletion | DesignDocument | SearchDesign)[]): Promise<void>;
   /** The document, or a 404 `not_found`. */
   get(id: string): Promise<WithId<T>>;
   allDocs(options: ViewQueries, call?: CallOptions): Promise<{ results: ViewResponse<WithId<T>>[] }>;
@@ -77,6 +84,7 @@ export interface Database<T extends object = AnyDoc> {
   close(): Promise<void>;
 
   /** Resolves once the index is built. */
+  createIndex(request: CreateTextIndexRequest, call?: CallOptions): Promise<CreateIndexResponse>;
   createIndex(request: CreateIndexRequest<T>, call?: CallOptions): Promise<CreateIndexResponse>;
   getIndexes(): Promise<IndexList>;
   deleteIndex(index: { readonly ddoc: string | null; readonly name: string }): Promise<{ ok: true }>;
@@ -87,6 +95,9 @@ export interface Database<T extends object = AnyDoc> {
   count(request: FindRequest<T>, call?: CallOptions): Promise<number>;
   /** A leading `$match` is a Mango selector. Later stages follow MongoDB's rules. */
   aggregate<R = AnyDoc>(pipeline: readonly object[], call?: CallOptions): Promise<R[]>;
+
+  /** Searches a text index, or a design document's search index, by its name, `group/name`. */
+  search(index: string, options: SearchOptions, call?: CallOptions): Promise<SearchResponse<WithId<T>>>;
 
   /** Queries a view by its name, `group/name`, or a temporary view. */
   query(
@@ -110,6 +121,7 @@ export interface Database<T extends object = AnyDoc> {
   /** Calls `listener` with the answer, and again whenever writes change it. Returns a function that stops it. */
   watch(request: FindRequest<T>, listener: (answer: FindResponse<WithId<T>>) => void): () => void;
   watch<R = AnyDoc>(pipeline: readonly object[], listener: (rows: R[]) => void): () => void;
+  watch(index: string, options: WatchedSearch, listener: (answer: SearchResponse<WithId<T>>) => void): () => void;
   watch(view: string, options: ViewOptions, listener: (answer: ViewResponse<WithId<T>>) => void): () => void;
 }
 

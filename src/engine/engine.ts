@@ -1,15 +1,17 @@
 import { badRequest, type Doc, isObject, isSignal, throwIfAborted } from '../../base/index.js';
 import type { AnyDoc } from '../../mango/index.js';
 import type { Answer, Filter, FilterSpec } from '../../mapreduce/index.js';
+import { isSearch } from '../../search/index.js';
 import { Collection } from './collection.js';
 import { type CallOptions, type Database, type ExplainOptions, isView } from './database.js';
 import { admitAll } from './documents/admit.js';
 import { hidingConflicts } from './hosts/conflicts.js';
-import { liveFind, liveView, watchesOf } from './live/watch.js';
+import { liveFind, liveSearch, liveView, watchesOf } from './live/watch.js';
 import { Finder } from './mango/finder.js';
 import { MangoIndexes } from './mango/mango-indexes.js';
 import { type OpenOptions, resolveOptions, type Settings } from './options.js';
 import { Pipelines } from './pipelines.js';
+import { SearchMethods } from './search/search-methods.js';
 import { type Opened, streamOf } from './streams.js';
 import { ViewMethods } from './views/view-methods.js';
 
@@ -19,7 +21,7 @@ export async function open<T extends object = AnyDoc>(options: OpenOptions = {})
   const collection = await Collection.open(settings);
   try {
     const views = await ViewMethods.open(collection, settings);
-    const plain = methodsOf(collection, views, settings);
+    const plain = methodsOf(collection, views, await SearchMethods.open(collection, settings), settings);
     const methods = settings.source?.conflicts ? hidingConflicts(plain) : plain;
     viewsOf.set(methods, { views, collection });
     collection.startSaving();
@@ -31,16 +33,21 @@ export async function open<T extends object = AnyDoc>(options: OpenOptions = {})
   }
 }
 
-function methodsOf(collection: Collection, views: ViewMethods, settings: Settings): Record<keyof Database, unknown> {
+function methodsOf(
+  collection: Collection,
+  views: ViewMethods,
+  search: SearchMethods,
+  settings: Settings,
+): Record<keyof Database, unknown> {
   const watches = watchesOf(collection, settings);
-  const checkDesign = (design: Doc): Promise<void> => views.checkDesign(design);
+  const checkDesign = (design: Doc): Promise<void> => views.checkDesign(design).then(() => search.expect(design));
   const update = async (docs: unknown): Promise<void> => {
     await collection.update(admitAll(docs, settings.limits), checkDesign);
     const listeners = watches.settled();
     if (listeners) await listeners;
   };
-  const indexes = new MangoIndexes(collection, settings, update);
-  const finder = new Finder(collection, indexes, settings);
+  const indexes = new MangoIndexes(collection, search, settings, update);
+  const finder = new Finder(collection, indexes, search, settings);
   const pipelines = new Pipelines(finder, settings);
 
   /** Makes a method reject, never throw, and refuses it once the database is closed. */
@@ -65,18 +72,23 @@ function methodsOf(collection: Collection, views: ViewMethods, settings: Setting
     get: method((id: string) => collection.get(id)),
     allDocs: method((options: unknown = {}, call?: CallOptions) => views.allDocs(options, checked(call))),
     info: method(async () => ({ ...(await collection.info()), sandbox: await views.sandboxName() })),
-    close: async () => void (await Promise.all([collection.close(), views.close()])),
+    close: async () => void (await Promise.all([collection.close(), views.close(), search.close()])),
 
     createIndex: method((request: unknown, call?: CallOptions) => indexes.create(request, checked(call)?.signal)),
     getIndexes: method(() => indexes.list()),
     deleteIndex: method((request: unknown) => indexes.delete(request)),
 
-    find: method((request: unknown, call?: CallOptions) => finder.find(finder.parse(request), checked(call))),
+    find: method((request: unknown, call?: CallOptions) => finder.find(finder.parseWithText(request), checked(call))),
     explain: method((request: unknown, call?: ExplainOptions) =>
       (Array.isArray(request) ? pipelines : finder).explain(request, checked(call)),
     ),
     count: method((request: unknown, call?: CallOptions) => finder.count(request, checked(call))),
     aggregate: method((pipeline: unknown, call?: CallOptions) => pipelines.collect(pipeline, checked(call))),
+
+    search: method((name: unknown, options: unknown, call?: CallOptions) => {
+      const signal = checked(call)?.signal;
+      return search.use((searches) => searches.prepare(name, options)(signal));
+    }),
 
     query: method((view: unknown, options: unknown = {}, call?: CallOptions) =>
       views.query(view, options, checked(call)),
@@ -95,7 +107,9 @@ function methodsOf(collection: Collection, views: ViewMethods, settings: Setting
     watch(subject: unknown, options: unknown, listener?: unknown): () => void {
       throwIfAborted(collection.closed);
       if (Array.isArray(subject)) return watches.add(pipelines.live(subject), options);
-      if (!isView(subject)) return watches.add(liveFind(finder.parse(subject), finder), options);
+      if (!isView(subject)) return watches.add(liveFind(finder.parseWithText(subject), finder), options);
+      if (isSearch(options))
+        return watches.add(liveSearch(subject, { ...(options as object), update: true }, search), listener);
       if (typeof options === 'function') [options, listener] = [{}, options];
       return watches.add(liveView(subject, options, views, collection, settings), listener);
     },

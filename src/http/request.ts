@@ -49,17 +49,17 @@ function parseJson(text: string): Json {
   }
 }
 
-function parseBoolean(text: string): boolean {
+export function parseBoolean(text: string): boolean {
   if (/^(true|false)$/i.test(text)) return text.toLowerCase() === 'true';
   throw badRequest('query_parse_error', `Invalid boolean parameter: ${show(text)}`);
 }
 
-function parseInteger(text: string): number {
+export function parseInteger(text: string): number {
   if (/^[+-]?\d+$/.test(text)) return Number(text);
   throw badRequest('query_parse_error', `Invalid value for integer: ${show(text)}`);
 }
 
-const each = (names: string, parse: (text: string) => Json): [string, typeof parse][] =>
+export const each = (names: string, parse: (text: string) => Json): [string, typeof parse][] =>
   names.split(' ').map((name) => [name, parse]);
 
 const VIEW_PARAMETERS = new Map([
@@ -71,12 +71,12 @@ const VIEW_PARAMETERS = new Map([
   ...each('update', (text) => (text === 'lazy' ? text : parseBoolean(text))),
 ]);
 
-/** The view options in a query string. Like CouchDB, it ignores names that it does not know. */
-export function optionsInUrl(url: string): JsonObject {
+/** The options in a query string: by default, a view's. Like CouchDB, it ignores names that it does not know. */
+export function optionsInUrl(url: string, parameters = VIEW_PARAMETERS): JsonObject {
   const options: Record<string, Json> = {};
   const start = url.indexOf('?');
   for (const [name, text] of start < 0 ? [] : new URLSearchParams(url.slice(start))) {
-    const parse = VIEW_PARAMETERS.get(name);
+    const parse = parameters.get(name);
     if (parse) options[name] = parse(text);
   }
   return options;

@@ -8,6 +8,7 @@ import type { Settings } from './options.js';
 import { optionsInUrl, readBody } from './request.js';
 import { failure, json } from './response.js';
 import { type Action, type Actions, callOf, designName, param, type Routes, refuse, underDesign } from './route.js';
+import { searchRoutes } from './search.js';
 
 const WELCOME = { couchdb: 'Welcome', version: '3.3.1', vendor: { name: 'Mangrove' }, features: [] };
 
@@ -53,6 +54,7 @@ function routesOf(db: Database, { name, maxBodyBytes }: Settings): Routes {
     '/': { GET: () => json(WELCOME) },
     '/_up': { GET: () => json({ status: 'ok', seeds: {} }) },
     '/_all_dbs': { GET: () => json([name]) },
+    ...searchRoutes(db, body),
     '/:route{_[^/]*}/*': { OTHER: refuse((c) => unsupported(`/${param(c, 'route')}`)) },
     '/:db': {
       GET: async () => json({ db_name: name, ...withPlainSeq(await db.info()), instance_start_time: '0', props: {} }),

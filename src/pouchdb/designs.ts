@@ -26,5 +26,11 @@ export function asPouchReadsIt(design: Doc): Doc {
     const reduce = view.reduce && reducerOf(view.reduce);
     return [[name, { map: view.map, ...(reduce ? { reduce } : {}) }]];
   });
-  return { _id: design._id, views: Object.fromEntries(views) };
+  const { nouveau, indexes } = design;
+  return {
+    _id: design._id,
+    views: Object.fromEntries(views),
+    ...(nouveau && { nouveau }),
+    ...(indexes && { indexes }),
+  } as Doc;
 }

@@ -9,6 +9,7 @@ import { linkOf } from './links.js';
 import { orderingOf } from './order.js';
 import { keepsPouchRules, type Options, type Pouch } from './pouch.js';
 import { inOrder, readAgain, thaw, thawDoc } from './results.js';
+import { hasText } from './search.js';
 import { readSelector } from './selector.js';
 
 /** A request in the engine's terms, and the way back for its answers. */
@@ -86,7 +87,8 @@ async function translate(db: Pouch, given: Options): Promise<Translation> {
   const request = readRequest(given);
   const link = await linkOf(db);
   const { indexes } = await link.remember(db, 'indexes', () => getIndexes(db));
-  const { isIndexed, ...order } = orderingOf(request, indexes);
+  const ordinary = indexes.filter(({ type }) => type === 'json' || type === 'special');
+  const { isIndexed, ...order } = hasText(request.selector) ? { isIndexed: true } : orderingOf(request, ordinary);
   function present(answer: FindResponse, docs: FindResponse['docs']): FindResponse {
     const { bookmark = given.bookmark || 'nil', warning, execution_stats } = answer;
     const result = {

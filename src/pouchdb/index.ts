@@ -1,3 +1,4 @@
+import { isSearch } from '../../search/index.js';
 import type { CallOptions } from '../engine/index.js';
 import { PouchError, refusal, toPouchError } from './errors.js';
 import { count, explain, find, streamFind, watchFind } from './find.js';
@@ -8,6 +9,7 @@ import { aggregate, explainPipeline, streamPipeline, watchPipeline } from './pip
 import { type Callback, isRemote, type Options, type Pouch, type PouchConstructor } from './pouch.js';
 import { defineView, query, streamView, viewCleanup, watchView } from './query.js';
 import * as remote from './remote.js';
+import { search, watchSearch } from './search.js';
 
 export type * from './types.js';
 
@@ -79,7 +81,9 @@ function watch(this: Pouch, subject: unknown, ...rest: unknown[]): () => void {
   const hear = (answer: unknown): unknown => isStopped || listener(answer);
   const isView = typeof subject === 'string';
   const watchOther = Array.isArray(subject) ? watchPipeline : watchFind;
-  const starting = isView ? watchView(this, subject, Object(rest[0]), hear) : watchOther(this, Object(subject), hear);
+  const starting = isView
+    ? (isSearch(rest[0]) ? watchSearch : watchView)(this, subject, Object(rest[0]), hear)
+    : watchOther(this, Object(subject), hear);
   const started = starting.catch((thrown) => tell(this, toPouchError(thrown, isView)));
   return () => {
     if (!isStopped) void started.then((stop) => stop?.());
@@ -107,6 +111,14 @@ export default function mangrove(PouchDB: object): void {
     stream,
     watch,
   });
+  // Another plugin's method of this name stays.
+  if (!('search' in Object(host).prototype)) {
+    host.plugin({
+      search: method('mango', (db, name, options, call) =>
+        search(local(db, 'search'), name, options, call as CallOptions),
+      ),
+    });
+  }
   // A handle that never queries can still close or destroy the database.
   host.on('ref', guard);
 }

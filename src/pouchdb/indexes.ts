@@ -12,11 +12,13 @@ import {
   toUtf8,
 } from '../../base/index.js';
 import type { CreateIndexRequest, CreateIndexResponse, IndexDescription, IndexList } from '../../mango/index.js';
+import { isTextIndexRequest, searchIndexesIn } from '../../search/index.js';
 import { open } from '../engine/index.js';
 import { readDesigns, viewsOf } from './designs.js';
 import { PouchError, refusal } from './errors.js';
 import { linkOf } from './links.js';
-import { IS_NODE, keepsPouchRules, type Options, type Pouch, upsert } from './pouch.js';
+import { getIfThere, IS_NODE, keepsPouchRules, type Options, type Pouch, upsert } from './pouch.js';
+import { createTextIndex, deleteTextIndex, textIndexesIn } from './search.js';
 import { readSelector } from './selector.js';
 
 export const toDesignId = (name: string): string => (isDesignId(name) ? name : DESIGN_PREFIX + name);
@@ -38,6 +40,7 @@ export function readIndexRequest(request: Options): IndexRequest {
 
 export async function createIndex(db: Pouch, given: Options): Promise<CreateIndexResponse> {
   const request = readIndexRequest(given);
+  if (isTextIndexRequest(request)) return createTextIndex(db, request, () => check(db, request));
   const link = await linkOf(db);
   await check(db, request);
   const { index } = request;
@@ -71,7 +74,9 @@ function md5Of(text: string): string {
 /** A design document that replicates is hard to take back, so an empty engine tries the index first. */
 async function check(db: Pouch, { index, type }: IndexRequest): Promise<void> {
   const engine = await open({ dialect: 'pouchdb', ...db.__opts.mangrove });
-  await engine.createIndex({ index: known(index), type } as CreateIndexRequest).finally(() => engine.close());
+  await engine
+    .createIndex({ index: type === 'json' ? known(index) : index, type } as CreateIndexRequest)
+    .finally(() => engine.close());
 }
 
 const known = ({ fields, partial_filter_selector }: JsonObject): object => ({
@@ -93,6 +98,7 @@ export async function getIndexes(db: Pouch): Promise<IndexList> {
       const def = definitionOf(view);
       if (def) indexes.push({ ddoc: design._id, name, type: 'json', def });
     }
+    indexes.push(...(await textIndexesIn(design)));
   }
   indexes.sort((a, b) => (a.name < b.name ? -1 : Number(a.name > b.name)));
   return { indexes, total_rows: indexes.length };
@@ -101,10 +107,11 @@ export async function getIndexes(db: Pouch): Promise<IndexList> {
 export async function deleteIndex(db: Pouch, { ddoc, name }: Options): Promise<{ ok: true }> {
   if (!ddoc || typeof ddoc !== 'string') throw refusal('you must supply an index.ddoc when deleting');
   if (!name || typeof name !== 'string') throw refusal('you must supply an index.name when deleting');
+  if (await deleteTextIndex(db, await getIfThere(db, toDesignId(ddoc)), name)) return { ok: true };
   await upsert(db, toDesignId(ddoc), (design) => {
     const { [name]: gone, ...views } = viewsOf(design);
     if (design?.language === 'query' && gone !== undefined) {
-      return Object.keys(views).length > 0 ? { ...design, views } : { _deleted: true };
+      return Object.keys(views).length + searchIndexesIn(design).length > 0 ? { ...design, views } : { _deleted: true };
     }
     if (design && keepsPouchRules(db)) return undefined;
     throw new PouchError(

@@ -1,5 +1,13 @@
-import type { AnyDoc, ExecutionStats, Explanation, FindRequest, FindResponse } from '../../mango/index.js';
+import type {
+  AnyDoc,
+  CreateIndexResponse,
+  ExecutionStats,
+  Explanation,
+  FindRequest,
+  FindResponse,
+} from '../../mango/index.js';
 import type { View, ViewDefinition, ViewOptions, ViewResponse, ViewRow } from '../../mapreduce/index.js';
+import type { CreateTextIndexRequest, SearchOptions, SearchResponse, WatchedSearch } from '../../search/index.js';
 import type { CallOptions, OpenOptions } from '../engine/index.js';
 
 /** The option `mangrove` of `new PouchDB(name, options)` and of `PouchDB.defaults`. */
@@ -26,6 +34,8 @@ declare global {
       explain(request: Request<Content> | readonly object[]): Promise<Explanation>;
       /** A leading `$match` is a Mango selector. Later stages follow MongoDB's rules. */
       aggregate<R = AnyDoc>(pipeline: readonly object[], call?: CallOptions): Promise<R[]>;
+      search(index: string, options: SearchOptions, call?: CallOptions): Promise<SearchResponse<Stored<Content>>>;
+      createIndex(request: CreateTextIndexRequest): Promise<CreateIndexResponse>;
       /** Names a view made of trusted functions, until the database is closed. It is built by its first query. */
       defineView(name: string, definition: ViewDefinition<Stored<Content>>): Promise<void>;
       /** Every document of a `find`, or row of a pipeline or a view. There is no default limit. */
@@ -39,6 +49,11 @@ declare global {
       /** Calls `listener` with the answer, and again whenever writes change it. Returns a function that stops it. */
       watch(request: Request<Content>, listener: (answer: FindResponse<Stored<Content>>) => void): () => void;
       watch<R = AnyDoc>(pipeline: readonly object[], listener: (rows: R[]) => void): () => void;
+      watch(
+        index: string,
+        options: WatchedSearch,
+        listener: (answer: SearchResponse<Stored<Content>>) => void,
+      ): () => void;
       watch(view: string, options: RowOptions, listener: (answer: ViewResponse<Stored<Content>>) => void): () => void;
     }
 

@@ -63,7 +63,7 @@ export function drop([folder, name]: string[], { ddoc }: CreateOptions): Promise
 }
 
 async function mangoIndexes(db: Database): Promise<IndexDescription[]> {
-  return (await db.getIndexes()).indexes.filter(({ type }) => type === 'json');
+  return (await db.getIndexes()).indexes.filter(({ type }) => type !== 'special');
 }
 
 function isPartial({ partial_filter_selector = {} }: IndexDescription['def']): boolean {

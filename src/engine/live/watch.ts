@@ -5,6 +5,7 @@ import { parseRequest } from '../../../mapreduce/index.js';
 import type { Collection } from '../collection.js';
 import type { Finder } from '../mango/finder.js';
 import type { Settings } from '../options.js';
+import type { SearchMethods } from '../search/search-methods.js';
 import type { ViewMethods } from '../views/view-methods.js';
 import { type LiveQuery, repeated, Watches } from './watches.js';
 
@@ -18,7 +19,15 @@ export function watchesOf(collection: Collection, { onError }: Settings): Watche
 export function liveFind(given: Query, finder: Finder): LiveQuery<unknown> {
   // Later writes are applied to this run, so it must have all the earlier ones.
   const query = { ...given, isStale: false };
-  return (signal) => finder.run(query, { signal }, mayServe(query), (context) => maintainFind(query, context));
+  // Any write moves the scores of a text index, and so may move its matches.
+  const again = repeated(
+    (signal) => finder.find(query, { signal }),
+    ({ docs }) => docs,
+  );
+  return (signal) =>
+    finder.search.mayServe(query)
+      ? again(signal)
+      : finder.run(query, { signal }, mayServe(query), (context) => maintainFind(query, context));
 }
 
 const following = new Lazy('views', () => import('./view.js'));
@@ -41,3 +50,10 @@ export function liveView(
     return live(signal);
   };
 }
+
+/** Every write moves the scores a little, and that alone is no news. */
+export const liveSearch = (name: unknown, options: object, search: SearchMethods): LiveQuery<unknown> =>
+  repeated(
+    (signal) => search.use((searches) => searches.prepare(name, options)(signal)),
+    ({ hits, bookmark: _, ...totals }) => [totals, hits.map(({ score: _, order: __, ...hit }) => hit)],
+  );

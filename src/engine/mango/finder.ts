@@ -16,6 +16,8 @@ import {
 import type { Collection } from '../collection.js';
 import type { CallOptions, ExplainOptions } from '../database.js';
 import type { Settings } from '../options.js';
+import type { SearchMethods } from '../search/search-methods.js';
+import type { TextAnswer } from '../search/searches.js';
 import type { Opened } from '../streams.js';
 import type { MangoIndexes } from './mango-indexes.js';
 
@@ -26,6 +28,7 @@ export class Finder {
   constructor(
     private readonly collection: Collection,
     private readonly indexes: MangoIndexes,
+    readonly search: SearchMethods,
     private readonly settings: Settings,
   ) {}
 
@@ -33,27 +36,51 @@ export class Finder {
     return parseQuery(request, this.settings, defaultLimit);
   }
 
+  /** For the methods that can run on a text index. */
+  parseWithText(request: unknown, defaultLimit: number = DEFAULT_LIMIT): Query {
+    return parseQuery(request, this.settings, defaultLimit, true);
+  }
+
   find(query: Query, call?: CallOptions): Promise<FindResponse<Doc>> {
-    return this.run(query, call, mayServe(query), (context) => answerFind(query, context));
+    const usual = () => this.run(query, call, mayServe(query), (context) => answerFind(query, context));
+    return this.onText(query, call, usual, (text, context) => text.findText(query, context));
   }
 
   count(request: unknown, call?: CallOptions): Promise<number> {
-    const query = this.parse(request, NO_LIMIT);
-    return this.run(query, call, mayServe(query), (context) => answerCount(query, context));
+    const query = this.parseWithText(request, NO_LIMIT);
+    const usual = () => this.run(query, call, mayServe(query), (context) => answerCount(query, context));
+    return this.onText(query, call, usual, (text, context) => text.countText(query, context));
   }
 
   explain(request: unknown, call?: ExplainOptions): Promise<Explanation> {
-    const query = this.parse(request);
+    const query = this.parseWithText(request);
+    const analyze = call?.analyze === true;
     const answer = async (context: ModeContext): Promise<Explanation> => {
       const { explain } = explainer.value ?? (await explainer.load());
-      return explain(request as JsonObject, query, context, call?.analyze === true);
+      return explain(request as JsonObject, query, context, analyze);
     };
-    return this.run(query, call, () => true, answer);
+    const usual = () => this.run(query, call, () => true, answer);
+    return this.onText(query, call, usual, (text, context) =>
+      text.explainText(request as JsonObject, query, context, analyze),
+    );
   }
 
   batches(request: unknown, call?: CallOptions): Promise<Opened<Doc>> {
-    const query = this.parse(request, NO_LIMIT);
-    return this.open(query, call, mayServe(query), (context) => answerInBatches(query, context));
+    const query = this.parseWithText(request, NO_LIMIT);
+    const usual = () => this.open(query, call, mayServe(query), (context) => answerInBatches(query, context));
+    if (!this.search.mayServe(query)) return usual();
+    return this.search.use(async (searches) => (await searches.openText(query, this, call?.signal)) ?? usual());
+  }
+
+  /** Answers from a text index, if one serves the query. */
+  private onText<R>(
+    query: Query,
+    call: CallOptions | undefined,
+    usual: () => Promise<R>,
+    answer: TextAnswer<R>,
+  ): Promise<R> {
+    if (!this.search.mayServe(query)) return usual();
+    return this.search.use(async (searches) => (await searches.runText(query, this, call?.signal, answer)) ?? usual());
   }
 
   /** Runs `answer` on a snapshot, which is released when it ends. */

@@ -32,11 +32,13 @@ import {
   withIndex,
   withoutIndex,
 } from '../../../mango/index.js';
+import { isTextIndexRequest } from '../../../search/index.js';
 import type { Collection, Request } from '../collection.js';
 import type { Family } from '../indexes/kind.js';
 import type { Index } from '../indexes/maintained.js';
 import type { Caught } from '../indexes/maintainer.js';
 import type { Settings } from '../options.js';
+import type { SearchMethods } from '../search/search-methods.js';
 
 export interface Entry {
   readonly definition: IndexDefinition;
@@ -67,6 +69,7 @@ export class MangoIndexes {
 
   constructor(
     private readonly collection: Collection,
+    private readonly search: SearchMethods,
     private readonly settings: Settings,
     private readonly write: (docs: readonly Doc[]) => Promise<void>,
   ) {
@@ -109,20 +112,18 @@ export class MangoIndexes {
   }
 
   async create(request: unknown, signal: AbortSignal | undefined): Promise<CreateIndexResponse> {
+    if (isTextIndexRequest(request)) return this.search.use((searches) => searches.create(request, this, signal));
     const definition = parseCreateIndex(request, this.settings);
     const { ddoc, name } = definition;
     layoutOf(definition, this.settings);
     throwIfAborted(signal);
-    const result = await this.edits.run(async () => {
-      await this.collection.catchUpWithHost();
+    const isNew = await this.edit(ddoc, (design) => {
       const existing = this.find(ddoc, name);
-      if (existing && isSameIndex(existing.definition, definition)) return 'exists';
-      await this.write([withIndex(this.designs.get(ddoc), definition)]);
-      return 'created';
+      return existing && isSameIndex(existing.definition, definition) ? undefined : withIndex(design, definition);
     });
     const select = (): Entry['index'][] => [this.find(ddoc, name)?.index ?? []].flat();
     await this.collection.read({ select, isStale: true, signal }, () => {});
-    return { result, id: ddoc, name };
+    return { result: isNew ? 'created' : 'exists', id: ddoc, name };
   }
 
   async delete(request: unknown): Promise<{ ok: true }> {
@@ -133,20 +134,30 @@ export class MangoIndexes {
       );
     }
     const [ddoc, name] = [toDesignId(request.ddoc), request.name];
-    await this.edits.run(async () => {
+    const isDeleted =
+      (await this.edit(ddoc, (design) =>
+        indexNames(design).includes(name) ? withoutIndex(design as Doc, name) : undefined,
+      )) ||
+      (this.search.isInUse && (await this.search.use((searches) => searches.delete(ddoc, name, this))));
+    if (isDeleted) return { ok: true };
+    throw notFound(`There is no index ${show(name)} in ${show(ddoc)}. getIndexes lists those that exist.`);
+  }
+
+  /** Rewrites a design document, unless `change` gives nothing, and tells which. Edits take turns, so none is lost. */
+  edit(ddoc: string, change: (design: Doc | undefined) => Doc | undefined): Promise<boolean> {
+    return this.edits.run(async () => {
       await this.collection.catchUpWithHost();
-      const design = this.designs.get(ddoc);
-      if (!design || !indexNames(design).includes(name)) {
-        throw notFound(`There is no index ${show(name)} in ${show(ddoc)}. getIndexes lists those that exist.`);
-      }
-      await this.write([withoutIndex(design, name)]);
+      const changed = change(this.designs.get(ddoc));
+      if (changed) await this.write([changed]);
+      return changed !== undefined;
     });
-    return { ok: true };
   }
 
   async list(): Promise<IndexList> {
     await this.collection.catchUpWithHost();
     const indexes = [ALL_DOCS, ...this.entries.map(({ definition }) => describe(definition))];
+    if (this.search.isInUse) indexes.push(...(await this.search.use(async (searches) => searches.list())));
+    indexes.sort((a, b) => compareByCodePoint(a.ddoc ?? '', b.ddoc ?? ''));
     return { total_rows: indexes.length, indexes };
   }
 

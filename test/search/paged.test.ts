@@ -1,0 +1,46 @@
+import fc from 'fast-check';
+import { open } from 'mangrove-query';
+import { expect, test } from 'vitest';
+import { FakeStore } from '../store/fake-store.js';
+import { anyQuery, documentMaker, modelHits, written } from './model.js';
+
+test('on a store, with a cache of a few pages and across restarts, hits are those of a plain loop', async () => {
+  let misses = 0;
+  const check = async (seed, sizes, queries) => {
+    const { below, make } = documentMaker(seed);
+    const options = { store: new FakeStore(), cacheMb: 0.02, tuning: { pageRows: 4, nodeSize: 4 } };
+    const live = new Map();
+    for (const size of sizes) {
+      const db = await open(options);
+      const fields = [
+        { name: 'text', type: 'string' },
+        { name: 'n', type: 'number' },
+      ];
+      await db.createIndex({ type: 'nouveau', ddoc: 'd', name: 'x', index: { fields } });
+      const writes = Array.from({ length: size }, () => make(`id${below(2000)}`)).map((doc) => {
+        const isDeleted = below(6) === 0;
+        if (isDeleted) live.delete(doc.id);
+        else live.set(doc.id, doc);
+        return isDeleted ? { _id: doc.id, _deleted: true } : { _id: doc.id, text: doc.words.join(' '), n: doc.n };
+      });
+      await db.update([...new Map(writes.map((doc) => [doc._id, doc])).values()]);
+      for (const query of queries) {
+        const expected = modelHits(query, [...live.values()]);
+        const ask = async (more) =>
+          (await db.search('d/x', { q: written(query), limit: 5, ...more })).hits.map(({ id, score }) => [id, score]);
+        const first = (hits) => hits.slice(0, 5).map(({ id, score }) => [id, score]);
+        expect(await ask(), written(query)).toEqual(first(expected));
+        const narrowed = expected.filter(({ n }) => n > 3).sort((a, b) => a.n - b.n);
+        expect(await ask({ selector: { n: { $gt: 3 } }, sort: ['n', 'relevance'] })).toEqual(first(narrowed));
+      }
+      misses += (await db.info()).cache.misses;
+      await db.close();
+    }
+  };
+  const sizes = fc.array(fc.constantFrom(3, 100, 2500), { minLength: 2, maxLength: 3 });
+  const queries = fc.array(anyQuery, { minLength: 3, maxLength: 3 });
+  await fc.assert(fc.asyncProperty(fc.nat(), sizes, queries, check), {
+    numRuns: Math.ceil(fc.readConfigureGlobal().numRuns / 25),
+  });
+  expect(misses).toBeGreaterThan(100);
+});
