@@ -3,6 +3,7 @@ import { createReadStream, readdirSync, readFileSync, writeFileSync } from 'node
 import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
 import { createInterface } from 'node:readline';
+import { glosses } from './glosses.mjs';
 import { orders } from './orders.mjs';
 
 /** Every emoji's name in each language of Emojibase, or an even sample of `count` of them. */
@@ -20,7 +21,7 @@ function emoji(count) {
   return sample(all, Math.min(count, all.length)).sort((a, b) => (a._id < b._id ? -1 : 1));
 }
 
-const MAKERS = { orders, emoji };
+const MAKERS = { orders, emoji, glosses };
 const made = new Map();
 
 export function dataSet(name, count, folder) {

@@ -5,6 +5,7 @@
  *   needs    a check that throws if it is not installed
  *   full     takes part only in a full run
  *   reuse    builds once, on disk, and later tasks use what it built
+ *   heapMb   the most heap that its process may have
  *   client   works in other processes, so the memory of the one that drives it does not count
  *   onCouchDB  needs the run's CouchDB
  */
@@ -20,6 +21,8 @@ const pouchdb = {
   needs: () => Promise.all([import('pouchdb'), import('pouchdb-find')]),
 };
 const member = { adapter: 'member', full: true, client: true, onCouchDB: true };
+const searching = (searcher, options) => ({ adapter: 'search', options: { searcher, ...options } });
+const storedWords = { ...searching('mangrove', { isStored: true }), full: true, heapMb: 256 };
 const command = { adapter: 'command', client: true };
 
 export const ENGINES = {
@@ -36,6 +39,9 @@ export const ENGINES = {
   served: { adapter: 'served', label: 'mangrove serve', full: true, client: true },
   gateway: { ...member, label: 'mangrove serve --gateway', options: { isFronted: true } },
   cli: { ...command, label: 'the mangrove command' },
+  words: { ...searching('mangrove'), label: "Mangrove's text index" },
+  storedWords: { ...storedWords, label: "Mangrove's text index on LevelDB" },
+  storedWordsTenfold: { ...storedWords, ...tenfold, label: "Mangrove's text index on LevelDB, ten times the text" },
   bundle: { adapter: 'bundle', label: 'Mangrove, bundled', needs: () => import('esbuild') },
 
   loop: { adapter: 'array', label: 'plain JavaScript', options: { finder: 'loop' } },
@@ -49,6 +55,8 @@ export const ENGINES = {
     label: 'SQLite',
     needs: async () => new (await import('better-sqlite3')).default(':memory:').close(),
   },
+  fts5: { ...searching('fts5'), label: 'SQLite FTS5', needs: () => ENGINES.sqlite.needs() },
+  minisearch: { ...searching('minisearch'), label: 'MiniSearch', needs: () => import('minisearch') },
   pouchdb: { ...pouchdb, label: 'PouchDB', options: { plugin: 'pouchdb-find' } },
   couchdb: { adapter: 'couchdb', label: 'CouchDB', full: true, reuse: true, client: true, onCouchDB: true },
   member: { ...member, label: 'CouchDB, as a member' },

@@ -51,7 +51,9 @@ async function prepareFolder(task, context, run, round) {
 
 async function runProcess(context, { couchdb }) {
   mkdirSync(context.folder, { recursive: true });
-  const worker = fork(new URL('worker.mjs', import.meta.url), { execArgv: [...process.execArgv, '--expose-gc'] });
+  const { heapMb } = ENGINES[context.engine];
+  const execArgv = [...process.execArgv, '--expose-gc', ...(heapMb ? [`--max-old-space-size=${heapMb}`] : [])];
+  const worker = fork(new URL('worker.mjs', import.meta.url), { execArgv });
   const stop = () => worker.kill();
   process.once('exit', stop);
   const exited = once(worker, 'exit').finally(() => process.off('exit', stop));

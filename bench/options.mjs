@@ -12,6 +12,7 @@ const USAGE = `Usage: npm run bench -- [filters...] [options]
   --engines A,B    only these engines
   --full           add CouchDB, PouchDB and ten times the documents
   --out FOLDER     where a whole run puts its table and chart (default: bench/results)
+  --cranfield DIR  also measure relevance, on the Cranfield collection in this folder
   --write          put the figures and the chart into docs/
 
 Tasks: ${TASKS.map(({ name }) => name).join(' ')}
@@ -25,6 +26,7 @@ const OPTIONS = {
   repeats: text,
   engines: text,
   out: text,
+  cranfield: text,
   full: flag,
   write: flag,
   help: flag,

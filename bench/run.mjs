@@ -6,6 +6,7 @@ import { ENGINES, reasonToLeaveOut } from './engines.mjs';
 import { measure } from './measure.mjs';
 import { readOptions } from './options.mjs';
 import { publish } from './publish.mjs';
+import { describeRelevance } from './relevance.mjs';
 import { describeLeftOut, describeTask, describeVerdicts } from './report.mjs';
 import { judge } from './targets.mjs';
 
@@ -42,4 +43,5 @@ for (const task of tasks) {
   if (Object.values(results).some(({ failed }) => failed)) process.exitCode = 1;
 }
 console.log(`\n${describeVerdicts(outcomes)}`);
+if (run.cranfield) console.log(`\n${await describeRelevance(run)}`);
 if (isWhole) console.log(`Wrote ${publish(outcomes, run, leftOut).join(' and ')}.`);

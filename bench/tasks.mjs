@@ -23,6 +23,7 @@ import { GROUPS, LIVE } from './tasks/aggregation.mjs';
 import { COMMANDS } from './tasks/commands.mjs';
 import { EMOJI } from './tasks/emoji.mjs';
 import { MANGO } from './tasks/mango.mjs';
+import { SEARCH } from './tasks/search.mjs';
 import { SERVE } from './tasks/serve.mjs';
 import { SIZES } from './tasks/sizes.mjs';
 import { VIEWS } from './tasks/views.mjs';
@@ -37,6 +38,7 @@ export const TASKS = [
   ...WRITES,
   ...LIVE,
   ...EMOJI,
+  ...SEARCH,
   ...COMMANDS,
   ...SIZES,
 ];
