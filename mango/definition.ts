@@ -13,6 +13,7 @@ export interface IndexDefinition {
   readonly filter: JsonObject;
   /** The request's `index`, which decides whether a later request names the same index. */
   readonly written: JsonObject;
+  readonly isUnique?: boolean;
 }
 
 export const ALL_DOCS: IndexDescription = Object.freeze({
@@ -23,7 +24,7 @@ export const ALL_DOCS: IndexDescription = Object.freeze({
 });
 
 export function parseCreateIndex(request: unknown, rules: Rules): IndexDefinition {
-  checkKeys(request, 'An index request', 'index', ['index', 'ddoc', 'name', 'type', 'partitioned', 'w']);
+  checkKeys(request, 'An index request', 'index', ['index', 'ddoc', 'name', 'type', 'partitioned', 'unique', 'w']);
   const [ddoc, name, type] = ['ddoc', 'name', 'type'].map((key) => parseName(request, key));
   if (type !== undefined && type !== 'json') {
     throw badRequest(
@@ -34,9 +35,12 @@ export function parseCreateIndex(request: unknown, rules: Rules): IndexDefinitio
   if (request.partitioned !== undefined && request.partitioned !== false && request.partitioned !== 'db_default') {
     throw badRequest('invalid_index', 'Partitioned indexes are not supported. Leave out partitioned.');
   }
+  if (request.unique !== undefined && typeof request.unique !== 'boolean') {
+    throw badRequest('invalid_boolean', `unique must be true or false, got ${show(request.unique)}.`);
+  }
   const index = parseIndex(request.index, rules);
   const hash = hashOf(JSON.stringify(index.written));
-  return { ddoc: toDesignId(ddoc ?? hash), name: name ?? hash, ...index };
+  return { ddoc: toDesignId(ddoc ?? hash), name: name ?? hash, ...index, isUnique: request.unique };
 }
 
 function parseName(request: JsonObject, key: string): string | undefined {
@@ -82,6 +86,11 @@ export function indexNames(design: Doc | undefined): string[] {
   return design && isMangoDesign(design) ? Object.keys(viewsOf(design)) : [];
 }
 
+const isUniqueView = (view: Json): boolean => isObject(view) && isObject(view.options) && view.options.unique === true;
+
+export const hasUniqueIndex = (design: Doc): boolean =>
+  isMangoDesign(design) && Object.values(viewsOf(design)).some(isUniqueView);
+
 export function readDefinition(design: Doc, name: string, rules: Rules): IndexDefinition {
   const member = (value: Json | undefined, key: string): Json | undefined => (isObject(value) ? value[key] : undefined);
   const view = viewsOf(design)[name];
@@ -96,20 +105,26 @@ export function readDefinition(design: Doc, name: string, rules: Rules): IndexDe
     partial_filter_selector:
       member(def, 'partial_filter_selector') ?? member(map, 'partial_filter_selector') ?? member(map, 'selector') ?? {},
   };
-  return { ddoc: design._id, name, ...parseIndex(index, rules) };
+  return { ddoc: design._id, name, ...parseIndex(index, rules), isUnique: isUniqueView(view) };
 }
 
 export function isSameIndex(a: IndexDefinition, b: IndexDefinition): boolean {
   return jsonEquals(a.written.fields, b.written.fields) && jsonEquals(a.filter, b.filter);
 }
 
-export function withIndex(design: Doc | undefined, { ddoc, name, fields, filter, written }: IndexDefinition): Doc {
+export function withIndex(
+  design: Doc | undefined,
+  { ddoc, name, fields, filter, written, isUnique }: IndexDefinition,
+): Doc {
   if (design && !isMangoDesign(design)) {
     const cure = 'Give the index a design document of its own.';
     throw badRequest('invalid_ddoc_lang', `${ddoc} holds JavaScript views, not Mango indexes. ${cure}`);
   }
   const map = { fields: Object.fromEntries(fields), partial_filter_selector: filter };
-  const views = { ...viewsOf(design), [name]: { map, reduce: '_count', options: { def: written } } };
+  const views = {
+    ...viewsOf(design),
+    [name]: { map, reduce: '_count', options: { def: written, ...(isUnique && { unique: true }) } },
+  };
   return { _id: ddoc, language: 'query', ...design, views };
 }
 
@@ -131,5 +146,5 @@ export function describe(definition: IndexDefinition | undefined): IndexDescript
     fields: fields.map(([field, direction]) => ({ [field]: direction })),
     ...(isPartial(definition) && { partial_filter_selector: JSON.parse(JSON.stringify(filter)) }),
   };
-  return { ddoc, name, type: 'json', partitioned: false, def };
+  return { ddoc, name, type: 'json', partitioned: false, ...(definition.isUnique && { unique: true }), def };
 }

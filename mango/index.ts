@@ -2,11 +2,12 @@ export { aggregate, aggregation, mayJoinOn, type Pipeline, parsePipeline } from 
 export type { Run as PipelineRun } from './aggregate/stages/stage.js';
 export { compile, find, project, selectorFields } from './arrays.js';
 export { NO_BOOKMARK } from './bookmark.js';
-export { type Clause, EVERYTHING, leavesOf, toSelector } from './clause.js';
+export { type Clause, EVERYTHING, leavesOf, requiresOtherThan, toSelector } from './clause.js';
 export {
   ALL_DOCS,
   checkMangoDesign,
   describe,
+  hasUniqueIndex,
   type IndexDefinition,
   indexNames,
   isMangoDesign,
@@ -30,6 +31,7 @@ export { SAME_ON_BYTES } from './remote/loosen.js';
 export { RemoteQuery, type Server } from './remote/query.js';
 export { DEFAULT_LIMIT, NO_LIMIT, parseQuery, type Query, toDesignId } from './request.js';
 export { answerCount, answerFind, answerInBatches, type ModeContext } from './run/answer.js';
+export { visitCandidates } from './run/candidates.js';
 export { maintainFind } from './run/window.js';
 export { OPERATORS, type Rules } from './selector.js';
 export type { TextContext, TextIndex } from './text/contract.js';

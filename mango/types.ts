@@ -109,6 +109,8 @@ export interface CreateIndexRequest<T = AnyDoc> {
   readonly name?: string;
   readonly type?: 'json';
   readonly partitioned?: false;
+  /** Refuses any write after which two documents would have one key. */
+  readonly unique?: boolean;
 }
 
 export interface CreateIndexResponse {
@@ -122,6 +124,7 @@ export interface IndexDescription {
   readonly name: string;
   readonly type: 'json' | 'special' | 'text' | 'nouveau';
   readonly partitioned?: boolean;
+  readonly unique?: true;
   readonly def: {
     readonly fields: readonly Readonly<Record<string, Direction>>[];
     readonly partial_filter_selector?: JsonObject;

@@ -49,14 +49,20 @@ export type {
 export type {
   CallOptions,
   ChangeBatch,
+  ChangeRow,
+  ChangeSeq,
+  ChangesOptions,
+  ChangesResponse,
   Database,
   DatabaseInfo,
   Deletion,
   DesignDocument,
   ExplainOptions,
+  FollowOptions,
   IndexInfo,
   OpenOptions,
   Source,
+  UpdateOptions,
   WithId,
 } from './engine/index.js';
 export { open } from './engine/index.js';

@@ -1,7 +1,16 @@
 import { badRequest, Queue, throwIfAborted } from '../../base/index.js';
 import type { AnyDoc } from '../../mango/index.js';
 import { NO_LIMIT } from '../../mango/index.js';
-import { type CallOptions, type Database, isView, repeated, Watches } from '../engine/index.js';
+import {
+  type CallOptions,
+  type Database,
+  isView,
+  type Methods,
+  makeDisposable,
+  parseExpect,
+  repeated,
+  Watches,
+} from '../engine/index.js';
 import { Client } from './client.js';
 import { get, updater } from './documents.js';
 import { Finder } from './find/finder.js';
@@ -21,10 +30,12 @@ export async function connect<T extends object = AnyDoc>(
   const settings = resolveOptions(options);
   const client = new Client(url);
   await (settings.create ? client.create() : client.info());
-  return methodsOf(client, settings) as unknown as Database<T>;
+  const db = methodsOf(client, settings) as unknown as Database<T>;
+  makeDisposable(db);
+  return db;
 }
 
-function methodsOf(client: Client, settings: Settings): Record<keyof Database, unknown> {
+function methodsOf(client: Client, settings: Settings): Methods {
   const finder = new Finder(client, settings);
   const pipelines = new Pipelines(finder, settings);
   const views = new Views(client, settings);
@@ -44,12 +55,19 @@ function methodsOf(client: Client, settings: Settings): Record<keyof Database, u
   }
 
   return {
-    update: method((docs: unknown) =>
-      writes.run(updater(writer, docs, settings.limits)).finally(() => {
+    update: method((docs: unknown, options?: unknown) => {
+      if (parseExpect(options, settings.limits).length > 0) throw needsTheEngine('expect');
+      return writes.run(updater(writer, docs, settings.limits)).finally(() => {
         watches.refreshAll();
         return watches.settled();
-      }),
-    ),
+      });
+    }),
+    modify: method(() => Promise.reject(needsTheEngine('modify'))),
+    changes: method(() => Promise.reject(needsTheEngine('changes'))),
+    follow(): never {
+      throw needsTheEngine('follow');
+    },
+    backup: method(() => Promise.reject(needsTheEngine('backup'))),
     get: method((id: unknown) => get(client, id)),
     allDocs: method((options: unknown = {}, call?: CallOptions) => views.allDocs(options, call?.signal)),
     info: method(() => info(client)),
@@ -60,6 +78,7 @@ function methodsOf(client: Client, settings: Settings): Record<keyof Database, u
     },
 
     createIndex: method(async (request: unknown, call?: CallOptions) => {
+      if (Object(request).unique === true) throw needsTheEngine('A unique index');
       const created = await writes.run(() => createIndex(client, request, settings, call?.signal));
       await whenBuilt(client, created, call?.signal);
       return created;

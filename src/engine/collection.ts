@@ -5,7 +5,6 @@ import {
   asQueryError,
   badRequest,
   HeapGuard,
-  isDesignId,
   Lazy,
   notFound,
   run,
@@ -16,12 +15,12 @@ import { DamagedIndex, type HostState, loadStorage, type Storage, type Write } f
 import type { DatabaseInfo } from './database.js';
 import { isLocalId } from './documents/admit.js';
 import { Documents } from './documents/documents.js';
-import { GroupCommit } from './documents/group-commit.js';
 import type { StoredDocuments } from './documents/stored-documents.js';
 import type { Host } from './hosts/host.js';
 import { inMemory } from './indexes/maintained.js';
 import { type Caught, type Demand, Maintainer } from './indexes/maintainer.js';
 import type { Settings } from './options.js';
+import { GroupCommit } from './writes/group-commit.js';
 
 const follower = new Lazy('sources', () => import('./hosts/host.js'));
 const persistence = new Lazy('storage', () => Promise.all([loadStorage(), import('./documents/stored-documents.js')]));
@@ -161,16 +160,6 @@ export class Collection {
   /** Runs `use` on a snapshot, and again if it meets a damaged index, which has then been started afresh. */
   read<S, R>(request: Request<S>, use: (caught: Caught<S>) => MaybePromise<R>): Promise<R> {
     return abortable(this.reading(request, use), request.signal);
-  }
-
-  /** Writes all of `writes` or none. Batches become visible in the order of the calls. */
-  update(writes: readonly Write[], checkDesign: (design: Doc) => Promise<void>): Promise<void> {
-    const designs = writes.filter(({ id }) => isDesignId(id));
-    const checkAll = async (): Promise<void> => {
-      for (const { doc } of designs) if (doc) await checkDesign(doc);
-    };
-    const check = designs.length > 0 ? checkAll : undefined;
-    return this.host ? this.host.update(writes, check) : this.writes.submit(writes, check);
   }
 
   async get(id: string): Promise<Doc> {

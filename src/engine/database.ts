@@ -1,3 +1,4 @@
+/// <reference lib="esnext.disposable" preserve="true" />
 import type { Json } from '../../base/index.js';
 import type {
   AnyDoc,
@@ -19,6 +20,7 @@ import type {
   ViewRow,
 } from '../../mapreduce/index.js';
 import type { CreateTextIndexRequest, SearchOptions, SearchResponse, WatchedSearch } from '../../search/index.js';
+import type { ChangeRow, ChangesOptions, ChangesResponse, FollowOptions } from './changes/types.js';
 import type { Deletion } from './hosts/source.js';
 
 export interface CallOptions {
@@ -29,6 +31,11 @@ export interface CallOptions {
 export interface ExplainOptions extends CallOptions {
   /** Runs the query too, so that the plan shows the rows that really passed each step. */
   readonly analyze?: boolean;
+}
+
+export interface UpdateOptions<T = AnyDoc> {
+  /** Documents that must still be as given, or nothing is written. `{ _id, _deleted: true }` must not exist. */
+  readonly expect?: readonly (T | Deletion)[];
 }
 
 export interface DesignDocument {
@@ -75,13 +82,28 @@ export type WithId<T> = T & { readonly _id: string };
 /** Requests and answers have CouchDB's names and shapes. Documents in answers are frozen and shared. */
 export interface Database<T extends object = AnyDoc> {
   /** Upserts by `_id`, all or nothing. `{ _id, _deleted: true }` removes. */
+  update(docs: readonly (T | Deletion | DesignDocument | SearchDesign)[], options: UpdateOptions<T>): Promise<void>;
   update(docs: readonly (T | Deletion | DesignDocument | SearchDesign)[]): Promise<void>;
+  /** Writes what `change` makes of each match, with no other write in between. Gives the number changed. */
+  modify(
+    request: Omit<FindRequest<T>, 'fields'>,
+    change: (doc: WithId<T>) => T | Deletion | undefined,
+    call?: CallOptions,
+  ): Promise<number>;
+  /** Each document that has changed after `since`, once, in the order of its last write. */
+  changes(options?: ChangesOptions<T>, call?: CallOptions): Promise<ChangesResponse<WithId<T>>>;
+  /** Like `changes`, a row at a time, and then each later change as it is made. It ends when the database closes. */
+  follow(options?: FollowOptions<T>, call?: CallOptions): AsyncIterableIterator<ChangeRow<WithId<T>>>;
+  /** Copies the database as it is now to a new `path`, while reads and writes go on. */
+  backup(path: string, call?: CallOptions): Promise<void>;
   /** The document, or a 404 `not_found`. */
   get(id: string): Promise<WithId<T>>;
   allDocs(options: ViewQueries, call?: CallOptions): Promise<{ results: ViewResponse<WithId<T>>[] }>;
   allDocs(options?: RangeOptions, call?: CallOptions): Promise<ViewResponse<WithId<T>>>;
   info(): Promise<DatabaseInfo>;
   close(): Promise<void>;
+  /** Closes it, for `await using`. */
+  [Symbol.asyncDispose](): Promise<void>;
 
   /** Resolves once the index is built. */
   createIndex(request: CreateTextIndexRequest, call?: CallOptions): Promise<CreateIndexResponse>;
@@ -123,6 +145,14 @@ export interface Database<T extends object = AnyDoc> {
   watch<R = AnyDoc>(pipeline: readonly object[], listener: (rows: R[]) => void): () => void;
   watch(index: string, options: WatchedSearch, listener: (answer: SearchResponse<WithId<T>>) => void): () => void;
   watch(view: string, options: ViewOptions, listener: (answer: ViewResponse<WithId<T>>) => void): () => void;
+}
+
+/** The methods that each kind of database supplies. They check their own arguments, so they take `unknown`. */
+export type Methods = Record<Exclude<keyof Database, symbol>, unknown>;
+
+/** Older runtimes have no such symbol. */
+export function makeDisposable(db: Pick<Database, 'close'>): void {
+  if (Symbol.asyncDispose) Object.assign(db, { [Symbol.asyncDispose]: () => db.close() });
 }
 
 /** Whether `stream` or `watch` was given a view, and not a find request or a pipeline. */

@@ -1,10 +1,19 @@
-import { badRequest, type Doc, isObject, isSignal, throwIfAborted } from '../../base/index.js';
+import { badRequest, type Doc, isObject, isSignal, Lazy, throwIfAborted } from '../../base/index.js';
 import type { AnyDoc } from '../../mango/index.js';
 import type { Answer, Filter, FilterSpec } from '../../mapreduce/index.js';
 import { isSearch } from '../../search/index.js';
+import { backup } from './backup.js';
+import type { Feed } from './changes/feed.js';
+import { checkChangesOptions } from './changes/options.js';
 import { Collection } from './collection.js';
-import { type CallOptions, type Database, type ExplainOptions, isView } from './database.js';
-import { admitAll } from './documents/admit.js';
+import {
+  type CallOptions,
+  type Database,
+  type ExplainOptions,
+  isView,
+  type Methods,
+  makeDisposable,
+} from './database.js';
 import { hidingConflicts } from './hosts/conflicts.js';
 import { liveFind, liveSearch, liveView, watchesOf } from './live/watch.js';
 import { Finder } from './mango/finder.js';
@@ -12,8 +21,9 @@ import { MangoIndexes } from './mango/mango-indexes.js';
 import { type OpenOptions, resolveOptions, type Settings } from './options.js';
 import { Pipelines } from './pipelines.js';
 import { SearchMethods } from './search/search-methods.js';
-import { type Opened, streamOf } from './streams.js';
+import { endingWith, type Opened, streamOf } from './streams.js';
 import { ViewMethods } from './views/view-methods.js';
+import { Writer } from './writes/writer.js';
 
 /** Opens a database. With no `path` or `store`, nothing outlasts the process. */
 export async function open<T extends object = AnyDoc>(options: OpenOptions = {}): Promise<Database<T>> {
@@ -23,6 +33,7 @@ export async function open<T extends object = AnyDoc>(options: OpenOptions = {})
     const views = await ViewMethods.open(collection, settings);
     const plain = methodsOf(collection, views, await SearchMethods.open(collection, settings), settings);
     const methods = settings.source?.conflicts ? hidingConflicts(plain) : plain;
+    makeDisposable(methods as unknown as Database);
     viewsOf.set(methods, { views, collection });
     collection.startSaving();
     // The methods check their arguments themselves, so they take `unknown`, and the interface gives users the types.
@@ -33,21 +44,24 @@ export async function open<T extends object = AnyDoc>(options: OpenOptions = {})
   }
 }
 
-function methodsOf(
-  collection: Collection,
-  views: ViewMethods,
-  search: SearchMethods,
-  settings: Settings,
-): Record<keyof Database, unknown> {
+function methodsOf(collection: Collection, views: ViewMethods, search: SearchMethods, settings: Settings): Methods {
   const watches = watchesOf(collection, settings);
-  const checkDesign = (design: Doc): Promise<void> => views.checkDesign(design).then(() => search.expect(design));
-  const update = async (docs: unknown): Promise<void> => {
-    await collection.update(admitAll(docs, settings.limits), checkDesign);
+  /** A write resolves once the listeners have heard of it. */
+  async function heard<R>(writing: Promise<R>): Promise<R> {
+    const result = await writing;
     const listeners = watches.settled();
     if (listeners) await listeners;
-  };
+    return result;
+  }
+  const checkDesign = (design: Doc): Promise<void> => views.checkDesign(design).then(() => search.expect(design));
+  const update = (docs: unknown, options?: unknown): Promise<void> => heard(writer.update(docs, options));
   const indexes = new MangoIndexes(collection, search, settings, update);
   const finder = new Finder(collection, indexes, search, settings);
+  const writer: Writer = new Writer(collection, indexes, finder, checkDesign, settings);
+  const feed = new Lazy(
+    'changes',
+    async () => new (await import('./changes/feed.js')).Feed(collection, finder, settings),
+  );
   const pipelines = new Pipelines(finder, settings);
 
   /** Makes a method reject, never throw, and refuses it once the database is closed. */
@@ -69,6 +83,24 @@ function methodsOf(
 
   return {
     update: method(update),
+    modify: method((request: unknown, change: unknown, call?: CallOptions) =>
+      heard(writer.modify(request, change, checked(call))),
+    ),
+    changes: method((options: unknown = {}, call?: CallOptions) => {
+      checkChangesOptions('changes', options);
+      const answer = (loaded: Feed): Promise<unknown> => loaded.changes(options, checked(call)?.signal);
+      return feed.value ? answer(feed.value) : feed.load().then(answer);
+    }),
+    follow(options: unknown = {}, call?: CallOptions): AsyncIterableIterator<unknown> {
+      throwIfAborted(collection.closed);
+      checkChangesOptions('follow', options);
+      // Here "now" is the call, though nothing is read until the first row is asked for.
+      const since = options.since === 'now' && !collection.host ? collection.documents.seq : options.since;
+      return endingWith(checked(call)?.signal, async function* (signal) {
+        yield* (await feed.load()).follow({ ...options, since }, signal);
+      });
+    },
+    backup: method((path: unknown, call?: CallOptions) => backup(collection, settings, path, checked(call)?.signal)),
     get: method((id: string) => collection.get(id)),
     allDocs: method((options: unknown = {}, call?: CallOptions) => views.allDocs(options, checked(call))),
     info: method(async () => ({ ...(await collection.info()), sandbox: await views.sandboxName() })),

@@ -1,7 +1,11 @@
+export { checkChangesOptions } from './changes/options.js';
+export type * from './changes/types.js';
 export type * from './database.js';
-export { isView } from './database.js';
+export { isView, makeDisposable } from './database.js';
 export { admitAll, isLocalId } from './documents/admit.js';
 export { localDocuments, open, openFilter, streamAnswers } from './engine.js';
 export type * from './hosts/source.js';
 export { repeated, Watches } from './live/watches.js';
 export type { InternalOptions, OpenOptions } from './options.js';
+export { check, type Report, salvage } from './repair.js';
+export { checkExpected, modifier, parseExpect } from './writes/conditions.js';

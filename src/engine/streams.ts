@@ -61,3 +61,36 @@ function releasing<T>(items: AsyncGenerator<T>, release: () => void): AsyncItera
     return: (value?: unknown) => end.call(items, value).finally(release),
   });
 }
+
+/**
+ * An endless stream, whose `signal` aborts when the given one does, or when the stream is ended.
+ * A generator alone would not end while it waits for its next item.
+ */
+export function endingWith<T>(
+  given: AbortSignal | undefined,
+  items: (signal: AbortSignal) => AsyncGenerator<T>,
+): AsyncIterableIterator<T> {
+  const stop = new AbortController();
+  const abort = (): void => stop.abort(given?.reason);
+  let isEnded = false;
+  async function* guarded(): AsyncGenerator<T> {
+    throwIfAborted(given);
+    given?.addEventListener('abort', abort);
+    try {
+      yield* items(stop.signal);
+    } catch (thrown) {
+      if (!isEnded) throw thrown;
+    } finally {
+      given?.removeEventListener('abort', abort);
+    }
+  }
+  const stream = guarded();
+  const end = stream.return;
+  return Object.assign(stream, {
+    return(value?: unknown) {
+      isEnded = true;
+      stop.abort();
+      return end.call(stream, value);
+    },
+  });
+}

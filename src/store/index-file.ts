@@ -19,6 +19,8 @@ import { type Numbering, TreeFile, type TreeManifest } from './tree-file.js';
 export const MANIFEST_PREFIX = 'index:';
 export const PAGE_PREFIX = 'rows:';
 
+export const pageKeyOf = (serial: number, number: number): string => `${PAGE_PREFIX}${serial}:${digits(number)}`;
+
 /** The kind of an index that no later run can use. */
 export const TRANSIENT = 'transient';
 
@@ -159,7 +161,7 @@ export class IndexFile implements Numbering {
   }
 
   keyOf(number: number): string {
-    return this.prefix + digits(number);
+    return pageKeyOf(this.serial, number);
   }
 
   /** Before its first page is written, there must be a manifest, and none of the pages that a crash left past it. */

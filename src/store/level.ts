@@ -19,6 +19,8 @@ export interface Range {
   readonly lt: string;
 }
 
+export const EVERY_KEY: Range = { gte: '\0', lt: '\u{10ffff}' };
+
 export const startingWith = (prefix: string): Range => ({
   gte: prefix,
   lt: prefix.slice(0, -1) + String.fromCharCode(prefix.charCodeAt(prefix.length - 1) + 1),

@@ -164,8 +164,14 @@ export class LogFile {
     });
   }
 
+  /** The entry for one line of a pack. */
+  async textOf(seq: number, line: string | undefined): Promise<EntryText> {
+    if (line === ERASED) return null;
+    return unseal(`${seq}`, line === APART ? (await this.records.get([longKeyOf(seq)]))[0] : line);
+  }
+
   /** The numbers of the packs that exist, in order. It reads them all. */
-  async listPacks(): Promise<number[]> {
+  private async listPacks(): Promise<number[]> {
     const packs: number[] = [];
     for await (const batch of this.records.entries(startingWith(PACK_PREFIX))) {
       for (const [key] of batch) packs.push(Number.parseInt(key.slice(PACK_PREFIX.length), 36));

@@ -23,6 +23,9 @@ export async function holdPath(path: string): Promise<HeldStore> {
   }
 }
 
+/** IndexedDB has no files to repair, so what is left of it is read in place. */
+export const holdRepairedCopy = (path: string, _scratch: string): Promise<HeldStore> => holdPath(path);
+
 /** Takes the Web Lock, and returns a function that gives it back. The browser does so when the page goes. */
 function lock(path: string, name: string): Promise<() => Promise<unknown>> {
   const locks = globalThis.navigator?.locks;

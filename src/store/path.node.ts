@@ -1,11 +1,11 @@
-import { mkdir, readdir, readFile, realpath, rename, writeFile } from 'node:fs/promises';
+import { copyFile, mkdir, readdir, readFile, realpath, rename, rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { damagedStore, FORMAT, foreignStore, newerFormat, storeError, storeLocked } from './errors.js';
 import type { HeldStore, LevelStore } from './level.js';
-import { findDamage } from './write-ahead-log.js';
+import { findDamage, withoutDamage } from './write-ahead-log.js';
 
 /** LevelDB rewrites a folder as it opens it, so this file tells beforehand whose it is, and of which format. */
-export const MARKER = 'MANGROVE';
+const MARKER = 'MANGROVE';
 /** What file systems and file browsers put in a folder that its owner thinks empty. */
 const CLUTTER = new Set(['lost+found', '.DS_Store', 'Thumbs.db', '.gitkeep', '.gitignore']);
 
@@ -53,7 +53,30 @@ interface ClassicLevel {
   compactRange(start: string, end: string): Promise<void>;
 }
 
-export const isLog = (file: string): boolean => /^\d+\.log$/.test(file);
+/** Opens a copy of a damaged folder, made in `scratch`, after LevelDB has repaired it. Releasing it deletes the copy. */
+export async function holdRepairedCopy(path: string, scratch: string): Promise<HeldStore> {
+  const name = `The folder ${JSON.stringify(path)}`;
+  const remove = (): Promise<void> => rm(scratch, { recursive: true });
+  await mkdir(scratch).catch((thrown) => Promise.reject(storeError(name, 'copied', thrown)));
+  try {
+    for (const file of (await readdir(path)).filter((it) => /^(\d+\.(ldb|log)|MANIFEST-\d+|CURRENT)$/.test(it))) {
+      const [from, to] = [join(path, file), join(scratch, file)];
+      await (isLog(file) ? writeFile(to, withoutDamage(await readFile(from))) : copyFile(from, to));
+    }
+    await writeMarker(join(scratch, MARKER));
+    const held = await openLevel(scratch, name).catch(async () => {
+      const { Level } = await import('level');
+      await (Level as unknown as { repair(folder: string): Promise<void> }).repair(scratch);
+      return openLevel(scratch, name);
+    });
+    return { ...held, release: () => held.release().finally(remove) };
+  } catch (thrown) {
+    await remove();
+    throw storeError(name, 'repaired', thrown);
+  }
+}
+
+const isLog = (file: string): boolean => /^\d+\.log$/.test(file);
 
 async function claim(folder: string, name: string): Promise<void> {
   const files = (await readdir(folder)).filter((file) => !CLUTTER.has(file));

@@ -5,7 +5,7 @@ import { Checkpoints } from './checkpoints.js';
 import { put } from './checksum.js';
 import { damagedStore, FORMAT, foreignStore, hostReadAgain, isDamage, newerFormat } from './errors.js';
 import { type IndexFile, MANIFEST_PREFIX, PAGE_PREFIX, TRANSIENT } from './index-file.js';
-import { type Operation, startingWith } from './level.js';
+import { EVERY_KEY, type Operation, startingWith } from './level.js';
 import { LOCAL_PREFIX, LOG_KEYS, LogFile, localKeyOf } from './log-file.js';
 import { Pager } from './pager.js';
 import { holdStore, Records } from './records.js';
@@ -13,7 +13,7 @@ import { collationOf, signatureOf } from './signature.js';
 import type { Mode, Tuning } from './types.js';
 
 export const IDENTITY = 'mangrove';
-const OWN_DESIGNS = 'designs';
+export const OWN_DESIGNS = 'designs';
 
 export interface Identity {
   readonly format: number;
@@ -22,6 +22,8 @@ export interface Identity {
   readonly packDocs: number;
   /** Set while records of format 1 remain to be deleted. */
   readonly hasRemains?: boolean;
+  /** Set while a backup is being written. */
+  readonly isUnfinished?: boolean;
 }
 
 export interface StorageOptions {
@@ -154,12 +156,13 @@ async function identify(records: Records, fresh: Identity): Promise<Identity> {
   const isOwn = fresh.mode === 'own';
   const identity = await records.read<Identity>(IDENTITY);
   if (!identity) {
-    if (await records.first({ gte: '\0', lt: '\u{10ffff}' })) throw foreignStore(records.name);
+    if (await records.first(EVERY_KEY)) throw foreignStore(records.name);
     const operations: Operation[] = [put(IDENTITY, fresh), ...LogFile.start()];
     await records.write(isOwn ? operations : [...operations, put(OWN_DESIGNS, [])]);
     return fresh;
   }
   if (identity.format > FORMAT) throw newerFormat(records.name, identity.format);
+  if (identity.isUnfinished) throw damagedStore(records.name, 'it is a backup that was never finished');
   if ((identity.mode === 'own') === isOwn) return identity;
   const [holds, cure] = isOwn ? ["a host's indexes", 'with'] : ['documents of its own', 'without'];
   throw new QueryError(

@@ -170,7 +170,7 @@ export class Documents {
   }
 }
 
-function* lastOfEach(writes: readonly Write[]): Task<readonly Write[]> {
+export function* lastOfEach(writes: readonly Write[]): Task<readonly Write[]> {
   const [keys, last] = [new TextKeys(), new Map<unknown, Write>()];
   for (let i = 0; i < writes.length; i++) {
     last.set(keys.of(writes[i].id), writes[i]);

@@ -52,8 +52,12 @@ export class Reader {
 
   /** A seq of 0 gives `undefined`. */
   readEntries(seqs: readonly number[], hostSeq: Json | undefined): Docs {
-    const entries = this.readLog(() => this.log.read(seqs, true));
+    const entries = this.readLogged(seqs);
     return this.isHosted ? andThen(entries, (read) => this.fromHost(read, hostSeq)) : entries;
+  }
+
+  readLogged(seqs: readonly number[]): Docs {
+    return this.readLog(() => this.log.read(seqs, true));
   }
 
   /** Only `_id` and `_deleted` are sure to be there. */

@@ -73,11 +73,12 @@ export class SeqSet {
     for (const seqs of other.batches()) for (const seq of seqs) this.add(seq);
   }
 
-  /** In order, in batches of about a segment's worth. */
-  *batches(): Generator<number[]> {
+  /** In batches of about a segment's worth, each in order. If `descending`, the last batch comes first. */
+  *batches(descending = false): Generator<number[]> {
     let batch: number[] = [];
-    for (const segment of [...this.segments.keys()].sort((a, b) => a - b)) {
-      batch = batch.concat(seqsOf(segment, this.segments.get(segment) as Bits));
+    for (const segment of [...this.segments.keys()].sort((a, b) => (descending ? b - a : a - b))) {
+      const seqs = seqsOf(segment, this.segments.get(segment) as Bits);
+      batch = descending ? seqs.concat(batch) : batch.concat(seqs);
       if (batch.length < SEGMENT) continue;
       yield batch;
       batch = [];

@@ -77,6 +77,11 @@ export class Snapshot implements Documents {
     return this.reader.readEntries(seqs, this.hostSeq);
   }
 
+  /** Like `readEntries`, but where a host keeps a document, it gives just the id. */
+  readLogged(seqs: readonly number[]): MaybePromise<(Doc | undefined)[]> {
+    return this.reader.readLogged(seqs);
+  }
+
   /** Like `readEntries`, but only `_id` and `_deleted` are sure to be there, and no host is asked. */
   readIds(seqs: readonly number[]): MaybePromise<(Doc | undefined)[]> {
     return this.reader.readIds(seqs);
@@ -115,7 +120,7 @@ export class Snapshot implements Documents {
   /** The current entries after `since`, in order, `size` at a time. */
   *seqsAfter(since: number, size: number): Generator<number[]> {
     let batch: number[] = [];
-    for (const seqs of this.runsAfter(since)) {
+    for (const seqs of this.currentAfter(since)) {
       batch = batch.length > 0 ? batch.concat(seqs) : seqs;
       while (batch.length >= size) yield batch.splice(0, size);
     }
@@ -158,8 +163,10 @@ export class Snapshot implements Documents {
     );
   }
 
-  private *runsAfter(since: number): Generator<number[]> {
-    for (const { key, nth, value } of this.rowsAfter(since)) {
+  /** The current entries after `since`, a segment at a time, each in order. If `descending`, the last comes first. */
+  *currentAfter(since: number, descending = false): Generator<number[]> {
+    const rows = this.rowsAfter(since);
+    for (const { key, nth, value } of descending ? rows.reverse() : rows) {
       yield seqsOf(key, without(nth, value[0]), Math.max(0, since + 1 - key * SEGMENT));
     }
     for (let from = Math.max(since, this.state.seq) + 1; from <= this.seq; from += SEGMENT) {

@@ -1,10 +1,9 @@
 /** As in CouchDB, indexes see a document's `_conflicts`, but an answer shows it only if the request has `conflicts`. */
 import type { Doc } from '../../../base/index.js';
-import { type Database, isView } from '../database.js';
+import { type Database, isView, type Methods } from '../database.js';
 
 type Row = { readonly doc?: Doc | null };
 type Found = { readonly docs: readonly Doc[] };
-type Methods = Record<keyof Database, unknown>;
 
 const asks = (request: unknown): boolean => (request as { conflicts?: unknown } | undefined)?.conflicts === true;
 

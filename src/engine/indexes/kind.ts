@@ -14,6 +14,8 @@ export interface IndexSpec<D, S> {
   readonly collation: Collation;
   /** Whether its pages are of no use to a later run. */
   readonly isTransient?: boolean;
+  /** Whether it serves one call, and so is left out of `info`. */
+  readonly isHidden?: boolean;
   build(open: TreeOpener): Structure<D, S>;
 }
 

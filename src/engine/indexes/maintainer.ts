@@ -25,6 +25,8 @@ export interface Demand<S> {
   /** Whether the query can do without an index that some document makes fail. */
   isOptional?(index: Index<S>): boolean;
   readonly signal?: AbortSignal;
+  /** Closing finishes the writes that were asked for, and so what they must read first. */
+  readonly isForWrite?: boolean;
 }
 
 /** A pinned snapshot, and some indexes as they are at it. The state of one that was done without is `undefined`. */
@@ -100,7 +102,7 @@ export class Maintainer {
   describe(documents: Snapshot): IndexInfo[] {
     const pending = new Map<number, number>();
     return [...this.indexes]
-      .filter(({ spec }) => !spec.name.startsWith('_temp/'))
+      .filter(({ spec }) => !spec.isHidden)
       .map(({ spec: { name, kind }, contents: { seq, size } }) => {
         if (!pending.has(seq)) pending.set(seq, documents.countAfter(seq));
         return { name, type: kind === 'defined' ? 'view' : kind, rows: size, pending: pending.get(seq) as number };
@@ -214,7 +216,7 @@ export class Maintainer {
     }
     try {
       try {
-        if (group.length > 1) return yield* this.attempt(group, documents, demand.signal, states);
+        if (group.length > 1) return yield* this.attempt(group, documents, demand, states);
       } catch (thrown) {
         if (!isFaultOfIndex(thrown)) throw thrown;
         for (const index of group) index.isSuspect = true;
@@ -226,7 +228,7 @@ export class Maintainer {
         try {
           const isKnown = failure?.seq === documents.seq && (isOptional || failure !== failures[group.indexOf(index)]);
           if (isKnown) throw failure.error;
-          yield* this.attempt([index], documents, demand.signal, states);
+          yield* this.attempt([index], documents, demand, states);
           index.isSuspect = false;
         } catch (error) {
           if (!isFaultOfIndex(error)) throw error;
@@ -244,10 +246,10 @@ export class Maintainer {
   private *attempt(
     indexes: readonly Index[],
     documents: Snapshot,
-    signal: AbortSignal | undefined,
+    { signal, isForWrite }: Pick<Demand<unknown>, 'signal' | 'isForWrite'>,
     states: Map<Index, unknown>,
   ): Task<void> {
-    const options = this.optionsFor(signal);
+    const options = this.optionsFor(signal, isForWrite);
     for (const each of options.signals) throwIfAborted(each);
     const [{ contents }] = indexes;
     if (contents.isAt(documents.seq)) return void states.set(indexes[0], contents.state);
@@ -261,14 +263,14 @@ export class Maintainer {
     }
   }
 
-  private optionsFor(signal: AbortSignal | undefined): CatchUpOptions {
-    return { signals: [this.closed, signal], onProgress: this.settings.onProgress };
+  private optionsFor(signal: AbortSignal | undefined, isForWrite = false): CatchUpOptions {
+    return { signals: [isForWrite ? undefined : this.closed, signal], onProgress: this.settings.onProgress };
   }
 
   private contentsFor<S>(index: Index<S>): Contents<S> {
-    const { kind, name, collation, definition, isTransient, build } = index.spec;
+    const { kind, name, collation, definition, isTransient, isHidden, build } = index.spec;
     const { storage } = this;
-    if (isTransient) storage?.checkpoints.forget({ kind, name });
+    if (isTransient && !isHidden) storage?.checkpoints.forget({ kind, name });
     const file = isTransient ? storage?.openTransient() : storage?.openIndex(kind, name, collation, definition);
     if (file) {
       file.whenDamaged = (cause) => {

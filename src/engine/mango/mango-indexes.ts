@@ -33,6 +33,7 @@ import {
   withoutIndex,
 } from '../../../mango/index.js';
 import { isTextIndexRequest } from '../../../search/index.js';
+import type { Write } from '../../store/index.js';
 import type { Collection, Request } from '../collection.js';
 import type { Family } from '../indexes/kind.js';
 import type { Index } from '../indexes/maintained.js';
@@ -55,7 +56,8 @@ export interface CatalogRequest extends Request<Rows<IndexRow>> {
 /** The Mango indexes that the design documents define. */
 export class MangoIndexes {
   /** By design document, and then name. */
-  entries: readonly Entry[] = [];
+  private entries: readonly Entry[] = [];
+  hasUnique = false;
   private readonly designs = new Map<string, Doc>();
   private readonly edits = new Queue();
   private readonly entryOf = new WeakMap<Index, Entry>();
@@ -119,7 +121,9 @@ export class MangoIndexes {
     throwIfAborted(signal);
     const isNew = await this.edit(ddoc, (design) => {
       const existing = this.find(ddoc, name);
-      return existing && isSameIndex(existing.definition, definition) ? undefined : withIndex(design, definition);
+      const addsRule = definition.isUnique && !existing?.definition.isUnique;
+      const exists = existing && isSameIndex(existing.definition, definition) && !addsRule;
+      return exists ? undefined : withIndex(design, definition);
     });
     const select = (): Entry['index'][] => [this.find(ddoc, name)?.index ?? []].flat();
     await this.collection.read({ select, isStale: true, signal }, () => {});
@@ -161,6 +165,32 @@ export class MangoIndexes {
     return { total_rows: indexes.length, indexes };
   }
 
+  /**
+   * The unique indexes that there would be after some writes of design documents: those that are unique already, and
+   * the others. Any that do not exist yet are made for the occasion, until `release`.
+   */
+  uniqueAfter(designs: readonly Write[]): { kept: Entry[]; added: Entry[]; release(): void } {
+    const kept = this.entries.filter(
+      (entry) => isUnique(entry) && !designs.some(({ id }) => id === entry.definition.ddoc),
+    );
+    const [added, made]: Entry[][] = [[], []];
+    for (const it of designs.flatMap(({ doc }) => (doc ? this.layoutsIn(doc) : [])).filter(isUnique)) {
+      const old = this.find(it.definition.ddoc, it.definition.name);
+      const same = old && jsonEquals(rowsKey(old.definition), rowsKey(it.definition)) ? old : undefined;
+      const entry = same ?? {
+        ...it,
+        keysOf: rowMaker(it.layout, this.settings),
+        index: this.declare(it.definition, true),
+      };
+      if (!same) this.entryOf.set(entry.index, made[made.push(entry) - 1]);
+      (same?.definition.isUnique ? kept : added).push(entry);
+    }
+    const release = (): void => {
+      for (const { index } of made) this.collection.maintainer.drop(index);
+    };
+    return { kept, added, release };
+  }
+
   private find(ddoc: string, name: string): Entry | undefined {
     return this.entries.find(({ definition }) => definition.ddoc === ddoc && definition.name === name);
   }
@@ -181,6 +211,7 @@ export class MangoIndexes {
       index: before.find((entry) => keepsRows(entry, it))?.index ?? this.declare(it.definition),
     }));
     for (const entry of after) this.entryOf.set(entry.index, entry);
+    this.hasUnique = [...this.entries.filter((entry) => !before.includes(entry)), ...after].some(isUnique);
     this.entries = [...this.entries.filter((entry) => !before.includes(entry)), ...after].sort(
       ({ definition: a }, { definition: b }) =>
         compareByCodePoint(a.ddoc, b.ddoc) || compareByCodePoint(a.name, b.name),
@@ -202,7 +233,7 @@ export class MangoIndexes {
     });
   }
 
-  private declare(definition: IndexDefinition): Entry['index'] {
+  private declare(definition: IndexDefinition, isForCheck = false): Entry['index'] {
     const { strict, dialect } = this.settings;
     const collation = collationOf(this.settings);
     // The first release left out documents with no `_rev`, so what it saved of such an index must not be used.
@@ -214,13 +245,15 @@ export class MangoIndexes {
         name: `${definition.ddoc.slice(DESIGN_PREFIX.length).replaceAll('/', '%2F')}/${definition.name}`,
         definition: [...rowsKey(definition), strict, dialect.name, ...revision],
         collation,
+        isTransient: isForCheck,
+        isHidden: isForCheck,
         build: (open) => new RowIndex(open, collation),
       },
       this.family,
     );
   }
 
-  private rowsOf({ keysOf, index }: Entry, docs: readonly Doc[], seqs: readonly number[]): IndexRow[] {
+  rowsOf({ keysOf, index }: Entry, docs: readonly Doc[], seqs: readonly number[]): IndexRow[] {
     const { limits } = this.settings;
     const rows: IndexRow[] = [];
     for (let i = 0; i < docs.length; i++) {
@@ -238,6 +271,10 @@ export class MangoIndexes {
     return rows;
   }
 }
+
+/** An index that has `_id` among its fields is unique in any case, and its keys stop short of that. */
+const isUnique = ({ definition, layout }: Pick<Entry, 'definition' | 'layout'>): boolean =>
+  definition.isUnique === true && layout.columns.length === layout.declared.length;
 
 /** The part of a definition that decides its rows. */
 const rowsKey = ({ fields, filter }: IndexDefinition): Json[] => [fields.map(([name]) => name), filter];

@@ -155,7 +155,14 @@ export class ViewCatalog {
       const own = define(spec);
       const order = { collation: collation.name, dialect: this.settings.dialect.name };
       const definition = { ...own, ...order, include_design: spec.includesDesign };
-      return { kind, name: spec.name, definition, collation, isTransient: own.version === null };
+      return {
+        kind,
+        name: spec.name,
+        definition,
+        collation,
+        isTransient: own.version === null,
+        isHidden: spec.name === this.library.TEMPORARY,
+      };
     };
     const kept = new Map<CompiledView, ViewIndex>();
     for (const view of code.views) {

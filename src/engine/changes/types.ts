@@ -1,0 +1,35 @@
+import type { AnyDoc, Selector } from '../../../mango/index.js';
+
+/** A place in the changes feed. Give it back as `since`, unchanged. */
+export type ChangeSeq = number | string;
+
+export interface FollowOptions<T = AnyDoc> {
+  /** The `last_seq` or `seq` of an earlier answer, `'now'`, or by default 0, for the beginning. */
+  readonly since?: ChangeSeq;
+  /** It also sees design documents, and deletions, which have only `_id` and `_deleted`. */
+  readonly selector?: Selector<T>;
+  readonly doc_ids?: readonly string[];
+  readonly include_docs?: boolean;
+}
+
+export interface ChangesOptions<T = AnyDoc> extends FollowOptions<T> {
+  readonly limit?: number;
+  /** Gives the latest changes first. */
+  readonly descending?: boolean;
+}
+
+export interface ChangeRow<T = AnyDoc> {
+  seq: ChangeSeq;
+  id: string;
+  /** The document's `_rev`, if it has one. */
+  changes: { rev: string }[];
+  deleted?: true;
+  doc?: T;
+}
+
+export interface ChangesResponse<T = AnyDoc> {
+  results: ChangeRow<T>[];
+  last_seq: ChangeSeq;
+  /** Changes that `limit` left for later, whether or not they pass the filters. */
+  pending: number;
+}

@@ -1,0 +1,116 @@
+/** `update` and `modify`: what is checked between a call and its commit. */
+import {
+  type Doc,
+  HeapGuard,
+  isDesignId,
+  Lazy,
+  type MaybePromise,
+  QueryError,
+  throwIfAborted,
+} from '../../../base/index.js';
+import { answerInBatches, hasUniqueIndex, mayServe, NO_LIMIT } from '../../../mango/index.js';
+import type { Write } from '../../store/index.js';
+import { type Collection, NO_INDEXES } from '../collection.js';
+import type { CallOptions } from '../database.js';
+import { admitAll, isLocalId } from '../documents/admit.js';
+import type { Finder } from '../mango/finder.js';
+import type { MangoIndexes } from '../mango/mango-indexes.js';
+import type { Settings } from '../options.js';
+import { checkExpected, modifier, parseExpect } from './conditions.js';
+import type { Group } from './group-commit.js';
+import type { UniqueRule } from './unique.js';
+
+export class Writer {
+  private readonly unique: Lazy<UniqueRule>;
+
+  /** `checkDesign` rejects a design document that must not be written. */
+  constructor(
+    private readonly collection: Collection,
+    private readonly indexes: MangoIndexes,
+    private readonly finder: Finder,
+    private readonly checkDesign: (design: Doc) => Promise<void>,
+    private readonly settings: Settings,
+  ) {
+    this.unique = new Lazy(
+      'unique indexes',
+      async () => new (await import('./unique.js')).UniqueRule(collection, indexes),
+    );
+  }
+
+  /** Writes all of `docs` or none. Batches become visible in the order of the calls. */
+  update(docs: unknown, options?: unknown): Promise<void> {
+    const { host, writes: queue, closed } = this.collection;
+    const writes = admitAll(docs, this.settings.limits);
+    const expected = parseExpect(options, this.settings.limits);
+    throwIfAborted(closed);
+    const designs = writes.flatMap(({ id, doc }) => (doc && isDesignId(id) ? doc : []));
+    const checkDesigns = async (): Promise<void> => {
+      for (const design of designs) await this.checkDesign(design);
+    };
+    if (host) {
+      if (expected.length > 0) throw notOnHost('expect');
+      if (designs.some(hasUniqueIndex)) throw notOnHost('A unique index');
+      return host.update(writes, checkDesigns);
+    }
+    const checkAll = async (group: Group): Promise<readonly Write[]> => {
+      await checkDesigns();
+      if (expected.length > 0) await this.checkExpectations(expected, group);
+      return this.checkUnique(writes, group, designs.some(hasUniqueIndex));
+    };
+    return queue.submit({
+      // The indexes that a design document defines must not change between the checks of two batches.
+      isAlone: writes.some(({ id }) => isDesignId(id)),
+      prepare: (group) => (designs.length + expected.length > 0 ? checkAll(group) : this.checkUnique(writes, group)),
+    });
+  }
+
+  /** Reads, changes and writes with no other write in between, and gives the number of documents changed. */
+  async modify(request: unknown, change: unknown, call?: CallOptions): Promise<number> {
+    const writeOf = modifier(request, change, this.settings.limits);
+    const query = this.finder.parse(request, NO_LIMIT);
+    if (this.collection.host) throw notOnHost('modify');
+    let writes: Write[] = [];
+    const prepare = async (group: Group): Promise<readonly Write[]> => {
+      const read = this.indexes.request(query, mayServe(query), call?.signal);
+      await this.collection.read({ ...read, isForWrite: true }, async (caught) => {
+        const context = { catalog: read.catalogOf(caught), mode: this.settings, signal: call?.signal };
+        const guard = new HeapGuard('The batch of modify', 'Give it a limit, and repeat it until it changes nothing.');
+        writes = [];
+        for await (const docs of answerInBatches(query, context)) {
+          for (const doc of docs) {
+            const write = writeOf(doc);
+            if (write) writes.push(write);
+          }
+          guard.check();
+        }
+      });
+      return this.checkUnique(writes, group);
+    };
+    await this.collection.writes.submit({ prepare, isAlone: true });
+    return writes.length;
+  }
+
+  private checkUnique(writes: readonly Write[], group: Group, addsIndex = false): MaybePromise<readonly Write[]> {
+    if (!addsIndex && !this.indexes.hasUnique) return writes;
+    return (async () => {
+      await (this.unique.value ?? (await this.unique.load())).check(writes, group);
+      return writes;
+    })();
+  }
+
+  private checkExpectations(expected: readonly Write[], group: Group): Promise<void> {
+    return this.collection.read({ ...NO_INDEXES, isForWrite: true }, async ({ pin }) => {
+      const held = await pin.documents.get(expected.map(({ id }) => id));
+      for (const [i, write] of expected.entries()) {
+        const pending = group.writeOf(write.id);
+        const stored = isLocalId(write.id) && !pending ? await this.collection.documents.local(write.id) : held[i];
+        checkExpected(write, pending ? pending.doc : stored);
+      }
+    });
+  }
+}
+
+function notOnHost(feature: string): QueryError {
+  const reason = `${feature} cannot work with a source, since the host database takes the writes. Enforce it there.`;
+  return new QueryError(405, 'method_not_allowed', reason);
+}
