@@ -29,14 +29,14 @@ test('each part is fetched when it is first needed, and no sooner', async () => 
   const page = await mangoTab(site);
   expect(partsOf(site)).toEqual([]);
 
-  await page.evaluate(() => db.aggregate([{ $match: { total: 1 } }]));
+  await page.evaluate(() => db.aggregate([{ $match: { total: 1 } }, { $count: 'n' }]));
   await page.evaluate(() => db.defineView('app/shops', { map: (doc, emit) => emit(doc.shop), reduce: '_count' }));
   await page.evaluate(() => db.query('app/shops'));
   expect(await page.evaluate(() => db.info())).toMatchObject({ sandbox: 'quickjs' });
   expect(partsOf(site)).toEqual(['views']);
 
   await page.evaluate(() => db.explain({ selector: { total: 3 } }));
-  await page.evaluate(() => db.aggregate([{ $count: 'n' }]));
+  await page.evaluate(() => db.aggregate([{ $set: { n: { $abs: '$total' } } }]));
   expect(partsOf(site)).toEqual(['explain', 'mingo', 'views']);
 
   await page.evaluate(() => db.update([DESIGN]));
