@@ -8,7 +8,21 @@ import type {
   FindResponse,
 } from '../../mango/index.js';
 import type { View, ViewDefinition, ViewOptions, ViewQueries } from '../../mapreduce/index.js';
-import type { CallOptions, Database, Deletion, DesignDocument, ExplainOptions, WithId } from '../engine/index.js';
+import type { CreateTextIndexRequest, SearchOptions, SearchResponse } from '../../search/index.js';
+import type {
+  CallOptions,
+  ChangeRow,
+  ChangesOptions,
+  ChangesResponse,
+  Database,
+  Deletion,
+  DesignDocument,
+  ExplainOptions,
+  FollowOptions,
+  SearchDesign,
+  UpdateOptions,
+  WithId,
+} from '../engine/index.js';
 import type { Frozen, IndexPath, Path, Projected } from './paths.js';
 import type { Checked, Narrowed, SelectorOn } from './selector.js';
 import type { AnyViews, CheckedOptions, ExactView, KeyOptions, RowOf, Rows, ViewShape } from './views.js';
@@ -41,15 +55,32 @@ interface IndexRequest<D> extends Omit<CreateIndexRequest, 'index'> {
   readonly index: { readonly fields: SortBy<IndexPath<D>>; readonly partial_filter_selector?: SelectorOn<D> };
 }
 
+interface Search<D, S> extends Omit<SearchOptions, 'selector'> {
+  readonly selector?: Checked<D, S>;
+}
+
+type Selecting<Options, D> = Omit<Options, 'selector'> & { readonly selector?: SelectorOn<D> };
+
 type Declared<Views> = { readonly [Name in keyof Views]: ViewShape };
 type NoOptions = Record<never, never>;
 
-/** The methods whose types are made exact. `D` is the stored form of `T`. */
+/** Each replaces every overload of its namesake in `Database`. `D` is the stored form of `T`. */
 interface ExactMethods<T, D, Views extends Declared<Views>> {
-  update(docs: readonly (Written<T> | Deletion | DesignDocument | LocalDocument)[]): Promise<void>;
+  update(
+    docs: readonly (Written<T> | Deletion | DesignDocument | SearchDesign | LocalDocument)[],
+    options?: UpdateOptions<Written<T> | LocalDocument>,
+  ): Promise<void>;
+  modify<const S>(
+    request: Omit<Request<D, S, never>, 'fields'>,
+    change: (doc: Narrowed<D, S>) => Written<T> | Deletion | undefined,
+    call?: CallOptions,
+  ): Promise<number>;
+  changes(options?: Selecting<ChangesOptions, D | Deletion>, call?: CallOptions): Promise<ChangesResponse<D>>;
+  follow(options?: Selecting<FollowOptions, D | Deletion>, call?: CallOptions): AsyncIterableIterator<ChangeRow<D>>;
   get(id: `_local/${string}`): Promise<LocalDocument>;
   get(id: string): Promise<D>;
 
+  createIndex(request: CreateTextIndexRequest, call?: CallOptions): Promise<CreateIndexResponse>;
   createIndex(request: IndexRequest<D>, call?: CallOptions): Promise<CreateIndexResponse>;
 
   find<const S, F extends Path<Narrowed<D, S>> = never>(
@@ -59,6 +90,12 @@ interface ExactMethods<T, D, Views extends Declared<Views>> {
   explain<const S>(request: Request<D, S, Path<D>>, call?: ExplainOptions): Promise<Explanation>;
   explain(pipeline: readonly object[], call?: ExplainOptions): Promise<Explanation>;
   count<const S>(request: Request<D, S, Path<D>>, call?: CallOptions): Promise<number>;
+
+  search<const S = NoOptions>(
+    index: string,
+    options: Search<D, S>,
+    call?: CallOptions,
+  ): Promise<SearchResponse<Narrowed<D, S>>>;
 
   defineView<Name extends keyof Views & string>(
     name: Name,
@@ -94,6 +131,11 @@ interface ExactMethods<T, D, Views extends Declared<Views>> {
   ): AsyncIterableIterator<Found<D, S, F>>;
 
   watch<R = AnyDoc>(pipeline: readonly object[], listener: (rows: R[]) => void): () => void;
+  watch<const S = NoOptions>(
+    index: string,
+    options: Search<D, S> & ({ readonly q: string } | { readonly text: string }),
+    listener: (answer: SearchResponse<Narrowed<D, S>>) => void,
+  ): () => void;
   watch<Name extends keyof Views & string, const O>(
     view: Name,
     options: CheckedOptions<Views[Name]['key'], O>,

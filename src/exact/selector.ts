@@ -55,6 +55,7 @@ interface Combinations<T> {
   readonly $or?: readonly SelectorOn<T>[];
   readonly $nor?: readonly SelectorOn<T>[];
   readonly $not?: SelectorOn<T>;
+  readonly $text?: string;
 }
 
 export type SelectorOn<T> = Fields<T> & Combinations<T>;

@@ -32,7 +32,7 @@ interface Views {
   'comments/byIssue': { key: string; value: null };
 }
 
-const db = exact<Doc, Views>(await open());
+await using db = exact<Doc, Views>(await open());
 exact(await connect<Doc>('http://127.0.0.1:5984/issues')).count({ selector: { type: 'comment' } });
 
 // Selectors
@@ -159,6 +159,25 @@ db.update([{ _id: 'c1', type: 'comment', text: 'Yes' }]);
 // @ts-expect-error
 db.update([{ type: 'comment', issue: 'i1', text: 'Yes' }]);
 
+db.update([{ ...issue, priority: 1 }], { expect: [issue, { _id: 'i2', _deleted: true }] });
+db.modify({ selector: { type: 'issue' }, limit: 9 }, (doc) => ({ ...doc, priority: doc.priority + 1 }));
+db.modify({ selector: {} }, (doc) => (doc.type === 'issue' ? { ...doc, status: 'closed' } : undefined));
+db.modify({ selector: { type: 'comment' } }, ({ _id }) => ({ _id, _deleted: true }));
+db.createIndex({ index: { fields: ['title'] }, unique: true });
+// @ts-expect-error
+db.modify({ selector: { type: 'issue' } }, (doc) => ({ ...doc, status: 'shut' }));
+// @ts-expect-error
+db.modify({ selector: { type: 'issue', stauts: 'open' } }, (doc) => doc);
+// @ts-expect-error
+db.modify({ selector: { type: 'issue' } }, async (doc) => doc);
+
+// The feed, and a method that comes along unchanged
+const { results } = await db.changes({ selector: { $or: [{ status: 'open' }, { _deleted: true }] }, limit: 1 });
+typeOf(results[0].id).is<string>();
+// @ts-expect-error
+db.follow({ selector: { status: 'opne' } });
+typeOf(await db.backup('copy')).is<void>();
+
 // Views
 db.defineView('issues/load', {
   map: (doc, emit) => doc.type === 'issue' && emit([doc.status, doc.title], doc.priority),
@@ -198,3 +217,12 @@ typeOf(await db.aggregate<{ n: number }>([{ $count: 'n' }])).is<{ n: number }[]>
 for await (const { n } of db.stream<{ n: number }>([{ $count: 'n' }])) typeOf(n).is<number>();
 db.watch<{ n: number }>([{ $count: 'n' }], (rows) => typeOf(rows[0].n).is<number>());
 db.explain([{ $count: 'n' }]);
+
+// Search
+db.createIndex({ type: 'text', ddoc: 'issues', name: 'words', index: {} });
+db.find({ selector: { $text: 'crash', type: 'issue' } });
+const { hits } = await db.search('issues/words', { text: 'crash', selector: { type: 'issue' }, include_docs: true });
+typeOf(hits[0].doc?.status).is<Status | undefined>();
+db.watch('issues/words', { q: 'crash' }, (answer) => typeOf(answer.hits[0].doc?.type).is<Doc['type'] | undefined>());
+// @ts-expect-error
+db.search('issues/words', { text: 'crash', selector: { type: 'issue', stauts: 'open' } });
