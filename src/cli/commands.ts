@@ -130,7 +130,11 @@ export const COMMANDS: Readonly<Record<string, Command>> = {
   'index create': {
     usage: 'STORE FIELDS',
     summary: 'build an index on fields',
-    options: [flag('--name NAME', 'default: its fields'), flag('--ddoc NAME', 'the design document to keep it in')],
+    options: [
+      flag('--name NAME', 'default: its fields'),
+      flag('--ddoc NAME', 'the design document to keep it in'),
+      flag('--unique', 'refuse any write that would repeat a key'),
+    ],
     examples: ['index create garage Origin,Year'],
     load: async () => (await import('./commands/indexes.js')).create,
   },
@@ -154,6 +158,20 @@ export const COMMANDS: Readonly<Record<string, Command>> = {
     options: [formatFlag(FORMATS, 'jsonl')],
     examples: ['export garage > garage.jsonl'],
     load: async () => (await import('./commands/export.js')).run,
+  },
+  check: {
+    usage: 'STORE',
+    summary: 'read all of a store, and report any damage',
+    options: [],
+    examples: ['check garage'],
+    load: async () => (await import('./commands/repair.js')).check,
+  },
+  salvage: {
+    usage: 'STORE NEW_FOLDER',
+    summary: 'copy what is sound in a damaged store to a new one',
+    options: [],
+    examples: ['salvage garage rescued'],
+    load: async () => (await import('./commands/repair.js')).salvage,
   },
   serve: {
     usage: 'FILE...|STORE|URL',

@@ -29,13 +29,11 @@ export function overview(prefix: string): string {
 
 export function helpFor(name: string): string {
   const { usage, summary, options, examples } = COMMANDS[name];
+  const rows = options.map((option) => [option.usage, option.help] as const);
   return [
-    `Usage: mangrove ${name} ${usage} [OPTIONS]\n`,
+    `Usage: mangrove ${name} ${usage}${rows.length > 0 ? ' [OPTIONS]' : ''}\n`,
     `${summary[0].toUpperCase()}${summary.slice(1)}.\n`,
-    section(
-      'Options',
-      options.map((option) => [option.usage, option.help]),
-    ),
+    ...(rows.length > 0 ? [section('Options', rows)] : []),
     examplesOf(examples),
   ].join('\n');
 }

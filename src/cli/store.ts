@@ -47,9 +47,13 @@ export async function withDatabase<T>(options: OpenOptions, task: (db: Database)
 
 /** Opens a store that exists. It never makes one. */
 export function withStore<T>(path: string, task: (db: Database) => Promise<T>, options?: OpenOptions): Promise<T> {
-  if (isStore(path)) return withDatabase({ ...options, path }, task);
+  if (!isStore(path)) throw notAStore(path);
+  return withDatabase({ ...options, path }, task);
+}
+
+export function notAStore(path: string): Error {
   const cure = isFolder(path) ? 'Name the files in it, or make' : 'Make';
-  throw badRequest('not_a_store', `${path} is not a store. ${cure} one with: mangrove import FILE FOLDER`);
+  return badRequest('not_a_store', `${path} is not a store. ${cure} one with: mangrove import FILE FOLDER`);
 }
 
 /** Every document in id order, design documents included. */

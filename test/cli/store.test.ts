@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import { existsSync, mkdirSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
+import { Level } from 'level';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { TextCounts } from '#src/cli/text-counts.js';
 import { data, jsonLines, workspace } from './run.js';
@@ -74,6 +75,8 @@ describe.concurrent('a store', () => {
       ['find', 'empty'],
       ['serve', 'empty'],
       ['export', 'empty'],
+      ['check', 'empty'],
+      ['salvage', 'empty', 'never'],
       ['info', 'never'],
       ['index', 'create', 'never', 'a'],
     ]) {
@@ -169,4 +172,36 @@ test('texts are counted as a Map counts them', () => {
     }),
     { numRuns: 10 },
   );
+});
+
+test('an import that would repeat a unique key changes nothing', async () => {
+  await sh(
+    `echo '{"_id":"a","n":1}' | mangrove import one && mangrove index create one n && mangrove index create one n --unique`,
+  );
+  const refused = await sh('mangrove import one', '{"_id":"b","n":2}{"_id":"c","n":1}');
+  expect(refused).toMatchObject({ status: 1, stderr: expect.stringContaining('unique') });
+  expect((await mangrove('count', 'one')).stdout).toBe('1\n');
+});
+
+test('check finds damage, and salvage saves the rest', async () => {
+  const docs = Array.from({ length: 3000 }, (_, n) => ({ _id: `d${n}`, text: `only ${n} here` }));
+  await sh('mangrove import hurt', jsonLines(docs));
+  expect(await mangrove('check', 'hurt')).toMatchObject({ status: 0, stdout: 'hurt is sound.\n' });
+  const level = new Level(join(cwd, 'hurt'));
+  for await (const [key, value] of level.iterator()) {
+    if (value.includes('only 1500 here')) await level.put(key, value.replace('only 1500', 'only 1501'));
+  }
+  await level.close();
+  expect(await mangrove('check', 'hurt')).toMatchObject({
+    status: 1,
+    stderr: expect.stringContaining('mangrove salvage hurt'),
+  });
+  expect(await mangrove('salvage', 'hurt', 'healed')).toMatchObject({
+    status: 0,
+    stderr: expect.stringContaining('left out'),
+  });
+  const { rows } = await mangrove('export', 'healed');
+  expect(rows.length).toBeGreaterThan(2500);
+  expect(rows.filter(({ _id, text }) => text !== docs[_id.slice(1)].text)).toEqual([]);
+  expect((await mangrove('salvage', 'hurt', 'healed')).status).toBe(1);
 });

@@ -31,12 +31,11 @@ export async function run(operands: string[], options: IdOptions): Promise<void>
       // Reading between writes would slow them, so what they replace is looked up first.
       for (let i = 0; i < input.length; i++) {
         showProgress('Comparing with the store', i, input.length);
-        const docs = input.slice(i, i + 1);
-        const stored = isNew ? docs.map(() => null) : await Promise.all(docs.map(({ _id }) => storedAs(db, _id)));
-        for (const [k, doc] of docs.entries()) tally[outcomeOf(doc, stored[k])]++;
-        before.push(stored);
+        const lookUp = (): Promise<(Doc | null)[]> =>
+          Promise.all(input.slice(i, i + 1).map(({ _id }) => storedAs(db, _id)));
+        before.push(isNew ? Array(input.sizeOf(i, i + 1).count).fill(null) : await lookUp());
       }
-      await writeAll(db, input, before);
+      await writeAll(db, input, before, (outcome) => tally[outcome]++);
     });
   } finally {
     input.close();
@@ -48,13 +47,21 @@ export async function run(operands: string[], options: IdOptions): Promise<void>
 }
 
 /** `before` holds the stored version of each document in `input`. If a batch is refused, the earlier ones are undone. */
-async function writeAll(db: Database, input: Spool<Doc>, before: Spool<Doc | null>): Promise<void> {
-  const changesIn = ([start, end]: Run): { doc: Doc; old: Doc | null }[] => {
+async function writeAll(
+  db: Database,
+  input: Spool<Doc>,
+  before: Spool<Doc | null>,
+  count: (outcome: Outcome) => void,
+): Promise<void> {
+  const changesIn = ([start, end]: Run, hear?: typeof count): { doc: Doc; old: Doc | null }[] => {
     const stored = before.slice(start, end);
-    const pairs = input.slice(start, end).map((doc, i) => ({ doc, old: stored[i] }));
-    return pairs.filter(({ doc, old }) => outcomeOf(doc, old) !== 'unchanged');
+    return input.slice(start, end).flatMap((doc, i) => {
+      const outcome = outcomeOf(doc, stored[i]);
+      hear?.(outcome);
+      return outcome === 'unchanged' ? [] : { doc, old: stored[i] };
+    });
   };
-  const apply = (run: Run): Promise<void> => db.update(changesIn(run).map(({ doc }) => doc));
+  const apply = (run: Run): Promise<void> => db.update(changesIn(run, count).map(({ doc }) => doc));
   if (input.sizeOf().bytes + before.sizeOf().bytes <= ATOMIC_SHARE * heapLimit()) {
     return showActivity('Writing the store', apply([0, input.length]));
   }

@@ -12,9 +12,10 @@ import { reportOnStore } from '../store-query.js';
 interface CreateOptions {
   readonly name?: string;
   readonly ddoc?: string;
+  readonly unique?: boolean;
 }
 
-export async function create([folder, list]: string[], { name, ddoc }: CreateOptions): Promise<void> {
+export async function create([folder, list]: string[], { name, ddoc, unique }: CreateOptions): Promise<void> {
   const fields = parseSort(splitList(list));
   const names = fields.flatMap(Object.keys);
   await withStore(folder, async (db) => {
@@ -22,9 +23,9 @@ export async function create([folder, list]: string[], { name, ddoc }: CreateOpt
       ({ def }) => fieldList(def.fields) === fieldList(fields) && !isPartial(def),
     );
     const answer =
-      same && !name && !ddoc
+      same && !name && !ddoc && !unique
         ? { result: 'exists', name: same.name }
-        : await db.createIndex({ index: { fields }, name: name ?? fieldList(fields), ddoc });
+        : await db.createIndex({ index: { fields }, name: name ?? fieldList(fields), ddoc, unique });
     const subject = `index ${printable(answer.name)}`;
     await write(answer.result === 'created' ? `Created the ${subject}.\n` : `The ${subject} exists already.\n`);
     await reportOnStore(db, { selector: {}, fields: names.map((field) => field.replace(/(?<!\\)\[\].*/, '')) });
