@@ -65,6 +65,9 @@ export function leavesOf(clause: Clause, into: Leaf[] = []): Leaf[] {
   return into;
 }
 
+export const mentions = (clause: Clause, name: string): boolean =>
+  clause.kind === 'leaf' ? clause.field.name === name : clause.of.some((member) => mentions(member, name));
+
 export const wantsMissing = ({ test }: Leaf): boolean => test.op === '$exists' && !test.operand;
 
 /** Whether every value that passes `clause` has `field`. */

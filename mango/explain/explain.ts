@@ -45,7 +45,7 @@ export async function explain(
 }
 
 function* explaining(request: JsonObject, query: Query, context: ModeContext, analyze: boolean): Task<Explanation> {
-  const choice = yield* choosePath(query, context, 'find');
+  const choice = yield* choosePath(query, context, 'explain');
   const path: AccessPath | undefined = choice.candidates[0]?.path;
   const losers = losersOf(choice, query, context);
   const explanation: Explanation = {

@@ -1,5 +1,5 @@
 import type { Rows } from '../../btree/index.js';
-import { EVERYTHING, leavesOf } from '../clause.js';
+import { EVERYTHING, leavesOf, mentions } from '../clause.js';
 import type { DocumentRef, Documents } from '../documents.js';
 import { type Field, ID } from '../field.js';
 import { ID_LAYOUT, type Layout, type Mode, REV } from '../layout.js';
@@ -50,11 +50,8 @@ export interface ModeContext {
  * One that the query names always must, since whether it is used can change the answer.
  */
 export function mayServe({ selector, sort, useIndex }: Query): (layout: Layout) => boolean {
-  let mentioned: Set<string> | undefined;
-  const isMentioned = ({ field }: { field: Field }): boolean => {
-    mentioned ??= new Set([ID.name, REV, ...[...leavesOf(selector), ...sort].map((it) => it.field.name)]);
-    return mentioned.has(field.name);
-  };
+  const isMentioned = ({ field: { name } }: { field: Field }): boolean =>
+    mentions(selector, name) || name === ID.name || name === REV || sort.some(({ field }) => field.name === name);
   return ({ definition, declared, filter }) => {
     if (useIndex && useIndex.ddoc === definition?.ddoc && (useIndex.name ?? definition.name) === definition.name) {
       return true;

@@ -67,8 +67,8 @@ export function columnScanFor(
 
 /** Records that a run of `path` read `count` documents, which columns might spare the next. */
 export function noteScan(path: AccessPath, count: number, context: ModeContext, extra: readonly Field[] = []): void {
-  const first = path.order.by.slice(0, 1).map(({ field }) => field);
-  const fields = path.isFullScan ? columnsOf(path, [...first, ...extra], context) : undefined;
+  if (!path.isFullScan) return;
+  const fields = columnsOf(path, [...path.order.by.slice(0, 1).map(({ field }) => field), ...extra], context);
   if (fields) Demand.of(context.catalog.documents).add(fields, count);
 }
 

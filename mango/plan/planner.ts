@@ -6,13 +6,13 @@
  */
 import { badRequest, type Task } from '../../base/index.js';
 import type { Collation } from '../../collation/index.js';
-import { type Clause, EVERYTHING, fixes, hasValue, membersOf, NOTHING, requires } from '../clause.js';
+import { type Clause, EVERYTHING, fixes, hasValue, membersOf, mentions, NOTHING, requires } from '../clause.js';
 import { type Field, ID } from '../field.js';
 import { collationOf, isArrayColumn, type Mode, REV } from '../layout.js';
 import type { Order } from '../order.js';
 import type { Query } from '../request.js';
 import { indexNotUsed, NO_INDEX } from '../warnings.js';
-import { type AccessPath, costOf, type Goal, isFullScan, orderOf, pathOver } from './access-path.js';
+import { type AccessPath, costOf, type Goal, isFullScan, orderOf, pathOver, worstCostOf } from './access-path.js';
 import { implies } from './bounds.js';
 import type { Catalog, Index, ModeContext } from './catalog.js';
 import { couchObjection, couchPreference, type Reason, rangedFields } from './couch-rules.js';
@@ -40,10 +40,10 @@ const FULL_SCAN_PENALTY = 200;
 /** An index that answers at less than this cost is used with no look at how many ids lie in a range of `_id`. */
 const CHEAP_ENOUGH = 1000;
 
-/** What is wanted of the matches: an answer, only their number, or their documents in any order. */
-export type Purpose = 'find' | 'count' | 'scan';
+/** What is wanted of the matches: an answer, only their number, their documents in any order, or an account. */
+export type Purpose = 'find' | 'count' | 'scan' | 'explain';
 
-/** Unless `readsIds`, the id order is read only if it is likely to give the best path. */
+/** Unless `readsIds`, the id order is weighed and read only if it is likely to give the best path. */
 export function* choosePath(
   query: Query,
   context: ModeContext,
@@ -84,7 +84,7 @@ export class Planner {
     private readonly query: Query,
     private readonly catalog: Catalog,
     private readonly mode: Mode,
-    purpose: Purpose,
+    private readonly purpose: Purpose,
     private readonly statistics: Statistics,
   ) {
     this.collation = collationOf(mode);
@@ -109,7 +109,8 @@ export class Planner {
       }
     } else {
       if (query.useIndex) warnings.push(indexNotUsed(query.useIndex));
-      scans = yield* this.scansOf([...catalog.indexes, catalog.allDocs], false);
+      scans = yield* this.scansOf(catalog.indexes, false);
+      if (!this.beatsFullScan(scans)) scans.push(...(yield* this.scansOf([catalog.allDocs], false)));
     }
 
     const choices = scans.map((scan) => [scan]);
@@ -122,6 +123,14 @@ export class Planner {
     }
     const allowed = query.allowFallback ? choices : choices.filter(usesIndex);
     return { candidates: mode.strict ? this.byCouchRank(allowed) : this.byCost(allowed), refusals, goal, warnings };
+  }
+
+  /** For speed only: whether one of `scans` is so small that a scan of every document need not be weighed. */
+  private beatsFullScan(scans: readonly Scan[]): boolean {
+    const { query, catalog, mode, statistics } = this;
+    if (statistics !== SPARING_IDS || this.purpose === 'explain' || mode.strict || mentions(query.selector, ID.name))
+      return false;
+    return scans.some((scan) => worstCostOf(scan, catalog.documents) < FULL_SCAN_PENALTY);
   }
 
   private isNamed({ layout: { definition } }: Index): boolean {

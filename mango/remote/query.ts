@@ -11,7 +11,7 @@ import { paged } from '../plan/build.js';
 import type { Interval } from '../plan/intervals.js';
 import type { Plan } from '../plan/plan.js';
 import type { Query } from '../request.js';
-import { collect, inBatches, responseOf } from '../run/answer.js';
+import { collect, inBatches, outputOf, responseOf } from '../run/answer.js';
 import { type Cursor, type Entry, entryOf } from '../run/cursor.js';
 import { Execution } from '../run/execution.js';
 import type { FindResponse, IndexDescription } from '../types.js';
@@ -93,7 +93,13 @@ export class RemoteQuery {
     const bookmark = after ? toBookmark({ after, marks }) : query.bookmark;
     const { required } = plan.path;
     const leftOut = required.length > 0 && !this.mode.strict ? sortLeftOut(required, false) : undefined;
-    return responseOf(query, found, { bookmark, started, ...server.examined, warnings: plan.warnings, leftOut });
+    return responseOf(query, found.map(outputOf), {
+      bookmark,
+      started,
+      ...server.examined,
+      warnings: plan.warnings,
+      leftOut,
+    });
   }
 
   batches<Mark>(server: Server<Mark>, from: Position<Mark> | undefined): AsyncGenerator<readonly Doc[]> {

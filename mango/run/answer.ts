@@ -1,11 +1,11 @@
 /** Answers to `find`, `count` and `stream`, in CouchDB's shapes. */
-import { type Doc, HeapGuard, Pacer, type QueryError, run, type Task, throwIfAborted } from '../../base/index.js';
+import { type Doc, HeapGuard, Pacer, type QueryError, run, type Task, throwIfAborted, wait } from '../../base/index.js';
 import { writeBookmark } from '../bookmark.js';
 import { NOTHING } from '../clause.js';
 import { columnar } from '../columns/demand.js';
 import type { ColumnBatch } from '../columns/scan.js';
 import type { Field } from '../field.js';
-import { keyOrder, type SortKey, valuesOf } from '../order.js';
+import { keyOrder, type Order, type SortKey, valuesOf } from '../order.js';
 import type { AccessPath } from '../plan/access-path.js';
 import { buildPlan, paged } from '../plan/build.js';
 import type { ModeContext } from '../plan/catalog.js';
@@ -15,6 +15,7 @@ import type { Query } from '../request.js';
 import type { FindResponse } from '../types.js';
 import { MANY_EXAMINED, sortLeftOut } from '../warnings.js';
 import type { Cursor, Entry } from './cursor.js';
+import { readDirectly } from './direct.js';
 import { Execution } from './execution.js';
 import { leftOutByIndex } from './left-out.js';
 
@@ -43,15 +44,21 @@ function* finding(query: Query, context: ModeContext, forced: Choice | undefined
   if (query.selector === NOTHING || (isImpossible && !query.wantsStats)) return { docs: [] };
 
   const execution = new Execution(context);
-  const found = yield* collect(execution.open(paged(yield* buildPlan(path, query, context), query)), execution.batch);
-  noteScan(path, execution.docs, context);
-  const keyOf = ({ doc, id }: Entry): SortKey => ({ values: valuesOf(path.order.by, doc), id });
-  if (execution.isOutOfOrder) {
-    const compare = keyOrder(path.order, execution.compare);
-    found.sort((a, b) => compare(keyOf(a), keyOf(b)));
+  const plan = paged(yield* buildPlan(path, query, context), query);
+  const direct = readDirectly(plan, context.catalog.documents, execution);
+  let found = direct instanceof Promise ? yield* wait(direct) : direct;
+  let last = found?.at(-1);
+  if (!found) {
+    const entries = yield* collect(execution.open(plan), execution.batch);
+    if (execution.isOutOfOrder) {
+      const compare = keyOrder(path.order, execution.compare);
+      entries.sort((a, b) => compare(keyOf(path.order, a.doc as Doc), keyOf(path.order, b.doc as Doc)));
+    }
+    found = entries.map(outputOf);
+    last = entries.at(-1)?.doc;
   }
-  const last = found.at(-1);
-  const bookmark = last ? writeBookmark(path.order, keyOf(last)) : query.bookmark;
+  noteScan(path, execution.docs, context);
+  const bookmark = last ? writeBookmark(path.order, keyOf(path.order, last)) : query.bookmark;
   const { keys, docs, lacking } = execution;
   let leftOut: string | undefined;
   if (path.required.length > 0 && !context.mode.strict) {
@@ -59,6 +66,8 @@ function* finding(query: Query, context: ModeContext, forced: Choice | undefined
   }
   return responseOf(query, found, { bookmark, started, keys, docs, warnings: choice.warnings, leftOut });
 }
+
+const keyOf = ({ by }: Order, doc: Doc): SortKey => ({ values: valuesOf(by, doc), id: doc._id });
 
 interface Outcome {
   readonly bookmark: string;
@@ -75,9 +84,9 @@ interface Outcome {
 /** CouchDB warns past this many documents examined for each one returned. */
 const WARNING_RATIO = 10;
 
-export function responseOf(query: Query, found: readonly Entry[], outcome: Outcome): FindResponse<Doc> {
+export function responseOf(query: Query, found: Doc[], outcome: Outcome): FindResponse<Doc> {
   const { bookmark, started, keys, docs, leftOut } = outcome;
-  const answer: FindResponse<Doc> = { docs: found.map(outputOf), bookmark };
+  const answer: FindResponse<Doc> = { docs: found, bookmark };
   if (query.wantsStats) {
     answer.execution_stats = {
       total_keys_examined: keys,
@@ -94,7 +103,7 @@ export function responseOf(query: Query, found: readonly Entry[], outcome: Outco
   return answer;
 }
 
-const outputOf = ({ projected, doc }: Entry): Doc => (projected ?? doc) as Doc;
+export const outputOf = ({ projected, doc }: Entry): Doc => (projected ?? doc) as Doc;
 
 /** The documents of a cursor, a batch at a time. */
 export async function* inBatches(

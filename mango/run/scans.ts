@@ -143,7 +143,7 @@ function livePositions(segment: Segment): number[] {
 }
 
 /** A query that reads more documents than this is a scan, and must not flush the cache. */
-const MAX_CACHED = 256;
+export const MAX_CACHED = 256;
 
 export class FetchCursor extends Pipe {
   constructor(

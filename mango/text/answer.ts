@@ -12,7 +12,7 @@ import type { ModeContext } from '../plan/catalog.js';
 import type { Plan } from '../plan/plan.js';
 import { choosePath } from '../plan/planner.js';
 import type { Query } from '../request.js';
-import { collect, inBatches, responseOf } from '../run/answer.js';
+import { collect, inBatches, outputOf, responseOf } from '../run/answer.js';
 import { Execution } from '../run/execution.js';
 import type { Explanation, FindResponse } from '../types.js';
 import { indexNotUsed } from '../warnings.js';
@@ -57,7 +57,7 @@ function* finding(query: Query, context: TextContext): Task<FindResponse<Doc>> {
   const { keys, docs } = execution;
   const bookmark = last ? writeBookmark(order, last) : query.bookmark;
   const warnings = isPassedOver ? [indexNotUsed(useIndex)] : [];
-  return responseOf(query, found, { bookmark, started, keys, docs, warnings, leftOut: undefined });
+  return responseOf(query, found.map(outputOf), { bookmark, started, keys, docs, warnings, leftOut: undefined });
 }
 
 export async function countText(query: Query, context: TextContext): Promise<number> {
