@@ -33,6 +33,10 @@ export function readIndexRequest(request: Options): IndexRequest {
     if (copy.index[key]) copy[key] = copy.index[key];
     delete copy.index[key];
   }
+  if (copy.unique || copy.index.unique) {
+    const reason = 'PouchDB takes the writes, so no index can be unique. Make the key part of the _id instead.';
+    throw new PouchError(400, 'not_supported', reason);
+  }
   if (fields) copy.index.fields = fields;
   copy.type ||= 'json';
   return copy;

@@ -74,6 +74,7 @@ test("failures have PouchDB's shape, and a remote database is refused by name", 
   const db = await filled(docs);
   await expect(all(db.stream('no/such'))).rejects.toMatchObject({ status: 404, name: 'not_found' });
   await expect(all(db.stream({ selector: { n: { $in: 1 } } }))).rejects.toMatchObject({ status: 400, name: 'bad_arg' });
+  await expect(db.createIndex({ index: { fields: ['n'] }, unique: true })).rejects.toThrow(/no index can be unique/);
   await expect(db.aggregate({})).rejects.toMatchObject({ status: 400 });
   await expect(all(db.stream({ selector: {} }, { signal: AbortSignal.abort() }))).rejects.toMatchObject({
     name: 'aborted',
