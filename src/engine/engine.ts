@@ -25,9 +25,12 @@ import { endingWith, type Opened, streamOf } from './streams.js';
 import { ViewMethods } from './views/view-methods.js';
 import { Writer } from './writes/writer.js';
 
+const tabs = new Lazy('shared databases', () => import('./tabs/shared.js'));
+
 /** Opens a database. With no `path` or `store`, nothing outlasts the process. */
 export async function open<T extends object = AnyDoc>(options: OpenOptions = {}): Promise<Database<T>> {
   const settings = resolveOptions(options);
+  if (options.shared) return (await (await tabs.load()).openShared(options, settings, open)) as unknown as Database<T>;
   const collection = await Collection.open(settings);
   try {
     const views = await ViewMethods.open(collection, settings);

@@ -26,6 +26,8 @@ import type { Source } from './hosts/source.js';
 export interface OpenOptions {
   /** Keeps documents and indexes in this folder, or in a browser in the IndexedDB database of this name. */
   readonly path?: string;
+  /** In a browser, lets every tab have the database at `path` open at once. */
+  readonly shared?: boolean;
   /** Keeps documents and indexes in this `abstract-level` store. */
   readonly store?: object;
   /** The most memory for documents, pages and columns that can be read again. By default, a quarter of the heap. */
@@ -67,6 +69,7 @@ const isFunction = (value: unknown): boolean => typeof value === 'function';
 
 const RULES: Readonly<Record<keyof OpenOptions, Rule>> = {
   path: ['the name of a folder', (value) => typeof value === 'string' && value !== ''],
+  shared: BOOLEAN,
   store: ['an abstract-level store', (value) => isObject(value) && isFunction(value.batch)],
   source: ['an object with a changes method', (value) => isObject(value) && isFunction(value.changes)],
   cacheMb: ['a number above 0', (value) => Number.isFinite(value) && (value as number) > 0],

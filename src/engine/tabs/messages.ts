@@ -1,0 +1,63 @@
+/** What tabs say to each other, and how values are made fit to be said. */
+import {
+  asQueryError,
+  badRequest,
+  isArray,
+  MAX_DEPTH,
+  type Progress,
+  QueryError,
+  setOwn,
+} from '../../../base/index.js';
+
+/** On the channel that all tabs of a database hear. */
+export type News =
+  | { readonly kind: 'elected' }
+  | { readonly kind: 'hello'; readonly tab: string }
+  | { readonly kind: 'welcome'; readonly tab: string; readonly leader: string }
+  /** For `onError` and `onProgress`. */
+  | { readonly kind: 'error'; readonly error: Failure }
+  | { readonly kind: 'progress'; readonly progress: Progress };
+
+/** From a follower to its leader, on a channel of their own. A `call` has one reply, a `watch` many. */
+export type Request =
+  | {
+      readonly kind: 'call' | 'iterate' | 'watch';
+      readonly id: number;
+      readonly method: string;
+      readonly args: readonly unknown[];
+      /** Whether the last argument had a signal, which `stop` aborts. */
+      readonly hasSignal: boolean;
+    }
+  /** Asks for an iterator's next batch. An empty one is its last. */
+  | { readonly kind: 'more' | 'stop'; readonly id: number };
+
+export type Reply = { readonly id: number; readonly value?: unknown; readonly failure?: Failure };
+
+/** A `QueryError`'s own fields. The browser would keep only its message. */
+export type Failure = Pick<QueryError, 'status' | 'error' | 'reason'>;
+
+/** The names of a database's channels and Web Locks. */
+export function nameOf(path: string, ...parts: string[]): string {
+  return `mangrove-tabs:${JSON.stringify([path, ...parts])}`;
+}
+
+export function toFailure(thrown: unknown): Failure {
+  return { ...asQueryError(thrown, 'tab_error', 'The tab that holds the database failed') };
+}
+
+export const toError = (failure: Failure): QueryError =>
+  Object.assign(new QueryError(failure.status, failure.error, failure.reason), failure);
+
+/** A copy that the browser can post, which it cannot do for a framework's proxy, and that means the same. */
+export function portable(value: unknown, depth = 0): unknown {
+  if (typeof value === 'function' || typeof value === 'symbol' || depth > 2 * MAX_DEPTH) {
+    throw badRequest('bad_request', 'A request must be JSON, but this one has a function, a symbol or a cycle.');
+  }
+  if (typeof value !== 'object' || value === null || value instanceof Date || value instanceof RegExp) return value;
+  if (isArray(value)) return Array.from(value, (member) => portable(member, depth + 1));
+  const { toJSON } = value as { toJSON?: unknown };
+  if (typeof toJSON === 'function') return portable(toJSON.call(value), depth + 1);
+  const copy = {};
+  for (const [key, member] of Object.entries(value)) setOwn(copy, key, portable(member, depth + 1) as null);
+  return copy;
+}
