@@ -26,6 +26,14 @@ export {
 export { Lazy } from './lazy.js';
 export { DEFAULT_LIMITS, type Limits, limitExceeded, MAX_DEPTH, resolveLimits } from './limits.js';
 export { Lock } from './lock.js';
+export {
+  checkPartition,
+  checkPartitionedId,
+  checkPartitionedOption,
+  checkScope,
+  isPartitionedDesign,
+  partitionOf,
+} from './partition.js';
 export type { Progress } from './progress.js';
 export { TextKeys } from './text-keys.js';
 export { reporterFor } from './trouble.js';

@@ -1,6 +1,7 @@
 export { BY_ID, BY_SEQ, byKey, type Order } from './order.js';
 export { Branch, type Node, Page, type PageStore } from './page.js';
 export { PageFault, retry } from './page-fault.js';
+export { idsIn, rowsIn } from './partition.js';
 export { BatchReductions, type Reducer, Reductions } from './reductions.js';
 export { RowIndex, type Sparing, type Structure } from './row-index.js';
 export { countLeading, type IndexRow, type Row, Rows, type Span } from './rows.js';

@@ -35,7 +35,7 @@ export function* sorted<R extends AnyRow>(rows: R[], { compare, positions }: Ord
   return result;
 }
 
-function* pluck<T>(rows: readonly AnyRow[], read: (row: AnyRow) => T): Work<T[]> {
+export function* pluck<T>(rows: readonly AnyRow[], read: (row: AnyRow) => T): Work<T[]> {
   const values = new Array<T>(rows.length);
   yield* inSteps(rows.length, (from, to) => {
     for (let i = from; i < to; i++) values[i] = read(rows[i]);
@@ -56,7 +56,7 @@ export const BY_ID: Order = {
 export const BY_SEQ: Order = { compare: (a, b) => a.seq - b.seq || a.nth - b.nth, isDistinct: true };
 
 /** By key, and then by document. The edits for one id must be made in order of `seq` and `nth`, to sort rightly. */
-export function byKey({ compare }: Collation): Order {
+export function byKey({ compare }: Collation): Required<Order> {
   return {
     compare: (a, b) => compare(a.key, b.key) || compareByCodePoint(a.id, b.id) || a.seq - b.seq || a.nth - b.nth,
     *positions(rows) {

@@ -27,7 +27,7 @@ export class Reductions<R, T> {
    */
   attempt(rows: Rows<R>, { from, to }: Span, maxPages: number): T | undefined {
     this.pagesLeft = maxPages;
-    return this.within(rows.root, from, to);
+    return this.within(rows.root, rows.before + from, rows.before + to);
   }
 
   private within(node: Node<R>, from: number, to: number): T | undefined {
@@ -81,7 +81,7 @@ export class BatchReductions<R, T> {
   async of(rows: Rows<R>, spans: readonly Span[], reducer: BatchReducer<R, T>): Promise<T[]> {
     const root = await retry(() => rows.root);
     const levels: Step<R, T>[][] = [[]];
-    const answers = spans.map(({ from, to }) => this.plan(root, from, to, levels));
+    const answers = spans.map(({ from, to }) => this.plan(root, rows.before + from, rows.before + to, levels));
     const [ofRows, ...ofParts] = levels;
     for (let from = 0, to = 0; from < ofRows.length; from = to) {
       const groups: R[][] = [];

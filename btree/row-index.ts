@@ -2,6 +2,7 @@ import { type Task, wait } from '../base/index.js';
 import type { Collation } from '../collation/index.js';
 import { BY_SEQ, byKey } from './order.js';
 import { retry } from './page-fault.js';
+import { byPartition } from './partition.js';
 import type { IndexRow, Rows, Span } from './rows.js';
 import { removalOf, type Tree, type TreeOpener, type TreeOptions } from './tree.js';
 
@@ -23,6 +24,8 @@ export interface Structure<D, S> {
 }
 
 export interface RowIndexOptions extends Pick<TreeOptions, 'summarize'> {
+  /** Keeps each partition's rows together. They are then read through `rowsIn`. */
+  readonly isPartitioned?: boolean;
   /** Hears of the rows that are about to be added or removed. */
   onEdits?(rows: readonly IndexRow<unknown>[]): void;
 }
@@ -40,7 +43,10 @@ export class RowIndex implements Structure<readonly IndexRow[], Rows<IndexRow>> 
     collation: Collation,
     private readonly options: RowIndexOptions = {},
   ) {
-    this.rows = open('rows', { order: byKey(collation), summarize: options.summarize });
+    this.rows = open('rows', {
+      order: options.isPartitioned ? byPartition(byKey(collation)) : byKey(collation),
+      summarize: options.summarize,
+    });
     this.bySeq = open('bySeq', { order: BY_SEQ, dropsValues: true });
   }
 

@@ -38,6 +38,9 @@ export class Rows<R> {
   constructor(
     readonly size: number,
     private readonly open: () => Branch<R>,
+    /** If these are only a part of the tree's rows: how many lie on each side. */
+    readonly before = 0,
+    readonly after = 0,
   ) {}
 
   get root(): Branch<R> {

@@ -1,5 +1,15 @@
 /** Mango indexes as design documents hold them, in CouchDB's shape, so that they replicate. */
-import { badRequest, type Doc, hashOf, isObject, type Json, type JsonObject, jsonEquals, show } from '../base/index.js';
+import {
+  badRequest,
+  type Doc,
+  hashOf,
+  isObject,
+  isPartitionedDesign,
+  type Json,
+  type JsonObject,
+  jsonEquals,
+  show,
+} from '../base/index.js';
 import { toSelector } from './clause.js';
 import { checkKeys, parseSort, type SortEntry, toDesignId } from './request.js';
 import { parseSelector, type Rules } from './selector.js';
@@ -14,6 +24,8 @@ export interface IndexDefinition {
   /** The request's `index`, which decides whether a later request names the same index. */
   readonly written: JsonObject;
   readonly isUnique?: boolean;
+  /** Whether it serves queries of one partition, and no others. */
+  readonly partitioned: boolean;
 }
 
 export const ALL_DOCS: IndexDescription = Object.freeze({
@@ -23,7 +35,8 @@ export const ALL_DOCS: IndexDescription = Object.freeze({
   def: Object.freeze({ fields: Object.freeze([Object.freeze({ _id: 'asc' })]) }),
 });
 
-export function parseCreateIndex(request: unknown, rules: Rules): IndexDefinition {
+/** `inPartitioned` says whether the database is partitioned. */
+export function parseCreateIndex(request: unknown, rules: Rules, inPartitioned = false): IndexDefinition {
   checkKeys(request, 'An index request', 'index', ['index', 'ddoc', 'name', 'type', 'partitioned', 'unique', 'w']);
   const [ddoc, name, type] = ['ddoc', 'name', 'type'].map((key) => parseName(request, key));
   if (type !== undefined && type !== 'json') {
@@ -32,15 +45,23 @@ export function parseCreateIndex(request: unknown, rules: Rules): IndexDefinitio
       `Invalid type for index: ${show(type)}. Use "json", or "text" on a database that open made.`,
     );
   }
-  if (request.partitioned !== undefined && request.partitioned !== false && request.partitioned !== 'db_default') {
-    throw badRequest('invalid_index', 'Partitioned indexes are not supported. Leave out partitioned.');
-  }
   if (request.unique !== undefined && typeof request.unique !== 'boolean') {
     throw badRequest('invalid_boolean', `unique must be true or false, got ${show(request.unique)}.`);
   }
+  const partitioned = parsePartitioned(request, inPartitioned);
   const index = parseIndex(request.index, rules);
   const hash = hashOf(JSON.stringify(index.written));
-  return { ddoc: toDesignId(ddoc ?? hash), name: name ?? hash, ...index, isUnique: request.unique };
+  return { ddoc: toDesignId(ddoc ?? hash), name: name ?? hash, partitioned, ...index, isUnique: request.unique };
+}
+
+/** A unique index is global, since its rule is about the whole database. */
+export function parsePartitioned({ partitioned = 'db_default', unique }: JsonObject, inPartitioned: boolean): boolean {
+  if (partitioned === 'db_default') return inPartitioned && !unique;
+  if (partitioned && unique)
+    throw badRequest('invalid_index', 'A unique index cannot be partitioned. Leave out partitioned.');
+  if (partitioned === false || (partitioned === true && inPartitioned)) return partitioned;
+  const expected = inPartitioned ? 'true or false' : 'false, since the database is not partitioned';
+  throw badRequest('invalid_index', `partitioned must be ${expected}, got ${show(partitioned)}.`);
 }
 
 function parseName(request: JsonObject, key: string): string | undefined {
@@ -50,7 +71,7 @@ function parseName(request: JsonObject, key: string): string | undefined {
   throw badRequest('invalid_string', `${key} must be a string, got ${show(value)}.`);
 }
 
-function parseIndex(index: unknown, rules: Rules): Omit<IndexDefinition, 'ddoc' | 'name'> {
+function parseIndex(index: unknown, rules: Rules): Omit<IndexDefinition, 'ddoc' | 'name' | 'partitioned'> {
   if (!isObject(index)) {
     throw badRequest('invalid_index', `index must be an object such as {"fields": ["a"]}, got ${show(index)}.`);
   }
@@ -91,7 +112,7 @@ const isUniqueView = (view: Json): boolean => isObject(view) && isObject(view.op
 export const hasUniqueIndex = (design: Doc): boolean =>
   isMangoDesign(design) && Object.values(viewsOf(design)).some(isUniqueView);
 
-export function readDefinition(design: Doc, name: string, rules: Rules): IndexDefinition {
+export function readDefinition(design: Doc, name: string, rules: Rules, inPartitioned: boolean): IndexDefinition {
   const member = (value: Json | undefined, key: string): Json | undefined => (isObject(value) ? value[key] : undefined);
   const view = viewsOf(design)[name];
   const map = member(view, 'map');
@@ -105,7 +126,13 @@ export function readDefinition(design: Doc, name: string, rules: Rules): IndexDe
     partial_filter_selector:
       member(def, 'partial_filter_selector') ?? member(map, 'partial_filter_selector') ?? member(map, 'selector') ?? {},
   };
-  return { ddoc: design._id, name, ...parseIndex(index, rules), isUnique: isUniqueView(view) };
+  return {
+    ddoc: design._id,
+    name,
+    partitioned: isPartitionedDesign(design, inPartitioned) && !isUniqueView(view),
+    isUnique: isUniqueView(view),
+    ...parseIndex(index, rules),
+  };
 }
 
 export function isSameIndex(a: IndexDefinition, b: IndexDefinition): boolean {
@@ -128,6 +155,17 @@ export function withIndex(
   return { _id: ddoc, language: 'query', ...design, views };
 }
 
+/** The design document that an index of a partitioned database goes into. All of its indexes have one scope. */
+export function designInScope(
+  design: Doc | undefined,
+  { ddoc, partitioned }: Pick<IndexDefinition, 'ddoc' | 'partitioned'>,
+): Doc {
+  if (!design) return { _id: ddoc, language: 'query', ...(!partitioned && { options: { partitioned } }) };
+  if (isPartitionedDesign(design, true) === partitioned) return design;
+  const cure = 'Give the index a design document of its own.';
+  throw badRequest('invalid_partitioned_option', `The indexes of ${ddoc} have partitioned: ${!partitioned}. ${cure}`);
+}
+
 /** Without its last index, the design document is deleted. */
 export function withoutIndex(design: Doc, name: string): Doc {
   const kept = Object.entries(viewsOf(design)).filter(([key]) => key !== name);
@@ -146,5 +184,12 @@ export function describe(definition: IndexDefinition | undefined): IndexDescript
     fields: fields.map(([field, direction]) => ({ [field]: direction })),
     ...(isPartial(definition) && { partial_filter_selector: JSON.parse(JSON.stringify(filter)) }),
   };
-  return { ddoc, name, type: 'json', partitioned: false, ...(definition.isUnique && { unique: true }), def };
+  return {
+    ddoc,
+    name,
+    type: 'json',
+    partitioned: definition.partitioned,
+    ...(definition.isUnique && { unique: true }),
+    def,
+  };
 }

@@ -7,12 +7,14 @@ export {
   ALL_DOCS,
   checkMangoDesign,
   describe,
+  designInScope,
   hasUniqueIndex,
   type IndexDefinition,
   indexNames,
   isMangoDesign,
   isSameIndex,
   parseCreateIndex,
+  parsePartitioned,
   readDefinition,
   withIndex,
   withoutIndex,
@@ -23,13 +25,14 @@ export { collationOf, type Layout, layoutOf, rowMaker } from './layout.js';
 export type { Maintained, Result } from './maintained.js';
 export { compileClause } from './match.js';
 export type { SortKey } from './order.js';
+export { catalogOfPartition, conditionOf } from './partition.js';
 export { type Catalog, catalogOf, mayServe } from './plan/catalog.js';
 export { projectionOf } from './project.js';
 export { compileRegex } from './regex/index.js';
 export type { Leg } from './remote/leg.js';
-export { SAME_ON_BYTES } from './remote/loosen.js';
+export { loosenedSelector, SAME_ON_BYTES } from './remote/loosen.js';
 export { RemoteQuery, type Server } from './remote/query.js';
-export { DEFAULT_LIMIT, NO_LIMIT, parseQuery, type Query, toDesignId } from './request.js';
+export { DEFAULT_LIMIT, NO_LIMIT, parseFields, parseQuery, type Query, toDesignId } from './request.js';
 export { answerCount, answerFind, answerInBatches, type ModeContext } from './run/answer.js';
 export { visitCandidates } from './run/candidates.js';
 export { maintainFind } from './run/window.js';

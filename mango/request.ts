@@ -1,4 +1,13 @@
-import { badRequest, DESIGN_PREFIX, isArray, isDesignId, isObject, type JsonObject, show } from '../base/index.js';
+import {
+  badRequest,
+  checkPartition,
+  DESIGN_PREFIX,
+  isArray,
+  isDesignId,
+  isObject,
+  type JsonObject,
+  show,
+} from '../base/index.js';
 import { type Bookmark, NO_BOOKMARK, readBookmark } from './bookmark.js';
 import type { Clause } from './clause.js';
 import { type Field, inDialect, parseField } from './field.js';
@@ -22,13 +31,26 @@ export interface Query {
   readonly allowFallback: boolean;
   readonly wantsStats: boolean;
   readonly isStale: boolean;
+  readonly partition?: string;
 }
 
 export const DEFAULT_LIMIT = 25;
 export const NO_LIMIT = Number.POSITIVE_INFINITY;
 
 const FLAGS = ['allow_fallback', 'execution_stats', 'update', 'stable', 'conflicts'];
-const KEYS = ['selector', 'sort', 'fields', 'skip', 'limit', 'bookmark', 'use_index', 'stale', 'r', ...FLAGS];
+const KEYS = [
+  'selector',
+  'sort',
+  'fields',
+  'skip',
+  'limit',
+  'bookmark',
+  'use_index',
+  'stale',
+  'r',
+  'partition',
+  ...FLAGS,
+];
 
 export function parseQuery(request: unknown, rules: Rules, defaultLimit: number, allowsText = false): Query {
   checkKeys(request, 'A find request', 'selector', KEYS);
@@ -44,10 +66,14 @@ export function parseQuery(request: unknown, rules: Rules, defaultLimit: number,
   if (r !== undefined && !(Number.isInteger(r) && (r as number) > 0)) {
     throw badRequest('invalid_pos_integer', `r must be an integer of 1 or more, got ${show(r)}.`);
   }
+  // To CouchDB, an empty name means none.
+  const partition = request.partition === '' ? undefined : request.partition;
+  if (partition !== undefined) checkPartition(partition);
   let hasText = false;
   const query: Query = {
     selector: parseSelector(request.selector, rules, allowsText ? () => (hasText = true) : undefined),
     hasText,
+    partition,
     sort: sort === undefined ? [] : parseSort(sort, 'sort').map(toSortField),
     fields: fields === undefined ? undefined : parseFields(fields),
     skip: parseCount(skip, 'skip'),

@@ -82,9 +82,12 @@ export interface FindRequest<T = AnyDoc> extends ArrayFindRequest<T> {
   /** `false` answers without first catching up with the host. */
   readonly update?: boolean;
   readonly stale?: 'ok' | false;
+  /** Reads one partition of a partitioned database. */
+  readonly partition?: string;
+  /** Shows the `_conflicts` of a follower's documents. */
+  readonly conflicts?: boolean;
   /** This and the options below matter on a cluster alone. The engine checks them, and has no use for them. */
   readonly stable?: boolean;
-  readonly conflicts?: boolean;
   readonly r?: number;
 }
 
@@ -108,7 +111,8 @@ export interface CreateIndexRequest<T = AnyDoc> {
   readonly ddoc?: string;
   readonly name?: string;
   readonly type?: 'json';
-  readonly partitioned?: false;
+  /** Whether it serves queries of one partition, or those of all. By default, whether the database is partitioned. */
+  readonly partitioned?: boolean;
   /** Refuses any write after which two documents would have one key. */
   readonly unique?: boolean;
 }

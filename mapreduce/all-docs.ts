@@ -1,5 +1,5 @@
 import { andThen, type Doc, type Json, type MaybePromise, Pacer } from '../base/index.js';
-import type { Row, Rows } from '../btree/index.js';
+import { idsIn, type Row, type Rows, retry } from '../btree/index.js';
 import { compareByCodePoint } from '../collation/index.js';
 import { type Answer, answerListing, type Listing } from './answer.js';
 import { Query } from './options.js';
@@ -37,7 +37,13 @@ export function allDocs(documents: Documents, query: Query, signal?: AbortSignal
   };
   // Here the key is the id, so an id bound stands in for a key that is missing.
   const { startId, endId, startKey = startId, endKey = endId } = query;
-  return answerListing(listing, Object.assign(new Query(), query, { startKey, endKey }), signal);
+  const range = Object.assign(new Query(), query, { startKey, endKey });
+  const { partition } = query;
+  if (partition === undefined) return answerListing(listing, range, signal);
+  return andThen(
+    retry(() => idsIn(byId, partition)),
+    (rows) => answerListing({ ...listing, rows }, range, signal),
+  );
 }
 
 async function* lookUp(

@@ -70,7 +70,9 @@ export function answerListing<R extends Row<unknown>, T>(
 ): MaybePromise<Answer<T>> {
   return andThen(run(select(table, query)), (selection): MaybePromise<Answer<T>> => {
     const { spans, count, offset } = selection;
-    const head = { total_rows: table.rows.size, offset };
+    // As in CouchDB, these two count the other partitions too.
+    const { before, size, after } = table.rows;
+    const head = { total_rows: before + size + after, offset: offset + (query.descending ? after : before) };
     if (spans.length !== 1 || count > (table.batchSize ?? PAGE)) {
       return { head, pages: listingPages(table, selection, query, signal) };
     }

@@ -3,6 +3,7 @@ import {
   abortable,
   badRequest,
   checkOptions,
+  checkScope,
   DIALECTS,
   FUNCTION,
   finishPaced,
@@ -63,6 +64,7 @@ export async function mapReduce<T>(
   const { signal } = settings;
   const limits = resolveLimits(settings.limits);
   const { queries, isBatch } = parseRequest(options, limits);
+  for (const { partition } of queries) checkScope('An array', false, partition);
   const onError = reporterFor(settings.onError);
   const sandbox = new Sandbox(settings.sandbox, limits, signal);
   const code = new ViewCode([parseView(view, TEMPORARY)], null, sandbox, {

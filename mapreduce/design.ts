@@ -19,6 +19,7 @@ export interface ViewSpec {
   readonly reduce: string | ReduceFunction | undefined;
   readonly isRaw: boolean;
   readonly includesDesign: boolean;
+  readonly isPartitioned: boolean;
 }
 
 export interface DesignSpec {
@@ -43,12 +44,13 @@ function refusal(owner: string): Refuse {
 export const isLibrary = (name: string, member: Json | undefined): boolean =>
   name === 'lib' && !(isObject(member) && typeof member.map === 'string' && !/\bexports\b/.test(member.map));
 
-export function parseDesign(design: Doc): DesignSpec {
+/** `inPartitioned` says whether the database is partitioned. */
+export function parseDesign(design: Doc, inPartitioned = false): DesignSpec {
   const refuse = refusal(`the design document ${show(design._id)}`);
   const { language = 'javascript', views = {}, options = {} } = design;
   if (typeof language !== 'string') throw refuse('language', 'a string', language);
   if (!isObject(views)) throw refuse('views', 'an object', views);
-  const { includesDesign } = parseOptions(options, 'options', refuse);
+  const { includesDesign, isPartitioned } = parseOptions(options, 'options', refuse, inPartitioned);
   const { lib } = views;
   if (lib !== undefined && !isObject(lib)) throw refuse('views.lib', 'an object of modules', lib);
   // With its slashes escaped, no two design documents give their views one name.
@@ -56,17 +58,27 @@ export function parseDesign(design: Doc): DesignSpec {
   const specs = new Map<string, ViewSpec>();
   for (const [name, view] of Object.entries(language === 'javascript' ? views : {})) {
     if (isLibrary(name, view)) continue;
-    specs.set(name, { ...parseFields(view, `${group}/${name}`, `views.${name}.`, refuse), includesDesign });
+    specs.set(name, {
+      ...parseFields(view, `${group}/${name}`, `views.${name}.`, refuse, inPartitioned),
+      includesDesign,
+      isPartitioned,
+    });
   }
   return { language, views: specs, lib: lib ?? null };
 }
 
 /** A view that the program gives directly, and so may hold real functions. */
-export function parseView(view: unknown, name: string): ViewSpec {
-  return parseFields(view, name, '', refusal(name === TEMPORARY ? 'a temporary view' : `the view ${show(name)}`));
+export function parseView(view: unknown, name: string, inPartitioned = false): ViewSpec {
+  return parseFields(
+    view,
+    name,
+    '',
+    refusal(name === TEMPORARY ? 'a temporary view' : `the view ${show(name)}`),
+    inPartitioned,
+  );
 }
 
-function parseFields(view: unknown, name: string, path: string, refuse: Refuse): ViewSpec {
+function parseFields(view: unknown, name: string, path: string, refuse: Refuse, inPartitioned: boolean): ViewSpec {
   if (!isObject(view)) throw refuse(path.slice(0, -1) || 'the definition', 'an object such as { map, reduce }', view);
   const { map, reduce, options = {} } = view as Record<string, unknown>;
   if (!isCode(map)) throw refuse(`${path}map`, 'the source of a function', map);
@@ -78,19 +90,29 @@ function parseFields(view: unknown, name: string, path: string, refuse: Refuse):
     const kind = typeof code === 'function' && (code as { [Symbol.toStringTag]?: string })[Symbol.toStringTag];
     if (kind) throw refuse(field, 'a synchronous function', kind);
   }
-  return { name, map, reduce, ...parseOptions(options, `${path}options`, refuse) } as ViewSpec;
+  return { name, map, reduce, ...parseOptions(options, `${path}options`, refuse, inPartitioned) } as ViewSpec;
 }
 
 const isCode = (value: unknown): boolean => typeof value === 'string' || typeof value === 'function';
 
 export const isBuiltInName = (reduce: unknown): boolean => typeof reduce === 'string' && reduce.startsWith('_');
 
-function parseOptions(options: unknown, path: string, refuse: Refuse): Pick<ViewSpec, 'isRaw' | 'includesDesign'> {
+function parseOptions(
+  options: unknown,
+  path: string,
+  refuse: Refuse,
+  inPartitioned: boolean,
+): Pick<ViewSpec, 'isRaw' | 'includesDesign' | 'isPartitioned'> {
   if (!isObject(options)) throw refuse(path, 'an object', options);
   for (const flag of ['include_design', 'local_seq', 'partitioned']) {
     const value: Json | undefined = options[flag];
     if (value !== undefined && typeof value !== 'boolean') throw refuse(`${path}.${flag}`, 'true or false', value);
   }
-  if (options.partitioned) throw refuse(`${path}.partitioned`, 'false, since there are no partitions', true);
-  return { isRaw: options.collation === 'raw', includesDesign: options.include_design === true };
+  if (options.partitioned && !inPartitioned)
+    throw refuse(`${path}.partitioned`, 'false, since the database is not partitioned', true);
+  return {
+    isRaw: options.collation === 'raw',
+    includesDesign: options.include_design === true,
+    isPartitioned: inPartitioned && options.partitioned !== false,
+  };
 }

@@ -2,6 +2,7 @@
 
 import {
   badRequest,
+  checkPartition,
   isArray,
   isObject,
   type Json,
@@ -38,6 +39,7 @@ export class Query {
   groupLevel = 0;
   rank: 'asc' | 'desc' | undefined;
   rankBy: string | undefined;
+  partition: string | undefined;
 }
 
 export interface Request {
@@ -165,7 +167,8 @@ function readMode(query: Query, name: string, value: unknown): void {
       flagOf(name, value);
       break;
     case 'partition':
-      throw parseError('There are no partitions. Leave out the option partition.');
+      checkPartition(value);
+      query.partition = value;
   }
 }
 

@@ -15,7 +15,7 @@ export type BuiltInReducer =
 export interface View<T> {
   readonly map: string | MapFunction<T>;
   readonly reduce?: BuiltInReducer | (string & {}) | ReduceFunction;
-  readonly options?: { readonly collation?: 'raw'; readonly include_design?: boolean };
+  readonly options?: { readonly collation?: 'raw'; readonly include_design?: boolean; readonly partitioned?: boolean };
 }
 
 export interface ViewDefinition<T> extends View<T> {
@@ -42,6 +42,10 @@ export interface RangeOptions {
   readonly update?: boolean | 'lazy';
   readonly stale?: 'ok' | 'update_after';
   readonly update_seq?: boolean;
+  /** Shows the `_conflicts` of included documents. */
+  readonly conflicts?: boolean;
+  /** Reads one partition of a partitioned database. */
+  readonly partition?: string;
 }
 
 export interface ViewOptions extends RangeOptions {

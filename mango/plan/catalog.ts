@@ -16,6 +16,8 @@ export interface Catalog {
   /** Indexes that are up to date with `documents`, by design document and then name. */
   readonly indexes: readonly Index[];
   readonly allDocs: Index;
+  /** Whether all of this is one partition. `documents.segments()` is not, and so must not be scanned. */
+  readonly isPartition?: boolean;
 }
 
 export function catalogOf(documents: Documents, indexes: readonly Index[]): Catalog {

@@ -32,7 +32,7 @@ export function* fullScanFor(
 ): Task<TableScan | ColumnScan | undefined> {
   const { size, ordering, filter, sortFields, isCovered } = path;
   const { catalog, thresholds = THRESHOLDS } = context;
-  if (size < thresholds.tableScan || isCovered) return undefined;
+  if (size < thresholds.tableScan || isCovered || catalog.isPartition) return undefined;
   let columns = columnScanFor(path, topField(path, wanted), [], context);
   // If their code cannot be fetched, the answer is only slower.
   if (columns && !columnar.value && !(yield* wait(columnar.load().catch(() => undefined)))) columns = undefined;
@@ -83,7 +83,7 @@ function topField({ order, size, sortFields }: AccessPath, wanted: number): Sort
 function columnsOf({ filter, size }: AccessPath, others: readonly Field[], context: ModeContext): Field[] | undefined {
   const { mode, thresholds = THRESHOLDS } = context;
   const leaves = leavesOf(allOf(filter));
-  if (size < thresholds.tableScan || leaves.length > MAX_CONDITIONS) return undefined;
+  if (size < thresholds.tableScan || context.catalog.isPartition || leaves.length > MAX_CONDITIONS) return undefined;
   const fields = [...new Map([...others, ...leaves.map(({ field }) => field)].map((it) => [it.name, it])).values()];
   // A column is known by its name, and in one dialect `length` is read in two ways.
   const isPlain = ({ name, path }: Field): boolean =>

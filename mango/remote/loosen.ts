@@ -6,8 +6,8 @@
  * - patterns that may read bytes otherwise than characters, and `$beginsWith`, which older servers lack;
  * - comparisons on `_id`, which newer servers make in another order than they scan.
  */
-import { DEFAULT_LIMITS, isArray, type Json } from '../../base/index.js';
-import { type Clause, EVERYTHING, hasValue, type Leaf, type Test } from '../clause.js';
+import { DEFAULT_LIMITS, isArray, type Json, type JsonObject } from '../../base/index.js';
+import { type Clause, EVERYTHING, hasValue, type Leaf, type Test, toSelector } from '../clause.js';
 import { ID, ITSELF } from '../field.js';
 import { compileRegex } from '../regex/index.js';
 
@@ -65,3 +65,9 @@ export function isPlain(value: Json): boolean {
   if (isArray(value)) return value.every(isScalar);
   return value === null || isScalar(value) || (typeof value === 'object' && Object.keys(value).length === 0);
 }
+
+/** What to send in place of `clause` where no index is read. */
+export const loosenedSelector = (clause: Clause): JsonObject => {
+  const looser = loosen(clause);
+  return looser === EVERYTHING ? {} : toSelector(looser);
+};

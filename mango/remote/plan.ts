@@ -44,7 +44,7 @@ export function* planOnServer(query: Query, indexes: readonly IndexDescription[]
   const isNamed = ({ ddoc, name }: IndexDescription): boolean =>
     ddoc === query.useIndex?.ddoc && name === (query.useIndex.name ?? name);
   const layouts = indexes
-    .filter((index) => index.type === 'json' && !index.partitioned)
+    .filter((index) => index.type === 'json' && !index.partitioned === (query.partition === undefined))
     .flatMap((index) => read(index, mode).filter(({ filter }) => filter === EVERYTHING || isNamed(index)));
   const [allDocs, ...others] = [ID_LAYOUT, ...layouts].map((layout) => ({ layout }));
   // With every range estimated, the planner reads no rows and no documents.

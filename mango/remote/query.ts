@@ -1,4 +1,5 @@
 /** Runs a query on a CouchDB server. Each leg is a source of entries, under the engine's operators. */
+
 import { type Doc, Pacer, run, type Task, wait } from '../../base/index.js';
 import { COLLATIONS } from '../../collation/index.js';
 import { allOf, hasValue, leavesOf } from '../clause.js';
@@ -7,6 +8,7 @@ import { ITSELF } from '../field.js';
 import type { Mode } from '../layout.js';
 import { compileClause, type Matcher } from '../match.js';
 import { keyOrder, type Order, type SortKey, valueOrder, valuesOf } from '../order.js';
+import { conditionOf } from '../partition.js';
 import { paged } from '../plan/build.js';
 import type { Interval } from '../plan/intervals.js';
 import type { Plan } from '../plan/plan.js';
@@ -123,7 +125,7 @@ export class RemoteQuery {
     const [first] = plan.order?.by ?? [];
     const compareKeys = keyOrder(order, compare);
     const compareFirst = valueOrder(order.by.slice(0, 1), compare);
-    const matches = compileClause(allOf([query.selector, ...query.sort.map(({ field }) => hasValue(field))]), mode);
+    const matches = compileClause(allOf([conditionOf(query), ...query.sort.map(({ field }) => hasValue(field))]), mode);
     const tests = plan.legs.map(({ conditions }) => compileClause(allOf(conditions), mode));
     const maxSize = Math.max(SMALLEST_PAGE, Math.ceil(PAGE / plan.legs.length));
     const execution = new Execution({ mode });

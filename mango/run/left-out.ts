@@ -40,11 +40,10 @@ export function* leftOutByIndex(path: AccessPath, query: Query, context: ModeCon
   const unsorted = { ...query, selector, sort: [], after: undefined, useIndex: undefined, allowFallback: true };
   const probe = chosenPath(yield* choosePath({ ...unsorted, skip: 0, limit: PROBE_ROWS }, context, 'count'));
   const inputs = probe.scans.map((scan): Plan => ({ kind: 'indexScan', scan, descending: false, isCovering: false }));
-  const rows: Plan = probe.isFullScan
-    ? { kind: 'tableScan', size: probe.size, conditions: [] }
-    : { kind: 'union', inputs };
+  const isTableScan = probe.isFullScan && !context.catalog.isPartition;
+  const rows: Plan = isTableScan ? { kind: 'tableScan', size: probe.size, conditions: [] } : { kind: 'union', inputs };
   const page: Plan = { kind: 'page', input: rows, skip: 0, limit: PROBE_ROWS };
-  const input: Plan = probe.isFullScan ? page : { kind: 'fetch', input: page };
+  const input: Plan = isTableScan ? page : { kind: 'fetch', input: page };
   const execution = new Execution(context);
   const { filter: conditions } = probe;
   yield* execution.count({ kind: 'filter', input, conditions, sortFields: doubtful, isRecheck: false }, PROBE_ROWS);

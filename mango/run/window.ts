@@ -2,6 +2,7 @@
  * A `find` that follows writes. It holds every match up to a boundary in the query's order: the page, what is skipped
  * before it, and some spares after it. The query runs again only when removals have used up the spares.
  */
+
 import { type Doc, type Json, Pacer, run } from '../../base/index.js';
 import { countLeading } from '../../btree/index.js';
 import type { Compare } from '../../collation/index.js';
@@ -11,6 +12,7 @@ import { collationOf } from '../layout.js';
 import type { Effect, Maintained, Result } from '../maintained.js';
 import { compileClause, type Matcher } from '../match.js';
 import { keyOrder, type Order, type SortKey, valuesOf } from '../order.js';
+import { conditionOf } from '../partition.js';
 import { type Choice, choosePath, chosenPath } from '../plan/planner.js';
 import { projectionOf } from '../project.js';
 import type { Query } from '../request.js';
@@ -75,7 +77,10 @@ class Window implements Maintained<FindResponse<Doc>> {
     const narrowing = query.useIndex && scans.length === 1 ? [scans[0].index.layout.filter] : [];
     this.order = order;
     this.compare = keyOrder(order, collationOf(mode).compare);
-    this.isMatch = compileClause(allOf([query.selector, ...narrowing, ...choice.goal.optional.map(hasValue)]), mode);
+    this.isMatch = compileClause(
+      allOf([conditionOf(query), ...narrowing, ...choice.goal.optional.map(hasValue)]),
+      mode,
+    );
     this.project = query.fields && projectionOf(query.fields);
     this.matches = docs.map((doc) => this.matchOf(doc));
     this.byId = new Map(this.matches.map((match) => [match.id, match]));

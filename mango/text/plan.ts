@@ -1,8 +1,10 @@
 /** The plan of a query on a text index: the index finds and scores the words, and the usual operators do the rest. */
+
 import type { Doc, Task } from '../../base/index.js';
 import { type Clause, leavesOf, membersOf } from '../clause.js';
 import type { DocumentRef } from '../documents.js';
 import type { Order } from '../order.js';
+import { conditionOf } from '../partition.js';
 import type { Plan } from '../plan/plan.js';
 import type { Query } from '../request.js';
 import { type Cursor, type Entry, entryOf, type Run } from '../run/cursor.js';
@@ -31,7 +33,7 @@ export function textPlan(query: Query, order: Order | undefined, { index, reader
       : clause.kind !== 'not' && clause.of.length > 0 && clause.of.every(isAnswered);
   // A host's document may be newer than what the index saw of it.
   const isExact = !catalog.documents.hosted;
-  const conditions = membersOf('and', query.selector).filter((clause) => !(isExact && isAnswered(clause)));
+  const conditions = membersOf('and', conditionOf(query)).filter((clause) => !(isExact && isAnswered(clause)));
   let plan: Plan = { kind: 'fetch', input: { kind: 'source', open, detail, size: catalog.documents.byId.size } };
   if (conditions.length > 0) {
     plan = {

@@ -31,6 +31,12 @@ export interface Stored {
   readonly doc?: Doc;
 }
 
+/** What goes before a query's path: nothing, or a partition. */
+export type Scope = readonly string[];
+
+export const scopeOf = ({ partition }: { readonly partition?: string }): Scope =>
+  partition === undefined ? [] : ['_partition', partition];
+
 /** The silence after which a small request, or one that streams its answer, has failed. */
 export const SILENCE_MS = 60_000;
 
@@ -88,7 +94,7 @@ export class Client {
   }
 
   /** Creates the database if it is missing, and says whether it was. Only then does it need an admin. */
-  async create(signal?: AbortSignal): Promise<boolean> {
+  async create(signal?: AbortSignal, partitioned = false): Promise<boolean> {
     try {
       await this.info({ signal });
       return false;
@@ -96,7 +102,7 @@ export class Client {
       if ((thrown as QueryError).status !== 404) throw thrown;
     }
     try {
-      await this.json([], { method: 'PUT', signal });
+      await this.json([], { method: 'PUT', signal, ...(partitioned && { query: { partitioned } }) });
       return true;
     } catch (thrown) {
       if ((thrown as QueryError).error === 'file_exists') return false;

@@ -1,8 +1,10 @@
-import { badRequest, Queue, throwIfAborted } from '../../base/index.js';
+import { badRequest, isDesignId, Queue, throwIfAborted } from '../../base/index.js';
 import type { AnyDoc } from '../../mango/index.js';
-import { NO_LIMIT } from '../../mango/index.js';
+import { hasUniqueIndex, NO_LIMIT } from '../../mango/index.js';
 import {
+  admitAll,
   type CallOptions,
+  checkChangesOptions,
   type Database,
   isView,
   type Methods,
@@ -11,10 +13,12 @@ import {
   repeated,
   Watches,
 } from '../engine/index.js';
+import { Changes } from './changes.js';
 import { Client } from './client.js';
-import { get, updater } from './documents.js';
+import { Conditions } from './conditions.js';
+import { get, notOnServer, noUniqueIndex, updater } from './documents.js';
 import { Finder } from './find/finder.js';
-import { createIndex, deleteIndex, whenBuilt } from './indexes.js';
+import { createIndex, deleteIndex, isPartitionedRequest, whenBuilt } from './indexes.js';
 import { info } from './info.js';
 import { type ConnectOptions, resolveOptions, type Settings } from './options.js';
 import { Pipelines } from './pipelines.js';
@@ -40,6 +44,8 @@ function methodsOf(client: Client, settings: Settings): Methods {
   const pipelines = new Pipelines(finder, settings);
   const views = new Views(client, settings);
   const writer = new Writer(client);
+  const conditions = new Conditions(client, writer, finder, settings);
+  const changes = new Changes(client, settings);
   /** All share one long poll, and each is asked again after every burst of changes. */
   const watches = new Watches((all) => subscribe(client, () => all.refreshAll()), settings.onError);
   /** Writes reach the server in the order of the calls. */
@@ -54,20 +60,43 @@ function methodsOf(client: Client, settings: Settings): Methods {
     };
   }
 
+  function write<R>(task: () => Promise<R>): Promise<R> {
+    return writes.run(task).finally(() => {
+      watches.refreshAll();
+      return watches.settled();
+    });
+  }
+
   return {
     update: method((docs: unknown, options?: unknown) => {
-      if (parseExpect(options, settings.limits).length > 0) throw needsTheEngine('expect');
-      return writes.run(updater(writer, docs, settings.limits)).finally(() => {
-        watches.refreshAll();
-        return watches.settled();
+      const all = admitAll(docs, settings.limits);
+      if (all.some(({ id, doc }) => doc && isDesignId(id) && hasUniqueIndex(doc))) throw noUniqueIndex();
+      const expected = parseExpect(options, settings.limits);
+      const guard = expected.length > 0 ? conditions.guardOf(expected, all) : undefined;
+      const rest = updater(
+        writer,
+        all.filter(({ id }) => id !== expected[0]?.id),
+      );
+      return write(async () => {
+        await guard?.();
+        await rest();
       });
     }),
-    modify: method(() => Promise.reject(needsTheEngine('modify'))),
-    changes: method(() => Promise.reject(needsTheEngine('changes'))),
-    follow(): never {
-      throw needsTheEngine('follow');
+    modify: method((request: unknown, change: unknown, call?: CallOptions) =>
+      write(conditions.modifierOf(request, change, call?.signal)),
+    ),
+    changes: method((options: unknown = {}, call?: CallOptions) => {
+      checkChangesOptions('changes', options);
+      return changes.read(options, call?.signal);
+    }),
+    follow(options: unknown = {}, call?: CallOptions): AsyncIterableIterator<unknown> {
+      throwIfAborted(closing.signal);
+      checkChangesOptions('follow', options);
+      return changes.follow(options, call?.signal, closing.signal);
     },
-    backup: method(() => Promise.reject(needsTheEngine('backup'))),
+    backup: method(() =>
+      Promise.reject(notOnServer('backup', 'Replicate the database, or follow it with couchSource and a path.')),
+    ),
     get: method((id: unknown) => get(client, id)),
     allDocs: method((options: unknown = {}, call?: CallOptions) => views.allDocs(options, call?.signal)),
     info: method(() => info(client)),
@@ -78,9 +107,9 @@ function methodsOf(client: Client, settings: Settings): Methods {
     },
 
     createIndex: method(async (request: unknown, call?: CallOptions) => {
-      if (Object(request).unique === true) throw needsTheEngine('A unique index');
+      if (Object(request).unique === true) throw noUniqueIndex();
       const created = await writes.run(() => createIndex(client, request, settings, call?.signal));
-      await whenBuilt(client, created, call?.signal);
+      await whenBuilt(client, created, isPartitionedRequest(request), call?.signal);
       return created;
     }),
     getIndexes: method(() => client.json(['_index'])),

@@ -1,12 +1,21 @@
-import type { Limits } from '../../base/index.js';
 import { badRequest, type Doc, isDesignId, notFound, QueryError, show } from '../../base/index.js';
-import { admitAll, isLocalId } from '../engine/index.js';
+import { isLocalId, type Write } from '../engine/index.js';
 import type { Client } from './client.js';
 import { Batch, type Writer } from './write.js';
 
+export function notOnServer(what: string, why: string): QueryError {
+  return badRequest('not_supported', `${what} cannot work on a CouchDB server. ${why}`);
+}
+
+export const noUniqueIndex = (): QueryError =>
+  notOnServer(
+    'A unique index',
+    'Only ids are unique there, so make the key the _id, and define the index without unique.',
+  );
+
 /** Upserts, as the engine does. It is not atomic: a document that the server refuses does not stop the others. */
-export function updater(writer: Writer, docs: unknown, limits: Limits): () => Promise<void> {
-  const latest = new Map(admitAll(docs, limits).map(({ id, doc }) => [id, doc ?? { _id: id, _deleted: true }]));
+export function updater(writer: Writer, writes: readonly Write[]): () => Promise<void> {
+  const latest = new Map(writes.map(({ id, doc }) => [id, doc ?? { _id: id, _deleted: true }]));
   const write = async (part: readonly Doc[]): Promise<void> => {
     const failures: QueryError[] = [];
     const batch = new Batch();
@@ -27,7 +36,7 @@ export function updater(writer: Writer, docs: unknown, limits: Limits): () => Pr
 }
 
 /** The first failure, with them all as its cause. */
-function refusal(failures: readonly QueryError[]): QueryError {
+export function refusal(failures: readonly QueryError[]): QueryError {
   const [{ status, error, reason, id }] = failures;
   const others = failures.length > 1 ? ` and ${failures.length - 1} more` : '';
   const message = `The server refused ${show(id)}${others}: ${reason} (Other documents of this update may be written.)`;

@@ -1,11 +1,8 @@
-import { DESIGN_PREFIX, type Doc, isObject } from '../../base/index.js';
+import { DESIGN_PREFIX, type Doc, isObject, isPartitionedDesign } from '../../base/index.js';
 import { isLibrary } from '../../mapreduce/index.js';
 import type { DatabaseInfo, IndexInfo } from '../engine/index.js';
-import type { Client } from './client.js';
+import type { Client, Scope } from './client.js';
 import { designPath } from './indexes.js';
-
-/** What goes before a view's path: nothing, or a partition. */
-type Scope = readonly string[];
 
 export async function info(client: Client): Promise<DatabaseInfo> {
   const { doc_count, update_seq, props, cluster } = await client.info();
@@ -13,11 +10,17 @@ export async function info(client: Client): Promise<DatabaseInfo> {
   const indexes: IndexInfo[] = [];
   let shards: Scope[] | undefined;
   for (const { doc } of rows) {
-    const isPartitioned = props?.partitioned && !(isObject(doc.options) && doc.options.partitioned === false);
+    const isPartitioned = isPartitionedDesign(doc, props?.partitioned === true);
     if (isPartitioned) shards ??= await oneOnEachShard(client, cluster?.q ?? 1);
     indexes.push(...(await indexesOf(client, doc, (isPartitioned && shards) || [[]])));
   }
-  return { doc_count, update_seq, sandbox: 'server', indexes };
+  return {
+    doc_count,
+    update_seq,
+    sandbox: 'server',
+    indexes,
+    ...(props?.partitioned && { props: { partitioned: true } }),
+  };
 }
 
 /** A partitioned view is read through a partition, and then counts the rows of that partition's whole shard. */

@@ -9,13 +9,17 @@ import {
   messageOf,
   show,
 } from '../../base/index.js';
+import { hasUniqueIndex } from '../../mango/index.js';
 import { Client } from './client.js';
+import { noUniqueIndex } from './documents.js';
 import { Patience } from './retry.js';
 import { Batch, Writer } from './write.js';
 
 export interface PushOptions {
   /** Replaces documents that differ on the server, or were deleted there. */
   readonly overwrite?: boolean;
+  /** The documents are those of a partitioned database, so a missing one is created as such. */
+  readonly partitioned?: boolean;
   /** Hears the totals so far, after each batch. */
   readonly onProgress?: (progress: PushResult) => void;
   readonly signal?: AbortSignal;
@@ -40,13 +44,14 @@ export async function push(
 ): Promise<PushResult> {
   checkOptions('push', options, {
     overwrite: BOOLEAN,
+    partitioned: BOOLEAN,
     onProgress: FUNCTION,
     signal: ['an AbortSignal', (value) => value instanceof AbortSignal],
   });
   if (typeof docs !== 'object' || !docs || !(Symbol.iterator in docs || Symbol.asyncIterator in docs)) {
     throw badRequest('bad_request', 'push takes the documents first, as an array or any iterable, and then the URL.');
   }
-  const { overwrite = false, onProgress, signal } = options;
+  const { overwrite = false, partitioned = false, onProgress, signal } = options;
   const client = new Client(url);
   const writer = new Writer(client);
   const patience = new Patience(RETRY_MS);
@@ -56,7 +61,7 @@ export async function push(
 
   async function write(batch: readonly Doc[]): Promise<void> {
     if (batch.length === 0) return;
-    created ??= client.create(signal);
+    created ??= client.create(signal, partitioned);
     const empty = await created;
     const outcomes = await patience.run(() => writer.upsert(batch, { overwrite, empty, signal }), signal);
     for (const [id, outcome] of outcomes) {
@@ -78,7 +83,7 @@ export async function push(
   }
 
   async function isPartitionedNow(): Promise<boolean> {
-    created ??= client.create(signal);
+    created ??= client.create(signal, partitioned);
     await created;
     return (await patience.run(() => client.info({ signal }), signal)).props?.partitioned === true;
   }
@@ -87,15 +92,17 @@ export async function push(
   for await (const doc of docs) {
     if (!isObject(doc) || typeof doc._id !== 'string') {
       result.failed.push({ id: '', reason: `A document must be an object with a string _id, got ${show(doc)}.` });
+    } else if (isDesignId(doc._id) && hasUniqueIndex(doc as Doc)) {
+      result.failed.push({ id: doc._id, reason: noUniqueIndex().reason });
     } else if (isDesignId(doc._id)) designs.push(doc as Doc);
     else await write(add(doc as Doc));
   }
   await write(batch.take());
   // Last, so that the server builds each index once, and no validation function judges the older documents.
-  const isPartitioned = designs.length > 0 && (await isPartitionedNow());
-  for (const design of designs) await write(add(isPartitioned ? asGlobal(design) : design));
+  const needsGlobal = !partitioned && designs.length > 0 && (await isPartitionedNow());
+  for (const design of designs) await write(add(needsGlobal ? asGlobal(design) : design));
   await write(batch.take());
-  if (!created) await client.create(signal);
+  if (!created) await client.create(signal, partitioned);
   return result;
 }
 

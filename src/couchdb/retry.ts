@@ -53,11 +53,16 @@ const STREAK = 8;
 
 /** Finds how many documents the network carries in one request: half as many after a failure, and slowly more. */
 export class BatchSize {
-  private size = Number.POSITIVE_INFINITY;
   private streak = 0;
 
-  /** `ping` makes a small request, which tells a server that is down from a batch that is too large. */
-  constructor(private readonly ping: (signal?: AbortSignal) => Promise<unknown>) {}
+  /**
+   * `ping` makes a small request, which tells a server that is down from a batch that is too large.
+   * Without it, a batch is sent again only if it surely had no effect.
+   */
+  constructor(
+    private readonly ping?: (signal?: AbortSignal) => Promise<unknown>,
+    private size = Number.POSITIVE_INFINITY,
+  ) {}
 
   /** Runs `send` for `wanted` documents, or for fewer until it succeeds. */
   async run<T>(wanted: number, send: (size: number) => Promise<T>, signal?: AbortSignal): Promise<T> {
@@ -68,8 +73,8 @@ export class BatchSize {
         if (size === this.size && ++this.streak % STREAK === 0) this.size *= 2;
         return result;
       } catch (thrown) {
-        if (size <= 1 || !(isOutage(thrown) || (thrown as QueryError).status === 413)) throw thrown;
-        await this.ping(signal);
+        if (size <= 1 || !((this.ping && isOutage(thrown)) || (thrown as QueryError).status === 413)) throw thrown;
+        await this.ping?.(signal);
         this.size = size >> 1;
         this.streak = 0;
       }

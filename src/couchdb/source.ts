@@ -21,6 +21,7 @@ type Checkpoint = {
   readonly purges: number;
   /** Whether that pass is under way. */
   readonly isPassing: boolean;
+  readonly isPartitioned: boolean;
   readonly since: string | number;
   /** The database's `update_seq` just before its feed was read to the end, or else null. */
   readonly drained: string | number | null;
@@ -42,6 +43,7 @@ export function couchSource(url: string | URL, options: CouchSourceOptions = {})
 
   const source: Source = {
     conflicts: true,
+    isPartitioned: (seq) => (seq as Checkpoint | null)?.isPartitioned === true,
     async changes(seq, { limit, signal }) {
       const from = isObject(seq) ? (seq as Checkpoint) : undefined;
       const at = performance.now();
@@ -106,6 +108,7 @@ async function readBatch(
     // documents we hold. No change would ever remove those, so start again.
     if (!(countOf(batch.seq.since) < countOf(from.since) + batch.docs.length)) return batch;
   }
-  const start = { identity, purges, isPassing: true, since: 0, drained: null };
+  const isPartitioned = info.props?.partitioned === true;
+  const start = { identity, purges, isPartitioned, isPassing: true, since: 0, drained: null };
   return { ...(await readAfter(start)), reset: seq !== undefined };
 }

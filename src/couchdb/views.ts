@@ -12,7 +12,7 @@ import { collate, Top } from '../../collation/index.js';
 import type { ViewResponse, ViewRow } from '../../mapreduce/index.js';
 import { checkQuery, EXACT, parseRequest, type Query } from '../../mapreduce/index.js';
 import { Budget } from './budget.js';
-import type { Client } from './client.js';
+import { type Client, scopeOf } from './client.js';
 import type { Settings } from './options.js';
 
 type Answer = ViewResponse<Doc>;
@@ -43,7 +43,7 @@ export class Views {
     }
     return this.each(options, 'view', async (query, passed) => {
       if (query.rank) return { rows: await this.ranked(path, query, passed, signal) };
-      return this.client.json(path, { body: { ...passed, ...bodyOf(query) }, signal });
+      return this.client.json([...scopeOf(query), ...path], { body: { ...passed, ...bodyOf(query) }, signal });
     });
   }
 
@@ -54,7 +54,7 @@ export class Views {
       const asId = (key: Json | undefined): Json | undefined =>
         key === undefined || typeof key === 'string' ? key : '';
       const body = { ...passed, ...bodyOf({ ...query, startKey: asId(query.startKey), endKey: asId(query.endKey) }) };
-      const answer = await this.client.json<Answer>(['_all_docs'], { body, signal });
+      const answer = await this.client.json<Answer>([...scopeOf(query), '_all_docs'], { body, signal });
       // The engine keeps no tombstones.
       const rows = answer.rows.map((row) => (row.value?.deleted ? { key: row.key, error: 'not_found' } : row));
       return { ...answer, rows: rows as Answer['rows'] };
@@ -67,7 +67,11 @@ export class Views {
     if (isBatch) throw badRequest('bad_request', 'stream takes one query. Use query for several.');
     const passed = passedOf(options);
     if (queries[0].rank) yield* await this.ranked(path, queries[0], passed, signal);
-    else yield* this.client.rows<ViewRow<Doc>>(path, { body: { ...passed, ...bodyOf(queries[0]) }, signal });
+    else
+      yield* this.client.rows<ViewRow<Doc>>([...scopeOf(queries[0]), ...path], {
+        body: { ...passed, ...bodyOf(queries[0]) },
+        signal,
+      });
   }
 
   /** Throws if the view or its options could never be valid. */
@@ -107,7 +111,7 @@ export class Views {
       );
     const top = new Top<ViewRow<Doc>>(query.skip + query.limit, (a, b) => sign * collate(scoreOf(a), scoreOf(b)));
     const body = { ...passed, ...bodyOf({ ...query, skip: 0, limit: MAX_LIMIT }) };
-    for await (const row of this.client.rows<ViewRow<Doc>>(path, { body, signal })) {
+    for await (const row of this.client.rows<ViewRow<Doc>>([...scopeOf(query), ...path], { body, signal })) {
       budget.spend(1);
       top.add(row);
       if (top.isCrowded) finishNow(top.trim());

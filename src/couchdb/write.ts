@@ -1,6 +1,6 @@
 import { type Doc, jsonEquals, QueryError } from '../../base/index.js';
 import type { Client, Stored } from './client.js';
-import type { BatchSize } from './retry.js';
+import { BatchSize } from './retry.js';
 
 /** What became of one document. `differs` means that the server has another version, which was left alone. */
 export type Outcome = 'written' | 'unchanged' | 'differs' | QueryError;
@@ -43,6 +43,7 @@ export class Batch {
 /** Writes documents to one database. */
 export class Writer {
   private readonly size: BatchSize;
+  private readonly onceSize = new BatchSize(undefined, BATCH_DOCS);
 
   constructor(private readonly client: Client) {
     this.size = client.batchSize();
@@ -62,15 +63,20 @@ export class Writer {
         else if (current && !overwrite) outcomes.set(doc._id, 'differs');
         else writes.push(...revisionsOf(doc, current?.doc));
       }
-      for (const [id, outcome] of await this.write(writes, signal)) outcomes.set(id, outcome);
+      for (const [id, outcome] of await this.write(writes, this.size, signal)) outcomes.set(id, outcome);
       pending = pending.filter((doc) => (outcomes.get(doc._id) as QueryError).error === 'conflict');
     }
     return outcomes;
   }
 
-  /** Sends revisions as they are. A document of which one revision is refused counts as refused. */
-  async write(revisions: readonly Doc[], signal?: AbortSignal): Promise<Map<string, Outcome>> {
-    const results = await this.size.inParts(revisions, (part) => send(this.client, part, signal), signal);
+  /** Sends revisions that must not be sent twice: a repeat would conflict with its first try, as if a rival had won. */
+  writeOnce(revisions: readonly Doc[], signal?: AbortSignal): Promise<Map<string, Outcome>> {
+    return this.write(revisions, this.onceSize, signal);
+  }
+
+  /** A document of which one revision is refused counts as refused. */
+  private async write(revisions: readonly Doc[], size: BatchSize, signal?: AbortSignal): Promise<Map<string, Outcome>> {
+    const results = await size.inParts(revisions, (part) => send(this.client, part, signal), signal);
     const outcomes = new Map<string, Outcome>();
     for (const [i, { _id }] of revisions.entries()) {
       if (!(outcomes.get(_id) instanceof QueryError)) outcomes.set(_id, results[i]);

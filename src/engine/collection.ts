@@ -4,6 +4,7 @@ import {
   andThen,
   asQueryError,
   badRequest,
+  checkPartitionedId,
   HeapGuard,
   Lazy,
   notFound,
@@ -113,6 +114,13 @@ export class Collection {
     return this.host ? (this.documents.position.host?.seq ?? 0) : this.documents.seq;
   }
 
+  get isPartitioned(): boolean {
+    const { source, partitioned = false } = this.settings;
+    if (!source) return this.storage ? this.storage.identity.partitioned === true : partitioned;
+    const seq = this.documents.position.host?.seq;
+    return (seq === undefined ? undefined : source.isPartitioned?.(seq)) ?? partitioned;
+  }
+
   /** The design documents now. They are kept whole even when a host keeps the rest. */
   designs(): Doc[] {
     return [...this.documents.designs.values()];
@@ -164,6 +172,8 @@ export class Collection {
 
   async get(id: string): Promise<Doc> {
     if (typeof id !== 'string') throw badRequest('illegal_docid', `Document id must be a string, got ${show(id)}.`);
+    // As in CouchDB, another id that could never be written is only missing.
+    if (this.isPartitioned && !id.includes(':')) checkPartitionedId(id);
     const doc = await this.read(NO_INDEXES, ({ pin }) =>
       isLocalId(id) ? this.documents.local(id) : andThen(pin.documents.get([id]), ([found]) => found),
     );
@@ -176,7 +186,13 @@ export class Collection {
       const { capacity, bytes, hits, misses } = this.settings.cache;
       const cache = { capacity_bytes: Math.floor(capacity), bytes, hits, misses };
       const indexes = this.maintainer.describe(documents);
-      return { doc_count: documents.byId.size, update_seq: this.updateSeq, indexes, cache };
+      return {
+        doc_count: documents.byId.size,
+        update_seq: this.updateSeq,
+        indexes,
+        cache,
+        ...(this.isPartitioned && { props: { partitioned: true } }),
+      };
     });
   }
 

@@ -68,6 +68,8 @@ export interface DatabaseInfo {
   /** What runs source text. It is `server` under `connect`. */
   readonly sandbox: SandboxName | 'server';
   readonly indexes: readonly IndexInfo[];
+  /** Only in a partitioned database. */
+  readonly props?: { readonly partitioned: boolean };
   /** Absent under `connect`. A hit or a miss is one read of a stored document or page. */
   readonly cache?: {
     readonly capacity_bytes: number;

@@ -1,3 +1,4 @@
+export type { Write } from '../store/index.js';
 export { checkChangesOptions } from './changes/options.js';
 export type * from './changes/types.js';
 export type * from './database.js';

@@ -34,6 +34,8 @@ export interface OpenOptions {
   readonly cacheMb?: number;
   /** Indexes the documents of a host database. `update` then takes design documents only. */
   readonly source?: Source;
+  /** Makes every id `partition:rest`, and lets a query read one partition. A store keeps the mode that it was made with. */
+  readonly partitioned?: boolean;
   /** Keeps to CouchDB's refusals, choice of index and row order. */
   readonly strict?: boolean;
   readonly dialect?: DialectName;
@@ -56,7 +58,7 @@ export interface InternalOptions extends OpenOptions {
 
 /** The options, checked and with defaults. Its two callbacks never throw. */
 export interface Settings
-  extends Pick<InternalOptions, 'path' | 'store' | 'source' | 'sandbox' | 'tuning' | 'sortsAnyway'> {
+  extends Pick<InternalOptions, 'path' | 'store' | 'source' | 'sandbox' | 'partitioned' | 'tuning' | 'sortsAnyway'> {
   readonly cache: Cache;
   readonly strict: boolean;
   readonly dialect: Dialect;
@@ -73,6 +75,7 @@ const RULES: Readonly<Record<keyof OpenOptions, Rule>> = {
   store: ['an abstract-level store', (value) => isObject(value) && isFunction(value.batch)],
   source: ['an object with a changes method', (value) => isObject(value) && isFunction(value.changes)],
   cacheMb: ['a number above 0', (value) => Number.isFinite(value) && (value as number) > 0],
+  partitioned: BOOLEAN,
   strict: BOOLEAN,
   dialect: ['"couchdb" or "pouchdb"', (value) => value === 'couchdb' || value === 'pouchdb'],
   sandbox: SANDBOX,

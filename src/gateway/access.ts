@@ -27,7 +27,7 @@ const isForCaller = (name: string): boolean => /^(set-cookie|vary|www-authentica
 export interface Verdict {
   readonly status: number;
   readonly headers: readonly (readonly [name: string, value: string])[];
-  readonly body: { db_name?: string; props?: { partitioned?: boolean }; userCtx?: { roles?: string[] } };
+  readonly body: { db_name?: string; userCtx?: { roles?: string[] } };
 }
 
 export class Access {

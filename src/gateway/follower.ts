@@ -149,7 +149,7 @@ export class Follower {
         throw thrown;
       }
     };
-    return { ...source, changes };
+    return { ...source, changes, isPartitioned: (seq) => source.isPartitioned?.((seq as Place).feed) === true };
   }
 
   private fallBehind(): void {

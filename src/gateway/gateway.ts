@@ -117,7 +117,7 @@ class Gateway {
     const verdict = await this.access.check(request, `/${encodeURIComponent(database)}`);
     // To pass it on would count one wrong password twice towards locking the account.
     if (verdict?.status === 401 && request.headers.authorization) return forCaller(json(verdict.body, 401), verdict);
-    const mayAnswer = verdict?.status === 200 && verdict.body.db_name === database && !verdict.body.props?.partitioned;
+    const mayAnswer = verdict?.status === 200 && verdict.body.db_name === database;
     const follower = mayAnswer ? this.followers.follow(database) : undefined;
     if (!verdict || !follower) return this.passOn(request, response);
 

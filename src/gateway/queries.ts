@@ -3,13 +3,17 @@ import { isUtf8 } from 'node:buffer';
 import type { IncomingMessage } from 'node:http';
 import { DESIGN_PREFIX, isArray, isObject, type Json, type JsonObject } from '../../base/index.js';
 import { SAME_ON_BYTES } from '../../mango/index.js';
-import { findAnswer, isJson, optionsInUrl, rowsAnswer } from '../http/index.js';
+import type { Database } from '../engine/index.js';
+import { createHandler, findAnswer, type Handler, isJson, optionsInUrl, rowsAnswer } from '../http/index.js';
 import type { Question } from './follower.js';
 
 /** What a request's path asks for. */
 export interface Target {
   readonly database: string;
-  /** Absent for a find. */
+  readonly partition: string | undefined;
+  /** The design document of a search. */
+  readonly searched: string | undefined;
+  /** The view, unless it is a find or a search. */
   readonly index?: { readonly design: string; readonly name: string; readonly isBatch: boolean };
 }
 
@@ -28,15 +32,19 @@ export interface Query extends Question {
 export const isOrdinaryDatabase = (name: string): boolean =>
   /^[a-z][a-z\d_$()+/-]*$/.test(name) && !/\/_(users|replicator)$|^shards\//.test(name);
 
-const PATH = /^\/([^/?]+)\/(?:_find$|_design\/([^/?]+)\/_view\/([^/?]+)(\/queries)?(?:\?|$))/;
+const PATH =
+  /^\/([^/?]+)\/(?:_partition\/([^/?]+)\/)?(?:_find$|_design\/([^/?]+)\/_view\/([^/?]+)(\/queries)?(?:\?|$)|_design\/([^/?]+)\/_(?:search|nouveau)\/[^/?]+(?:\?|$))/;
 
 export function targetOf({ method, url = '', headers }: IncomingMessage): Target | undefined {
-  const [, database, design, name, queries] = PATH.exec(url) ?? [];
+  const [, database, partition, design, name, queries, searched] = PATH.exec(url) ?? [];
   if (!database || headers['content-encoding'] || headers['x-http-method-override']) return undefined;
-  if (method === 'POST' ? !isJson(headers['content-type']) : method !== 'GET' || !design || queries) return undefined;
+  if (method === 'POST' ? !isJson(headers['content-type']) : method !== 'GET' || !(design || searched) || queries)
+    return undefined;
   try {
     const target = {
       database: decodeURIComponent(database),
+      searched: searched && segment(searched),
+      partition: partition && segment(partition),
       index: design ? { design: segment(design), name: segment(name), isBatch: !!queries } : undefined,
     };
     return isOrdinaryDatabase(target.database) ? target : undefined;
@@ -45,15 +53,15 @@ export function targetOf({ method, url = '', headers }: IncomingMessage): Target
   }
 }
 
-/** Throws for a name that the server might read otherwise: it may take + for a space, and `a/b/c` is two views. */
+/** Throws for a name that the server might read otherwise: + may be a space, dots a step up, and `a/b/c` two views. */
 function segment(escaped: string): string {
-  if (/\+|%2f/i.test(escaped)) throw new URIError('Ambiguous name');
+  if (/\+|%2f|^(\.|%2e){1,2}$|[\\#]/i.test(escaped)) throw new URIError('Ambiguous name');
   return decodeURIComponent(escaped);
 }
 
 /** `undefined` if the request is malformed, since the server words the refusal. */
 export function queryOf(
-  { index }: Target,
+  { index, partition, searched }: Target,
   request: IncomingMessage,
   bytes: Buffer,
   strict: boolean,
@@ -61,7 +69,11 @@ export function queryOf(
   try {
     const body = request.method === 'GET' ? {} : isUtf8(bytes) && JSON.parse(bytes.toString());
     if (!isObject(body)) return undefined;
-    return index ? viewQuery(index, body, optionsInUrl(request.url as string), strict) : findQuery(body, strict);
+    if (searched) return strict ? undefined : searchQuery(searched, request, bytes);
+    const inUrl = optionsInUrl(request.url as string);
+    if (partition !== undefined && ('partition' in body || 'partition' in inUrl)) return undefined;
+    const scope: JsonObject = partition === undefined ? {} : { partition };
+    return index ? viewQuery(index, body, { ...inUrl, ...scope }, strict) : findQuery({ ...body, ...scope }, strict);
   } catch {
     return undefined;
   }
@@ -102,8 +114,29 @@ function has(selector: Json | undefined, test: Test): boolean {
   return Object.entries(selector).some(([key, value]) => test(key, value) || has(value, test));
 }
 
+const handlers = new WeakMap<Database, Handler>();
+
+/** Its scores and bookmarks are the engine's own, so it is never left to the server for being slow. */
+function searchQuery(design: string, { method, url = '' }: IncomingMessage, bytes: Buffer): Query {
+  const init = {
+    method,
+    headers: { 'content-type': 'application/json' },
+    body: method === 'POST' ? bytes.toString() : undefined,
+  };
+  return {
+    designId: DESIGN_PREFIX + design,
+    answeredBy: 'engine',
+    mayBeAdded: false,
+    ask(db, { signal }) {
+      const handler = handlers.get(db) ?? createHandler(db, { name: 'db' });
+      handlers.set(db, handler);
+      return handler(new Request(`http://localhost/db${url.slice(url.indexOf('/', 1))}`, { ...init, signal }));
+    },
+  };
+}
+
 /** Options that ask for what only the server has, or that change the shape of its answer. */
-const SERVERS_OPTIONS = ['attachments', 'att_encoding_info', 'update_seq', 'partition'];
+const SERVERS_OPTIONS = ['attachments', 'att_encoding_info', 'update_seq'];
 
 function viewQuery(
   { design, name, isBatch }: NonNullable<Target['index']>,
@@ -116,7 +149,11 @@ function viewQuery(
   const options = queries ? { ...fresh(inUrl), queries: queries.map(fresh) } : fresh({ ...body, ...inUrl });
   const parts = [body, inUrl, ...(queries ?? [])];
   const isRanked = parts.some((part) => 'rank' in part || 'rank_by' in part);
-  const isSame = parts.every((part) => part.sorted !== false && !SERVERS_OPTIONS.some((option) => part[option]));
+  // The `total_rows` and `offset` of a partition's rows count the server's shard. A reduction has neither.
+  const isReduced = parts.some((part) => part.reduce === true || part.group === true || part.group_level);
+  const countsShard = parts.some((part) => 'partition' in part) && (isBatch || !isReduced);
+  const isSame =
+    !countsShard && parts.every((part) => part.sorted !== false && !SERVERS_OPTIONS.some((option) => part[option]));
   return {
     designId: DESIGN_PREFIX + design,
     answeredBy: isRanked ? (strict ? 'server' : 'engine') : isSame ? 'either' : 'server',

@@ -1,10 +1,13 @@
 import { type Context, Hono } from 'hono';
 import { badRequest, DESIGN_PREFIX, isArray, type JsonObject, notFound, QueryError } from '../../base/index.js';
+import type { FindRequest } from '../../mango/index.js';
 import type { Database } from '../engine/index.js';
 import { findAnswer, rowsAnswer, withPlainSeq } from './answers.js';
+import { changesAnswer } from './changes.js';
 import { readDocument, readOnly, unsupported, writeDesigns } from './documents.js';
 import { indexRoutes } from './indexes.js';
 import type { Settings } from './options.js';
+import { partitionRoutes, withPartition } from './partitions.js';
 import { optionsInUrl, readBody } from './request.js';
 import { failure, json } from './response.js';
 import { type Action, type Actions, callOf, designName, param, type Routes, refuse, underDesign } from './route.js';
@@ -19,12 +22,12 @@ function routesOf(db: Database, { name, maxBodyBytes }: Settings): Routes {
 
   const one = async (c: Context): Promise<object> => {
     const posted = c.req.method === 'POST' ? await body<JsonObject>(c) : undefined;
-    return { ...posted, ...optionsInUrl(c.req.url) };
+    return withPartition(c, { ...posted, ...optionsInUrl(c.req.url) });
   };
   const several = async (c: Context): Promise<object> => {
     const { queries } = await body(c);
     if (!isArray(queries)) throw badRequest('bad_request', 'POST body must include `queries` parameter.');
-    return { ...optionsInUrl(c.req.url), queries };
+    return withPartition(c, { ...optionsInUrl(c.req.url), queries });
   };
   const allDocs = (read: typeof one): Action => {
     return async (c) => rowsAnswer(db, undefined, await read(c), callOf(c));
@@ -32,6 +35,20 @@ function routesOf(db: Database, { name, maxBodyBytes }: Settings): Routes {
   const view = (read: typeof one): Action => {
     return async (c) => rowsAnswer(db, `${designName(c)}/${param(c, 'view')}`, await read(c), callOf(c));
   };
+
+  const request = async (c: Context): Promise<FindRequest> => withPartition(c, await body<FindRequest>(c));
+  const queries: Routes = {
+    '/:db/_find': { POST: async (c) => findAnswer(await db.find(await request(c), callOf(c))) },
+    '/:db/_explain': { POST: async (c) => json({ ...(await db.explain(await request(c), callOf(c))), dbname: name }) },
+    '/:db/_all_docs': { GET: allDocs(one), POST: allDocs(one) },
+    '/:db/_all_docs/queries': { POST: allDocs(several) },
+    ...underDesign({
+      '/_view/:view': { GET: view(one), POST: view(one) },
+      '/_view/:view/queries': { POST: view(several) },
+    }),
+  };
+
+  const searches = searchRoutes(db, body);
 
   const document = (idOf: (c: Context) => string): Actions => ({
     GET: async (c) => {
@@ -54,24 +71,24 @@ function routesOf(db: Database, { name, maxBodyBytes }: Settings): Routes {
     '/': { GET: () => json(WELCOME) },
     '/_up': { GET: () => json({ status: 'ok', seeds: {} }) },
     '/_all_dbs': { GET: () => json([name]) },
-    ...searchRoutes(db, body),
+    ...searches,
     '/:route{_[^/]*}/*': { OTHER: refuse((c) => unsupported(`/${param(c, 'route')}`)) },
     '/:db': {
-      GET: async () => json({ db_name: name, ...withPlainSeq(await db.info()), instance_start_time: '0', props: {} }),
+      GET: async () => json({ db_name: name, props: {}, ...withPlainSeq(await db.info()), instance_start_time: '0' }),
       POST: async (c) => json((await writeDesigns(db, [await body(c)]))[0], 201),
       PUT: refuse(
         () => new QueryError(412, 'file_exists', 'The database could not be created, the file already exists.'),
       ),
     },
-    '/:db/_find': { POST: async (c) => findAnswer(await db.find(await body(c), callOf(c))) },
-    '/:db/_explain': { POST: async (c) => json({ ...(await db.explain(await body(c), callOf(c))), dbname: name }) },
+    ...queries,
+    ...partitionRoutes(db, name, { ...queries, ...searches }),
+    '/:db/_changes': {
+      GET: (c) => changesAnswer(db, c.req.raw, undefined),
+      POST: async (c) => changesAnswer(db, c.req.raw, await body(c)),
+    },
     ...indexRoutes(db, body),
-    '/:db/_all_docs': { GET: allDocs(one), POST: allDocs(one) },
-    '/:db/_all_docs/queries': { POST: allDocs(several) },
     '/:db/_bulk_docs': { POST: async (c) => json(await writeDesigns(db, (await body(c)).docs), 201) },
     ...underDesign({
-      '/_view/:view': { GET: view(one), POST: view(one) },
-      '/_view/:view/queries': { POST: view(several) },
       '': document((c) => DESIGN_PREFIX + designName(c)),
       '/_view/*': { OTHER: refuse(() => notFound('missing')) },
       '/:route{_[^/]*}/*': elsewhere(),

@@ -1,4 +1,5 @@
 /** CouchDB's two search routes. Each has names and shapes of its own for what `db.search` takes and gives. */
+
 import type { Context } from 'hono';
 import {
   badRequest,
@@ -12,6 +13,7 @@ import {
 } from '../../base/index.js';
 import { type Flavor, loadSearch, type SearchHit, type SearchOptions, searchIndexesIn } from '../../search/index.js';
 import type { Database } from '../engine/index.js';
+import { withPartition } from './partitions.js';
 import { each, optionsInUrl, parseBoolean, parseInteger } from './request.js';
 import { json } from './response.js';
 import { type Action, callOf, designName, param, type Routes, underDesign } from './route.js';
@@ -42,7 +44,7 @@ export function searchRoutes(db: Database, body: (c: Context) => Promise<JsonObj
     const [design, name] = [designName(c), param(c, 'index')];
     const indexes = searchIndexesIn(await db.get(DESIGN_PREFIX + design));
     if (!indexes.some((index) => index[0] === flavor && index[1] === name)) throw notFound(`${name} not found.`);
-    const { query, stale, ...options } = given;
+    const { query, stale, ...options } = withPartition<JsonObject>(c, given);
     const path = `${design.replaceAll('/', '%2F')}/${flavor === 'nouveau' ? '_nouveau' : '_search'}/${name}`;
     return [path, { ...(query !== undefined && { q: query }), ...(stale === 'ok' && { update: false }), ...options }];
   }

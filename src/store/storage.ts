@@ -20,6 +20,8 @@ export interface Identity {
   readonly mode: Mode;
   /** Entries in a pack of the log. */
   readonly packDocs: number;
+  /** Set if its own documents were made for a partitioned database. */
+  readonly partitioned?: true;
   /** Set while records of format 1 remain to be deleted. */
   readonly hasRemains?: boolean;
   /** Set while a backup is being written. */
@@ -30,6 +32,7 @@ export interface StorageOptions {
   readonly path?: string;
   readonly store?: object;
   readonly source?: { readonly fetch?: unknown };
+  readonly partitioned?: boolean;
   readonly cache: Cache;
   readonly tuning?: Tuning;
   readonly onProgress?: (progress: Progress) => void;
@@ -115,8 +118,13 @@ export function identityFor(mode: Mode, { isSynchronous }: Records, tuning: Tuni
 async function read(records: Records, options: StorageOptions): Promise<Opened> {
   const { source, tuning, onError } = options;
   const mode: Mode = source ? (source.fetch ? 'hosted' : 'copied') : 'own';
-  const fresh = identityFor(mode, records, tuning);
+  const partitioned = mode === 'own' ? options.partitioned : undefined;
+  const fresh: Identity = { ...identityFor(mode, records, tuning), partitioned: partitioned || undefined };
   let identity = await identify(records, fresh);
+  if (partitioned !== undefined && partitioned !== (identity.partitioned ?? false)) {
+    const reason = `${records.name} was made with partitioned: ${!partitioned}, which cannot change. Leave out the option, or use another.`;
+    throw new QueryError(400, 'store_mismatch', reason);
+  }
   const ownDesigns = mode === 'own' ? [] : await records.read<Doc[]>(OWN_DESIGNS);
   if (!ownDesigns) throw damagedStore(records.name, 'its design documents are missing');
 

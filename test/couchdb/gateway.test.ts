@@ -55,7 +55,11 @@ const scope = fc.constantFrom('', '', '', '/_partition/p1');
 const step = fc.oneof(
   fc.record({ write: fc.constantFrom('put', 'put', 'put', 'delete', 'conflict', 'stale'), id, fields }),
   fc.record({ scope, path: fc.constant('/_find'), body: find }),
-  fc.record({ scope, path: fc.constantFrom('byA', 'conflicts').map((it) => `/_design/app/_view/${it}`), body: range }),
+  fc.record({
+    scope,
+    path: fc.constantFrom('app/_view/byA', 'app/_view/conflicts', 'each/_view/byA').map((it) => `/_design/${it}`),
+    body: range,
+  }),
   fc.record({
     scope,
     path: fc.constant('/_design/app/_view/byA/queries'),
@@ -79,7 +83,7 @@ test.each([false, true])(
       return answers[0];
     }
     await both(`?partitioned=${partitioned}`, { method: 'PUT' });
-    await both('/_bulk_docs', { body: { docs: [design] } });
+    await both('/_bulk_docs', { body: { docs: [design, { _id: '_design/each', views: design.views }] } });
     await both('/_index', { body: { index: { fields: ['a', 'b'] }, ddoc: 'ab', name: 'ab' } });
 
     let answered = 0;
@@ -94,7 +98,7 @@ test.each([false, true])(
       else if (write === 'delete') await both(`/${id}?rev=${_rev}`, { method: 'DELETE' });
       else await both(`/${id}`, { method: 'PUT', body: { ...fields, _rev: write === 'put' ? _rev : '1-0' } });
     }
-    if (!partitioned) expect(answered).toBeGreaterThan(150);
+    expect(answered).toBeGreaterThan(150);
   },
 );
 

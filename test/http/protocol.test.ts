@@ -83,7 +83,7 @@ test.each([
   ['/db/_find', post('{'), 400, 'bad_request'],
   ['/db/_find', post([]), 400, 'bad_request'],
   ['/db/_find', post(`{"selector":${'{"a":'.repeat(50_000)}1${'}'.repeat(50_001)}`), 400, 'limit_exceeded'],
-  ['/db/_changes', undefined, 501, 'not_implemented'],
+  ['/db/_bulk_get', post({}), 501, 'not_implemented'],
   ['/db/_index/a', post({}), 404, 'not_found'],
   ['/db/_index/a/text/b', { method: 'DELETE' }, 404, 'not_found'],
   ['/db/_index/_bulk_delete', undefined, 405, 'method_not_allowed'],

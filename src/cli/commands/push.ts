@@ -16,7 +16,9 @@ export async function run(operands: string[], options: IdOptions & { readonly ov
   const { push } = await import('../../couchdb/index.js');
   // Each batch is written before more is read, so the reader's progress bar is that of the push.
   const { written, unchanged, conflicts, failed } = await (folder
-    ? withStore(folder, (db) => push(oneByOne(allDocuments(db)), url, { overwrite }))
+    ? withStore(folder, async (db) =>
+        push(oneByOne(allDocuments(db)), url, { overwrite, partitioned: (await db.info()).props?.partitioned }),
+      )
     : push(readIdentified(files, options), url, { overwrite }));
   await write(`Pushed ${plural(written, 'document')}; the server had ${grouped(unchanged)} already.\n`);
   for (const { id, reason } of failed.slice(0, MAX_LISTED)) note(`${show(id)} was refused: ${reason}`);

@@ -2,23 +2,24 @@ import { DESIGN_PREFIX, type Json } from '../../../base/index.js';
 import type { Leg, RemoteQuery } from '../../../mango/index.js';
 import type { Client } from '../client.js';
 import { designPath } from '../indexes.js';
+import type { Session } from './reader.js';
 
 /** ICU puts nothing after this. */
 const GREATEST: Json = { '\uffff\uffff\uffff\uffff': null };
 
 /** How many documents lie within `bounds` on every column of a leg's index. The server reads none of them. */
 export async function countOnServer(
-  client: Client,
+  { client, scope, signal }: Session,
   { layout: { definition: index } }: Leg,
   bounds: NonNullable<RemoteQuery['exactBounds']>,
   update: boolean,
-  signal?: AbortSignal,
 ): Promise<number> {
+  if (!index && scope.length > 0) return (await client.json<{ doc_count: number }>(scope, { signal })).doc_count;
   if (!index) return countAll(client, signal);
 
   // Every Mango index is a view that reduces with `_count`.
   const count = async (range: object): Promise<number> => {
-    const path = [...designPath(index.ddoc), '_view', index.name];
+    const path = [...scope, ...designPath(index.ddoc), '_view', index.name];
     const { rows } = await client.json<{ rows: { value: number }[] }>(path, {
       body: { ...range, update, reduce: true },
       signal,

@@ -2,7 +2,7 @@ import { type Doc, hashOf, isObject, type JsonObject, throwIfAborted } from '../
 import type { Explanation, FindResponse, IndexList, Leg, Query, Server } from '../../../mango/index.js';
 import { DEFAULT_LIMIT, ID, NO_LIMIT, parseQuery, RemoteQuery, toSelector } from '../../../mango/index.js';
 import { Budget } from '../budget.js';
-import type { Client } from '../client.js';
+import { type Client, scopeOf } from '../client.js';
 import type { Settings } from '../options.js';
 import { type Bookmark, badBookmark, readBookmark, writeBookmark } from './bookmark.js';
 import { countOnServer } from './count.js';
@@ -62,7 +62,7 @@ export class Finder {
     const { remote, server, from } = await this.prepare({ ...request, query }, signal);
     const bounds = from ? undefined : remote.exactBounds;
     if (bounds) {
-      const total = await countOnServer(this.client, remote.plan.leading, bounds, !query.isStale, signal);
+      const total = await countOnServer(server, remote.plan.leading, bounds, !query.isStale);
       return Math.min(Math.max(total - query.skip, 0), query.limit);
     }
     const budget = new Budget(
@@ -84,7 +84,7 @@ export class Finder {
     const { selector, skip, limit, fields } = request.query;
     const { remote, server } = await this.prepare(request, signal);
     const body = findRequest(remote.plan.leading, server.options);
-    const explanation = await this.client.json<Partial<Explanation>>(['_explain'], { body, signal });
+    const explanation = await this.client.json<Partial<Explanation>>([...server.scope, '_explain'], { body, signal });
     const asked = { selector: toSelector(selector), skip, limit, fields: fields?.map(({ name }) => name) ?? [] };
     return { index_candidates: [], selector_hints: [], ...explanation, ...asked } as Explanation;
   }
@@ -107,6 +107,7 @@ export class Finder {
     const budget = new Budget(settings.maxRows, 'A sort that no index serves', 'Index the sort fields');
     const server: Prepared['server'] = {
       client,
+      scope: scopeOf(query),
       signal,
       options: fields ? { ...passed, fields } : passed,
       hasIdColumn: indexes.some(({ type, def }) => type === 'json' && def.fields.some((field) => ID.name in field)),

@@ -1,6 +1,6 @@
 import { type Doc, isDesignId, type Json, type JsonObject } from '../../../base/index.js';
 import type { ExecutionStats, Leg, SortKey } from '../../../mango/index.js';
-import type { Client } from '../client.js';
+import type { Client, Scope } from '../client.js';
 
 /** How far a leg has been read. */
 export interface Mark extends SortKey {
@@ -12,6 +12,7 @@ export interface Mark extends SortKey {
 /** What the readers of one query share. */
 export interface Session {
   readonly client: Client;
+  readonly scope: Scope;
   /** Whether an index has `_id` as a column. `_find` might take it for a sort by id, and its order is not of bytes. */
   readonly hasIdColumn: boolean;
   /** What goes into every `_find`, such as `fields` and `update`. */
@@ -79,7 +80,10 @@ export class Reader {
     // One more, since the page starts with the marked document if that is still there.
     const limit = size + (this.mark ? 1 : 0);
     const body = { startkey, endkey, descending, limit, include_docs: true, conflicts: options.conflicts };
-    const { rows } = await client.json<{ rows: { id: string; doc: Doc | null }[] }>(['_all_docs'], { body, signal });
+    const { rows } = await client.json<{ rows: { id: string; doc: Doc | null }[] }>(
+      [...this.session.scope, '_all_docs'],
+      { body, signal },
+    );
     const docs = rows.flatMap(({ id, doc }) => (doc && id !== this.mark?.id && !isDesignId(id) ? [doc] : []));
     examined.docs += docs.length;
     this.isDone = rows.length < limit;
@@ -92,7 +96,10 @@ export class Reader {
     const from = this.resume;
     const body = { ...findRequest(this.rest, options), limit: size, bookmark: from?.bookmark, execution_stats: true };
     type Page = { docs: Doc[]; bookmark: string; execution_stats?: ExecutionStats };
-    const { docs, bookmark, execution_stats } = await client.json<Page>(['_find'], { body, signal });
+    const { docs, bookmark, execution_stats } = await client.json<Page>([...this.session.scope, '_find'], {
+      body,
+      signal,
+    });
     examined.keys += execution_stats?.total_keys_examined ?? 0;
     examined.docs += execution_stats?.total_docs_examined ?? 0;
     // The server resumes by skipping one row. If the marked document has moved, that row is one we have not seen.

@@ -8,6 +8,7 @@ const FOLLOW: Readonly<Record<keyof FollowOptions, Rule>> = {
   selector: ['an object', isObject],
   doc_ids: ['an array of ids', (value) => Array.isArray(value) && value.every(isText)],
   include_docs: BOOLEAN,
+  conflicts: BOOLEAN,
 };
 
 export function checkChangesOptions(method: 'changes' | 'follow', options: unknown): asserts options is ChangesOptions {

@@ -10,6 +10,8 @@ export interface FollowOptions<T = AnyDoc> {
   readonly selector?: Selector<T>;
   readonly doc_ids?: readonly string[];
   readonly include_docs?: boolean;
+  /** Shows the `_conflicts` of included documents that come from CouchDB. */
+  readonly conflicts?: boolean;
 }
 
 export interface ChangesOptions<T = AnyDoc> extends FollowOptions<T> {

@@ -13,8 +13,17 @@ function withoutConflicts(doc: Doc): Doc {
   return Object.freeze(rest) as Doc;
 }
 
-export const rowsWithoutConflicts = <R extends Row>(rows: readonly R[]): R[] =>
-  rows.map((row) => (row.doc?._conflicts ? { ...row, doc: withoutConflicts(row.doc) } : row));
+const rowWithoutConflicts = <R extends Row>(row: R): R =>
+  row.doc?._conflicts ? { ...row, doc: withoutConflicts(row.doc) } : row;
+
+export const rowsWithoutConflicts = <R extends Row>(rows: readonly R[]): R[] => rows.map(rowWithoutConflicts);
+
+/** It is the same iterator, so ending it before its first read still lets go of what it holds. */
+function changing<T>(items: AsyncIterableIterator<T>, change: (item: T) => T): AsyncIterableIterator<T> {
+  const next = items.next.bind(items);
+  items.next = () => next().then((step) => (step.done ? step : { done: false, value: change(step.value) }));
+  return items;
+}
 
 const foundWithoutConflicts = (found: Found): Found => ({ ...found, docs: found.docs.map(withoutConflicts) });
 
@@ -29,11 +38,19 @@ export function hidingConflicts(methods: Methods): Methods {
       asks(request) ? db.find(request, call) : foundWithoutConflicts(await db.find(request, call)),
     stream(request: unknown, ...rest: unknown[]) {
       const docs: AsyncIterableIterator<Doc> = db.stream(request, ...rest);
-      if (!isHidden(request)) return docs;
-      const next = docs.next.bind(docs);
-      docs.next = () =>
-        next().then((step) => (step.done ? step : { done: false, value: withoutConflicts(step.value) }));
-      return docs;
+      return isHidden(request) ? changing(docs, withoutConflicts) : docs;
+    },
+    async changes(options: unknown, call: unknown) {
+      const page: { results: Row[] } = await db.changes(options, call);
+      return asks(options) ? page : { ...page, results: rowsWithoutConflicts(page.results) };
+    },
+    follow(options: unknown, call: unknown) {
+      const rows: AsyncIterableIterator<Row> = db.follow(options, call);
+      return asks(options) ? rows : changing(rows, rowWithoutConflicts);
+    },
+    async search(name: unknown, options: unknown, call: unknown) {
+      const found: { hits: Row[] } = await db.search(name, options, call);
+      return { ...found, hits: rowsWithoutConflicts(found.hits) };
     },
     watch(request: unknown, listener: unknown, ...rest: unknown[]) {
       if (!isHidden(request) || typeof listener !== 'function') return db.watch(request, listener, ...rest);

@@ -16,6 +16,8 @@ export interface Source<T extends object = object> {
   subscribe?(onChange: () => void): () => void;
   /** Its documents carry CouchDB's `_conflicts`, which answers then show only to a request with `conflicts: true`. */
   readonly conflicts?: boolean;
+  /** Whether the host was a partitioned database at `seq`. Without this method, `open` is told. */
+  isPartitioned?(seq: Json): boolean;
 }
 
 export interface ChangeBatch<T extends object = object> {

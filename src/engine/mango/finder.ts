@@ -1,5 +1,5 @@
 import type { Doc, JsonObject } from '../../../base/index.js';
-import { Lazy } from '../../../base/index.js';
+import { andThen, Lazy } from '../../../base/index.js';
 import type { Explanation, FindResponse, Layout } from '../../../mango/index.js';
 import {
   answerCount,
@@ -93,7 +93,7 @@ export class Finder {
     const signal = call?.signal;
     const request = this.indexes.request(query, isNeeded, signal);
     return this.collection.read(request, (caught) =>
-      answer({ catalog: request.catalogOf(caught), mode: this.settings, signal }),
+      andThen(request.catalogOf(caught), (catalog) => answer({ catalog, mode: this.settings, signal })),
     );
   }
 
@@ -107,7 +107,10 @@ export class Finder {
     const signal = call?.signal;
     const request = this.indexes.request(query, isNeeded, signal);
     const caught = await this.collection.hold(request);
-    const batches = answer({ catalog: request.catalogOf(caught), mode: this.settings, signal });
-    return { batches, release: () => caught.pin.release() };
+    const mode = this.settings;
+    async function* batches(): AsyncGenerator<readonly T[]> {
+      yield* answer({ catalog: await request.catalogOf(caught), mode, signal });
+    }
+    return { batches: batches(), release: () => caught.pin.release() };
   }
 }

@@ -7,6 +7,7 @@ import {
   isObject,
   jsonEquals,
   limitExceeded,
+  type MaybePromise,
   notFound,
   QueryError,
   Queue,
@@ -20,8 +21,10 @@ import type { Catalog, CreateIndexResponse, IndexDefinition, IndexList, Layout, 
 import {
   ALL_DOCS,
   catalogOf,
+  catalogOfPartition,
   collationOf,
   describe,
+  designInScope,
   indexNames,
   isSameIndex,
   layoutOf,
@@ -50,7 +53,7 @@ export interface Entry {
 
 /** The snapshot that a query needs, and what it can read once it has it. */
 export interface CatalogRequest extends Request<Rows<IndexRow>> {
-  catalogOf(caught: Caught<Rows<IndexRow>>): Catalog;
+  catalogOf(caught: Caught<Rows<IndexRow>>): MaybePromise<Catalog>;
 }
 
 /** The Mango indexes that the design documents define. */
@@ -83,7 +86,7 @@ export class MangoIndexes {
 
   /** Asks for the indexes that `isNeeded` picks. Others serve too if they happen to be current. */
   request(
-    { isStale, useIndex }: Query,
+    { isStale, useIndex, partition }: Query,
     isNeeded: (layout: Layout) => boolean,
     signal: AbortSignal | undefined,
   ): CatalogRequest {
@@ -94,7 +97,7 @@ export class MangoIndexes {
       isStale,
       signal,
       select: () => {
-        entries = this.entries;
+        entries = this.inScope(partition);
         const isWanted = ({ index, layout }: Entry): boolean =>
           (!host && index.contents.isAt(documents.seq)) || isNeeded(layout);
         return entries.filter(isWanted).map(({ index }) => index);
@@ -108,18 +111,23 @@ export class MangoIndexes {
             states[indexes.indexOf(index)] ?? (index.contents.isAt(pin.documents.seq) && index.contents.state);
           if (rows) current.push({ layout, rows });
         }
-        return catalogOf(pin.documents, current);
+        const catalog = catalogOf(pin.documents, current);
+        return partition === undefined ? catalog : catalogOfPartition(catalog, partition);
       },
     };
   }
 
   async create(request: unknown, signal: AbortSignal | undefined): Promise<CreateIndexResponse> {
     if (isTextIndexRequest(request)) return this.search.use((searches) => searches.create(request, this, signal));
-    const definition = parseCreateIndex(request, this.settings);
+    // A follower learns from its host whether it is partitioned.
+    if (this.settings.source?.isPartitioned) await this.collection.catchUpWithHost();
+    const { isPartitioned } = this.collection;
+    const definition = parseCreateIndex(request, this.settings, isPartitioned);
     const { ddoc, name } = definition;
     layoutOf(definition, this.settings);
     throwIfAborted(signal);
-    const isNew = await this.edit(ddoc, (design) => {
+    const isNew = await this.edit(ddoc, (stored) => {
+      const design = isPartitioned ? designInScope(stored, definition) : stored;
       const existing = this.find(ddoc, name);
       const addsRule = definition.isUnique && !existing?.definition.isUnique;
       const exists = existing && isSameIndex(existing.definition, definition) && !addsRule;
@@ -191,6 +199,17 @@ export class MangoIndexes {
     return { kept, added, release };
   }
 
+  /** The indexes that may serve a query of `partition`, or with none, a query of the whole database. */
+  private inScope(partition: string | undefined): readonly Entry[] {
+    if (this.collection.isPartitioned)
+      return this.entries.filter(({ definition }) => definition.partitioned === (partition !== undefined));
+    if (partition === undefined) return this.entries;
+    throw badRequest(
+      'bad_request',
+      'The database is not partitioned. Leave out partition, or create it with partitioned: true.',
+    );
+  }
+
   private find(ddoc: string, name: string): Entry | undefined {
     return this.entries.find(({ definition }) => definition.ddoc === ddoc && definition.name === name);
   }
@@ -222,7 +241,7 @@ export class MangoIndexes {
   private layoutsIn(design: Doc): Pick<Entry, 'definition' | 'layout'>[] {
     return indexNames(design).flatMap((name) => {
       try {
-        const definition = readDefinition(design, name, this.settings);
+        const definition = readDefinition(design, name, this.settings, this.collection.isPartitioned);
         return [{ definition, layout: layoutOf(definition, this.settings) }];
       } catch (thrown) {
         const { status, error, reason } = asQueryError(thrown, 'invalid_index', 'It cannot be read');
@@ -247,7 +266,7 @@ export class MangoIndexes {
         collation,
         isTransient: isForCheck,
         isHidden: isForCheck,
-        build: (open) => new RowIndex(open, collation),
+        build: (open) => new RowIndex(open, collation, { isPartitioned: definition.partitioned }),
       },
       this.family,
     );
@@ -277,4 +296,8 @@ const isUnique = ({ definition, layout }: Pick<Entry, 'definition' | 'layout'>):
   definition.isUnique === true && layout.columns.length === layout.declared.length;
 
 /** The part of a definition that decides its rows. */
-const rowsKey = ({ fields, filter }: IndexDefinition): Json[] => [fields.map(([name]) => name), filter];
+const rowsKey = ({ fields, filter, partitioned }: IndexDefinition): Json[] => [
+  fields.map(([name]) => name),
+  filter,
+  ...(partitioned ? ['partitioned'] : []),
+];

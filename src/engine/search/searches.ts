@@ -2,8 +2,12 @@
 import {
   andThen,
   badRequest,
+  checkPartition,
+  checkScope,
   DESIGN_PREFIX,
   type Doc,
+  isPartitionedDesign,
+  type JsonObject,
   Lazy,
   type MaybePromise,
   Pacer,
@@ -18,7 +22,16 @@ import type {
   Text,
   TextContext,
 } from '../../../mango/index.js';
-import { catalogOf, compileClause, compileRegex, loadText, mayServe, parseQuery } from '../../../mango/index.js';
+import {
+  catalogOf,
+  compileClause,
+  compileRegex,
+  designInScope,
+  loadText,
+  mayServe,
+  parsePartitioned,
+  parseQuery,
+} from '../../../mango/index.js';
 import type { Packs, Ref, Search, SearchContext, SearchRequest, SearchResponse } from '../../../search/index.js';
 import type { Collection, Request } from '../collection.js';
 import { rowsWithoutConflicts } from '../hosts/conflicts.js';
@@ -57,12 +70,14 @@ export class Searches {
       throw badRequest('bad_request', `A search index's name has the form "group/name", got ${show(name)}.`);
     const { library, settings } = this;
     const request = library.parseSearch(options, settings.limits);
+    if (request.partition !== undefined) checkPartition(request.partition);
     const filter = this.filterOf(request);
     const named = library.fieldsNamedIn(request);
     return (signal) => {
       let index: SearchIndex;
       const select = (): SearchIndex['parts'] => {
         index = this.catalog.find(name);
+        checkScope(`The search index ${show(name)}`, this.isPartitioned(index.definition.ddoc), request.partition);
         return named.some((field) => field !== index.definition.defaultField) ? index.parts : index.parts.slice(0, 1);
       };
       const designId = DESIGN_PREFIX + name.slice(0, name.indexOf('/'));
@@ -111,7 +126,9 @@ export class Searches {
       signal,
       isStale: query.isStale,
       select: () => {
-        index = text.chooseTextIndex(query, this.catalog.textIndexes(), isLastResort);
+        const isInScope = ({ definition }: SearchIndex): boolean =>
+          this.isPartitioned(definition.ddoc) === (query.partition !== undefined);
+        index = text.chooseTextIndex(query, this.catalog.textIndexes().filter(isInScope), isLastResort);
         return index?.parts.slice(0, 1) ?? [];
       },
       contextOf: (caught) => {
@@ -126,7 +143,11 @@ export class Searches {
   async create(request: unknown, indexes: MangoIndexes, signal: AbortSignal | undefined): Promise<CreateIndexResponse> {
     const { ddoc, name, filter, addTo } = this.library.parseTextIndex(request);
     parseQuery({ selector: filter }, this.settings, 0);
-    const isNew = await indexes.edit(ddoc, addTo);
+    const isNew = await indexes.edit(ddoc, (design) => {
+      const { isPartitioned } = this.collection;
+      const partitioned = parsePartitioned(request as JsonObject, isPartitioned);
+      return addTo(isPartitioned ? designInScope(design, { ddoc, partitioned }) : design);
+    });
     const select = (): SearchIndex['parts'] =>
       this.catalog
         .textIndexes()
@@ -141,7 +162,13 @@ export class Searches {
   }
 
   list(): IndexDescription[] {
-    return this.collection.designs().flatMap(this.library.describeTextIndexes) as unknown as IndexDescription[];
+    const listed = this.collection.designs().flatMap(this.library.describeTextIndexes);
+    return listed.map((it) => ({ ...it, partitioned: this.isPartitioned(it.ddoc) })) as unknown as IndexDescription[];
+  }
+
+  private isPartitioned(ddoc: string): boolean {
+    const design = this.collection.documents.designs.get(ddoc);
+    return design !== undefined && isPartitionedDesign(design, this.collection.isPartitioned);
   }
 
   private contextOf({ definition }: SearchIndex, { pin, states }: Caught<Packs>): SearchContext {

@@ -75,7 +75,7 @@ export class ViewCatalog {
 
   /** Rejects a design document that is malformed, or whose source does not compile. */
   async check(design: Doc): Promise<void> {
-    const { views, lib } = this.library.parseDesign(design);
+    const { views, lib } = this.library.parseDesign(design, this.collection.isPartitioned);
     const code = this.compile([...views.values()], lib);
     await code.check().finally(() => code.close());
   }
@@ -84,7 +84,7 @@ export class ViewCatalog {
     if (typeof name !== 'string' || !/^[^/]+\/./s.test(name)) {
       throw badRequest('bad_request', `A view's name must have the form "group/name", got ${show(name)}.`);
     }
-    const spec = this.library.parseView(definition, name);
+    const spec = this.library.parseView(definition, name, this.collection.isPartitioned);
     const version = (isObject(definition) ? definition.version : undefined) ?? null;
     if (version !== null && typeof version !== 'string' && !Number.isFinite(version)) {
       throw badRequest('bad_request', `A view's version must be a string or a number, got ${show(version)}.`);
@@ -101,7 +101,7 @@ export class ViewCatalog {
   /** A view for one query, after which the caller gives it to `discard`. */
   async temporary(view: unknown): Promise<LiveView> {
     const { parseView, TEMPORARY } = this.library;
-    const code = await this.compileChecked(parseView(view, TEMPORARY));
+    const code = await this.compileChecked(parseView(view, TEMPORARY, this.collection.isPartitioned));
     return this.replace(undefined, code, [], 'defined', () => ({ version: null })).views[0];
   }
 
@@ -134,7 +134,7 @@ export class ViewCatalog {
   private setDesign(id: string, doc: Doc | undefined): void {
     const name = id.slice(DESIGN_PREFIX.length);
     const before = this.designs.get(name)?.group;
-    const { views, lib, error } = doc ? readDesign(doc, this.library) : NO_VIEWS;
+    const { views, lib, error } = doc ? readDesign(doc, this.library, this.collection.isPartitioned) : NO_VIEWS;
     const code = this.compile([...views.values()], lib);
     const group = this.replace(before, code, before?.views ?? [], 'view', ({ map }) => ({ map: map as string, lib }));
     const byName = new Map([...views.keys()].map((viewName, i) => [viewName, group.views[i]]));
@@ -154,12 +154,18 @@ export class ViewCatalog {
     const specOf = ({ spec, collation }: CompiledView): ViewIndexSpec => {
       const own = define(spec);
       const order = { collation: collation.name, dialect: this.settings.dialect.name };
-      const definition = { ...own, ...order, include_design: spec.includesDesign };
+      const definition = {
+        ...own,
+        ...order,
+        include_design: spec.includesDesign,
+        ...(spec.isPartitioned && { partitioned: true }),
+      };
       return {
         kind,
         name: spec.name,
         definition,
         collation,
+        isPartitioned: spec.isPartitioned,
         isTransient: own.version === null,
         isHidden: spec.name === this.library.TEMPORARY,
       };
@@ -183,14 +189,14 @@ type Parsed = Pick<DesignSpec, 'views' | 'lib'> & { readonly error?: QueryError 
 
 const NO_VIEWS: Parsed = { views: new Map(), lib: null };
 
-function readDesign(doc: Doc, { parseDesign }: MapReduce): Parsed {
+function readDesign(doc: Doc, { parseDesign }: MapReduce, inPartitioned: boolean): Parsed {
   const subject = `The design document ${show(doc._id)}`;
   if (doc.language === 'query') {
     const reason = `${subject} holds Mango indexes, which are not read as views. Use find with use_index, or count.`;
     return { ...NO_VIEWS, error: badRequest('bad_request', reason) };
   }
   try {
-    const design = parseDesign(doc);
+    const design = parseDesign(doc, inPartitioned);
     if (design.language === 'javascript') return design;
     const reason = `${subject} is written in ${show(design.language)}. Only JavaScript views can run.`;
     return { ...NO_VIEWS, error: new QueryError(500, 'unknown_query_language', reason) };

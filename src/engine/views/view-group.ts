@@ -8,7 +8,7 @@ import type { Maintainer } from '../indexes/maintainer.js';
 
 type Batch = readonly IndexRow[];
 
-export type ViewIndexSpec = Omit<IndexSpec<Batch, Rows<IndexRow>>, 'build'>;
+export type ViewIndexSpec = Omit<IndexSpec<Batch, Rows<IndexRow>>, 'build'> & { readonly isPartitioned: boolean };
 
 /** A view's index, which outlives edits to its reducer and its siblings. */
 export class ViewIndex {
@@ -23,6 +23,7 @@ export class ViewIndex {
     maintainer: Maintainer,
   ) {
     const options = {
+      isPartitioned: spec.isPartitioned,
       summarize: (rows: readonly IndexRow<unknown>[]) => this.reducer?.summarize?.(rows),
       onEdits: (rows: readonly IndexRow<unknown>[]): void => {
         for (const observe of this.observers) observe(rows);

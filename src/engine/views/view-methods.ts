@@ -5,7 +5,16 @@
  *    checkpoints for abandoned, and `info` would leave their indexes out.
  * 2. Options are read at the call, whether or not the code has loaded.
  */
-import { andThen, badRequest, type Doc, isObject, Lazy, type MaybePromise } from '../../../base/index.js';
+import {
+  andThen,
+  badRequest,
+  checkPartitionedOption,
+  checkScope,
+  type Doc,
+  isObject,
+  Lazy,
+  type MaybePromise,
+} from '../../../base/index.js';
 import { checkMangoDesign, isMangoDesign } from '../../../mango/index.js';
 import type {
   Answer,
@@ -49,6 +58,7 @@ export class ViewMethods {
 
   /** Rejects a design document that must not be written. */
   async checkDesign(design: Doc): Promise<void> {
+    checkPartitionedOption(design, this.collection.isPartitioned);
     if (isMangoDesign(design)) checkMangoDesign(design);
     else await this.use((views) => views.catalog.check(design));
   }
@@ -155,6 +165,7 @@ export class ViewMethods {
       answerer:
         ({ pin: { documents } }) =>
         (query) => {
+          if (query.partition !== undefined) checkScope('The database', this.collection.isPartitioned, query.partition);
           const seq = this.settings.source ? (documents.hostSeq ?? 0) : documents.seq;
           return asAsked((library.value as MapReduce).allDocs(documents, query, signal), query, seq, this.settings);
         },

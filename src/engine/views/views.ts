@@ -1,6 +1,6 @@
 import type { Doc, MaybePromise } from '../../../base/index.js';
-import { abortable, andThen, asQueryError, badRequest, isObject, show } from '../../../base/index.js';
-import type { Rows } from '../../../btree/index.js';
+import { abortable, andThen, asQueryError, badRequest, checkScope, isObject, show } from '../../../base/index.js';
+import { type Rows, retry, rowsIn } from '../../../btree/index.js';
 import { compareByCodePoint } from '../../../collation/index.js';
 import type { Answer, Emitted, MapReduce, Query, Request, Sandbox } from '../../../mapreduce/index.js';
 import { checkQuery, parseRequest, type ViewRow, type ViewTable } from '../../../mapreduce/index.js';
@@ -90,7 +90,10 @@ export class Views {
   private resolve(target: string | LiveView, queries: readonly Query[]): LiveView {
     const view = typeof target === 'string' ? this.catalog.find(target) : target;
     if (!view) throw this.catalog.missing(target as string);
-    for (const query of queries) checkQuery(query, view.reducer !== undefined, view.collation.compare);
+    for (const query of queries) {
+      checkScope(`The view "${view.spec.name}"`, view.spec.isPartitioned, query.partition);
+      checkQuery(query, view.reducer !== undefined, view.collation.compare);
+    }
     return view;
   }
 
@@ -125,14 +128,17 @@ export class Views {
       present,
       batchSize,
     };
+    function answerOf(query: Query): MaybePromise<Answer<Doc>> {
+      const { partition } = query;
+      if (partition === undefined) return answer(table, query, signal);
+      return andThen(
+        retry(() => rowsIn(rows, partition)),
+        (part) => answer({ ...table, rows: part }, query, signal),
+      );
+    }
     // A host has sequences of its own, and only the latest is known.
     return (query) =>
-      asAsked(
-        answer(table, query, signal),
-        query,
-        this.settings.source ? this.collection.updateSeq : seq,
-        this.settings,
-      );
+      asAsked(answerOf(query), query, this.settings.source ? this.collection.updateSeq : seq, this.settings);
   }
 }
 

@@ -1,5 +1,6 @@
 /** `update` and `modify`: what is checked between a call and its commit. */
 import {
+  checkPartitionedId,
   type Doc,
   HeapGuard,
   isDesignId,
@@ -41,6 +42,7 @@ export class Writer {
   update(docs: unknown, options?: unknown): Promise<void> {
     const { host, writes: queue, closed } = this.collection;
     const writes = admitAll(docs, this.settings.limits);
+    if (this.collection.isPartitioned) for (const { id } of writes) checkPartitionedId(id);
     const expected = parseExpect(options, this.settings.limits);
     throwIfAborted(closed);
     const designs = writes.flatMap(({ id, doc }) => (doc && isDesignId(id) ? doc : []));
@@ -73,7 +75,7 @@ export class Writer {
     const prepare = async (group: Group): Promise<readonly Write[]> => {
       const read = this.indexes.request(query, mayServe(query), call?.signal);
       await this.collection.read({ ...read, isForWrite: true }, async (caught) => {
-        const context = { catalog: read.catalogOf(caught), mode: this.settings, signal: call?.signal };
+        const context = { catalog: await read.catalogOf(caught), mode: this.settings, signal: call?.signal };
         const guard = new HeapGuard('The batch of modify', 'Give it a limit, and repeat it until it changes nothing.');
         writes = [];
         for await (const docs of answerInBatches(query, context)) {

@@ -1,0 +1,61 @@
+/** A partition is a leading part of the order, so its rows lie together, and can be read as if there were no others. */
+import { partitionOf } from '../base/index.js';
+import { compareAsId, compareByCodePoint, sortedPositions } from '../collation/index.js';
+import { type Order, pluck } from './order.js';
+import { Rows, type Span } from './rows.js';
+
+/** By partition, and within each by `order`. */
+export function byPartition(order: Required<Order>): Order {
+  return {
+    ...order,
+    compare: (a, b) => compareByCodePoint(partitionOf(a.id), partitionOf(b.id)) || order.compare(a, b),
+    *positions(rows) {
+      const within = yield* order.positions(rows);
+      return yield* sortedPositions(yield* pluck(rows, ({ id }) => partitionOf(id)), compareAsId, within);
+    },
+  };
+}
+
+/** One partition of rows that are in `byPartition` order. It may throw a `PageFault`. */
+export const rowsIn = <R extends { id: string }>(rows: Rows<R>, partition: string): Rows<R> =>
+  partOf(rows, ({ id }) => compareByCodePoint(partitionOf(id), partition));
+
+/** The same for rows in id order, where `a-b:` comes before `a:`. */
+export const idsIn = <R extends { id: string }>(byId: Rows<R>, partition: string): Rows<R> =>
+  partOf(byId, ({ id }) => (id.startsWith(`${partition}:`) ? 0 : compareByCodePoint(id, `${partition}:`)));
+
+/** `side` is below zero for the rows before the part, and above zero for those after it. */
+function partOf<R>(whole: Rows<R>, side: (row: R) => number): Rows<R> {
+  return new Part(whole, side, { from: whole.rank((row) => side(row) < 0), to: whole.rank((row) => side(row) <= 0) });
+}
+
+class Part<R> extends Rows<R> {
+  constructor(
+    private readonly whole: Rows<R>,
+    private readonly side: (row: R) => number,
+    { from, to }: Span,
+  ) {
+    super(to - from, () => whole.root, from, whole.size - to);
+  }
+
+  override rank(isBefore: (row: R) => boolean): number {
+    const isBeforeInWhole = (row: R): boolean => {
+      const side = this.side(row);
+      return side === 0 ? isBefore(row) : side < 0;
+    };
+    return this.whole.rank(isBeforeInWhole) - this.before;
+  }
+
+  override seek(isBefore: (row: R) => boolean): R | undefined {
+    const position = this.rank(isBefore);
+    return position < this.size ? this.at(position) : undefined;
+  }
+
+  override at(position: number): R {
+    return this.whole.at(this.before + position);
+  }
+
+  override slice(from: number, to: number): R[] {
+    return this.whole.slice(this.before + Math.max(from, 0), this.before + Math.min(to, this.size));
+  }
+}
