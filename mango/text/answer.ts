@@ -27,7 +27,7 @@ const COUCH_LIMIT = 200;
 
 /** Whether CouchDB's rules leave a query with no index but `_all_docs`. */
 export async function lacksJsonIndex(query: Query, context: ModeContext): Promise<boolean> {
-  const { candidates } = await run(choosePath({ ...query, allowFallback: true }, context, 'find'));
+  const { candidates } = await run(choosePath({ ...query, after: undefined, allowFallback: true }, context, 'find'));
   return candidates.length === 0 || candidates[0].path.scans[0].index === context.catalog.allDocs;
 }
 

@@ -7,7 +7,7 @@
  *     positions:     for each posting in turn, each position − the one before
  *
  * A peak is a posting that no other beats in both frequency and shortness. Whatever the statistics become, the best
- * score in the block is that of a peak, so a search can pass over a block without reading its postings.
+ * score in the block is no more than a peak's, so a search can pass over a block without reading its postings.
  */
 import { DigitReader, digits, pushDigits, textOf } from './digits.js';
 
@@ -129,24 +129,42 @@ export class BlockWriter {
     return writer;
   }
 
-  /** Starts with the postings of an encoded block, less those of the seqs `gone`, which are in order. */
+  /**
+   * Starts with the postings of an encoded block, less those of the seqs `gone`, which are in order. The rest is
+   * copied as it is. So are the peaks, which may now be higher than they need be.
+   */
   static without(text: string, gone: readonly number[]): BlockWriter {
-    const reader = new DigitReader(text);
-    const { count, seqs, norms, frequencies, positionsAt } = new Block(reader).decode();
+    const postings = new DigitReader(text);
+    const { count, first, peaks, postingsAt, positionsAt } = new Block(postings);
+    const positions = new DigitReader(text, positionsAt);
     const writer = new BlockWriter();
-    let copied = positionsAt;
-    for (let i = 0, next = 0, passed = 0; i < count; i++) {
-      if (seqs[i] !== gone[next]) {
-        writer.addPosting(seqs[i], norms[i], frequencies[i]);
-        passed += frequencies[i];
-        continue;
+    writer.peaks = peaks;
+    postings.at = postingsAt;
+    let postingsFrom = postingsAt;
+    let positionsFrom = positionsAt;
+    for (let i = 0, seq = first, next = 0, passed = 0, followsGap = false; i < count; i++) {
+      const start = postings.at;
+      if (i > 0) seq += postings.number();
+      if (followsGap && seq !== gone[next]) {
+        if (writer.count > 0) writer.oldPostings += digits(seq - writer.last);
+        postingsFrom = postings.at;
       }
-      reader.skipNumbers(passed);
-      writer.oldPositions += text.slice(copied, reader.at);
-      reader.skipNumbers(frequencies[i]);
-      [copied, passed, next] = [reader.at, 0, next + 1];
+      const frequency = postings.number() & 1 ? postings.number() : 1;
+      followsGap = seq === gone[next];
+      if (followsGap) {
+        positions.skipNumbers(passed);
+        writer.oldPostings += text.slice(postingsFrom, start);
+        writer.oldPositions += text.slice(positionsFrom, positions.at);
+        positions.skipNumbers(frequency);
+        [postingsFrom, positionsFrom, passed, next] = [postings.at, positions.at, 0, next + 1];
+      } else {
+        if (writer.count++ === 0) writer.first = seq;
+        writer.last = seq;
+        passed += frequency;
+      }
     }
-    writer.oldPositions += text.slice(copied);
+    writer.oldPostings += text.slice(postingsFrom, positionsAt);
+    writer.oldPositions += text.slice(positionsFrom);
     return writer;
   }
 
@@ -156,20 +174,17 @@ export class BlockWriter {
 
   /** Adds the posting that starts at `at`, and gives where the next one starts. */
   add(source: Postings, at: number): number {
-    const frequency = source[at + 2];
-    this.addPosting(source[at], source[at + 1], frequency);
-    at += 3;
-    for (let i = 0; i < frequency; i++) pushDigits(this.positions, source[at + i] - (i > 0 ? source[at + i - 1] : 0));
-    return at + frequency;
-  }
-
-  private addPosting(seq: number, norm: number, frequency: number): void {
+    const seq = source[at++];
+    const norm = source[at++];
+    const frequency = source[at++];
     if (this.count++ === 0) this.first = seq;
     else pushDigits(this.postings, seq - this.last);
     this.last = seq;
     pushDigits(this.postings, 2 * norm + (frequency > 1 ? 1 : 0));
     if (frequency > 1) pushDigits(this.postings, frequency);
+    for (let i = 0; i < frequency; i++) pushDigits(this.positions, source[at + i] - (i > 0 ? source[at + i - 1] : 0));
     this.addPeak(frequency, norm);
+    return at + frequency;
   }
 
   private addPeak(frequency: number, norm: number): void {

@@ -16,6 +16,7 @@ export function pushDigits(codes: number[], number: number): void {
 const ARGUMENTS = 8192;
 
 export function textOf(codes: number[]): string {
+  if (codes.length === 0) return '';
   if (codes.length <= ARGUMENTS) return String.fromCharCode.apply(null, codes);
   let text = '';
   for (let at = 0; at < codes.length; at += ARGUMENTS) text += textOf(codes.slice(at, at + ARGUMENTS));

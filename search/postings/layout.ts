@@ -14,7 +14,7 @@
 import { DigitReader, digits } from './digits.js';
 
 /** Raise it when the entries, or the terms that an analyzer gives, change. Stored indexes are then built again. */
-export const VERSION = 1;
+export const VERSION = 2;
 
 export const FIELDS = 'f';
 export const IDS = 'i';

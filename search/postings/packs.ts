@@ -6,7 +6,7 @@
  *     0 if its seq is LAST; else 1 + its seq, less that of the one before if they have one key
  *     its value
  */
-import type { Rows } from '../../btree/index.js';
+import type { IndexRow, Order, Rows } from '../../btree/index.js';
 import { counted, DigitReader, digits } from './digits.js';
 
 export interface Place {
@@ -14,10 +14,9 @@ export interface Place {
   readonly seq: number;
 }
 
-export interface Pack extends Place {
-  readonly id: '';
-  readonly nth: 0;
-  readonly value: string;
+/** A row under the place of its last entry. `LAST` is an `nth` of 1, so that every row's seq stays a small integer. */
+export interface Pack extends IndexRow<string> {
+  readonly key: string;
 }
 
 export type Packs = Rows<Pack>;
@@ -32,8 +31,14 @@ export const LAST = Number.MAX_SAFE_INTEGER;
 
 export const comparePlaces = (a: Place, b: Place): number => (a.key === b.key ? a.seq - b.seq : a.key < b.key ? -1 : 1);
 
-const isBefore = (place: Place, key: string, seq: number): boolean =>
-  place.key < key || (place.seq < seq && place.key === key);
+export const packAt = ({ key, seq }: Place, value: string): Pack =>
+  seq === LAST ? { key, id: '', value, nth: 1, seq: 0 } : { key, id: '', value, nth: 0, seq };
+
+export const endsBefore = (pack: Pack, key: string, seq: number): boolean =>
+  pack.key < key || (pack.nth === 0 && pack.seq < seq && pack.key === key);
+
+export const comparePacks: Order['compare'] = (a, b) =>
+  (a.key as string) < (b.key as string) ? -1 : a.key === b.key ? a.nth - b.nth || a.seq - b.seq : 1;
 
 /** Reads entries in order. A move that meets a page fault does not happen, so it can be tried again. */
 export class Entries implements Place {
@@ -63,9 +68,9 @@ export class Entries implements Place {
   seek(key: string, seq: number): boolean {
     const { pack } = this;
     if (this.key === key && this.seq === seq && pack) return true;
-    if (!pack || !isBefore(this, key, seq)) {
+    if (!pack || (this.key === key ? this.seq > seq : this.key > key)) {
       if (!this.enterFor({ key, seq })) return false;
-    } else if (isBefore(pack, key, seq) && !this.enterNear(key, seq) && !this.enterFor({ key, seq })) return false;
+    } else if (endsBefore(pack, key, seq) && !this.enterNear(key, seq) && !this.enterFor({ key, seq })) return false;
     while (this.key < key) this.step();
     for (let isSameKey = this.key === key; isSameKey && this.seq < seq; ) isSameKey = this.step();
     return true;
@@ -99,7 +104,7 @@ export class Entries implements Place {
 
   /** Moves to the start of the first pack that does not end before `place`. */
   enterFor({ key, seq }: Place): boolean {
-    return this.enter(this.packs.rank((pack) => isBefore(pack, key, seq)));
+    return this.enter(this.packs.rank((pack) => endsBefore(pack, key, seq)));
   }
 
   /** Only for speed: reads in seq order mostly want one of the next few packs. */
@@ -107,7 +112,7 @@ export class Entries implements Place {
     if (this.key !== key) return false;
     for (let position = this.position + 1; position < Math.min(this.position + 4, this.packs.size); position++) {
       const pack = this.packs.at(position);
-      if (isBefore(pack, key, seq)) continue;
+      if (endsBefore(pack, key, seq)) continue;
       this.start(pack, position);
       return true;
     }

@@ -2,7 +2,17 @@
 import type { Task } from '../../base/index.js';
 import { type Edit as RowEdit, removalOf, retry } from '../../btree/index.js';
 import { counted } from './digits.js';
-import { comparePlaces, type Edit, Entries, type Pack, type Packs, type Place, placeAfter } from './packs.js';
+import {
+  comparePacks,
+  comparePlaces,
+  type Edit,
+  Entries,
+  endsBefore,
+  type Pack,
+  type Packs,
+  packAt,
+  placeAfter,
+} from './packs.js';
 
 const PACK_LENGTH = 768;
 /** A remnant shorter than this joins the next pack, or removals would leave a row for each entry. */
@@ -24,10 +34,10 @@ export function* repack(packs: Packs, edits: readonly Edit[]): Task<RowEdit<stri
     const pack = cursor.pack as Pack;
     const isLast = cursor.position === packs.size - 1;
     const from = next;
-    while (next < edits.length && (isLast || comparePlaces(edits[next], pack) <= 0)) next++;
+    while (next < edits.length && (isLast || !endsBefore(pack, edits[next].key, edits[next].seq))) next++;
     const own = edits.slice(from, next);
     const value = remnant.length === 0 ? replaced(cursor, own) : undefined;
-    if (value !== undefined) changes.push(packAt(pack, value));
+    if (value !== undefined) changes.push({ key: pack.key, id: '', value, nth: pack.nth, seq: pack.seq });
     else {
       const entries = merged(remnant.concat(cursor.unpack()), own);
       remnant = !isLast && lengthOf(entries) < REMNANT ? entries : [];
@@ -36,7 +46,7 @@ export function* repack(packs: Packs, edits: readonly Edit[]): Task<RowEdit<stri
     }
   }
   // The sort is stable, so a pack that is put where one was removed stays after the removal, and wins.
-  return changes.sort(comparePlaces as (a: unknown, b: unknown) => number);
+  return changes.sort(comparePacks);
 }
 
 /** Only for speed: the cursor's pack with some values replaced, if that is all that the edits do, and it still fits. */
@@ -45,7 +55,7 @@ function replaced(cursor: Entries, edits: readonly Edit[]): string | undefined {
   const pieces: string[] = [];
   let copied = 0;
   for (const edit of edits) {
-    const isAhead = comparePlaces(cursor, edit) <= 0 && comparePlaces(edit, pack) <= 0;
+    const isAhead = comparePlaces(cursor, edit) <= 0 && !endsBefore(pack, edit.key, edit.seq);
     if (edit.value === undefined || !isAhead || !cursor.find(edit.key, edit.seq)) return undefined;
     pieces.push(pack.value.slice(copied, cursor.placeEnd), counted(edit.value));
     copied = cursor.valueEnd;
@@ -72,8 +82,6 @@ const OVERHEAD = 8;
 
 const lengthOf = (entries: readonly Edit[]): number =>
   entries.reduce((sum, { value }) => sum + (value as string).length + OVERHEAD, 0);
-
-const packAt = ({ key, seq }: Place, value: string): Pack => ({ key, id: '', value, nth: 0, seq });
 
 function writePacks(entries: readonly Edit[]): Pack[] {
   const total = lengthOf(entries);

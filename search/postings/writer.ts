@@ -1,20 +1,12 @@
 /** Keeps an index in step with its documents. It gathers changes in memory, so that a build writes full blocks. */
 import { type JsonObject, type Task, wait } from '../../base/index.js';
-import {
-  type Order,
-  type Rows,
-  retry,
-  type Span,
-  type Structure,
-  type Tree,
-  type TreeOpener,
-} from '../../btree/index.js';
+import { type Rows, retry, type Span, type Structure, type Tree, type TreeOpener } from '../../btree/index.js';
 import type { Analyzer } from '../text/analyzers.js';
 import { BlockWriter, normOf } from './block.js';
 import { ColumnChanges, type TermChanges } from './changes.js';
 import { counted, type DigitReader, digits } from './digits.js';
 import { EVERY_DOCUMENT, FIELDS, IDS, RECORDS, STORED } from './layout.js';
-import { comparePlaces, type Edit, Entries, LAST, type Packs } from './packs.js';
+import { comparePacks, comparePlaces, type Edit, Entries, LAST, type Packs } from './packs.js';
 import { repack } from './repack.js';
 
 export interface Value {
@@ -62,7 +54,7 @@ export class IndexWriter implements Structure<readonly IndexedDocument[], Packs>
     open: TreeOpener,
     private readonly budget: number = BUDGET,
   ) {
-    this.tree = open<string>('packs', { order: { compare: comparePlaces as Order['compare'] } });
+    this.tree = open<string>('packs', { order: { compare: comparePacks } });
   }
 
   snapshot(): Packs {

@@ -162,6 +162,18 @@ describe('$text', () => {
     expect(await found(selector, { sort, skip: 30, limit: 5 })).toEqual(whole.slice(30, 35));
   });
 
+  test('in strict mode, a text index serves what no JSON index does, page by page', async () => {
+    const { db, found } = await opened(BOOKS, {}, { strict: true });
+    const selector = { year: { $gt: 0 } };
+    expect((await db.explain({ selector })).index.name).toBe('x');
+    const { bookmark } = await db.find({ selector, limit: 1 });
+    expect(await found(selector, { bookmark })).toEqual(['b']);
+    expect(await found(selector, { sort: [{ year: 'desc' }] })).toEqual(['b', 'a']);
+    await expect(found(selector, { sort: ['title'] })).rejects.toMatchObject(
+      failure('text_sort_error', 'title:string'),
+    );
+  });
+
   test('needs exactly one index', async () => {
     const { db, found } = await opened(BOOKS);
     await expect(found({ $text: 'fox' })).rejects.toMatchObject(failure('no_usable_index', 'createIndex'));
