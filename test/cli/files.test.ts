@@ -157,6 +157,11 @@ describe.concurrent('streams', () => {
     expect(piped).toMatchObject({ stdout: '{"a":1}\n0\n', stderr: '' });
   });
 
+  test('a slow reader gets every byte, on a pipe that notes share too', async () => {
+    const { stdout } = await sh(`mangrove find ${file('none.json', '')} ${ORDERS} 2>&1 | (sleep 1; cat)`);
+    expect(stdout).toBe(`mangrove: none.json is empty.\n${jsonLines(docs)}`);
+  });
+
   test('an array larger than the heap goes through', async () => {
     const array = `(echo '['; yes '{"a":"${'x'.repeat(1000)}"},' | head -n 100000; echo '{}]')`;
     expect((await sh(`${array} | NODE_OPTIONS=--max-old-space-size=32 mangrove find | wc -l`)).stdout.trim()).toBe(

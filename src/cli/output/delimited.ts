@@ -2,7 +2,7 @@ import { HeapGuard } from '../../../base/index.js';
 import { holdAll } from '../hold.js';
 import { cellText, gridOf } from './grid.js';
 import { type Layout, type RowBatches, slices } from './print.js';
-import { printable, write } from './terminal.js';
+import { isTerminal, printable, write } from './terminal.js';
 
 /** A spreadsheet runs a cell that starts like this, unless an apostrophe comes first. */
 const FORMULA = /^(?:[\t\r\n]|\s*[=+\-@＝＋－＠])/;
@@ -39,6 +39,6 @@ function lineOf(values: readonly unknown[], format: Format): string {
 function cell(value: unknown, format: Format): string {
   let text = value === null ? '' : cellText(value);
   if (format !== 'raw' && typeof value === 'string' && FORMULA.test(text)) text = `'${text}`;
-  if (process.stdout.isTTY) text = printable(text);
+  if (isTerminal()) text = printable(text);
   return format !== 'raw' && NEEDS_QUOTES[format].test(text) ? `"${text.replaceAll('"', '""')}"` : text;
 }

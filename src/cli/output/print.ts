@@ -1,4 +1,4 @@
-import { escapeCharacter, write } from './terminal.js';
+import { escapeCharacter, isTerminal, write } from './terminal.js';
 
 export const FORMATS = ['json', 'jsonl', 'csv', 'tsv', 'raw', 'table'] as const;
 
@@ -25,7 +25,7 @@ const ROWS_PER_WRITE = 1000;
 const BATCH_CHARACTERS = 2 ** 20;
 
 export function formatOf({ format }: OutputOptions): (typeof FORMATS)[number] {
-  return format ?? (process.stdout.isTTY ? 'table' : 'jsonl');
+  return format ?? (isTerminal() ? 'table' : 'jsonl');
 }
 
 export async function printRows(batches: RowBatches, options: OutputOptions, layout: Layout = {}): Promise<void> {

@@ -1,6 +1,6 @@
 import { cellText, gridOf } from './grid.js';
 import type { Layout, RowBatches } from './print.js';
-import { note, paint, plural, printable, write } from './terminal.js';
+import { isTerminal, note, paint, plural, printable, write } from './terminal.js';
 
 interface Column {
   readonly name: string;
@@ -47,7 +47,7 @@ export async function printTable(batches: RowBatches, layout: Layout): Promise<v
     clearInterval(timer);
     await flush();
   }
-  if (process.stdout.isTTY) await write(`${paint('dim', plural(count, layout.noun ?? 'row'))}\n`);
+  if (isTerminal()) await write(`${paint('dim', plural(count, layout.noun ?? 'row'))}\n`);
   if (hidden.size === 0) return;
   const names = [...hidden].slice(0, 6).join(', ') + (hidden.size > 6 ? ', ...' : '');
   note(`no room for ${plural(hidden.size, 'column')} (${names}). Choose fewer fields, or add --format json.`);
@@ -55,7 +55,7 @@ export async function printTable(batches: RowBatches, layout: Layout): Promise<v
 
 async function draw(rows: readonly object[], layout: Layout, hidden: Set<string>): Promise<string> {
   const all = await columnsOf(rows, layout);
-  const room = process.stdout.isTTY ? process.stdout.columns || 80 : Number.POSITIVE_INFINITY;
+  const room = isTerminal() ? process.stdout.columns || 80 : Number.POSITIVE_INFINITY;
   const columns = fitColumns(all, room);
   for (const { name } of all.slice(columns.length)) hidden.add(name);
   const spare = room - columns.reduce((sum, { width }) => sum + width + GAP.length, 0);

@@ -1,5 +1,5 @@
 /** Everything that is said to the user, as opposed to the answer, goes to stderr through here. */
-import { fstatSync } from 'node:fs';
+import { fstatSync, writeSync } from 'node:fs';
 
 /** Control characters, line separators, and the marks that reorder text. */
 const UNSAFE = /[\p{Cc}\u2028\u2029\u202a-\u202e\u2066-\u2069]/gu;
@@ -16,6 +16,9 @@ const BAR_WIDTH = 20;
 
 const STYLES = { bold: [1, 22], dim: [2, 22], cyan: [36, 39] } as const;
 
+/** Whether stdout may be a terminal. Asking `process.stdout` opens it, which takes a seventh of a small query's time. */
+const isDevice = fstatSync(1).isCharacterDevice();
+
 let nextDraw = PROGRESS_DELAY_MS;
 let lastProgress = Number.NEGATIVE_INFINITY;
 let isBarShown = false;
@@ -25,6 +28,10 @@ function streamOf(name: 'stdout' | 'stderr'): NodeJS.WriteStream {
   const stream = process[name];
   // A failed write also fails its callback, which unwinds the command and closes any store.
   return stream.listenerCount('error') > 0 ? stream : stream.on('error', () => {});
+}
+
+export function isTerminal(): boolean {
+  return isDevice && process.stdout.isTTY;
 }
 
 export function escapeCharacter(character: string): string {
@@ -37,7 +44,7 @@ export function printable(text: string): string {
 }
 
 export function paint(style: keyof typeof STYLES, text: string): string {
-  if (!process.stdout.isTTY || process.env.NO_COLOR || process.env.TERM === 'dumb' || text === '') return text;
+  if (!isTerminal() || process.env.NO_COLOR || process.env.TERM === 'dumb' || text === '') return text;
   const [on, off] = STYLES[style];
   return `\x1b[${on}m${text}\x1b[${off}m`;
 }
@@ -105,9 +112,21 @@ function isPiped(): boolean {
 }
 
 /** Writes part of the answer, and waits until it is taken, so that a slow reader slows the query. */
-export function write(text: string): Promise<void> {
-  if (process.stdout.isTTY) clearProgress();
-  return new Promise((resolve, reject) => {
-    streamOf('stdout').write(text, (error) => (error ? reject(error) : resolve()));
+export async function write(text: string): Promise<void> {
+  if (isTerminal()) clearProgress();
+  const rest = isDevice ? text : writeNow(Buffer.from(text));
+  if (rest.length === 0) return;
+  await new Promise<void>((resolve, reject) => {
+    streamOf('stdout').write(rest, (error) => (error ? reject(error) : resolve()));
   });
+}
+
+/** Gives back what a pipe that does not block had no room for. */
+function writeNow(bytes: Buffer): Buffer {
+  try {
+    return bytes.subarray(writeSync(1, bytes));
+  } catch (thrown) {
+    if ((thrown as NodeJS.ErrnoException).code === 'EAGAIN') return bytes;
+    throw thrown;
+  }
 }
