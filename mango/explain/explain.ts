@@ -82,7 +82,7 @@ export function echo(request: JsonObject, query: Query, index: Explanation['inde
   return {
     dbname: 'mangrove',
     index,
-    partitioned: query.partition !== undefined,
+    partitioned: false,
     selector: toSelector(query.selector),
     opts: optionsOf(request, query, fields),
     limit: query.limit,
@@ -157,9 +157,11 @@ function viewArguments(
   const lows = (allowed[0]?.bounds ?? []).map(({ low }) => low);
   const highs = (allowed.at(-1)?.bounds ?? []).map(({ high }) => (high === undefined ? MAX : high));
   const isJson = index.layout.definition !== undefined;
-  const [low, high] = isJson ? [lows, [...highs, MAX]] : [lows[0] ?? null, highs[0] ?? MAX];
+  const [low, high] = isJson
+    ? [lows, highs.at(-1) === MAX ? highs : [...highs, MAX]]
+    : [lows[0] ?? null, highs[0] ?? MAX];
   return {
-    include_docs: !isCovered,
+    include_docs: !(isCovered && isJson),
     view_type: 'map',
     reduce: false,
     partition: query.partition ?? null,

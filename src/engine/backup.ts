@@ -37,6 +37,7 @@ export async function backup(
     const { horizon } = (pin as Pin).documents.state;
     await (await loadCopy()).writeCopy(path, {
       mode,
+      partitioned: (!source && collection.isPartitioned) || undefined,
       position,
       horizon,
       designs,

@@ -1,6 +1,7 @@
 /** Checking a folder, and saving what is left of a damaged one. Neither may be open as a database. */
 import { type Doc, isDesignId, messageOf, type QueryError, weightOf } from '../../base/index.js';
 import { type Damage, isDamage, loadCopy, loadInspect } from '../store/index.js';
+import type { Database } from './database.js';
 import { open } from './engine.js';
 
 export interface Report {
@@ -19,7 +20,7 @@ export async function check(path: string): Promise<Report> {
   try {
     for await (const finding of (await loadInspect()).inspect(path)) {
       if ('damage' in finding) damage.push(finding.damage);
-      else documents += finding.entries.filter((entry) => !entry._deleted).length;
+      else if ('entries' in finding) documents += finding.entries.filter((entry) => !entry._deleted).length;
     }
   } catch (thrown) {
     if (!isDamage(thrown)) throw thrown;
@@ -32,7 +33,9 @@ export async function check(path: string): Promise<Report> {
 export async function salvage(path: string, newPath: string): Promise<Report> {
   await (await (await loadCopy()).holdEmpty(newPath)).close();
   const limits = { documentBytes: Number.MAX_SAFE_INTEGER, documentDepth: 1000 };
-  const db = await open({ path: newPath, limits });
+  let made: Promise<Database> | undefined;
+  // The findings tell the mode before they give any document.
+  const copy = (partitioned?: boolean): Promise<Database> => (made ??= open({ path: newPath, limits, partitioned }));
   const damage: Damage[] = [];
   // Design documents go last, since a unique index might refuse a version that a later one replaces.
   const designs = new Map<string, Doc>();
@@ -41,14 +44,16 @@ export async function salvage(path: string, newPath: string): Promise<Report> {
   try {
     for await (const finding of (await loadInspect()).inspect(path, `${newPath.replace(/[/\\]+$/, '')}.scratch`)) {
       if ('damage' in finding) damage.push(finding.damage);
+      if ('partitioned' in finding) await copy(true);
       for (const entry of 'entries' in finding ? finding.entries : []) {
         if (isDesignId(entry._id)) designs.set(entry._id, entry);
         else size += weightOf(batch[batch.push(entry) - 1]);
       }
       if (batch.length < BATCH && size < BATCH_CHARACTERS) continue;
-      await db.update(batch);
+      await (await copy()).update(batch);
       [batch, size] = [[], 0];
     }
+    const db = await copy();
     await db.update(batch);
     for (const [id, design] of designs) {
       await db
@@ -57,6 +62,6 @@ export async function salvage(path: string, newPath: string): Promise<Report> {
     }
     return { documents: (await db.allDocs({ limit: 0 })).total_rows ?? 0, damage };
   } finally {
-    await db.close();
+    await (await made)?.close();
   }
 }

@@ -10,6 +10,7 @@ import type { Mode, Position } from './types.js';
 
 export interface Original {
   readonly mode: Mode;
+  readonly partitioned: true | undefined;
   readonly position: Position;
   readonly horizon: number;
   readonly designs: readonly Doc[];
@@ -32,11 +33,11 @@ export async function holdEmpty(path: string): Promise<Records> {
 
 export async function writeCopy(
   path: string,
-  { mode, position, horizon, designs, locals, entries }: Original,
+  { mode, partitioned, position, horizon, designs, locals, entries }: Original,
 ): Promise<void> {
   const records = await holdEmpty(path);
   try {
-    const identity = identityFor(mode, records);
+    const identity = { ...identityFor(mode, records), partitioned };
     await records.write([put(IDENTITY, { ...identity, isUnfinished: true }), ...LogFile.start()]);
     const log = new LogFile(records, identity.packDocs);
     log.end = { ...log.end, horizon };

@@ -18,7 +18,8 @@ export interface Damage {
 }
 
 /** What `inspect` finds, as it finds it. Entries come in the order of writing, and include tombstones and old versions. */
-export type Finding = { readonly entries: readonly Doc[] } | { readonly damage: Damage };
+export type Finding =
+  { readonly entries: readonly Doc[] } | { readonly damage: Damage } | { readonly partitioned: true };
 
 /** With `scratch`, it reads a copy made there, which LevelDB has repaired, and leaves out the indexes. */
 export async function* inspect(path: string, scratch?: string): AsyncGenerator<Finding> {
@@ -28,6 +29,7 @@ export async function* inspect(path: string, scratch?: string): AsyncGenerator<F
     if (identity && identity.format > FORMAT) throw newerFormat(records.name, identity.format);
     if (!identity) yield { damage: { reason: 'The record that tells its format is damaged.' } };
     if (scratch && identity && identity.mode !== 'own') throw followsHost(records.name);
+    if (identity?.partitioned) yield { partitioned: true };
     const isOld = identity ? identity.format < FORMAT : !(await records.first(startingWith(PACK_PREFIX)));
     if (isOld) return yield* guarded(inspectFormat1(records, identity));
     yield* guarded(inspectLog(records, identity?.packDocs));

@@ -134,8 +134,8 @@ export async function exchange(send, [path, body]) {
   if (/descending|filter=_doc_ids/.test(path)) delete answer.pending;
   if (parsed.length > 1) answer = parsed;
   else if (path.endsWith('/_explain') && response.ok) {
-    const { index, partitioned, opts, mrargs } = answer;
-    answer = { index: index.name, opts: opts.partition, mrargs: mrargs.partition, ...(index.ddoc && { partitioned }) };
+    const { index, opts, mrargs } = answer;
+    answer = { index: index.name, opts: opts.partition, mrargs: mrargs.partition };
   } else if (path === '/_index' && !body)
     answer = answer.indexes.map(({ name, partitioned }) => ({ name, partitioned }));
   // CouchDB reports some refusals of a write inside a 201.

@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import fc from 'fast-check';
 import { open } from 'mangrove-query';
 import { expect, onTestFinished, test } from 'vitest';
+import { salvage } from '#src/engine/index.js';
 import { TINY } from '../documents/harness.ts';
 import { FakeStore } from '../store/fake-store.ts';
 
@@ -99,21 +100,23 @@ test('search, modify and unique indexes keep to their scope', async () => {
   await db.close();
 });
 
-test('a store keeps its mode', async () => {
-  const path = mkdtempSync(join(tmpdir(), 'mangrove-partitions-'));
-  onTestFinished(() => rmSync(path, { recursive: true }));
-  const made = await open({ path, partitioned: true });
-  await made.update([
-    { _id: 'a:1', n: 1 },
-    { _id: 'b:1', n: 1 },
-  ]);
+test('a store keeps its mode, and so do its backup and what is salvaged of it', async () => {
+  const folder = mkdtempSync(join(tmpdir(), 'mangrove-partitions-'));
+  onTestFinished(() => rmSync(folder, { recursive: true }));
+  const [first, backup, salvaged] = ['first', 'backup', 'salvaged'].map((name) => join(folder, name));
+  const made = await open({ path: first, partitioned: true });
+  await made.update(['a:1', 'b:1'].map((_id) => ({ _id, n: 1 })));
   await made.createIndex({ index: { fields: ['n'] }, name: 'n' });
+  await made.backup(backup);
   await made.close();
-  await expect(open({ path, partitioned: false })).rejects.toMatchObject({ error: 'store_mismatch' });
-  const db = await open({ path });
-  expect((await db.info()).props).toEqual({ partitioned: true });
-  const request = { selector: { n: 1 }, partition: 'b', allow_fallback: false };
-  expect((await db.find(request)).docs).toEqual([{ _id: 'b:1', n: 1 }]);
-  await expect(db.update([{ _id: 'c' }])).rejects.toMatchObject({ error: 'illegal_docid' });
-  await db.close();
+  await salvage(first, salvaged);
+  for (const path of [first, backup, salvaged]) {
+    await expect(open({ path, partitioned: false })).rejects.toMatchObject({ error: 'store_mismatch' });
+    const db = await open({ path });
+    const request = { selector: { n: 1 }, partition: 'b', allow_fallback: false };
+    expect((await db.find(request)).docs).toEqual([{ _id: 'b:1', n: 1 }]);
+    expect((await db.explain({ selector: {} })).partitioned).toBe(true);
+    await expect(db.update([{ _id: 'c' }])).rejects.toMatchObject({ error: 'illegal_docid' });
+    await db.close();
+  }
 });

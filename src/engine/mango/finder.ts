@@ -52,7 +52,7 @@ export class Finder {
     return this.onText(query, call, usual, (text, context) => text.countText(query, context));
   }
 
-  explain(request: unknown, call?: ExplainOptions): Promise<Explanation> {
+  async explain(request: unknown, call?: ExplainOptions): Promise<Explanation> {
     const query = this.parseWithText(request);
     const analyze = call?.analyze === true;
     const answer = async (context: ModeContext): Promise<Explanation> => {
@@ -60,9 +60,10 @@ export class Finder {
       return explain(request as JsonObject, query, context, analyze);
     };
     const usual = () => this.run(query, call, () => true, answer);
-    return this.onText(query, call, usual, (text, context) =>
+    const explanation = await this.onText(query, call, usual, (text, context) =>
       text.explainText(request as JsonObject, query, context, analyze),
     );
+    return { ...explanation, partitioned: this.collection.isPartitioned };
   }
 
   batches(request: unknown, call?: CallOptions): Promise<Opened<Doc>> {
