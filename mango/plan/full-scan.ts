@@ -17,8 +17,10 @@ import type { ColumnScan, TableScan } from './plan.js';
 
 // Costs for each document, where one that is read in id order costs 1.
 const TABLE_COST = 1 / 3;
-const COLUMN_COST = 1 / 100;
 const SORT_COST = 4;
+/** These two are small beside the reading of a document that is not in memory. */
+const COLUMN_COST = 1 / 50;
+const MATCH_COST = 3;
 
 const MAX_COLUMNS = 16;
 const MAX_CONDITIONS = 256;
@@ -44,12 +46,13 @@ export function* fullScanFor(
 
   const { overflowing } = Demand.of(catalog.documents);
   const isKept = columns?.fields.every(({ name }) => !overflowing.has(name));
+  const inMemory = 1 - catalog.documents.coldShare;
   const wins = (rate: number): boolean => {
     const held = ordering === 'none' ? 0 : Math.min(rate * size, wanted);
-    const cost = size * (isKept ? COLUMN_COST + rate : TABLE_COST) + held * SORT_COST;
+    const cost = size * (isKept ? rate + inMemory * (COLUMN_COST + rate * MATCH_COST) : TABLE_COST) + held * SORT_COST;
     return held <= thresholds.sortedMatches && cost < Math.min(size, wanted / rate);
   };
-  return (yield* judgeBySample(path, wins, context)) ? scan : undefined;
+  return (yield* judgeBySample(path, wins, isKept ? MAX_SAMPLE / 8 : MAX_SAMPLE, context)) ? scan : undefined;
 }
 
 /** A scan of columns with `extra` ones too, if scans have asked enough about all that it needs. */
@@ -104,13 +107,14 @@ const GOLDEN_RATIO = (Math.sqrt(5) - 1) / 2;
 function* judgeBySample(
   { filter, size }: AccessPath,
   wins: (rate: number) => boolean,
+  most: number,
   { catalog, mode }: ModeContext,
 ): Task<boolean> {
   const segments = catalog.documents.segments();
   const passes = compileClause(allOf(filter), mode);
   let sampled = 0;
   let matches = 0;
-  for (let i = 1; sampled < Math.min(MAX_SAMPLE, size / 4) && matches < ENOUGH_MATCHES; i++) {
+  for (let i = 1; sampled < Math.min(most, size / 4) && matches < ENOUGH_MATCHES; i++) {
     if (sampled >= MIN_SAMPLE && wins((matches + 1) / sampled)) return true;
     const at = ((i * GOLDEN_RATIO) % 1) * segments.length;
     const segment = segments[Math.floor(at)];
@@ -118,7 +122,7 @@ function* judgeBySample(
     matches += (yield* passing(docs, passes)).length;
     sampled += docs.length;
   }
-  return wins(matches / sampled);
+  return wins((matches + 0.5) / sampled);
 }
 
 /** A few live positions, starting that `share` of the way into the segment. */

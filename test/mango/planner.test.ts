@@ -166,6 +166,8 @@ test('explain has CouchDB’s fields', async () => {
     mrargs: { start_key: ['paid'], end_key: ['paid', '<MAX>'], direction: 'fwd', include_docs: true },
     covering: false,
   });
+  const { mrargs } = await db.explain({ selector: { total: { $gt: 999 } } });
+  expect(mrargs).toMatchObject({ start_key: [999], end_key: ['<MAX>'] });
   expect(explanation.index_candidates.map(({ analysis }) => analysis.reasons)).toEqual(
     Array(8).fill([{ name: 'excluded_by_user' }]),
   );
