@@ -79,9 +79,12 @@ export function leavesOf(query: Query, withExcluded: boolean, into: Leaf[] = [])
   return into;
 }
 
-/** How many words and patterns it has. */
+/** How many words and patterns it has. The work of a phrase with slop goes by the square of its words. */
 export const sizeOf = (query: Query): number =>
-  leavesOf(query, true).reduce((size, leaf) => size + (leaf.kind === 'phrase' ? leaf.terms.length : 1), 0);
+  leavesOf(query, true).reduce(
+    (size, leaf) => size + (leaf.kind === 'phrase' ? leaf.terms.length ** (leaf.slop > 0 ? 2 : 1) : 1),
+    0,
+  );
 
 export const isIn = ({ prefix, from = '', to, test }: Pattern, term: string): boolean =>
   term.startsWith(prefix) && term >= from && (to === undefined || term <= to) && (!test || test(term));

@@ -86,7 +86,14 @@ export class Compiler {
     const scorers = terms.map(
       (term, i) => new TermScorer(new PostingList(reader.entries(), column + term), counts[i], bm25),
     );
-    return scorers.length === 1 ? scorers[0] : new PhraseScorer(scorers, offsets, slop, bm25);
+    return scorers.length === 1
+      ? scorers[0]
+      : new PhraseScorer(
+          terms.map((term) => scorers[terms.indexOf(term)]),
+          offsets,
+          slop,
+          bm25,
+        );
   }
 
   /** Scores each term as if it were as common as the commonest, or a rare misspelling would beat the word itself. */

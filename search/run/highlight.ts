@@ -4,7 +4,7 @@ import { isIn, type Leaf } from '../query/query.js';
 import type { Analyzer, Token } from '../text/analyzers.js';
 import type { SearchOptions } from '../types.js';
 import { EditDistance } from './edit-distance.js';
-import { findPhrases } from './phrases.js';
+import { positionsInPhrase } from './phrases.js';
 
 /** The tokens that one word, phrase or pattern of a query matches. */
 export function tokensMatching(leaf: Leaf, tokens: readonly Token[]): Token[] {
@@ -20,14 +20,12 @@ export function tokensMatching(leaf: Leaf, tokens: readonly Token[]): Token[] {
       return tokens.filter(({ term }) => distance.to(term) <= leaf.edits);
     }
     case 'phrase': {
-      const byWord = leaf.terms.map((word) => tokens.filter(({ term }) => term === word));
-      if (byWord.some((found) => found.length === 0)) return [];
-      const matching: Token[] = [];
-      const positions = byWord.map((found) => found.map(({ position }) => position));
-      findPhrases(positions, leaf.offsets, leaf.slop, (places) => {
-        for (const [word, place] of places.entries()) matching.push(byWord[word][place]);
-      });
-      return matching;
+      const byTerm = new Map(leaf.terms.map((term) => [term, [] as number[]]));
+      for (const { term, position } of tokens) byTerm.get(term)?.push(position);
+      const positions = leaf.terms.map((term) => byTerm.get(term) as number[]);
+      if (positions.some((found) => found.length === 0)) return [];
+      const taking = positionsInPhrase(positions, leaf.offsets, leaf.slop);
+      return tokens.filter(({ position }) => taking.has(position));
     }
   }
 }

@@ -1,14 +1,44 @@
 /** How often a phrase occurs, given the positions of each of its words. A match that needs `n` moves counts 1/(1+n). */
 export function phraseFrequency(positions: readonly number[][], offsets: readonly number[], slop: number): number {
+  if (slop === 0) return startsOf(positions, offsets).length;
   let frequency = 0;
-  findPhrases(positions, offsets, slop, (_, moves) => {
+  findNear(positions, offsets, slop, (_, moves) => {
     frequency += 1 / (1 + moves);
   });
   return frequency;
 }
 
-/** Calls `found` for each match, with the place in `positions` of each of its words. */
-export function findPhrases(
+/** The positions of all the words that take part in a match. */
+export function positionsInPhrase(
+  positions: readonly number[][],
+  offsets: readonly number[],
+  slop: number,
+): Set<number> {
+  const taking = new Set<number>();
+  if (slop === 0)
+    for (const start of startsOf(positions, offsets)) for (const offset of offsets) taking.add(start + offset);
+  else findNear(positions, offsets, slop, (places) => places.map((place, word) => taking.add(positions[word][place])));
+  return taking;
+}
+
+/** Where an exact phrase starts. */
+function startsOf(positions: readonly number[][], offsets: readonly number[]): number[] {
+  let starts = positions[0];
+  for (let word = 1; word < positions.length && starts.length > 0; word++) {
+    const own = positions[word];
+    const kept: number[] = [];
+    for (let i = 0, at = 0; i < starts.length; i++) {
+      const wanted = starts[i] + offsets[word];
+      while (at < own.length - 1 && own[at] < wanted) at++;
+      if (own[at] === wanted) kept.push(starts[i]);
+    }
+    starts = kept;
+  }
+  return starts;
+}
+
+/** Calls `found` for each match within `slop` moves, with the place in `positions` of each of its words. */
+function findNear(
   positions: readonly number[][],
   offsets: readonly number[],
   slop: number,
@@ -18,7 +48,7 @@ export function findPhrases(
   /** Where the phrase would start, going by one word. */
   const startBy = (word: number, ahead = 0): number => positions[word][places[word] + ahead] - offsets[word];
   for (;;) {
-    if (slop > 0 && !separateRepeats(positions, places)) return;
+    if (!separateRepeats(positions, places)) return;
     let earliest = 0;
     let latest = 0;
     for (let word = 1; word < places.length; word++) {

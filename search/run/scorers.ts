@@ -100,7 +100,10 @@ export class TermScorer implements Scorer {
   }
 }
 
-/** Each of `terms` must score with the phrase's own weight, and is then an upper bound on an exact phrase. */
+/**
+ * Each of `terms` must score with the phrase's own weight, and is then an upper bound on an exact phrase.
+ * A word that is repeated has one scorer.
+ */
 export class PhraseScorer implements Scorer {
   readonly cost: number;
   private readonly rarestFirst: readonly TermScorer[];
@@ -111,7 +114,7 @@ export class PhraseScorer implements Scorer {
     private readonly slop: number,
     private readonly bm25: Bm25,
   ) {
-    this.rarestFirst = terms.toSorted((a, b) => a.cost - b.cost);
+    this.rarestFirst = [...new Set(terms)].sort((a, b) => a.cost - b.cost);
     this.cost = this.rarestFirst[0].cost;
   }
 
@@ -131,10 +134,12 @@ export class PhraseScorer implements Scorer {
       seqs = term.match(window, this.slop === 0 ? floor : 0, seqs).seqs;
       if (seqs.length === 0) return matches;
     }
-    const cursors = this.terms.map(({ list }) => new PostingCursor(list.within(window.from, window.to)));
+    const cursors = this.rarestFirst.map(({ list }) => new PostingCursor(list.within(window.from, window.to)));
+    const byWord = this.terms.map((term) => this.rarestFirst.indexOf(term));
     for (const seq of seqs as number[]) {
+      const positions = cursors.map((cursor) => cursor.positions(seq));
       const frequency = phraseFrequency(
-        cursors.map((cursor) => cursor.positions(seq)),
+        byWord.map((at) => positions[at]),
         this.offsets,
         this.slop,
       );

@@ -281,6 +281,7 @@ test.each([
   [{ q: `${'('.repeat(5000)}a` }, 'limit_exceeded', 'selectorDepth'],
   [{ q: 'a '.repeat(5000) }, 'limit_exceeded', 'searchClauses'],
   [{ q: `"${'a '.repeat(5000)}"` }, 'limit_exceeded', 'searchClauses'],
+  [{ q: `"${'a '.repeat(40)}"~3` }, 'limit_exceeded', 'searchClauses'],
   [{ text: 'a '.repeat(5000) }, 'limit_exceeded', 'searchClauses'],
   [{ q: '/.*x/ '.repeat(100) }, 'limit_exceeded', 'searchTerms'],
 ])('bad search %#', async (request, error, reason) => {
