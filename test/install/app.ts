@@ -63,6 +63,8 @@ export const IN_MEMORY = {
   docs,
   inArray: docs,
   isExplained: true,
-  indexes: 3,
+  day: 29,
+  hits: ['note'],
+  indexes: 4,
 };
 export const STORED = { ...IN_MEMORY, stored: 10_000 };

@@ -20,6 +20,14 @@ export async function probe(options) {
     groups: (await db.query('d/byKind', { group: true })).rows.map(({ key, value }) => `${key} ${value}`),
     sums: await db.aggregate(sums),
   };
+  const next = {
+    $dateAdd: { startDate: { $toDate: '2024-02-28T12:00:00Z' }, unit: 'day', amount: '$n', timezone: 'Europe/Oslo' },
+  };
+  answers.day = (await db.aggregate([{ $match: { n: 1 } }, { $project: { day: { $dayOfMonth: next } } }]))[0].day;
+  await db.update([{ _id: 'note', title: 'Running foxes' }]);
+  const index = { fields: [{ name: 'title', type: 'string' }], default_analyzer: 'english' };
+  await db.createIndex({ type: 'text', index, ddoc: 'words', name: 'title' });
+  answers.hits = (await db.search('words/title', { q: 'title:fox' })).hits.map(({ id }) => id);
   // Enough work that the engine gives way to other tasks.
   await db.update(orders);
   await db.createIndex({ index: { fields: ['kind', 'n'] } }, { signal: new AbortController().signal });
