@@ -5,6 +5,7 @@ import { dirname, join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { glosses } from './glosses.mjs';
 import { orders } from './orders.mjs';
+import { tallyOrders } from './tally.mjs';
 
 /** Every emoji's name in each language of Emojibase, or an even sample of `count` of them. */
 function emoji(count) {
@@ -24,8 +25,10 @@ function emoji(count) {
 const MAKERS = { orders, emoji, glosses };
 const made = new Map();
 
+/** Of the 'tallied' orders, which are never held, `docs` is only their tally. */
 export function dataSet(name, count, folder) {
   const file = join(folder, `${name}-${count}.jsonl`);
+  if (name === 'tallied' && !made.has(file)) made.set(file, { file, docs: tallyOrders(count, file) });
   if (!made.has(file)) {
     const docs = MAKERS[name](count);
     writeFileSync(file, `${docs.map((doc) => JSON.stringify(doc)).join('\n')}\n`);

@@ -6,6 +6,10 @@ import { join } from 'node:path';
 import { dataSet } from './data.mjs';
 import { ENGINES } from './engines.mjs';
 import { childrenOf, followPeak } from './memory.mjs';
+import { TASKS } from './tasks.mjs';
+
+/** For each folder that an engine keeps, the tasks that have run in it. */
+const ranIn = new Map();
 
 /** Resolves to `{ engine: { figures, low, high, samples } }`, or `{ failed: true }` for an engine that failed. */
 export async function measure(task, engines, run) {
@@ -38,15 +42,35 @@ function contextsOf(task, engines, run) {
     if (!casesBySize.has(size)) casesBySize.set(size, task.cases(docs));
     const cases = casesBySize.get(size).slice(0, task.cold || task.once ? 1 : undefined);
     const folder = join(run.folder, `${engine}-${data}`);
-    return { task: task.name, engine, file, folder, cases, seconds: run.seconds, server: run.couchdb?.url };
+    return {
+      task: task.name,
+      engine,
+      file,
+      folder,
+      cases,
+      seconds: run.seconds,
+      server: run.couchdb?.url,
+      release: run.release,
+    };
   });
 }
 
 async function prepareFolder(task, context, run, round) {
-  const { reuse, options } = ENGINES[context.engine];
+  const { reuse, keeps, options } = ENGINES[context.engine];
+  if (keeps) return buildWhatIsMissing(task, context, run);
   if (reuse || (task.rehearse && round > 0)) return;
   rmSync(context.folder, { recursive: true, force: true });
   if (task.rehearse && options?.isStored) await runProcess(context, run);
+}
+
+async function buildWhatIsMissing({ name, after = [] }, { engine, folder }, run) {
+  if (!ranIn.has(folder)) ranIn.set(folder, new Set());
+  const ran = ranIn.get(folder);
+  for (const earlier of TASKS.filter((task) => after.includes(task.name) && !ran.has(task.name))) {
+    await runProcess(contextsOf(earlier, [engine], run)[0], run);
+    ran.add(earlier.name);
+  }
+  ran.add(name);
 }
 
 async function runProcess(context, { couchdb }) {

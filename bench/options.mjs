@@ -1,4 +1,6 @@
 // The command line: which tasks to run, and how.
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
 import { parseArgs } from 'node:util';
 import { ENGINES } from './engines.mjs';
 import { TASKS } from './tasks.mjs';
@@ -6,14 +8,17 @@ import { TASKS } from './tasks.mjs';
 const USAGE = `Usage: npm run bench -- [filters...] [options]
 
   filters          run only the tasks whose names contain one of these
+  --except A,B     leave out the tasks whose names contain one of these
   --docs N         how many documents (default: 100000)
   --seconds N      how long each process repeats a query (default: 1.5)
   --repeats N      how many fresh processes repeat a task (default: 3)
   --engines A,B    only these engines
   --full           add CouchDB, PouchDB and ten times the documents
-  --out FOLDER     where a whole run puts its table and chart (default: bench/results)
+  --ten-million    with --full, add a hundred times the documents to the disk tasks
+  --release FOLDER with --full, an older build of this project to compare with in Chromium
+  --out FOLDER     where the run puts its outcomes, tables and chart (default: bench/results)
   --cranfield DIR  also measure relevance, on the Cranfield collection in this folder
-  --write          put the figures and the chart into docs/
+  --write          with --full, replace the figures of these tasks in docs/
 
 Tasks: ${TASKS.map(({ name }) => name).join(' ')}
 
@@ -25,6 +30,9 @@ const OPTIONS = {
   seconds: text,
   repeats: text,
   engines: text,
+  except: text,
+  release: text,
+  'ten-million': flag,
   out: text,
   cranfield: text,
   full: flag,
@@ -40,16 +48,22 @@ function parse() {
     return value;
   };
   const engines = values.engines?.split(',');
-  const isWhole = filters.length === 0 && !engines;
-  const picked = TASKS.filter(({ name }) => filters.length === 0 || filters.some((filter) => name.includes(filter)));
+  const except = values.except?.split(',') ?? [];
+  const matches = (name, words) => words.some((word) => name.includes(word));
+  const picked = TASKS.filter(({ name }) => (filters.length === 0 || matches(name, filters)) && !matches(name, except));
   const tasks = picked.filter((task) => values.full || !task.full);
   const unknown = engines?.find((name) => !Object.hasOwn(ENGINES, name));
   if (unknown !== undefined) throw new Error(`There is no engine "${unknown}".`);
   if (picked.length === 0) throw new Error(`No task's name contains "${filters.join('" or "')}".`);
   if (tasks.length === 0) throw new Error('That task runs only in bench:full.');
-  if (values.write && !isWhole) throw new Error('--write needs a whole run, with no filter and no --engines.');
+  if (values.write && (!values.full || engines || values.docs)) {
+    throw new Error('--write needs every peer and the usual size: use bench:full, with no --engines and no --docs.');
+  }
+  if (values.release && !existsSync(join(values.release, 'dist'))) {
+    throw new Error(`There is no build in "${values.release}". Give --release a checkout, after npm run build.`);
+  }
   const sizes = { docs: positive('docs', 100_000), seconds: positive('seconds', 1.5), repeats: positive('repeats', 3) };
-  return { ...values, ...sizes, engines, isWhole, picked, tasks };
+  return { ...values, ...sizes, engines, picked, tasks };
 }
 
 /** Exits after --help, or a mistake. */

@@ -24,7 +24,11 @@ const SYLLABLES = [
   'vé',
 ];
 
-export function orders(count, seed = 1) {
+export const customersAmong = (orders) => Math.ceil(orders / 20);
+
+export const orders = (count, seed) => JSON.parse(JSON.stringify([...streamOrders(count, seed)]));
+
+export function* streamOrders(count, seed = 1) {
   const random = () => {
     seed = (Math.imul(seed, 1664525) + 1013904223) >>> 0;
     return seed / 2 ** 32;
@@ -32,11 +36,11 @@ export function orders(count, seed = 1) {
   const below = (n) => Math.floor(random() * n);
   const pick = (list) => list[below(list.length)];
   const word = () => (pick(SYLLABLES) + pick(SYLLABLES) + pick(SYLLABLES)).replace(/./, (c) => c.toUpperCase());
-  const docs = Array.from({ length: count }, (_, i) => ({
+  const order = (i) => ({
     _id: `order:${below(2 ** 31).toString(36)}-${i.toString(36)}`,
     type: 'order',
     status: pick(STATUSES),
-    customerId: `c${below(Math.ceil(count / 20))}`,
+    customerId: `c${below(customersAmong(count))}`,
     customer: { name: `${word()} ${word()}`, country: pick(COUNTRIES) },
     placedAt: new Date(Date.UTC(2024, 0, 1) + below(730 * 86400) * 1000).toISOString(),
     total: below(100000) / 100,
@@ -46,8 +50,8 @@ export function orders(count, seed = 1) {
       qty: 1 + below(5),
       price: below(20000) / 100,
     })),
-  }));
-  return JSON.parse(JSON.stringify(docs));
+  });
+  for (let i = 0; i < count; i++) yield order(i);
 }
 
 export const design = {

@@ -94,10 +94,13 @@ export function describeVerdicts(outcomes) {
   return [describeScore(outcomes), ...troubles].join('\n  ');
 }
 
-/** A task's title stands only in the first of its rows. */
+/** A task's title and commit stand only in the first of its rows. */
 function table(header, outcomes, rowsOf) {
-  const rows = outcomes.flatMap((outcome) => rowsOf(outcome).map((row, i) => [i ? '' : outcome.task.title, ...row]));
-  const lines = [header, header.map(() => '---'), ...rows].map((cells) => `| ${cells.join(' | ')} |`);
+  const rows = outcomes.flatMap((outcome) =>
+    rowsOf(outcome).map((row, i) => (i ? ['', ...row, ''] : [outcome.task.title, ...row, outcome.run.commit])),
+  );
+  const titles = [...header, 'Commit'];
+  const lines = [titles, titles.map(() => '---'), ...rows].map((cells) => `| ${cells.join(' | ')} |`);
   return lines.join('\n').replace(/MISSED|FAILED/g, (word) => `**${word.toLowerCase()}**`);
 }
 

@@ -11,7 +11,7 @@ import { describeLeftOut, describeTask, describeVerdicts } from './report.mjs';
 import { judge } from './targets.mjs';
 
 const run = readOptions();
-const { picked, tasks, isWhole } = run;
+const { picked, tasks } = run;
 
 run.folder = mkdtempSync(join(tmpdir(), 'mangrove-bench-'));
 process.on('exit', () => rmSync(run.folder, { recursive: true, force: true, maxRetries: 3 }));
@@ -33,6 +33,7 @@ if (onCouchDB.length > 0) {
 console.log(`${run.docs.toLocaleString('en')} documents.\n${describeLeftOut(leftOut)}`);
 
 const outcomes = [];
+let written;
 for (const task of tasks) {
   const start = performance.now();
   const engines = task.engines.filter((name) => !leftOut.has(name));
@@ -41,7 +42,12 @@ for (const task of tasks) {
   outcomes.push(outcome);
   if (engines.length > 0) console.log(`\n${describeTask(outcome, performance.now() - start)}`);
   if (Object.values(results).some(({ failed }) => failed)) process.exitCode = 1;
+  // Only the ten million may be missing from a published task.
+  const isPartial = task.engines.some((name) => leftOut.has(name) && ENGINES[name].option !== 'ten-million');
+  if (run.write && isPartial) console.log(`${task.name} keeps its published figures, since an engine was left out.`);
+  // After each task, so that a run that is cut short keeps what it measured.
+  else written = publish(outcome, run, leftOut);
 }
 console.log(`\n${describeVerdicts(outcomes)}`);
 if (run.cranfield) console.log(`\n${await describeRelevance(run)}`);
-if (isWhole) console.log(`Wrote ${publish(outcomes, run, leftOut).join(' and ')}.`);
+if (written) console.log(`Wrote ${written.join(', ')}.`);

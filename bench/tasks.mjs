@@ -12,6 +12,7 @@
  *   cold         one run in each of several fresh processes
  *   once         one run, in one process
  *   rehearse     a first process fills the folder that the measured ones open
+ *   after        the tasks that build the store of an engine that `keeps` it. Any that the run skips are run untimed.
  *   opens        `run` gets a function that opens the engine, so that opening is timed
  *   writes       no case runs twice
  *   clock        gives milliseconds, to time by something other than the wall
@@ -20,7 +21,9 @@
  *   full         only in a full run
  */
 import { GROUPS, LIVE } from './tasks/aggregation.mjs';
+import { RELOAD } from './tasks/browser.mjs';
 import { COMMANDS } from './tasks/commands.mjs';
+import { DISK } from './tasks/disk.mjs';
 import { EMOJI } from './tasks/emoji.mjs';
 import { MANGO } from './tasks/mango.mjs';
 import { SEARCH } from './tasks/search.mjs';
@@ -41,4 +44,6 @@ export const TASKS = [
   ...SEARCH,
   ...COMMANDS,
   ...SIZES,
+  ...DISK,
+  RELOAD,
 ];

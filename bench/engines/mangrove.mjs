@@ -14,7 +14,8 @@ export async function open({ folder, isStored, isTrusted, watchers = 0 }) {
     finishLoading: () => db.allDocs({ limit: 1 }),
     write: (doc) => db.update([doc]),
     get: (id) => db.get(id),
-    index: (field) => db.createIndex({ index: { fields: [field] } }),
+    size: async () => (await db.allDocs({ limit: 0 })).total_rows,
+    index: (field, options) => db.createIndex({ index: { fields: [field] }, ...options }),
     finder: (query) =>
       query.pipeline
         ? (values) => db.aggregate(query.pipeline(values))

@@ -79,4 +79,36 @@ export const WRITES = [
     answer: async (_, db, { _id }) => `${(await db.get(_id)).total}, ${db.heard()} heard`,
     targets: [within('watched', 'mangrove', { must: 5 })],
   },
+  {
+    name: 'write-unique',
+    title: 'Write one document under a unique index, or write it and `find` it',
+    engines: ['unique', 'mangrove'],
+    writes: true,
+    cases: (docs) =>
+      sample(docs, Math.min(20_000, docs.length)).map((doc) => {
+        const reference = `${doc.placedAt} ${doc._id} changed`;
+        return { input: { ...doc, reference }, expected: doc._id };
+      }),
+    async setup(db, { file, engine }) {
+      const unique = engine === 'unique';
+      for await (const batch of batchesOf(file)) {
+        await db.insert(batch.map((doc) => ({ ...doc, reference: `${doc.placedAt} ${doc._id}` })));
+      }
+      await db.index('reference', { unique });
+      const find = db.finder({ request: (reference) => ({ selector: { reference }, limit }) });
+      await find('');
+      return { db, find, unique };
+    },
+    async run({ db, find, unique }, doc) {
+      await db.write(doc);
+      if (!unique) return find(doc.reference);
+    },
+    // Under the rule, the proof is a refused repeat. A `find` here would do the index's work outside the timing.
+    async answer(found, { db, unique }, doc) {
+      if (!unique) return String(found.map(({ _id }) => _id));
+      const refusal = await db.write({ ...doc, _id: 'repeat' }).catch((error) => error);
+      return refusal?.status === 409 && refusal.reason.includes(`"${doc._id}"`) ? doc._id : 'no refusal';
+    },
+    targets: [within('unique', 'mangrove', { must: 3 })],
+  },
 ];

@@ -5,6 +5,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { afterAll, expect, test } from 'vitest';
+import { figuresOf, readOutcomes } from '../../bench/publish.mjs';
 import { faster, judge, under, within } from '../../bench/targets.mjs';
 import { TASKS } from '../../bench/tasks.mjs';
 
@@ -13,7 +14,7 @@ const folder = mkdtempSync(join(tmpdir(), 'mangrove-bench-test-'));
 afterAll(() => rmSync(folder, { recursive: true }));
 
 function bench(args, env = {}) {
-  const small = ['--docs', '300', '--seconds', '0.01', '--repeats', '1'];
+  const small = ['--docs', '300', '--seconds', '0.01', '--repeats', '1', '--out', join(folder, 'results')];
   return new Promise((resolve) =>
     execFile(process.execPath, [RUN, ...small, ...args], { env: { ...process.env, ...env } }, (error, stdout, stderr) =>
       resolve({ code: error?.code ?? 0, stdout, stderr }),
@@ -60,12 +61,34 @@ test('a filter picks tasks, and a peer that is not installed is named', async ()
   expect(stdout.match(/^[\w-]+(?=: )/gm)).toEqual(['cli-filter']);
 });
 
+test('a task on disk builds the store that it needs, and a later run replaces only its own tasks', async () => {
+  const out = join(folder, 'merged');
+  const saved = async (...args) => {
+    const { code, stderr } = await bench([...args, '--full', '--out', out]);
+    expect(code, stderr).toBe(0);
+    return readOutcomes(join(out, 'benchmarks.jsonl'));
+  };
+  const before = await saved('disk-hot', 'write-unique');
+  const after = await saved('write-unique');
+  expect(after.map(({ task }) => task.name)).toEqual(['write-unique', 'disk-hot']);
+  expect(Object.keys(after[1].results)).toEqual(['disk', 'sqliteDisk']);
+  expect(after[1]).toEqual(before[1]);
+  expect(after[0].results).not.toEqual(before[0].results);
+}, 120_000);
+
+test('the published tables are those of the saved outcomes', () => {
+  const inDocs = (name) => new URL(`../../docs/${name}`, import.meta.url);
+  const outcomes = readOutcomes(inDocs('benchmarks.jsonl'));
+  expect(readFileSync(inDocs('benchmarks.md'), 'utf8')).toContain(`${figuresOf(outcomes)}<!-- /figures -->`);
+});
+
 test.each([
   [['nothing'], `No task's name contains "nothing"`],
   [['soak'], 'only in bench:full'],
   [['--engines', 'oracle'], 'There is no engine "oracle"'],
   [['--docs', 'many'], 'Give a number above zero'],
-  [['skip', '--write'], '--write needs a whole run'],
+  [['skip', '--write'], '--write needs every peer'],
+  [['--release', 'nowhere'], 'There is no build in "nowhere"'],
 ])('%j is refused', async (args, message) => {
   const { code, stderr } = await bench(args);
   expect(code).toBe(1);

@@ -1,20 +1,12 @@
 // A site of one script, bundled as an app's would be, and a real Chromium to visit it.
 import { once } from 'node:events';
-import { existsSync } from 'node:fs';
 import { createServer } from 'node:http';
-import { basename, delimiter, join } from 'node:path';
+import { basename } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { build } from 'esbuild';
 import { chromium } from 'playwright-core';
 import { afterAll, expect, onTestFinished } from 'vitest';
-
-function findChromium() {
-  const folders = (process.env.PATH ?? '').split(delimiter);
-  const paths = ['chromium', 'chromium-browser', 'google-chrome'].flatMap((name) => folders.map((f) => join(f, name)));
-  const path = process.env.CHROMIUM_BIN ?? paths.find(existsSync);
-  if (!path) throw new Error('There is no chromium on PATH. Install it, or set CHROMIUM_BIN to its path.');
-  return path;
-}
+import { findChromium } from '../../scripts/find-chromium.mjs';
 
 const browser = await chromium.launch({ executablePath: findChromium(), args: ['--disable-gpu', '--disable-quic'] });
 afterAll(() => browser.close());
