@@ -25,6 +25,7 @@ export interface Question {
 type Place = { readonly feed: Json; readonly doubts: readonly string[] };
 
 const STATUS_MS = 3000;
+const CATCH_UP_MS = 5000;
 
 /** A copy of one of the server's databases, which knows when it is fit to answer. */
 export class Follower {
@@ -149,7 +150,12 @@ export class Follower {
         throw thrown;
       }
     };
-    return { ...source, changes, isPartitioned: (seq) => source.isPartitioned?.((seq as Place).feed) === true };
+    return {
+      ...source,
+      changes,
+      subscribe: nowAndThen,
+      isPartitioned: (seq) => source.isPartitioned?.((seq as Place).feed) === true,
+    };
   }
 
   private fallBehind(): void {
@@ -160,6 +166,12 @@ export class Follower {
     if (error.error !== this.trouble?.error) this.options.onError(error);
     this.trouble = error;
   }
+}
+
+/** Each query catches up for itself. In between, to read every change at once would slow the server's writes. */
+function nowAndThen(onChange: () => void): () => void {
+  const timer = setInterval(onChange, CATCH_UP_MS);
+  return () => clearInterval(timer);
 }
 
 /** Lets go of the snapshot that a streamed answer holds. */

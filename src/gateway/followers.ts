@@ -14,7 +14,7 @@ export interface Settings {
   readonly onError: (error: QueryError) => void;
 }
 
-/** Each holds a connection and some open files, and a server may have a database for every user. */
+/** Each polls the server and holds some open files, and a server may have a database for every user. */
 const MAX_FOLLOWED = 100;
 /** A follower that has had no query for this long gives its place to another. */
 const IDLE_MS = 600_000;

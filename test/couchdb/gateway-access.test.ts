@@ -12,13 +12,13 @@ import { proxied } from './proxy.ts';
 const design = {
   _id: '_design/app',
   views: { v: { map: 'function (doc) { emit(doc.secret); }' } },
-  indexes: { s: { index: 'function (doc) { index("id", doc._id); }' } },
+  nouveau: { s: { index: 'function (doc) { index("string", "id", doc._id); }' } },
 };
 const ROUTES = [
   ['/_find', { selector: {} }],
   ['/_find', { selector: {}, sort: ['secret'] }],
   ['/_design/app/_view/v'],
-  ['/_design/app/_search/s?q=id:a'],
+  ['/_design/app/_nouveau/s?q=id:a'],
   ['/_design/app/_view/v', { include_docs: true }],
   ['/_design/app/_view/v/queries', { queries: [{}] }],
 ];
