@@ -1,6 +1,5 @@
 /** Equality under a collation, where different strings can be one key. The shortcuts exist only for speed. */
-import { asJson, isArray, type Json } from '../base/index.js';
-import { countLeading } from '../btree/index.js';
+import { asJson, countLeading, isArray, type Json } from '../base/index.js';
 import { COLLATIONS, type Compare } from '../collation/index.js';
 import { effort } from './effort.js';
 

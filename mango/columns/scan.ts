@@ -1,5 +1,7 @@
 import type { Json, Task } from '../../base/index.js';
 import { allOf, comparison } from '../clause.js';
+// biome-ignore lint/correctness/noUnusedImports: naming what has loaded keeps a bundler from cutting it into chunks
+import {} from '../database.js';
 import { type Documents, type Segment, takeBatch } from '../documents.js';
 import type { Field } from '../field.js';
 import type { SortField } from '../order.js';

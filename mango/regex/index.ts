@@ -1,6 +1,5 @@
 /** `$regex`: PCRE patterns, on RegExp where its worst case is known to be affordable, else on our own matcher. */
-import { type Limits, limitExceeded, show } from '../../base/index.js';
-import { countLeading } from '../../btree/index.js';
+import { countLeading, type Limits, limitExceeded, show } from '../../base/index.js';
 import { effort } from '../effort.js';
 import { Backtracker } from './backtracker.js';
 import { CharSets } from './char-set.js';

@@ -23,7 +23,8 @@ import { type Caught, type Demand, Maintainer } from './indexes/maintainer.js';
 import type { Settings } from './options.js';
 import { GroupCommit } from './writes/group-commit.js';
 
-const follower = new Lazy('sources', () => import('./hosts/host.js'));
+/** It has loaded once a collection with a source is open. */
+export const follower: Lazy<typeof import('./hosts/host.js')> = new Lazy('sources', () => import('./hosts/host.js'));
 const persistence = new Lazy('storage', () => Promise.all([loadStorage(), import('./documents/stored-documents.js')]));
 
 /** Hears of each batch of writes as it becomes visible, with the last for each id. It must not throw. */

@@ -5,7 +5,7 @@ import { isSearch } from '../../search/index.js';
 import { backup } from './backup.js';
 import type { Feed } from './changes/feed.js';
 import { checkChangesOptions } from './changes/options.js';
-import { Collection } from './collection.js';
+import { Collection, follower } from './collection.js';
 import {
   type CallOptions,
   type Database,
@@ -14,7 +14,6 @@ import {
   type Methods,
   makeDisposable,
 } from './database.js';
-import { hidingConflicts } from './hosts/conflicts.js';
 import { liveFind, liveSearch, liveView, watchesOf } from './live/watch.js';
 import { Finder } from './mango/finder.js';
 import { MangoIndexes } from './mango/mango-indexes.js';
@@ -35,7 +34,7 @@ export async function open<T extends object = AnyDoc>(options: OpenOptions = {})
   try {
     const views = await ViewMethods.open(collection, settings);
     const plain = methodsOf(collection, views, await SearchMethods.open(collection, settings), settings);
-    const methods = settings.source?.conflicts ? hidingConflicts(plain) : plain;
+    const methods = settings.source?.conflicts ? (await follower.load()).hidingConflicts(plain) : plain;
     makeDisposable(methods as unknown as Database);
     viewsOf.set(methods, { views, collection });
     collection.startSaving();

@@ -24,6 +24,8 @@ import {
 import { type Collection, NO_INDEXES } from '../collection.js';
 import { SeqSet } from '../documents/segments.js';
 import type { Snapshot } from '../documents/snapshot.js';
+// biome-ignore lint/correctness/noUnusedImports: naming what has loaded keeps a bundler from cutting it into chunks
+import {} from '../engine.js';
 import type { Finder } from '../mango/finder.js';
 import type { Settings } from '../options.js';
 import type { ChangeRow, ChangeSeq, ChangesOptions, ChangesResponse } from './types.js';

@@ -1,6 +1,6 @@
 /** What `watch` makes of a find request, a pipeline or a view, and how it hears of the database's writes. */
 import { Lazy } from '../../../base/index.js';
-import { maintainFind, mayServe, type Query } from '../../../mango/index.js';
+import { mayServe, type Query } from '../../../mango/index.js';
 import { parseRequest } from '../../../mapreduce/index.js';
 import type { Collection } from '../collection.js';
 import type { Finder } from '../mango/finder.js';
@@ -16,6 +16,8 @@ export function watchesOf(collection: Collection, { onError }: Settings): Watche
   return watches;
 }
 
+const windows = new Lazy('watches', () => import('./find.js'));
+
 export function liveFind(given: Query, finder: Finder): LiveQuery<unknown> {
   // Later writes are applied to this run, so it must have all the earlier ones.
   const query = { ...given, isStale: false };
@@ -27,7 +29,9 @@ export function liveFind(given: Query, finder: Finder): LiveQuery<unknown> {
   return (signal) =>
     finder.search.mayServe(query)
       ? again(signal)
-      : finder.run(query, { signal }, mayServe(query), (context) => maintainFind(query, context));
+      : finder.run(query, { signal }, mayServe(query), async (context) =>
+          (windows.value ?? (await windows.load())).maintainFind(query, context),
+        );
 }
 
 const following = new Lazy('views', () => import('./view.js'));

@@ -34,6 +34,8 @@ import {
 } from '../../../mango/index.js';
 import type { Packs, Ref, Search, SearchContext, SearchRequest, SearchResponse } from '../../../search/index.js';
 import type { Collection, Request } from '../collection.js';
+// biome-ignore lint/correctness/noUnusedImports: naming what has loaded keeps a bundler from cutting it into chunks
+import {} from '../engine.js';
 import { rowsWithoutConflicts } from '../hosts/conflicts.js';
 import type { Caught } from '../indexes/maintainer.js';
 import type { Finder } from '../mango/finder.js';

@@ -4,6 +4,8 @@
  */
 import { badRequest } from '../../../base/index.js';
 import { type Database, makeDisposable } from '../database.js';
+// biome-ignore lint/correctness/noUnusedImports: naming what has loaded keeps a bundler from cutting it into chunks
+import {} from '../engine.js';
 import type { OpenOptions, Settings } from '../options.js';
 import { leaderOf } from './leader.js';
 import { methodsOf } from './methods.js';

@@ -6,6 +6,8 @@ import type { Answer, Emitted, MapReduce, Query, Request, Sandbox } from '../../
 import { checkQuery, parseRequest, type ViewRow, type ViewTable } from '../../../mapreduce/index.js';
 import type { Collection } from '../collection.js';
 import type { Snapshot } from '../documents/snapshot.js';
+// biome-ignore lint/correctness/noUnusedImports: naming what has loaded keeps a bundler from cutting it into chunks
+import {} from '../engine.js';
 import type { Settings } from '../options.js';
 import { asAsked, type Target } from './respond.js';
 import { ViewCatalog } from './view-catalog.js';

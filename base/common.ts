@@ -1,0 +1,55 @@
+/** What nearly every program uses. */
+
+export { countLeading } from './binary-search.js';
+export { fromBookmark, toBookmark } from './bookmark.js';
+export { Cache, Cached } from './cache.js';
+export { BOOLEAN, COUNT, checkOptions, FUNCTION, isSignal, type Rule, SANDBOX } from './check-options.js';
+export { JsonCopier, jsonBytes, MAX_BYTES_PER_UNIT, NotJson, TooLarge } from './copy.js';
+export { DIALECTS, type Dialect, type DialectName } from './dialect.js';
+export { asQueryError, badRequest, type ErrorDetails, messageOf, notFound, QueryError } from './errors.js';
+export { HeapGuard, heapLimit } from './heap.js';
+export {
+  asJson,
+  DESIGN_PREFIX,
+  type Doc,
+  deepFreeze,
+  isArray,
+  isDesignId,
+  isObject,
+  type Json,
+  type JsonObject,
+  jsonEquals,
+  type MaybePromise,
+  setOwn,
+  show,
+  weightOf,
+} from './json.js';
+export { Lazy } from './lazy.js';
+export { DEFAULT_LIMITS, type Limits, limitExceeded, MAX_DEPTH, resolveLimits } from './limits.js';
+export { Lock } from './lock.js';
+export {
+  checkPartition,
+  checkPartitionedId,
+  checkPartitionedOption,
+  checkScope,
+  isPartitionedDesign,
+  partitionOf,
+} from './partition.js';
+export type { Progress } from './progress.js';
+export { TextKeys } from './text-keys.js';
+export { reporterFor } from './trouble.js';
+export { toUtf8 } from './utf8.js';
+export {
+  abortable,
+  andThen,
+  finishNow,
+  finishPaced,
+  Pacer,
+  pipelined,
+  Queue,
+  run,
+  type Task,
+  throwIfAborted,
+  type Work,
+  wait,
+} from './work.js';

@@ -1,0 +1,37 @@
+/** What a database needs to define Mango indexes and to answer from them. */
+export { NO_BOOKMARK } from './bookmark.js';
+export { type Clause, EVERYTHING, leavesOf, requiresOtherThan, toSelector } from './clause.js';
+export {
+  ALL_DOCS,
+  checkMangoDesign,
+  describe,
+  designInScope,
+  hasUniqueIndex,
+  type IndexDefinition,
+  indexNames,
+  isMangoDesign,
+  isSameIndex,
+  parseCreateIndex,
+  parsePartitioned,
+  readDefinition,
+  withIndex,
+  withoutIndex,
+} from './definition.js';
+export { type Field, ID } from './field.js';
+export { collationOf, type Layout, layoutOf, rowMaker } from './layout.js';
+export { compileClause } from './match.js';
+export { catalogOfPartition, conditionOf } from './partition.js';
+export { type Catalog, catalogOf, mayServe } from './plan/catalog.js';
+export { projectionOf } from './project.js';
+export { compileRegex } from './regex/index.js';
+export { DEFAULT_LIMIT, NO_LIMIT, parseFields, parseQuery, type Query, toDesignId } from './request.js';
+export { answerCount, answerFind, answerInBatches, type ModeContext } from './run/answer.js';
+export { OPERATORS, type Rules } from './selector.js';
+export { NO_INDEX } from './warnings.js';
+
+// Few programs need these, so a bundler can leave them for first use.
+export const loadExplain = (): Promise<typeof import('./explain/explain.js')> => import('./explain/explain.js');
+export const loadAggregation = (): Promise<typeof import('./aggregate/run.js')> => import('./aggregate/run.js');
+export const loadMingo = (): Promise<{ OPERATORS: readonly string[] }> => import('./aggregate/mingo/interpreter.js');
+export type Text = typeof import('./text/answer.js');
+export const loadText = (): Promise<Text> => import('./text/answer.js');
