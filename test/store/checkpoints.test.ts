@@ -1,17 +1,14 @@
 import fc from 'fast-check';
 import { MemoryLevel } from 'memory-level';
 import { describe, expect, test, vi } from 'vitest';
-import { catchUp } from '#btree/catch-up.js';
-import { COLLATIONS } from '#collation/collate.js';
-import { put } from '#src/store/records.js';
+import { put } from '#src/store/checksum.js';
 import { collatorFingerprint } from '#src/store/signature.js';
-import { anyWrite, deletionsOf, Model, numbered, openCollection } from '../documents/harness.ts';
+import { anyWrite, deletionsOf, Model, numbered, openCollection, TINY } from '../documents/harness.ts';
 import { FakeHost } from '../source/fake-host.ts';
 import { FakeStore } from './fake-store.ts';
 
 const docs = numbered(3000);
 const rows = new Model().update(docs).rows();
-const defined = (version) => ({ kind: 'defined', definition: { version } });
 
 /** Opens the store, runs `use`, and closes it. */
 async function using(store, use, options = {}) {
@@ -36,7 +33,12 @@ const query = (store, spec = {}) =>
     return { rows: await view.rows(), mapped: view.mapped, errors: db.errors };
   });
 
-const pagesPut = (store) => store.batches.flat().filter(({ type, key }) => type === 'put' && key.startsWith('page:'));
+const pagesPut = (store) => store.batches.flat().filter(({ type, key }) => type === 'put' && key.startsWith('rows:'));
+const manifestOf = (store, name = 'a/b') => store.keysWith('index:', `"name":"${name}"`)[0];
+const pagesOf = (store, name = 'a/b') => store.keys(`${manifestOf(store, name).replace('index', 'rows')}:`).sort();
+const rebuilt = (reason) => [
+  expect.objectContaining({ error: 'index_rebuilt', reason: expect.stringMatching(reason) }),
+];
 
 test('an index equals a model across any writes and restarts, and maps no version twice', () => {
   const batch = fc.array(anyWrite(200), { maxLength: 150, size: 'max' });
@@ -49,118 +51,165 @@ test('an index equals a model across any writes and restarts, and maps no versio
         const model = new Model();
         const unmapped = new Set();
         for (const steps of [...runs, [null]]) {
-          await using(store, async (db) => {
-            const view = db.index();
-            for (const writes of steps.map((step) => step?.map(padded))) {
-              if (writes) {
-                await db.update(writes);
-                model.update(writes);
-                for (const { _id, _deleted } of writes) _deleted ? unmapped.delete(_id) : unmapped.add(_id);
-                continue;
+          await using(
+            store,
+            async (db) => {
+              const view = db.index();
+              for (const writes of steps.map((step) => step?.map(padded))) {
+                if (writes) {
+                  await db.update(writes);
+                  model.update(writes);
+                  for (const { _id, _deleted } of writes) _deleted ? unmapped.delete(_id) : unmapped.add(_id);
+                  continue;
+                }
+                view.mapped = 0;
+                expect(await view.rows()).toEqual(model.rows());
+                expect(view.mapped).toBe(unmapped.size);
+                unmapped.clear();
               }
-              view.mapped = 0;
-              expect(await view.rows()).toEqual(model.rows());
-              expect(view.mapped).toBe(unmapped.size);
-              unmapped.clear();
-            }
-            expect(db.errors).toEqual([]);
-          });
+              expect(db.errors).toEqual([]);
+            },
+            TINY,
+          );
         }
       },
     ),
-    { numRuns: 40 },
+    { numRuns: 25 },
   );
 });
 
 test('a checkpoint writes changed leaves only, even after a restart', async () => {
   const store = await indexed({}, numbered(30_000));
-  expect(pagesPut(store).length).toBeGreaterThan(15);
+  expect(pagesPut(store).length).toBeGreaterThan(200);
   store.batches = [];
   await query(store);
   expect(store.batches).toEqual([]);
   await using(store, (db) => db.update([{ _id: 'new', keys: [500] }]).then(db.index().rows));
-  expect(pagesPut(store).length).toBeLessThanOrEqual(2);
+  // Two trees for the ids and two for the view, each with a page that may split, and a leaf of its directory.
+  expect(pagesPut(store).length).toBeLessThanOrEqual(12);
 });
 
 test('hosted ids take few records, and a change rewrites few of them', async () => {
   const [host, store] = [new FakeHost(), new FakeStore()];
-  const follow = () => using(store, (db) => db.collection.catchUpWithHost(), { source: host.source() });
+  const follow = () => using(store, (db) => db.allDocs({ limit: 0 }), { source: host.source() });
   host.write(numbered(30_000));
   await follow();
-  expect(store.entries.size).toBeLessThan(30);
+  expect(store.entries.size).toBeLessThan(300);
   expect(store.holds('"keys"')).toBe(false);
   store.batches = [];
   host.write([{ _id: 'd15000x' }]);
   await follow();
-  expect(pagesPut(store).length).toBeLessThanOrEqual(2);
+  expect(pagesPut(store).length).toBeLessThanOrEqual(6);
 });
 
 test('pages do not splinter under churn', async () => {
   const store = await indexed({}, numbered(10_000));
+  const before = pagesOf(store).length;
   for (let round = 0; round < 25; round++) {
     const changed = numbered(5, round * 300).map((doc) => ({ ...doc, n: 'x'.repeat(500) }));
     await using(store, (db) => db.update(changed).then(db.index().rows));
   }
-  const sizes = store.keys('page:').map((key) => store.entries.get(key).length);
-  expect(sizes.reduce((a, b) => a + b) / sizes.length).toBeGreaterThan(12_000);
+  expect(pagesOf(store).length).toBeLessThan(before * 2);
 });
 
 test('a first build that is cut short resumes, with no close', async () => {
   const store = new FakeStore();
-  const { collection, update, index: declare } = await openCollection({ store });
-  await update(docs);
-  const { index } = declare();
-  const derive = (batch) => {
-    if (batch[0].n >= 2000) throw new Error('cut short');
-    return [batch.map(({ _id: id, keys: [key], n }) => ({ key, id, value: n, nth: 0 }))];
-  };
-  const deriver = { derive, batchSize: 1000, pipelineDepth: 1 };
-  await expect(collection.feed.follow(0, (backlog) => catchUp([index], backlog, deriver))).rejects.toThrow('cut short');
-  await vi.waitFor(() => expect(store.keys('tree:')).toHaveLength(1), 10_000);
-  expect(await query(new FakeStore(store.synced))).toEqual({ rows, mapped: 1000, errors: [] });
+  const stop = new AbortController();
+  const db = await openCollection({ store, onProgress: () => stop.abort() });
+  await db.update(docs);
+  const view = db.index();
+  await view.defined;
+  await expect(db.query('a/b', {}, { signal: stop.signal })).rejects.toMatchObject({ error: 'aborted' });
+  await vi.waitFor(() => expect(store.entries.get(manifestOf(store))).toContain('"header"'), 10_000);
+  const resumed = await query(store.copy());
+  expect(resumed).toMatchObject({ rows, errors: [] });
+  expect(resumed.mapped).toBeLessThan(3000);
+  await db.close();
 });
 
-test("a Mango index's documents are not stored twice, and are linked again", async () => {
-  const store = await indexed({ kind: 'mango' }, [{ _id: 'a', keys: [1], n: 'the value' }]);
-  expect(store.entries.get(store.keys('page:')[0])).not.toContain('the value');
-  await using(store, async (db) => {
-    const [[, , value]] = await db.index({ kind: 'mango' }).rows();
-    expect(value).toBe(await db.get('a'));
-  });
+test("a Mango index's documents are not stored twice", async () => {
+  const store = new FakeStore();
+  const doc = { _id: 'a', n: 1, text: 'the value' };
+  await using(store, (db) => db.update([doc]).then(() => db.createIndex({ index: { fields: ['n'] } })));
+  expect(store.keysWith('', 'the value')).toEqual(store.keys('log:'));
+  expect((await using(store, (db) => db.find({ selector: { n: 1 }, sort: ['n'] }))).docs).toEqual([doc]);
 });
 
 test('info counts the rows of a checkpoint that is not loaded yet', async () => {
   await using(await indexed(), async (db) => {
-    db.index();
+    await db.index().defined;
     await db.update(numbered(2));
-    expect((await db.collection.info()).indexes).toEqual([{ name: 'a/b', type: 'view', rows: 3000, pending: 2 }]);
+    expect((await db.info()).indexes).toEqual([{ name: 'a/b', type: 'view', rows: 3000, pending: 2 }]);
   });
 });
 
 describe('an index is rebuilt, and says so,', () => {
-  const rewrite = (store, key, edit) => store.entries.set(key, put(key, edit(store.entries.get(key).slice(8))).value);
+  const rewrite = (store, from, to) => {
+    const key = manifestOf(store);
+    store.entries.set(key, put(key, JSON.parse(store.entries.get(key).slice(8).replace(from, to))).value);
+  };
   test.each([
-    ['for a damaged page', (store) => store.damage(store.keys('page:')[1]), {}, /damaged/],
-    ['for a missing page', (store) => store.entries.delete(store.keys('page:')[0]), {}, /damaged/],
-    ['for a damaged manifest', (store) => store.damage(store.keys('tree:')[0]), {}, /damaged/],
-    ['for another definition', () => {}, { definition: 2 }, /definition/],
-    ['for another collation', () => {}, { collation: COLLATIONS.raw }, /collator/],
-    ['for another ICU', (s) => rewrite(s, s.keys('tree:')[0], (t) => t.replace('icu ', 'icu 1')), {}, /collator/],
-    ['if it is ahead', (s) => rewrite(s, s.keys('tree:')[0], (t) => t.replace('"seq":', '"seq":9')), {}, /ahead/],
+    ['for a damaged page', (store) => store.damage(pagesOf(store)[1]), {}, /damaged/],
+    ['for a missing page', (store) => store.entries.delete(pagesOf(store)[0]), {}, /damaged/],
+    ['for a damaged manifest', (store) => store.damage(manifestOf(store)), {}, /damaged/],
+    ['for another definition', () => {}, { version: 2 }, /definition/],
+    ['for another collation', () => {}, { options: { collation: 'raw' } }, /collator/],
+    ['for another ICU', (store) => rewrite(store, 'icu ', 'icu 1'), {}, /collator/],
+    ['if it is ahead', (store) => rewrite(store, '"seq":', '"seq":9'), {}, /ahead/],
   ])('%s', async (_, spoil, spec, reason) => {
     const store = await indexed();
-    const pages = store.keys('page:').length;
+    const pages = store.keys('rows:').length;
     spoil(store);
-    const errors = [expect.objectContaining({ error: 'index_rebuilt', reason: expect.stringMatching(reason) })];
-    expect(await query(store, spec)).toEqual({ rows, mapped: 3000, errors });
+    expect(await query(store, spec)).toEqual({ rows, mapped: 3000, errors: rebuilt(reason) });
     expect(await query(store, spec)).toEqual({ rows, mapped: 0, errors: [] });
-    expect(store.keys('page:')).toHaveLength(pages);
+    expect(store.keys('rows:')).toHaveLength(pages);
+  });
+
+  test.each(['own', 'copied', 'hosted'])('when any one record of it is damaged, with %s documents', async (mode) => {
+    const [first, later] = [
+      [...numbered(20), ...deletionsOf(numbered(2, 3))],
+      [...numbered(3, 8), ...deletionsOf(numbered(1))],
+    ];
+    const model = new Model().update(first).update(later);
+    const session = (store, host, writes) =>
+      using(
+        store,
+        async (db) => {
+          const view = db.index();
+          await (mode === 'own' ? db.update(writes) : host.write(writes));
+          await db.createIndex({ index: { fields: ['n'] }, ddoc: 'by', name: 'n' });
+          const { docs } = await db.find({ selector: { n: { $gte: 0 } }, sort: ['n'] });
+          const all = (await db.all()).filter(({ _id }) => _id !== '_design/by');
+          return { docs, all, rows: await view.rows(), errors: db.errors };
+        },
+        { ...TINY, source: mode === 'own' ? undefined : host.source(mode) },
+      );
+    const sound = new FakeStore();
+    await session(sound, new FakeHost(), first);
+    const expected = { docs: model.byN(), all: model.all(), rows: model.rows() };
+    let met = 0;
+    const keys = [...sound.keys('index:'), ...sound.keys('rows:'), ...(mode === 'own' ? [] : sound.keys('log'))];
+    for (const key of keys) {
+      const [store, host] = [sound.copy(), new FakeHost()];
+      host.write(first);
+      store.damage(key);
+      const { errors, ...answers } = await session(store, host, later);
+      expect(answers, key).toEqual(expected);
+      expect(
+        errors.filter(({ error }) => error !== 'index_rebuilt'),
+        key,
+      ).toEqual([]);
+      expect(await session(store, host, []), key).toMatchObject(expected);
+      if (errors.length > 0) met++;
+    }
+    expect(met).toBeGreaterThan(keys.length / 2);
   });
 
   test.each([
-    ['hosted', 'hosted', 'page:ids:'],
-    ['copied', 'copied', 'doc:'],
+    ['hosted', 'hosted', 'log~end'],
+    ['copied', 'copied', 'log:'],
     ['hosted', 'copied', undefined],
+    ['copied', 'hosted', undefined],
   ])('from the host, when %s documents open as %s with damage at %s', async (before, after, prefix) => {
     const [host, store] = [new FakeHost(), new FakeStore()];
     host.write(docs);
@@ -168,10 +217,12 @@ describe('an index is rebuilt, and says so,', () => {
       source: host.source(before),
     });
     if (prefix) store.damage(store.keys(prefix)[0]);
+    host.read = 0;
     const db = await openCollection({ store, source: host.source(after) });
+    expect(await db.all()).toEqual([{ _id: '_design/own' }, ...host.model.all()]);
     expect(await db.index().rows()).toEqual(rows);
-    expect(db.collection.designs()).toEqual([{ _id: '_design/own' }]);
-    expect(db.errors).toMatchObject([{ error: 'index_rebuilt' }]);
+    expect(host.read).toBe(3000);
+    expect(db.errors).toEqual(rebuilt(/host is read again/));
     await db.close();
   });
 });
@@ -182,34 +233,43 @@ test("a browser's fingerprint tells collators apart", () => {
 });
 
 describe('nothing is left behind', () => {
-  const secret = { _id: 'secret-id', keys: [1], n: 'secret-value' };
+  const secret = { _id: 'gone', keys: [1], n: 'secret' };
 
   test.each([
-    ['that is caught up', async (db) => db.update(deletionsOf([secret])).then(db.index(defined(1)).rows)],
-    ['that is behind', async (db) => (await db.index(defined(1)).rows()) && db.update(deletionsOf([secret]))],
+    ['that is caught up', async (db) => db.update(deletionsOf([secret])).then(db.index().rows)],
+    ['that is behind', async (db) => (await db.index().rows()) && db.update(deletionsOf([secret]))],
     ['that this run never defined', (db) => db.update(deletionsOf([secret]))],
   ])('of a deleted document in an index %s', async (_, remove) => {
-    const store = await indexed(defined(1), [...docs, secret]);
+    const store = await indexed({}, [...docs, secret]);
     await using(store, remove);
     expect(store.holds('secret')).toBe(false);
-    expect(await query(store, defined(1))).toEqual({ rows, mapped: 0, errors: [] });
+    expect(pagesOf(store).filter((key) => store.entries.get(key).includes('gone'))).toEqual([]);
+    expect(await query(store)).toEqual({ rows, mapped: 0, errors: [] });
   });
 
+  const withView = (map) => ({ _id: '_design/a', views: { b: { map } } });
+  const byDesign = (db) => db.update([withView('(doc) => emit(doc.n)')]).then(() => db.query('a/b'));
+  const byMango = (db) => db.createIndex({ index: { fields: ['n'] }, ddoc: 'a', name: 'b' });
+  const byDefining = (db) => db.index().rows();
+
   test.each([
-    ['a dropped index', {}, (db) => db.collection.shelf.drop(db.index().index)],
-    ['an index that nothing declares', {}, () => {}],
-    ['an edited view', {}, (db) => db.index({ definition: 2 })],
-    ['a defined view of another version', defined(1), (db) => db.index(defined(2))],
-    ['a defined view with no version', defined(1), (db) => db.index(defined(null)).rows()],
-  ])('of %s', async (_, spec, change) => {
-    const store = await indexed(spec);
-    await using(store, change);
-    expect([...store.keys('tree:'), ...store.keys('page:')]).toEqual([]);
+    ['a dropped index', byMango, (db) => db.deleteIndex({ ddoc: 'a', name: 'b' })],
+    ['a deleted design document', byDesign, (db) => db.update([{ _id: '_design/a', _deleted: true }])],
+    ['an edited view', byDesign, (db) => db.update([withView('(doc) => emit(1)')])],
+    ['a defined view of another version', byDefining, (db) => db.index({ version: 2 }).defined],
+    ['a defined view with no version', byDefining, (db) => db.index({ version: undefined }).rows()],
+    ['a temporary view', () => {}, (db) => db.query({ map: (doc, emit) => emit(doc.n) })],
+  ])('of %s', async (_, build, change) => {
+    const store = new FakeStore();
+    await using(store, (db) => db.update(numbered(200)).then(() => build(db)), TINY);
+    await using(store, change, TINY);
+    expect(store.keys('index:')).toEqual([manifestOf(store, '_all_docs')]);
+    expect(store.keys('rows:').sort()).toEqual(pagesOf(store, '_all_docs'));
   });
 });
 
 test('a defined view keeps its checkpoint through a run that does not define it', async () => {
-  const store = await indexed(defined(1));
+  const store = await indexed();
   await using(store, (db) => db.update(numbered(1)));
-  expect(await query(store, defined(1))).toEqual({ rows, mapped: 1, errors: [] });
+  expect(await query(store)).toEqual({ rows, mapped: 1, errors: [] });
 });

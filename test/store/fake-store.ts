@@ -1,46 +1,78 @@
-/** The least that a store must do, over a Map. It can fail any one call, and lose what was not synced. */
+import { afterEach, expect } from 'vitest';
+
+// A breach that was thrown would pass for a failure of the store, which some tests expect.
+const breaches = new Set();
+const demand = (holds, rule) => holds || breaches.add(rule);
+afterEach(() => {
+  const found = [...breaches];
+  breaches.clear();
+  expect(found, "breaches of a store's contract").toEqual([]);
+});
+
+const isText = (text) => text.isWellFormed() && !text.includes('\0');
+const within = ({ gte, lt }, key) => key >= gte && key < lt;
+
+/** The least that a store must do, over a Map. It holds the engine to docs/storage.md, and can fail any one call. */
 export class FakeStore {
-  /** What a power cut would leave. */
-  synced;
   calls = 0;
   /** The operations of each batch. */
   batches = [];
+  private writing;
+  private readonly reading = new Set();
 
-  /** At call number `fault.at`, a write is `lost` or `landed`, and the store is `dead` afterwards or recovers. */
+  /** At call number `fault.at`, a write `lands` or is lost, and the store is `dead` afterwards or recovers. */
   constructor(
     public entries = new Map(),
     readonly fault = { at: Number.POSITIVE_INFINITY, lands: false, dead: false },
-  ) {
-    this.synced = new Map(entries);
-  }
+  ) {}
 
   get hasFailed() {
     return this.calls >= this.fault.at;
   }
 
+  /** A sound store with what a power cut would leave, since every batch is synced. */
+  copy(fault = undefined) {
+    return new FakeStore(new Map(this.entries), fault);
+  }
+
   async batch(operations, { sync }) {
+    this.checkBatch(operations, sync);
     const fails = this.fails();
-    if (!fails || (this.fault.lands && this.calls === this.fault.at)) {
+    const lands = !fails || (this.fault.lands && this.calls === this.fault.at);
+    this.writing = operations;
+    // Other work gets some turns in which to overlap with it.
+    for (let turn = 0; turn < 20; turn++) await null;
+    this.writing = undefined;
+    if (lands) {
       for (const { type, key, value } of operations)
         type === 'put' ? this.entries.set(key, value) : this.entries.delete(key);
-      if (sync) this.synced = new Map(this.entries);
       this.batches.push(operations);
     }
     if (fails) throw new Error('ENOSPC: no space left on device');
   }
 
   iterator({ gte, lt }) {
+    const range = { gte, lt };
+    demand(!this.writing?.some(({ key }) => within(range, key)), 'no range is read while it is written');
+    this.reading.add(range);
+    // Most ranges hold one key, which is worth finding quickly.
+    const candidates = lt === `${gte}\x01` ? [gte].filter((key) => this.entries.has(key)) : [...this.entries.keys()];
     // The engine must not depend on their order.
-    const entries = [...this.entries].filter(([key]) => key >= gte && key < lt).reverse();
+    const keys = candidates.filter((key) => within(range, key)).reverse();
     const nextv = async (size) => {
       if (this.fails()) throw new Error('EIO: i/o error');
-      return entries.splice(0, size);
+      return keys.splice(0, size).map((key) => [key, this.entries.get(key)]);
     };
-    return { nextv, close: async () => {} };
+    return { nextv, close: async () => void this.reading.delete(range) };
   }
 
   keys(prefix) {
     return [...this.entries.keys()].filter((key) => key.startsWith(prefix));
+  }
+
+  /** The keys of the records that have `text`. */
+  keysWith(prefix, text) {
+    return this.keys(prefix).filter((key) => this.entries.get(key).includes(text));
   }
 
   damage(key) {
@@ -54,8 +86,29 @@ export class FakeStore {
     return [...this.entries].some((entry) => entry.join().includes(text));
   }
 
+  private checkBatch(operations, sync) {
+    const isHosted = this.entries.get('mangrove')?.includes('"hosted"');
+    demand(sync === true, 'every batch is synced');
+    demand(!this.writing, 'batches never overlap');
+    demand(new Set(operations.map(({ key }) => key)).size === operations.length, 'no key is twice in a batch');
+    for (const { key, value = '' } of operations) {
+      demand(/^[a-z]/.test(key), 'a key starts with a lower-case letter');
+      demand(isText(key) && isText(value), 'keys and values are well-formed, with no NUL');
+      demand(!isHosted || /^[ -~]{1,40}$/.test(key), 'keys are short and ASCII when hosted');
+      for (const range of this.reading) demand(!within(range, key), 'no range is written while it is read');
+    }
+  }
+
   private fails() {
     this.calls++;
     return this.fault.dead ? this.hasFailed : this.calls === this.fault.at;
   }
 }
+
+/** The ways in which a call can fail. */
+export const FAULTS = [
+  { lands: false, dead: false },
+  { lands: true, dead: false },
+  { lands: false, dead: true },
+  { lands: true, dead: true },
+];

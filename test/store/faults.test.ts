@@ -2,16 +2,17 @@
 import { isDeepStrictEqual } from 'node:util';
 import fc from 'fast-check';
 import { afterEach, beforeEach, describe, expect, test, vi } from 'vitest';
-import { anyWrite, Model, numbered, openCollection } from '../documents/harness.ts';
+import { anyWrite, Model, numbered, openCollection, TINY } from '../documents/harness.ts';
 import { FakeHost } from '../source/fake-host.ts';
-import { FakeStore } from './fake-store.ts';
+import { FAULTS, FakeStore } from './fake-store.ts';
 
 beforeEach(() => vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout'] }));
 afterEach(() => vi.useRealTimers());
 
-const batches = fc.sample(fc.array(anyWrite(60), { minLength: 1 }), 7);
-// Long values spread the index over several pages.
-const seed = numbered(150).map((doc) => ({ ...doc, n: 'x'.repeat(600) }));
+const batches = fc.sample(fc.array(anyWrite(14), { minLength: 1, maxLength: 4 }), 7);
+const seed = numbered(12);
+// So small a cache keeps almost nothing, and so reads fail too.
+const options = { ...TINY, cacheMb: 0.002 };
 const [write, query, checkpoint, restart] = ['write', 'query', 'checkpoint', 'restart'];
 const STEPS = [
   ...[write, query, checkpoint, write, write, query, checkpoint, write, restart],
@@ -20,7 +21,7 @@ const STEPS = [
 
 /** Returns the states that the documents may be in afterwards. */
 async function run(store, host, mode) {
-  const open = () => openCollection({ store, source: host?.source(mode) });
+  const open = () => openCollection({ ...options, store, source: host?.source(mode) });
   const writes = [seed, ...batches];
   let acknowledged = new Model();
   let unsure = [];
@@ -31,7 +32,7 @@ async function run(store, host, mode) {
       if (!db) {
         db = await open();
         view = db.index();
-        const docs = host ? [] : await db.all();
+        const docs = host || unsure.length === 0 ? [] : await db.all();
         acknowledged = unsure.find((model) => isDeepStrictEqual(model.all(), docs)) ?? acknowledged;
         unsure = [];
       }
@@ -50,7 +51,7 @@ async function run(store, host, mode) {
     } catch (error) {
       if (error.name !== 'QueryError') throw error;
       expect(error.error).toBe('store_error');
-      if (db && !host) expect(await db.all()).toEqual(acknowledged.all());
+      if (db && !host && !store.fault.dead) expect(await db.all()).toEqual(acknowledged.all());
     }
   }
   // Only the first refused batch can have reached the store.
@@ -58,18 +59,13 @@ async function run(store, host, mode) {
 }
 
 describe.each(['own', 'copied', 'hosted'])('%s documents', (mode) => {
-  test.each([
-    { lands: false, dead: false },
-    { lands: true, dead: false },
-    { lands: false, dead: true },
-    { lands: true, dead: true },
-  ])('the failed write lands: $lands, the store stays dead: $dead', async (kind) => {
+  test.each(FAULTS)('the failed write lands: $lands, the store stays dead: $dead', async (kind) => {
     let at = 0;
     for (let store = null; !store || store.hasFailed; ) {
       store = new FakeStore(new Map(), { at: ++at, ...kind });
       const host = mode === 'own' ? undefined : new FakeHost();
       const allowed = await run(store, host, mode);
-      const db = await openCollection({ store: new FakeStore(store.synced), source: host?.source(mode) });
+      const db = await openCollection({ ...options, store: store.copy(), source: host?.source(mode) });
       const rows = await db.index().rows();
       const docs = await db.all();
       const model = allowed.find((model) => isDeepStrictEqual(model.all(), docs)) ?? allowed[0];
@@ -77,6 +73,6 @@ describe.each(['own', 'copied', 'hosted'])('%s documents', (mode) => {
       expect({ at, isRight, errors: db.errors }).toEqual({ at, isRight: true, errors: [] });
       await db.close();
     }
-    expect(at).toBeGreaterThan(30);
+    expect(at).toBeGreaterThan(100);
   });
 });

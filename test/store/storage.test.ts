@@ -7,8 +7,8 @@ import { Level } from 'level';
 import { open } from 'mangrove-query';
 import { MemoryLevel } from 'memory-level';
 import { afterEach, beforeEach, describe, expect, test } from 'vitest';
-import { put } from '#src/store/records.js';
-import { anyWrite, Model, numbered, openCollection } from '../documents/harness.ts';
+import { put } from '#src/store/checksum.js';
+import { anyWrite, deletionsOf, Model, numbered, openCollection, TINY } from '../documents/harness.ts';
 import { FakeHost } from '../source/fake-host.ts';
 import { FakeStore } from './fake-store.ts';
 
@@ -58,23 +58,36 @@ test('concurrent updates share a sync, and close waits for them', async () => {
   expect(await (await openCollection({ store })).all()).toHaveLength(100);
 });
 
-test('new documents share records, and the store holds the latest version of each and no other', () =>
+test('documents share records, and a closed store holds the latest version of each and no other', () =>
   fc.assert(
     fc.asyncProperty(fc.array(fc.option(fc.array(anyWrite(80), { maxLength: 60, size: 'max' }))), async (steps) => {
       const [store, model] = [new FakeStore(), new Model().update(numbered(40))];
       await filled({ store }, numbered(40));
-      expect(store.keys('doc:')).toHaveLength(3);
-      let db = await openCollection({ store });
-      for (const docs of steps) {
-        if (docs) await db.update(docs);
-        else db = await db.close().then(() => openCollection({ store }));
+      expect(store.keys('log:')).toHaveLength(3);
+      let db = await openCollection({ store, ...TINY });
+      for (const docs of [...steps, null]) {
         model.update(docs ?? []);
-        const cells = store.keys('doc:').flatMap((key) => JSON.parse(store.entries.get(key).slice(8)));
-        expect(cells.filter((cell) => cell._id).sort((a, b) => (a._id < b._id ? -1 : 1))).toEqual(model.all());
+        await (docs ? db.update(docs) : db.close());
+        if (docs) continue;
+        const lines = store.keys('log:').flatMap((key) => store.entries.get(key).split('\n'));
+        const entries = lines.filter((line) => line !== '-').map((line) => JSON.parse(line.slice(8)));
+        expect(entries.filter((it) => !it._deleted).sort((a, b) => (a._id < b._id ? -1 : 1))).toEqual(model.all());
+        db = await openCollection({ store, ...TINY });
       }
+      await db.close();
     }),
     { numRuns: 40 },
   ));
+
+test('a deleted document leaves the store with its update', async () => {
+  const store = new FakeStore();
+  const db = await open({ store });
+  await db.update([...numbered(3), { _id: 'short', n: 'secret' }, { _id: 'long', n: 'secret'.repeat(1000) }]);
+  await db.update([{ _id: 'short', n: 'secret again' }]);
+  await db.update(deletionsOf([{ _id: 'short' }, { _id: 'long' }]));
+  expect(store.holds('secret')).toBe(false);
+  await db.close();
+});
 
 test('after a failed write, reads go on without it, and writes wait for a reopening', async () => {
   const store = new FakeStore();
@@ -98,18 +111,58 @@ test('a store stays open for its owner, whatever its encodings, and may be a sub
 });
 
 describe('damage to documents is an error', () => {
+  const long = { _id: 'long', n: '1'.repeat(5000) };
+  const packOf = (store, id) => store.keysWith('log:', `"${id}"`)[0];
+  const edit = (store, id, change) => {
+    const key = packOf(store, id);
+    const lines = store.entries.get(key).split('\n');
+    const at = lines.findIndex((line) => line.includes(`"${id}"`));
+    store.entries.set(key, lines.with(at, change(lines[at], lines[at + 1])).join('\n'));
+  };
+
   test.each([
-    ['a changed byte', (store) => store.damage('doc:"d1"'), /document "d1" fails its checksum/],
-    ['a missing record', (store) => store.entries.delete('doc:"d1"'), /2 documents, not 3/],
-    ['an old version', (store, old) => store.entries.set('doc:"d1"', old), /latest version/],
-    ["another's record", (store, old) => store.entries.set('doc:"d2"', old), /"d2" fails/],
-    ['a damaged head', (store) => store.damage('head'), /"head" fails/],
-    ['a missing head', (store) => store.entries.delete('head'), /3 documents, not 0/],
-  ])('%s', async (_, spoil, reason) => {
+    ['a changed byte', 'd1', (store) => edit(store, 'd1', (line) => line.replace('"n":1', '"n":2'))],
+    ['a missing record', 'd1', (store) => store.entries.delete(packOf(store, 'd1'))],
+    ['an erased line', 'd1', (store) => edit(store, 'd1', () => '-')],
+    ["another's line", 'd1', (store) => edit(store, 'd1', (_, next) => next)],
+    ['an old version', 'd1', (store, old) => edit(store, 'd1', () => old)],
+    ['a changed byte in a long one', 'long', (store) => store.damage(store.keys('log=')[0])],
+    ['a missing long one', 'long', (store) => store.entries.delete(store.keys('log=')[0])],
+  ])('by name, when it is read: %s', async (_, id, spoil) => {
     const store = new FakeStore();
     await filled({ store });
+    const old = store.entries.get(packOf(store, 'd1')).split('\n')[2];
+    await filled({ store }, [long, ...numbered(50)]);
+    spoil(store, old);
+    store.batches = [];
+    const db = await openCollection({ store });
+    const error = refusal('damaged_store', /document ".+" is missing or fails its checksum.*salvage/);
+    await expect(db.get(id)).rejects.toMatchObject({ ...error, id });
+    await expect(db.all()).rejects.toMatchObject(error);
+    await expect(db.find({ selector: { n: -1 } })).rejects.toMatchObject(error);
+    await expect(db.index().rows()).rejects.toMatchObject(error);
+    expect((await db.get('d49')).n).toBe(49);
+    await db.close();
+    expect(store.batches.flat().filter(({ key }) => key.startsWith('log'))).toEqual([]);
+  });
+
+  test('until the document is written again', async () => {
+    const store = new FakeStore();
     await filled({ store });
-    const old = store.entries.get('doc:"d1"');
+    store.damage(packOf(store, 'd2'));
+    await filled({ store }, numbered(1, 2));
+    expect(await (await openCollection({ store })).all()).toEqual(numbered(3));
+  });
+
+  test.each([
+    ['a damaged end', (store) => store.damage('log~end'), /"log~end" fails/],
+    ['a missing end', (store) => store.entries.delete('log~end'), /"log~end" is missing/],
+    ['an old end', (store, old) => store.entries.set('log~end', old), /past the end/],
+    ['missing design documents', (store) => store.entries.delete('log~designs'), /"log~designs" is missing/],
+  ])('at open: %s', async (_, spoil, reason) => {
+    const store = new FakeStore();
+    await filled({ store });
+    const old = store.entries.get('log~end');
     await filled({ store });
     spoil(store, old);
     store.batches = [];
@@ -117,11 +170,17 @@ describe('damage to documents is an error', () => {
     expect(store.batches).toEqual([]);
   });
 
-  test('a changed byte in a pack', async () => {
+  test.each([
+    ['a changed byte', (store) => store.damage(packOf(store, 'd1'))],
+    ['a missing record', (store) => store.entries.delete(packOf(store, 'd1'))],
+    ['a missing last record', (store) => store.entries.delete(packOf(store, 'd49'))],
+  ])('and not fewer documents, when the ids are built again: %s', async (_, spoil) => {
     const store = new FakeStore();
-    await filled({ store });
-    store.damage(store.keys('doc:')[0]);
-    await expect(open({ store })).rejects.toMatchObject(refusal('damaged_store', /record "doc:0+1" fail/));
+    await filled({ store }, numbered(50));
+    spoil(store);
+    store.damage(store.keys('index:')[0]);
+    const ids = openCollection({ store }).then((db) => db.allDocs().finally(db.close));
+    await expect(ids).rejects.toMatchObject({ error: 'damaged_store' });
   });
 
   test("a changed byte in LevelDB's table", async () => {
@@ -132,9 +191,12 @@ describe('damage to documents is an error', () => {
       readdirSync(path).find((file) => file.endsWith('.ldb')),
     );
     const bytes = readFileSync(table);
-    bytes.fill(0x41, bytes.length >> 1, (bytes.length >> 1) + 20);
+    const at = bytes.indexOf('{"_id":"d2500"');
+    bytes.fill(0x41, at + 15, at + 20);
     writeFileSync(table, bytes);
-    await expect(open({ path })).rejects.toMatchObject({ error: 'damaged_store' });
+    const db = await openCollection({ path });
+    await expect(db.all()).rejects.toMatchObject({ error: 'damaged_store', id: 'd2500' });
+    await db.close();
   });
 });
 
@@ -160,8 +222,8 @@ describe('refused by name, and untouched:', () => {
 
   test('a folder of a newer format', async () => {
     await filled({ path });
-    writeFileSync(join(path, 'MANGROVE'), 'mangrove 2\n');
-    await expectRefusal('newer_format', /format 2.*Upgrade/);
+    writeFileSync(join(path, 'MANGROVE'), 'mangrove 3\n');
+    await expectRefusal('newer_format', /format 3.*Upgrade/);
   });
 
   test('a folder that LevelDB would empty', async () => {
@@ -188,7 +250,7 @@ describe('refused by name, and untouched:', () => {
 
   test.each([
     ['foreign_store', [['theirs', 'x']]],
-    ['newer_format', [['mangrove', put('mangrove', '{"format":2}').value]]],
+    ['newer_format', [['mangrove', put('mangrove', { format: 3 }).value]]],
   ])('a store with %s', async (error, entries) => {
     const store = new FakeStore(new Map(entries));
     await expect(open({ store })).rejects.toMatchObject({ error });
