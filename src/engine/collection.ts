@@ -135,7 +135,12 @@ export class Collection {
 
   /** Reads the host's feed to its end. It gives no promise when there is no host. */
   catchUpWithHost(designId?: string): Promise<void> | undefined {
-    return this.host?.catchUp({ designId });
+    const { host } = this;
+    return host?.catchUp({ designId }).catch(async (thrown) => {
+      if (!(thrown instanceof DamagedIndex)) throw thrown;
+      await host.idle();
+      await host.catchUp({ designId });
+    });
   }
 
   /** A snapshot for a stream, which releases its pin. */

@@ -153,7 +153,7 @@ describe('an index is rebuilt, and says so,', () => {
     ['for a missing page', (store) => store.entries.delete(pagesOf(store)[0]), {}, /damaged/],
     ['for a damaged manifest', (store) => store.damage(manifestOf(store)), {}, /damaged/],
     ['for another definition', () => {}, { version: 2 }, /definition/],
-    ['for another collation', () => {}, { options: { collation: 'raw' } }, /collator/],
+    ['for another collation', () => {}, { options: { collation: 'raw' } }, /has changed/],
     ['for another ICU', (store) => rewrite(store, 'icu ', 'icu 1'), {}, /collator/],
     ['if it is ahead', (store) => rewrite(store, '"seq":', '"seq":9'), {}, /ahead/],
   ])('%s', async (_, spoil, spec, reason) => {
@@ -203,6 +203,18 @@ describe('an index is rebuilt, and says so,', () => {
       if (errors.length > 0) met++;
     }
     expect(met).toBeGreaterThan(keys.length / 2);
+  });
+
+  test('and one that is behind it still loses the rows of versions that are long erased', async () => {
+    const store = await indexed({}, numbered(100));
+    const rewritten = numbered(100).map((doc) => ({ ...doc, n: -1 }));
+    await using(store, (db) => db.update(rewritten));
+    store.damage(manifestOf(store, '_all_docs'));
+    expect(await query(store)).toEqual({
+      rows: new Model().update(rewritten).rows(),
+      mapped: 100,
+      errors: rebuilt(/damaged/),
+    });
   });
 
   test.each([

@@ -53,7 +53,7 @@ test('concurrent updates share a sync, and close waits for them', async () => {
   store.batches = [];
   const updates = numbered(100).map((doc) => db.update([doc]));
   await db.close();
-  expect(store.batches).toHaveLength(1);
+  expect(store.batches.filter((batch) => batch.some(({ key }) => key.startsWith('log:')))).toHaveLength(1);
   await Promise.all(updates);
   expect(await (await openCollection({ store })).all()).toHaveLength(100);
 });
@@ -96,6 +96,7 @@ test('after a failed write, reads go on without it, and writes wait for a reopen
   store.fault.at = store.calls + 1;
   await expect(db.update([{ _id: 'a', n: 2 }])).rejects.toMatchObject(refusal('store_error', /ENOSPC.*opened again/));
   await expect(db.update([{ _id: 'b' }])).rejects.toMatchObject({ error: 'store_error' });
+  await expect(db.update(deletionsOf([{ _id: 'unknown' }]))).rejects.toMatchObject({ error: 'store_error' });
   expect((await db.get('a')).n).toBe(1);
   await db.close();
   await filled({ store }, [{ _id: 'b' }]);

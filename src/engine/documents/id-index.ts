@@ -114,7 +114,9 @@ export class IdIndex {
       horizon: Math.max(horizon, state.horizon),
       droppedAt,
     };
-    this.state = this.commit(header, withDeaths(state.deaths, replaced, upTo));
+    // Entries that were not read died too, and are not among `replaced`.
+    const deaths = isStored ? { since: upTo, list: [] } : withDeaths(state.deaths, replaced, upTo);
+    this.state = this.commit(header, deaths);
     return { state: this.state, replaced, swept };
   }
 
@@ -134,13 +136,15 @@ export class IdIndex {
     into?.add(seq);
   }
 
-  /** In a segment that has no row, the first `unused` positions are dead. */
+  /** In a segment that has no row, the first `unused` positions died with that row. An index may still have them. */
   private draftOf(key: number, unused: number): Draft {
     let draft = this.drafts.get(key);
     if (!draft) {
       const row = this.state.segmentRows.seek((other) => other.key < key);
       const { nth, seq, value } =
-        row?.key === key ? row : { nth: 0, seq: 0, value: [unused ? without(unused, []) : [], []] };
+        row?.key === key
+          ? row
+          : { nth: 0, seq: unused && this.state.droppedAt, value: [unused ? without(unused, []) : [], []] };
       draft = { key, id: '', value: [[...value[0]], [...value[1]]], nth, seq };
       this.drafts.set(key, draft);
     }

@@ -8,7 +8,7 @@
 import type { Doc, MaybePromise, QueryError, Task } from '../../../base/index.js';
 import { asQueryError, finishPaced, Queue, show, wait } from '../../../base/index.js';
 import { COLLATIONS } from '../../../collation/index.js';
-import type { Commit, IndexFile, Storage } from '../../store/index.js';
+import type { Commit, HostState, IndexFile, Storage, Write } from '../../store/index.js';
 import { DamagedIndex, damagedStore, hostReadAgain, isDamage } from '../../store/index.js';
 // biome-ignore lint/correctness/noUnusedImports: naming what has loaded keeps a bundler from cutting it into chunks
 import {} from '../engine.js';
@@ -72,6 +72,18 @@ export class StoredDocuments extends Documents {
 
   override allLocals(): AsyncGenerator<Doc[]> {
     return this.storage.locals();
+  }
+
+  override *commit(writes: readonly Write[], host?: HostState): Task<void> {
+    // Even a deletion that changes nothing is refused, since the write that failed may have stored its document.
+    if (!host && writes.length > 0) this.storage.records.throwIfFailed();
+    try {
+      yield* super.commit(writes, host);
+    } catch (thrown) {
+      if (host || !(thrown instanceof DamagedIndex)) throw thrown;
+      // Looking up a deletion met damage, before anything was stored. The ids have been started afresh.
+      yield* super.commit(writes, host);
+    }
   }
 
   /** Has the id index saved by the round that is starting. */
