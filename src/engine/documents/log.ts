@@ -9,12 +9,15 @@ export class DamagedEntry {
   ) {}
 }
 
-/** Entries are kept, and evicted, in groups of this many seqs. */
-const GROUP = 16;
+/** Entries are kept in groups of this many seqs. Large groups are quicker to find, but one is evicted whole. */
+const STORED_GROUP = 16;
+const MEMORY_GROUP = 256;
 const GROUP_BYTES = 300;
 /** A parsed document takes about this much heap for each character of its JSON, and this much besides. */
 const CHARACTER_BYTES = 2.5;
 const DOC_BYTES = 60;
+
+const NONE: readonly (Doc | undefined)[] = new Array(MEMORY_GROUP).fill(undefined);
 
 const bytesOf = (length: number): number => DOC_BYTES + Math.ceil(CHARACTER_BYTES * length);
 
@@ -22,7 +25,7 @@ const bytesOf = (length: number): number => DOC_BYTES + Math.ceil(CHARACTER_BYTE
 const HEAD = /^\{"_id":("[^"\\]*")(,"_deleted":true\}$)?/;
 
 class Group extends Cached {
-  readonly docs = new Array<Doc | undefined>(GROUP).fill(undefined);
+  readonly docs: (Doc | undefined)[];
   count = 0;
 
   constructor(
@@ -30,6 +33,7 @@ class Group extends Cached {
     private readonly log: Log,
   ) {
     super();
+    this.docs = new Array(log.groupSize).fill(undefined);
   }
 
   evict(): boolean {
@@ -42,18 +46,21 @@ class Group extends Cached {
 /** Every version of a document that may still be read, by its seq. With a store, memory holds only some of them. */
 export class Log {
   readonly groups = new Map<number, Group>();
+  readonly groupSize: number;
   /** How many entries are in memory. */
   size = 0;
 
   constructor(
     readonly cache: Cache,
     readonly file: LogFile | undefined,
-  ) {}
+  ) {
+    this.groupSize = file ? STORED_GROUP : MEMORY_GROUP;
+  }
 
   /** Takes an entry whose JSON has `length` characters. One of many is not worth pushing another out for. */
   put(seq: number, entry: Doc, length: number, isOneOfMany: boolean): void {
-    const { cache, file, groups } = this;
-    const number = Math.floor(seq / GROUP);
+    const { cache, file, groups, groupSize } = this;
+    const number = Math.floor(seq / groupSize);
     let group = groups.get(number);
     const bytes = file ? bytesOf(length) + (group ? 0 : GROUP_BYTES) : 0;
     if (file && isOneOfMany && !cache.hasRoom(bytes)) return;
@@ -61,8 +68,8 @@ export class Log {
       group = new Group(number, this);
       groups.set(number, group);
     }
-    if (group.docs[seq % GROUP]) return;
-    group.docs[seq % GROUP] = entry;
+    if (group.docs[seq % groupSize]) return;
+    group.docs[seq % groupSize] = entry;
     group.count++;
     this.size++;
     if (file) cache.charge(group, bytes);
@@ -104,10 +111,11 @@ export class Log {
 
   /** Drops entries from memory. */
   forget(seqs: readonly number[]): void {
+    const { groups, groupSize } = this;
     for (const seq of seqs) {
-      const group = this.groups.get(Math.floor(seq / GROUP));
-      if (!group?.docs[seq % GROUP]) continue;
-      group.docs[seq % GROUP] = undefined;
+      const group = groups.get(Math.floor(seq / groupSize));
+      if (!group?.docs[seq % groupSize]) continue;
+      group.docs[seq % groupSize] = undefined;
       this.size--;
       if (--group.count === 0 && group.evict()) this.cache.forget(group);
     }
@@ -115,20 +123,28 @@ export class Log {
 
   /** Puts the entries that are in memory into `docs`, and gives the positions of the others. */
   private readHeld(seqs: readonly number[], isScan: boolean, docs: (Doc | undefined)[]): number[] {
+    const { groups, groupSize } = this;
     const missing: number[] = [];
-    let group: Group | undefined;
+    let held = NONE;
     let hits = 0;
-    for (let i = 0, current = -1; i < seqs.length; i++) {
+    for (let i = 0, first = 0, end = 0; i < seqs.length; i++) {
       const seq = seqs[i];
-      const number = Math.floor(seq / GROUP);
-      if (seq > 0 && number !== current) {
-        group = this.groups.get(number);
-        current = number;
-        if (group && !isScan) group.isUsed = true;
+      if (seq === 0) {
+        docs[i] = undefined;
+        continue;
       }
-      docs[i] = seq > 0 ? group?.docs[seq - number * GROUP] : undefined;
-      if (docs[i]) hits++;
-      else if (seq > 0) missing.push(i);
+      if (seq < first || seq >= end) {
+        const number = Math.floor(seq / groupSize);
+        const group = groups.get(number);
+        if (group && !isScan) group.isUsed = true;
+        held = group?.docs ?? NONE;
+        first = number * groupSize;
+        end = first + groupSize;
+      }
+      const doc = held[seq - first];
+      docs[i] = doc;
+      if (doc === undefined) missing.push(i);
+      else hits++;
     }
     if (this.file) this.cache.hits += hits;
     return missing;
