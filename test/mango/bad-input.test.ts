@@ -90,7 +90,11 @@ describe('arbitrary input gets an answer or a QueryError', () => {
         await answersOrRefuses(() => own.createIndex({ index }));
         await answersOrRefuses(() => own.createIndex(other));
         await answersOrRefuses(() => own.deleteIndex(other));
-        await own.update([{ _id: '_design/x', language: 'query', views: { x: { map: index }, y: other } }]);
+        const writing = own.update([{ _id: '_design/x', language: 'query', views: { x: { map: index }, y: other } }]);
+        // As in CouchDB, source text is no Mango index.
+        const hasSource = typeof index === 'string' || typeof other?.map === 'string';
+        if (hasSource) await expect(writing).rejects.toMatchObject({ status: 400, error: 'invalid_design_doc' });
+        else await writing;
         expect(await own.count({ selector: { a: 1, b: { $in: [1] } } })).toBe(1);
       }),
     );
