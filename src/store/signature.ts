@@ -7,11 +7,14 @@ export interface Signature {
   readonly format: number;
   readonly collator: string;
   readonly definition: string;
+  /** The definition says so too, but a run that lacks the definition must know the order to scrub the rows. */
+  readonly partitioned?: true;
 }
 
-export function signatureOf(collation: Collation, definition: Json): Signature {
+export function signatureOf(collation: Collation, definition: Json, isPartitioned = false): Signature {
   const collator = collation.name === 'icu' ? `icu ${icuVersion()}` : collation.name;
-  return { format: FORMAT, collator, definition: hashOf(JSON.stringify(definition)) };
+  const signature = { format: FORMAT, collator, definition: hashOf(JSON.stringify(definition)) };
+  return isPartitioned ? { ...signature, partitioned: true } : signature;
 }
 
 /** The collation that a signature names, if this runtime still orders strings as it did. */

@@ -74,8 +74,8 @@ export class Storage {
   }
 
   /** The file of an index, which holds its checkpoint unless the definition or the collator has changed. */
-  openIndex(kind: string, name: string, collation: Collation, definition: Json): IndexFile {
-    return this.checkpoints.open({ kind, name, signature: signatureOf(collation, definition) });
+  openIndex(kind: string, name: string, collation: Collation, definition: Json, isPartitioned?: boolean): IndexFile {
+    return this.checkpoints.open({ kind, name, signature: signatureOf(collation, definition, isPartitioned) });
   }
 
   /** A file for pages that do not fit in the cache, and that no later run can use. */

@@ -120,3 +120,25 @@ test('a store keeps its mode, and so do its backup and what is salvaged of it', 
     await db.close();
   }
 });
+
+test('a partitioned view loses the documents that were deleted while it was not defined', async () => {
+  const path = mkdtempSync(join(tmpdir(), 'mangrove-partitions-'));
+  onTestFinished(() => rmSync(path, { recursive: true }));
+  const view = { map: (doc, emit) => emit(doc.n), version: 1 };
+  const idsIn = async (db, partition) => (await db.query('v/n', { partition })).rows.map((row) => row.id);
+  let db = await open({ path, partitioned: true });
+  await db.update([...'abc'].flatMap((name, j) => [0, 1, 2].map((i) => ({ _id: `${name}:${i}`, n: i * 10 - j }))));
+  await db.defineView('v/n', view);
+  await idsIn(db, 'a');
+  await db.close();
+
+  db = await open({ path });
+  await db.update(['b:0', 'c:1', 'a:2'].map((_id) => ({ _id, _deleted: true })));
+  await db.close();
+
+  db = await open({ path });
+  await db.defineView('v/n', view);
+  const ids = await Promise.all([...'abc'].map((name) => idsIn(db, name)));
+  expect(ids.flat()).toEqual(['a:0', 'a:1', 'b:1', 'b:2', 'c:0', 'c:2']);
+  await db.close();
+});

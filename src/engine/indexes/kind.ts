@@ -12,6 +12,8 @@ export interface IndexSpec<D, S> {
   /** Everything but the collation that decides the rows. Stored rows are kept only while it stays the same. */
   readonly definition: Json;
   readonly collation: Collation;
+  /** Whether its rows are in order of partition first. A `defined` index must tell. */
+  readonly isPartitioned?: boolean;
   /** Whether its pages are of no use to a later run. */
   readonly isTransient?: boolean;
   /** Whether it serves one call, and so is left out of `info`. */

@@ -123,7 +123,8 @@ export class Maintainer {
       spec.isTransient ? (contents.file?.drop() ?? []) : contents,
     );
     for (const { file, collation } of this.storage?.idleIndexes() ?? []) {
-      if (collation) all.push(new Contents((open) => new RowIndex(open, collation), file, file.openTree));
+      const options = { isPartitioned: file.identity.signature.partitioned };
+      if (collation) all.push(new Contents((open) => new RowIndex(open, collation, options), file, file.openTree));
       else file.drop();
     }
     for (const contents of all) {
@@ -268,10 +269,12 @@ export class Maintainer {
   }
 
   private contentsFor<S>(index: Index<S>): Contents<S> {
-    const { kind, name, collation, definition, isTransient, isHidden, build } = index.spec;
+    const { kind, name, collation, definition, isPartitioned, isTransient, isHidden, build } = index.spec;
     const { storage } = this;
     if (isTransient && !isHidden) storage?.checkpoints.forget({ kind, name });
-    const file = isTransient ? storage?.openTransient() : storage?.openIndex(kind, name, collation, definition);
+    const file = isTransient
+      ? storage?.openTransient()
+      : storage?.openIndex(kind, name, collation, definition, isPartitioned);
     if (file) {
       file.whenDamaged = (cause) => {
         storage?.checkpoints.reportRebuild(name, 'its checkpoint is damaged', cause);

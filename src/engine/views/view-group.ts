@@ -8,7 +8,7 @@ import type { Maintainer } from '../indexes/maintainer.js';
 
 type Batch = readonly IndexRow[];
 
-export type ViewIndexSpec = Omit<IndexSpec<Batch, Rows<IndexRow>>, 'build'> & { readonly isPartitioned: boolean };
+export type ViewIndexSpec = Omit<IndexSpec<Batch, Rows<IndexRow>>, 'build'>;
 
 /** A view's index, which outlives edits to its reducer and its siblings. */
 export class ViewIndex {
