@@ -4,7 +4,7 @@ export { PageFault, retry } from './page-fault.js';
 export { idsIn, rowsIn } from './partition.js';
 export { BatchReductions, type Reducer, Reductions } from './reductions.js';
 export { RowIndex, type Sparing, type Structure } from './row-index.js';
-export { countLeading, type IndexRow, type Row, Rows, type Span } from './rows.js';
+export { type IndexRow, type Row, Rows, type Span } from './rows.js';
 export { Sorter } from './sorter.js';
 export {
   type Edit,

@@ -1,4 +1,4 @@
-import { type HeapGuard, type Json, type Task, wait } from '../base/index.js';
+import { countLeading, type HeapGuard, type Json, type Task, wait } from '../base/index.js';
 import type { Branch, Node } from './page.js';
 import { retry } from './page-fault.js';
 
@@ -99,21 +99,6 @@ export class Rows<R> {
     }
     return rows;
   }
-}
-
-/** Binary search: the length of the leading run of `items` that pass `test`. */
-export function countLeading<T>(
-  items: readonly T[],
-  test: (item: T) => boolean,
-  low = 0,
-  high: number = items.length,
-): number {
-  while (low < high) {
-    const middle = (low + high) >>> 1;
-    if (test(items[middle])) low = middle + 1;
-    else high = middle;
-  }
-  return low;
 }
 
 /** How many nodes lie wholly before some point. */

@@ -1,9 +1,9 @@
-import { type Task, wait } from '../base/index.js';
+import { countLeading, type Task, wait } from '../base/index.js';
 import { type Order, sorted } from './order.js';
 import type { Page, PageStore } from './page.js';
 import { retry } from './page-fault.js';
 import { paginate, weightOfRow } from './paginate.js';
-import { countLeading, type IndexRow } from './rows.js';
+import type { IndexRow } from './rows.js';
 
 interface Run<R> {
   readonly pages: Page<R>[];

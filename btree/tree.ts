@@ -5,13 +5,13 @@
  * 2. Edits wait in a sorter until `flush`, so that each page is rewritten once for all of them.
  * 3. One task writes at a time. If it fails, `rollBack` is the only way on.
  */
-import { type Json, type Task, wait } from '../base/index.js';
+import { countLeading, type Json, type Task, wait } from '../base/index.js';
 import { Directory } from './directory.js';
 import type { Order } from './order.js';
 import type { Branch, Page, PageStore } from './page.js';
 import { retry } from './page-fault.js';
 import { paginate } from './paginate.js';
-import { countLeading, type IndexRow, Rows } from './rows.js';
+import { type IndexRow, Rows } from './rows.js';
 import { Sorter } from './sorter.js';
 
 export interface Shape {

@@ -1,5 +1,5 @@
-import { isArray, type Json } from '../base/index.js';
-import { countLeading, type Row, type Span } from '../btree/index.js';
+import { countLeading, isArray, type Json } from '../base/index.js';
+import type { Row, Span } from '../btree/index.js';
 import type { Compare } from '../collation/index.js';
 import type { Query } from './options.js';
 import { ascending, boundsOf, type Ordered, spanOf, walk } from './ranges.js';

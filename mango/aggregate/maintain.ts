@@ -2,8 +2,8 @@
  * A pipeline that follows writes. Where it comes down to groups whose accumulators can take values out, it remembers
  * what each document added to them, so a write moves just that document. The stages after the groups run again.
  */
-import { andThen, type Doc, Pacer, run as runTask, type Task } from '../../base/index.js';
-import { countLeading } from '../../btree/index.js';
+import { andThen, countLeading, type Doc, Pacer, run as runTask, type Task } from '../../base/index.js';
+
 import type { Maintained, Result } from '../maintained.js';
 import { compileClause } from '../match.js';
 import type { Reversible } from './accumulators.js';

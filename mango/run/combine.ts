@@ -1,6 +1,6 @@
 /** The operators that have several inputs. */
-import { HeapGuard, type Task, TextKeys } from '../../base/index.js';
-import { countLeading } from '../../btree/index.js';
+import { countLeading, HeapGuard, type Task, TextKeys } from '../../base/index.js';
+
 import type { Compare } from '../../collation/index.js';
 import type { SortKey } from '../order.js';
 import type { Cursor, Entry } from './cursor.js';

@@ -1,6 +1,6 @@
 /** The operators that change the order of their input. */
-import { HeapGuard, type Json, type Task } from '../../base/index.js';
-import { countLeading } from '../../btree/index.js';
+import { countLeading, HeapGuard, type Json, type Task } from '../../base/index.js';
+
 import { type Compare, Top } from '../../collation/index.js';
 import { keyOrder, type SortKey, valueOrder, valuesOf } from '../order.js';
 import type { Reorder, Sort } from '../plan/plan.js';

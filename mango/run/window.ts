@@ -3,8 +3,8 @@
  * before it, and some spares after it. The query runs again only when removals have used up the spares.
  */
 
-import { type Doc, type Json, Pacer, run } from '../../base/index.js';
-import { countLeading } from '../../btree/index.js';
+import { countLeading, type Doc, type Json, Pacer, run } from '../../base/index.js';
+
 import type { Compare } from '../../collation/index.js';
 import { writeBookmark } from '../bookmark.js';
 import { allOf, hasValue } from '../clause.js';

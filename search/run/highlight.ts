@@ -1,5 +1,6 @@
 /** Finds a query's words in a text again, and gives the best fragments as HTML. */
-import { countLeading } from '../../btree/index.js';
+
+import { countLeading } from '../../base/index.js';
 import { isIn, type Leaf } from '../query/query.js';
 import type { Analyzer, Token } from '../text/analyzers.js';
 import type { SearchOptions } from '../types.js';

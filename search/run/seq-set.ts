@@ -1,6 +1,6 @@
-import { countLeading } from '../../btree/index.js';
-
 const CHUNK = 2 ** 14;
+
+import { countLeading } from '../../base/index.js';
 
 /** A set of seqs as bits, in chunks, since seqs may be sparse. Add all of them before reading any. */
 export class SeqSet {

@@ -1,7 +1,8 @@
 // A catalog made of plain arrays, with segments and pages of a few members. When cold, every read has to wait.
+
 import { collate } from 'mangrove-query';
-import { Cache, DEFAULT_LIMITS, DIALECTS } from '#base/index.js';
-import { countLeading } from '#btree/index.js';
+import { Cache, countLeading, DEFAULT_LIMITS, DIALECTS } from '#base/index.js';
+
 import { PageFault } from '#btree/page-fault.js';
 import { catalogOf, layoutOf, parseCreateIndex, rowMaker } from '#mango/index.js';
 import { byBytes } from './model.ts';

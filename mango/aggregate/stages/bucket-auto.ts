@@ -1,5 +1,6 @@
 import type { Task } from '../../../base/index.js';
-import { countLeading } from '../../../btree/index.js';
+import { countLeading } from '../../../base/index.js';
+
 import type { Scope } from '../scope.js';
 import { compare, integerFrom, named, needs, type Row } from '../values.js';
 import { COUNT, checkGroupBy, parseOutputs, rowOf } from './group.js';

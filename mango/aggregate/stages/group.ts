@@ -1,6 +1,6 @@
 /** The one group-by. `$count`, `$sortByCount` and `$bucket` are forms of it. */
-import { setOwn, show, type Task } from '../../../base/index.js';
-import { countLeading } from '../../../btree/index.js';
+import { countLeading, setOwn, show, type Task } from '../../../base/index.js';
+
 import type { Accumulator } from '../accumulators.js';
 import { type Output, parseOutput } from '../outputs.js';
 import { parsePath } from '../paths.js';

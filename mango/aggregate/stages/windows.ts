@@ -1,6 +1,8 @@
 /** `$setWindowFields`, and `$fill`, which is a form of it. */
+
 import type { Task } from '../../../base/index.js';
-import { countLeading } from '../../../btree/index.js';
+import { countLeading } from '../../../base/index.js';
+
 import type { Reversible } from '../accumulators.js';
 import { type Output, parseOutput } from '../outputs.js';
 import { parsePath, withValue } from '../paths.js';

@@ -1,6 +1,6 @@
 import type { Cache, Doc, Json, MaybePromise, Task } from '../../../base/index.js';
-import { andThen, run, wait } from '../../../base/index.js';
-import { countLeading, type IndexRow, type Rows, retry, type Span } from '../../../btree/index.js';
+import { andThen, countLeading, run, wait } from '../../../base/index.js';
+import { type IndexRow, type Rows, retry, type Span } from '../../../btree/index.js';
 import { compareByCodePoint } from '../../../collation/index.js';
 import type { DocumentRef, Documents, Segment } from '../../../mango/index.js';
 import type { Reader } from './reader.js';
