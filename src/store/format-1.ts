@@ -81,14 +81,15 @@ export async function oldIds(records: Records): Promise<OldDocuments> {
   return { position: header.position, count: header.position.seq, batches: batches() };
 }
 
-/** The indexes whose manifests are sound. */
-export async function oldIndexes(records: Records): Promise<OldIndex[]> {
+/** The indexes whose manifests are sound. `onDamage` hears of each other one. */
+export async function oldIndexes(records: Records, onDamage: () => void): Promise<OldIndex[]> {
   const indexes: OldIndex[] = [];
   for await (const batch of records.entries(startingWith(TREE_PREFIX))) {
     for (const [key, value] of batch) {
       const manifest: OldManifest<OldIndex['header']> | null = JSON.parse(unseal(key, value) ?? 'null');
       const name = key.slice(TREE_PREFIX.length);
-      if (manifest && name !== ID_LIST) indexes.push({ ...manifest, pages: pagesOf(records, name, manifest.pages) });
+      if (!manifest) onDamage();
+      else if (name !== ID_LIST) indexes.push({ ...manifest, pages: pagesOf(records, name, manifest.pages) });
     }
   }
   return indexes;

@@ -8,6 +8,8 @@ import type { LevelIterator, LevelStore, Operation, Range } from './level.js';
 const TABLE = 'mangrove';
 
 export class IndexedDbStore implements LevelStore {
+  readonly supports = { getSync: false };
+
   private constructor(private readonly database: IDBDatabase) {
     // Otherwise deleting the database would wait for this page to go.
     database.onversionchange = () => database.close();

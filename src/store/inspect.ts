@@ -29,6 +29,7 @@ export async function* inspect(path: string, scratch?: string): AsyncGenerator<F
     if (identity && identity.format > FORMAT) throw newerFormat(records.name, identity.format);
     if (!identity) yield { damage: { reason: 'The record that tells its format is damaged.' } };
     if (scratch && identity && identity.mode !== 'own') throw followsHost(records.name);
+    for (const reason of records.held.repairs ?? []) yield { damage: { reason } };
     if (identity?.partitioned) yield { partitioned: true };
     const isOld = identity ? identity.format < FORMAT : !(await records.first(startingWith(PACK_PREFIX)));
     if (isOld) return yield* guarded(inspectFormat1(records, identity));

@@ -6,7 +6,7 @@ export interface LevelStore {
   /** The entries from `gte` up to but not including `lt`. */
   iterator(options: Range & typeof READ_OPTIONS): LevelIterator;
 
-  // The rest only make it faster.
+  // The rest only make it faster, and are used only if there is a `supports`.
   getMany?(keys: string[], options: typeof ENCODINGS): Promise<(string | undefined)[]>;
   getSync?(key: string, options?: typeof ENCODINGS): string | undefined;
   clear?(options: Range & typeof ENCODINGS): Promise<void>;
@@ -47,6 +47,8 @@ export interface HeldStore {
   readonly name: string;
   /** Whether it reads text by default, which is faster than being told to. */
   readonly readsText?: boolean;
+  /** The damage that was cut out of a copy, so that it could be opened. */
+  readonly repairs?: readonly string[];
   /** Hears that the records are now of this version's format. */
   markMigrated?(): Promise<void>;
   release(): Promise<void>;

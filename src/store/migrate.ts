@@ -61,7 +61,8 @@ class Migration {
   async run(): Promise<void> {
     const { records, identity, checkpoints } = this.storage;
     const documents = await (identity.mode === 'hosted' ? oldIds(records) : oldDocuments(records));
-    const indexes = (await oldIndexes(records)).filter(({ header }) => header.seq <= documents.position.seq);
+    const sound = await oldIndexes(records, () => checkpoints.reportRebuild(undefined, 'its manifest is damaged'));
+    const indexes = sound.filter(({ header }) => header.seq <= documents.position.seq);
     this.total = documents.count * (2 + indexes.length);
     const ids = await this.copyDocuments(documents);
     for (const index of indexes) {

@@ -58,10 +58,14 @@ export async function holdRepairedCopy(path: string, scratch: string): Promise<H
   const name = `The folder ${JSON.stringify(path)}`;
   const remove = (): Promise<void> => rm(scratch, { recursive: true });
   await mkdir(scratch).catch((thrown) => Promise.reject(storeError(name, 'copied', thrown)));
+  const repairs: string[] = [];
   try {
     for (const file of (await readdir(path)).filter((it) => /^(\d+\.(ldb|log)|MANIFEST-\d+|CURRENT)$/.test(it))) {
       const [from, to] = [join(path, file), join(scratch, file)];
-      await (isLog(file) ? writeFile(to, withoutDamage(await readFile(from))) : copyFile(from, to));
+      const log = isLog(file) ? await readFile(from) : undefined;
+      const at = log && findDamage(log);
+      if (at !== undefined) repairs.push(`The log ${file} fails a checksum at byte ${at}, so a write is lost.`);
+      await (log ? writeFile(to, withoutDamage(log)) : copyFile(from, to));
     }
     await writeMarker(join(scratch, MARKER));
     const held = await openLevel(scratch, name).catch(async () => {
@@ -69,7 +73,7 @@ export async function holdRepairedCopy(path: string, scratch: string): Promise<H
       await (Level as unknown as { repair(folder: string): Promise<void> }).repair(scratch);
       return openLevel(scratch, name);
     });
-    return { ...held, release: () => held.release().finally(remove) };
+    return { ...held, repairs, release: () => held.release().finally(remove) };
   } catch (thrown) {
     await remove();
     throw storeError(name, 'repaired', thrown);
@@ -90,6 +94,9 @@ async function claim(folder: string, name: string): Promise<void> {
   // LevelDB would take this for a new database, and delete the tables.
   if (!files.includes('CURRENT') && files.some((file) => /^\d+\.(ldb|log)$/.test(file))) {
     throw damagedStore(name, 'its file CURRENT is missing');
+  }
+  if (files.includes('CURRENT') && !files.some((file) => file.startsWith('MANIFEST-'))) {
+    throw damagedStore(name, 'its file MANIFEST is missing');
   }
   for (const file of files.filter(isLog)) {
     // A log that has just gone was another process's, whose lock will refuse this one.

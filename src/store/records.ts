@@ -29,6 +29,8 @@ export class Records {
   /** Whether `get` never gives a promise. */
   readonly isSynchronous: boolean;
   private readonly level: LevelStore;
+  /** A store with no `supports` may mean something else by `clear` or `getMany`, such as to delete everything. */
+  private readonly extras: Pick<LevelStore, 'clear' | 'getMany'>;
   private readonly writes = new Queue();
   private readonly iterating = new Set<Access & Range>();
   private writing: (Access & { touches(range: Range): boolean }) | undefined;
@@ -37,6 +39,7 @@ export class Records {
   constructor(readonly held: HeldStore) {
     this.name = held.name;
     this.level = held.level;
+    this.extras = held.level.supports ? held.level : {};
     this.isSynchronous = held.level.supports?.getSync === true;
   }
 
@@ -106,12 +109,12 @@ export class Records {
 
   /** Deletes every record in a range, in any number of steps. It writes nothing if there are none. */
   async clear(range: Range): Promise<void> {
-    const { level } = this;
-    if (level.clear && (await this.first(range))) {
+    const { extras } = this;
+    if (extras.clear && (await this.first(range))) {
       const touches = ({ gte, lt }: Range): boolean => gte < range.lt && lt > range.gte;
-      return this.change(() => this.exclusively(touches, async () => level.clear?.({ ...range, ...ENCODINGS })));
+      return this.change(() => this.exclusively(touches, async () => extras.clear?.({ ...range, ...ENCODINGS })));
     }
-    for (let isDone = level.clear !== undefined; !isDone; ) {
+    for (let isDone = extras.clear !== undefined; !isDone; ) {
       const deletions: Operation[] = [];
       for await (const batch of this.entries(range)) {
         for (const [key] of batch) deletions.push(del(key));
@@ -132,7 +135,7 @@ export class Records {
 
   private async getLater(keys: string[]): Promise<(string | undefined)[]> {
     try {
-      if (this.level.getMany) return await this.level.getMany(keys, { ...ENCODINGS });
+      if (this.extras.getMany) return await this.extras.getMany(keys, { ...ENCODINGS });
     } catch (thrown) {
       throw storeError(this.name, 'read', thrown);
     }

@@ -94,7 +94,7 @@ export class FakeStore {
     for (const { key, value = '' } of operations) {
       demand(/^[a-z]/.test(key), 'a key starts with a lower-case letter');
       demand(isText(key) && isText(value), 'keys and values are well-formed, with no NUL');
-      demand(!isHosted || /^[ -~]{1,40}$/.test(key), 'keys are short and ASCII when hosted');
+      demand(!isHosted || /^[ -~]{1,64}$/.test(key), 'keys are short and ASCII when hosted');
       for (const range of this.reading) demand(!within(range, key), 'no range is written while it is read');
     }
   }

@@ -64,7 +64,7 @@ describe.each(['own', 'copied', 'hosted'])('a store of format 1 with %s document
     for (let hasFailed = true; hasFailed; ) {
       const store = new FakeStore(oldRecords(mode), { at: ++at, ...kind });
       const options = { cacheMb: 0.004, tuning: { ...TINY.tuning, pageRows: 12 } };
-      const opened = await migrated(store, mode, options).catch(({ error }) => expect(error).toBe('store_error'));
+      const opened = await migrated(store, mode, options).catch(({ error }) => void expect(error).toBe('store_error'));
       hasFailed = store.hasFailed;
       const left = store.copy();
       await opened?.db.close();
@@ -93,7 +93,8 @@ test('every document keeps its seq, and new writes follow on', async () => {
   await db.update(numbered(1));
   const ids = [...BATCHES[0].map(({ _id }) => _id), '_design/by', 'd1', 'd3', 'd24', 'd25', 'd0'];
   const expected = ids.flatMap((id, i) => (id !== 'd3' && ids.lastIndexOf(id) === i ? { id, seq: i + 1 } : []));
-  expect((await db.changes()).results).toMatchObject(expected);
+  const { results } = await db.changes();
+  expect(results.map(({ id, seq }) => ({ id, seq: Number.parseInt(seq, 10) }))).toEqual(expected);
   await db.close();
 });
 
@@ -109,6 +110,12 @@ test.each([
   const refusal = { error: 'damaged_store', reason: expect.stringMatching(reason) };
   await expect(migrated(store, 'own', { ...TINY, cacheMb: 0.001 })).rejects.toMatchObject(refusal);
   expect(store.entries).toEqual(before);
+});
+
+test('a store with a clear and a getMany of its own meaning is not asked for either', async () => {
+  const store = new FakeStore(oldRecords('own'));
+  Object.assign(store, { clear: () => store.entries.clear(), getMany: () => new Map() });
+  expect(await contentsOf(await migrated(store, 'own'))).toEqual(whole('own'));
 });
 
 test('damaged copies are read again from the host', async () => {

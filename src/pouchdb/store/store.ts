@@ -34,6 +34,7 @@ const KEYS_AT_ONCE = 1000;
 
 /** It has the methods that docs/storage.md asks of a store. */
 export class PouchStore {
+  readonly supports = { getSync: false };
   private readonly id = Math.random().toString(36).slice(2, 12);
   private readonly directory: Directory;
   private readonly writes = new Queue();
