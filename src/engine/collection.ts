@@ -154,7 +154,7 @@ export class Collection {
 
   /** A snapshot with every write made before the call, and some indexes as they are at it. The caller releases it. */
   private snapshot<S>(request: Request<S>): MaybePromise<Caught<S>> {
-    const { host, maintainer } = this;
+    const { host, maintainer, storage } = this;
     throwIfAborted(request.signal);
     if (!host || request.isStale) return maintainer.catchUp(request);
     let hasFailed = false;
@@ -168,7 +168,14 @@ export class Collection {
         hasFailed = (thrown as { error?: string }).error !== 'not_found';
       }
     };
-    return host.catchUp({ afterBatch, designId: request.designId }).then(() => maintainer.catchUp(request));
+    const floor = storage?.log.floor;
+    return host.catchUp({ afterBatch, designId: request.designId }).then(async () => {
+      const caught = await maintainer.catchUp(request);
+      if (!storage || storage.log.floor === floor) return caught;
+      // Damage has had the log wiped meanwhile, so this snapshot may lack what the host gave.
+      caught.pin.release();
+      throw new DamagedIndex(storage.records.name);
+    });
   }
 
   /** Runs `use` on a snapshot, and again if it meets a damaged index, which has then been started afresh. */

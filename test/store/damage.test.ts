@@ -1,0 +1,66 @@
+// Whatever can be made again may be damaged at any time, and costs only time.
+import fc from 'fast-check';
+import { afterEach, beforeEach, expect, test, vi } from 'vitest';
+import { anyWrite, Model, openCollection, TINY } from '../documents/harness.ts';
+import { FakeHost } from '../source/fake-host.ts';
+import { FakeStore } from './fake-store.ts';
+
+beforeEach(() => vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout'] }));
+afterEach(() => vi.useRealTimers());
+
+const isPlain = (id) => !id.startsWith('_design/');
+const byN = { selector: { n: { $gte: 0 } }, sort: ['n'], limit: 99 };
+
+const QUESTIONS = {
+  view: async ({ view, model }) => expect(await view.rows()).toEqual(model.rows()),
+  find: async ({ db, model }) => expect((await db.find(byN)).docs).toEqual(model.byN()),
+  all: async ({ db, model }) => expect((await db.all()).filter(({ _id }) => isPlain(_id))).toEqual(model.all()),
+  count: async ({ db, model }) => expect(await db.count({ selector: {} })).toBe(model.all().length),
+  async changes({ db, model }) {
+    const ids = (await db.changes()).results.flatMap(({ id, deleted }) => (deleted || !isPlain(id) ? [] : id));
+    expect(ids.sort()).toEqual(model.all().map(({ _id }) => _id));
+  },
+};
+
+const step = fc.record({
+  docs: fc.array(anyWrite(40), { maxLength: 30, size: 'max' }),
+  asks: fc.shuffledSubarray(Object.keys(QUESTIONS), { maxLength: 3 }),
+  saves: fc.boolean(),
+  ending: fc.constantFrom('none', 'close', 'crash'),
+  damage: fc.array(fc.noBias(fc.nat()), { maxLength: 2 }),
+});
+
+test.each(['own', 'copied', 'hosted'])('answers about %s documents equal a model through damage and crashes', (mode) =>
+  fc.assert(
+    fc.asyncProperty(fc.array(step, { maxLength: 10, size: 'max' }), async (steps) => {
+      const [host, model] = [new FakeHost(), new Model()];
+      const source = mode === 'own' ? undefined : host.source(mode);
+      const start = (store) => openCollection({ store, source, ...TINY, cacheMb: 0.003, limits: { tombstones: 4 } });
+      let store = new FakeStore();
+      let db = await start(store);
+      let view = db.index();
+      await db.createIndex({ index: { fields: ['n'] } });
+      const last = { docs: [], asks: Object.keys(QUESTIONS), ending: 'close', damage: [] };
+      for (const { docs, asks, saves, ending, damage } of [...steps, last]) {
+        const expected = model.all().slice(0, docs.length % 2);
+        await (source ? host.write(docs) : db.update(docs, { expect: expected }));
+        model.update(docs);
+        await Promise.all(asks.map((ask) => QUESTIONS[ask]({ db, view, model })));
+        if (saves) await vi.advanceTimersByTimeAsync(1000);
+        if (ending !== 'none') {
+          const left = store.copy();
+          await db.close();
+          if (ending === 'crash') store = left;
+        }
+        expect(db.errors.filter(({ error }) => error !== 'index_rebuilt')).toEqual([]);
+        const keys = ['index:', 'rows:', ...(source ? ['log:'] : [])].flatMap((prefix) => store.keys(prefix));
+        for (const pick of keys.length > 0 ? damage : []) store.damage(keys[pick % keys.length]);
+        if (ending === 'none') continue;
+        db = await start(store);
+        view = db.index();
+      }
+      await db.close();
+    }),
+    { numRuns: Number(process.env.RUNS ?? 40), endOnFailure: true },
+  ),
+);
