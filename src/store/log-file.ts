@@ -48,6 +48,14 @@ const longKeyOf = (seq: number): string => `log=${digits(seq)}`;
 /** As JSON, an id has no NUL and no lone surrogate, which UTF-8 would turn into another id. */
 export const localKeyOf = (id: string): string => LOCAL_PREFIX + JSON.stringify(id);
 
+/** Where each line of a pack starts, and where one more would. */
+function lineStarts(pack = ''): number[] {
+  const starts = [0];
+  for (let at = pack.indexOf('\n'); at >= 0; at = pack.indexOf('\n', at + 1)) starts.push(at + 1);
+  starts.push(pack.length + 1);
+  return starts;
+}
+
 export class LogFile {
   /** As the store has it. */
   end: LogEnd = { position: START, packs: 0, horizon: 0, floor: 0 };
@@ -148,13 +156,17 @@ export class LogFile {
       return keys.length - 1;
     });
     return andThen(this.records.get(keys), (values) => {
-      const packs = values.map((value) => value?.split('\n'));
+      const starts = values.map(lineStarts);
       const long: number[] = [];
-      for (const [i, seq] of seqs.entries()) {
+      for (let i = 0; i < seqs.length; i++) {
         if (places[i] < 0) continue;
-        const line = packs[places[i]]?.[seq % this.packDocs];
-        if (line === APART) long.push(i);
-        else texts[i] = line === ERASED ? null : unseal(`${seq}`, line);
+        const pack = values[places[i]] ?? '';
+        const from = starts[places[i]][seqs[i] % this.packDocs];
+        const to = starts[places[i]][(seqs[i] % this.packDocs) + 1] - 1;
+        const mark = to - from === 1 ? pack[from] : undefined;
+        if (mark === APART) long.push(i);
+        else if (mark === ERASED) texts[i] = null;
+        else if (to > from) texts[i] = unseal(`${seqs[i]}`, pack, from, to);
       }
       if (long.length === 0) return texts;
       return andThen(this.records.get(long.map((i) => longKeyOf(seqs[i]))), (lines) => {

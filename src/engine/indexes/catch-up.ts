@@ -22,6 +22,8 @@ interface Lane {
 /** A stored index first saves its work after this long, and then ever less often, since each save rewrites it. */
 const FIRST_SAVE_MS = 2000;
 const SAVE_GROWTH = 5;
+/** Past this share of a build, another save would cost too much of what it protects. */
+const LAST_SAVE_SHARE = 1 / 3;
 
 export class Dropped extends Error {}
 
@@ -76,7 +78,8 @@ export class CatchUp {
           yield* self.take(lanes, derived, seqs[seqs.length - 1]);
           done += seqs.length;
           for (const { spec } of self.indexes) options.onProgress?.({ index: spec.name, done, total });
-          if (performance.now() - started > saveAfter) {
+          const isLate = saveAfter > FIRST_SAVE_MS && seqs[0] - since > (documents.seq - since) * LAST_SAVE_SHARE;
+          if (!isLate && performance.now() - started > saveAfter) {
             yield* self.publishFirstBuilds();
             saveAfter = (performance.now() - started) * SAVE_GROWTH;
           }
