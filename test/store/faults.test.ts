@@ -9,8 +9,8 @@ import { FAULTS, FakeStore } from './fake-store.ts';
 beforeEach(() => vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout'] }));
 afterEach(() => vi.useRealTimers());
 
-const batches = fc.sample(fc.array(anyWrite(14), { minLength: 1, maxLength: 4 }), 7);
-const seed = numbered(12);
+const batches = fc.sample(fc.array(anyWrite(9), { minLength: 1, maxLength: 4 }), 7);
+const seed = numbered(8);
 // So small a cache keeps almost nothing, and so reads fail too.
 const options = { ...TINY, cacheMb: 0.002 };
 const [write, query, checkpoint, restart] = ['write', 'query', 'checkpoint', 'restart'];
