@@ -38,12 +38,12 @@ class Part<R> extends Rows<R> {
     super(to - from, () => whole.root, from, whole.size - to);
   }
 
-  override rank(isBefore: (row: R) => boolean): number {
+  override rank(isBefore: (row: R) => boolean, isScan?: boolean): number {
     const isBeforeInWhole = (row: R): boolean => {
       const side = this.side(row);
       return side === 0 ? isBefore(row) : side < 0;
     };
-    return this.whole.rank(isBeforeInWhole) - this.before;
+    return this.whole.rank(isBeforeInWhole, isScan) - this.before;
   }
 
   override seek(isBefore: (row: R) => boolean): R | undefined {
@@ -55,7 +55,7 @@ class Part<R> extends Rows<R> {
     return this.whole.at(this.before + position);
   }
 
-  override slice(from: number, to: number): R[] {
-    return this.whole.slice(this.before + Math.max(from, 0), this.before + Math.min(to, this.size));
+  override slice(from: number, to: number, isScan?: boolean): R[] {
+    return this.whole.slice(this.before + Math.max(from, 0), this.before + Math.min(to, this.size), isScan);
   }
 }

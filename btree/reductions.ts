@@ -14,6 +14,7 @@ export interface Reducer<R, T> {
 
 export class Reductions<R, T> {
   private pagesLeft = 0;
+  private isScan = false;
 
   /** Reducers of one `name` must give the same results, since they share them, and a store saves them by it. */
   constructor(
@@ -25,8 +26,9 @@ export class Reductions<R, T> {
    * The reduction of a span that is not empty. It gives up after reducing `maxPages` whole pages, and may throw
    * a `PageFault`. The results so far stay, so trying again gets further.
    */
-  attempt(rows: Rows<R>, { from, to }: Span, maxPages: number): T | undefined {
+  attempt(rows: Rows<R>, { from, to, isScan = false }: Span, maxPages: number): T | undefined {
     this.pagesLeft = maxPages;
+    this.isScan = isScan;
     return this.within(rows.root, rows.before + from, rows.before + to);
   }
 
@@ -43,7 +45,7 @@ export class Reductions<R, T> {
         parts.push(part);
       }
       result = parts.length === 1 ? parts[0] : this.reducer.combine(parts);
-    } else if (!isWhole) result = this.reducer.reduce(node.read().slice(Math.max(from, 0), to));
+    } else if (!isWhole) result = this.reducer.reduce(node.read(this.isScan).slice(Math.max(from, 0), to));
     else if (this.pagesLeft-- > 0) result = this.reducer.reduce(node.read(true));
     else return undefined;
     if (isWhole) remember(node, this.name, result);
@@ -83,13 +85,14 @@ export class BatchReductions<R, T> {
     const levels: Step<R, T>[][] = [[]];
     const answers = spans.map(({ from, to }) => this.plan(root, rows.before + from, rows.before + to, levels));
     const [ofRows, ...ofParts] = levels;
+    const isScan = spans.some((span) => span.isScan);
     for (let from = 0, to = 0; from < ofRows.length; from = to) {
       const groups: R[][] = [];
       for (let count = 0, pages = 0; to < ofRows.length && count < CALL_ROWS && pages < CALL_PAGES; ) {
         const step = ofRows[to++];
         count += Math.min(step.to, step.node.size) - Math.max(step.from, 0);
         pages += Number(isWhole(step));
-        const page = retry(() => (step.node as Page<R>).read(isWhole(step)));
+        const page = retry(() => (step.node as Page<R>).read(isScan || isWhole(step)));
         groups.push((page instanceof Promise ? await page : page).slice(Math.max(step.from, 0), step.to));
       }
       this.settle(ofRows.slice(from, to), await reducer.reduce(groups));

@@ -20,6 +20,8 @@ export interface IndexRow<V = Json> extends Row<V> {
 export interface Span {
   readonly from: number;
   readonly to: number;
+  /** Whether it is one of very many that are read once each, and so is not worth a place in the cache. */
+  readonly isScan?: boolean;
 }
 
 /** Reading this many rows in a row counts as a scan. */
@@ -49,7 +51,7 @@ export class Rows<R> {
   }
 
   /** How many rows are before some point, in O(log n). `isBefore` must hold for those rows and no others. */
-  rank(isBefore: (row: R) => boolean): number {
+  rank(isBefore: (row: R) => boolean, isScan = false): number {
     let rank = 0;
     let node: Node<R> = this.root;
     while (node.children) {
@@ -58,7 +60,7 @@ export class Rows<R> {
       if (count === node.children.length) return rank;
       node = node.children[count];
     }
-    return rank + countLeading(node.read(), isBefore);
+    return rank + countLeading(node.read(isScan), isBefore);
   }
 
   /** The first row that is not before some point. Like `at(rank(isBefore))`, in one descent. */
@@ -80,12 +82,12 @@ export class Rows<R> {
     return node.read()[position];
   }
 
-  slice(from: number, to: number): R[] {
+  slice(from: number, to: number, isScan = false): R[] {
     const rows: R[] = [];
     if (from >= to) return rows;
     const { streak } = this;
     const span = { from: from === streak.to ? streak.from : from, to: to === streak.from ? streak.to : to };
-    collect(this.root, Math.max(from, 0), to, span.to - span.from >= SCAN_ROWS, rows);
+    collect(this.root, Math.max(from, 0), to, isScan || span.to - span.from >= SCAN_ROWS, rows);
     this.streak = span;
     return rows;
   }

@@ -11,6 +11,8 @@ export interface Group extends Span {
 
 /** Small groups are told apart within this many rows read ahead. A larger one costs a search of the tree. */
 const WINDOW = 64;
+/** Past this many groups in one range, the query is a scan. */
+const SCAN_GROUPS = 64;
 
 /**
  * Gives the next group of a query, in the order of its answer. A range with no rows gives an empty one.
@@ -25,6 +27,8 @@ export function groupCursor<R extends Row<unknown>>(table: Ordered<R>, query: Qu
   let [at, to] = [0, 0];
   let window: R[] = [];
   let windowFrom = 0;
+  let taken = 0;
+  let isScan = false;
 
   function endOfGroup(key: Json): number {
     const order = (row: R): number => compareCut(row.key, key, groupLevel, compareKeys);
@@ -32,13 +36,17 @@ export function groupCursor<R extends Row<unknown>>(table: Ordered<R>, query: Qu
     const next: R | undefined = window[at - windowFrom + 1];
     if (next && !isReached(next)) return at + 1;
     if (!isReached(window[window.length - 1])) return windowFrom + countLeading(window, isReached);
-    return Math.min(to, descending ? rows.size - rows.rank((row) => !isReached(row)) : rows.rank(isReached));
+    return Math.min(
+      to,
+      descending ? rows.size - rows.rank((row) => !isReached(row), isScan) : rows.rank(isReached, isScan),
+    );
   }
 
   function take(key: Json, end: number): Group {
     const span = ascending({ from: at, to: end }, rows.size, descending);
     at = end;
-    return { key, from: span.from, to: span.to };
+    isScan = ++taken > SCAN_GROUPS;
+    return { key, from: span.from, to: span.to, isScan };
   }
 
   return () => {
@@ -47,12 +55,12 @@ export function groupCursor<R extends Row<unknown>>(table: Ordered<R>, query: Qu
       if (ranges.length === 0) return undefined;
       ({ from: at, to } = spanOf(table, query, startKey, endKey));
       ranges.pop();
-      [window, windowFrom] = [[], at];
+      [window, windowFrom, taken, isScan] = [[], at, 0, false];
       // A group that was asked for by its key shows that key, though its rows may spell it otherwise.
       if (query.keys || groupLevel === 0 || at === to) return take(query.keys ? (startKey as Json) : null, to);
     }
     if (at >= windowFrom + window.length) {
-      window = walk(rows, { from: at, to: Math.min(at + WINDOW, to) }, descending);
+      window = walk(rows, { from: at, to: Math.min(at + WINDOW, to), isScan }, descending);
       windowFrom = at;
     }
     const key = cut(window[at - windowFrom].key, groupLevel);

@@ -52,7 +52,8 @@ export function ascending(span: Span, size: number, descending: boolean): Span {
 /** The rows of `span`, in the order of the walk. */
 export function walk<R>(rows: Rows<R>, span: Span, descending: boolean): R[] {
   const { from, to } = ascending(span, rows.size, descending);
-  return descending ? rows.slice(from, to).reverse() : rows.slice(from, to);
+  const slice = rows.slice(from, to, span.isScan);
+  return descending ? slice.reverse() : slice;
 }
 
 export interface Selection {

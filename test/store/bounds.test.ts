@@ -91,6 +91,7 @@ describe.each([
       count: () => db.count({ selector: { keys: { $size: 2 } } }),
       allDocs: () => db.all(),
       view: () => view.rows({ include_docs: true }),
+      group: () => view.rows({ reduce: true, group: true }),
       changes: () => db.changes({ include_docs: true }),
       async stream() {
         for await (const _ of db.stream({ selector: { n: { $gte: 0 } }, sort: ['n'] }));
