@@ -9,7 +9,7 @@ import {
   mergeSort,
   sortedPositions,
 } from '../collation/index.js';
-import type { IndexRow } from './rows.js';
+import type { IndexRow, Rows } from './rows.js';
 
 type AnyRow = IndexRow<unknown>;
 
@@ -55,14 +55,48 @@ export const BY_ID: Order = {
 
 export const BY_SEQ: Order = { compare: (a, b) => a.seq - b.seq || a.nth - b.nth, isDistinct: true };
 
-/** By key, and then by document. The edits for one id must be made in order of `seq` and `nth`, to sort rightly. */
-export function byKey({ compare }: Collation): Required<Order> {
+/**
+ * By key, and then by document. The edits for one id must be made in order of `seq` and `nth`, to sort rightly.
+ * `documents` may give a row for each document, in id order and all in memory, which can spare sorting the ids.
+ */
+export function byKey({ compare }: Collation, documents?: () => Rows<AnyRow> | undefined): Required<Order> {
   return {
     compare: (a, b) => compare(a.key, b.key) || compareByCodePoint(a.id, b.id) || a.seq - b.seq || a.nth - b.nth,
     *positions(rows) {
-      const byId = yield* sortedPositions(yield* pluck(rows, idOf), compareAsId);
+      const byId =
+        (yield* inOrderOf(documents?.(), rows)) ?? (yield* sortedPositions(yield* pluck(rows, idOf), compareAsId));
       return yield* sortedPositions(yield* pluck(rows, keyOf), compare, byId);
     },
     isDistinct: true,
   };
+}
+
+/** Following the documents pays only if they, and the seqs between them, are at most this many times the rows. */
+const MAX_SPARSENESS = 4;
+
+/** The positions of `rows` in the order of their documents, unless one is of none of those, or the seqs ever fall. */
+function* inOrderOf(documents: Rows<AnyRow> | undefined, rows: readonly AnyRow[]): Work<Uint32Array | undefined> {
+  const first = rows[0].seq;
+  const span = rows[rows.length - 1].seq - first + 1;
+  if (!documents || span < 1 || Math.max(span, documents.size) > MAX_SPARSENESS * rows.length) return undefined;
+  // The rows of a seq lie from its start to the next one's.
+  const starts = new Uint32Array(span + 1).fill(rows.length);
+  let [next, isRising] = [0, true];
+  yield* inSteps(rows.length, (from, to) => {
+    for (let i = from; i < to && isRising; i++) {
+      const at = rows[i].seq - first;
+      isRising = at >= next - 1 && at < span;
+      while (isRising && next <= at) starts[next++] = i;
+    }
+  });
+  if (!isRising) return undefined;
+  const order = new Uint32Array(rows.length);
+  let count = 0;
+  yield* inSteps(documents.size, (from, to) => {
+    for (const { seq } of documents.slice(from, to)) {
+      const at = seq - first;
+      if (at >= 0 && at < span) for (let i = starts[at]; i < starts[at + 1]; i++) order[count++] = i;
+    }
+  });
+  return count === rows.length ? order : undefined;
 }

@@ -19,7 +19,8 @@ export interface Structure<D, S> {
   add(derived: D): Task<void>;
   /** Takes out the documents whose seqs lie in `ranges`, which are in order, and are not current. */
   remove(ranges: readonly Span[], isCurrent: (seq: number) => boolean, areSpared?: Sparing): Task<void>;
-  flush(): Task<void>;
+  /** `documents` is a hint: a row for each current document, in id order and all in memory. */
+  flush(documents?: Rows<IndexRow>): Task<void>;
   snapshot(): S;
 }
 
@@ -37,14 +38,16 @@ export class RowIndex implements Structure<readonly IndexRow[], Rows<IndexRow>> 
   private readonly rows: Tree;
   /** The same rows by document, since a map need not give the same keys twice. */
   private readonly bySeq: Tree;
+  private documents: Rows<IndexRow> | undefined;
 
   constructor(
     open: TreeOpener,
     collation: Collation,
     private readonly options: RowIndexOptions = {},
   ) {
+    const order = byKey(collation, () => this.documents);
     this.rows = open('rows', {
-      order: options.isPartitioned ? byPartition(byKey(collation)) : byKey(collation),
+      order: options.isPartitioned ? byPartition(order) : order,
       summarize: options.summarize,
     });
     this.bySeq = open('bySeq', { order: BY_SEQ, dropsValues: true });
@@ -77,8 +80,10 @@ export class RowIndex implements Structure<readonly IndexRow[], Rows<IndexRow>> 
     }
   }
 
-  flush(): Task<void> {
-    return this.rows.flush();
+  *flush(documents?: Rows<IndexRow>): Task<void> {
+    this.documents = documents;
+    yield* this.rows.flush();
+    this.documents = undefined;
   }
 
   snapshot(): Rows<IndexRow> {

@@ -3,7 +3,7 @@ import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { finishNow } from '#base/index.js';
 import { Directory } from '#btree/directory.js';
-import { byKey, Page, Sorter, Tree } from '#btree/index.js';
+import { BY_ID, byKey, Page, Sorter, Tree } from '#btree/index.js';
 import { COLLATIONS } from '#collation/index.js';
 import { BY_KEY, history, play, rowOf, treeOf } from './history.js';
 
@@ -70,6 +70,36 @@ test('many rows are sorted by key and id as comparing would sort them', () => {
       assert(isSame(tree.snapshot().slice(0, rows.length), rows.toSorted(order.compare)));
     }),
     { numRuns: 15 },
+  );
+});
+
+test('the order of the documents stands in for sorting ids, and is ignored where it does not cover the rows', () => {
+  const docs = fc.array(fc.array(fc.nat(5), { maxLength: 3 }), { minLength: 700, maxLength: 900 });
+  const flaw = fc.constantFrom('none', 'a document is missing', 'a row is late');
+  fc.assert(
+    fc.property(docs, flaw, (keysOfDocs, flaw) => {
+      const idOf = (seq) => `d${(seq * 7919) % 1009}`;
+      const rows = keysOfDocs.flatMap((keys, seq) =>
+        keys.map((key, nth) => ({ key, id: idOf(seq), value: 0, nth, seq })),
+      );
+      const lone = rows.findIndex((row, i) => i > 9 && keysOfDocs[row.seq].length === 1);
+      const { seq: odd } = rows[lone];
+      if (flaw === 'a row is late') rows.splice(-5, 0, ...rows.splice(lone, 1));
+      const ids = new Tree(BY_ID);
+      for (const seq of keysOfDocs.keys()) {
+        if (seq !== odd || flaw !== 'a document is missing') ids.put({ key: 0, id: idOf(seq), value: 0, nth: 0, seq });
+      }
+      finishNow(ids.flush());
+      const order = byKey(COLLATIONS.icu, () => ids.snapshot());
+      const positions = finishNow(order.positions(rows));
+      assert(
+        isSame(
+          [...positions].map((i) => rows[i]),
+          rows.toSorted(order.compare),
+        ),
+      );
+    }),
+    { numRuns: 30 },
   );
 });
 

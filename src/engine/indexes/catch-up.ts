@@ -51,7 +51,10 @@ export class CatchUp {
       yield* this.publishFirstBuilds();
       throw thrown;
     }
-    for (const each of contents) yield* each.publish();
+    for (const each of contents) {
+      yield* each.flush(documents);
+      yield* each.publish();
+    }
     return contents.map(({ state }) => state);
   }
 

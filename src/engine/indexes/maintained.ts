@@ -140,8 +140,9 @@ export class Contents<S = unknown> {
     yield* this.change(this.structure.remove(ranges, documents.has, areSpared));
   }
 
-  private *flush(): Task<void> {
-    if (!this.isFlushed) yield* this.change(this.structure.flush());
+  /** Merges the staged work into the trees. Without a store, the documents' own order spares a sort. */
+  *flush(documents?: Snapshot): Task<void> {
+    if (!this.isFlushed) yield* this.change(this.structure.flush(this.file ? undefined : documents?.byId));
     this.isFlushed = true;
   }
 
