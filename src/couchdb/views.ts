@@ -1,5 +1,6 @@
 import {
   badRequest,
+  checkScope,
   type Doc,
   finishNow,
   type Json,
@@ -12,7 +13,7 @@ import { collate, Top } from '../../collation/index.js';
 import type { ViewResponse, ViewRow } from '../../mapreduce/index.js';
 import { checkQuery, EXACT, parseRequest, type Query } from '../../mapreduce/index.js';
 import { Budget } from './budget.js';
-import { type Client, scopeOf } from './client.js';
+import { type Client, type Scope, scopeOf } from './client.js';
 import type { Settings } from './options.js';
 
 type Answer = ViewResponse<Doc>;
@@ -27,6 +28,8 @@ export function needsTheEngine(what: string): QueryError {
 
 /** Queries the server's views, and its list of documents. */
 export class Views {
+  private isPartitioned = false;
+
   constructor(
     private readonly client: Client,
     private readonly settings: Settings,
@@ -43,7 +46,10 @@ export class Views {
     }
     return this.each(options, 'view', async (query, passed) => {
       if (query.rank) return { rows: await this.ranked(path, query, passed, signal) };
-      return this.client.json([...scopeOf(query), ...path], { body: { ...passed, ...bodyOf(query) }, signal });
+      return this.client.json([...(await this.scopeOf(query, signal)), ...path], {
+        body: { ...passed, ...bodyOf(query) },
+        signal,
+      });
     });
   }
 
@@ -54,7 +60,10 @@ export class Views {
       const asId = (key: Json | undefined): Json | undefined =>
         key === undefined || typeof key === 'string' ? key : '';
       const body = { ...passed, ...bodyOf({ ...query, startKey: asId(query.startKey), endKey: asId(query.endKey) }) };
-      const answer = await this.client.json<Answer>([...scopeOf(query), '_all_docs'], { body, signal });
+      const answer = await this.client.json<Answer>([...(await this.scopeOf(query, signal)), '_all_docs'], {
+        body,
+        signal,
+      });
       // The engine keeps no tombstones.
       const rows = answer.rows.map((row) => (row.value?.deleted ? { key: row.key, error: 'not_found' } : row));
       return { ...answer, rows: rows as Answer['rows'] };
@@ -68,7 +77,7 @@ export class Views {
     const passed = passedOf(options);
     if (queries[0].rank) yield* await this.ranked(path, queries[0], passed, signal);
     else
-      yield* this.client.rows<ViewRow<Doc>>([...scopeOf(queries[0]), ...path], {
+      yield* this.client.rows<ViewRow<Doc>>([...(await this.scopeOf(queries[0], signal)), ...path], {
         body: { ...passed, ...bodyOf(queries[0]) },
         signal,
       });
@@ -78,6 +87,14 @@ export class Views {
   check(view: unknown, options: unknown): void {
     pathOf(view);
     parseRequest(options, this.settings.limits);
+  }
+
+  /** The server has another error than the engine for a database with no partitions, so this asks first. */
+  private async scopeOf(query: Query, signal: AbortSignal | undefined): Promise<Scope> {
+    if (query.partition === undefined) return [];
+    this.isPartitioned ||= (await this.client.info({ signal })).props?.partitioned === true;
+    checkScope('The database', this.isPartitioned, query.partition);
+    return scopeOf(query);
   }
 
   private async each(
@@ -111,7 +128,10 @@ export class Views {
       );
     const top = new Top<ViewRow<Doc>>(query.skip + query.limit, (a, b) => sign * collate(scoreOf(a), scoreOf(b)));
     const body = { ...passed, ...bodyOf({ ...query, skip: 0, limit: MAX_LIMIT }) };
-    for await (const row of this.client.rows<ViewRow<Doc>>([...scopeOf(query), ...path], { body, signal })) {
+    for await (const row of this.client.rows<ViewRow<Doc>>([...(await this.scopeOf(query, signal)), ...path], {
+      body,
+      signal,
+    })) {
       budget.spend(1);
       top.add(row);
       if (top.isCrowded) finishNow(top.trim());
