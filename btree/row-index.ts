@@ -61,12 +61,13 @@ export class RowIndex implements Structure<readonly IndexRow[], Rows<IndexRow>> 
   }
 
   *remove(ranges: readonly Span[], isCurrent: (seq: number) => boolean, areSpared?: Sparing): Task<void> {
-    const held = this.bySeq.snapshot();
+    // Each read takes a new snapshot. An old one would bring pages that were just replaced back into the cache.
     for (const [i, range] of ranges.entries()) {
-      const rankOf = (seq: number): number => held.rank((row) => row.seq < seq);
+      const rankOf = (seq: number): number => this.bySeq.snapshot().rank((row) => row.seq < seq);
       const [from, to] = yield* wait(retry(() => [rankOf(range.from), rankOf(range.to)]));
-      for (let at = from; at < to; at += STEP) {
-        let gone = (yield* held.read(at, Math.min(at + STEP, to))).filter((row) => !isCurrent(row.seq));
+      for (let at = from, left = to - from; left > 0; left -= STEP) {
+        const rows = yield* this.bySeq.snapshot().read(at, at + Math.min(left, STEP));
+        let gone = rows.filter((row) => !isCurrent(row.seq));
         const spared = areSpared && (yield* areSpared(gone.map((row) => row.id)));
         if (spared) gone = gone.filter((_, position) => !spared[position]);
         const removals = gone.map(removalOf);
@@ -74,7 +75,8 @@ export class RowIndex implements Structure<readonly IndexRow[], Rows<IndexRow>> 
         this.options.onEdits?.(removals);
         yield* this.bySeq.merge(removals);
         yield* this.rows.makeRoom();
-        if (at > from) yield;
+        at += rows.length - gone.length;
+        if (left > STEP) yield;
       }
       if (i % 16 === 15) yield;
     }

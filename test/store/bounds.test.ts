@@ -65,6 +65,23 @@ test('no page or old version outlasts churn, streams, crashes and close', () => 
   );
 });
 
+test('rewrites that outrun the timed checkpoints leave old versions in neither the store nor the cache', async () => {
+  vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout'] });
+  const store = new FakeStore();
+  const db = await openCollection({ store });
+  const view = db.index();
+  const cached = [];
+  for (let round = 0; round < 9; round++) {
+    await db.update(numbered(21_000));
+    await view.rows({ limit: 1 });
+    cached.push((await db.info()).cache.bytes);
+  }
+  const lines = store.keys('log:').flatMap((key) => store.entries.get(key).split('\n'));
+  expect(lines.filter((line) => line !== '-').length).toBeLessThanOrEqual(3 * 21_000);
+  expect(cached[8]).toBeLessThan(1.05 * cached[3]);
+  await db.close();
+});
+
 describe.each([
   ['reads at once', () => new MemoryLevel()],
   ['has only batch and iterator', () => new FakeStore()],

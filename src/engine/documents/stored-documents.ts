@@ -28,6 +28,8 @@ type Header = IdHeader & { readonly garbage: readonly number[] };
 
 /** A writer with no reader waits for a checkpoint once this many entries, or as many as there are documents, are new. */
 const MAX_UNSORTED = 100_000;
+/** So does any writer once this many have died since the last, or half as many as there are documents. */
+const MAX_DEAD = 20_000;
 
 export class StoredDocuments extends Documents {
   private file!: IndexFile;
@@ -37,6 +39,7 @@ export class StoredDocuments extends Documents {
   private deferred = new SeqSet();
   private saving: { readonly seq: number; readonly deferred: SeqSet } | undefined;
   private published = '';
+  private diedSinceRound = 0;
   private readonly erasing = new Queue();
 
   constructor(
@@ -95,6 +98,7 @@ export class StoredDocuments extends Documents {
       const header = this.header();
       this.saving = { seq: header.seq, deferred: this.deferred };
       this.deferred = new SeqSet();
+      this.diedSinceRound = 0;
       if (JSON.stringify(header) !== this.published && !this.isRebuilding) this.file.publish(header as never);
       this.published = JSON.stringify(header);
       this.lock.release();
@@ -128,7 +132,8 @@ export class StoredDocuments extends Documents {
   /** The commit stands whatever happens here, so trouble goes to `onError`. */
   protected override *afterCommit(hasDeletion: boolean): Task<void> {
     const { seq, byId } = this.latest;
-    if (this.seq - seq > Math.max(MAX_UNSORTED, byId.size)) yield this.storage.checkpoints.saveNow();
+    const isLittered = this.diedSinceRound > Math.max(MAX_DEAD, byId.size / 2);
+    if (isLittered || this.seq - seq > Math.max(MAX_UNSORTED, byId.size)) yield this.storage.checkpoints.saveNow();
     if (!hasDeletion || this.position.host) return;
     try {
       (yield* wait(this.pin())).release();
@@ -160,6 +165,7 @@ export class StoredDocuments extends Documents {
   protected override onAdvanced({ replaced, swept }: Advance): void {
     this.pins.discard(replaced);
     this.deferred.addAll(swept);
+    this.diedSinceRound += replaced.size;
     this.storage.checkpoints.schedule();
   }
 

@@ -1,6 +1,6 @@
 /** Brings some indexes up to a snapshot, in one pass over its documents. */
 import type { Doc, MaybePromise, Progress, Task } from '../../../base/index.js';
-import { andThen, HeapGuard, pipelined, throwIfAborted } from '../../../base/index.js';
+import { andThen, HeapGuard, heapLimit, pipelined, throwIfAborted } from '../../../base/index.js';
 import type { Snapshot } from '../documents/snapshot.js';
 import type { Deriver } from './kind.js';
 import type { Contents, Index } from './maintained.js';
@@ -134,7 +134,9 @@ export class CatchUp {
       if (batches) for (const [j, each] of contents.entries()) yield* each.add(batches[j], upTo);
     }
     if (upTo === this.documents.seq && !this.guard) return;
-    const cure = 'Index less, or open the database with a path, so that only cacheMb of it is held.';
+    // A stored index holds only its share of the cache. While that is modest, a full heap is someone else's garbage.
+    if (this.contents[0].file && this.documents.cache.bytes < heapLimit() / 2) return;
+    const cure = 'Index less, or open the database with a path and a cacheMb that is well below the heap.';
     this.guard ??= new HeapGuard(`The index "${this.indexes[0].spec.name}"`, cure);
     try {
       this.guard.check();
