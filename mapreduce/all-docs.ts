@@ -2,7 +2,7 @@ import { andThen, type Doc, type Json, type MaybePromise, Pacer } from '../base/
 import { idsIn, type Row, type Rows, retry } from '../btree/index.js';
 import { compareByCodePoint } from '../collation/index.js';
 import { type Answer, answerListing, type Listing } from './answer.js';
-import { Query } from './options.js';
+import type { Query } from './options.js';
 import type { ViewRow } from './types.js';
 
 /** The documents at one instant. The engine supplies it. */
@@ -37,7 +37,7 @@ export function allDocs(documents: Documents, query: Query, signal?: AbortSignal
   };
   // Here the key is the id, so an id bound stands in for a key that is missing.
   const { startId, endId, startKey = startId, endKey = endId } = query;
-  const range = Object.assign(new Query(), query, { startKey, endKey });
+  const range = { ...query, startKey, endKey };
   const { partition } = query;
   if (partition === undefined) return answerListing(listing, range, signal);
   return andThen(

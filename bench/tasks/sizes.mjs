@@ -128,6 +128,6 @@ export const SIZES = [
     run: (db, { few, values }) => db.search(few, BY_CUSTOMER.request(values)),
     answer: showOrders,
     gauges: ({ gzipped }) => ({ 'gzipped size': gzipped }),
-    targets: [under('bundle.gzipped size', { aim: 40_000 })],
+    targets: [under('bundle.gzipped size', { must: 60_000, aim: 40_000 })],
   },
 ];

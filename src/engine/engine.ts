@@ -14,7 +14,7 @@ import {
   type Methods,
   makeDisposable,
 } from './database.js';
-import { liveFind, liveSearch, liveView, watchesOf } from './live/watch.js';
+import { liveFind, liveSearch, watchesOf } from './live/watch.js';
 import { Finder } from './mango/finder.js';
 import { MangoIndexes } from './mango/mango-indexes.js';
 import { type OpenOptions, resolveOptions, type Settings } from './options.js';
@@ -145,7 +145,7 @@ function methodsOf(collection: Collection, views: ViewMethods, search: SearchMet
       if (isSearch(options))
         return watches.add(liveSearch(subject, { ...(options as object), update: true }, search), listener);
       if (typeof options === 'function') [options, listener] = [{}, options];
-      return watches.add(liveView(subject, options, views, collection, settings), listener);
+      return watches.add(views.live(subject, options), listener);
     },
   };
 }

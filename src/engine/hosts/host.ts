@@ -27,7 +27,7 @@ import type { Settings } from '../options.js';
 import type { Source } from './source.js';
 import { badSource, type DocsById, type HostBatch, SourceReader } from './source-reader.js';
 
-export { hidingConflicts, rowsWithoutConflicts } from './conflicts.js';
+export { hidingConflicts } from './conflicts.js';
 
 export interface HostCatchUp {
   /** Runs after each of the host's batches, while its documents are at hand, so that indexes need not fetch them. */

@@ -3,9 +3,7 @@ import { type Doc, isObject, type Json } from '../../../base/index.js';
 import type { Compare } from '../../../collation/index.js';
 import type { Query, ViewResponse } from '../../../mapreduce/index.js';
 import type { Collection } from '../collection.js';
-// biome-ignore lint/correctness/noUnusedImports: naming what has loaded keeps a bundler from cutting it into chunks
-import {} from '../engine.js';
-import type { Views } from '../views/views.js';
+import type { ViewCatalog } from '../views/view-catalog.js';
 import { type LiveQuery, resultOf } from './watches.js';
 
 type Response = ViewResponse<Doc>;
@@ -28,7 +26,7 @@ export function followView(
   name: string,
   query: Query,
   run: () => Promise<Response>,
-  { catalog }: Views,
+  catalog: ViewCatalog,
   collection: Collection,
 ): LiveQuery<Response> {
   let stopObserving: (() => void) | undefined;

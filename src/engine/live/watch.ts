@@ -1,12 +1,10 @@
-/** What `watch` makes of a find request, a pipeline or a view, and how it hears of the database's writes. */
+/** What `watch` makes of a find request or a search, and how it hears of the database's writes. */
 import { Lazy } from '../../../base/index.js';
 import { mayServe, type Query } from '../../../mango/index.js';
-import { parseRequest } from '../../../mapreduce/index.js';
 import type { Collection } from '../collection.js';
 import type { Finder } from '../mango/finder.js';
 import type { Settings } from '../options.js';
 import type { SearchMethods } from '../search/search-methods.js';
-import type { ViewMethods } from '../views/view-methods.js';
 import { type LiveQuery, repeated, Watches } from './watches.js';
 
 export function watchesOf(collection: Collection, { onError }: Settings): Watches {
@@ -32,27 +30,6 @@ export function liveFind(given: Query, finder: Finder): LiveQuery<unknown> {
       : finder.run(query, { signal }, mayServe(query), async (context) =>
           (windows.value ?? (await windows.load())).maintainFind(query, context),
         );
-}
-
-const following = new Lazy('views', () => import('./view.js'));
-
-/** Throws if `options` could never be valid. */
-export function liveView(
-  view: unknown,
-  options: unknown,
-  methods: ViewMethods,
-  collection: Collection,
-  { limits }: Settings,
-): LiveQuery<unknown> {
-  const run = methods.repeatable(view, options);
-  if (typeof view !== 'string') return repeated(run, ({ rows }) => rows);
-  const [query] = parseRequest(options, limits).queries;
-  let live: LiveQuery<unknown> | undefined;
-  return async (signal) => {
-    const { followView } = await following.load();
-    live ??= await methods.use(async (views) => followView(view, query, run, views, collection));
-    return live(signal);
-  };
 }
 
 /** Every write moves the scores a little, and that alone is no news. */

@@ -2,7 +2,8 @@
 import { andThen, type Doc, type Json, type MaybePromise } from '../../../base/index.js';
 import type { Rows } from '../../../btree/index.js';
 import type { Answer, Emitted, MapReduce, Query, Request, ViewResponse } from '../../../mapreduce/index.js';
-import { type Collection, follower, type Request as SnapshotRequest } from '../collection.js';
+import type { Collection, Request as SnapshotRequest } from '../collection.js';
+import { rowsWithoutConflicts } from '../hosts/conflicts.js';
 import type { Caught } from '../indexes/maintainer.js';
 import type { Settings } from '../options.js';
 import type { Opened } from '../streams.js';
@@ -76,6 +77,5 @@ export function asAsked(
 }
 
 async function* pagesWithoutConflicts(pages: Answer<Doc>['pages']): AsyncGenerator<ViewResponse<Doc>['rows']> {
-  const { rowsWithoutConflicts } = follower.value ?? (await follower.load());
   for await (const page of pages) yield rowsWithoutConflicts(page);
 }

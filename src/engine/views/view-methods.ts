@@ -5,36 +5,18 @@
  *    checkpoints for abandoned, and `info` would leave their indexes out.
  * 2. Options are read at the call, whether or not the code has loaded.
  */
-import {
-  andThen,
-  badRequest,
-  checkPartitionedOption,
-  checkScope,
-  type Doc,
-  isObject,
-  Lazy,
-  type MaybePromise,
-} from '../../../base/index.js';
+import { andThen, badRequest, checkPartitionedOption, type Doc, isObject, Lazy } from '../../../base/index.js';
 import { checkMangoDesign, isMangoDesign } from '../../../mango/index.js';
-import type {
-  Answer,
-  Filter,
-  FilterSpec,
-  MapReduce,
-  Request,
-  SandboxName,
-  ViewResponse,
-  ViewRow,
-} from '../../../mapreduce/index.js';
+import type { Answer, Filter, FilterSpec, SandboxName, ViewResponse, ViewRow } from '../../../mapreduce/index.js';
 import { checkQuery, loadMapReduce, parseRequest } from '../../../mapreduce/index.js';
 import type { Collection } from '../collection.js';
 import type { CallOptions } from '../database.js';
+import { type LiveQuery, repeated } from '../live/watches.js';
 import type { Settings } from '../options.js';
 import { type Opened, streamOf } from '../streams.js';
-import { asAsked, openAnswers, type Response, respond, type Target } from './respond.js';
+import { parseListing, snapshotFor } from './listing.js';
+import type { Response } from './respond.js';
 import type { Views } from './views.js';
-
-const library = new Lazy('views', loadMapReduce);
 
 export class ViewMethods {
   private readonly views: Lazy<Views>;
@@ -51,8 +33,8 @@ export class ViewMethods {
     private readonly settings: Settings,
   ) {
     this.views = new Lazy('views', async () => {
-      const [{ Views }, loaded] = await Promise.all([import('./views.js'), library.load()]);
-      return new Views(collection, loaded, settings);
+      const [{ Views }, library] = await Promise.all([import('./views.js'), loadMapReduce()]);
+      return new Views(collection, library, settings);
     });
   }
 
@@ -63,50 +45,49 @@ export class ViewMethods {
     else await this.use((views) => views.catalog.check(design));
   }
 
-  /** A query for a watch to repeat, which is never stale. Throws if `options` could never be valid. */
-  repeatable(view: unknown, options: unknown): () => Promise<ViewResponse<Doc>> {
+  /** What a watch runs, which is never stale. Throws if `options` could never be valid. */
+  live(view: unknown, options: unknown): LiveQuery<unknown> {
     const request = parseRequest(options, this.settings.limits);
     if (request.isBatch) throw badRequest('bad_request', 'A watch has one range. Start one for each of the queries.');
     const [query] = request.queries;
     checkQuery(query, query.reduce ?? query.groupLevel > 0);
     query.update = true;
-    return () => this.use((views) => this.respond(views, view, request, undefined)) as Promise<ViewResponse<Doc>>;
+    const run = () => this.use((views) => views.query(view, request, undefined)) as Promise<ViewResponse<Doc>>;
+    if (typeof view !== 'string') return repeated(run, ({ rows }) => rows);
+    let live: LiveQuery<unknown> | undefined;
+    return (signal) =>
+      this.use((views) => {
+        live ??= views.follow(view, query, run);
+        return live(signal);
+      });
   }
 
   query(view: unknown, options: unknown, call?: CallOptions): Promise<Response> {
     // Until the code has loaded no view has a name, so only a temporary one gets as far as its options.
     const request = !this.views.value && isObject(view) ? parseRequest(options, this.settings.limits) : undefined;
-    return this.use((views) => this.respond(views, view, request ?? views.parse(view, options), call?.signal));
+    return this.use((views) => views.query(view, request ?? views.parse(view, options), call?.signal));
   }
 
-  /** The snapshot is taken when the first row is asked for. */
   stream(view: unknown, options: unknown, call?: CallOptions): AsyncIterableIterator<ViewRow<Doc>> {
-    const open = async (): Promise<Opened<ViewRow<Doc>>> => {
-      const { batches, release } = await this.open(view, options, call?.signal, false);
-      async function* pages(): AsyncGenerator<ViewRow<Doc>[]> {
-        for await (const [answer] of batches) yield* answer.pages;
-      }
-      return { batches: pages(), release };
-    };
-    return streamOf(open, [this.collection.closed, call?.signal], false);
+    return this.streamOf((views) => views.openRows(view, options, call?.signal), call);
   }
 
   /** The answer to each query of a view or, with none, of `allDocs`. Read an answer's pages before the next answer. */
   answers(view: unknown, options: unknown, call?: CallOptions): AsyncIterableIterator<Answer<Doc>> {
-    return streamOf(() => this.open(view, options, call?.signal, true), [this.collection.closed, call?.signal], false);
+    return this.streamOf((views) => views.openAnswers(view, options, call?.signal), call);
   }
 
   allDocs(options: unknown, call?: CallOptions): Promise<Response> {
-    const request = this.parseListing(options);
-    const target = this.listing(request, call?.signal);
+    const request = parseListing(options, this.settings.limits);
+    const signal = call?.signal;
     // The snapshot is that of the call, even if the code has yet to load.
-    return this.collection.read(target.snapshot, (caught) =>
-      andThen(library.value ?? library.load(), (loaded) => respond(loaded, target.answerer(caught), request)),
+    return this.collection.read(snapshotFor(request, signal), (caught) =>
+      andThen(this.views.value ?? this.views.load(), (views) => views.list(caught, request, signal)),
     );
   }
 
   filter(spec: FilterSpec): Promise<Filter> {
-    return this.use(async ({ sandbox }) => (library.value as MapReduce).openFilter(spec, sandbox));
+    return this.use(async ({ library, sandbox }) => library.openFilter(spec, sandbox));
   }
 
   define(name: unknown, definition: unknown): Promise<void> {
@@ -122,53 +103,12 @@ export class ViewMethods {
     await this.views.value?.sandbox.close();
   }
 
-  use<R>(run: (views: Views) => Promise<R>): Promise<R> {
+  private use<R>(run: (views: Views) => Promise<R>): Promise<R> {
     return this.views.value ? run(this.views.value) : this.views.load().then(run);
   }
 
-  private respond(views: Views, view: unknown, request: Request, signal: AbortSignal | undefined): Promise<Response> {
-    const answerFrom = ({ snapshot, answerer, end }: Target): Promise<Response> => {
-      const response = this.collection.read(snapshot, (caught) =>
-        respond(library.value as MapReduce, answerer(caught), request),
-      );
-      return end ? response.finally(end) : response;
-    };
-    const target = views.target(view, request, signal);
-    return target instanceof Promise ? target.then(answerFrom) : answerFrom(target);
-  }
-
-  private async open(
-    view: unknown,
-    options: unknown,
-    signal: AbortSignal | undefined,
-    mayBatch: boolean,
-  ): Promise<Opened<Answer<Doc>>> {
-    const views = this.views.value ?? (await this.views.load());
-    const request = view === undefined ? this.parseListing(options) : views.parse(view, options);
-    if (request.isBatch && !mayBatch) {
-      throw badRequest('bad_request', 'A stream has one range. Open one for each of the queries.');
-    }
-    const target: MaybePromise<Target> =
-      view === undefined ? this.listing(request, signal) : views.target(view, request, signal);
-    return openAnswers(this.collection, target instanceof Promise ? await target : target, request);
-  }
-
-  private parseListing(options: unknown): Request {
-    const request = parseRequest(options, this.settings.limits, 'allDocs');
-    for (const query of request.queries) checkQuery(query, false);
-    return request;
-  }
-
-  private listing({ queries }: Request, signal: AbortSignal | undefined): Target {
-    return {
-      snapshot: { select: () => [], isStale: !queries.some(({ update }) => update === true), signal },
-      answerer:
-        ({ pin: { documents } }) =>
-        (query) => {
-          if (query.partition !== undefined) checkScope('The database', this.collection.isPartitioned, query.partition);
-          const seq = this.settings.source ? (documents.hostSeq ?? 0) : documents.seq;
-          return asAsked((library.value as MapReduce).allDocs(documents, query, signal), query, seq, this.settings);
-        },
-    };
+  /** The snapshot is taken when the first item is asked for. */
+  private streamOf<T>(open: (views: Views) => Promise<Opened<T>>, call?: CallOptions): AsyncIterableIterator<T> {
+    return streamOf(() => this.use(open), [this.collection.closed, call?.signal], false);
   }
 }

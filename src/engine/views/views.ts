@@ -3,24 +3,29 @@ import { abortable, andThen, asQueryError, badRequest, checkScope, isObject, sho
 import { type Rows, retry, rowsIn } from '../../../btree/index.js';
 import { compareByCodePoint } from '../../../collation/index.js';
 import type { Answer, Emitted, MapReduce, Query, Request, Sandbox } from '../../../mapreduce/index.js';
-import { checkQuery, parseRequest, type ViewRow, type ViewTable } from '../../../mapreduce/index.js';
+import { checkQuery, parseRequest, type ViewResponse, type ViewRow, type ViewTable } from '../../../mapreduce/index.js';
 import type { Collection } from '../collection.js';
 import type { Snapshot } from '../documents/snapshot.js';
 // biome-ignore lint/correctness/noUnusedImports: naming what has loaded keeps a bundler from cutting it into chunks
 import {} from '../engine.js';
+import type { Caught } from '../indexes/maintainer.js';
+import { followView } from '../live/view.js';
+import type { LiveQuery } from '../live/watches.js';
 import type { Settings } from '../options.js';
-import { asAsked, type Target } from './respond.js';
+import type { Opened } from '../streams.js';
+import { parseListing, snapshotFor } from './listing.js';
+import { type Answerer, asAsked, openAnswers, type Response, respond, type Target } from './respond.js';
 import { ViewCatalog } from './view-catalog.js';
 import type { LiveView } from './view-group.js';
 
-/** The views of a collection: those of its design documents, defined ones and temporary ones. */
+/** The views of a collection: those of its design documents, defined ones, temporary ones and `allDocs`. */
 export class Views {
   readonly sandbox: Sandbox;
   readonly catalog: ViewCatalog;
 
   constructor(
     private readonly collection: Collection,
-    private readonly library: MapReduce,
+    readonly library: MapReduce,
     private readonly settings: Settings,
   ) {
     this.sandbox = new library.Sandbox(settings.sandbox, settings.limits, collection.closed);
@@ -40,8 +45,58 @@ export class Views {
     }
   }
 
+  query(view: unknown, request: Request, signal: AbortSignal | undefined): Promise<Response> {
+    const answerFrom = ({ snapshot, answerer, end }: Target): Promise<Response> => {
+      const response = this.collection.read(snapshot, (caught) => respond(this.library, answerer(caught), request));
+      return end ? response.finally(end) : response;
+    };
+    const target = this.target(view, request, signal);
+    return target instanceof Promise ? target.then(answerFrom) : answerFrom(target);
+  }
+
+  /** Answers `allDocs` from a snapshot that the caller holds. */
+  list(caught: Caught<unknown>, request: Request, signal: AbortSignal | undefined): MaybePromise<Response> {
+    return respond(this.library, this.lister(caught, signal), request);
+  }
+
+  follow(name: string, query: Query, run: () => Promise<ViewResponse<Doc>>): LiveQuery<unknown> {
+    return followView(name, query, run, this.catalog, this.collection);
+  }
+
+  /** With no `view`, these are the answers of `allDocs`. */
+  async openAnswers(view: unknown, options: unknown, signal: AbortSignal | undefined): Promise<Opened<Answer<Doc>>> {
+    if (view !== undefined) return this.open(view, this.parse(view, options), signal);
+    const request = parseListing(options, this.settings.limits);
+    const answerer: Target['answerer'] = (caught) => this.lister(caught, signal);
+    return openAnswers(this.collection, { snapshot: snapshotFor(request, signal), answerer }, request);
+  }
+
+  async openRows(view: unknown, options: unknown, signal: AbortSignal | undefined): Promise<Opened<ViewRow<Doc>>> {
+    const request = this.parse(view, options);
+    if (request.isBatch) throw badRequest('bad_request', 'A stream has one range. Open one for each of the queries.');
+    const { batches, release } = await this.open(view, request, signal);
+    async function* pages(): AsyncGenerator<ViewRow<Doc>[]> {
+      for await (const [answer] of batches) yield* answer.pages;
+    }
+    return { batches: pages(), release };
+  }
+
+  private async open(view: unknown, request: Request, signal: AbortSignal | undefined): Promise<Opened<Answer<Doc>>> {
+    const target = this.target(view, request, signal);
+    return openAnswers(this.collection, target instanceof Promise ? await target : target, request);
+  }
+
+  private lister({ pin: { documents } }: Caught<unknown>, signal: AbortSignal | undefined): Answerer {
+    const { collection, library, settings } = this;
+    return (query) => {
+      if (query.partition !== undefined) checkScope('The database', collection.isPartitioned, query.partition);
+      const seq = settings.source ? (documents.hostSeq ?? 0) : documents.seq;
+      return asAsked(library.allDocs(documents, query, signal), query, seq, settings);
+    };
+  }
+
   /** `view` is a name, or a temporary view. */
-  target(view: unknown, { queries }: Request, signal: AbortSignal | undefined): MaybePromise<Target> {
+  private target(view: unknown, { queries }: Request, signal: AbortSignal | undefined): MaybePromise<Target> {
     if (typeof view !== 'string') {
       return this.catalog.temporary(view).then((made) => ({
         ...this.fresh(made, queries, signal),
@@ -106,7 +161,7 @@ export class Views {
     documents: Snapshot,
     seq: number,
     signal: AbortSignal | undefined,
-  ): (query: Query) => MaybePromise<Answer<Doc>> {
+  ): Answerer {
     const { answer, linkOf, toViewRow } = this.library;
     function present(page: readonly Emitted[], includeDocs: boolean, isScan: boolean): MaybePromise<ViewRow<Doc>[]> {
       if (!includeDocs) return page.map((row) => toViewRow(row));
