@@ -1,4 +1,5 @@
 /** What a database needs to define Mango indexes and to answer from them. */
+export { aggregation, mayJoinOn, type Pipeline, parsePipeline } from './aggregate/pipeline.js';
 export { NO_BOOKMARK } from './bookmark.js';
 export { type Clause, EVERYTHING, leavesOf, requiresOtherThan, toSelector } from './clause.js';
 export {

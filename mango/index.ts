@@ -1,6 +1,6 @@
 // A bundler that splits code keeps together whatever one file exports by name, so the parts that it should keep apart
 // leave by `export *`.
-export * from './aggregate/pipeline.js';
+export * from './aggregate/on-array.js';
 export type { Run as PipelineRun } from './aggregate/stages/stage.js';
 export * from './arrays.js';
 export * from './database.js';

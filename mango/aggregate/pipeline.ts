@@ -1,10 +1,8 @@
 /** What must happen at the call: a pipeline is checked and copied, and its leading `$match` is read as Mango. */
 import { badRequest, isObject, Lazy, type Limits, limitExceeded, show } from '../../base/index.js';
-import { ARRAY_RULES } from '../arrays.js';
 import type { Clause } from '../clause.js';
 import type { Field } from '../field.js';
 import { parseSelector, type Rules } from '../selector.js';
-import type { AnyDoc } from '../types.js';
 import type { Row } from './values.js';
 
 export interface Pipeline {
@@ -50,18 +48,6 @@ export const joins = ({ words }: Pipeline): boolean =>
 /** Whether a join may look documents up by this field, whose index must then be current. */
 export const mayJoinOn = (pipeline: Pipeline, { name }: Field): boolean =>
   joins(pipeline) && (pipeline.words.has(name) || pipeline.words.has(`$${name}`));
-
-/** Runs a pipeline on a plain array, which is also what its joins read. Documents need no `_id`, and are never changed. */
-export async function aggregate<R = AnyDoc>(docs: readonly object[], pipeline: readonly object[]): Promise<R[]> {
-  if (!Array.isArray(docs))
-    throw badRequest('bad_request', `aggregate takes an array of documents, got ${show(docs)}.`);
-  const [parsed, fixed] = [parsePipeline(pipeline, ARRAY_RULES), [...docs]];
-  const odd = fixed.findIndex((doc) => !isObject(doc));
-  if (odd >= 0)
-    throw badRequest('bad_request', `A document must be an object, but number ${odd} is ${show(docs[odd])}.`);
-  const { collect, sourceOf } = await aggregation.load();
-  return collect(parsed, { source: sourceOf(() => [fixed]) }) as Promise<R[]>;
-}
 
 export function checkStages(pipeline: unknown): asserts pipeline is readonly Row[] {
   if (!Array.isArray(pipeline) || pipeline.length > MAX_STAGES) {
