@@ -4,7 +4,7 @@ import { siteOf } from './site.ts';
 const APP = "export { open } from 'mangrove-query'; export * from './pages/orders.js'";
 const PARTS = {
   explain: /mango\/explain\/explain/,
-  host: /engine\/host/,
+  host: /engine\/hosts\/host/,
   mingo: /node_modules\/mingo/,
   quickjs: /node_modules\/.*quickjs/,
   store: /store\/storage/,
@@ -56,15 +56,16 @@ test('calls made before the code has loaded behave as later ones do', async () =
   const seen = await page.evaluate(async () => {
     const view = { map: (doc, emit) => emit(doc.total) };
     const refusal = await failureOf((async () => db.watch(view, { limit: -1 }, () => {}))());
+    const badPattern = await failureOf((async () => db.watch({ selector: { shop: { $regex: '(' } } }, () => {}))());
     const options = {};
     const queries = [1, 2].map((key) => db.query(view, Object.assign(options, { key })));
     const streamed = Array.fromAsync(db.stream(view, { limit: 2 }));
     const listed = db.allDocs();
     await db.update(ordersOf(1, 10));
     const ids = (await Promise.all(queries)).map(({ rows }) => rows[0].id);
-    return [refusal.error, ids, (await streamed).length, (await listed).total_rows];
+    return [refusal.error, badPattern.error, ids, (await streamed).length, (await listed).total_rows];
   });
-  expect(seen).toEqual(['query_parse_error', ['o1', 'o2'], 2, 11]);
+  expect(seen).toEqual(['query_parse_error', 'bad_arg', ['o1', 'o2'], 2, 11]);
 });
 
 test('a chunk that is not served fails the call that needs it, and nothing else', async () => {
