@@ -1,4 +1,4 @@
-import type { Json, Task } from '../../base/index.js';
+import { type Doc, type Json, type Task, wait } from '../../base/index.js';
 import { allOf, comparison } from '../clause.js';
 // biome-ignore lint/correctness/noUnusedImports: naming what has loaded keeps a bundler from cutting it into chunks
 import {} from '../database.js';
@@ -8,6 +8,7 @@ import type { SortField } from '../order.js';
 import type { ColumnScan } from '../plan/plan.js';
 import { type Cursor, type Entry, entryOf, type Run } from '../run/cursor.js';
 import { listPositions, type Mask, packPositions, sizeOf } from './mask.js';
+import { IdSorter } from './ranks.js';
 import { LeafSelection, type Selection, selectionOf } from './select.js';
 import { ColumnStore } from './store.js';
 import { Vector } from './vector.js';
@@ -25,6 +26,9 @@ export function batchOf(docs: readonly unknown[], fields: readonly Field[]): Col
   const positions = new Uint16Array(docs.length).map((_, i) => i);
   return { positions, columns: fields.map((field) => new Vector(field).fill(positions, docs)) };
 }
+
+/** To look at the clock takes a fair part of the time that a segment does. */
+const SEGMENTS_AT_ONCE = 4;
 
 export const scanColumns = (plan: ColumnScan, documents: Documents, run: Run): ColumnCursor =>
   new ColumnCursor(plan, documents, run);
@@ -44,7 +48,7 @@ export class ColumnCursor implements Cursor {
 
   constructor(
     private readonly plan: ColumnScan,
-    documents: Documents,
+    private readonly documents: Documents,
     private readonly run: Run,
   ) {
     const { fields, conditions, sortedBy, after } = plan;
@@ -89,6 +93,20 @@ export class ColumnCursor implements Cursor {
     return { positions: packPositions(this.mask), columns };
   }
 
+  /** Every match in the order of ids, unless there are more than `most`. The documents must all be in memory. */
+  *allById(most: number): Task<Doc[] | undefined> {
+    const sorter = yield* IdSorter.open(this.documents);
+    while (!this.isDone) {
+      yield* this.advance();
+      const segment = this.segment as Segment;
+      const positions = listPositions(this.mask, []);
+      if (sorter.size + positions.length > most) return undefined;
+      if (positions.length > 0) sorter.add(segment, positions, (yield* wait(segment.read(positions))) as Doc[]);
+      if (this.segments.length % SEGMENTS_AT_ONCE === 0) yield;
+    }
+    return yield* sorter.sorted();
+  }
+
   /** Finds the matches of the next segment, and gives its vectors. */
   private *advance(): Task<Vector[]> {
     const { store, run } = this;
@@ -101,16 +119,16 @@ export class ColumnCursor implements Cursor {
     const vectors = kept ?? (yield* store.load(fields, segment, run.batch));
     if (this.mask.length !== segment.live.length) this.mask = new Int32Array(segment.live.length);
     const { mask } = this;
-    mask.set(segment.live);
+    for (let i = 0; i < mask.length; i++) mask[i] = segment.live[i];
     // A host may have deleted a document that was to be read.
     if (!kept) for (const { filled } of vectors) for (let i = 0; i < mask.length; i++) mask[i] &= filled[i] ?? 0;
 
-    yield* this.selection.narrow(vectors, mask);
-    if (this.start) yield* this.start.narrow(vectors, mask);
+    while (!this.selection.narrow(vectors, mask)) yield;
+    while (this.start && !this.start.narrow(vectors, mask)) yield;
     if (sortedBy && run.cutoff) {
       const value = run.cutoff.values[0] ?? null;
       if (this.end?.value !== value) this.end = { value, selection: this.bound(sortedBy, value, false) };
-      yield* this.end.selection.narrow(vectors, mask);
+      while (!this.end.selection.narrow(vectors, mask)) yield;
     }
     return vectors;
   }

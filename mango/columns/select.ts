@@ -1,5 +1,4 @@
 /** Filters positions by their vectors. The one matcher judges each distinct value, and plain loops do the rest. */
-import type { Work } from '../../base/index.js';
 import { type Clause, type Leaf, membersOf, wantsMissing } from '../clause.js';
 import { effort } from '../effort.js';
 import type { ValueTest } from '../equality.js';
@@ -10,8 +9,11 @@ import { listPositions, lowestBit, type Mask, subtract } from './mask.js';
 import { FEW_VALUES, MISSING, NUMBER, type Vector } from './vector.js';
 
 export interface Selection {
-  /** Takes the positions that fail out of `mask`. */
-  narrow(vectors: readonly Vector[], mask: Mask): Work<void>;
+  /**
+   * Takes the positions that fail out of `mask`. It gives false if it stopped for a look at the clock, and must then be
+   * called again. It remembers its verdicts, so the slow part is not repeated.
+   */
+  narrow(vectors: readonly Vector[], mask: Mask): boolean;
 }
 
 /** `fields` are those of the vectors that it will be given. */
@@ -36,8 +38,9 @@ function costOf(clause: Clause): number {
 class AllOf implements Selection {
   constructor(private readonly members: readonly Selection[]) {}
 
-  *narrow(vectors: readonly Vector[], mask: Mask): Work<void> {
-    for (const member of this.members) yield* member.narrow(vectors, mask);
+  narrow(vectors: readonly Vector[], mask: Mask): boolean {
+    for (const member of this.members) if (!member.narrow(vectors, mask)) return false;
+    return true;
   }
 }
 
@@ -47,15 +50,16 @@ class AnyOf implements Selection {
     private readonly isNegated: boolean,
   ) {}
 
-  *narrow(vectors: readonly Vector[], mask: Mask): Work<void> {
+  narrow(vectors: readonly Vector[], mask: Mask): boolean {
     const failing = mask.slice();
     for (const member of this.members) {
       const passing = failing.slice();
-      yield* member.narrow(vectors, passing);
+      if (!member.narrow(vectors, passing)) return false;
       subtract(failing, passing);
     }
     if (this.isNegated) mask.set(failing);
     else subtract(mask, failing);
+    return true;
   }
 }
 
@@ -71,7 +75,10 @@ export class LeafSelection implements Selection {
   /** For a comparison: its operand, and as bits the verdicts on numbers below, at and above that. */
   private readonly pivot: number | undefined;
   private readonly byPivot: number = 0;
+  /** The values that were met last, the verdict on each, and the codes that pass once all have one. */
+  private values: Vector['values'] | undefined;
   private verdicts = new Uint8Array(0);
+  private passing: number[] | undefined;
 
   constructor(
     leaf: Leaf,
@@ -92,30 +99,44 @@ export class LeafSelection implements Selection {
     this.byPivot = samples.reduce((bits, sample, i) => bits | (Number(this.passes(sample)) << i), 0);
   }
 
-  *narrow(vectors: readonly Vector[], mask: Mask): Work<void> {
+  narrow(vectors: readonly Vector[], mask: Mask): boolean {
     const vector = vectors[this.column];
-    const { length } = vector.values;
-    if (this.verdicts.length < length) this.verdicts = new Uint8Array(2 * length);
-    const verdicts = this.verdicts.fill(UNKNOWN, 0, length);
-    if (this.keepsMissing) verdicts[MISSING] = 1;
-    if (length <= FEW_VALUES && !this.isCostly) for (let code = 0; code < length; code++) this.decide(vector, code);
-    else
-      for (let at = this.decideFrom(0, vector, mask); at < mask.length; at = this.decideFrom(at, vector, mask)) yield;
-
-    if (vector.bitmaps) keepByBitmap(mask, vector.bitmaps, verdicts, length);
+    if (vector.values !== this.values) this.meet(vector);
+    const { verdicts, passing } = this;
+    if (!passing && !this.decideAll(vector, mask)) return false;
+    if (vector.bitmaps) keepByBitmap(mask, vector.bitmaps, vector.filled.length, passing ?? this.passingCodes(vector));
     else if (vector.numbers.length === 0) keepByCode(mask, vector.codes, verdicts);
     else if (this.pivot !== undefined) keepByPivot(mask, vector, verdicts, this.pivot, this.byPivot);
     else keepByTest(mask, vector, verdicts, this.passes);
+    return true;
   }
 
-  /** Judges the values at the positions in `mask`, until it is time to look at the clock. It returns how far it got. */
-  private decideFrom(word: number, vector: Vector, mask: Mask): number {
-    for (; word < mask.length; word++) {
+  private meet(vector: Vector): void {
+    const { length } = vector.values;
+    this.values = vector.values;
+    if (this.verdicts.length < length) this.verdicts = new Uint8Array(2 * length);
+    this.verdicts.fill(UNKNOWN, 0, length);
+    if (this.keepsMissing) this.verdicts[MISSING] = 1;
+    this.passing = undefined;
+    if (length > FEW_VALUES || this.isCostly) return;
+    for (let code = 0; code < length; code++) this.decide(vector, code);
+    this.passing = this.passingCodes(vector);
+  }
+
+  private passingCodes({ values }: Vector): number[] {
+    const codes: number[] = [];
+    for (let code = 0; code < values.length; code++) if (this.verdicts[code] === 1) codes.push(code);
+    return codes;
+  }
+
+  /** Judges the values at the positions in `mask`, or gives false once it is time to look at the clock. */
+  private decideAll(vector: Vector, mask: Mask): boolean {
+    for (let word = 0; word < mask.length; word++) {
       for (let bits = mask[word]; bits !== 0; bits &= bits - 1) {
-        if (this.decide(vector, vector.codes[32 * word + lowestBit(bits)]) && effort.isDue()) return word;
+        if (this.decide(vector, vector.codes[32 * word + lowestBit(bits)]) && effort.isDue()) return false;
       }
     }
-    return word;
+    return true;
   }
 
   /** Returns whether the code had no verdict before. */
@@ -127,13 +148,15 @@ export class LeafSelection implements Selection {
   }
 }
 
-function keepByBitmap(mask: Mask, bitmaps: Int32Array, verdicts: Uint8Array, codeCount: number): void {
-  const stride = bitmaps.length / codeCount;
-  const passing: number[] = [];
-  for (let code = 0; code < codeCount; code++) if (verdicts[code] === 1) passing.push(code * stride);
-  for (let word = 0; word < Math.min(mask.length, stride); word++) {
+function keepByBitmap(mask: Mask, bitmaps: Int32Array, stride: number, passing: readonly number[]): void {
+  const words = Math.min(mask.length, stride);
+  if (passing.length === 1) {
+    for (let word = 0, start = passing[0] * stride; word < words; word++) mask[word] &= bitmaps[start + word];
+    return;
+  }
+  for (let word = 0; word < words; word++) {
     let kept = 0;
-    for (let i = 0; i < passing.length; i++) kept |= bitmaps[passing[i] + word];
+    for (let i = 0; i < passing.length; i++) kept |= bitmaps[passing[i] * stride + word];
     mask[word] &= kept;
   }
 }
@@ -158,17 +181,18 @@ function keepByPivot(
   pivot: number,
   byPivot: number,
 ): void {
+  let size = 0;
   for (let word = 0; word < mask.length; word++) {
-    let kept = 0;
-    for (let bits = mask[word]; bits !== 0; bits &= bits - 1) {
-      const bit = lowestBit(bits);
-      const code = codes[32 * word + bit];
-      const value = numbers[32 * word + bit];
-      kept |= (code === NUMBER ? (byPivot >> (+(value >= pivot) + +(value > pivot))) & 1 : verdicts[code]) << bit;
-    }
-    mask[word] = kept;
+    for (let bits = mask[word]; bits !== 0; bits &= bits - 1) listed[size++] = 32 * word + lowestBit(bits);
+  }
+  for (let i = 0; i < size; i++) {
+    const position = listed[i];
+    const value = numbers[position];
+    const verdict = Number.isNaN(value) ? verdicts[codes[position]] : byPivot >> (+(value >= pivot) + +(value > pivot));
+    mask[position >> 5] ^= (~verdict & 1) << position;
   }
 }
+const listed = new Uint16Array(1024);
 
 function keepByTest(mask: Mask, { codes, numbers }: Vector, verdicts: Uint8Array, passes: ValueTest): void {
   for (const position of listPositions(mask, [])) {

@@ -20,6 +20,9 @@ const MAX_COLUMNS = 256;
 type Column = Map<number, CachedVector>;
 
 class CachedVector extends Cached {
+  /** Live positions that the vector was last found to have. Most segments keep theirs from query to query. */
+  covered: Segment['live'] | undefined;
+
   constructor(
     readonly vector: Vector,
     readonly evict: () => boolean,
@@ -58,7 +61,8 @@ export class ColumnStore {
     const vectors: Vector[] = [];
     for (const field of fields) {
       const cached = this.columns.get(field.name)?.get(segment.number);
-      if (!cached || lacksAny(cached.vector, segment)) return undefined;
+      if (!cached || (cached.covered !== segment.live && lacksAny(cached.vector, segment))) return undefined;
+      cached.covered = segment.live;
       cached.isUsed = true;
       vectors.push(cached.vector);
     }
@@ -67,9 +71,7 @@ export class ColumnStore {
 
   /** Like `vectorsOf`, but it reads the documents that it must, `batch` at a time. One that a host has deleted stays unfilled. */
   *load(fields: readonly Field[], segment: Segment, batch: number): Task<Vector[]> {
-    const vectors = fields.map(
-      (field) => this.columns.get(field.name)?.get(segment.number)?.vector ?? new Vector(field),
-    );
+    const vectors = fields.map((field) => this.vectorOf(field, segment.number) ?? this.newVector(field, segment.number));
     for (const left = lacking(vectors, segment); left.length > 0; ) {
       const positions = takeBatch(left, batch);
       const docs = yield* wait(segment.read(positions));
@@ -77,6 +79,14 @@ export class ColumnStore {
     }
     for (const vector of vectors) this.keep(vector, segment.number, fields);
     return vectors;
+  }
+
+  private vectorOf({ name }: Field, number: number): Vector | undefined {
+    return this.columns.get(name)?.get(number)?.vector;
+  }
+
+  private newVector(field: Field, number: number): Vector {
+    return new Vector(field, this.vectorOf(field, number - 1) ?? this.vectorOf(field, number + 1));
   }
 
   private keep(vector: Vector, number: number, inUse: readonly Field[]): void {
@@ -133,9 +143,9 @@ function lacksAny({ filled }: Vector, { live }: Segment): boolean {
 
 /** The live positions that some vector has not been given. */
 function lacking(vectors: readonly Vector[], { live }: Segment): number[] {
-  const filledAt = (word: number): number => vectors.reduce((bits, { filled }) => bits & (filled[word] ?? 0), -1);
-  return listPositions(
-    Int32Array.from(live, (bits, word) => bits & ~filledAt(word)),
-    [],
-  );
+  const mask = new Int32Array(live.length);
+  for (const { filled } of vectors) {
+    for (let i = 0; i < live.length; i++) mask[i] |= live[i] & ~(i < filled.length ? filled[i] : 0);
+  }
+  return listPositions(mask, []);
 }

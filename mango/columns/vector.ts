@@ -16,12 +16,19 @@ const MAX_HASHED = 16_000;
 export const FEW_VALUES = 32;
 const NO_NUMBERS = new Float64Array(0);
 
+type Values = readonly (Json | undefined)[];
+const NO_VALUES: Values = [undefined, undefined, undefined, undefined];
+
 /** The values of one field in a run of documents, by position. A position is set once, and never changes. */
 export class Vector {
   /** Where each position's value is in `values`, or else one of the codes above. */
   codes = new Uint16Array(0);
-  /** Strings, booleans and null are here once each. An array or an object is here for each document that has it. */
-  readonly values: (Json | undefined)[] = [undefined, undefined, undefined, undefined];
+  /**
+   * Strings, booleans and null are here once each. An array or an object is here for each document that has it.
+   * The list is replaced rather than changed, so vectors can share one, and a filter need judge it only once.
+   */
+  values: Values = NO_VALUES;
+  /** NaN where a position has no number. */
   numbers = NO_NUMBERS;
   /** A bit for each position that has been set. */
   filled = new Int32Array(0);
@@ -29,7 +36,15 @@ export class Vector {
   bitmaps: Int32Array | undefined;
   private valueBytes = 0;
 
-  constructor(readonly field: Field) {}
+  /** It starts with the values of its `neighbour` if those are few, since it is likely to have the same. */
+  constructor(
+    readonly field: Field,
+    neighbour?: Vector,
+  ) {
+    if (!neighbour?.bitmaps || !neighbour.values.slice(NO_VALUES.length).every(isShared)) return;
+    this.values = neighbour.values;
+    this.valueBytes = neighbour.valueBytes;
+  }
 
   /** About how much memory it holds. */
   get bytes(): number {
@@ -48,8 +63,13 @@ export class Vector {
     this.reserve(positions[positions.length - 1] + 1);
     this.bitmaps = undefined;
     const { codes, filled, field } = this;
+    const values = [...this.values];
+    const add = (value: Json): number => {
+      this.valueBytes += bytesOf(value);
+      return values.push(value) - 1;
+    };
     const known = new Map<Json | undefined, number>();
-    for (const [code, value] of this.values.entries()) if (isShared(value)) known.set(value, code);
+    for (const [code, value] of values.entries()) if (isShared(value)) known.set(value, code);
     const deadEnd = deadEndOf(field);
     const texts = new Map<Json, Json>();
     for (let i = 0; i < positions.length; i++) {
@@ -59,12 +79,13 @@ export class Vector {
       const value = field.read(docs[i]);
       if (value === undefined) codes[position] = absenceAt(deadEnd(docs[i]));
       else if (typeof value === 'number') this.setNumber(position, value);
-      else if (!isShared(value)) codes[position] = this.add(isArray(value) ? this.compact(value, texts) : value);
+      else if (!isShared(value)) codes[position] = add(isArray(value) ? this.compact(value, texts) : value);
       else {
-        if (!known.has(value)) known.set(value, this.add(value));
+        if (!known.has(value)) known.set(value, add(value));
         codes[position] = known.get(value) as number;
       }
     }
+    if (values.length > this.values.length) this.values = values;
     return this;
   }
 
@@ -78,14 +99,9 @@ export class Vector {
   }
 
   private setNumber(position: number, value: number): void {
-    if (this.numbers === NO_NUMBERS) this.numbers = new Float64Array(this.codes.length);
+    if (this.numbers === NO_NUMBERS) this.numbers = new Float64Array(this.codes.length).fill(Number.NaN);
     this.codes[position] = NUMBER;
     this.numbers[position] = value;
-  }
-
-  private add(value: Json): number {
-    this.valueBytes += bytesOf(value);
-    return this.values.push(value) - 1;
   }
 
   /** For speed only: a copy lies beside the others in memory, and shares its strings with them. */
@@ -99,7 +115,7 @@ export class Vector {
     const words = Math.ceil(Math.max(length, 1.5 * this.codes.length) / 32);
     this.codes = copied(this.codes, new Uint16Array(32 * words));
     this.filled = copied(this.filled, new Int32Array(words));
-    if (this.numbers !== NO_NUMBERS) this.numbers = copied(this.numbers, new Float64Array(32 * words));
+    if (this.numbers !== NO_NUMBERS) this.numbers = copied(this.numbers, new Float64Array(32 * words).fill(Number.NaN));
   }
 }
 

@@ -15,7 +15,7 @@ import type { Query } from '../request.js';
 import type { FindResponse } from '../types.js';
 import { MANY_EXAMINED, sortLeftOut } from '../warnings.js';
 import type { Cursor, Entry } from './cursor.js';
-import { readDirectly } from './direct.js';
+import { readByColumns, readDirectly } from './direct.js';
 import { Execution } from './execution.js';
 import { leftOutByIndex } from './left-out.js';
 
@@ -47,6 +47,7 @@ function* finding(query: Query, context: ModeContext, forced: Choice | undefined
   const plan = paged(yield* buildPlan(path, query, context), query);
   const direct = readDirectly(plan, context.catalog.documents, execution);
   let found = direct instanceof Promise ? yield* wait(direct) : direct;
+  found ??= yield* readByColumns(plan, context, execution);
   let last = found?.at(-1);
   if (!found) {
     const entries = yield* collect(execution.open(plan), execution.batch);

@@ -2,9 +2,11 @@
  * This file exists only for speed. The commonest plan is a short page of an index's rows, each of them fetched. To
  * open its three cursors, and make an entry for each row, would take as long as the reading does.
  */
-import type { Doc, MaybePromise } from '../../base/index.js';
+import type { Doc, MaybePromise, Task } from '../../base/index.js';
 import { retry } from '../../btree/index.js';
+import { columnar } from '../columns/demand.js';
 import type { DocumentRef, Documents } from '../documents.js';
+import { type ModeContext, THRESHOLDS } from '../plan/catalog.js';
 import type { IndexScan, Plan } from '../plan/plan.js';
 import type { Run } from './cursor.js';
 import { MAX_CACHED } from './scans.js';
@@ -26,6 +28,20 @@ export function readDirectly(plan: Plan, documents: Documents, run: Run): MaybeP
     rows instanceof Promise ? rows.then((read) => documents.read(read, isScan)) : documents.read(rows, isScan);
   // None is missing: where a host keeps the documents, a filter stands above the fetch.
   return docs as MaybePromise<Doc[]>;
+}
+
+export function* readByColumns(plan: Plan, context: ModeContext, run: Run): Task<Doc[] | undefined> {
+  if (plan.kind !== 'page' || plan.input.kind !== 'sort') return undefined;
+  const { input: fetch, order, after } = plan.input;
+  if (fetch.kind !== 'fetch' || fetch.input.kind !== 'columnScan' || order.by.length > 0 || after) return undefined;
+  const { catalog, thresholds = THRESHOLDS } = context;
+  if (catalog.documents.coldShare > 0) return undefined;
+  const { scanColumns } = columnar.value as NonNullable<typeof columnar.value>;
+  const docs = yield* scanColumns(fetch.input, catalog.documents, run).allById(thresholds.sortedMatches);
+  if (docs) return (order.idDescending ? docs.reverse() : docs).slice(plan.skip, plan.skip + plan.limit);
+  run.keys = 0;
+  run.docs = 0;
+  return undefined;
 }
 
 function firstRows({ scan: { index, ranges }, descending }: IndexScan, count: number): DocumentRef[] {

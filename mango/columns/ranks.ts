@@ -1,0 +1,141 @@
+/**
+ * This file exists only for speed. To sort matches by id is to miss the processor's cache for each document, and again
+ * for its id. So all the documents are ranked once, and matches are sorted by their ranks.
+ *
+ * 1. Two positions never change places, so ranks are never stale. A position may only lack one.
+ * 2. To rank costs about as much as to sort every id, so scans must first have sorted that many without a rank.
+ */
+import { type Cache, Cached, countLeading, type Doc, type Task, type Work, wait } from '../../base/index.js';
+import { compareAsId, compareByCodePoint, sortedPositions } from '../../collation/index.js';
+import type { Documents, Segment } from '../documents.js';
+
+const CACHE_SHARE = 1 / 16;
+/** The built-in sort is quicker for so few, but cannot pause. */
+const FEW = 1024;
+const NO_RANKS = new Int32Array(0);
+
+const rankings = new WeakMap<Cache, Ranking>();
+
+class Ranking extends Cached {
+  /** For each segment's number, the ranks by position. They start at 1, so 0 is none. */
+  ranks = new Map<number, Int32Array>();
+  /** How many matches have been sorted without a rank, since the last ranking. */
+  unranked = 0;
+
+  evict(): boolean {
+    this.ranks = new Map();
+    return true;
+  }
+
+  *renew(documents: Documents): Task<void> {
+    const { cache } = documents;
+    const segments = documents.segments();
+    const bytes = segments.reduce((sum, { length }) => sum + 150 + 4 * length, 0);
+    this.unranked = 0;
+    if (bytes > cache.capacity * CACHE_SHARE) return;
+    const ranks = yield* rankAll(segments);
+    cache.forget(this);
+    this.ranks = ranks;
+    cache.charge(this, bytes);
+  }
+}
+
+function* rankAll(segments: readonly Segment[]): Task<Map<number, Int32Array>> {
+  const ids: string[] = [];
+  const places: number[] = [];
+  const all = new Int32Array(segments.reduce((sum, { length }) => sum + length, 0));
+  const ranks = new Map<number, Int32Array>();
+  let start = 0;
+  for (const segment of segments) {
+    (yield* wait(segment.read())).forEach((doc, position) => {
+      if (!doc) return;
+      ids.push(doc._id);
+      places.push(start + position);
+    });
+    ranks.set(segment.number, all.subarray(start, start + segment.length));
+    start += segment.length;
+    yield;
+  }
+  (yield* sortedPositions(ids, compareAsId)).forEach((i, place) => {
+    all[places[i]] = place + 1;
+  });
+  return ranks;
+}
+
+/** Gathers the matches of one scan, and puts them in the order of their ids. */
+export class IdSorter {
+  private readonly ranked: Doc[] = [];
+  private readonly keys: number[] = [];
+  private readonly unranked: Doc[] = [];
+
+  private constructor(
+    private readonly ranking: Ranking,
+    /** Another query may renew the ranking meanwhile, and ranks from two rankings cannot be compared. */
+    private readonly ranks: Ranking['ranks'],
+  ) {}
+
+  /** The documents must all be in memory. */
+  static *open(documents: Documents): Task<IdSorter> {
+    const ranking = rankings.get(documents.cache) ?? new Ranking();
+    rankings.set(documents.cache, ranking);
+    if (ranking.unranked >= documents.byId.size) yield* ranking.renew(documents);
+    ranking.isUsed = true;
+    return new IdSorter(ranking, ranking.ranks);
+  }
+
+  get size(): number {
+    return this.ranked.length + this.unranked.length;
+  }
+
+  add({ number }: Segment, positions: readonly number[], docs: readonly Doc[]): void {
+    const ranks = this.ranks.get(number) ?? NO_RANKS;
+    for (let i = 0; i < positions.length; i++) {
+      const rank = positions[i] < ranks.length ? ranks[positions[i]] : 0;
+      (rank === 0 ? this.unranked : this.ranked).push(docs[i]);
+      if (rank !== 0) this.keys.push(rank);
+    }
+  }
+
+  *sorted(): Work<Doc[]> {
+    const { unranked } = this;
+    const ranked = sortedByKey(this.ranked, this.keys);
+    if (unranked.length === 0) return ranked;
+    this.ranking.unranked += unranked.length;
+    const docs: Doc[] = [];
+    let taken = 0;
+    for (const doc of yield* sortedById(unranked)) {
+      const before = countLeading(ranked, (other) => byId(other, doc) < 0);
+      while (taken < before) docs.push(ranked[taken++]);
+      if (docs.push(doc) % 1024 === 0) yield;
+    }
+    while (taken < ranked.length) docs.push(ranked[taken++]);
+    return docs;
+  }
+}
+
+const byId = (a: Doc, b: Doc): number => compareByCodePoint(a._id, b._id);
+
+function* sortedById(docs: Doc[]): Work<Doc[]> {
+  if (docs.length <= FEW) return docs.sort(byId);
+  const ids = docs.map(({ _id }) => _id);
+  return Array.from(yield* sortedPositions(ids, compareAsId), (i) => docs[i]);
+}
+
+/** Each pass deals the documents out by one byte of their keys, the lowest first. */
+function sortedByKey(docs: Doc[], keys: readonly number[]): Doc[] {
+  const { length } = docs;
+  let order: number[] = [];
+  let bits = 0;
+  for (let i = 0; i < length; i++) bits |= keys[order.push(i) - 1];
+  for (let shift = 0; bits !== 0; shift += 8, bits >>>= 8) {
+    const ends = new Array<number>(256).fill(0);
+    for (let i = 0; i < length; i++) ends[(keys[i] >>> shift) & 255]++;
+    for (let byte = 1; byte < 256; byte++) ends[byte] += ends[byte - 1];
+    const dealt = order.slice();
+    for (let i = length - 1; i >= 0; i--) dealt[--ends[(keys[order[i]] >>> shift) & 255]] = order[i];
+    order = dealt;
+  }
+  const sorted = docs.slice();
+  for (let i = 0; i < length; i++) sorted[i] = docs[order[i]];
+  return sorted;
+}
