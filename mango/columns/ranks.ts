@@ -6,10 +6,11 @@
  * 2. To rank costs about as much as to sort every id, so scans must first have sorted that many without a rank.
  */
 import { type Cache, Cached, countLeading, type Doc, type Task, type Work, wait } from '../../base/index.js';
-import { compareAsId, compareByCodePoint, sortedPositions } from '../../collation/index.js';
+import { compareAsId, compareByCodePoint, inSteps, sortedPositions } from '../../collation/index.js';
 import type { Documents, Segment } from '../documents.js';
 
-const CACHE_SHARE = 1 / 16;
+/** It is small because to make the ranks takes, for a moment, many times the memory that they keep. */
+const CACHE_SHARE = 1 / 64;
 /** The built-in sort is quicker for so few, but cannot pause. */
 const FEW = 1024;
 const NO_RANKS = new Int32Array(0);
@@ -56,8 +57,9 @@ function* rankAll(segments: readonly Segment[]): Task<Map<number, Int32Array>> {
     start += segment.length;
     yield;
   }
-  (yield* sortedPositions(ids, compareAsId)).forEach((i, place) => {
-    all[places[i]] = place + 1;
+  const order = yield* sortedPositions(ids, compareAsId);
+  yield* inSteps(order.length, (from, to) => {
+    for (let i = from; i < to; i++) all[places[order[i]]] = i + 1;
   });
   return ranks;
 }

@@ -27,7 +27,7 @@ export function batchOf(docs: readonly unknown[], fields: readonly Field[]): Col
   return { positions, columns: fields.map((field) => new Vector(field).fill(positions, docs)) };
 }
 
-/** To look at the clock takes a fair part of the time that a segment does. */
+/** Segments between two chances to pause. One is too quick to be worth a look at the clock. */
 const SEGMENTS_AT_ONCE = 4;
 
 export const scanColumns = (plan: ColumnScan, documents: Documents, run: Run): ColumnCursor =>

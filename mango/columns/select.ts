@@ -150,6 +150,7 @@ export class LeafSelection implements Selection {
 
 function keepByBitmap(mask: Mask, bitmaps: Int32Array, stride: number, passing: readonly number[]): void {
   const words = Math.min(mask.length, stride);
+  // This case exists only for speed.
   if (passing.length === 1) {
     for (let word = 0, start = passing[0] * stride; word < words; word++) mask[word] &= bitmaps[start + word];
     return;
@@ -181,18 +182,17 @@ function keepByPivot(
   pivot: number,
   byPivot: number,
 ): void {
-  let size = 0;
   for (let word = 0; word < mask.length; word++) {
-    for (let bits = mask[word]; bits !== 0; bits &= bits - 1) listed[size++] = 32 * word + lowestBit(bits);
-  }
-  for (let i = 0; i < size; i++) {
-    const position = listed[i];
-    const value = numbers[position];
-    const verdict = Number.isNaN(value) ? verdicts[codes[position]] : byPivot >> (+(value >= pivot) + +(value > pivot));
-    mask[position >> 5] ^= (~verdict & 1) << position;
+    let kept = 0;
+    for (let bits = mask[word]; bits !== 0; bits &= bits - 1) {
+      const bit = lowestBit(bits);
+      const value = numbers[32 * word + bit];
+      const side = +(value >= pivot) + +(value > pivot);
+      kept |= (Number.isNaN(value) ? verdicts[codes[32 * word + bit]] : (byPivot >> side) & 1) << bit;
+    }
+    mask[word] = kept;
   }
 }
-const listed = new Uint16Array(1024);
 
 function keepByTest(mask: Mask, { codes, numbers }: Vector, verdicts: Uint8Array, passes: ValueTest): void {
   for (const position of listPositions(mask, [])) {

@@ -71,7 +71,9 @@ export class ColumnStore {
 
   /** Like `vectorsOf`, but it reads the documents that it must, `batch` at a time. One that a host has deleted stays unfilled. */
   *load(fields: readonly Field[], segment: Segment, batch: number): Task<Vector[]> {
-    const vectors = fields.map((field) => this.vectorOf(field, segment.number) ?? this.newVector(field, segment.number));
+    const vectors = fields.map(
+      (field) => this.vectorOf(field, segment.number) ?? this.newVector(field, segment.number),
+    );
     for (const left = lacking(vectors, segment); left.length > 0; ) {
       const positions = takeBatch(left, batch);
       const docs = yield* wait(segment.read(positions));

@@ -14,6 +14,8 @@ const CROSSES_SCALAR = 3;
 const MAX_HASHED = 16_000;
 /** So few distinct values are quicker to judge, all of them, than to find those that matter. */
 export const FEW_VALUES = 32;
+/** The cache counts a list of values for each vector that shares it. */
+const MAX_INHERITED_BYTES = 2048;
 const NO_NUMBERS = new Float64Array(0);
 
 type Values = readonly (Json | undefined)[];
@@ -41,7 +43,8 @@ export class Vector {
     readonly field: Field,
     neighbour?: Vector,
   ) {
-    if (!neighbour?.bitmaps || !neighbour.values.slice(NO_VALUES.length).every(isShared)) return;
+    if (!neighbour?.bitmaps || neighbour.valueBytes > MAX_INHERITED_BYTES) return;
+    if (!neighbour.values.slice(NO_VALUES.length).every(isShared)) return;
     this.values = neighbour.values;
     this.valueBytes = neighbour.valueBytes;
   }

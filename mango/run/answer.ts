@@ -11,6 +11,7 @@ import { buildPlan, paged } from '../plan/build.js';
 import type { ModeContext } from '../plan/catalog.js';
 import { columnScanFor, noteScan } from '../plan/full-scan.js';
 import { type Choice, choosePath, chosenPath, type Purpose } from '../plan/planner.js';
+import { projectionOf } from '../project.js';
 import type { Query } from '../request.js';
 import type { FindResponse } from '../types.js';
 import { MANY_EXAMINED, sortLeftOut } from '../warnings.js';
@@ -45,10 +46,12 @@ function* finding(query: Query, context: ModeContext, forced: Choice | undefined
 
   const execution = new Execution(context);
   const plan = paged(yield* buildPlan(path, query, context), query);
-  const direct = readDirectly(plan, context.catalog.documents, execution);
+  const page = plan.kind === 'project' ? plan.input : plan;
+  const direct = readDirectly(page, context.catalog.documents, execution);
   let found = direct instanceof Promise ? yield* wait(direct) : direct;
-  found ??= yield* readByColumns(plan, context, execution);
+  found ??= yield* readByColumns(page, context, execution);
   let last = found?.at(-1);
+  if (found && query.fields) found = found.map(projectionOf(query.fields)) as Doc[];
   if (!found) {
     const entries = yield* collect(execution.open(plan), execution.batch);
     if (execution.isOutOfOrder) {

@@ -1,6 +1,6 @@
 /**
- * This file exists only for speed. The commonest plan is a short page of an index's rows, each of them fetched. To
- * open its three cursors, and make an entry for each row, would take as long as the reading does.
+ * This file exists only for speed. For two common plans, to open the cursors and make an entry for each row would take
+ * as long as the reading does. Each function gives the documents of `plan` if it is that one, and else `undefined`.
  */
 import type { Doc, MaybePromise, Task } from '../../base/index.js';
 import { retry } from '../../btree/index.js';
@@ -14,7 +14,7 @@ import { MAX_CACHED } from './scans.js';
 /** All ranges are read in one go, so the pages of this many may be in memory at once. */
 const MAX_RANGES = 8;
 
-/** The documents that `plan` gives, if it is such a plan. */
+/** A short page of an index's rows, each of them fetched. */
 export function readDirectly(plan: Plan, documents: Documents, run: Run): MaybePromise<Doc[]> | undefined {
   if (plan.kind !== 'page' || plan.input.kind !== 'fetch' || plan.input.input.kind !== 'indexScan') return undefined;
   const { input: scan } = plan.input;
@@ -30,6 +30,7 @@ export function readDirectly(plan: Plan, documents: Documents, run: Run): MaybeP
   return docs as MaybePromise<Doc[]>;
 }
 
+/** The matches of a column scan in the order of ids, where all documents are in memory. */
 export function* readByColumns(plan: Plan, context: ModeContext, run: Run): Task<Doc[] | undefined> {
   if (plan.kind !== 'page' || plan.input.kind !== 'sort') return undefined;
   const { input: fetch, order, after } = plan.input;
@@ -39,6 +40,7 @@ export function* readByColumns(plan: Plan, context: ModeContext, run: Run): Task
   const { scanColumns } = columnar.value as NonNullable<typeof columnar.value>;
   const docs = yield* scanColumns(fetch.input, catalog.documents, run).allById(thresholds.sortedMatches);
   if (docs) return (order.idDescending ? docs.reverse() : docs).slice(plan.skip, plan.skip + plan.limit);
+  // The planner's sample missed how many match. The cursors start over, and hold only the page.
   run.keys = 0;
   run.docs = 0;
   return undefined;

@@ -1,12 +1,15 @@
 import fc from 'fast-check';
 import { find, open } from 'mangrove-query';
 import { expect, test } from 'vitest';
-import { Cache, DIALECTS } from '#base/index.js';
+import { Cache, DIALECTS, run } from '#base/index.js';
+import { comparison } from '#mango/clause.js';
+import { scanColumns } from '#mango/columns/scan.js';
 import { parseField } from '#mango/field.js';
 import { answerCount, answerFind, NO_LIMIT, parseQuery } from '#mango/index.js';
 import { answerInColumns } from '#mango/run/answer.js';
+import { Execution } from '#mango/run/execution.js';
 import { orders } from '../../bench/orders.mjs';
-import { apply, batchOf, doc, scan, selector, sort, write } from './model.ts';
+import { apply, batchOf, byBytes, doc, scan, selector, sort, write } from './model.ts';
 import { mode, PagedDatabase } from './paged.ts';
 
 const TINY = { batch: 4, tableScan: 1, sortedMatches: 100 };
@@ -17,6 +20,7 @@ const setting = fc.record({
   isCold: fc.boolean(),
   segment: fc.constantFrom(1, 3, 40),
   capacity: fc.constantFrom(0, 6000, 2 ** 24),
+  sortedMatches: fc.constantFrom(1, 100),
   dialect: fc.constantFrom(DIALECTS.couchdb, DIALECTS.pouchdb),
 });
 const history = fc.array(batchOf(write, 8), { minLength: 3, maxLength: 3 });
@@ -31,7 +35,11 @@ test('answers are the same with and without columns, under writes, and on older 
       const rules = { ...mode, dialect: setting.dialect };
 
       async function check(snapshot) {
-        const [fast, plain] = [TINY, NEVER].map((thresholds) => ({ ...snapshot, mode: rules, thresholds }));
+        const [fast, plain] = [{ ...TINY, sortedMatches: setting.sortedMatches }, NEVER].map((thresholds) => ({
+          ...snapshot,
+          mode: rules,
+          thresholds,
+        }));
         for (const request of asked) {
           const query = parseQuery(request, rules, NO_LIMIT);
           const [found, expected] = [await answerFind(query, fast), await answerFind(query, plain)];
@@ -51,6 +59,54 @@ test('answers are the same with and without columns, under writes, and on older 
     }),
   );
   expect(withColumns).toBeGreaterThan(0);
+});
+
+test('matches sorted by rank are in the order of ids, under writes, and on older snapshots', async () => {
+  const stem = fc.string({ unit: fc.constantFrom(...'aB:', '\u00e9', '\u{1f600}', '\uff5e'), maxLength: 3 });
+  const series = fc.record({ stem, length: fc.constantFrom(1, 30, 1500), step: fc.integer({ min: 1, max: 9 }) });
+  const field = parseField('n');
+  await fc.assert(
+    fc.asyncProperty(fc.array(series, { minLength: 3, maxLength: 4 }), fc.nat(10), async (writes, bound) => {
+      const db = new PagedDatabase({ segment: 200 });
+      const plan = { fields: [field], conditions: [comparison(field, '$lt', bound)] };
+      const snapshots = writes.map(({ stem, length, step }) => {
+        db.update(Array.from({ length }, (_, i) => ({ _id: `${stem}${i * step}`, n: i % 10 })));
+        const docs = [...db.current.values()].map((position) => db.versions[position]);
+        const expected = docs.filter(({ n }) => n < bound).map(({ _id }) => _id);
+        return { context: db.context(), expected: expected.sort(byBytes) };
+      });
+      for (const { context, expected } of [...snapshots, snapshots[0]]) {
+        const allById = (most) =>
+          run(scanColumns(plan, context.catalog.documents, new Execution(context)).allById(most));
+        for (let i = 0; i < 3; i++) expect((await allById(expected.length)).map(({ _id }) => _id)).toEqual(expected);
+        if (expected.length > 0) expect(await allById(expected.length - 1)).toBeUndefined();
+      }
+    }),
+    { numRuns: 30 },
+  );
+});
+
+test('a scan that is repeated until its ids are ranked gives the same pages', async () => {
+  const docs = orders(5000).sort((a, b) => byBytes(a._id, b._id));
+  const db = await open();
+  await db.update(docs.toReversed());
+  for (let i = 0; i < 60; i++) {
+    docs[i * 80] = { ...docs[i * 80], total: i };
+    await db.update([docs[i * 80]]);
+    const shape = [{}, { fields: ['total'] }, { sort: [{ _id: 'desc' }] }][i % 3];
+    const request = { selector: { total: { $lt: 60 } }, skip: i % 2, limit: 1000, ...shape };
+    expect((await db.find(request)).docs).toEqual(find(docs, request).docs);
+  }
+});
+
+test('a slow condition gives way in the middle of a segment, and goes on from there', async () => {
+  const docs = Array.from({ length: 60 }, (_, i) => ({ _id: `d${i}`, n: i % 3, l: Array(5000).fill(i % 4) }));
+  const db = new PagedDatabase({ segment: 40 }).update(docs);
+  const selector = { n: { $gt: 0 }, $or: [{ n: 2 }, { l: { $elemMatch: { $eq: 3 } } }] };
+  for (let i = 0; i < 2; i++) {
+    const count = await answerCount(parseQuery({ selector }, mode, NO_LIMIT), db.context(TINY));
+    expect(count).toBe(find(docs, { selector }).docs.length);
+  }
 });
 
 test('matches read as columns have the values of their documents', async () => {
