@@ -7,7 +7,8 @@
  */
 import { type Cache, Cached, countLeading, type Doc, type Task, type Work, wait } from '../../base/index.js';
 import { compareAsId, compareByCodePoint, inSteps, sortedPositions } from '../../collation/index.js';
-import type { Documents, Segment } from '../documents.js';
+import { type Documents, type Segment, takeBatch } from '../documents.js';
+import { listPositions } from './mask.js';
 
 /** It is small because to make the ranks takes, for a moment, many times the memory that they keep. */
 const CACHE_SHARE = 1 / 64;
@@ -34,25 +35,25 @@ class Ranking extends Cached {
     const bytes = segments.reduce((sum, { length }) => sum + 150 + 4 * length, 0);
     this.unranked = 0;
     if (bytes > cache.capacity * CACHE_SHARE) return;
-    const ranks = yield* rankAll(segments);
+    const ranks = yield* rankAll(segments, documents.batchSize);
     cache.forget(this);
     this.ranks = ranks;
     cache.charge(this, bytes);
   }
 }
 
-function* rankAll(segments: readonly Segment[]): Task<Map<number, Int32Array>> {
+function* rankAll(segments: readonly Segment[], batch: number): Task<Map<number, Int32Array>> {
   const ids: string[] = [];
   const places: number[] = [];
   const all = new Int32Array(segments.reduce((sum, { length }) => sum + length, 0));
   const ranks = new Map<number, Int32Array>();
   let start = 0;
   for (const segment of segments) {
-    (yield* wait(segment.read())).forEach((doc, position) => {
-      if (!doc) return;
-      ids.push(doc._id);
-      places.push(start + position);
-    });
+    for (const left = listPositions(Int32Array.from(segment.live), []); left.length > 0; ) {
+      const positions = takeBatch(left, batch);
+      for (const doc of yield* wait(segment.read(positions))) ids.push((doc as Doc)._id);
+      for (const position of positions) places.push(start + position);
+    }
     ranks.set(segment.number, all.subarray(start, start + segment.length));
     start += segment.length;
     yield;

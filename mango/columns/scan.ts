@@ -99,9 +99,12 @@ export class ColumnCursor implements Cursor {
     while (!this.isDone) {
       yield* this.advance();
       const segment = this.segment as Segment;
-      const positions = listPositions(this.mask, []);
-      if (sorter.size + positions.length > most) return undefined;
-      if (positions.length > 0) sorter.add(segment, positions, (yield* wait(segment.read(positions))) as Doc[]);
+      const left = listPositions(this.mask, []);
+      if (sorter.size + left.length > most) return undefined;
+      while (left.length > 0) {
+        const positions = takeBatch(left, this.run.batch);
+        sorter.add(segment, positions, (yield* wait(segment.read(positions))) as Doc[]);
+      }
       if (this.segments.length % SEGMENTS_AT_ONCE === 0) yield;
     }
     return yield* sorter.sorted();
