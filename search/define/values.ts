@@ -1,7 +1,7 @@
 /** What an index takes from a document: by its list of fields, or by the calls that its function made. */
 import { type Doc, isArray, isObject, type Json, type JsonObject, setOwn, show } from '../../base/index.js';
 import { columnOf, NUMBER, numberTerm, STRING, TEXT } from '../postings/layout.js';
-import type { Indexed, Value } from '../postings/writer.js';
+import type { Indexed, Value } from '../postings/words.js';
 import { wholeTerm } from '../text/analyzers.js';
 import type { SearchDefinition } from './definition.js';
 import { DEFAULT_FIELD, type MangoText, type Scalar, searchNameOf, visitScalars } from './mango-text.js';

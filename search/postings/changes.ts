@@ -1,5 +1,7 @@
 /** One column's changes, while they wait to be written. Words go into a flat log, which the collector need not trace. */
-import type { Postings } from './block.js';
+import { normOf, type Postings } from './block.js';
+import { counted, digits } from './digits.js';
+import type { Emit, Words } from './words.js';
 
 /** A list of 32-bit integers. */
 class Integers {
@@ -48,31 +50,42 @@ export class ColumnChanges {
     memory.bytes += BYTES.column;
   }
 
-  /** Adds a word to the next document, and tells whether it is the first there of its term. */
-  addWord(term: string, position: number): boolean {
-    const number = this.numberOf(term);
-    this.words.push(number);
-    this.words.push(position);
-    const { values } = this.lastDocument;
-    const isFirst = values[number] !== this.seqs.length;
-    values[number] = this.seqs.length;
-    return isFirst;
-  }
-
-  endDocument(seq: number, length: number, norm: number): void {
+  /** Gives the column's part of the document's record, which is empty if it has no words. */
+  add(seq: number, words: Words): string {
+    const start = this.words.length;
+    this.record = [''];
+    words.read(this.addWord);
+    const length = (this.words.length - start) / 2;
+    if (length === 0) return '';
     this.seqs.push(seq);
-    this.norms.push(norm);
+    this.norms.push(normOf(length));
     this.ends.push(this.words.length);
     this.documents++;
     this.length += length;
     this.memory.bytes += BYTES.document + BYTES.word * length;
+    this.record[0] = counted(words.column) + digits(length) + digits((this.record.length - 1) / 2);
+    return this.record.join('');
   }
 
-  remove(term: string, seq: number): void {
-    const number = this.numberOf(term);
-    this.removed.get(number)?.push(seq) ?? this.removed.set(number, [seq]);
-    this.memory.bytes += BYTES.removal;
+  remove(seq: number, length: number, terms: readonly string[]): void {
+    for (const term of terms) {
+      const number = this.numberOf(term);
+      this.removed.get(number)?.push(seq) ?? this.removed.set(number, [seq]);
+    }
+    this.documents--;
+    this.length -= length;
+    this.memory.bytes += BYTES.removal * terms.length;
   }
+
+  private record: string[] = [];
+  private readonly addWord: Emit = (term, position) => {
+    const number = this.numberOf(term);
+    this.words.push(number);
+    this.words.push(position);
+    const { values } = this.lastDocument;
+    if (values[number] !== this.seqs.length) this.record.push(digits(term.length), term);
+    values[number] = this.seqs.length;
+  };
 
   /** Nothing may be added after the first call. */
   of(term: string): TermChanges {

@@ -14,7 +14,7 @@
 import { DigitReader, digits } from './digits.js';
 
 /** Raise it when the entries, or the terms that an analyzer gives, change. Stored indexes are then built again. */
-export const VERSION = 2;
+export const VERSION = 3;
 
 export const FIELDS = 'f';
 export const IDS = 'i';
@@ -41,6 +41,11 @@ export function fieldOf(column: string): string {
   return USUAL_FIELDS[reader.number()] ?? column.slice(reader.at);
 }
 
+export interface Statistics {
+  readonly documents: number;
+  readonly length: number;
+}
+
 /** The statistics under this name count every document. */
 export const EVERY_DOCUMENT = '';
 
@@ -62,6 +67,19 @@ export function termNumber(term: string): number {
   bits.setInt32(0, high ^ (flip | 0x80000000));
   bits.setInt32(4, Number.parseInt(hex.slice(8), 16) ^ flip);
   return bits.getFloat64(0);
+}
+
+/** One column of a record. */
+export type Recorded = readonly [column: string, length: number, terms: readonly string[]];
+
+export function readRecord(reader: DigitReader): Recorded[] {
+  const record: Recorded[] = [];
+  for (let columns = reader.number(); columns > 0; columns--) {
+    const terms: string[] = [];
+    record.push([reader.string(), reader.number(), terms]);
+    for (let left = reader.number(); left > 0; left--) terms.push(reader.string());
+  }
+  return record;
 }
 
 /** One column's terms in the record that `reader` is at. */

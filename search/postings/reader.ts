@@ -1,12 +1,20 @@
-/** Reads one snapshot of an index. Any method may throw a `PageFault`, and can then be called again. */
+/**
+ * Reads one snapshot of an index: its packs, with the changes in its journal. Any method may throw a `PageFault`, and
+ * can then be called again. Counts are exact, but seqs and postings include those of documents that `recent` removes.
+ */
 import type { JsonObject } from '../../base/index.js';
-import { Block } from './block.js';
-import { FIELDS, fieldOf, IDS, type Kind, RECORDS, STORED, termsIn } from './layout.js';
+import type { Rows } from '../../btree/index.js';
+import type { Block } from './block.js';
+import { type Change, type Journal, Recent } from './journal.js';
+import { blockAt, KeyCursor } from './key-cursor.js';
+import { FIELDS, fieldOf, IDS, type Kind, RECORDS, STORED, type Statistics, termsIn } from './layout.js';
 import { Entries, LAST, type Packs } from './packs.js';
 
-export interface Statistics {
-  readonly documents: number;
-  readonly length: number;
+export interface IndexSnapshot {
+  readonly packs: Packs;
+  readonly changes: Rows<Change>;
+  /** It may be behind `changes`, or ahead of them. */
+  readonly journal: Journal;
 }
 
 export class IndexReader {
@@ -14,67 +22,81 @@ export class IndexReader {
   private readonly records: Entries;
   private readonly others: Entries;
   private readonly known = new Map<string, Statistics | undefined>();
+  private loaded: Recent | undefined;
 
-  constructor(private readonly packs: Packs) {
-    this.ids = this.entries();
-    this.records = this.entries();
-    this.others = this.entries();
+  constructor(private readonly snapshot: IndexSnapshot) {
+    this.ids = new Entries(snapshot.packs);
+    this.records = new Entries(snapshot.packs);
+    this.others = new Entries(snapshot.packs);
   }
 
-  entries(): Entries {
-    return new Entries(this.packs);
+  get recent(): Recent {
+    this.loaded ??= new Recent(this.snapshot.journal, this.snapshot.changes);
+    return this.loaded;
+  }
+
+  keys(): KeyCursor {
+    return new KeyCursor(new Entries(this.snapshot.packs), this.recent);
+  }
+
+  postings(key: string): PostingList {
+    return new PostingList(new Entries(this.snapshot.packs), key, this.recent.block(key));
   }
 
   /** There are none for a column that no document has. */
   statistics(column: string): Statistics | undefined {
     if (!this.known.has(column)) {
-      const reader = this.others.find(FIELDS + column, LAST) ? this.others.read() : undefined;
-      this.known.set(column, reader && { documents: reader.number(), length: reader.number() });
+      const key = FIELDS + column;
+      const packed = this.others.find(key, LAST) ? this.others.read() : undefined;
+      const change = this.recent.change(key);
+      const documents = (packed?.number() ?? 0) + (change?.documents ?? 0);
+      const length = (packed?.number() ?? 0) + (change?.length ?? 0);
+      this.known.set(column, documents > 0 ? { documents, length } : undefined);
     }
     return this.known.get(column);
   }
 
   /** The names of at most `most` fields that have values of a kind. */
   fields(kind: Kind, most: number): string[] {
-    const { others } = this;
+    const keys = this.keys();
     const fields: string[] = [];
-    let isFound = others.seek(FIELDS + kind, 0);
-    for (; isFound && others.key.startsWith(FIELDS + kind) && fields.length < most; isFound = others.next()) {
-      fields.push(fieldOf(others.key.slice(FIELDS.length)));
+    let isFound = keys.seek(FIELDS + kind, 0);
+    for (; isFound && keys.key.startsWith(FIELDS + kind) && fields.length < most; isFound = keys.next()) {
+      if (keys.documents > 0) fields.push(fieldOf(keys.key.slice(FIELDS.length)));
     }
     return fields;
   }
 
   /** How many documents have the term whose key this is. */
   documentsWith(key: string): number {
-    return this.others.find(key, LAST) ? this.others.read().number() : 0;
+    return (this.others.find(key, LAST) ? this.others.read().number() : 0) + (this.recent.change(key)?.documents ?? 0);
   }
 
   /** The first document's seq from `from` on, or `Infinity`. */
   nextSeq(from: number): number {
-    return this.ids.seek(IDS, from) && this.ids.key === IDS ? this.ids.seq : Infinity;
+    if (this.ids.seek(IDS, from) && this.ids.key === IDS) return this.ids.seq;
+    return this.recent.additionFrom(from)?.seq ?? Infinity;
   }
 
   /** This and the next are fastest in seq order. */
   id(seq: number): string {
+    const addition = this.recent.addition(seq);
+    if (addition) return addition.id;
     this.ids.seek(IDS, seq);
     return this.ids.value;
   }
 
   terms(seq: number, column: string): string[] {
+    const addition = this.recent.addition(seq);
+    if (addition) return [...new Set(addition.value.added.find(([name]) => name === column)?.[1])];
     return this.records.find(RECORDS, seq) ? termsIn(this.records.read(), column) : [];
   }
 
   stored(seq: number): JsonObject {
+    const addition = this.recent.addition(seq);
+    if (addition) return JSON.parse(addition.value.stored ?? '{}');
     return this.others.find(STORED, seq) ? JSON.parse(this.others.value) : {};
   }
-}
-
-/** The block in the entry of a term that `entries` is at. The last entry of a term may have none. */
-export function blockAt(entries: Entries): Block | undefined {
-  const reader = entries.read();
-  if (entries.seq === LAST) reader.number();
-  return reader.at < entries.valueEnd ? new Block(reader) : undefined;
 }
 
 /** One term's blocks, a window of seqs at a time. Windows only move forward. */
@@ -82,10 +104,13 @@ export class PostingList {
   private blocks: Block[] = [];
   /** Every block that can hold a seq below this has been read or passed over. */
   private readTo = 0;
+  private isPastPacks = false;
 
+  /** `recent` comes after all the blocks in the packs. */
   constructor(
     private readonly entries: Entries,
     private readonly key: string,
+    private readonly recent: Block | undefined,
   ) {}
 
   /** The first seq from `from` on, or `Infinity`. */
@@ -111,11 +136,17 @@ export class PostingList {
   }
 
   private readBlock(from: number): void {
-    const { entries, key } = this;
+    const { entries, key, recent } = this;
+    if (this.isPastPacks) {
+      if (recent && recent.last >= from) this.blocks.push(recent);
+      this.readTo = Infinity;
+      return;
+    }
     const isNext = this.readTo > 0 && this.readTo >= from;
     const isFound = (isNext ? entries.next() : entries.seek(key, from)) && entries.key === key;
     const block = isFound && blockAt(entries);
     if (block && block.last >= from) this.blocks.push(block);
-    this.readTo = isFound ? entries.seq + 1 : Infinity;
+    this.isPastPacks = !isFound || entries.seq === LAST;
+    this.readTo = this.isPastPacks ? (recent?.first ?? Infinity) : entries.seq + 1;
   }
 }

@@ -2,7 +2,7 @@
 import { type Limits, type Task, wait } from '../../base/index.js';
 import { retry } from '../../btree/index.js';
 import { EVERY_DOCUMENT } from '../postings/layout.js';
-import { type IndexReader, PostingList } from '../postings/reader.js';
+import type { IndexReader } from '../postings/reader.js';
 import type { Query, Target } from '../query/query.js';
 import { BestScorer, BoolScorer } from './combine.js';
 import { Expander, type Found } from './expand.js';
@@ -83,9 +83,7 @@ export class Compiler {
     const counts = terms.map((term) => reader.documentsWith(column + term));
     if (!statistics || counts.includes(0)) return NOTHING;
     const bm25 = new Bm25(boost * counts.reduce((sum, count) => sum + rarity(count, statistics), 0), statistics);
-    const scorers = terms.map(
-      (term, i) => new TermScorer(new PostingList(reader.entries(), column + term), counts[i], bm25),
-    );
+    const scorers = terms.map((term, i) => new TermScorer(reader.postings(column + term), counts[i], bm25));
     return scorers.length === 1
       ? scorers[0]
       : new PhraseScorer(
@@ -100,15 +98,11 @@ export class Compiler {
   private *blend({ column }: Target, found: readonly Found[], boost: number): Task<Scorer[]> {
     const reader = this.readerOf(column);
     const statistics = yield* wait(retry(() => reader.statistics(column)));
-    if (!statistics) return [];
+    if (!statistics || found.length === 0) return [];
     const weight = boost * rarity(Math.max(...found.map(({ documents }) => documents)), statistics);
     return found.map(
       ({ term, documents, likeness }) =>
-        new TermScorer(
-          new PostingList(reader.entries(), column + term),
-          documents,
-          new Bm25(weight * likeness, statistics),
-        ),
+        new TermScorer(reader.postings(column + term), documents, new Bm25(weight * likeness, statistics)),
     );
   }
 }

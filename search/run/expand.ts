@@ -1,9 +1,10 @@
 /** Finds the terms of an index that a pattern or a misspelt word stands for. */
 import { type Limits, limitExceeded, type Task, wait } from '../../base/index.js';
 import { retry } from '../../btree/index.js';
+import type { KeyCursor } from '../postings/key-cursor.js';
 import { EVERY_DOCUMENT } from '../postings/layout.js';
-import { type Entries, LAST } from '../postings/packs.js';
-import { blockAt, type IndexReader } from '../postings/reader.js';
+import { LAST } from '../postings/packs.js';
+import type { IndexReader } from '../postings/reader.js';
 import { isIn, type Pattern } from '../query/query.js';
 import { EditDistance } from './edit-distance.js';
 import { SeqSet } from './seq-set.js';
@@ -37,9 +38,9 @@ export class Expander {
     const commonest = new Shortlist((a, b) => b.documents - a.documents);
     yield* this.walk(column, [from, prefix].sort()[1], (term, entries) => {
       if (!term.startsWith(prefix) || (to !== undefined && term > to)) return false;
-      if (!isIn(pattern, term)) return entries.seq === LAST || term;
-      for (const seq of blockAt(entries)?.decode().seqs ?? []) set.add(seq);
-      if (entries.seq === LAST) commonest.add({ term, documents: entries.read().number(), likeness: 1 });
+      if (!isIn(pattern, term)) return entries.isLast || term;
+      for (const seq of entries.seqs) set.add(seq);
+      if (entries.isLast) commonest.add({ term, documents: entries.documents, likeness: 1 });
       return true;
     });
     return { set, commonest: commonest.trim() };
@@ -52,9 +53,9 @@ export class Expander {
     yield* this.walk(column, '', (term, entries) => {
       const found = distance.to(term);
       if (found > edits) return distance.nextHope() ?? false;
-      if (entries.seq !== LAST) return term;
+      if (!entries.isLast) return term;
       const likeness = found === 0 ? 1 : Math.max(0, 1 - found / Math.min([...term].length, [...word].length));
-      nearest.add({ term, documents: entries.read().number(), likeness });
+      nearest.add({ term, documents: entries.documents, likeness });
       return true;
     });
     return nearest.trim();
@@ -64,9 +65,13 @@ export class Expander {
    * Visits a column's entries from a term on. The visitor gives `false` to stop, `true` for the next entry, or a
    * term whose last entry to skip to.
    */
-  private *walk(column: string, from: string, visit: (term: string, entries: Entries) => boolean | string): Task<void> {
+  private *walk(
+    column: string,
+    from: string,
+    visit: (term: string, entries: KeyCursor) => boolean | string,
+  ): Task<void> {
     const reader = this.readerOf(column);
-    const entries = reader.entries();
+    const entries = yield* wait(retry(() => reader.keys()));
     let move: boolean | string | undefined;
     const stride = (): void => {
       const allowed = this.limits.searchTerms + FREE_TERMS * (reader.statistics(EVERY_DOCUMENT)?.documents ?? 0);
@@ -82,7 +87,7 @@ export class Expander {
   }
 }
 
-/** The first few terms by some order. Ties keep the order in which they came. */
+/** The first few terms by some order, among those that a document still has. Ties keep the order in which they came. */
 class Shortlist {
   private found: Found[] = [];
   private last: Found | undefined;
@@ -90,7 +95,7 @@ class Shortlist {
   constructor(private readonly compare: (a: Found, b: Found) => number) {}
 
   add(found: Found): void {
-    if (this.last && this.compare(found, this.last) >= 0) return;
+    if (found.documents === 0 || (this.last && this.compare(found, this.last) >= 0)) return;
     if (this.found.push(found) === 2 * MAX_SCORED) this.last = this.trim().at(-1);
   }
 

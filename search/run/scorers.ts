@@ -1,6 +1,7 @@
 /** Scorers for single terms, phrases and sets. `combine.ts` joins them. */
 import { type Block, lengthOf } from '../postings/block.js';
-import type { IndexReader, PostingList, Statistics } from '../postings/reader.js';
+import type { Statistics } from '../postings/layout.js';
+import type { IndexReader, PostingList } from '../postings/reader.js';
 import { Matches } from './matches.js';
 import { phraseFrequency } from './phrases.js';
 import type { SeqSet } from './seq-set.js';

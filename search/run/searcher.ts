@@ -11,8 +11,7 @@ import {
 import { retry } from '../../btree/index.js';
 import type { SearchDefinition } from '../define/definition.js';
 import { EVERY_DOCUMENT, fieldOf } from '../postings/layout.js';
-import type { Packs } from '../postings/packs.js';
-import { IndexReader } from '../postings/reader.js';
+import { IndexReader, type IndexSnapshot } from '../postings/reader.js';
 import { type Query, sizeOf } from '../query/query.js';
 import type { Schema } from '../query/resolve.js';
 import { Compiler } from './compile.js';
@@ -29,9 +28,9 @@ export interface Ref {
 /** What a search needs of the engine. */
 export interface SearchContext {
   readonly definition: SearchDefinition;
-  readonly packs: Packs;
+  readonly index: IndexSnapshot;
   /** The second part of a Mango text index, which has every field but the default one. */
-  readonly namedPacks?: Packs;
+  readonly namedIndex?: IndexSnapshot;
   readonly limits: Limits;
   readonly compileRegex: Schema['compileRegex'];
   /** The most documents to read at once. */
@@ -62,8 +61,8 @@ export class Searcher implements Schema {
   readonly compileRegex: Schema['compileRegex'];
 
   constructor(readonly context: SearchContext) {
-    this.reader = new IndexReader(context.packs);
-    this.named = context.namedPacks ? new IndexReader(context.namedPacks) : this.reader;
+    this.reader = new IndexReader(context.index);
+    this.named = context.namedIndex ? new IndexReader(context.namedIndex) : this.reader;
     this.defaultField = context.definition.defaultField;
     this.analyzerOf = context.definition.analyzerOf;
     this.compileRegex = context.compileRegex;
@@ -89,7 +88,7 @@ export class Searcher implements Schema {
       retry(() => {
         from = scorer.next(from);
         if (from === Infinity) return undefined;
-        const matches = scorer.match({ from, to: from + size }, floor);
+        const matches = this.withoutRemoved(scorer.match({ from, to: from + size }, floor));
         from += size;
         size = Math.min(2 * size, MAX_WINDOW);
         return matches;
@@ -118,6 +117,13 @@ export class Searcher implements Schema {
     const refs: Ref[] = [];
     yield* each(seqs.length, (i) => refs.push({ id: this.reader.id(seqs[i]), seq: seqs[i] }));
     return refs;
+  }
+
+  /** Each part merges its journal in its own time, so a document may be gone from one and only marked in the other. */
+  private withoutRemoved(matches: Matches): Matches {
+    const [own, named] = [this.reader.recent, this.named.recent];
+    if (own.size + named.size === 0) return matches;
+    return matches.where((seq) => !own.isRemoved(seq) && (named === own || !named.isRemoved(seq)));
   }
 
   private *accepted({ seqs, scores }: Matches, accept: NonNullable<Collection['accept']>): Task<Matches> {

@@ -18,7 +18,7 @@ test('on a store, with a cache of a few pages and across restarts, hits are thos
       ];
       await db.createIndex({ type: 'nouveau', ddoc: 'd', name: 'x', index: { fields } });
       const writes = Array.from({ length: size }, () => make(`id${below(2000)}`)).map((doc) => {
-        const isDeleted = below(6) === 0;
+        const isDeleted = size > 30 && below(6) === 0;
         if (isDeleted) live.delete(doc.id);
         else live.set(doc.id, doc);
         return isDeleted ? { _id: doc.id, _deleted: true } : { _id: doc.id, text: doc.words.join(' '), n: doc.n };
@@ -37,10 +37,41 @@ test('on a store, with a cache of a few pages and across restarts, hits are thos
       await db.close();
     }
   };
-  const sizes = fc.array(fc.constantFrom(3, 100, 2500), { minLength: 2, maxLength: 3 });
+  const sizes = fc.array(fc.constantFrom(3, 30, 100, 2500), { minLength: 2, maxLength: 4 });
   const queries = fc.array(anyQuery, { minLength: 3, maxLength: 3 });
   await fc.assert(fc.asyncProperty(fc.nat(), sizes, queries, check), {
     numRuns: Math.ceil(fc.readConfigureGlobal().numRuns / 25),
   });
   expect(misses).toBeGreaterThan(100);
 });
+
+async function withNotes(store) {
+  const db = await open({ store });
+  await db.createIndex({ type: 'text', ddoc: 'd', name: 'x', index: { fields: [{ name: 'note', type: 'string' }] } });
+  return { db, ids: async (q) => (await db.search('d/x', { q })).hits.map(({ id }) => id) };
+}
+
+test.each([true, false])(
+  'no version of a deleted document stays in the store (searched since: %s)',
+  async (searches) => {
+    const store = new FakeStore();
+    const holds = (word) => [...store.entries.values()].some((value) => value.includes(word));
+    for (const note of ['aardvark', 'zebra']) {
+      const { db, ids } = await withNotes(store);
+      await db.update([
+        { _id: 'secret', note },
+        { _id: 'other', note: 'kept' },
+      ]);
+      expect([await ids(note), await ids(`note:${note}`)]).toEqual([['secret'], ['secret']]);
+      await db.close();
+    }
+    expect(['aardvark', 'zebra'].map(holds)).toEqual([true, true]);
+
+    const { db, ids } = await withNotes(store);
+    expect([await ids('aardvark'), await ids('zebra')]).toEqual([[], ['secret']]);
+    await db.update([{ _id: 'secret', _deleted: true }]);
+    if (searches) expect(await ids('zebra')).toEqual([]);
+    await db.close();
+    expect(['aardvark', 'zebra', 'kept'].map(holds)).toEqual([false, false, true]);
+  },
+);

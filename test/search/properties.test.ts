@@ -6,39 +6,47 @@ import { phraseFrequency } from '#search/run/phrases.js';
 import { anyQuery, distance, documentMaker, modelHits, written } from './model.js';
 import { bareIndex, idsOf, indexOfTexts } from './support.js';
 
-/** Each round of writes adds, replaces and removes documents, at seqs that may be far apart. */
-function afterWrites(seed, rounds, budget) {
+const callsOf = ({ words, tag, n }) => [
+  ['text', 'default', words.join(' ')],
+  ['string', 'tag', tag, { store: true }],
+  ['double', 'n', n],
+];
+
+/** Each round of writes adds, replaces and may delete documents, at seqs that may be far apart. */
+function afterWrites(seed, rounds, budget, idCount = 4000) {
   const { below, make } = documentMaker(seed);
   const index = bareIndex({}, budget);
   const live = new Map();
+  const history = [];
   let seq = 0;
-  for (const { size, gap } of rounds) {
-    const ids = new Set(Array.from({ length: size }, () => `id${below(4000)}`));
+  for (const { size, gap, deletes, reopens } of rounds) {
+    const ids = new Set(Array.from({ length: size }, () => `id${below(idCount)}`));
     const removed = [...ids].flatMap((id) => live.get(id)?.seq ?? []);
     const added = [];
     for (const id of ids) {
       seq += 1 + below(gap);
-      if (below(5) === 0) live.delete(id);
+      if (deletes && below(5) === 0) live.delete(id);
       else added.push({ ...make(id), seq });
     }
     for (const doc of added) live.set(doc.id, doc);
-    const callsOf = ({ words, tag, n }) => [
-      ['text', 'default', words.join(' ')],
-      ['string', 'tag', tag],
-      ['double', 'n', n],
-    ];
     index.write(
       added.map((doc) => ({ ...doc, calls: callsOf(doc) })),
       removed,
     );
+    if (reopens) index.reopen();
+    history.push({ snapshot: index.snapshot(), docs: [...live.values()] });
   }
-  return { index, docs: [...live.values()] };
+  return { index, docs: [...live.values()], history };
 }
 
-const rounds = fc.array(
-  fc.record({ size: fc.constantFrom(1, 5, 200, 3000), gap: fc.constantFrom(1, 1, 30, 2 ** 21) }),
-  { minLength: 1, maxLength: 5 },
-);
+const roundOf = (...sizes) =>
+  fc.record({
+    size: fc.constantFrom(...sizes),
+    gap: fc.constantFrom(1, 1, 30, 2 ** 21),
+    deletes: fc.constantFrom(false, false, true),
+    reopens: fc.boolean(),
+  });
+const rounds = fc.array(roundOf(1, 5, 200, 3000), { minLength: 1, maxLength: 5 });
 const scored = (hits) => hits.map(({ id, score }) => [id, score]);
 const fewRuns = { numRuns: Math.ceil(fc.readConfigureGlobal().numRuns / 5) };
 
@@ -64,6 +72,32 @@ test('after any writes, hits and scores are those of a plain loop, with and with
     fewRuns,
   );
   expect(skipping).toBeGreaterThan(0);
+});
+
+test('each snapshot of an index that takes small changes keeps its answers, which are those of one built afresh', () => {
+  let journals = 0;
+  const check = (seed, writes, budget, idCount, query, text) => {
+    const { index, history } = afterWrites(seed, writes, budget, idCount);
+    for (const { snapshot, docs } of history) {
+      const fresh = bareIndex();
+      fresh.write(docs.toSorted((a, b) => a.seq - b.seq).map((doc) => ({ ...doc, calls: callsOf(doc) })));
+      const asked = [{ q: written(query) }, { text, fuzzy: true }, { q: '*:*', sort: '-n', counts: ['tag'] }];
+      for (const options of asked) expect(index.search(options, undefined, snapshot)).toEqual(fresh.search(options));
+      if (snapshot.changes.size > 0) journals++;
+    }
+  };
+  fc.assert(
+    fc.property(
+      fc.nat(),
+      fc.array(roundOf(1, 1, 2, 40), { minLength: 2, maxLength: 15 }),
+      fc.constantFrom(100_000, 1e9),
+      fc.constantFrom(1, 4, 200),
+      anyQuery,
+      fc.constantFrom('a', 'c', 'b ab', 'abcc', 't1'),
+      check,
+    ),
+  );
+  expect(journals).toBeGreaterThan(50);
 });
 
 test('sorted pages, counts and ranges are those of a plain loop', () => {
@@ -94,16 +128,17 @@ test('removing every document leaves nothing behind', () => {
     1,
     [
       { size: 3000, gap: 1 },
-      { size: 200, gap: 30 },
+      { size: 200, gap: 30, deletes: true },
+      { size: 20, gap: 1 },
     ],
     20_000,
   );
-  expect(index.snapshot().size).toBeGreaterThan(50);
+  expect(index.snapshot().packs.size).toBeGreaterThan(50);
   index.write(
     [],
     docs.map(({ seq }) => seq),
   );
-  expect(index.snapshot().size).toBe(0);
+  expect(index.snapshot()).toMatchObject({ packs: { size: 0 }, changes: { size: 0 } });
 });
 
 test('a fuzzy word finds every term within its edits', () => {

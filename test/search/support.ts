@@ -13,8 +13,14 @@ export const recorded = (version) =>
 export function bareIndex(settings = {}, budget = undefined) {
   const design = { _id: '_design/d', nouveau: { x: { index: '', ...settings } } };
   const definition = search.readDefinition(design, 'nouveau', 'x');
-  const index = new search.IndexWriter((_, { order }) => new Tree(order, { pageRows: 4, nodeSize: 4 }), budget);
+  const trees = {};
+  const openTree = (name, { order }) => (trees[name] ??= new Tree(order, { pageRows: 4, nodeSize: 4 }));
+  let index = new search.IndexWriter(openTree, budget);
   return {
+    /** Keeps only the trees, as a restart does. */
+    reopen() {
+      index = new search.IndexWriter(openTree, budget);
+    },
     write(added, removed = []) {
       const gone = new Set(removed);
       const ranges = removed.toSorted((a, b) => a - b).map((seq) => ({ from: seq, to: seq + 1 }));
@@ -23,8 +29,8 @@ export function bareIndex(settings = {}, budget = undefined) {
       finishNow(index.flush());
     },
     snapshot: () => index.snapshot(),
-    search(options, limits = DEFAULT_LIMITS) {
-      const context = { definition, packs: index.snapshot(), limits, compileRegex, read: () => [] };
+    search(options, limits = DEFAULT_LIMITS, snapshot = index.snapshot()) {
+      const context = { definition, index: snapshot, limits, compileRegex, read: () => [] };
       return finishNow(search.answerSearch(search.parseSearch(options, limits), context));
     },
   };

@@ -17,8 +17,8 @@ import { type IndexFunction, loadMapReduce, type MapReduce, type Sandbox } from 
 import type {
   Flavor,
   IndexedDocument,
+  IndexSnapshot,
   MangoText,
-  Packs,
   Part,
   Search,
   SearchDefinition,
@@ -35,7 +35,7 @@ export interface SearchIndex {
   /** All that decides what it holds. */
   readonly signature: Json;
   /** One that `createIndex` made has a second part, for its fields by name. */
-  readonly parts: readonly Index<Packs>[];
+  readonly parts: readonly Index<IndexSnapshot>[];
   readonly text?: TextIndex;
   readonly code?: Lazy<IndexFunction>;
 }
@@ -139,7 +139,7 @@ export class SearchCatalog {
 
   private declare(name: string, definition: SearchDefinition, design: Doc, signature: Json): SearchIndex {
     const { library, settings } = this;
-    const declarePart = (partName: string, deriver: (stop: () => AbortSignal) => Derive): Index<Packs> =>
+    const declarePart = (partName: string, deriver: (stop: () => AbortSignal) => Derive): Index<IndexSnapshot> =>
       this.collection.maintainer.declare(
         {
           kind: 'text',

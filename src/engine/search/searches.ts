@@ -32,7 +32,14 @@ import {
   parsePartitioned,
   parseQuery,
 } from '../../../mango/index.js';
-import type { Packs, Ref, Search, SearchContext, SearchRequest, SearchResponse } from '../../../search/index.js';
+import type {
+  IndexSnapshot,
+  Ref,
+  Search,
+  SearchContext,
+  SearchRequest,
+  SearchResponse,
+} from '../../../search/index.js';
 import type { Collection, Request } from '../collection.js';
 // biome-ignore lint/correctness/noUnusedImports: naming what has loaded keeps a bundler from cutting it into chunks
 import {} from '../engine.js';
@@ -49,10 +56,10 @@ const textFinder = new Lazy('$text', loadText);
 export type TextAnswer<R> = (text: Text, context: TextContext) => Promise<R>;
 
 /** The snapshot that a Mango query needs of a text index, and what it can read once it has it. */
-interface TextRequest extends Request<Packs> {
+interface TextRequest extends Request<IndexSnapshot> {
   readonly text: Text;
   /** It is `undefined` if no text index serves the query after all. */
-  contextOf(caught: Caught<Packs>): TextContext | undefined;
+  contextOf(caught: Caught<IndexSnapshot>): TextContext | undefined;
 }
 
 export class Searches {
@@ -173,12 +180,12 @@ export class Searches {
     return design !== undefined && isPartitionedDesign(design, this.collection.isPartitioned);
   }
 
-  private contextOf({ definition }: SearchIndex, { pin, states }: Caught<Packs>): SearchContext {
+  private contextOf({ definition }: SearchIndex, { pin, states }: Caught<IndexSnapshot>): SearchContext {
     const { limits } = this.settings;
     return {
       definition,
-      packs: states[0] as Packs,
-      namedPacks: states[1],
+      index: states[0] as IndexSnapshot,
+      namedIndex: states[1],
       limits,
       compileRegex: (source) => compileRegex(source, limits),
       batchSize: pin.documents.batchSize,
