@@ -15,9 +15,6 @@ const MAX_POSTINGS = 128;
 /** A block of very frequent words closes early, so that a change never rewrites much. */
 const MAX_POSITIONS = 2048;
 
-/** Postings before they are encoded: seq, norm, frequency and that many positions, for each in turn. */
-export type Postings = number[];
-
 const EXACT_LENGTHS = 24;
 
 /** A field's length in a byte, as Lucene keeps it: the part above 24 is cut to four significant bits. */
@@ -172,19 +169,16 @@ export class BlockWriter {
     return this.count >= MAX_POSTINGS || this.oldPositions.length + this.positions.length >= MAX_POSITIONS;
   }
 
-  /** Adds the posting that starts at `at`, and gives where the next one starts. */
-  add(source: Postings, at: number): number {
-    const seq = source[at++];
-    const norm = source[at++];
-    const frequency = source[at++];
+  /** The posting's positions are those from `from` up to `to`. */
+  add(seq: number, norm: number, positions: ArrayLike<number>, from = 0, to = positions.length): void {
+    const frequency = to - from;
     if (this.count++ === 0) this.first = seq;
     else pushDigits(this.postings, seq - this.last);
     this.last = seq;
     pushDigits(this.postings, 2 * norm + (frequency > 1 ? 1 : 0));
     if (frequency > 1) pushDigits(this.postings, frequency);
-    for (let i = 0; i < frequency; i++) pushDigits(this.positions, source[at + i] - (i > 0 ? source[at + i - 1] : 0));
+    for (let i = from; i < to; i++) pushDigits(this.positions, positions[i] - (i > from ? positions[i - 1] : 0));
     this.addPeak(frequency, norm);
-    return at + frequency;
   }
 
   private addPeak(frequency: number, norm: number): void {

@@ -1,38 +1,26 @@
 /** One column's changes, while they wait to be written. Words go into a flat log, which the collector need not trace. */
-import { normOf, type Postings } from './block.js';
-import { counted, digits } from './digits.js';
+import { BlockWriter, normOf } from './block.js';
+import { counted, digits, pushDigits, textOf } from './digits.js';
+import { Integers } from './integers.js';
+import { Edit, type Entries, LAST } from './packs.js';
+import { TermNumbers } from './term-numbers.js';
 import type { Emit, Words } from './words.js';
-
-/** A list of 32-bit integers. */
-class Integers {
-  values = new Int32Array(16);
-  length = 0;
-
-  push(value: number): void {
-    if (this.length === this.values.length) {
-      const { values } = this;
-      this.values = new Int32Array(2 * values.length);
-      this.values.set(values);
-    }
-    this.values[this.length++] = value;
-  }
-}
-
-export interface TermChanges {
-  readonly added: Postings;
-  readonly removed: readonly number[];
-  /** The change in how many documents have the term. */
-  readonly count: number;
-}
 
 /** About how many bytes each of these takes. */
 const BYTES = { column: 1000, term: 120, word: 24, document: 30, removal: 30 };
+
+/** Each word's document and position, grouped by term, and where each term's words end. */
+interface ByTerm {
+  readonly documents: Int32Array;
+  readonly positions: Int32Array;
+  readonly ends: Int32Array;
+}
 
 export class ColumnChanges {
   /** The change in how many documents have the column, and in their total length. */
   documents = 0;
   length = 0;
-  readonly numbers = new Map<string, number>();
+  private readonly numbers = new TermNumbers();
   /** By a term's number: the last document here that has it, and the seqs that no longer do. */
   private readonly lastDocument = new Integers();
   private readonly removed = new Map<number, number[]>();
@@ -42,18 +30,24 @@ export class ColumnChanges {
   private readonly seqs: number[] = [];
   private readonly norms: number[] = [];
   private readonly ends: number[] = [];
-  /** Each word's document and position in turn, grouped by term, and where each term's words end. */
-  private byTerm: { words: Int32Array; ends: Int32Array } | undefined;
+  /** The distinct terms of the document that is being added, as its record has them. */
+  private readonly record: number[] = [];
+  private recorded = 0;
+  private byTerm: ByTerm | undefined;
 
   /** `memory` counts the bytes of all columns together. */
-  constructor(private readonly memory: { bytes: number }) {
+  constructor(
+    private readonly column: string,
+    private readonly memory: { bytes: number },
+  ) {
     memory.bytes += BYTES.column;
   }
 
   /** Gives the column's part of the document's record, which is empty if it has no words. */
   add(seq: number, words: Words): string {
     const start = this.words.length;
-    this.record = [''];
+    this.record.length = 0;
+    this.recorded = 0;
     words.read(this.addWord);
     const length = (this.words.length - start) / 2;
     if (length === 0) return '';
@@ -63,8 +57,7 @@ export class ColumnChanges {
     this.documents++;
     this.length += length;
     this.memory.bytes += BYTES.document + BYTES.word * length;
-    this.record[0] = counted(words.column) + digits(length) + digits((this.record.length - 1) / 2);
-    return this.record.join('');
+    return counted(this.column) + digits(length) + digits(this.recorded) + textOf(this.record);
   }
 
   remove(seq: number, length: number, terms: readonly string[]): void {
@@ -77,38 +70,66 @@ export class ColumnChanges {
     this.memory.bytes += BYTES.removal * terms.length;
   }
 
-  private record: string[] = [];
+  sortedTerms(): string[] {
+    return this.numbers.terms.toSorted();
+  }
+
+  /** Nothing may be added after the first call. It may throw a `PageFault`, and can then be called again. */
+  editsOf(term: string, entries: Entries): Edit[] {
+    const key = this.column + term;
+    const number = this.numbers.numberOf(term);
+    const edits: Edit[] = [];
+    const gone = this.removed.get(number)?.sort((a, b) => a - b) ?? [];
+    let count = -gone.length;
+    let next = 0;
+    while (next < gone.length && entries.seek(key, gone[next]) && entries.seq !== LAST) {
+      const { seq } = entries;
+      const from = next;
+      while (next < gone.length && gone[next] <= seq) next++;
+      const rest = BlockWriter.without(entries.value, gone.slice(from, next));
+      edits.push(new Edit(key, seq, rest.count > 0 ? rest.toString() : undefined));
+    }
+    let block = new BlockWriter();
+    if (entries.find(key, LAST)) {
+      const reader = entries.read();
+      count += reader.number();
+      const text = reader.string(entries.valueEnd - reader.at);
+      if (text !== '')
+        block = next < gone.length ? BlockWriter.without(text, gone.slice(next)) : BlockWriter.after(text);
+    }
+    this.byTerm ??= this.groupByTerm();
+    const { documents, positions, ends } = this.byTerm;
+    for (let at = number === 0 ? 0 : ends[number - 1], end = ends[number]; at < end; count++) {
+      if (block.isFull) {
+        edits.push(new Edit(key, block.last, block.toString()));
+        block = new BlockWriter();
+      }
+      const from = at;
+      const document = documents[at];
+      while (at < end && documents[at] === document) at++;
+      block.add(this.seqs[document], this.norms[document], positions, from, at);
+    }
+    const value = count === 0 ? undefined : digits(count) + (block.count > 0 ? block.toString() : '');
+    edits.push(new Edit(key, LAST, value));
+    return edits;
+  }
+
   private readonly addWord: Emit = (term, position) => {
     const number = this.numberOf(term);
     this.words.push(number);
     this.words.push(position);
     const { values } = this.lastDocument;
-    if (values[number] !== this.seqs.length) this.record.push(digits(term.length), term);
+    if (values[number] === this.seqs.length) return;
     values[number] = this.seqs.length;
+    const { record } = this;
+    pushDigits(record, term.length);
+    for (let i = 0; i < term.length; i++) record.push(this.numbers.codes[i]);
+    this.recorded++;
   };
 
-  /** Nothing may be added after the first call. */
-  of(term: string): TermChanges {
-    this.byTerm ??= this.groupByTerm();
-    const { words, ends } = this.byTerm;
-    const number = this.numbers.get(term) as number;
-    const removed = this.removed.get(number) ?? [];
-    const added: Postings = [];
-    let count = -removed.length;
-    for (let at = number === 0 ? 0 : ends[number - 1]; at < ends[number]; count++) {
-      const document = words[at];
-      const frequencyAt = added.push(this.seqs[document], this.norms[document], 0) - 1;
-      for (; at < ends[number] && words[at] === document; at += 2) added.push(words[at + 1]);
-      added[frequencyAt] = added.length - frequencyAt - 1;
-    }
-    return { added, removed, count };
-  }
-
   private numberOf(term: string): number {
-    let number = this.numbers.get(term);
-    if (number === undefined) {
-      number = this.numbers.size;
-      this.numbers.set(term, number);
+    const number = this.numbers.numberOf(term);
+    if (number === this.lastDocument.length) {
       this.lastDocument.push(-1);
       this.memory.bytes += BYTES.term + term.length;
     }
@@ -116,19 +137,19 @@ export class ColumnChanges {
   }
 
   /** A counting sort, which keeps each term's words in the order of their documents. */
-  private groupByTerm(): { words: Int32Array; ends: Int32Array } {
+  private groupByTerm(): ByTerm {
     const { values, length } = this.words;
-    const next = new Int32Array(this.numbers.size + 1);
-    for (let at = 0; at < length; at += 2) next[values[at] + 1] += 2;
+    const next = new Int32Array(this.lastDocument.length + 1);
+    for (let at = 0; at < length; at += 2) next[values[at] + 1]++;
     for (let number = 1; number < next.length; number++) next[number] += next[number - 1];
-    const words = new Int32Array(length);
+    const documents = new Int32Array(length / 2);
+    const positions = new Int32Array(length / 2);
     for (let at = 0, document = 0; at < length; at += 2) {
       if (at === this.ends[document]) document++;
-      const to = next[values[at]];
-      next[values[at]] = to + 2;
-      words[to] = document;
-      words[to + 1] = values[at + 1];
+      const to = next[values[at]]++;
+      documents[to] = document;
+      positions[to] = values[at + 1];
     }
-    return { words, ends: next };
+    return { documents, positions, ends: next };
   }
 }

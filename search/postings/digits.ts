@@ -9,7 +9,7 @@ const MORE = 96;
 
 /** Adds the characters of `number` to `codes`. */
 export function pushDigits(codes: number[], number: number): void {
-  for (; number >= LAST_VALUES; number = Math.floor(number / 32)) codes.push(MORE + (number & 31));
+  for (; number >= LAST_VALUES; number = (number - (number & 31)) / 32) codes.push(MORE + (number & 31));
   codes.push(LAST + number);
 }
 
@@ -25,7 +25,7 @@ export function textOf(codes: number[]): string {
 
 export function digits(number: number): string {
   if (number < LAST_VALUES) return String.fromCharCode(LAST + number);
-  return String.fromCharCode(MORE + (number & 31)) + digits(Math.floor(number / 32));
+  return String.fromCharCode(MORE + (number & 31)) + digits((number - (number & 31)) / 32);
 }
 
 export const counted = (text: string): string => digits(text.length) + text;

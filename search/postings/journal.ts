@@ -53,11 +53,17 @@ export const wordsIn = ({ added }: Addition): Words[] =>
 export const recordOf = ({ added }: Addition): Recorded[] =>
   added.map(([column, terms]) => [column, terms.length, [...new Set(terms)]]);
 
+interface Posting {
+  readonly seq: number;
+  readonly norm: number;
+  readonly positions: number[];
+}
+
 /** What one row does to the entries of one key. The statistics are the sums of all the steps so far. */
 interface Step extends Statistics {
   readonly nth: number;
-  /** For a term that is added: its posting, as `BlockWriter` takes it. */
-  readonly posting: number[] | undefined;
+  /** There is one if the row adds a term. */
+  readonly posting: Posting | undefined;
   readonly previous: Step | undefined;
 }
 
@@ -122,8 +128,8 @@ export class Journal {
         const key = column + terms[i];
         const last = this.steps.get(key);
         const posting = last?.nth === this.size ? last.posting : undefined;
-        if (posting) posting[2] = posting.push(positions[i]) - 3;
-        else this.step(key, 1, 0, [row.seq, norm, 1, positions[i]], last);
+        if (posting) posting.positions.push(positions[i]);
+        else this.step(key, 1, 0, { seq: row.seq, norm, positions: [positions[i]] }, last);
         this.bytes += BYTES.word + key.length;
       }
       this.step(FIELDS + column, 1, terms.length);
@@ -150,7 +156,7 @@ export class Journal {
     key: string,
     documents: number,
     length: number,
-    posting?: number[],
+    posting?: Posting,
     previous = this.steps.get(key),
   ): void {
     if (previous) {
@@ -202,13 +208,13 @@ export class Recent {
 
   /** All the postings that a term has gained. */
   block(key: string): Block | undefined {
-    const postings: number[][] = [];
+    const postings: Posting[] = [];
     for (let step = this.change(key) as Step | undefined; step; step = step.previous) {
       if (step.posting) postings.push(step.posting);
     }
     if (postings.length === 0) return undefined;
     const writer = new BlockWriter();
-    for (const posting of postings.reverse()) writer.add(posting, 0);
+    for (const { seq, norm, positions } of postings.reverse()) writer.add(seq, norm, positions);
     return new Block(new DigitReader(writer.toString()));
   }
 }

@@ -1,11 +1,10 @@
 /** Puts many changes into the packs at once, so that each block and page is rewritten once for all of them. */
 import { type Task, wait } from '../../base/index.js';
 import { retry, type Tree } from '../../btree/index.js';
-import { BlockWriter } from './block.js';
-import { ColumnChanges, type TermChanges } from './changes.js';
+import { ColumnChanges } from './changes.js';
 import { digits } from './digits.js';
 import { EVERY_DOCUMENT, FIELDS, IDS, RECORDS, type Recorded, STORED } from './layout.js';
-import { comparePlaces, type Edit, Entries, LAST, type Packs } from './packs.js';
+import { comparePlaces, Edit, Entries, LAST, type Packs } from './packs.js';
 import { repack } from './repack.js';
 import type { Words } from './words.js';
 
@@ -58,8 +57,8 @@ export class Merge {
     let entries = new Entries(this.packs);
     for (const [column, changes] of [...this.columns].sort(([a], [b]) => (a < b ? -1 : 1))) {
       edits.push(yield* wait(retry(() => statisticsEdit(entries, column, changes))));
-      for (const term of [...changes.numbers.keys()].sort()) {
-        const made = retry(() => termEdits(entries, column + term, changes.of(term)));
+      for (const term of changes.sortedTerms()) {
+        const made = retry(() => changes.editsOf(term, entries));
         for (const edit of made instanceof Promise ? yield* wait(made) : made) edits.push(edit);
         if (edits.length < BATCH) continue;
         yield* this.apply(edits);
@@ -90,12 +89,12 @@ export class Merge {
   }
 
   private column(name: string): ColumnChanges {
-    if (!this.columns.has(name)) this.columns.set(name, new ColumnChanges(this.memory));
+    if (!this.columns.has(name)) this.columns.set(name, new ColumnChanges(name, this.memory));
     return this.columns.get(name) as ColumnChanges;
   }
 
   private note(key: string, seq: number, value: string | undefined): void {
-    this.documents.get(key)?.push({ key, seq, value });
+    this.documents.get(key)?.push(new Edit(key, seq, value));
     this.memory.bytes += value?.length ?? 50;
   }
 }
@@ -105,37 +104,5 @@ function statisticsEdit(entries: Entries, column: string, changes: ColumnChanges
   const old = entries.find(key, LAST) ? entries.read() : undefined;
   const documents = (old?.number() ?? 0) + changes.documents;
   const length = (old?.number() ?? 0) + changes.length;
-  return { key, seq: LAST, value: documents === 0 ? undefined : digits(documents) + digits(length) };
-}
-
-/** It only reads, so it can be run again after a page fault. */
-function termEdits(entries: Entries, key: string, { added, removed, count }: TermChanges): Edit[] {
-  const edits: Edit[] = [];
-  const gone = removed.length > 1 ? removed.toSorted((a, b) => a - b) : removed;
-  let next = 0;
-  while (next < gone.length && entries.seek(key, gone[next]) && entries.seq !== LAST) {
-    const { seq } = entries;
-    const from = next;
-    while (gone[next] <= seq) next++;
-    const rest = BlockWriter.without(entries.value, gone.slice(from, next));
-    edits.push({ key, seq, value: rest.count > 0 ? rest.toString() : undefined });
-  }
-  let block = new BlockWriter();
-  if (entries.find(key, LAST)) {
-    const reader = entries.read();
-    count += reader.number();
-    const text = reader.string(entries.valueEnd - reader.at);
-    if (text !== '') block = next < gone.length ? BlockWriter.without(text, gone.slice(next)) : BlockWriter.after(text);
-  }
-  for (let at = 0; at < added.length; at = block.add(added, at)) {
-    if (!block.isFull) continue;
-    edits.push({ key, seq: block.last, value: block.toString() });
-    block = new BlockWriter();
-  }
-  edits.push({
-    key,
-    seq: LAST,
-    value: count === 0 ? undefined : digits(count) + (block.count > 0 ? block.toString() : ''),
-  });
-  return edits;
+  return new Edit(key, LAST, documents === 0 ? undefined : digits(documents) + digits(length));
 }

@@ -21,9 +21,16 @@ export interface Pack extends IndexRow<string> {
 
 export type Packs = Rows<Pack>;
 
-/** With no value, it removes the entry. */
-export interface Edit extends Place {
-  readonly value: string | undefined;
+/**
+ * With no value, it removes the entry. It is a class since a field that starts out `undefined` holds each number as it
+ * is. In an object literal, `LAST` would have V8 turn every seq into a float, even those in the rows of other indexes.
+ */
+export class Edit implements Place {
+  constructor(
+    readonly key: string,
+    readonly seq: number,
+    readonly value: string | undefined,
+  ) {}
 }
 
 /** Greater than any real seq. */
@@ -31,7 +38,7 @@ export const LAST = Number.MAX_SAFE_INTEGER;
 
 export const comparePlaces = (a: Place, b: Place): number => (a.key === b.key ? a.seq - b.seq : a.key < b.key ? -1 : 1);
 
-export const packAt = ({ key, seq }: Place, value: string): Pack =>
+export const packAt = (key: string, seq: number, value: string): Pack =>
   seq === LAST ? { key, id: '', value, nth: 1, seq: 0 } : { key, id: '', value, nth: 0, seq };
 
 export const endsBefore = (pack: Pack, key: string, seq: number): boolean =>
@@ -43,7 +50,8 @@ export const comparePacks: Order['compare'] = (a, b) =>
 /** Reads entries in order. A move that meets a page fault does not happen, so it can be tried again. */
 export class Entries implements Place {
   key = '';
-  seq = 0;
+  /** It starts out `undefined`, as that of an `Edit` does. */
+  seq!: number;
   pack: Pack | undefined;
   /** Where the pack is among the others. */
   position = -1;
@@ -68,9 +76,10 @@ export class Entries implements Place {
   seek(key: string, seq: number): boolean {
     const { pack } = this;
     if (this.key === key && this.seq === seq && pack) return true;
+    if (this.packs.size === 0 || endsBefore(this.packs.root.last, key, seq)) return false;
     if (!pack || (this.key === key ? this.seq > seq : this.key > key)) {
-      if (!this.enterFor({ key, seq })) return false;
-    } else if (endsBefore(pack, key, seq) && !this.enterNear(key, seq) && !this.enterFor({ key, seq })) return false;
+      if (!this.enterFor(key, seq)) return false;
+    } else if (endsBefore(pack, key, seq) && !this.enterNear(key, seq) && !this.enterFor(key, seq)) return false;
     while (this.key < key) this.step();
     for (let isSameKey = this.key === key; isSameKey && this.seq < seq; ) isSameKey = this.step();
     return true;
@@ -91,7 +100,7 @@ export class Entries implements Place {
   unpack(): Edit[] {
     this.start(this.pack as Pack, this.position);
     for (const entries: Edit[] = []; ; this.step()) {
-      entries.push({ key: this.key, seq: this.seq, value: this.value });
+      entries.push(new Edit(this.key, this.seq, this.value));
       if (this.valueEnd >= this.reader.text.length) return entries;
     }
   }
@@ -102,8 +111,8 @@ export class Entries implements Place {
     return position < this.packs.size;
   }
 
-  /** Moves to the start of the first pack that does not end before `place`. */
-  enterFor({ key, seq }: Place): boolean {
+  /** Moves to the start of the first pack that does not end before a place. */
+  enterFor(key: string, seq: number): boolean {
     return this.enter(this.packs.rank((pack) => endsBefore(pack, key, seq)));
   }
 
@@ -147,7 +156,8 @@ export class Entries implements Place {
 export function placeAfter(previous: Place | undefined, { key, seq }: Place, valueLength: number): string {
   if (previous?.key === key) return digits(0) + digits(seq === LAST ? 0 : 1 + seq - previous.seq) + digits(valueLength);
   let shared = 0;
-  if (previous) while (shared < key.length && previous.key.charCodeAt(shared) === key.charCodeAt(shared)) shared++;
+  const most = Math.min(key.length, previous?.key.length ?? 0);
+  if (previous) while (shared < most && previous.key.charCodeAt(shared) === key.charCodeAt(shared)) shared++;
   // Half of a surrogate pair would cost six characters in JSON.
   if (shared > 0 && (key.charCodeAt(shared - 1) & 0xfc00) === 0xd800) shared--;
   return digits(1 + shared) + counted(key.slice(shared)) + digits(seq === LAST ? 0 : 1 + seq) + digits(valueLength);

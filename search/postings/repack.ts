@@ -28,7 +28,7 @@ export function* repack(packs: Packs, edits: readonly Edit[]): Task<RowEdit<stri
     const enter = (): boolean =>
       remnant.length > 0
         ? cursor.enter(cursor.position + 1)
-        : cursor.enterFor(edits[next]) || cursor.enter(packs.size - 1);
+        : cursor.enterFor(edits[next].key, edits[next].seq) || cursor.enter(packs.size - 1);
     const entering = retry(enter);
     if (entering instanceof Promise) yield entering;
     const pack = cursor.pack as Pack;
@@ -94,7 +94,7 @@ function writePacks(entries: readonly Edit[]): Pack[] {
     length += value.length + OVERHEAD;
     if (length < packLength && i < entries.length - 1) continue;
     // The key is copied, since a slice would keep a whole document or an older pack in memory.
-    packs.push(packAt({ key: JSON.parse(JSON.stringify(key)), seq }, pieces.join('')));
+    packs.push(packAt(JSON.parse(JSON.stringify(key)), seq, pieces.join('')));
     pieces = [];
     length = 0;
   }

@@ -122,7 +122,7 @@ const SUFFIXES = `ing ed ies y ly ation ational ion ization izer ize ator al ali
 
 /** Lower case by code point, which unlike JavaScript's keeps every offset and ignores a letter's neighbours. */
 const lowerCase = (text: string): string =>
-  text.replace(/[İΣ]/g, (letter) => (letter === 'İ' ? 'i' : 'σ')).toLowerCase();
+  (/[İΣ]/.test(text) ? text.replaceAll('İ', 'i').replaceAll('Σ', 'σ') : text).toLowerCase();
 
 const withoutPossessive = (term: string): string => (term.endsWith('s') ? term.replace(/['’＇]s$/, '') : term);
 

@@ -77,7 +77,10 @@ export function standard(keepsEmoji: boolean): Tokenizer {
       }
       if (last > CONNECTOR) continue;
       let seen = last;
-      while (at < text.length && at - start < MAX_WORD) {
+      const end = Math.min(text.length, start + MAX_WORD);
+      // Only for speed: most words are letters alone.
+      if (last === LETTER) while (at < end && known[text.charCodeAt(at)] === LETTER) at++;
+      while (at < end) {
         const point = text.codePointAt(at) as number;
         const next = classOf(point);
         if (next & followersOf(last)) {
