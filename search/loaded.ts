@@ -8,7 +8,7 @@ export { VERSION } from './postings/layout.js';
 export type { IndexSnapshot } from './postings/reader.js';
 export type { IndexedDocument } from './postings/words.js';
 export { IndexWriter } from './postings/writer.js';
-export { fieldsNamedIn, parseSearch, type SearchRequest } from './request.js';
+export { namesFields, parseSearch, type SearchRequest } from './request.js';
 export { answerSearch } from './run/answer.js';
 export type { Ref, SearchContext } from './run/searcher.js';
 export { WordFinder } from './run/words.js';

@@ -87,20 +87,21 @@ const RULES: Record<keyof SearchOptions, Rule> = {
 export function parseSearch(given: unknown, limits: Limits): SearchRequest {
   checkOptions('search', given as SearchOptions, RULES);
   const options = given as SearchOptions;
-  const { q, text, limit = DEFAULT_LIMIT, fields } = options;
+  const { q, text, limit = DEFAULT_LIMIT, sort, fields } = options;
   if (q === undefined && text === undefined) {
     throw badRequest('query_parse_error', "A search needs q, in Lucene's syntax, or text, as someone typed it.");
   }
   if (!POSITIVE[1](limit)) throw badRequest('query_parse_error', `limit must be ${POSITIVE[0]}, got ${show(limit)}.`);
   if (text !== undefined && text.length > MAX_TEXT) throw limitExceeded(limits, 'searchClauses', 'The search');
-  const sort = [options.sort ?? []].flat().map(parseSortKey);
-  return {
-    ...options,
+  const keys = typeof sort === 'string' ? [sort] : sort;
+  const parsed = {
     syntax: q === undefined ? undefined : parseSyntax(q, limits),
     limit,
-    sort: sort.length > 0 ? sort : BY_RELEVANCE,
-    weights: isArray(fields) ? fields.map((field) => [field as string, 1]) : fields && Object.entries(fields),
+    sort: keys?.length ? keys.map(parseSortKey) : BY_RELEVANCE,
+    weights: isArray(fields) ? fields.map((field) => [field as string, 1] as const) : fields && Object.entries(fields),
   };
+  // In V8, a spread with more fields after it takes longer than all the parsing.
+  return Object.assign({}, options as Omit<SearchOptions, 'sort'>, parsed);
 }
 
 /** Clouseau's `"year<number>"` is read too. The index knows each field's type. */
@@ -113,8 +114,14 @@ function parseSortKey(written: string): SortKey {
   return { field: name === 'relevance' ? undefined : name.replace(/<(string|number|double)>$/, ''), isReversed };
 }
 
-/** The fields that a request looks up in the index by name. */
-export function fieldsNamedIn({ syntax, sort, counts = [], ranges = {}, weights = [] }: SearchRequest): string[] {
-  const named = [...(syntax ? conditionsOf(syntax) : []), ...sort].flatMap(({ field }) => field ?? []);
-  return [...named, ...counts, ...Object.keys(ranges), ...weights.map(([field]) => field)];
+/** Whether a request looks up any field but the default one by its name. */
+export function namesFields({ syntax, sort, counts, ranges, weights }: SearchRequest, defaultField: string): boolean {
+  const isNamed = (field: string | undefined): boolean => field !== undefined && field !== defaultField;
+  return Boolean(
+    (syntax && conditionsOf(syntax).some(({ field }) => isNamed(field))) ||
+      sort.some(({ field }) => isNamed(field)) ||
+      counts?.some(isNamed) ||
+      (ranges && Object.keys(ranges).some(isNamed)) ||
+      weights?.some(([field]) => isNamed(field)),
+  );
 }

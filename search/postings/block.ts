@@ -127,36 +127,42 @@ export class BlockWriter {
   }
 
   /**
-   * Starts with the postings of an encoded block, less those of the seqs `gone`, which are in order. The rest is
+   * Starts with the postings of an encoded block, less those of the seqs `gone`, which it has, in order. The rest is
    * copied as it is. So are the peaks, which may now be higher than they need be.
    */
   static without(text: string, gone: readonly number[]): BlockWriter {
     const postings = new DigitReader(text);
-    const { count, first, peaks, postingsAt, positionsAt } = new Block(postings);
+    const { count, first, last, peaks, postingsAt, positionsAt } = new Block(postings);
     const positions = new DigitReader(text, positionsAt);
     const writer = new BlockWriter();
     writer.peaks = peaks;
+    writer.count = count - gone.length;
     postings.at = postingsAt;
     let postingsFrom = postingsAt;
     let positionsFrom = positionsAt;
     for (let i = 0, seq = first, next = 0, passed = 0, followsGap = false; i < count; i++) {
       const start = postings.at;
       if (i > 0) seq += postings.number();
-      if (followsGap && seq !== gone[next]) {
-        if (writer.count > 0) writer.oldPostings += digits(seq - writer.last);
+      const isGone = next < gone.length && seq === gone[next];
+      if (followsGap && !isGone) {
+        if (i > next) writer.oldPostings += digits(seq - writer.last);
         postingsFrom = postings.at;
       }
       const frequency = postings.number() & 1 ? postings.number() : 1;
-      followsGap = seq === gone[next];
-      if (followsGap) {
+      followsGap = isGone;
+      if (isGone) {
         positions.skipNumbers(passed);
         writer.oldPostings += text.slice(postingsFrom, start);
         writer.oldPositions += text.slice(positionsFrom, positions.at);
         positions.skipNumbers(frequency);
-        [postingsFrom, positionsFrom, passed, next] = [postings.at, positions.at, 0, next + 1];
+        postingsFrom = postings.at;
+        positionsFrom = positions.at;
+        passed = 0;
+        next++;
       } else {
-        if (writer.count++ === 0) writer.first = seq;
-        writer.last = seq;
+        if (i === next) writer.first = seq;
+        writer.last = next < gone.length ? seq : last;
+        if (next === gone.length) break;
         passed += frequency;
       }
     }

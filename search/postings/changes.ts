@@ -123,7 +123,7 @@ export class ColumnChanges {
     values[number] = this.seqs.length;
     const { record } = this;
     pushDigits(record, term.length);
-    for (let i = 0; i < term.length; i++) record.push(this.numbers.codes[i]);
+    for (let i = 0; i < term.length; i++) record.push(term.charCodeAt(i));
     this.recorded++;
   };
 

@@ -13,6 +13,7 @@ import type { IndexRow, Order, Rows } from '../../btree/index.js';
 import { Block, BlockWriter, normOf } from './block.js';
 import { DigitReader } from './digits.js';
 import { EVERY_DOCUMENT, FIELDS, type Recorded, type Statistics } from './layout.js';
+import { TermNumbers } from './term-numbers.js';
 import type { Words } from './words.js';
 
 export interface Addition {
@@ -53,18 +54,13 @@ export const wordsIn = ({ added }: Addition): Words[] =>
 export const recordOf = ({ added }: Addition): Recorded[] =>
   added.map(([column, terms]) => [column, terms.length, [...new Set(terms)]]);
 
-interface Posting {
-  readonly seq: number;
-  readonly norm: number;
-  readonly positions: number[];
-}
-
 /** What one row does to the entries of one key. The statistics are the sums of all the steps so far. */
 interface Step extends Statistics {
-  readonly nth: number;
-  /** There is one if the row adds a term. */
-  readonly posting: Posting | undefined;
+  readonly row: Change;
   readonly previous: Step | undefined;
+  /** These two are set if the row adds a term. */
+  norm: number;
+  positions: number[] | undefined;
 }
 
 /** About how many bytes each of these takes. */
@@ -77,10 +73,11 @@ export class Journal {
   /** In seq order. */
   readonly additions: IndexRow<Addition>[] = [];
   readonly removals = new Map<number, IndexRow<Removal>>();
-  /** The last step of each key. Keys are those of `layout.ts`. */
-  private readonly steps = new Map<string, Step>();
+  /** Keys are those of `layout.ts`. */
+  private readonly keys = new TermNumbers();
+  private readonly lastSteps: Step[] = [];
+  /** It catches up only when keys are read in order. */
   private readonly sortedKeys: string[] = [];
-  private readonly newKeys: string[] = [];
   private readonly latestSeqs = new Map<string, number>();
 
   /** Takes in the rows that it lacks. It may throw a `PageFault`, and then goes on from where it was. */
@@ -108,8 +105,9 @@ export class Journal {
 
   /** The last step of a key within the first `size` rows. */
   stepOf(key: string, size: number): Step | undefined {
-    let step = this.steps.get(key);
-    while (step && step.nth >= size) step = step.previous;
+    const number = this.keys.find(key);
+    let step = number < 0 ? undefined : this.lastSteps[number];
+    while (step && step.row.nth >= size) step = step.previous;
     return step;
   }
 
@@ -117,7 +115,7 @@ export class Journal {
   keyFrom(key: string): string | undefined {
     const { sortedKeys } = this;
     const placeOf = (wanted: string): number => countLeading(sortedKeys, (other) => other < wanted);
-    for (const added of this.newKeys.splice(0).sort()) sortedKeys.splice(placeOf(added), 0, added);
+    for (const added of this.keys.terms.slice(sortedKeys.length).sort()) sortedKeys.splice(placeOf(added), 0, added);
     return sortedKeys[placeOf(key)];
   }
 
@@ -125,16 +123,14 @@ export class Journal {
     for (const [column, terms, positions] of row.value.added) {
       const norm = normOf(terms.length);
       for (let i = 0; i < terms.length; i++) {
-        const key = column + terms[i];
-        const last = this.steps.get(key);
-        const posting = last?.nth === this.size ? last.posting : undefined;
-        if (posting) posting.positions.push(positions[i]);
-        else this.step(key, 1, 0, { seq: row.seq, norm, positions: [positions[i]] }, last);
-        this.bytes += BYTES.word + key.length;
+        const step = this.step(row, column + terms[i], 1, 0);
+        step.norm = norm;
+        if (step.positions) step.positions.push(positions[i]);
+        else step.positions = [positions[i]];
       }
-      this.step(FIELDS + column, 1, terms.length);
+      this.step(row, FIELDS + column, 1, terms.length);
     }
-    this.step(FIELDS + EVERY_DOCUMENT, 1, 0);
+    this.step(row, FIELDS + EVERY_DOCUMENT, 1, 0);
     this.additions.push(row);
     this.latestSeqs.set(row.id, row.seq);
     this.bytes += row.value.stored?.length ?? 0;
@@ -142,28 +138,23 @@ export class Journal {
 
   private remove(row: IndexRow<Removal>): void {
     for (const [column, length, terms] of row.value.removed) {
-      for (const term of terms) {
-        this.step(column + term, -1, 0);
-        this.bytes += BYTES.word + term.length;
-      }
-      this.step(FIELDS + column, -1, -length);
+      for (const term of terms) this.step(row, column + term, -1, 0);
+      this.step(row, FIELDS + column, -1, -length);
     }
-    this.step(FIELDS + EVERY_DOCUMENT, -1, 0);
+    this.step(row, FIELDS + EVERY_DOCUMENT, -1, 0);
     this.removals.set(row.seq, row);
   }
 
-  private step(
-    key: string,
-    documents: number,
-    length: number,
-    posting?: Posting,
-    previous = this.steps.get(key),
-  ): void {
-    if (previous) {
-      documents += previous.documents;
-      length += previous.length;
-    } else this.newKeys.push(key);
-    this.steps.set(key, { nth: this.size, documents, length, posting, previous });
+  /** A row takes one step for a key, however often it has the term. */
+  private step(row: Change, key: string, documents: number, length: number): Step {
+    const number = this.keys.numberOf(key);
+    const previous = number < this.lastSteps.length ? this.lastSteps[number] : undefined;
+    this.bytes += BYTES.word + key.length;
+    if (previous?.row === row) return previous;
+    documents += previous?.documents ?? 0;
+    length += previous?.length ?? 0;
+    this.lastSteps[number] = { row, previous, documents, length, norm: 0, positions: undefined };
+    return this.lastSteps[number];
   }
 }
 
@@ -195,7 +186,7 @@ export class Recent {
   }
 
   /** What to add to the numbers that the packs have under a key. */
-  change(key: string): Statistics | undefined {
+  change(key: string): Step | undefined {
     return this.size > 0 ? this.journal.stepOf(key, this.size) : undefined;
   }
 
@@ -208,13 +199,10 @@ export class Recent {
 
   /** All the postings that a term has gained. */
   block(key: string): Block | undefined {
-    const postings: Posting[] = [];
-    for (let step = this.change(key) as Step | undefined; step; step = step.previous) {
-      if (step.posting) postings.push(step.posting);
-    }
-    if (postings.length === 0) return undefined;
+    const steps: Step[] = [];
+    for (let step = this.change(key); step; step = step.previous) steps.push(step);
     const writer = new BlockWriter();
-    for (const { seq, norm, positions } of postings.reverse()) writer.add(seq, norm, positions);
-    return new Block(new DigitReader(writer.toString()));
+    for (const { row, norm, positions } of steps.reverse()) if (positions) writer.add(row.seq, norm, positions);
+    return writer.count > 0 ? new Block(new DigitReader(writer.toString())) : undefined;
   }
 }

@@ -99,8 +99,14 @@ function* present(
       { '@type': 'string' as const, value: id },
     ];
     const marked = highlight_fields && highlightsOf(textsOf(stored[i], docs[i]), leavesFor, request);
-    const hit = { id, score, order, fields: stored[i] };
-    presented.push({ ...hit, ...(include_docs && { doc: docs[i] ?? null }), ...(marked && { highlights: marked }) });
+    presented.push({
+      id,
+      score,
+      order,
+      fields: stored[i],
+      ...(include_docs && { doc: docs[i] ?? null }),
+      ...(marked && { highlights: marked }),
+    });
     if (marked) yield;
   }
   return presented;

@@ -81,13 +81,12 @@ export class Searches {
     const request = library.parseSearch(options, settings.limits);
     if (request.partition !== undefined) checkPartition(request.partition);
     const filter = this.filterOf(request);
-    const named = library.fieldsNamedIn(request);
     return (signal) => {
       let index: SearchIndex;
       const select = (): SearchIndex['parts'] => {
         index = this.catalog.find(name);
         checkScope(`The search index ${show(name)}`, this.isPartitioned(index.definition.ddoc), request.partition);
-        return named.some((field) => field !== index.definition.defaultField) ? index.parts : index.parts.slice(0, 1);
+        return library.namesFields(request, index.definition.defaultField) ? index.parts : index.parts.slice(0, 1);
       };
       const designId = DESIGN_PREFIX + name.slice(0, name.indexOf('/'));
       return this.collection.read({ select, designId, isStale: request.update === false, signal }, (caught) => {
