@@ -1,5 +1,5 @@
 /**
- * The entries of an index. A column is the values of one kind under one field name.
+ * The entries in the packs of an index. A column is the values of one kind under one field name.
  *
  *     key              seq                     value
  *     FIELDS + column  LAST                    documents that have the column, and their total length

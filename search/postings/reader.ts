@@ -4,11 +4,11 @@
  */
 import type { JsonObject } from '../../base/index.js';
 import type { Rows } from '../../btree/index.js';
-import type { Block } from './block.js';
 import { type Change, type Journal, Recent } from './journal.js';
-import { blockAt, KeyCursor } from './key-cursor.js';
+import { KeyCursor } from './key-cursor.js';
 import { FIELDS, fieldOf, IDS, type Kind, RECORDS, STORED, type Statistics, termsIn } from './layout.js';
 import { Entries, LAST, type Packs } from './packs.js';
+import { PostingList } from './posting-list.js';
 
 export interface IndexSnapshot {
   readonly packs: Packs;
@@ -40,7 +40,7 @@ export class IndexReader {
   }
 
   postings(key: string): PostingList {
-    return new PostingList(new Entries(this.snapshot.packs), key, this.recent.block(key));
+    return new PostingList(this.snapshot.packs, this.recent, key);
   }
 
   /** There are none for a column that no document has. */
@@ -67,11 +67,6 @@ export class IndexReader {
     return fields;
   }
 
-  /** How many documents have the term whose key this is. */
-  documentsWith(key: string): number {
-    return (this.others.find(key, LAST) ? this.others.read().number() : 0) + (this.recent.change(key)?.documents ?? 0);
-  }
-
   /** The first document's seq from `from` on, or `Infinity`. */
   nextSeq(from: number): number {
     if (this.ids.seek(IDS, from) && this.ids.key === IDS) return this.ids.seq;
@@ -96,57 +91,5 @@ export class IndexReader {
     const addition = this.recent.addition(seq);
     if (addition) return JSON.parse(addition.value.stored ?? '{}');
     return this.others.find(STORED, seq) ? JSON.parse(this.others.value) : {};
-  }
-}
-
-/** One term's blocks, a window of seqs at a time. Windows only move forward. */
-export class PostingList {
-  private blocks: Block[] = [];
-  /** Every block that can hold a seq below this has been read or passed over. */
-  private readTo = 0;
-  private isPastPacks = false;
-
-  /** `recent` comes after all the blocks in the packs. */
-  constructor(
-    private readonly entries: Entries,
-    private readonly key: string,
-    private readonly recent: Block | undefined,
-  ) {}
-
-  /** The first seq from `from` on, or `Infinity`. */
-  next(from: number): number {
-    this.dropBefore(from);
-    while (this.blocks.length === 0 && this.readTo <= LAST) this.readBlock(from);
-    if (this.blocks.length === 0) return Infinity;
-    const [block] = this.blocks;
-    return block.first >= from ? block.first : (block.decode().seqs.find((seq) => seq >= from) as number);
-  }
-
-  /** The blocks that overlap the seqs from `from` up to, but not including, `to`. */
-  within(from: number, to: number): readonly Block[] {
-    this.dropBefore(from);
-    while (this.readTo < to) this.readBlock(from);
-    const { blocks } = this;
-    return blocks.length > 0 && blocks[blocks.length - 1].first >= to ? blocks.slice(0, -1) : blocks;
-  }
-
-  private dropBefore(from: number): void {
-    if (this.blocks.length > 0 && this.blocks[0].last < from)
-      this.blocks = this.blocks.filter(({ last }) => last >= from);
-  }
-
-  private readBlock(from: number): void {
-    const { entries, key, recent } = this;
-    if (this.isPastPacks) {
-      if (recent && recent.last >= from) this.blocks.push(recent);
-      this.readTo = Infinity;
-      return;
-    }
-    const isNext = this.readTo > 0 && this.readTo >= from;
-    const isFound = (isNext ? entries.next() : entries.seek(key, from)) && entries.key === key;
-    const block = isFound && blockAt(entries);
-    if (block && block.last >= from) this.blocks.push(block);
-    this.isPastPacks = !isFound || entries.seq === LAST;
-    this.readTo = this.isPastPacks ? (recent?.first ?? Infinity) : entries.seq + 1;
   }
 }

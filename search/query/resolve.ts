@@ -42,9 +42,9 @@ export function resolve(syntax: Syntax, schema: Schema): Query | undefined {
   const field = syntax.field ?? schema.defaultField;
   const target = targetOf(field, schema);
   const numbers = columnOf(NUMBER, field);
-  const pattern = schema.has(numbers) && numberPattern(syntax);
+  const pattern = numberPattern(syntax);
   const strings = onStrings(syntax, target, schema.analyzerOf(field), schema);
-  if (!pattern) return strings;
+  if (!pattern || !schema.has(numbers)) return strings;
   const query: Query = { kind: 'pattern', target: { column: numbers, analyzer: KEYWORD }, pattern };
   return strings && schema.has(target.column) ? best([query, strings]) : query;
 }
@@ -96,9 +96,8 @@ export const numberIn = (text: string): number =>
   /^[-+]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?|Infinity)$/.test(text) ? Number(text) : Number.NaN;
 
 function numberPattern(condition: Condition): Pattern | undefined {
-  const only =
-    condition.kind === 'word' || condition.kind === 'phrase' ? { ...condition, isInclusive: true } : undefined;
-  if (!only && condition.kind !== 'range') return undefined;
+  if (condition.kind !== 'range' && condition.kind !== 'word' && condition.kind !== 'phrase') return undefined;
+  const only = condition.kind === 'range' ? undefined : { text: condition.text, isInclusive: true };
   const ends = condition.kind === 'range' ? [condition.low, condition.high] : [only, only];
   if (ends.some((end) => end && Number.isNaN(numberIn(end.text)))) return undefined;
   const [low, high] = ends.map((end) => end && { ...end, text: numberTerm(numberIn(end.text)) });

@@ -45,6 +45,8 @@ const NUMBER = /\d+(?:\.\d+)?/y;
 const NEGATIVE = /-\d+(?:\.\d+)?(?:e[-+]?\d+)?(?![^\s)^])/iy;
 const RANGE_END = /(?:\\[\s\S]|[^\s\]}\\]){1,65536}/y;
 
+const isSpace = (character: string): boolean => character !== '' && character.trim() === '';
+
 const unescaped = (text: string): string => text.replace(/\\([\s\S])/g, '$1');
 
 export function parseSyntax(text: string, limits: Limits): Syntax {
@@ -64,7 +66,7 @@ class Parser {
   ) {}
 
   get isAtEnd(): boolean {
-    this.take(/\s*/y);
+    while (isSpace(this.text.charAt(this.at))) this.at++;
     return this.at === this.text.length;
   }
 
@@ -133,9 +135,9 @@ class Parser {
   private word(field: string | undefined, written: string): Syntax {
     if (written.length > MAX_LENGTH) throw this.error(`a word is longer than ${MAX_LENGTH} characters`);
     const parts = [''];
-    for (const [piece] of written.matchAll(/\\?[\s\S]/g)) {
-      if (piece === '*' || piece === '?') parts.push(piece, '');
-      else parts[parts.length - 1] += piece.at(-1);
+    for (let at = 0; at < written.length; at++) {
+      if (written[at] === '*' || written[at] === '?') parts.push(written[at], '');
+      else parts[parts.length - 1] += written[written[at] === '\\' ? ++at : at];
     }
     const [text] = parts;
     if (text === '') throw this.error('a word cannot start with * or ?');
@@ -187,9 +189,10 @@ class Parser {
 
   private take(pattern: RegExp): string | undefined {
     pattern.lastIndex = this.at;
-    const found = pattern.exec(this.text)?.[0];
-    this.at += found?.length ?? 0;
-    return found;
+    if (!pattern.test(this.text)) return undefined;
+    const start = this.at;
+    this.at = pattern.lastIndex;
+    return this.text.slice(start, this.at);
   }
 }
 

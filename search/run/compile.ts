@@ -80,10 +80,13 @@ export class Compiler {
   ): Scorer {
     const reader = this.readerOf(column);
     const statistics = reader.statistics(column);
-    const counts = terms.map((term) => reader.documentsWith(column + term));
-    if (!statistics || counts.includes(0)) return NOTHING;
-    const bm25 = new Bm25(boost * counts.reduce((sum, count) => sum + rarity(count, statistics), 0), statistics);
-    const scorers = terms.map((term, i) => new TermScorer(reader.postings(column + term), counts[i], bm25));
+    const lists = terms.map((term) => reader.postings(column + term));
+    if (!statistics || lists.some(({ documents }) => documents === 0)) return NOTHING;
+    const bm25 = new Bm25(
+      boost * lists.reduce((sum, { documents }) => sum + rarity(documents, statistics), 0),
+      statistics,
+    );
+    const scorers = lists.map((list) => new TermScorer(list, bm25));
     return scorers.length === 1
       ? scorers[0]
       : new PhraseScorer(
@@ -100,9 +103,11 @@ export class Compiler {
     const statistics = yield* wait(retry(() => reader.statistics(column)));
     if (!statistics || found.length === 0) return [];
     const weight = boost * rarity(Math.max(...found.map(({ documents }) => documents)), statistics);
-    return found.map(
-      ({ term, documents, likeness }) =>
-        new TermScorer(reader.postings(column + term), documents, new Bm25(weight * likeness, statistics)),
-    );
+    const scorers: Scorer[] = [];
+    for (const { term, likeness } of found) {
+      const list = yield* wait(retry(() => reader.postings(column + term)));
+      scorers.push(new TermScorer(list, new Bm25(weight * likeness, statistics)));
+    }
+    return scorers;
   }
 }

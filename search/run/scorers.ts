@@ -1,7 +1,8 @@
 /** Scorers for single terms, phrases and sets. `combine.ts` joins them. */
 import { type Block, lengthOf } from '../postings/block.js';
 import type { Statistics } from '../postings/layout.js';
-import type { IndexReader, PostingList } from '../postings/reader.js';
+import type { PostingList } from '../postings/posting-list.js';
+import type { IndexReader } from '../postings/reader.js';
 import { Matches } from './matches.js';
 import { phraseFrequency } from './phrases.js';
 import type { SeqSet } from './seq-set.js';
@@ -59,9 +60,12 @@ export class Bm25 {
 export class TermScorer implements Scorer {
   constructor(
     readonly list: PostingList,
-    readonly cost: number,
     private readonly bm25: Bm25,
   ) {}
+
+  get cost(): number {
+    return this.list.documents;
+  }
 
   next(from: number): number {
     return this.list.next(from);
