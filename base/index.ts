@@ -2,4 +2,5 @@
 // leave by `export *`.
 export * from './common.js';
 export * from './exact-sum.js';
+export * from './excerpt.js';
 export * from './hash.js';

@@ -6,7 +6,7 @@
  */
 import { badRequest, type Doc, isArray, isDesignId, type Json, show } from '../base/index.js';
 import { COLLATIONS, type Collation } from '../collation/index.js';
-import { type Clause, EVERYTHING } from './clause.js';
+import { type Clause, EVERYTHING, leavesOf } from './clause.js';
 import type { IndexDefinition } from './definition.js';
 import type { DocumentRef } from './documents.js';
 import { type Field, ID, ITSELF, inDialect, parseField } from './field.js';
@@ -74,6 +74,13 @@ export function cellOf(key: Json, column: number, { columns }: Layout): Json {
   return columns.length === 1 ? key : (key as readonly Json[])[column];
 }
 
+/** The members of a document that decide its rows in some indexes, or `undefined` if any may. */
+export function membersRead(layouts: readonly Layout[]): string[] | undefined {
+  const parts = layouts.flatMap(({ declared, filter }) => [...declared, ...leavesOf(filter)]);
+  const paths = [ID, ...parts.map(({ field }) => field)].map(({ path }) => path);
+  return paths.every(({ length }) => length > 0) ? paths.map(([name]) => name) : undefined;
+}
+
 const NO_KEYS: readonly Json[] = [];
 
 /** Gives the keys of a document's rows, in order and with no repeats. */
@@ -87,12 +94,19 @@ export function rowMaker(layout: Layout, rules: Rules): (doc: Doc) => readonly J
     isDense ? (doc) => field.read(doc) ?? null : field.read,
   );
 
+  // This case exists only for speed.
+  if (declared.length === 1 && columns.length === 1 && spread < 0) {
+    const [read] = reads;
+    return (doc) => {
+      const key = read(doc);
+      return key === undefined || isDesignId(doc._id) || !passes(doc) ? NO_KEYS : [key];
+    };
+  }
   return (doc) => {
     const cells = reads.map((read) => read(doc)) as Json[];
     if ((cells as unknown[]).includes(undefined) || isDesignId(doc._id) || !passes(doc)) return NO_KEYS;
     if (cells.length > columns.length) cells.length = columns.length;
-    // One cell is its own key, so the cells are then the list of keys.
-    if (spread < 0) return cells.length === 1 ? cells : [cells];
+    if (spread < 0) return [keyOf(cells)];
     return elementsOf(cells[spread], columns[spread].inElements)
       .sort(compare)
       .filter((element, i, sorted) => i === 0 || compare(sorted[i - 1], element) !== 0)

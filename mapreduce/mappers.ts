@@ -1,15 +1,19 @@
 /** Turns documents into rows, in the sandbox or with a trusted function. Both give the same rows. */
 import {
   badRequest,
+  type Excerpter,
+  idIn,
   type Json,
   JsonCopier,
   type Limits,
   limitExceeded,
   type MaybePromise,
+  memberPicker,
   messageOf,
   Pacer,
   show,
   TooLarge,
+  Unparsed,
 } from '../base/index.js';
 import type { IndexRow } from '../btree/index.js';
 import { COLLATIONS } from '../collation/index.js';
@@ -23,6 +27,8 @@ import { isDeeperThan, withErrorShown } from './values.js';
 export interface Mapper {
   /** For each view, the rows of all the documents, in order. A row carries its document's id and seq. */
   map(docs: readonly unknown[], ids: readonly string[], seqs: readonly number[]): MaybePromise<IndexRow[][]>;
+  /** Makes what `map` can take in place of a stored document. */
+  readonly excerpt?: Excerpter;
   readonly pipelineDepth: number;
 }
 
@@ -62,15 +68,19 @@ export function sandboxedMapper(
   const functions = views.map((view) => view.position);
   const { limits, onError } = context;
   let wanted: Promise<readonly Field[] | undefined> | undefined;
+  let cut = memberPicker(undefined);
 
   async function findFields(id: string): Promise<readonly Field[] | undefined> {
     const blame = (): Culprit => mapCulprit(views[0].name, id);
     const texts = await session.run({ kind: 'compile', functions, count: 1, lineOf: () => '', blame });
-    return fieldsRead(functions.map((at, i) => ({ source: program.sources[at], text: String(texts[i][0]) })));
+    const fields = fieldsRead(functions.map((at, i) => ({ source: program.sources[at], text: String(texts[i][0]) })));
+    cut = memberPicker(fields?.map(({ name }) => name));
+    return fields;
   }
 
   return {
     pipelineDepth: 4,
+    excerpt: (json) => new Unparsed(idIn(json), cut(json)) as never,
     async map(docs, ids, seqs) {
       if (docs.length >= MIN_DOCS_TO_PICK) wanted ??= findFields(ids[0]);
       const fields = wanted && (await wanted);
@@ -100,6 +110,7 @@ export function sandboxedMapper(
 }
 
 function textOf(doc: unknown, fields: readonly Field[] | undefined, id: string): string {
+  if (doc instanceof Unparsed) return doc.json;
   try {
     return JSON.stringify(pick(doc, fields)) ?? 'null';
   } catch (thrown) {

@@ -1,4 +1,5 @@
-import { andThen, type Cache, Cached, type Doc, deepFreeze, type MaybePromise } from '../../../base/index.js';
+import type { Cache, Doc, Excerpter, MaybePromise } from '../../../base/index.js';
+import { andThen, Cached, deepFreeze, idIn } from '../../../base/index.js';
 import { type EntryText, isDamage, type LogFile } from '../../store/index.js';
 
 /** Thrown for an entry that should be in the store, and is missing or fails its checksum. */
@@ -21,8 +22,8 @@ const NONE: readonly (Doc | undefined)[] = new Array(MEMORY_GROUP).fill(undefine
 
 const bytesOf = (length: number): number => DOC_BYTES + Math.ceil(CHARACTER_BYTES * length);
 
-/** The start of an entry whose id comes first, and the rest of it if it is a tombstone. */
-const HEAD = /^\{"_id":("[^"\\]*")(,"_deleted":true\}$)?/;
+/** No document has `_deleted`, and one that ends in an object ends in two braces. */
+const isTombstone = (text: string): boolean => text.endsWith(',"_deleted":true}');
 
 class Group extends Cached {
   readonly docs: (Doc | undefined)[];
@@ -75,17 +76,25 @@ export class Log {
     if (file) cache.charge(group, bytes);
   }
 
-  /** The entries of some seqs, in a new array. A seq of 0 gives `undefined`. It may throw `DamagedEntry`. */
-  read(seqs: readonly number[], isScan: boolean): MaybePromise<(Doc | undefined)[]> {
+  /**
+   * The entries of some seqs, in a new array. A seq of 0 gives `undefined`. It may throw `DamagedEntry`.
+   * `excerpt` stands in for parsing a document that is not in memory, which then stays out of the cache.
+   */
+  read(seqs: readonly number[], isScan: boolean, excerpt?: Excerpter): MaybePromise<(Doc | undefined)[]> {
     const docs = new Array<Doc | undefined>(seqs.length);
     const missing = this.readHeld(seqs, isScan, docs);
     if (missing.length === 0) return docs;
     return andThen(this.readTexts(missing.map((i) => seqs[i])), (texts) => {
-      for (const [at, i] of missing.entries()) {
-        const text = texts[at];
+      for (let at = 0; at < missing.length; at++) {
+        const [text, i] = [texts[at], missing[at]];
         if (typeof text !== 'string') throw new DamagedEntry(seqs[i]);
-        docs[i] = deepFreeze(JSON.parse(text) as Doc);
-        this.put(seqs[i], docs[i], text.length, isScan);
+        if (excerpt && !isTombstone(text)) {
+          docs[i] = excerpt(text);
+          continue;
+        }
+        const doc = deepFreeze(JSON.parse(text) as Doc);
+        docs[i] = doc;
+        this.put(seqs[i], doc, text.length, isScan);
       }
       return docs;
     });
@@ -100,10 +109,7 @@ export class Log {
       for (const [at, i] of missing.entries()) {
         const text = texts[at];
         if (text === undefined) throw new DamagedEntry(seqs[i]);
-        // This exists only for speed. Parsing also makes a new string, where a slice would keep the whole text.
-        const head = text === null ? null : HEAD.exec(text);
-        if (head) docs[i] = { _id: JSON.parse(head[1]), _deleted: head[2] !== undefined };
-        else if (text !== null) docs[i] = JSON.parse(text);
+        if (text !== null) docs[i] = { _id: idIn(text), _deleted: isTombstone(text) };
       }
       return docs;
     });

@@ -1,4 +1,4 @@
-import { andThen, type Doc, isDesignId, type Json, type MaybePromise } from '../../../base/index.js';
+import { andThen, type Doc, type Excerpter, isDesignId, type Json, type MaybePromise } from '../../../base/index.js';
 import type { IndexRow } from '../../../btree/index.js';
 import type { Segment } from '../../../mango/index.js';
 import { DamagedEntry, type Log } from './log.js';
@@ -51,9 +51,9 @@ export class Reader {
   }
 
   /** A seq of 0 gives `undefined`. */
-  readEntries(seqs: readonly number[], hostSeq: Json | undefined): Docs {
-    const entries = this.readLogged(seqs);
-    return this.isHosted ? andThen(entries, (read) => this.fromHost(read, hostSeq)) : entries;
+  readEntries(seqs: readonly number[], hostSeq: Json | undefined, excerpt?: Excerpter): Docs {
+    if (this.isHosted) return andThen(this.readLogged(seqs), (read) => this.fromHost(read, hostSeq));
+    return this.readLog(() => this.log.read(seqs, true, excerpt));
   }
 
   readLogged(seqs: readonly number[]): Docs {

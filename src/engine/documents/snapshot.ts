@@ -1,4 +1,4 @@
-import type { Cache, Doc, Json, MaybePromise, Task } from '../../../base/index.js';
+import type { Cache, Doc, Excerpter, Json, MaybePromise, Task } from '../../../base/index.js';
 import { andThen, countLeading, run, wait } from '../../../base/index.js';
 import { type IndexRow, type Rows, retry, type Span } from '../../../btree/index.js';
 import { compareByCodePoint } from '../../../collation/index.js';
@@ -73,8 +73,8 @@ export class Snapshot implements Documents {
   }
 
   /** The document or the tombstone of each seq. A host may give a newer document, or none. */
-  readEntries(seqs: readonly number[]): MaybePromise<(Doc | undefined)[]> {
-    return this.reader.readEntries(seqs, this.hostSeq);
+  readEntries(seqs: readonly number[], excerpt?: Excerpter): MaybePromise<(Doc | undefined)[]> {
+    return this.reader.readEntries(seqs, this.hostSeq, excerpt);
   }
 
   /** Like `readEntries`, but where a host keeps a document, it gives just the id. */

@@ -111,7 +111,8 @@ export class CatchUp {
   /** For each lane, a batch for each of its indexes, unless it has none of these documents to take. */
   private derive(lanes: readonly Lane[], seqs: readonly number[]): MaybePromise<(readonly unknown[] | undefined)[]> {
     this.throwIfStopped();
-    return andThen(this.documents.readEntries(seqs), (entries) => {
+    const excerpt = lanes.length === 1 ? lanes[0].deriver.excerpt : undefined;
+    return andThen(this.documents.readEntries(seqs, excerpt), (entries) => {
       const derived = lanes.map(({ since, deriver }) => {
         const isWanted = (entry: Doc | undefined, i: number): boolean => !!entry && !entry._deleted && seqs[i] > since;
         if (entries.every(isWanted)) return deriver.derive(entries as Doc[], seqs);

@@ -1,5 +1,5 @@
 /** What a kind of index gives the maintainer. `D` is what it derives from documents, and `S` what a query reads. */
-import type { Doc, Json, MaybePromise } from '../../../base/index.js';
+import type { Doc, Excerpter, Json, MaybePromise } from '../../../base/index.js';
 import type { Structure, TreeOpener } from '../../../btree/index.js';
 import type { Collation } from '../../../collation/index.js';
 import type { Index } from './maintained.js';
@@ -34,6 +34,8 @@ export interface Family<D> {
 export interface Deriver<D> {
   /** A batch for each index. Design documents are among `docs`. */
   derive(docs: readonly Doc[], seqs: readonly number[]): MaybePromise<readonly D[]>;
+  /** Makes what `derive` can take in place of a whole document. */
+  readonly excerpt?: Excerpter;
   /** Batches that may be under way at once. */
   readonly pipelineDepth: number;
 }

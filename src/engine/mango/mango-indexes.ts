@@ -1,13 +1,15 @@
-import type { Doc, Json } from '../../../base/index.js';
+import type { Doc, Excerpter, Json } from '../../../base/index.js';
 import {
   asQueryError,
   badRequest,
   DESIGN_PREFIX,
+  deepFreeze,
   isDesignId,
   isObject,
   jsonEquals,
   limitExceeded,
   type MaybePromise,
+  memberPicker,
   notFound,
   QueryError,
   Queue,
@@ -28,6 +30,7 @@ import {
   indexNames,
   isSameIndex,
   layoutOf,
+  membersRead,
   parseCreateIndex,
   readDefinition,
   rowMaker,
@@ -66,10 +69,14 @@ export class MangoIndexes {
   private readonly entryOf = new WeakMap<Index, Entry>();
 
   private readonly family: Family<readonly IndexRow[]> = {
-    deriver: (indexes) => ({
-      pipelineDepth: 1,
-      derive: (docs, seqs) => indexes.map((index) => this.rowsOf(this.entryOf.get(index) as Entry, docs, seqs)),
-    }),
+    deriver: (indexes) => {
+      const entries = indexes.map((index) => this.entryOf.get(index) as Entry);
+      return {
+        pipelineDepth: 1,
+        excerpt: excerpterFor(entries),
+        derive: (docs, seqs) => entries.map((entry) => this.rowsOf(entry, docs, seqs)),
+      };
+    },
   };
 
   constructor(
@@ -289,6 +296,14 @@ export class MangoIndexes {
     }
     return rows;
   }
+}
+
+function excerpterFor(entries: readonly Entry[]): Excerpter {
+  let pick: ((json: string) => string) | undefined;
+  return (json) => {
+    pick ??= memberPicker(membersRead(entries.map(({ layout }) => layout)));
+    return deepFreeze(JSON.parse(pick(json)));
+  };
 }
 
 /** An index that has `_id` among its fields is unique in any case, and its keys stop short of that. */

@@ -60,7 +60,7 @@ export class ViewGroup implements Family<Batch> {
 
   deriver(indexes: readonly Index[], stop: () => AbortSignal): Deriver<Batch> {
     const views = indexes.map((index) => this.views[this.members.indexOf(index)]);
-    const { map, pipelineDepth } = this.code.mapper(views, stop());
+    const { map, excerpt, pipelineDepth } = this.code.mapper(views, stop());
     const isMapped = (doc: Doc): boolean => views[0].spec.includesDesign || !isDesignId(doc._id);
     const mapAll = (docs: readonly Doc[], seqs: readonly number[]): ReturnType<typeof map> =>
       docs.length > 0
@@ -72,6 +72,7 @@ export class ViewGroup implements Family<Batch> {
         : views.map(() => []);
     return {
       pipelineDepth,
+      excerpt,
       // A trusted function may query, and by then the update must have let go of the call stack.
       derive: (docs, seqs) =>
         andThen(Promise.resolve(), () =>

@@ -1,0 +1,71 @@
+/** Parts of a document, cut from the text that `JSON.stringify` made of it. Parsing it all takes several times as long. */
+import type { Doc } from './json.js';
+
+/** Makes, from the JSON of a stored document, as much of it as one reader needs. Its `_id` is always there. */
+export type Excerpter = (json: string) => Doc;
+
+const [QUOTE, COMMA, BACKSLASH, OPEN, CLOSE] = [...'",\\{}'].map((mark) => mark.charCodeAt(0));
+/** With this bit set, a square bracket is a curly one. */
+const CURLY = 0x20;
+
+/** Gives the JSON of an object with only the members in `names`, or with no names, all of it. */
+export function memberPicker(names: readonly string[] | undefined): (json: string) => string {
+  if (!names) return (json) => json;
+  const starts = [...new Set(names)].map((name) => `${JSON.stringify(name)}:`);
+  return (json) => {
+    let picked = '';
+    for (let from = 1, to = 0, left = starts.length; left > 0 && from < json.length; from = to + 1) {
+      to = endOfMember(json, from);
+      if (!hasAnyAt(starts, json, from)) continue;
+      picked += json.slice(picked === '' ? from : from - 1, to);
+      left--;
+    }
+    return `{${picked}}`;
+  };
+}
+
+function hasAnyAt(starts: readonly string[], json: string, at: number): boolean {
+  const letter = json.charCodeAt(at + 1);
+  for (let i = 0; i < starts.length; i++) {
+    if (starts[i].charCodeAt(1) === letter && json.startsWith(starts[i], at)) return true;
+  }
+  return false;
+}
+
+/** Where the comma or the brace is that follows the member at `at`. */
+function endOfMember(json: string, at: number): number {
+  for (let depth = 0; at < json.length; at++) {
+    const unit = json.charCodeAt(at);
+    if (unit === QUOTE) at = endOfString(json, at);
+    else if ((unit | CURLY) === OPEN) depth++;
+    else if ((unit | CURLY) === CLOSE ? depth-- === 0 : unit === COMMA && depth === 0) break;
+  }
+  return at;
+}
+
+function endOfString(json: string, at: number): number {
+  for (;;) {
+    at = json.indexOf('"', at + 1);
+    if (at < 0) return json.length;
+    let before = at - 1;
+    while (json.charCodeAt(before) === BACKSLASH) before--;
+    if ((at - before) % 2 === 1) return at;
+  }
+}
+
+const ID_FIRST = '{"_id":"';
+const pickId = /* @__PURE__ */ memberPicker(['_id']);
+
+/** Parsing also makes a new string, where a slice would keep the whole text alive. */
+export function idIn(json: string): string {
+  if (!json.startsWith(ID_FIRST)) return JSON.parse(pickId(json))._id;
+  return JSON.parse(json.slice(ID_FIRST.length - 1, endOfString(json, ID_FIRST.length - 1) + 1));
+}
+
+/** A document that is only passed on, as JSON. */
+export class Unparsed {
+  constructor(
+    readonly _id: string,
+    readonly json: string,
+  ) {}
+}
