@@ -1,91 +1,67 @@
 /**
- * The pages of a tree in order, in a sorted-btree. This is the one file that touches that library's nodes.
+ * The leaves of a tree in order, in a sorted-btree. This is the one file that touches that library's nodes.
  * It assumes, and a contract test checks, that:
- * 1. A node has `keys`, and `children` unless it is a leaf. A branch's key equals its child's last key.
+ * 1. A node has `keys`, and either `children` or a value for each key.
  * 2. After `clone()`, no node that the clone can reach is ever changed: writes copy their path.
  */
-import * as imported from 'sorted-btree';
+import imported from 'sorted-btree';
 import type { Compare } from '../collation/index.js';
-import { Branch, type Page } from './page.js';
+import { Branch } from './page.js';
 
 interface LibraryNode<R> {
-  readonly keys: readonly Page<R>[];
+  readonly keys: readonly R[];
+  readonly values: readonly Branch<R>[];
   readonly children?: readonly LibraryNode<R>[];
-  size(): number;
   /** Ours, and set only on a node that can no longer change. A copy of the node starts without it. */
   branch?: Branch<R>;
 }
 
-interface Internals {
-  BNode: new <R>(keys: readonly Page<R>[]) => LibraryNode<R>;
-  BNodeInternal: new <R>(children: readonly LibraryNode<R>[], size: number) => LibraryNode<R>;
-}
+// The package is CommonJS. Node gives all its exports as the default, and bundlers and Bun give only the class.
+const BTree = imported.default ?? (imported as never);
 
-// The package is CommonJS. Node gives its exports as the default, and bundlers and Bun give them as the namespace.
-const library = ('BNode' in imported.default ? imported.default : imported) as typeof imported.default & Internals;
-const { default: BTree, BNode, BNodeInternal } = library;
-
-type Pages<R> = InstanceType<typeof BTree<Page<R>, undefined>>;
+/** Each leaf is under its last row. */
+type Leaves<R> = InstanceType<typeof BTree<R, Branch<R>>>;
 
 export class Directory<R> {
-  private constructor(private readonly pages: Pages<R>) {}
+  private constructor(private readonly leaves: Leaves<R>) {}
 
-  /** `leaves` are branches of pages, in order. Each stays the same object until one of its pages is replaced. */
+  /** A leaf is a branch of pages. */
   static of<R>(leaves: readonly Branch<R>[], compare: Compare<R>, nodeSize: number): Directory<R> {
-    let level = leaves.map((branch) => Object.assign(new BNode(branch.children as readonly Page<R>[]), { branch }));
-    while (level.length > 1) {
-      level = evenChunks(level, nodeSize).map((children) => {
-        const size = children.reduce((sum, child) => sum + child.size(), 0);
-        return new BNodeInternal(children, size) as (typeof level)[number];
-      });
-    }
-    const pages: Pages<R> = new BTree(undefined, (a, b) => compare(a.last, b.last), nodeSize);
-    Object.assign(pages, { _root: level[0] ?? new BNode([]) });
-    return new Directory(pages.clone());
+    const pairs = leaves.map((leaf): [R, Branch<R>] => [leaf.last, leaf]);
+    return new Directory(new BTree(pairs, compare, nodeSize));
   }
 
-  get last(): Page<R> | undefined {
-    return this.pages.maxKey();
+  /** The first leaf that does not end before `row`. */
+  leafFrom(row: R): Branch<R> | undefined {
+    return this.leaves.getPairOrNextHigher(row)?.[1];
   }
 
-  /** The page where `row` belongs. There is none only in an empty tree. */
-  pageFor(row: R): Page<R> | undefined {
-    return this.pages.getPairOrNextHigher({ last: row } as Page<R>)?.[0] ?? this.last;
+  get last(): Branch<R> | undefined {
+    return this.leaves.nextLowerPair(undefined)?.[1];
   }
 
-  after(page: Page<R>): Page<R> | undefined {
-    return this.pages.nextHigherKey(page);
+  after(leaf: Branch<R>): Branch<R> | undefined {
+    return this.leaves.nextHigherPair(leaf.last)?.[1];
   }
 
-  /** No page may end on an equal row: the library would go on keeping the old one in its branches. */
-  put(page: Page<R>): void {
-    this.pages.set(page, undefined);
-  }
-
-  remove(page: Page<R>): void {
-    this.pages.delete(page);
+  replace(old: readonly Branch<R>[], added: readonly Branch<R>[]): void {
+    // Most edits leave a leaf's last row alone, and the new leaf then simply takes the old one's place.
+    for (const { last } of old) if (last !== added[added.length - 1]?.last) this.leaves.delete(last);
+    for (const leaf of added) this.leaves.set(leaf.last, leaf);
   }
 
   /** A copy, in O(1). */
   clone(): Directory<R> {
-    return new Directory(this.pages.clone());
+    return new Directory(this.leaves.clone());
   }
 
   /** For readers. The directory must be a clone that is never written. */
   get root(): Branch<R> {
-    return branchOf((this.pages as unknown as { _root: LibraryNode<R> })._root);
+    return branchOf((this.leaves as unknown as { _root: LibraryNode<R> })._root);
   }
 }
 
 function branchOf<R>(node: LibraryNode<R>): Branch<R> {
-  node.branch ??= new Branch(node.children ? node.children.map(branchOf) : node.keys);
+  node.branch ??= new Branch(node.children ? node.children.map(branchOf) : node.values.slice(0, node.keys.length));
   return node.branch;
-}
-
-/** Splits evenly, so that no node is left under half full. */
-export function evenChunks<T>(items: readonly T[], maxSize: number): (readonly T[])[] {
-  const count = Math.ceil(items.length / maxSize);
-  if (count === 1) return [items];
-  const start = (chunk: number): number => Math.floor((chunk * items.length) / count);
-  return Array.from({ length: count }, (_, chunk) => items.slice(start(chunk), start(chunk + 1)));
 }

@@ -61,7 +61,8 @@ export const BY_SEQ: Order = { compare: (a, b) => a.seq - b.seq || a.nth - b.nth
  */
 export function byKey({ compare }: Collation, documents?: () => Rows<AnyRow> | undefined): Required<Order> {
   return {
-    compare: (a, b) => compare(a.key, b.key) || compareByCodePoint(a.id, b.id) || a.seq - b.seq || a.nth - b.nth,
+    compare: (a, b) =>
+      (a.key === b.key ? 0 : compare(a.key, b.key)) || compareByCodePoint(a.id, b.id) || a.seq - b.seq || a.nth - b.nth,
     *positions(rows) {
       const byId =
         (yield* inOrderOf(documents?.(), rows)) ?? (yield* sortedPositions(yield* pluck(rows, idOf), compareAsId));

@@ -6,8 +6,8 @@ export interface PageStore<R> {
   read(page: Page<R>, isScan: boolean): readonly R[];
   /** Hears that a page in memory was read. */
   hit(): void;
-  /** Takes a new page, to be written later. `bytes` is the weight of its rows. */
-  add(page: Page<R>, bytes: number): void;
+  /** Takes a new page, to be written later. */
+  add(page: Page<R>): void;
   /** Hears that a page is no longer in the tree. Snapshots may still read it. */
   retire(page: Page<R>): void;
   /** Writes new pages if too many are waiting. If that fails, they stay in memory. */
@@ -43,6 +43,8 @@ export class Page<R> extends Cached implements Subtree<R> {
   isInRun = false;
   /** While there are any, it is not evicted. */
   holds = 0;
+  /** With a store, about how much heap its rows hold. */
+  weight = 0;
 
   constructor(
     public last: R,
@@ -69,25 +71,49 @@ export class Page<R> extends Cached implements Subtree<R> {
   }
 }
 
-/** A node of the directory, as readers see it. Its children are all pages or all branches. */
+/** What is known of a stored leaf before it is read. */
+export interface UnreadLeaf<R> {
+  readonly size: number;
+  readonly last: R;
+  /** It may throw a `PageFault`. */
+  read(): readonly Page<R>[];
+}
+
+/** A node of the directory, as readers see it. Its children are all branches, or in a leaf all pages. */
 export class Branch<R> implements Subtree<R> {
-  /** The position of each child's first row, and then the size. */
+  /** The position of each child's first row, and then the size. Read `children` first. */
   readonly starts: number[] = [0];
   readonly size: number;
   readonly last: R;
   reduction: unknown;
   reducedBy: unknown;
-  /** For a branch of pages, its number in the store, once it is written. */
+  /** For a leaf, its number in the store, once it is written. */
   number = -1;
+  /** The children, unless they have yet to be read. */
+  held: readonly Node<R>[] | undefined;
+  private readonly unread: UnreadLeaf<R> | undefined;
 
-  constructor(readonly children: readonly Node<R>[]) {
-    let size = 0;
-    for (let i = 0; i < children.length; i++) {
-      size += children[i].size;
-      this.starts.push(size);
+  constructor(contents: readonly Node<R>[] | UnreadLeaf<R>) {
+    if ('read' in contents) {
+      this.unread = contents;
+      this.size = contents.size;
+      this.last = contents.last;
+    } else {
+      this.hold(contents);
+      this.size = this.starts[contents.length];
+      this.last = contents[contents.length - 1]?.last;
     }
-    this.size = size;
-    this.last = children[children.length - 1]?.last;
+  }
+
+  /** It may throw a `PageFault`. */
+  get children(): readonly Node<R>[] {
+    return this.held ?? this.hold((this.unread as UnreadLeaf<R>).read());
+  }
+
+  private hold(children: readonly Node<R>[]): readonly Node<R>[] {
+    for (let i = 0; i < children.length; i++) this.starts.push(this.starts[i] + children[i].size);
+    this.held = children;
+    return children;
   }
 
   /** Which child holds `position`. */

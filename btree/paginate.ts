@@ -1,5 +1,4 @@
 import { weightOf } from '../base/index.js';
-import { evenChunks } from './directory.js';
 import { Page, type PageStore } from './page.js';
 import type { IndexRow } from './rows.js';
 
@@ -11,23 +10,39 @@ const ROW_BYTES = 88;
 export const weightOfRow = ({ key, id, value }: IndexRow<unknown>): number =>
   ROW_BYTES + id.length + (key === id ? 0 : weightOf(key)) + weightOf(value);
 
-/** Cuts sorted rows into new pages of at most `pageRows`. */
+/** Splits evenly, so that no part is left under half full. */
+export function evenChunks<T>(items: readonly T[], maxSize: number): (readonly T[])[] {
+  const count = Math.ceil(items.length / maxSize);
+  if (count === 1) return [items];
+  const chunks: T[][] = [];
+  const start = (chunk: number): number => Math.floor((chunk * items.length) / count);
+  for (let chunk = 0; chunk < count; chunk++) chunks.push(items.slice(start(chunk), start(chunk + 1)));
+  return chunks;
+}
+
+/** Cuts sorted rows into new pages of at most `pageRows`. If their `weight` is known, one page need not weigh them. */
 export function paginate<R extends IndexRow<unknown>>(
   rows: readonly R[],
   pageRows: number,
   store: PageStore<R> | undefined,
+  weight = Number.POSITIVE_INFINITY,
 ): Page<R>[] {
-  const pageOf = (part: readonly R[]): Page<R> => new Page(part[part.length - 1], part.length, part, store);
-  const chunks = evenChunks(rows, pageRows);
-  if (!store) return chunks.map(pageOf);
   const pages: Page<R>[] = [];
-  for (const chunk of chunks) {
-    for (let from = 0, to = 0; from < chunk.length; from = to) {
-      let bytes = 0;
-      while (to < chunk.length && bytes < PAGE_BYTES) bytes += weightOfRow(chunk[to++]);
-      const page = pageOf(to - from === chunk.length ? chunk : chunk.slice(from, to));
-      store.add(page, bytes);
-      pages.push(page);
+  const add = (part: readonly R[], bytes: number): void => {
+    const page = new Page(part[part.length - 1], part.length, part, store);
+    page.weight = bytes;
+    store?.add(page);
+    pages.push(page);
+  };
+  for (const chunk of evenChunks(rows, pageRows)) {
+    if (!store) add(chunk, 0);
+    else if (chunk === rows && weight < PAGE_BYTES) add(chunk, Math.max(weight, rows.length * ROW_BYTES));
+    else {
+      for (let from = 0, to = 0; from < chunk.length; from = to) {
+        let bytes = 0;
+        while (to < chunk.length && bytes < PAGE_BYTES) bytes += weightOfRow(chunk[to++]);
+        add(to - from === chunk.length ? chunk : chunk.slice(from, to), bytes);
+      }
     }
   }
   return pages;

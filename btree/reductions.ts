@@ -81,9 +81,11 @@ const CALL_PAGES = 256;
 export class BatchReductions<R, T> {
   /** The reduction of each span. None may be empty, and `reducer` must do the same in every call. */
   async of(rows: Rows<R>, spans: readonly Span[], reducer: BatchReducer<R, T>): Promise<T[]> {
-    const root = await retry(() => rows.root);
-    const levels: Step<R, T>[][] = [[]];
-    const answers = spans.map(({ from, to }) => this.plan(root, rows.before + from, rows.before + to, levels));
+    let levels: Step<R, T>[][] = [];
+    const answers = await retry(() => {
+      levels = [[]];
+      return spans.map(({ from, to }) => this.plan(rows.root, rows.before + from, rows.before + to, levels));
+    });
     const [ofRows, ...ofParts] = levels;
     const isScan = spans.some((span) => span.isScan);
     for (let from = 0, to = 0; from < ofRows.length; from = to) {

@@ -29,14 +29,14 @@ const SCAN_ROWS = 1000;
 
 /**
  * A snapshot of a tree, read like a sorted array: find positions with `rank`, then read between them.
- * If the tree is stored, all but `size` may throw a `PageFault`.
+ * If the tree is stored, each read may throw a `PageFault`.
  */
 export class Rows<R> {
   private branch: Branch<R> | undefined;
   /** The span that the latest slices, one after another, have covered. */
   private streak: Span = { from: 0, to: 0 };
 
-  /** `open` gives the root. For a tree that has not been read yet, it loads the directory. */
+  /** `open` gives the root. It is called on first use. */
   constructor(
     readonly size: number,
     private readonly open: () => Branch<R>,

@@ -8,9 +8,9 @@
 import { countLeading, type Json, type Task, wait } from '../base/index.js';
 import { Directory } from './directory.js';
 import type { Order } from './order.js';
-import type { Branch, Page, PageStore } from './page.js';
+import { Branch, type Page, type PageStore } from './page.js';
 import { retry } from './page-fault.js';
-import { paginate } from './paginate.js';
+import { evenChunks, paginate, weightOfRow } from './paginate.js';
 import { type IndexRow, Rows } from './rows.js';
 import { Sorter } from './sorter.js';
 
@@ -26,7 +26,7 @@ export const IN_MEMORY: Shape = { pageRows: 32, nodeSize: 32 };
 /** What a store holds of a tree. */
 export interface Saved<R> {
   readonly size: number;
-  /** The directory's branches of pages, in order. It may throw a `PageFault`. */
+  /** In order. */
   leaves(): readonly Branch<R>[];
 }
 
@@ -69,11 +69,9 @@ export class Tree<V = Json> {
     saved?: Saved<IndexRow<V>>,
   ) {
     this.edits = new Sorter(order, shape.pageRows, store as PageStore<Edit<V>> | undefined);
-    let directory: Directory<IndexRow<V>> | undefined;
-    this.latest = this.committed = versionOf(saved?.size ?? 0, () => {
-      directory ??= Directory.of<IndexRow<V>>(saved?.leaves() ?? [], order.compare, shape.nodeSize);
-      return directory;
-    });
+    // Until the tree is first written, its leaves need no more than one branch above them.
+    const rows = new Rows(saved?.size ?? 0, () => new Branch(saved?.leaves() ?? []));
+    this.latest = this.committed = { rows };
   }
 
   /** Adds `row` at the next `flush`, in place of any that compares equal. The last edit of a row wins. */
@@ -97,18 +95,29 @@ export class Tree<V = Json> {
 
   /** Applies edits that are in order. `onDisplaced` hears of each row that one replaces or removes. */
   *merge(edits: readonly Edit<V>[], onDisplaced?: (row: IndexRow<V>) => void): Task<void> {
-    const { compare } = this.order;
-    this.working ??= (yield* wait(retry(this.latest.directory))).clone();
+    const { order, shape, latest } = this;
+    this.working ??=
+      latest.directory?.clone() ??
+      Directory.of<IndexRow<V>>(latest.rows.root.children as Branch<IndexRow<V>>[], order.compare, shape.nodeSize);
     const directory = this.working;
-    for (let from = 0, to = 0, pages = 1; from < edits.length; from = to, pages++) {
-      const page = directory.pageFor(edits[from] as IndexRow<V>);
-      const isInPage = (edit: Edit<V>): boolean => compare(edit, (page as Page<IndexRow<V>>).last) <= 0;
-      to = page === directory.last ? edits.length : endOfRun(edits, from, isInPage);
-      const old = page ? yield* wait(retry(() => page.read(edits.length > this.shape.pageRows))) : [];
-      const rows = merged(old, edits, from, to, this.order, onDisplaced);
-      if (rows) yield* this.replace(directory, page, rows);
-      const writing = this.store?.relieve();
-      if (writing || pages % 32 === 0) yield writing;
+    for (let from = 0, count = 0; from < edits.length; ) {
+      const found = directory.leafFrom(edits[from] as IndexRow<V>);
+      const leaf = found ?? directory.last;
+      const end = found ? endOfRun(edits, from, order, found.last) : edits.length;
+      const old = (leaf ? (leaf.held ?? (yield* wait(retry(() => leaf.children)))) : []) as Pages<V>;
+      let pages = old;
+      for (let at = 0, to = 0; from < end; from = to) {
+        const edit = edits[from];
+        at = countLeading(pages, ({ last }) => order.compare(last, edit) < 0, 0, Math.max(pages.length - 1, 0));
+        to = at < pages.length - 1 ? endOfRun(edits, from, order, pages[at].last) : end;
+        const page: Page<IndexRow<V>> | undefined = pages[at];
+        const read = page ? retry(() => page.read(edits.length > shape.pageRows)) : [];
+        const change = merged(read instanceof Promise ? yield* wait(read) : read, edits, from, to, order, onDisplaced);
+        if (change) pages = yield* this.withChange(pages, at, change);
+        const writing = this.store?.relieve();
+        if (writing || ++count % 32 === 0) yield writing;
+      }
+      if (pages !== old) yield* this.replaceLeaf(directory, leaf, pages);
     }
   }
 
@@ -116,7 +125,8 @@ export class Tree<V = Json> {
   snapshot(): Rows<IndexRow<V>> {
     if (this.isChanged && this.working) {
       const frozen = this.working.clone();
-      this.latest = versionOf(frozen.root.size, () => frozen);
+      const { root } = frozen;
+      this.latest = { rows: new Rows(root.size, () => root), directory: frozen };
       this.isChanged = false;
     }
     return this.latest.rows;
@@ -136,45 +146,64 @@ export class Tree<V = Json> {
     this.isChanged = false;
   }
 
-  private *replace(
-    directory: Directory<IndexRow<V>>,
-    page: Page<IndexRow<V>> | undefined,
-    rows: IndexRow<V>[],
-  ): Task<void> {
+  /** A page that has shrunk to little takes in the next, or pages would only ever split. */
+  private *withChange(pages: Pages<V>, at: number, { rows, added, removed }: Change<V>): Task<Pages<V>> {
     const { shape, store } = this;
-    // A page that has shrunk to little takes in the next, or pages would only ever split.
-    const hasShrunk = page && rows.length > 0 && rows.length < Math.min(page.size, shape.pageRows / 4);
-    const next = hasShrunk ? directory.after(page) : undefined;
+    const page: Page<IndexRow<V>> | undefined = pages[at];
+    const next = page && hasShrunk(rows.length, page.size, shape.pageRows) ? pages[at + 1] : undefined;
     if (next) rows = rows.concat(yield* wait(retry(() => next.read())));
+    // To weigh a row is to reach into its memory, so a small change weighs only its own.
+    const isSmall = store && page && !next && added.length + removed.length < rows.length;
+    const weight = isSmall ? page.weight + weightOfAll(added) - weightOfAll(removed) : undefined;
+    if (page) store?.retire(page);
+    if (next) store?.retire(next);
+    return pages.slice(0, at).concat(paginate(rows, shape.pageRows, store, weight), pages.slice(at + (next ? 2 : 1)));
+  }
+
+  private *replaceLeaf(
+    directory: Directory<IndexRow<V>>,
+    leaf: Branch<IndexRow<V>> | undefined,
+    pages: Pages<V>,
+  ): Task<void> {
+    const { nodeSize } = this.shape;
+    const next = leaf && hasShrunk(pages.length, leaf.children.length, nodeSize) ? directory.after(leaf) : undefined;
+    if (next) pages = pages.concat((yield* wait(retry(() => next.children))) as Pages<V>);
+    const leaves = evenChunks(pages, nodeSize).map((chunk) => new Branch(chunk));
+    directory.replace(leaf ? (next ? [leaf, next] : [leaf]) : [], leaves);
     this.isChanged = true;
-    for (const old of [page, next]) {
-      if (!old) continue;
-      directory.remove(old);
-      store?.retire(old);
-    }
-    for (const added of paginate(rows, shape.pageRows, store)) directory.put(added);
   }
 }
 
-/** The tree at one instant. */
+type Pages<V> = readonly Page<IndexRow<V>>[];
+
+/** The tree at one instant. One that is as it was opened has no directory. */
 interface Version<V> {
   readonly rows: Rows<IndexRow<V>>;
-  /** It may throw a `PageFault`. */
-  directory(): Directory<IndexRow<V>>;
+  readonly directory?: Directory<IndexRow<V>>;
 }
 
-function versionOf<V>(size: number, directory: () => Directory<IndexRow<V>>): Version<V> {
-  return { rows: new Rows(size, () => directory().root), directory };
+/** A page's rows after some edits. */
+interface Change<V> {
+  readonly rows: IndexRow<V>[];
+  readonly added: readonly IndexRow<V>[];
+  readonly removed: readonly IndexRow<V>[];
 }
 
-/** Where the items that pass `test` end. The one at `from` does, and few after it may, so it gallops. */
-function endOfRun<T>(items: readonly T[], from: number, test: (item: T) => boolean): number {
+const hasShrunk = (size: number, before: number, most: number): boolean =>
+  size > 0 && size < Math.min(before, most / 4);
+
+const weightOfAll = (rows: readonly IndexRow<unknown>[]): number =>
+  rows.reduce((sum, row) => sum + weightOfRow(row), 0);
+
+/** Where the edits up to `last` end. The one at `from` is among them, and few after it may be, so it gallops. */
+function endOfRun<V>(edits: readonly Edit<V>[], from: number, { compare }: Order, last: IndexRow<V>): number {
   let step = 1;
-  while (from + step < items.length && test(items[from + step])) step *= 2;
-  return countLeading(items, test, from + (step >> 1) + 1, Math.min(from + step, items.length));
+  while (from + step < edits.length && compare(edits[from + step], last) <= 0) step *= 2;
+  const [low, high] = [from + (step >> 1) + 1, Math.min(from + step, edits.length)];
+  return countLeading(edits, (edit) => compare(edit, last) <= 0, low, high);
 }
 
-/** The rows of a page after `edits` from `from` to `to`, or `undefined` if those change nothing. */
+/** What the `edits` from `from` to `to` do to the rows of a page, or `undefined` if they change nothing. */
 function merged<V>(
   old: readonly IndexRow<V>[],
   edits: readonly Edit<V>[],
@@ -182,10 +211,11 @@ function merged<V>(
   to: number,
   { compare, isDistinct }: Order,
   onDisplaced: ((row: IndexRow<V>) => void) | undefined,
-): IndexRow<V>[] | undefined {
+): Change<V> | undefined {
   const rows: IndexRow<V>[] = [];
+  const added: IndexRow<V>[] = [];
+  const removed: IndexRow<V>[] = [];
   let kept = 0;
-  let isChanged = false;
   for (let i = from; i < to; i++) {
     const edit = edits[i];
     const end = kept < old.length ? countLeading(old, (row) => compare(row, edit) <= 0, kept) : kept;
@@ -194,12 +224,12 @@ function merged<V>(
     if (mayEqual && compare(rows[rows.length - 1], edit) === 0) {
       const displaced = rows.pop() as IndexRow<V>;
       onDisplaced?.(displaced);
-      isChanged = true;
+      removed.push(displaced);
     }
     if (edit.value === undefined) continue;
     rows.push(edit as IndexRow<V>);
-    isChanged = true;
+    added.push(edit as IndexRow<V>);
   }
   // `concat` also drops the spare room that pushing left.
-  return isChanged ? rows.concat(old.slice(kept)) : undefined;
+  return added.length + removed.length > 0 ? { rows: rows.concat(old.slice(kept)), added, removed } : undefined;
 }

@@ -1,4 +1,5 @@
 /** Checked text is eight hex digits, and then the text. The sum also covers a label, which says where it belongs. */
+import { toUtf8 } from '../../base/index.js';
 import type { Put } from './level.js';
 
 const LENGTH = 8;
@@ -9,13 +10,12 @@ const DIGITS = Array.from({ length: 128 }, (_, code) => Number.parseInt(String.f
 const hexOf = (sum: number): string =>
   HEX[sum >>> 24] + HEX[(sum >>> 16) & 255] + HEX[(sum >>> 8) & 255] + HEX[sum & 255];
 
-export const seal = (label: string, text: string): string => hexOf(checksum(label, text, 0, text.length)) + text;
+export const seal = (label: string, text: string): string => hexOf(checksum(label, text)) + text;
 
-/** The text, or `undefined` if it is missing or fails its checksum. A part of a string is read faster than a slice. */
+/** The text that is sealed between `from` and `to`, or `undefined` if it is missing or fails its checksum. */
 export function unseal(label: string, sealed = '', from = 0, to = sealed.length): string | undefined {
-  const start = from + LENGTH;
-  const isSound = start < to && checksum(label, sealed, start, to) === sumAt(sealed, from);
-  return isSound ? sealed.slice(start, to) : undefined;
+  const text = sealed.slice(from + LENGTH, to);
+  return text !== '' && checksum(label, text) === sumAt(sealed, from) ? text : undefined;
 }
 
 /** It is `NaN` unless there are eight hex digits. */
@@ -32,10 +32,46 @@ export const put = (key: string, value: unknown): Put => ({
   value: seal(key, JSON.stringify(value)),
 });
 
-/** 32-bit FNV-1a over the UTF-16 units of the label, and then of the text. */
-function checksum(label: string, text: string, from: number, to: number): number {
-  let hash = 0x811c9dc5 | 0;
-  for (let i = 0; i < label.length; i++) hash = Math.imul(hash ^ label.charCodeAt(i), 0x01000193);
-  for (let i = from; i < to; i++) hash = Math.imul(hash ^ text.charCodeAt(i), 0x01000193);
-  return hash >>> 0;
+/** Records that format 1 has too keep its slower sum, so that either version can tell the other's store. */
+const FORMAT_1_KEYS = /^(mangrove$|designs$|head$|doc:|tree:|page:)/;
+
+function checksum(label: string, text: string): number {
+  const seed = fnv1a(label, 0x811c9dc5 | 0);
+  return (FORMAT_1_KEYS.test(label) ? fnv1a(text, seed) : murmur3(text, seed)) >>> 0;
 }
+
+/** 32-bit FNV-1a over UTF-16 units. */
+function fnv1a(text: string, hash: number): number {
+  for (let i = 0; i < text.length; i++) hash = Math.imul(hash ^ text.charCodeAt(i), 0x01000193);
+  return hash;
+}
+
+const encoder = typeof TextEncoder === 'function' ? new TextEncoder() : undefined;
+const scratch = new Uint8Array(2 ** 17);
+const scratchView = new DataView(scratch.buffer);
+
+/** 32-bit MurmurHash3 over UTF-8 bytes. The engine encodes a string far faster than a loop can read it. */
+export function murmur3(text: string, seed: number): number {
+  if (encoder?.encodeInto && 3 * text.length <= scratch.length) {
+    return murmur3Of(scratchView, encoder.encodeInto(text, scratch).written, seed);
+  }
+  const { buffer, byteOffset, length } = toUtf8(text);
+  return murmur3Of(new DataView(buffer, byteOffset, length), length, seed);
+}
+
+function murmur3Of(bytes: DataView, length: number, hash: number): number {
+  const whole = length & ~3;
+  for (let i = 0; i < whole; i += 4) {
+    hash = (Math.imul(rotate(hash ^ scramble(bytes.getInt32(i, true)), 13), 5) + (0xe6546b64 | 0)) | 0;
+  }
+  let tail = 0;
+  for (let i = length - 1; i >= whole; i--) tail = (tail << 8) | bytes.getUint8(i);
+  hash ^= scramble(tail) ^ length;
+  hash = Math.imul(hash ^ (hash >>> 16), 0x85ebca6b);
+  hash = Math.imul(hash ^ (hash >>> 13), 0xc2b2ae35);
+  return hash ^ (hash >>> 16);
+}
+
+const rotate = (word: number, bits: number): number => (word << bits) | (word >>> (32 - bits));
+
+const scramble = (word: number): number => Math.imul(rotate(Math.imul(word, 0xcc9e2d51), 15), 0x1b873593);

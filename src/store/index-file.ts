@@ -7,14 +7,14 @@
  * 4. A manifest names the other pages below `nextNumber`, so that what a crash leaves behind can be deleted.
  */
 import type { Json } from '../../base/index.js';
-import type { Branch, Page, Rows, Tree, TreeOpener, TreeOptions } from '../../btree/index.js';
+import type { Rows, Tree, TreeOpener, TreeOptions } from '../../btree/index.js';
 import { put } from './checksum.js';
 import { DamagedIndex } from './errors.js';
 import { del, digits, type Operation, startingWith } from './level.js';
 import type { Row } from './page-codec.js';
 import type { Pager } from './pager.js';
 import type { Signature } from './signature.js';
-import { type Numbering, TreeFile, type TreeManifest } from './tree-file.js';
+import { leavesOf, manifestOf, type Numbering, pagesOf, TreeFile, type TreeManifest } from './tree-file.js';
 
 export const MANIFEST_PREFIX = 'index:';
 export const PAGE_PREFIX = 'rows:';
@@ -110,17 +110,17 @@ export class IndexFile implements Numbering {
     const { published } = this;
     this.published = undefined;
     if (!published) return () => this.collect();
-    const trees = [...published.rows].flatMap(([name, rows]) => {
-      const file = this.trees.get(name) as TreeFile;
-      const leaves = file.leavesOf(rows);
-      return leaves ? { name, file, size: rows.size, leaves } : [];
-    });
+    const trees = [...published.rows].map(([name, { root }]) => ({
+      name,
+      file: this.trees.get(name) as TreeFile,
+      leaves: leavesOf(root),
+    }));
     const pages = trees.flatMap(({ leaves }) => leaves.flatMap(pagesOf));
     const listed = new Set(pages.map((page) => page.number));
     const numbers = [...this.retired].filter((number) => !listed.has(number));
     for (const number of numbers) this.retired.delete(number);
     const lot = { numbers, isFree: this.hooks.barrier() };
-    // A directory that is read from now on is not among `trees`, so its pages must not be taken for garbage.
+    // A leaf that is read from now on has none among `pages`, so its own must not be taken for garbage.
     const [known, firstNew] = [[...this.stored], this.count];
 
     return async () => {
@@ -132,11 +132,11 @@ export class IndexFile implements Numbering {
       if (numbers.length > 0) this.doomed.push(lot);
       const operations: Operation[] = [];
       const saved = { ...this.manifest.trees };
-      for (const { name, file, size, leaves } of trees) {
+      for (const { name, file, leaves } of trees) {
         for (const leaf of leaves) if (leaf.number < 0) operations.push(file.encodeLeaf(leaf));
         const kept = new Set(leaves.map((leaf) => leaf.number));
         for (const old of saved[name]?.leaves ?? []) if (!kept.has(old)) operations.push(del(this.keyOf(old)));
-        saved[name] = { size, leaves: [...kept] };
+        saved[name] = manifestOf(leaves);
       }
       const inUse = new Set(pages.map((page) => page.number));
       const others = [...known, ...[...this.stored].filter((number) => number >= firstNew)];
@@ -150,7 +150,7 @@ export class IndexFile implements Numbering {
     const { records } = this.pager;
     for (const file of this.trees.values()) file.release();
     if (!this.saved && !this.prepared) return;
-    await this.pager.write([]);
+    await this.pager.idle();
     await records.write([put(this.key, { ...this.identity, trees: {}, nextNumber: 0, garbage: [] })]);
     await records.clear(startingWith(this.prefix));
     await records.write([del(this.key)]);
@@ -208,5 +208,3 @@ export class IndexFile implements Numbering {
     this.manifest = manifest;
   }
 }
-
-const pagesOf = (leaf: Branch<Row>): readonly Page<Row>[] => leaf.children as readonly Page<Row>[];

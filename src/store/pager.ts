@@ -38,6 +38,7 @@ export class Pager {
   readonly fanIn: number;
   private unwrittenBytes = 0;
   private stagedBytes = 0;
+  private relief: Promise<void> | undefined;
   private readonly scanned: Page<Row>[] = [];
   private readonly turns = new Queue();
 
@@ -85,10 +86,19 @@ export class Pager {
     return this.stagedBytes > budget && bytes > budget / 16 && !this.records.hasFailed;
   }
 
+  /** Writing starts at half the budget, so that the caller can go on working while the disk does. */
   relieve(): Promise<void> | undefined {
     const budget = Math.min(this.cache.capacity * UNWRITTEN_SHARE, MAX_UNWRITTEN);
-    if (this.unwrittenBytes <= budget || this.records.hasFailed) return undefined;
-    return this.write([...this.unwritten.values()]).catch(this.onError);
+    if (this.unwrittenBytes <= budget / 2 || this.records.hasFailed) return undefined;
+    this.relief ??= this.write([...this.unwritten.values()])
+      .catch(this.onError)
+      .finally(() => (this.relief = undefined));
+    return this.unwrittenBytes > budget ? this.relief : undefined;
+  }
+
+  /** Resolves once the writes that have been asked for have ended. */
+  idle(): Promise<void> {
+    return this.write([]);
   }
 
   /** Writes those of `pages` that are still unwritten when its turn comes. */

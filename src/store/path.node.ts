@@ -9,6 +9,8 @@ const MARKER = 'MANGROVE';
 /** What file systems and file browsers put in a folder that its owner thinks empty. */
 const CLUTTER = new Set(['lost+found', '.DS_Store', 'Thumbs.db', '.gitkeep', '.gitignore']);
 
+const TABLE_BYTES = 16 * 2 ** 20;
+
 /** A second try at LevelDB's lock from the same process would fail, and also release it for other processes. */
 const heldFolders = new Set<string>();
 
@@ -36,7 +38,9 @@ async function openLevel(folder: string, name: string): Promise<HeldStore> {
   });
   await claim(folder, name);
   // A document is read alone, and to decompress its whole block would cost more than to parse it.
-  const level = new Level(folder, { compression: false }) as unknown as LevelStore & ClassicLevel;
+  // Tables are larger than by default, since LevelDB keeps only a thousand open.
+  const options = { compression: false, writeBufferSize: TABLE_BYTES, maxFileSize: TABLE_BYTES };
+  const level = new Level(folder, options) as unknown as LevelStore & ClassicLevel;
   await level.open();
   async function release(): Promise<void> {
     // Compacting any range first moves the write-ahead log into a table, so the next open has nothing to replay.

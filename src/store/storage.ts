@@ -104,9 +104,10 @@ export class Storage {
   }
 
   /** Lets go of the store. It saves nothing. */
-  close(): Promise<void> {
+  async close(): Promise<void> {
     this.checkpoints.stop();
-    return this.records.close();
+    await this.pager.idle();
+    await this.records.close();
   }
 }
 

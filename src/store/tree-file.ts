@@ -1,28 +1,43 @@
 /** One tree of an index in a store: its pages, and the leaves of its directory. */
 import { andThen, type MaybePromise } from '../../base/index.js';
-import {
-  type Branch,
-  type Node,
-  type Page,
-  PageFault,
-  type PageStore,
-  type Rows,
-  type Saved,
-  Tree,
-  type TreeOptions,
-} from '../../btree/index.js';
+import { Branch, Page, PageFault, type PageStore, type Saved, Tree, type TreeOptions } from '../../btree/index.js';
 import { put, unseal } from './checksum.js';
 import { isDamage } from './errors.js';
 import type { Put } from './level.js';
-import { decodeLeaf, decodePage, encodeLeaf, encodePage, type Row } from './page-codec.js';
+import {
+  type Columns,
+  decodeLeaf,
+  decodePage,
+  decodeRows,
+  encodeLasts,
+  encodeLeaf,
+  encodePage,
+  type Row,
+} from './page-codec.js';
 import type { PageOwner, Pager } from './pager.js';
 
 /** What a manifest says of a tree. */
 export interface TreeManifest {
-  readonly size: number;
-  /** The numbers of the directory's leaves, in order. */
+  /** The directory's leaves, in order: their numbers, how many rows each has, and the last of those. */
   readonly leaves: readonly number[];
+  readonly sizes: readonly number[];
+  readonly lasts: Columns;
 }
+
+export const manifestOf = (leaves: readonly Branch<Row>[]): TreeManifest => ({
+  leaves: leaves.map(({ number }) => number),
+  sizes: leaves.map(({ size }) => size),
+  lasts: encodeLasts(leaves),
+});
+
+/** The leaves below a node, none of which it reads. */
+export function leavesOf(node: Branch<Row>): Branch<Row>[] {
+  const isLeaf = !node.held || node.held[0] instanceof Page;
+  return isLeaf ? [node] : (node.children as Branch<Row>[]).flatMap(leavesOf);
+}
+
+/** The pages of a leaf that are known of: none, if it has not been read. */
+export const pagesOf = (leaf: Branch<Row>): readonly Page<Row>[] => (leaf.held ?? []) as readonly Page<Row>[];
 
 /** The numbered records that the trees of one index share. */
 export interface Numbering {
@@ -44,10 +59,6 @@ export class TreeFile implements PageStore<Row>, PageOwner, Saved<Row> {
   readonly tree: Tree<unknown>;
   readonly size: number;
   readonly fanIn: number;
-  /** The tree as it was opened, and its leaves once they are read. */
-  private readonly opened: Rows<Row>;
-  private loaded: readonly Branch<Row>[] | undefined;
-  private loading: MaybePromise<void> | undefined;
   /** Pages that left the tree before they were written. A checkpoint of an earlier snapshot may write them yet. */
   private readonly stillborn = new WeakSet<Page<Row>>();
 
@@ -55,45 +66,25 @@ export class TreeFile implements PageStore<Row>, PageOwner, Saved<Row> {
     private readonly pager: Pager,
     private readonly numbering: Numbering,
     private readonly options: TreeOptions,
-    private readonly manifest: TreeManifest = { size: 0, leaves: [] },
+    private readonly manifest: TreeManifest = manifestOf([]),
   ) {
-    this.size = manifest.size;
+    this.size = manifest.sizes.reduce((sum, size) => sum + size, 0);
     this.fanIn = pager.fanIn;
-    if (manifest.leaves.length === 0) this.loaded = [];
     this.tree = new Tree(options.order, pager.shape, this, this);
-    this.opened = this.tree.snapshot();
   }
 
   leaves(): readonly Branch<Row>[] {
-    if (this.loaded) return this.loaded;
-    this.loading ??= andThen(this.get(this.manifest.leaves), (texts) => {
-      this.loaded = texts.map((text, i) => this.adopt(decodeLeaf(JSON.parse(text), this), this.manifest.leaves[i]));
-    });
-    if (this.loaded) return this.loaded;
-    throw new PageFault(async () => {
-      try {
-        await this.loading;
-      } finally {
-        this.loading = undefined;
-      }
-      return () => {};
-    });
-  }
-
-  /** The leaves of a snapshot, or `undefined` if it is the tree as opened and has not been read. */
-  leavesOf(rows: Rows<Row>): readonly Branch<Row>[] | undefined {
-    if (rows === this.opened) return this.loaded;
-    let level: readonly Node<Row>[] = [rows.root];
-    while (level[0].children?.[0]?.children) level = level.flatMap((node) => node.children ?? []);
-    return rows.size > 0 ? (level as Branch<Row>[]) : [];
+    const { leaves, sizes, lasts } = this.manifest;
+    return decodeRows(lasts).map((last, i) => this.unreadLeaf(leaves[i], sizes[i], last));
   }
 
   read(page: Page<Row>, isScan: boolean): readonly Row[] {
     const { pager } = this;
     const load = (): MaybePromise<readonly Row[]> =>
-      andThen(this.get([page.number]), ([text]) => {
+      andThen(this.get(page.number), (text) => {
         const rows = page.rows ?? decodePage(JSON.parse(text));
-        pager.keep(page, rows, rows.length * ROW_BYTES + text.length * CHARACTER_BYTES, isScan);
+        page.weight = rows.length * ROW_BYTES + text.length * CHARACTER_BYTES;
+        pager.keep(page, rows, page.weight, isScan);
         return rows;
       });
     pager.cache.misses++;
@@ -114,9 +105,9 @@ export class TreeFile implements PageStore<Row>, PageOwner, Saved<Row> {
     this.pager.cache.hits++;
   }
 
-  add(page: Page<Row>, bytes: number): void {
+  add(page: Page<Row>): void {
     if (this.options.isResident) page.holds++;
-    this.pager.add({ page, owner: this, bytes });
+    this.pager.add({ page, owner: this, bytes: page.weight });
   }
 
   retire(page: Page<Row>): void {
@@ -170,35 +161,52 @@ export class TreeFile implements PageStore<Row>, PageOwner, Saved<Row> {
   release(): void {
     this.tree.rollBack();
     this.pager.forgetAll(this);
-    for (const { children } of this.leavesOf(this.tree.snapshot()) ?? []) {
-      for (const page of children) this.pager.forget(page as Page<Row>);
-    }
+    for (const page of leavesOf(this.tree.snapshot().root).flatMap(pagesOf)) this.pager.forget(page);
   }
 
-  private adopt(leaf: Branch<Row>, number: number): Branch<Row> {
+  private unreadLeaf(number: number, size: number, last: Row): Branch<Row> {
+    let loading: Promise<string> | undefined;
+    let loaded: string | undefined;
+    const load = async (): Promise<() => void> => {
+      // Readers share one read, since a second could come after a checkpoint has deleted the record.
+      loading ??= (this.get(number) as Promise<string>).finally(() => (loading = undefined));
+      const text = await loading;
+      if (!leaf.held) loaded = text;
+      return () => {};
+    };
+    const read = (): Page<Row>[] => {
+      const text = this.pager.records.isSynchronous ? (this.get(number) as string) : loaded;
+      if (text === undefined) throw new PageFault(load);
+      loaded = undefined;
+      const pages = decodeLeaf(JSON.parse(text), this);
+      for (const page of pages) this.adopt(page);
+      return pages;
+    };
+    const leaf = new Branch({ size, last, read });
     leaf.number = number;
-    for (const page of leaf.children as readonly Page<Row>[]) {
-      this.numbering.stored.add(page.number);
-      if (this.options.isResident) page.holds++;
-    }
     return leaf;
   }
 
-  /** The checked text of some records. */
-  private get(numbers: readonly number[]): MaybePromise<string[]> {
+  private adopt(page: Page<Row>): void {
+    this.numbering.stored.add(page.number);
+    if (this.options.isResident) page.holds++;
+  }
+
+  /** The checked text of a record. */
+  private get(number: number): MaybePromise<string> {
     const { numbering } = this;
-    const keys = numbers.map((number) => numbering.keyOf(number));
+    const key = numbering.keyOf(number);
     const fail = (thrown: unknown): never => {
       throw isDamage(thrown) ? numbering.onDamage(thrown) : thrown;
     };
-    const check = (values: (string | undefined)[]): string[] => {
-      const texts = values.map((value, i) => unseal(keys[i], value));
-      if (texts.includes(undefined)) throw numbering.onDamage();
-      return texts as string[];
+    const check = ([value]: (string | undefined)[]): string => {
+      const text = unseal(key, value);
+      if (text === undefined) throw numbering.onDamage();
+      return text;
     };
     let values: ReturnType<Pager['records']['get']>;
     try {
-      values = this.pager.records.get(keys);
+      values = this.pager.records.get([key]);
     } catch (thrown) {
       return fail(thrown);
     }

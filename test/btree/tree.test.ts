@@ -3,7 +3,7 @@ import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { finishNow } from '#base/index.js';
 import { Directory } from '#btree/directory.js';
-import { BY_ID, byKey, Page, Sorter, Tree } from '#btree/index.js';
+import { Branch, BY_ID, byKey, Page, Sorter, Tree } from '#btree/index.js';
 import { COLLATIONS } from '#collation/index.js';
 import { BY_KEY, history, play, rowOf, treeOf } from './history.js';
 
@@ -138,8 +138,11 @@ describe('what the directory assumes of sorted-btree', () => {
     for (const name of Object.keys(node))
       if (name !== 'isShared') Object.defineProperty(node, name, { writable: false });
     Object.freeze(node.keys);
-    if (!node.children) return 0;
-    assert(node.children.every((child, i) => child.keys.at(-1).last.key === node.keys[i].last.key));
+    if (!node.children) {
+      if (node.keys.length > 0) Object.freeze(node.values);
+      assert(node.keys.every((row, i) => node.values[i].last === row));
+      return 0;
+    }
     const heights = new Set(Object.freeze(node.children).map(lock));
     assert.equal(heights.size, 1);
     return [...heights][0] + 1;
@@ -148,13 +151,17 @@ describe('what the directory assumes of sorted-btree', () => {
   test('leaves are level, and no node of a clone is ever written to, while a deep tree is filled and emptied', () => {
     const keys = Array.from({ length: 300 }, (_, key) => key);
     const order = fc.shuffledSubarray(keys, { minLength: keys.length });
-    const pageOf = (key) => new Page(rowOf(key), 1);
+    const leaves = keys.map((key) => new Branch([new Page(rowOf(key), 1)]));
     fc.assert(
       fc.property(order, order, fc.integer({ min: 1, max: 30 }), (puts, removals, every) => {
         const directory = Directory.of([], BY_KEY.compare, 4);
         for (const [i, key] of [...puts, ...removals].entries()) {
-          if (i % every === 0) lock(directory.clone().pages._root);
-          directory[i < puts.length ? 'put' : 'remove'](pageOf(key));
+          if (i % every === 0) lock(directory.clone().leaves._root);
+          if (i < puts.length) directory.replace([], [leaves[key]]);
+          else directory.replace([leaves[key]], []);
+          // A leaf that takes another's place must copy its path too.
+          const { last } = directory;
+          if (last) directory.replace([last], [new Branch(last.children)]);
         }
         assert.equal(directory.clone().root.size, 0);
       }),
