@@ -212,6 +212,11 @@ function merged<V>(
   { compare, isDistinct }: Order,
   onDisplaced: ((row: IndexRow<V>) => void) | undefined,
 ): Change<V> | undefined {
+  // This case exists only for speed: a build adds all of its rows at the end.
+  if (isDistinct && (old.length === 0 || compare(old[old.length - 1], edits[from]) < 0)) {
+    const added = edits.slice(from, to) as IndexRow<V>[];
+    if (added.every(({ value }) => value !== undefined)) return { rows: old.concat(added), added, removed: [] };
+  }
   const rows: IndexRow<V>[] = [];
   const added: IndexRow<V>[] = [];
   const removed: IndexRow<V>[] = [];

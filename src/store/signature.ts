@@ -1,5 +1,6 @@
 import { hashOf, type Json } from '../../base/index.js';
 import { COLLATIONS, type Collation, compareByIcu } from '../../collation/index.js';
+import { murmur3 } from './checksum.js';
 import { FORMAT } from './errors.js';
 
 /** All that decides an index's rows and their order. */
@@ -44,5 +45,6 @@ export function collatorFingerprint(compare: (a: string, b: string) => number = 
   for (let point = 0; point < 0x20000; point += point < 0x250 ? 1 : 23) {
     if (point < 0xd800 || point > 0xdfff) sample.push(String.fromCodePoint(point));
   }
-  return hashOf(sample.sort(compare).join(''));
+  // SHA-1 of so much would hold up every page load.
+  return (murmur3(sample.sort(compare).join(''), 0) >>> 0).toString(16);
 }
