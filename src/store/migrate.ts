@@ -15,7 +15,7 @@ import type { IndexFile } from './index-file.js';
 import { startingWith } from './level.js';
 import { LOCAL_PREFIX, LogFile, localKeyOf } from './log-file.js';
 import type { Records } from './records.js';
-import { collationOf } from './signature.js';
+import { collationOf, fromFormat1 } from './signature.js';
 import { clearDerived, IDENTITY, type Identity, identityFor, Storage, type StorageOptions } from './storage.js';
 
 /** What `onProgress` is told in place of an index's name. */
@@ -113,7 +113,8 @@ class Migration {
 
   /** Rows now name their document's seq, which takes a join by id. One that is damaged is left to be built again. */
   private async copyIndex({ header, pages }: OldIndex, ids: Rows<IndexRow>): Promise<void> {
-    const { kind, name, signature, seq } = header;
+    const { kind, name, seq } = header;
+    const signature = fromFormat1(header.signature);
     const { checkpoints } = this.storage;
     const collation = collationOf(signature);
     if (!collation) return checkpoints.reportRebuild(name, 'its collator has changed');
@@ -133,7 +134,7 @@ class Migration {
       return checkpoints.reportRebuild(name, 'its checkpoint is damaged', thrown);
     }
     await finishPaced(byId.flush((rows) => join(rows as IndexRow[], ids, seq, bySeq)));
-    const file = checkpoints.open({ kind, name, signature: { ...signature, format: FORMAT } });
+    const file = checkpoints.open({ kind, name, signature });
     const index = new RowIndex(file.openTree, collation);
     await finishPaced(bySeq.flush((rows) => index.add(rows as IndexRow[])));
     await finishPaced(index.flush());

@@ -1,5 +1,5 @@
 import { hashOf, type Json } from '../../base/index.js';
-import { COLLATIONS, type Collation, compareByIcu } from '../../collation/index.js';
+import { COLLATIONS, type Collation, type Compare, compareByIcu } from '../../collation/index.js';
 import { murmur3 } from './checksum.js';
 import { FORMAT } from './errors.js';
 
@@ -36,15 +36,24 @@ function icuVersion(): string {
   return version;
 }
 
+/** A signature of format 1, as this format would have it. There, a browser's fingerprint was a SHA-1. */
+export function fromFormat1(signature: Signature): Signature {
+  const isOurs = /^icu \w{40}$/.test(signature.collator) && signature.collator === `icu ${hashOf(sortedSample())}`;
+  return { ...signature, format: FORMAT, ...(isOurs && { collator: `icu ${icuVersion()}` }) };
+}
+
+/** Browsers do not tell ICU's version, so this hashes its order. Every page load waits for it, and SHA-1 is slow. */
+export const collatorFingerprint = (compare?: Compare<string>): string =>
+  (murmur3(sortedSample(compare), 0) >>> 0).toString(16);
+
 /**
- * Browsers do not tell ICU's version, so this hashes its order of all Latin letters and a sample of the rest.
- * Each release of Unicode moves whole blocks of characters from among the unassigned to their places.
+ * All Latin letters and a sample of the rest, in order. Each release of Unicode moves whole blocks of characters
+ * from among the unassigned to their places.
  */
-export function collatorFingerprint(compare: (a: string, b: string) => number = compareByIcu): string {
+function sortedSample(compare: Compare<string> = compareByIcu): string {
   const sample: string[] = [];
   for (let point = 0; point < 0x20000; point += point < 0x250 ? 1 : 23) {
     if (point < 0xd800 || point > 0xdfff) sample.push(String.fromCodePoint(point));
   }
-  // SHA-1 of so much would hold up every page load.
-  return (murmur3(sample.sort(compare).join(''), 0) >>> 0).toString(16);
+  return sample.sort(compare).join('');
 }
