@@ -1,13 +1,14 @@
 /** Mango on plain arrays. Documents need no `_id`, and are never frozen, copied or left out. */
 import { badRequest, DEFAULT_LIMITS, DIALECTS, finishNow, type Json, show } from '../base/index.js';
 import { COLLATIONS, compareAsId, Top } from '../collation/index.js';
-import { leavesOf } from './clause.js';
+import { type Clause, leavesOf } from './clause.js';
 import { type Field, ID, ITSELF } from './field.js';
-import { compileClause, type Matcher } from './match.js';
+import { compileClause } from './match.js';
 import { type SortField, valuesOf } from './order.js';
 import { projectionOf } from './project.js';
 import { NO_LIMIT, parseFields, parseQuery } from './request.js';
 import { parseSelector, type Rules } from './selector.js';
+import { BATCH, Sieve } from './sieve.js';
 import type { AnyDoc, ArrayFindRequest, Selector } from './types.js';
 import { sortLeftOut } from './warnings.js';
 
@@ -23,11 +24,7 @@ export function find<T>(docs: readonly T[], request: ArrayFindRequest<NoInfer<T>
   if (!Array.isArray(docs)) throw badRequest('bad_request', `find takes an array of documents, got ${show(docs)}.`);
   const { selector, sort, fields, skip, limit, after } = parseQuery(request, ARRAY_RULES, NO_LIMIT);
   if (after) throw badRequest('invalid_bookmark', 'An array has no bookmarks. Page through it with skip and limit.');
-  const matches = firstMatches<T>(
-    docs,
-    compileClause(selector, ARRAY_RULES),
-    sort.length > 0 ? NO_LIMIT : skip + limit,
-  );
+  const matches = firstMatches<T>(docs, selector, sort.length > 0 ? NO_LIMIT : skip + limit);
   const { first, lacking } =
     sort.length > 0 ? firstSorted(matches, sort, skip + limit) : { first: matches, lacking: [] };
   const page = skip > 0 ? first.slice(skip) : first;
@@ -35,9 +32,22 @@ export function find<T>(docs: readonly T[], request: ArrayFindRequest<NoInfer<T>
   return lacking.length > 0 ? { ...answer, warning: sortLeftOut(lacking, true) } : answer;
 }
 
-function firstMatches<T>(docs: readonly T[], matches: Matcher, count: number): T[] {
+function firstMatches<T>(docs: readonly T[], selector: Clause, count: number): T[] {
+  const matches = compileClause(selector, ARRAY_RULES);
   const found: T[] = [];
-  for (let i = 0; i < docs.length && found.length < count; i++) if (matches(docs[i])) found.push(docs[i]);
+  let made: Sieve | undefined;
+  for (let from = 0; from < docs.length && found.length < count; from += BATCH) {
+    const to = Math.min(from + BATCH, docs.length);
+    // What gets through a sieve is tested twice, so it pays only once matches have proved rare.
+    const isRare = found.length < from / 8;
+    if (isRare) made ??= new Sieve(docs, selector, ARRAY_RULES);
+    const sieve = isRare ? made : undefined;
+    const size = sieve ? sieve.sift(from, to) : to - from;
+    for (let i = 0; i < size && found.length < count; i++) {
+      const doc = docs[sieve ? sieve.positions[i] : from + i];
+      if (matches(doc)) found.push(doc);
+    }
+  }
   return found;
 }
 

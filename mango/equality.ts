@@ -15,8 +15,12 @@ export function equalTo(operand: Json, compare: Compare<Json>): ValueTest {
   }
   if (operand === null) return (value) => typeof value !== 'bigint' && asJson(value) === null;
   if (typeof operand !== 'string' || !isPrintable(operand)) return (value) => compare(value, operand) === 0;
+  const initial = operand.charCodeAt(0);
   return (value) => {
     if (typeof value !== 'string') return typeof value === 'object' && compare(value, operand) === 0;
+    // Most strings part from the operand at once.
+    const unit = value.length > 0 ? value.charCodeAt(0) : 0;
+    if (unit !== initial && unit >= 0x20 && unit <= 0x7e) return false;
     return value === operand || (!partsInAscii(value, operand) && compare(value, operand) === 0);
   };
 }

@@ -2,6 +2,7 @@ import fc from 'fast-check';
 import { collate, compile, find } from 'mangrove-query';
 import { Query } from 'mingo';
 import { describe, expect, test } from 'vitest';
+import { doc, selector } from './model.ts';
 
 test('the matcher agrees with mingo where Mango and MongoDB agree', () => {
   // That is: on fields that are present, of one type, and with strings whose ICU order is their byte order.
@@ -98,6 +99,35 @@ describe('find on a plain array', () => {
     expect(found).toHaveLength(34);
     expect(found.every((it, i) => it === docs[i])).toBe(true);
     expect(Object.isFrozen(docs[0])).toBe(false);
+  });
+
+  test('finds what compile accepts, over several batches and among values that are no documents', () => {
+    const inherited = doc.map((it) => Object.create(it));
+    const inner = doc.map((it) => ({ ...it, a: Object.create({ x: 1 }) }));
+    const member = fc.oneof(
+      { arbitrary: doc, weight: 5 },
+      inherited,
+      inner,
+      fc.constantFrom(null, undefined, 'a', [1]),
+    );
+    const members = fc.array(member, { minLength: 1, maxLength: 40, size: 'max' });
+    const selectors = fc.array(selector, { minLength: 1, maxLength: 3 });
+    fc.assert(
+      fc.property(
+        members,
+        fc.nat(600),
+        fc.nat(600),
+        selectors,
+        fc.constantFrom(1, 70, 1e6),
+        (members, gap, length, $and, limit) => {
+          const docs = [...Array(gap).fill(null), ...Array.from({ length }, (_, i) => members[i % members.length])];
+          const expected = docs.filter(compile({ $and })).slice(0, limit);
+          const found = find(docs, { selector: { $and }, limit }).docs;
+          expect(found.map((it) => members.indexOf(it))).toEqual(expected.map((it) => members.indexOf(it)));
+        },
+      ),
+      { numRuns: 500 },
+    );
   });
 
   test('equals a stable sort, in any directions and with any page', () => {

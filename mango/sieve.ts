@@ -1,0 +1,81 @@
+/**
+ * This file exists only for speed. It puts a batch of documents through one simple condition at a time, since short
+ * loops let the processor fetch many documents from memory at once. The matcher's own tests judge the values.
+ * Its reads also find inherited properties, so the matcher must have the last word on whatever gets through.
+ */
+import type { Json, JsonObject } from '../base/index.js';
+import { type Clause, type Leaf, membersOf } from './clause.js';
+import type { ValueTest } from './equality.js';
+import { isPosition } from './field.js';
+import { leafTest } from './match.js';
+import type { Rules } from './selector.js';
+
+/** So many documents stay in the processor's cache from one condition to the next. */
+export const BATCH = 256;
+
+/** The operators that are always quick, those likeliest to leave few documents first. */
+const SIMPLE = [['$eq'], ['$in'], ['$lt', '$lte', '$gt', '$gte'], ['$ne', '$nin']];
+
+const turnOf = ({ test }: Leaf): number => SIMPLE.findIndex((ops) => ops.includes(test.op));
+
+function isSimple(clause: Clause): clause is Leaf {
+  if (clause.kind !== 'leaf' || turnOf(clause) < 0) return false;
+  const { path } = clause.field;
+  return path.length > 0 && !path.some(isPosition);
+}
+
+type Owner = JsonObject | undefined;
+
+export class Sieve {
+  /** The first `size` are those of the documents that are still in. */
+  readonly positions: Uint32Array = new Uint32Array(BATCH);
+  private size = 0;
+  /** Beside each position, the object that a path has reached. */
+  private readonly owners: unknown[] = [];
+  private readonly conditions: { readonly path: readonly string[]; readonly passes: ValueTest }[];
+
+  /** The dialect of `rules` must not give strings a `length`. */
+  constructor(
+    private readonly docs: readonly unknown[],
+    clause: Clause,
+    rules: Rules,
+  ) {
+    const leaves = membersOf('and', clause).filter(isSimple);
+    leaves.sort((a, b) => turnOf(a) - turnOf(b));
+    this.conditions = leaves.map((leaf) => ({ path: leaf.field.path, passes: leafTest(leaf, rules) }));
+  }
+
+  /** Lists in `positions` those of one batch that may match, and says how many they are. */
+  sift(from: number, to: number): number {
+    const { positions, conditions } = this;
+    for (let i = from; i < to; i++) positions[i - from] = i;
+    this.size = to - from;
+    let isFirstWeak = false;
+    for (let i = 0; i < conditions.length && this.size > 0; i++) {
+      const { path, passes } = conditions[i];
+      for (let depth = 0; depth < path.length - 1; depth++) this.descend(path[depth], depth === 0);
+      this.keep(path[path.length - 1], path.length === 1, passes);
+      if (i === 0) isFirstWeak = this.size > 0.75 * (to - from);
+    }
+    // A condition that most documents pass, such as one on their type, gives its place to the next.
+    if (isFirstWeak) conditions.push(...conditions.splice(0, 1));
+    return this.size;
+  }
+
+  private descend(key: string, isTop: boolean): void {
+    const { docs, owners, positions, size } = this;
+    for (let i = 0; i < size; i++) owners[i] = ((isTop ? docs[positions[i]] : owners[i]) as Owner)?.[key];
+    // This loop is the first to touch the inner objects. It is apart so that their fetches overlap.
+    for (let i = 0; i < size; i++) if (typeof owners[i] !== 'object') owners[i] = undefined;
+  }
+
+  private keep(key: string, isTop: boolean, passes: ValueTest): void {
+    const { docs, owners, positions, size } = this;
+    let kept = 0;
+    for (let i = 0; i < size; i++) {
+      const value = ((isTop ? docs[positions[i]] : owners[i]) as Owner)?.[key];
+      if (value !== undefined && passes(value as Json)) positions[kept++] = positions[i];
+    }
+    this.size = kept;
+  }
+}
