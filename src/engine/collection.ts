@@ -90,7 +90,7 @@ export class Collection {
         collection.host = host = new hosts.Host(source, settings, collection.closed, sink);
       }
       await documents?.open(designs);
-      if (ownDesigns) await host?.cover(ownDesigns);
+      if (ownDesigns) await host?.override(ownDesigns);
       host?.subscribe();
       return collection;
     } catch (error) {

@@ -4,7 +4,7 @@ import { refusal } from './errors.js';
 import { destroyStores, Link, rulesOf } from './link.js';
 import { isRemote, keepsPouchRules, type Pouch } from './pouch.js';
 
-interface Place {
+interface Location {
   /** By the database's id, which tells it from another of the same name, and the rules. */
   readonly links: Map<string, Promise<Link>>;
   /** Settles when the last links have ended. */
@@ -13,27 +13,27 @@ interface Place {
   reopens?: Promise<unknown>;
 }
 
-const places = new Map<string, Place>();
+const locations = new Map<string, Location>();
 const guarded = new WeakSet<Pouch>();
 const OPTIONS = ['dialect', 'strict', 'sandbox', 'limits', 'cacheMb'];
 
-const locationOf = (db: Pouch): string => `${db.adapter}:${db.__opts.name}`;
+const nameOf = (db: Pouch): string => `${db.adapter}:${db.__opts.name}`;
 
 export async function linkOf(db: Pouch): Promise<Link> {
-  const location = locationOf(db);
+  const name = nameOf(db);
   // It also waits for the database to open, and refuses one that is closed.
   const key = `${await db.id()}:${rulesOf(db)}`;
-  const place: Place = places.get(location) ?? { links: new Map() };
-  if (place.reopens) return place.reopens.then(() => linkOf(db));
+  const location: Location = locations.get(name) ?? { links: new Map() };
+  if (location.reopens) return location.reopens.then(() => linkOf(db));
   guard(db);
-  let link = place.links.get(key);
+  let link = location.links.get(key);
   if (!link) {
     checkOptions(db);
-    if (places.size === 0) globalThis.process?.on?.('beforeExit', saveAll);
-    places.set(location, place);
+    if (locations.size === 0) globalThis.process?.on?.('beforeExit', saveAll);
+    locations.set(name, location);
     link = db.id().then((id) => Link.open(db, id));
-    place.links.set(key, link);
-    link.catch(() => place.links.delete(key));
+    location.links.set(key, link);
+    link.catch(() => location.links.delete(key));
   }
   return link;
 }
@@ -43,30 +43,30 @@ export function guard(db: Pouch): void {
   if (guarded.has(db) || isRemote(db)) return;
   guarded.add(db);
   const { close, destroy } = db;
-  db.close = (...args) => end(locationOf(db), () => close.apply(db, args));
+  db.close = (...args) => end(nameOf(db), () => close.apply(db, args));
   db.destroy = (...args) => {
     const next = (): Promise<unknown> => destroy.apply(db, args);
-    return end(locationOf(db), db.__opts.view_adapter ? () => destroyStores(db).then(next, next) : next);
+    return end(nameOf(db), db.__opts.view_adapter ? () => destroyStores(db).then(next, next) : next);
   };
 }
 
-function end(location: string, next: () => Promise<unknown>): Promise<unknown> {
-  const place = places.get(location);
-  if (!place) return next();
-  place.ended ??= Promise.allSettled([...place.links.values()].map(async (link) => (await link).end()));
-  const result = place.ended.then(next);
+function end(name: string, next: () => Promise<unknown>): Promise<unknown> {
+  const location = locations.get(name);
+  if (!location) return next();
+  location.ended ??= Promise.allSettled([...location.links.values()].map(async (link) => (await link).end()));
+  const result = location.ended.then(next);
   const reopens = Promise.allSettled([result]).then(() => {
-    if (place.reopens !== reopens) return;
-    places.delete(location);
-    if (places.size === 0) globalThis.process?.off?.('beforeExit', saveAll);
+    if (location.reopens !== reopens) return;
+    locations.delete(name);
+    if (locations.size === 0) globalThis.process?.off?.('beforeExit', saveAll);
   });
-  place.reopens = reopens;
+  location.reopens = reopens;
   return result;
 }
 
 /** Few scripts close their database, and the engine's timer for saving holds no process open. */
 function saveAll(): void {
-  for (const [location, { reopens }] of places) if (!reopens) void end(location, async () => {});
+  for (const [name, { reopens }] of locations) if (!reopens) void end(name, async () => {});
 }
 
 function checkOptions(db: Pouch): void {

@@ -52,7 +52,7 @@ export async function writeCopy(
       if (log.isBacklogged) await reach(seqs[seqs.length - 1]);
     }
     await reach(position.seq, { designs });
-    const own = new Map(position.host?.covered);
+    const own = new Map(position.host?.overrides);
     const rest = locals.map((doc) => put(localKeyOf(doc._id), doc));
     if (mode !== 'own')
       rest.push(

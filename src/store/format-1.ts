@@ -5,7 +5,7 @@ import { damagedStore } from './errors.js';
 import { type Range, startingWith } from './level.js';
 import type { Records } from './records.js';
 import type { Signature } from './signature.js';
-import { type Position, START } from './types.js';
+import { type HostState, type Position, START } from './types.js';
 
 const DOC_PREFIX = 'doc:';
 const TREE_PREFIX = 'tree:';
@@ -50,6 +50,13 @@ export async function* oldRecords(records: Records): AsyncGenerator<readonly Old
   }
 }
 
+/** Format 1 had another name for a host's `overrides`. */
+function upgraded(position: Position): Position {
+  if (!position.host) return position;
+  const { covered, ...host } = position.host as HostState & { covered: HostState['overrides'] };
+  return { ...position, host: { ...host, overrides: covered } };
+}
+
 export async function oldDocuments(records: Records): Promise<OldDocuments> {
   type Head = { position: Position; count: number; seqSum: number };
   const head = (await records.read<Head>('head')) ?? { position: START, count: 0, seqSum: 0 };
@@ -63,7 +70,7 @@ export async function oldDocuments(records: Records): Promise<OldDocuments> {
     if (count !== head.count) throw damagedStore(records.name, `it has ${count} documents, not ${head.count}`);
     if (seqSum !== head.seqSum) throw damagedStore(records.name, 'some document is not at its latest version');
   }
-  return { position: head.position, count: head.count, batches: batches() };
+  return { position: upgraded(head.position), count: head.count, batches: batches() };
 }
 
 /** What was kept of a host's documents: their ids, and the design documents whole. */
@@ -78,7 +85,7 @@ export async function oldIds(records: Records): Promise<OldDocuments> {
     }
   }
   // No count was kept, and there cannot be more.
-  return { position: header.position, count: header.position.seq, batches: batches() };
+  return { position: upgraded(header.position), count: header.position.seq, batches: batches() };
 }
 
 /** The indexes whose manifests are sound. `onDamage` hears of each other one. */

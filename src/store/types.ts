@@ -14,7 +14,7 @@ export interface HostState {
   /** The host's own sequence. It is absent until a batch has been read. */
   readonly seq?: Json;
   /** The id of each design document written with `update`, and the host's document that it hides, if any. */
-  readonly covered: readonly (readonly [id: string, hidden: Doc | null])[];
+  readonly overrides: readonly (readonly [id: string, hidden: Doc | null])[];
   /** While a host is read again from its start, the seq before that began. What has not come again by its end is gone. */
   readonly resetAt?: number;
 }

@@ -34,7 +34,7 @@ import type { ChangeRow, ChangeSeq, ChangesOptions, ChangesResponse } from './ty
  * A reader has every change up to `seq`. One that began at the beginning needs no tombstone from before `began`,
  * the seq of its first snapshot, since it was never given those documents.
  */
-interface Place {
+interface FeedPosition {
   readonly seq: number;
   readonly began: number;
 }
@@ -54,7 +54,7 @@ export class Feed {
 
   async changes(options: ChangesOptions, signal: AbortSignal | undefined): Promise<ChangesResponse<Doc>> {
     const query = options.selector && this.finder.parse({ selector: options.selector }, NO_LIMIT);
-    const isFar = options.since !== 'now' && this.collection.documents.seq - placeOf(options.since ?? 0).seq > FEW;
+    const isFar = options.since !== 'now' && this.collection.documents.seq - positionOf(options.since ?? 0).seq > FEW;
     const answer = (documents: Snapshot, context?: ModeContext): Promise<ChangesResponse<Doc>> =>
       finishPaced(this.answer(options, query, documents, context), new Pacer(signal));
     if (!query || options.doc_ids || !(isFar || this.collection.host)) {
@@ -157,17 +157,17 @@ function rowOf(entry: Doc, seq: ChangeSeq, includeDocs: boolean | undefined): Ch
   return row;
 }
 
-function placeOf(since: ChangeSeq): Place {
+function positionOf(since: ChangeSeq): FeedPosition {
   const [, seq, began = 0] = /^(\d{1,15})(?:-(\d{1,15}))?$/.exec(`${since}`) ?? [];
   if (seq) return { seq: Number(seq), began: Number(began) };
   throw badRequest('bad_request', `since must be a seq that changes gave, or "now", got ${show(since)}.`);
 }
 
-function startOf(since: ChangeSeq, { seq: now, state }: Snapshot): Place {
-  const place = since === 'now' ? { seq: now, began: 0 } : placeOf(since);
-  if (place.seq === 0) return { seq: 0, began: now };
-  const known = Math.max(place.seq, place.began);
-  if (known >= state.horizon && known <= now) return place;
+function startOf(since: ChangeSeq, { seq: now, state }: Snapshot): FeedPosition {
+  const position = since === 'now' ? { seq: now, began: 0 } : positionOf(since);
+  if (position.seq === 0) return { seq: 0, began: now };
+  const known = Math.max(position.seq, position.began);
+  if (known >= state.horizon && known <= now) return position;
   const why =
     known > now
       ? 'is ahead of this database, which may have been replaced or restored'

@@ -245,7 +245,7 @@ export class StoredDocuments extends Documents {
     this.options.onLost?.(() => {
       const seq = this.seq + 1;
       const designs = [...this.designs.keys()].map((id) => ({ id, doc: undefined }));
-      this.position = { seq, lastDeletion: seq, host: { covered: [] } };
+      this.position = { seq, lastDeletion: seq, host: { overrides: [] } };
       this.storage.log.wipe(this.position).catch(this.options.onError);
       this.file.drop();
       this.openIds();

@@ -130,20 +130,20 @@ export class Host {
       if (foreign) throw belongsToHost(foreign.id, 'update cannot delete it.');
       const after = [...applied(writes, own).values()];
       await this.sink.saveOwnDesigns(after);
-      await this.cover(after);
+      await this.override(after);
     });
   }
 
-  /** Makes `own` the engine's design documents, and uncovers the host's that others hid. */
-  cover(own: readonly Doc[]): Promise<void> {
-    const before = new Map(this.state.covered);
+  /** Makes `own` the engine's design documents, and brings back the host's that others hid. */
+  override(own: readonly Doc[]): Promise<void> {
+    const before = new Map(this.state.overrides);
     const docs: DocsById = new Map([...before].map(([id, hidden]) => [id, hidden ?? undefined]));
-    const covered = own.map((doc) => {
+    const overrides = own.map((doc) => {
       const hidden = before.has(doc._id) ? before.get(doc._id) : this.sink.documents.designs.get(doc._id);
       docs.set(doc._id, doc);
       return [doc._id, hidden ?? null] as const;
     });
-    return this.commit(docs, { ...this.state, covered }, true);
+    return this.commit(docs, { ...this.state, overrides }, true);
   }
 
   /** Runs `wipe`, which forgets every document, between two commits. The next catch-up reads the host from its start. */
@@ -154,7 +154,7 @@ export class Host {
       const own = [...this.ownDesigns().values()];
       this.isStartingOver = false;
       wipe();
-      return this.cover(own);
+      return this.override(own);
     });
     starting.catch(this.settings.onError);
   }
@@ -165,12 +165,12 @@ export class Host {
   }
 
   private get state(): HostState {
-    return this.sink.documents.position.host ?? { covered: [] };
+    return this.sink.documents.position.host ?? { overrides: [] };
   }
 
   private ownDesigns(): Map<string, Doc> {
-    const covered = new Map(this.state.covered);
-    return new Map([...this.sink.documents.designs].filter(([id]) => covered.has(id)));
+    const overrides = new Map(this.state.overrides);
+    return new Map([...this.sink.documents.designs].filter(([id]) => overrides.has(id)));
   }
 
   private async read(): Promise<void> {
@@ -206,13 +206,13 @@ export class Host {
     throwIfAborted(this.closed);
     const resetAt = reset ? this.sink.documents.seq : this.state.resetAt;
     const visible: DocsById = new Map(docs);
-    const covered = this.state.covered.map(([id, hidden]) => {
+    const overrides = this.state.overrides.map(([id, hidden]) => {
       const latest = docs.has(id) ? (docs.get(id) ?? null) : reset ? null : hidden;
       if (visible.delete(id) && latest && !reset && !jsonEquals(latest, hidden))
         this.settings.onError(hiddenDesign(id));
       return [id, latest] as const;
     });
-    await this.commit(visible, { seq, covered, resetAt }, resetAt === undefined);
+    await this.commit(visible, { seq, overrides, resetAt }, resetAt === undefined);
     if (isLast && resetAt !== undefined) await this.deleteUpTo(resetAt);
     return true;
   }
@@ -238,8 +238,9 @@ export class Host {
   private async commit(docs: DocsById, state: HostState, skipsUnchanged: boolean): Promise<void> {
     let writes: Write[] = [...docs].map(([id, doc]) => ({ id, doc, size: doc && weightOf(doc) }));
     if (skipsUnchanged) writes = await this.withoutUnchanged(writes);
-    const { seq, covered, resetAt } = this.state;
-    const hasMoved = !jsonEquals(state.seq, seq) || !jsonEquals(state.covered, covered) || state.resetAt !== resetAt;
+    const { seq, overrides, resetAt } = this.state;
+    const hasMoved =
+      !jsonEquals(state.seq, seq) || !jsonEquals(state.overrides, overrides) || state.resetAt !== resetAt;
     if (writes.length > 0 || hasMoved) await this.sink.commit(writes, state);
   }
 
