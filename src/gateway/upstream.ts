@@ -42,11 +42,10 @@ export class Upstream {
     if (request.headers['transfer-encoding']) headers['transfer-encoding'] = 'chunked';
     return this.send(request, { method: request.method, path: request.url, headers }, (outgoing) => {
       if (response.destroyed) return void outgoing.destroy();
-      response.once('close', () => response.writableFinished || outgoing.destroy());
+      response.on('close', () => response.writableFinished || outgoing.destroy());
       for (const chunk of read) outgoing.write(chunk);
       if (request.readableEnded) outgoing.end();
-      // The server may answer before it has read everything, and the caller may listen only once it has sent all.
-      else request.pipe(outgoing).once('close', () => request.resume());
+      else sendBody(request, outgoing);
     });
   }
 
@@ -67,7 +66,8 @@ export class Upstream {
     // A feed may be silent for long, and its reader waits for the headers.
     if (request.url?.includes('feed=')) response.flushHeaders();
     // An answer that was cut short must not look whole.
-    answer.once('error', () => response.destroy()).pipe(response);
+    answer.on('error', () => response.destroy());
+    sendBody(answer, response);
   }
 
   close(): void {
@@ -76,17 +76,31 @@ export class Upstream {
 
   private send(
     caller: http.IncomingMessage,
-    options: http.RequestOptions & { headers: Headers },
+    { method, path, headers }: Pick<http.RequestOptions, 'method' | 'path'> & { headers: Headers },
     write: (outgoing: http.ClientRequest) => void,
   ): Promise<http.IncomingMessage> {
     // CouchDB counts failed passwords by address, so a stranger's must not count against everyone.
     const trail = [caller.headers['x-forwarded-for'], caller.socket.remoteAddress];
-    options.headers['x-forwarded-for'] = trail.filter(Boolean).join(', ');
+    headers['x-forwarded-for'] = trail.filter(Boolean).join(', ');
+    const { protocol, hostname, port, agent } = this.target;
     return new Promise((resolve, reject) => {
-      const outgoing = this.transport.request({ ...options, ...this.target }, resolve);
+      const outgoing = this.transport.request({ protocol, hostname, port, agent, method, path, headers }, resolve);
       write(outgoing.on('error', ({ message }) => reject(unreachable('the server behind this gateway', message))));
     });
   }
+}
+
+/** Most bodies come in one piece. For speed, such a one is sent on with one write, and no pipe is laid. */
+function sendBody(from: http.IncomingMessage, to: http.OutgoingMessage): void {
+  const end = (): void => void to.end();
+  from.on('end', end).once('data', (chunk: Buffer) => {
+    from.off('end', end);
+    if (chunk.length === Number(from.headers['content-length'])) return void to.end(chunk);
+    to.write(chunk);
+    // The server may answer before it has read everything, and the caller may listen only once it has sent all.
+    if (!to.destroyed) from.pipe(to).once('close', () => from.resume());
+  });
+  from.resume();
 }
 
 function without(headers: http.IncomingHttpHeaders, names: ReadonlySet<string>): Headers {
