@@ -1,13 +1,14 @@
-import { randomUUID } from 'node:crypto';
+import { createHmac, randomUUID } from 'node:crypto';
 import { once } from 'node:events';
 import { request } from 'node:http';
 import { text } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { expect, inject, test } from 'vitest';
+import { expect, inject, onTestFinished, test } from 'vitest';
 import { REMEMBER_MS } from '#src/gateway/access.js';
 import { newDatabase } from './databases.ts';
-import { ADMIN, gateway, pathOf } from './gateways.ts';
+import { ADMIN, caller, gateway, pathOf } from './gateways.ts';
 import { proxied } from './proxy.ts';
+import { couchdb, freePorts } from './servers.ts';
 
 const design = {
   _id: '_design/app',
@@ -81,6 +82,79 @@ test('a member who is removed through the gateway is refused at once, and otherw
   await admit(it.direct);
   await sleep(REMEMBER_MS + 10);
   for (const as of [basic(name), cookie]) await expectRefused(as);
+});
+
+const KEY = 'a key for this test alone';
+
+function bearer(claims, key = KEY) {
+  const encode = (part) => Buffer.from(JSON.stringify(part)).toString('base64url');
+  const signed = `${encode({ alg: 'HS256', typ: 'JWT' })}.${encode({ exp: Math.floor(Date.now() / 1000) + 3600, ...claims })}`;
+  return { authorization: `Bearer ${signed}.${createHmac('sha256', key).update(signed).digest('base64url')}` };
+}
+
+/** A server of its own, since CouchDB takes up a new way to sign in only as it starts. */
+async function serverWithTokens() {
+  const [port] = await freePorts(1);
+  onTestFinished(() => couchdb('stop', port));
+  const [url] = await couchdb('start', port);
+  const direct = caller(new URL(url).origin);
+  const handlers = ['jwt', 'default'].map((name) => `{chttpd_auth, ${name}_authentication_handler}`).join(', ');
+  const config = {
+    'chttpd/authentication_handlers': handlers,
+    'jwt_keys/hmac:_default': btoa(KEY),
+    'jwt_auth/required_claims': 'exp',
+  };
+  for (const [name, value] of Object.entries(config)) {
+    await direct(`/_node/_local/_config/${name}`, { method: 'PUT', body: JSON.stringify(value) });
+  }
+  await direct('/_node/_local/_restart', { body: {} });
+  const nameOf = async (as) => (await direct('/_session', { as }).catch(() => {}))?.body.userCtx?.name;
+  await expect.poll(() => nameOf(bearer({ sub: 'ana' }))).toBe('ana');
+  return url;
+}
+
+test('a bearer token gets what the server gives it', async () => {
+  const { through, direct, warm } = await gateway({}, await serverWithTokens());
+  const admit = (members) => through('/club/_security', { method: 'PUT', body: { members } });
+  await direct('/club', { method: 'PUT' });
+  await direct('/club/_bulk_docs', { body: { docs: [design, { _id: 'a', secret: 1 }] } });
+  await admit({ names: ['ana'], roles: ['staff'] });
+  const ana = bearer({ sub: 'ana' });
+  const staff = bearer({ sub: 'bo', '_couchdb.roles': ['staff'] });
+
+  async function expectSame(as, status) {
+    for (const [route, body] of ROUTES) {
+      if (status === 200) await warm(`/club${route}`, { body, as });
+      const [got, expected] = await Promise.all([through, direct].map((ask) => ask(`/club${route}`, { body, as })));
+      // The server lets this caller in, but lacks the sort or the search.
+      if (status === 200 && (body?.sort || route.includes('_nouveau'))) continue;
+      const shown = ({ status, body: { bookmark, ...rest } }) => [status, rest];
+      expect(shown(got)).toEqual(shown(expected));
+      expect(got.status).toBe(status);
+    }
+    const written = await Promise.all([through, direct].map((ask) => ask('/club', { body: {}, as })));
+    expect(written.map((it) => it.status)).toEqual(Array(2).fill(status === 200 ? 201 : status));
+  }
+
+  for (const [as, status] of [
+    [staff, 200],
+    [bearer({ sub: 'bo' }), 403],
+    [bearer({ sub: 'ana', exp: 1 }), 401],
+    [bearer({ sub: 'ana', exp: undefined }), 400],
+    [bearer({ sub: 'ana' }, 'another key'), 400],
+    [bearer({}), 401],
+    [{ authorization: 'Bearer a.b.c' }, 400],
+  ]) {
+    await expectSame(ana, 200);
+    await expectSame(as, status);
+    expect((await through('/_mangrove', { as })).status).toBe(401);
+  }
+  expect((await through('/_mangrove', { as: bearer({ sub: 'cy', '_couchdb.roles': ['_admin'] }) })).status).toBe(200);
+
+  await expectSame(ana, 200);
+  await admit({ roles: ['staff'] });
+  await expectSame(ana, 403);
+  await expectSame(staff, 200);
 });
 
 test('system databases are passed on, and a stranger cannot make it follow any', async () => {
