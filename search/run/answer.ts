@@ -73,6 +73,8 @@ function usualFields({ reader }: Searcher): string[] {
   return analyzed.length > 0 ? analyzed : reader.fields(STRING, MAX_FIELDS);
 }
 
+type Draft = { -readonly [K in keyof SearchHit<Doc>]: SearchHit<Doc>[K] };
+
 function* present(
   hits: readonly Hit[],
   sorters: readonly Sorter[],
@@ -81,33 +83,25 @@ function* present(
   searcher: Searcher,
 ): Task<SearchHit<Doc>[]> {
   const { context, reader, defaultField } = searcher;
-  const { include_docs, highlight_fields } = request;
-  const stored: JsonObject[] = [];
-  const mayStore = typeof context.definition.input === 'string';
-  yield* each(hits.length, (i) => stored.push(mayStore ? reader.stored(hits[i].seq) : {}));
-  const docs = include_docs || highlight_fields ? yield* wait(context.read(hits)) : [];
-  const leaves = highlight_fields
-    ? leavesOf(query, false).filter(({ target }) => !target.column.startsWith(NUMBER))
-    : [];
+  const presented = hits.map(({ id, score, values }): Draft => {
+    const order = values.map((value, key) => ({ '@type': sorters[key].type, value }));
+    order.push({ '@type': 'string', value: id });
+    return { id, score, order, fields: {} };
+  });
+  // Only an index function stores values.
+  if (typeof context.definition.input === 'string') {
+    yield* each(hits.length, (i) => Object.assign(presented[i], { fields: reader.stored(hits[i].seq) }));
+  }
+  if (!request.include_docs && !request.highlight_fields) return presented;
+  const docs = yield* wait(context.read(hits));
+  if (request.include_docs) for (const [i, hit] of presented.entries()) hit.doc = docs[i] ?? null;
+  if (!request.highlight_fields) return presented;
+  const leaves = leavesOf(query, false).filter(({ target }) => !target.column.startsWith(NUMBER));
   const leavesFor = (field: string): Leaf[] =>
     leaves.filter(({ target }) => [field, defaultField].includes(fieldOf(target.column)));
-
-  const presented: SearchHit<Doc>[] = [];
-  for (const [i, { id, score, values }] of hits.entries()) {
-    const order = [
-      ...values.map((value, key) => ({ '@type': sorters[key].type, value })),
-      { '@type': 'string' as const, value: id },
-    ];
-    const marked = highlight_fields && highlightsOf(textsOf(stored[i], docs[i]), leavesFor, request);
-    presented.push({
-      id,
-      score,
-      order,
-      fields: stored[i],
-      ...(include_docs && { doc: docs[i] ?? null }),
-      ...(marked && { highlights: marked }),
-    });
-    if (marked) yield;
+  for (const [i, hit] of presented.entries()) {
+    hit.highlights = highlightsOf(textsOf(hit.fields, docs[i]), leavesFor, request);
+    yield;
   }
   return presented;
 }
