@@ -4,7 +4,7 @@
  *
  *     nth    its place in the journal
  *     seq    a document's, which for an addition is above every seq in the packs
- *     id     that document's
+ *     id     that document's, which tells a deletion from a new version. With no store, a removal may lack it.
  *     value  { added: [column, terms, positions][], stored }, with each word in order, and the stored values as JSON
  *            { removed: [column, length, distinct terms][] }
  */

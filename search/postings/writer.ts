@@ -2,7 +2,8 @@
  * Keeps an index in step with its documents. Small changes go to the journal, and all else is merged into the packs.
  *
  * 1. A merge takes the whole journal with it, so the packs are always older than the journal.
- * 2. The words of a document outlast it only while a newer version of it is in the index. So a deletion forces a merge.
+ * 2. A store keeps the words of a removed document only while the index has a newer version of it. So there, a
+ *    deletion forces a merge.
  */
 import { type Task, wait } from '../../base/index.js';
 import { removalOf, retry, type Span, type Structure, type Tree, type TreeOpener } from '../../btree/index.js';
@@ -40,6 +41,7 @@ export class IndexWriter implements Structure<readonly IndexedDocument[], IndexS
 
   constructor(
     open: TreeOpener,
+    private readonly isStored: boolean,
     private readonly budget: number = BUDGET,
   ) {
     this.packs = open('packs', { order: { compare: comparePacks } });
@@ -98,7 +100,7 @@ export class IndexWriter implements Structure<readonly IndexedDocument[], IndexS
   *flush(): Task<void> {
     const { unsaved, journal } = this;
     const isDeletion = ({ id, value }: Change): boolean => 'removed' in value && !journal.has(id);
-    if (!this.merge && (this.room < 0 || unsaved.some(isDeletion))) this.startMerge();
+    if (!this.merge && (this.room < 0 || (this.isStored && unsaved.some(isDeletion)))) this.startMerge();
     this.unsaved = [];
     if (!this.merge) return yield* this.changes.merge(unsaved);
     yield* this.merge.write();
@@ -138,7 +140,7 @@ export class IndexWriter implements Structure<readonly IndexedDocument[], IndexS
   private removePacked(seq: number, removed: readonly Recorded[], ids: Entries): void {
     if (!this.merge && this.room < 0) this.startMerge();
     if (this.merge) this.merge.remove(seq, removed);
-    else if (ids.find(IDS, seq)) this.note(seq, ids.value, { removed });
+    else this.note(seq, this.isStored && ids.find(IDS, seq) ? ids.value : '', { removed });
   }
 
   private note(seq: number, id: string, value: Addition | Removal): void {

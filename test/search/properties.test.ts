@@ -15,7 +15,7 @@ const callsOf = ({ words, tag, n }) => [
 /** Each round of writes adds, replaces and may delete documents, at seqs that may be far apart. */
 function afterWrites(seed, rounds, budget, idCount = 4000) {
   const { below, make } = documentMaker(seed);
-  const index = bareIndex({}, budget);
+  const index = bareIndex({}, { budget, isStored: seed % 2 === 1 });
   const live = new Map();
   const history = [];
   let seq = 0;

@@ -10,16 +10,16 @@ export const recorded = (version) =>
     .map((line) => JSON.parse(line));
 
 /** A Nouveau index with no engine around it. A document is its `seq`, its `id`, and the `calls` of `index()`. */
-export function bareIndex(settings = {}, budget = undefined) {
+export function bareIndex(settings = {}, { budget = undefined, isStored = true } = {}) {
   const design = { _id: '_design/d', nouveau: { x: { index: '', ...settings } } };
   const definition = search.readDefinition(design, 'nouveau', 'x');
   const trees = {};
   const openTree = (name, { order }) => (trees[name] ??= new Tree(order, { pageRows: 4, nodeSize: 4 }));
-  let index = new search.IndexWriter(openTree, budget);
+  let index = new search.IndexWriter(openTree, isStored, budget);
   return {
     /** Keeps only the trees, as a restart does. */
     reopen() {
-      index = new search.IndexWriter(openTree, budget);
+      index = new search.IndexWriter(openTree, isStored, budget);
     },
     write(added, removed = []) {
       const gone = new Set(removed);

@@ -146,7 +146,7 @@ export class SearchCatalog {
           name: partName,
           definition: [library.VERSION, signature, settings.dialect.name],
           collation: COLLATIONS.raw,
-          build: (open) => new library.IndexWriter(open),
+          build: (open) => new library.IndexWriter(open, this.collection.storage !== undefined),
         },
         { stopsWhenDropped: true, deriver: (_, stop) => deriver(stop) },
       );
