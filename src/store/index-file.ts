@@ -149,8 +149,8 @@ export class IndexFile implements Numbering {
   async remove(): Promise<void> {
     const { records } = this.pager;
     for (const file of this.trees.values()) file.release();
-    if (!this.saved && !this.prepared) return;
     await this.pager.idle();
+    if (!this.saved && !this.prepared) return;
     await records.write([put(this.key, { ...this.identity, trees: {}, nextNumber: 0, garbage: [] })]);
     await records.clear(startingWith(this.prefix));
     await records.write([del(this.key)]);

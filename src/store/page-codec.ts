@@ -63,7 +63,7 @@ export function decodePage([columns, removals = []]: ReturnType<typeof encodePag
 
 type Leaf = [lasts: Columns, numbers: number[], sizes: number[], reducers: Json[] | 0, reductions: Json[] | 0];
 
-/** A longer reduction would swell the directory, which is always in memory. */
+/** A longer reduction would swell the directory, which is never evicted. */
 const MAX_REDUCTION_LENGTH = 500;
 
 export function encodeLasts(nodes: readonly Node<Row>[]): Columns {

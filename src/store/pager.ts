@@ -20,6 +20,8 @@ export interface Unwritten {
   readonly bytes: number;
 }
 
+type IsWanted = (page: Page<Row>) => boolean;
+
 /** Shares of the cache: for pages that wait to be written, and for edits that wait to be sorted. */
 const UNWRITTEN_SHARE = 1 / 8;
 const STAGED_SHARE = 1 / 4;
@@ -86,11 +88,14 @@ export class Pager {
     return this.stagedBytes > budget && bytes > budget / 16 && !this.records.hasFailed;
   }
 
-  /** Writing starts at half the budget, so that the caller can go on working while the disk does. */
+  /**
+   * Writing starts at half the budget, so that the caller can go on working while the disk does. A page that leaves
+   * its tree meanwhile is passed over, since the checkpoint that would have deleted it may have begun already.
+   */
   relieve(): Promise<void> | undefined {
     const budget = Math.min(this.cache.capacity * UNWRITTEN_SHARE, MAX_UNWRITTEN);
     if (this.unwrittenBytes <= budget / 2 || this.records.hasFailed) return undefined;
-    this.relief ??= this.write([...this.unwritten.values()])
+    this.relief ??= this.write([...this.unwritten.values()], (page) => this.unwritten.has(page))
       .catch(this.onError)
       .finally(() => (this.relief = undefined));
     return this.unwrittenBytes > budget ? this.relief : undefined;
@@ -101,19 +106,18 @@ export class Pager {
     return this.write([]);
   }
 
-  /** Writes those of `pages` that are still unwritten when its turn comes. */
-  write(pages: readonly Unwritten[]): Promise<void> {
+  /** Writes those of `pages` that are still unwritten, and wanted, when their turn comes. */
+  write(pages: readonly Unwritten[], isWanted: IsWanted = () => true): Promise<void> {
     return this.turns.run(async () => {
       const left = pages.filter(({ page }) => page.number < 0);
       for (const owner of new Set(left.map(({ owner }) => owner))) await owner.prepare();
-      for (let from = 0; from < left.length; ) {
-        const operations = await run(encode(left, from));
-        await this.records.write(operations);
-        for (const { page, owner, bytes } of left.slice(from, from + operations.length)) {
+      for (left.reverse(); left.length > 0; ) {
+        const batch = await run(takeBatch(left, isWanted));
+        if (batch.size > 0) await this.records.write([...batch.values()]);
+        for (const { page, owner, bytes } of batch.keys()) {
           if (this.unwritten.delete(page)) this.count(-bytes);
           owner.onWritten(page, bytes);
         }
-        from += operations.length;
       }
     });
   }
@@ -134,13 +138,16 @@ export class Pager {
   }
 }
 
-/** One batch of records, for the pages from `from` on. */
-function* encode(pages: readonly Unwritten[], from: number): Work<Put[]> {
-  const operations: Put[] = [];
-  for (let size = 0; from < pages.length && size < BATCH_SIZE; from++) {
-    const { page, owner } = pages[from];
-    size += operations[operations.push(owner.encode(page)) - 1].value.length;
+/** Takes pages off the end of `left`, and gives the records of one batch. */
+function* takeBatch(left: Unwritten[], isWanted: IsWanted): Work<Map<Unwritten, Put>> {
+  const batch = new Map<Unwritten, Put>();
+  for (let size = 0; left.length > 0 && size < BATCH_SIZE; ) {
+    const next = left.pop() as Unwritten;
+    if (!isWanted(next.page)) continue;
+    const record = next.owner.encode(next.page);
+    batch.set(next, record);
+    size += record.value.length;
     yield;
   }
-  return operations;
+  return batch;
 }

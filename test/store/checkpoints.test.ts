@@ -272,6 +272,22 @@ describe('nothing is left behind', () => {
     expect(await query(store)).toEqual({ rows, mapped: 0, errors: [] });
   });
 
+  test('of a document that is deleted while its page waits for a slow store', async () => {
+    const store = new FakeStore();
+    const batch = store.batch.bind(store);
+    store.batch = (...args) => new Promise((resolve) => setTimeout(resolve, 20)).then(() => batch(...args));
+    // Rows this large take several batches, which are still being written when the query has its answer.
+    const large = numbered(1700).map((doc, i) => ({ ...doc, n: i % 50 === 0 ? 'secret' : 'plain' }));
+    const map = ({ _id, n }, emit) => emit(_id, n.padEnd(10_000));
+    async function buildAndDelete(db) {
+      await db.update(large);
+      await db.index({ map }).rows({ limit: 1 });
+      await db.update(deletionsOf(large.filter(({ n }) => n === 'secret')));
+    }
+    await using(store, buildAndDelete, { cacheMb: 256 });
+    expect(store.keysWith('', 'secret')).toEqual([]);
+  });
+
   const withView = (map) => ({ _id: '_design/a', views: { b: { map } } });
   const byDesign = (db) => db.update([withView('(doc) => emit(doc.n)')]).then(() => db.query('a/b'));
   const byMango = (db) => db.createIndex({ index: { fields: ['n'] }, ddoc: 'a', name: 'b' });
