@@ -47,7 +47,7 @@ export class Page<R> extends Cached implements Subtree<R> {
   weight = 0;
 
   constructor(
-    public last: R,
+    readonly last: R,
     readonly size: number,
     public rows: readonly R[] | undefined,
     readonly store: PageStore<R> | undefined,

@@ -29,7 +29,9 @@ export function paginate<R extends IndexRow<unknown>>(
 ): Page<R>[] {
   const pages: Page<R>[] = [];
   const add = (part: readonly R[], bytes: number): void => {
-    const page = new Page(part[part.length - 1], part.length, part, store);
+    const last = part[part.length - 1];
+    // The directory outlasts a stored page's rows in memory, and must not keep a value that may be large.
+    const page = new Page(store && last.value !== null ? { ...last, value: null } : last, part.length, part, store);
     page.weight = bytes;
     store?.add(page);
     pages.push(page);

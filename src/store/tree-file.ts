@@ -138,8 +138,6 @@ export class TreeFile implements PageStore<Row>, PageOwner, Saved<Row> {
     page.number = numbering.nextNumber();
     numbering.stored.add(page.number);
     if (this.stillborn.has(page)) numbering.retired.add(page.number);
-    // The directory stays in memory, and must not keep a value that may be large.
-    page.last = { ...page.last, value: null };
     const summary = page.isInRun || typeof page.reducedBy === 'string' ? undefined : options.summarize?.(rows);
     if (summary) [page.reducedBy, page.reduction] = summary;
     return put(numbering.keyOf(page.number), encodePage(rows, options.dropsValues));

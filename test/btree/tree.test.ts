@@ -132,6 +132,13 @@ test('a sorter that spills runs is stable, and gives back every page and byte', 
   );
 });
 
+test('the directory of a stored tree keeps no value, even if its leaves are made before their pages are written', () => {
+  const tree = new Tree(BY_KEY, { pageRows: 4, nodeSize: 4 }, { add() {}, relieve() {} });
+  finishNow(tree.merge(Array.from({ length: 100 }, (_, key) => rowOf(key, 'large'))));
+  const valuesIn = ({ last, children = [] }) => [last.value, ...children.flatMap(valuesIn)];
+  expect(new Set(valuesIn(tree.snapshot().root))).toEqual(new Set([null]));
+});
+
 describe('what the directory assumes of sorted-btree', () => {
   /** Makes any change to a node throw, except to the library's own mark. Returns its height. */
   function lock(node) {
