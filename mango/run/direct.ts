@@ -32,7 +32,7 @@ export function readDirectly(plan: Plan, documents: Documents, run: Run): MaybeP
 
 /** The matches of a column scan in the order of ids, where all documents are in memory. */
 export function* readByColumns(plan: Plan, context: ModeContext, run: Run): Task<Doc[] | undefined> {
-  if (plan.kind !== 'page' || plan.input.kind !== 'sort') return undefined;
+  if (plan.kind !== 'page' || plan.limit === 0 || plan.input.kind !== 'sort') return undefined;
   const { input: fetch, order, after } = plan.input;
   if (fetch.kind !== 'fetch' || fetch.input.kind !== 'columnScan' || order.by.length > 0 || after) return undefined;
   const { catalog, thresholds = THRESHOLDS } = context;
