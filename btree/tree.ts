@@ -103,13 +103,13 @@ export class Tree<V = Json> {
     for (let from = 0, count = 0; from < edits.length; ) {
       const found = directory.leafFrom(edits[from] as IndexRow<V>);
       const leaf = found ?? directory.last;
-      const end = found ? endOfRun(edits, from, order, found.last) : edits.length;
+      const end = found ? endOfRun(edits, from + 1, order, found.last) : edits.length;
       const old = (leaf ? (leaf.held ?? (yield* wait(retry(() => leaf.children)))) : []) as Pages<V>;
       let pages = old;
       for (let at = 0, to = 0; from < end; from = to) {
         const edit = edits[from];
         at = countLeading(pages, ({ last }) => order.compare(last, edit) < 0, 0, Math.max(pages.length - 1, 0));
-        to = at < pages.length - 1 ? endOfRun(edits, from, order, pages[at].last) : end;
+        to = at < pages.length - 1 ? endOfRun(edits, from + 1, order, pages[at].last) : end;
         const page: Page<IndexRow<V>> | undefined = pages[at];
         const read = page ? retry(() => page.read(edits.length > shape.pageRows)) : [];
         const change = merged(read instanceof Promise ? yield* wait(read) : read, edits, from, to, order, onDisplaced);
@@ -195,12 +195,17 @@ const hasShrunk = (size: number, before: number, most: number): boolean =>
 const weightOfAll = (rows: readonly IndexRow<unknown>[]): number =>
   rows.reduce((sum, row) => sum + weightOfRow(row), 0);
 
-/** Where the edits up to `last` end. The one at `from` is among them, and few after it may be, so it gallops. */
-function endOfRun<V>(edits: readonly Edit<V>[], from: number, { compare }: Order, last: IndexRow<V>): number {
+/** Where the rows up to `last` end, looking from `from` on. Few may be left, so it gallops. */
+function endOfRun(
+  rows: readonly IndexRow<unknown>[],
+  from: number,
+  { compare }: Order,
+  last: IndexRow<unknown>,
+): number {
   let step = 1;
-  while (from + step < edits.length && compare(edits[from + step], last) <= 0) step *= 2;
-  const [low, high] = [from + (step >> 1) + 1, Math.min(from + step, edits.length)];
-  return countLeading(edits, (edit) => compare(edit, last) <= 0, low, high);
+  while (from + step <= rows.length && compare(rows[from + step - 1], last) <= 0) step *= 2;
+  const [low, high] = [from + (step >> 1), Math.min(from + step - 1, rows.length)];
+  return countLeading(rows, (row) => compare(row, last) <= 0, low, high);
 }
 
 /** What the `edits` from `from` to `to` do to the rows of a page, or `undefined` if they change nothing. */
@@ -209,9 +214,10 @@ function merged<V>(
   edits: readonly Edit<V>[],
   from: number,
   to: number,
-  { compare, isDistinct }: Order,
+  order: Order,
   onDisplaced: ((row: IndexRow<V>) => void) | undefined,
 ): Change<V> | undefined {
+  const { compare, isDistinct } = order;
   // This case exists only for speed: a build adds all of its rows at the end.
   if (isDistinct && (old.length === 0 || compare(old[old.length - 1], edits[from]) < 0)) {
     const added = edits.slice(from, to) as IndexRow<V>[];
@@ -223,7 +229,7 @@ function merged<V>(
   let kept = 0;
   for (let i = from; i < to; i++) {
     const edit = edits[i];
-    const end = kept < old.length ? countLeading(old, (row) => compare(row, edit) <= 0, kept) : kept;
+    const end = i > from ? endOfRun(old, kept, order, edit) : countLeading(old, (row) => compare(row, edit) <= 0);
     const mayEqual = end > kept || (!isDistinct && rows.length > 0);
     while (kept < end) rows.push(old[kept++]);
     if (mayEqual && compare(rows[rows.length - 1], edit) === 0) {
