@@ -3,7 +3,6 @@ import { abortable, type Cache, type Doc, isObject, type Json, MAX_DEPTH, type Q
 import { Client, couchSource, countOf } from '../couchdb/index.js';
 import { type CallOptions, type Database, type InternalOptions, open, type Source } from '../engine/index.js';
 import { doubtsAfter, isInDoubt } from './doubts.js';
-import { nowAndThen } from './pace.js';
 
 export interface FollowerOptions {
   /** The database's, with the follower's credentials. */
@@ -12,8 +11,6 @@ export interface FollowerOptions {
   readonly cache: Cache;
   readonly strict: boolean;
   readonly onError: (error: QueryError) => void;
-  /** How many requests the gateway has passed on, for all databases. */
-  readonly passedOn: () => number;
   /** The server no longer has the database. */
   readonly onGone: () => void;
 }
@@ -28,6 +25,7 @@ export interface Question {
 type Place = { readonly feed: Json; readonly doubts: readonly string[] };
 
 const STATUS_MS = 3000;
+const CATCH_UP_MS = 5000;
 
 /** A copy of one of the server's databases, which knows when it is fit to answer. */
 export class Follower {
@@ -155,7 +153,7 @@ export class Follower {
     return {
       ...source,
       changes,
-      subscribe: (onChange) => nowAndThen(onChange, this.options.passedOn),
+      subscribe: nowAndThen,
       isPartitioned: (seq) => source.isPartitioned?.((seq as Place).feed) === true,
     };
   }
@@ -168,6 +166,12 @@ export class Follower {
     if (error.error !== this.trouble?.error) this.options.onError(error);
     this.trouble = error;
   }
+}
+
+/** Each query catches up for itself. In between, to read every change at once would slow the server's writes. */
+function nowAndThen(onChange: () => void): () => void {
+  const timer = setInterval(onChange, CATCH_UP_MS);
+  return () => clearInterval(timer);
 }
 
 /** Lets go of the snapshot that a streamed answer holds. */

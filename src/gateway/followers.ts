@@ -12,7 +12,6 @@ export interface Settings {
   readonly cache: Cache;
   readonly strict: boolean;
   readonly onError: (error: QueryError) => void;
-  readonly passedOn: () => number;
 }
 
 /** Each polls the server and holds some open files, and a server may have a database for every user. */

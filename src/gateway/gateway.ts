@@ -75,7 +75,7 @@ class Gateway {
     this.access = new Access(this.upstream);
     const cache = new Cache(cacheMb === undefined ? heapLimit() / 4 : cacheMb * 2 ** 20);
     this.strict = strict;
-    this.followers = new Followers({ url, store, cache, strict, onError, passedOn: () => this.requests.passed_on });
+    this.followers = new Followers({ url, store, cache, strict, onError });
   }
 
   readonly listener = (request: IncomingMessage, response: ServerResponse): void => {
@@ -149,6 +149,7 @@ class Gateway {
     }
     return json({
       ...this.requests,
+
       databases: await this.followers.status(),
     });
   }
