@@ -19,7 +19,7 @@ export {
   withoutIndex,
 } from './definition.js';
 export { type Field, ID } from './field.js';
-export { collationOf, type Layout, layoutOf, membersRead, rowMaker } from './layout.js';
+export { collationOf, excerpterFor, type Layout, layoutOf, rowMaker } from './layout.js';
 export { compileClause } from './match.js';
 export { catalogOfPartition, conditionOf } from './partition.js';
 export { type Catalog, catalogOf, mayServe } from './plan/catalog.js';

@@ -1,5 +1,5 @@
 /** What a query needs of the documents. The engine supplies it. */
-import type { Cache, Doc, MaybePromise } from '../base/index.js';
+import type { Cache, Doc, Excerpter, MaybePromise } from '../base/index.js';
 import type { Row, Rows, Span } from '../btree/index.js';
 
 /** A row of the id order, or of a Mango index. It points at one version of a document, and holds none. */
@@ -13,7 +13,7 @@ export interface Documents {
   /** Where `byId` has the design documents. */
   readonly designs: Span;
   /** Whether a host keeps the documents. Then one that is read may be newer than its row, or gone. */
-  readonly hosted: boolean;
+  readonly isHosted: boolean;
   /** The share of the documents that are not in memory, from 0 to 1. */
   readonly coldShare: number;
   /** The most documents to read at once. It is small where they are large, and need not be in memory. */
@@ -41,9 +41,9 @@ export interface Segment {
   readonly count: number;
   /**
    * The documents by position, in a new array, with `undefined` where one is not live. Given `positions`, it reads
-   * only those, and gives a member for each.
+   * only those, and gives a member for each. `excerpt` stands in for parsing one that is not in memory.
    */
-  read(positions?: readonly number[]): MaybePromise<(Doc | undefined)[]>;
+  read(positions?: readonly number[], excerpt?: Excerpter): MaybePromise<(Doc | undefined)[]>;
 }
 
 export const isLive = ({ live }: Segment, position: number): boolean => ((live[position >> 5] >>> position) & 1) === 1;

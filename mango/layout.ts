@@ -4,12 +4,12 @@
  * A row's key is the value of its one column, or else an array of them. Rows with one key are in id order, so
  * every index has the id as a last column for free. A column written with `[]` gives a row for each element.
  */
-import { badRequest, type Doc, isArray, isDesignId, type Json, show } from '../base/index.js';
+import { badRequest, type Doc, type Excerpter, isArray, isDesignId, type Json, show } from '../base/index.js';
 import { COLLATIONS, type Collation } from '../collation/index.js';
 import { type Clause, EVERYTHING, leavesOf } from './clause.js';
 import type { IndexDefinition } from './definition.js';
 import type { DocumentRef } from './documents.js';
-import { type Field, ID, ITSELF, inDialect, parseField } from './field.js';
+import { excerpterOf, type Field, ID, ITSELF, inDialect, parseField } from './field.js';
 import { compileClause } from './match.js';
 import { put, withoutNested } from './project.js';
 import { parseSelector, type Rules } from './selector.js';
@@ -74,12 +74,9 @@ export function cellOf(key: Json, column: number, { columns }: Layout): Json {
   return columns.length === 1 ? key : (key as readonly Json[])[column];
 }
 
-/** The members of a document that decide its rows in some indexes, or `undefined` if any may. */
-export function membersRead(layouts: readonly Layout[]): string[] | undefined {
-  const parts = layouts.flatMap(({ declared, filter }) => [...declared, ...leavesOf(filter)]);
-  const paths = [ID, ...parts.map(({ field }) => field)].map(({ path }) => path);
-  return paths.every(({ length }) => length > 0) ? paths.map(([name]) => name) : undefined;
-}
+/** Makes as much of a stored document as decides its rows in some indexes. */
+export const excerpterFor = (layouts: readonly Layout[]): Excerpter =>
+  excerpterOf(() => layouts.flatMap(({ declared, filter }) => [...declared, ...leavesOf(filter)]));
 
 const NO_KEYS: readonly Json[] = [];
 

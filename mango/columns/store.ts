@@ -21,7 +21,7 @@ type Column = Map<number, CachedVector>;
 
 class CachedVector extends Cached {
   /** Live positions that the vector was last found to have. Most segments keep theirs from query to query. */
-  covered: Segment['live'] | undefined;
+  checked: Segment['live'] | undefined;
 
   constructor(
     readonly vector: Vector,
@@ -61,8 +61,8 @@ export class ColumnStore {
     const vectors: Vector[] = [];
     for (const field of fields) {
       const cached = this.columns.get(field.name)?.get(segment.number);
-      if (!cached || (cached.covered !== segment.live && lacksAny(cached.vector, segment))) return undefined;
-      cached.covered = segment.live;
+      if (!cached || (cached.checked !== segment.live && lacksAny(cached.vector, segment))) return undefined;
+      cached.checked = segment.live;
       cached.isUsed = true;
       vectors.push(cached.vector);
     }

@@ -62,7 +62,7 @@ function* explaining(request: JsonObject, query: Query, context: ModeContext, an
   return {
     ...explanation,
     mrargs: viewArguments(path, query),
-    covering: path.isCovered && scan.index.layout.definition !== undefined,
+    covering: path.isCovering && scan.index.layout.definition !== undefined,
     plan: {
       tree: stepsOf(plan, analyze ? yield* analyzed(plan, context) : undefined),
       analyzed: analyze,
@@ -153,7 +153,7 @@ const MAX = '<MAX>';
 
 /** The one view range that spans the first scan, as CouchDB would ask for it. */
 function viewArguments(
-  { scans: [{ index, allowed }], order, isCovered }: AccessPath,
+  { scans: [{ index, allowed }], order, isCovering }: AccessPath,
   query: Query,
 ): Record<string, Json> {
   const lows = (allowed[0]?.bounds ?? []).map(({ low }) => low);
@@ -163,7 +163,7 @@ function viewArguments(
     ? [lows, highs.at(-1) === MAX ? highs : [...highs, MAX]]
     : [lows[0] ?? null, highs[0] ?? MAX];
   return {
-    include_docs: !(isCovered && isJson),
+    include_docs: !(isCovering && isJson),
     view_type: 'map',
     reduce: false,
     partition: query.partition ?? null,

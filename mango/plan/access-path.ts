@@ -39,7 +39,7 @@ export interface AccessPath {
   /** Those of them that a row's document may lack. */
   readonly sortFields: readonly Field[];
   /** Whether the rows hold every field that is needed, so that no document is read. */
-  readonly isCovered: boolean;
+  readonly isCovering: boolean;
 }
 
 export const isFullScan = (scan: Scan): boolean => !scan.index.layout.definition && readsEveryRow(scan);
@@ -70,7 +70,7 @@ export function pathOver(scans: readonly Scan[], goal: Goal): AccessPath {
   const order = goal.order === 'none' ? ID_ORDER : (goal.order ?? ownOrder);
   const filter = !isUnion ? first.residual : scans.some((scan) => scan.residual.length > 0) ? goal.conditions : [];
   const sortFields = goal.optional.filter((field) => !isProvided(field));
-  const isCovered =
+  const isCovering =
     goal.output?.every(isProvided) === true &&
     sortFields.length === 0 &&
     order.by.every(({ field }) => isHeld(field)) &&
@@ -87,7 +87,7 @@ export function pathOver(scans: readonly Scan[], goal: Goal): AccessPath {
     filter,
     required: goal.optional,
     sortFields,
-    isCovered,
+    isCovering,
   };
 }
 
@@ -167,13 +167,13 @@ export const worstCostOf = ({ size }: Scan, { coldShare }: Documents): number =>
   size * (1 + coldShare * COLD_COST + KEY_COST + Math.max(RANGE_COST, SORT_COST));
 
 /** `matches` is the least upper bound known on the number of matches. */
-export function costOf(path: AccessPath, matches: number, wanted: number, { coldShare, hosted }: Documents): number {
-  const { scans, size, ordering, filter, isCovered } = path;
+export function costOf(path: AccessPath, matches: number, wanted: number, { coldShare, isHosted }: Documents): number {
+  const { scans, size, ordering, filter, isCovering } = path;
   const sparseness = size > matches ? (CAUTION * size) / Math.max(matches, 1) : 1;
   const readUntilFull = Math.min(size, wanted * sparseness);
-  const isTableScan = path.isFullScan && !hosted && (ordering === 'sort' || (ordering === 'none' && wanted >= size));
+  const isTableScan = path.isFullScan && !isHosted && (ordering === 'sort' || (ordering === 'none' && wanted >= size));
   const documentCost = 1 + coldShare * (isTableScan ? COLD_SCAN_COST : COLD_COST);
-  const perRow = !isCovered ? documentCost : filter.length > 0 ? 1 : KEY_COST;
+  const perRow = !isCovering ? documentCost : filter.length > 0 ? 1 : KEY_COST;
   switch (ordering) {
     case 'inOrder':
     case 'none':

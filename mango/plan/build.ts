@@ -30,7 +30,7 @@ class Builder {
     private readonly query: Query,
     private readonly context: ModeContext,
   ) {
-    this.mayChange = context.catalog.documents.hosted && !path.isCovered;
+    this.mayChange = context.catalog.documents.isHosted && !path.isCovering;
   }
 
   overTable(scan: TableScan | ColumnScan): Plan {
@@ -76,7 +76,7 @@ class Builder {
   }
 
   private scans({ order, after, keepsTies }: Partial<IndexScan> = {}): IndexScan[] {
-    const { scans, isCovered: isCovering } = this.path;
+    const { scans, isCovering } = this.path;
     const descending = (order ?? this.path.order).idDescending;
     return scans.map((scan) => ({ kind: 'indexScan', scan, descending, isCovering, order, after, keepsTies }));
   }
@@ -87,7 +87,7 @@ class Builder {
   }
 
   private matches(rows: Plan): Plan {
-    return this.filtered(this.path.isCovered ? rows : { kind: 'fetch', input: rows });
+    return this.filtered(this.path.isCovering ? rows : { kind: 'fetch', input: rows });
   }
 
   private filtered(input: Plan, filter: readonly Clause[] = this.path.filter): Plan {
@@ -111,13 +111,13 @@ class Builder {
   }
 
   private sorted(input: Plan, isIncremental: boolean): Plan {
-    const { order, size, isCovered } = this.path;
+    const { order, size, isCovering } = this.path;
     const { catalog, thresholds = THRESHOLDS } = this.context;
     const { after, skip, limit: pageSize } = this.query;
     const limit = skip + pageSize;
     const batch = Math.min(thresholds.batch, catalog.documents.batchSize);
     // Documents that are all in memory cost nothing to hold.
-    const keepsDocuments = isCovered || catalog.documents.coldShare === 0 || Math.min(limit, size) <= batch;
+    const keepsDocuments = isCovering || catalog.documents.coldShare === 0 || Math.min(limit, size) <= batch;
     const sort: Plan = { kind: 'sort', input, order, after, limit, isIncremental, keepsDocuments };
     if (keepsDocuments) return sort;
     const fetch: Plan = { kind: 'fetch', input: sort };

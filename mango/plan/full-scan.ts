@@ -32,15 +32,15 @@ export function* fullScanFor(
   wanted: number,
   context: ModeContext,
 ): Task<TableScan | ColumnScan | undefined> {
-  const { size, ordering, filter, sortFields, isCovered } = path;
+  const { size, ordering, filter, sortFields, isCovering } = path;
   const { catalog, thresholds = THRESHOLDS } = context;
-  if (size < thresholds.tableScan || isCovered || catalog.isPartition) return undefined;
+  if (size < thresholds.tableScan || isCovering || catalog.isPartition) return undefined;
   let columns = columnScanFor(path, topField(path, wanted), [], context);
   // If their code cannot be fetched, the answer is only slower.
   if (columns && !columnar.value && !(yield* wait(columnar.load().catch(() => undefined)))) columns = undefined;
   // A host gives documents by id, in whatever order they are asked for.
   const scan =
-    columns ?? (catalog.documents.hosted ? undefined : ({ kind: 'tableScan', size, conditions: filter } as const));
+    columns ?? (catalog.documents.isHosted ? undefined : ({ kind: 'tableScan', size, conditions: filter } as const));
   if (!scan || ordering === 'sort' || (ordering === 'none' && wanted >= size)) return scan;
   if (filter.length === 0 && sortFields.length === 0) return undefined;
 

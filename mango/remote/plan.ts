@@ -48,7 +48,7 @@ export function* planOnServer(query: Query, indexes: readonly IndexDescription[]
     .flatMap((index) => read(index, mode).filter(({ filter }) => filter === EVERYTHING || isNamed(index)));
   const [allDocs, ...others] = [ID_LAYOUT, ...layouts].map((layout) => ({ layout }));
   // With every range estimated, the planner reads no rows and no documents.
-  const catalog = { allDocs, indexes: others, documents: { coldShare: 1, hosted: true } } as unknown as Catalog;
+  const catalog = { allDocs, indexes: others, documents: { coldShare: 1, isHosted: true } } as unknown as Catalog;
   const choice = yield* new Planner(query, catalog, mode, 'find', guesses(mode.strict ? 1 : MAX_LEGS)).choose();
   const { goal, warnings } = choice;
   const order = mode.strict || query.sort.length === 0 ? undefined : (goal.order as Order);

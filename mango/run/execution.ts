@@ -63,7 +63,7 @@ export class Execution implements Run {
       case 'indexScan':
         return new IndexCursor(plan, this);
       case 'tableScan':
-        return new TableCursor(plan, this.documents.segments(), this);
+        return new TableCursor(plan, this.documents, this);
       case 'columnScan':
         // The planner has loaded it.
         return (columnar.value as NonNullable<typeof columnar.value>).scanColumns(plan, this.documents, this);

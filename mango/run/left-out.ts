@@ -33,7 +33,7 @@ export function* leftOutByIndex(path: AccessPath, query: Query, context: ModeCon
     );
   const doubtful = path.required.filter((field) => isUnseen(field) && !isInEveryDocument(field));
   if (doubtful.length === 0) return undefined;
-  if (documents.hosted) return sortLeftOut(doubtful, false);
+  if (documents.isHosted) return sortLeftOut(doubtful, false);
 
   const partial = query.useIndex && path.scans.length === 1 ? [path.scans[0].index.layout.filter] : [];
   const selector = allOf([query.selector, ...partial]);

@@ -1,9 +1,10 @@
 /** The operators that read indexes and documents. */
-import { type Doc, type Json, type Task, wait } from '../../base/index.js';
+import { type Doc, type Excerpter, type Json, type Task, wait } from '../../base/index.js';
 import { retry, type Span } from '../../btree/index.js';
-import { allOf } from '../clause.js';
+import { allOf, leavesOf } from '../clause.js';
 import { type DocumentRef, type Documents, isLive, type Segment, takeBatch } from '../documents.js';
 import { passing } from '../effort.js';
+import { excerpterOf } from '../field.js';
 import { cellOf, columnOf, partialDocument } from '../layout.js';
 import { compileClause, type Matcher } from '../match.js';
 import { keyOrder, type Order, type SortKey, valueOrder } from '../order.js';
@@ -105,18 +106,28 @@ export class IndexCursor implements Cursor {
   }
 }
 
+/** A match is read twice if excerpts are tested, so they are only while at most this share of a batch matches. */
+const FEW_MATCHES = 1 / 8;
+/** With less of the cache free than this, a scan could keep little of what it parsed. */
+const LITTLE_ROOM = 1 / 32;
+
 export class TableCursor implements Cursor {
   private at = 0;
   /** Positions of the last segment that have yet to be read. */
   private pending: number[] = [];
+  private areMatchesFew = false;
+  private readonly segments: readonly Segment[];
   private readonly passes: Matcher;
+  private readonly excerpt: Excerpter;
 
   constructor(
     { conditions }: TableScan,
-    private readonly segments: readonly Segment[],
+    private readonly documents: Documents,
     private readonly run: Run,
   ) {
+    this.segments = documents.segments();
     this.passes = compileClause(allOf(conditions), run.rules);
+    this.excerpt = excerpterOf(() => leavesOf(allOf(conditions)));
   }
 
   get isDone(): boolean {
@@ -129,10 +140,14 @@ export class TableCursor implements Cursor {
     const positions = takeBatch(this.pending, this.run.batch);
     this.run.keys += positions.length;
     this.run.docs += positions.length;
-    const docs = yield* wait(segment.read(positions));
-    return (yield* passing(docs, this.passes)).map((i) =>
-      entryOf((docs[i] as Doc)._id, docs[i], segment, positions[i]),
-    );
+    const { cache, coldShare, isHosted } = this.documents;
+    const isPartial = this.areMatchesFew && coldShare > 0 && !isHosted && !cache.hasRoom(cache.capacity * LITTLE_ROOM);
+    const tested = yield* wait(segment.read(positions, isPartial ? this.excerpt : undefined));
+    const passed = yield* passing(tested, this.passes);
+    this.areMatchesFew = passed.length <= positions.length * FEW_MATCHES;
+    const matches = passed.map((i) => positions[i]);
+    const docs = (isPartial ? yield* wait(segment.read(matches)) : passed.map((i) => tested[i])) as Doc[];
+    return docs.map((doc, i) => entryOf(doc._id, doc, segment, matches[i]));
   }
 }
 
@@ -166,7 +181,7 @@ export class FetchCursor extends Pipe {
       fill(entries, read instanceof Promise ? yield* wait(read) : read);
     }
     // A host may have deleted some.
-    return this.documents.hosted ? entries.filter((entry) => entry.doc) : entries;
+    return this.documents.isHosted ? entries.filter((entry) => entry.doc) : entries;
   }
 
   skip(count: number): Task<number> {

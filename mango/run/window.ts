@@ -85,7 +85,7 @@ class Window implements Maintained<FindResponse<Doc>> {
     this.matches = docs.map((doc) => this.matchOf(doc));
     this.byId = new Map(this.matches.map((match) => [match.id, match]));
     this.boundary = docs.length < capacity ? undefined : this.matches.at(-1);
-    this.doubtfulId = catalog.documents.hosted ? this.boundary?.id : undefined;
+    this.doubtfulId = catalog.documents.isHosted ? this.boundary?.id : undefined;
     this.rest = rest;
   }
 

@@ -32,7 +32,7 @@ export function textPlan(query: Query, order: Order | undefined, { index, reader
       ? clause.test.op === '$text'
       : clause.kind !== 'not' && clause.of.length > 0 && clause.of.every(isAnswered);
   // A host's document may be newer than what the index saw of it.
-  const isExact = !catalog.documents.hosted;
+  const isExact = !catalog.documents.isHosted;
   const conditions = membersOf('and', conditionOf(query)).filter((clause) => !(isExact && isAnswered(clause)));
   let plan: Plan = { kind: 'fetch', input: { kind: 'source', open, detail, size: catalog.documents.byId.size } };
   if (conditions.length > 0) {

@@ -22,7 +22,7 @@ export interface Question {
 }
 
 /** What the engine stores as the follower's place in the feed. */
-type Place = { readonly feed: Json; readonly doubts: readonly string[] };
+type FeedState = { readonly feed: Json; readonly doubts: readonly string[] };
 
 const STATUS_MS = 3000;
 const CATCH_UP_MS = 5000;
@@ -34,7 +34,7 @@ export class Follower {
   lastUsed = performance.now();
   private readonly db: Promise<Database>;
   private readonly client: Client;
-  private place: Place = { feed: null, doubts: [] };
+  private feedState: FeedState = { feed: null, doubts: [] };
   /** Whether the feed has more than one batch left to read. */
   private isReading = false;
   private trouble: QueryError | undefined;
@@ -92,20 +92,20 @@ export class Follower {
   async answer({ ask, designId }: Question, signal: AbortSignal): Promise<Response | undefined> {
     const response = await this.db.then((db) => ask(db, { signal })).catch(() => undefined);
     // Only now has the feed been read to its end.
-    if (response?.ok && !isInDoubt(this.place.doubts, designId)) return response;
+    if (response?.ok && !isInDoubt(this.feedState.doubts, designId)) return response;
     return discard(response);
   }
 
   async status(): Promise<object> {
-    const { answered, passedOn, trouble, place } = this;
+    const { answered, passedOn, trouble, feedState } = this;
     const info = await this.client.info({ silenceMs: STATUS_MS }).catch(() => undefined);
-    const read = isObject(place.feed) ? countOf(place.feed.since as string) : 0;
+    const read = isObject(feedState.feed) ? countOf(feedState.feed.since as string) : 0;
     return {
       state: trouble ? 'failing' : this.isReading ? 'reading' : this.building.size > 0 ? 'building' : 'ready',
       ...(trouble && { error: trouble.reason }),
       lag: info ? Math.max(countOf(info.update_seq) - read, 0) : null,
       cache: await this.cacheUse(),
-      doubts: place.doubts,
+      doubts: feedState.doubts,
       answered,
       passed_on: passedOn,
     };
@@ -133,15 +133,15 @@ export class Follower {
   /** `source`, with an eye on how far it has read and what it has brought. */
   private observed(source: Source): Source {
     const changes: Source['changes'] = async (since, options) => {
-      const from = since as Place | undefined;
+      const from = since as FeedState | undefined;
       try {
         const batch = await source.changes(from?.feed, options);
         const doubts = doubtsAfter(from && !batch.reset ? from.doubts : [], batch.docs as Doc[]);
-        this.place = { feed: batch.seq, doubts };
+        this.feedState = { feed: batch.seq, doubts };
         this.trouble = undefined;
         this.isReading = !batch.done;
         if (this.isReading) this.fallBehind();
-        return { ...batch, seq: this.place };
+        return { ...batch, seq: this.feedState };
       } catch (thrown) {
         // The next query takes up the reading again.
         this.isReading = false;
@@ -154,7 +154,7 @@ export class Follower {
       ...source,
       changes,
       subscribe: nowAndThen,
-      isPartitioned: (seq) => source.isPartitioned?.((seq as Place).feed) === true,
+      isPartitioned: (seq) => source.isPartitioned?.((seq as FeedState).feed) === true,
     };
   }
 

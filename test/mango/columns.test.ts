@@ -131,7 +131,7 @@ test('matches read as columns have the values of their documents', async () => {
 
 test('a repeated scan reads only its matches, and after a write one document more', async () => {
   const docs = orders(6000);
-  const db = new PagedDatabase({ isCold: true, segment: 500 }).update(docs);
+  const db = new PagedDatabase({ isCold: true, isCacheFull: false, segment: 500 }).update(docs);
   async function readsOf(answer, request) {
     const before = db.reads.docs;
     await answer(parseQuery(request, mode, NO_LIMIT), db.context());

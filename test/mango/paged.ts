@@ -18,8 +18,9 @@ export class PagedDatabase {
   cache = new Cache(2 ** 24);
   reads = { faults: 0, held: 0, mostHeld: 0, ids: 0, docs: 0, mostAtOnce: 0 };
 
-  constructor({ isCold = false, segment = 5, batchSize = 1000, definitions = [] } = {}) {
+  constructor({ isCold = false, isCacheFull = isCold, segment = 5, batchSize = 1000, definitions = [] } = {}) {
     Object.assign(this, { isCold, segment, batchSize });
+    if (isCacheFull) this.cache.hasRoom = () => false;
     this.layouts = definitions.map((it) => layoutOf(parseCreateIndex(it, mode), mode));
   }
 
@@ -46,14 +47,15 @@ export class PagedDatabase {
       const bits = Array(Math.ceil(all.length / 32)).fill(0);
       for (const i of held) bits[i >> 5] |= 1 << i;
       const at = (i) => (live.has(number * segment + i) ? versions[number * segment + i] : undefined);
-      const read = (positions = all) => give(positions.map(at));
+      const read = (positions = all, excerpt) =>
+        give(positions.map(at).map((doc) => (doc && excerpt ? excerpt(JSON.stringify(doc)) : doc)));
       return { number, length: all.length, live: bits, count: held.length, read };
     }).filter(({ count }) => count > 0);
     const documents = {
       seq: versions.length,
       byId: this.rowsOf(refs, () => reads.ids++),
       designs: { from: 0, to: 0 },
-      hosted: false,
+      isHosted: false,
       coldShare: Number(isCold),
       batchSize: this.batchSize,
       cache: this.cache,

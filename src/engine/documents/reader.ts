@@ -70,13 +70,13 @@ export class Reader {
     if (!segment) {
       const { key: number, nth: length } = row;
       const live = without(length, ...row.value);
-      const read = (positions?: readonly number[]): Docs => {
+      const read = (positions?: readonly number[], excerpt?: Excerpter): Docs => {
         const seqs = new Array<number>(positions?.length ?? length);
         for (let i = 0; i < seqs.length; i++) {
           const position = positions ? positions[i] : i;
           seqs[i] = hasBit(live, position) ? number * SEGMENT + position : 0;
         }
-        return this.readEntries(seqs, hostSeq);
+        return this.readEntries(seqs, hostSeq, excerpt);
       };
       segment = { number, length, live, count: countBits(live), read };
       this.segments.set(row, segment);

@@ -33,7 +33,7 @@ export interface Deaths {
 export class Snapshot implements Documents {
   readonly byId: Rows<IndexRow>;
   readonly designs: Span;
-  readonly hosted: boolean;
+  readonly isHosted: boolean;
   readonly cache: Cache;
   private listed: readonly Segment[] | undefined;
   /** The segment last asked about, since questions come in runs. */
@@ -48,12 +48,12 @@ export class Snapshot implements Documents {
   ) {
     this.byId = state.byId;
     this.designs = state.designs;
-    this.hosted = reader.isHosted;
+    this.isHosted = reader.isHosted;
     this.cache = reader.log.cache;
   }
 
   get coldShare(): number {
-    return this.hosted ? 1 : Math.max(0, 1 - this.reader.log.size / Math.max(this.byId.size, 1));
+    return this.isHosted ? 1 : Math.max(0, 1 - this.reader.log.size / Math.max(this.byId.size, 1));
   }
 
   get batchSize(): number {

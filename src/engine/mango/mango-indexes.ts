@@ -1,15 +1,13 @@
-import type { Doc, Excerpter, Json } from '../../../base/index.js';
+import type { Doc, Json } from '../../../base/index.js';
 import {
   asQueryError,
   badRequest,
   DESIGN_PREFIX,
-  deepFreeze,
   isDesignId,
   isObject,
   jsonEquals,
   limitExceeded,
   type MaybePromise,
-  memberPicker,
   notFound,
   QueryError,
   Queue,
@@ -27,10 +25,10 @@ import {
   collationOf,
   describe,
   designInScope,
+  excerpterFor,
   indexNames,
   isSameIndex,
   layoutOf,
-  membersRead,
   parseCreateIndex,
   readDefinition,
   rowMaker,
@@ -73,7 +71,7 @@ export class MangoIndexes {
       const entries = indexes.map((index) => this.entryOf.get(index) as Entry);
       return {
         pipelineDepth: 1,
-        excerpt: excerpterFor(entries),
+        excerpt: excerpterFor(entries.map(({ layout }) => layout)),
         derive: (docs, seqs) => entries.map((entry) => this.rowsOf(entry, docs, seqs)),
       };
     },
@@ -296,14 +294,6 @@ export class MangoIndexes {
     }
     return rows;
   }
-}
-
-function excerpterFor(entries: readonly Entry[]): Excerpter {
-  let pick: ((json: string) => string) | undefined;
-  return (json) => {
-    pick ??= memberPicker(membersRead(entries.map(({ layout }) => layout)));
-    return deepFreeze(JSON.parse(pick(json)));
-  };
 }
 
 /** An index that has `_id` among its fields is unique in any case, and its keys stop short of that. */
