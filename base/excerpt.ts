@@ -1,8 +1,11 @@
 /** Parts of a document, cut from the text that `JSON.stringify` made of it. Parsing it all takes several times as long. */
 import type { Doc } from './json.js';
 
-/** Makes, from the JSON of a stored document, as much of it as one reader needs. Its `_id` is always there. */
-export type Excerpter = (json: string) => Doc;
+/** Makes, from the JSON of stored documents, as much of each as one reader needs. The `_id` is always there. */
+export type Excerpter = (texts: readonly string[]) => Doc[];
+
+/** For short texts, one call of `JSON.parse` is much quicker than many. */
+export const parseAll = <T>(texts: readonly string[]): T[] => JSON.parse(`[${texts.join()}]`);
 
 const [QUOTE, COMMA, BACKSLASH, OPEN, CLOSE] = [...'",\\{}'].map((mark) => mark.charCodeAt(0));
 /** With this bit set, a square bracket is a curly one. */
@@ -56,10 +59,12 @@ function endOfString(json: string, at: number): number {
 const ID_FIRST = '{"_id":"';
 const pickId = /* @__PURE__ */ memberPicker(['_id']);
 
-/** Parsing also makes a new string, where a slice would keep the whole text alive. */
-export function idIn(json: string): string {
-  if (!json.startsWith(ID_FIRST)) return JSON.parse(pickId(json))._id;
-  return JSON.parse(json.slice(ID_FIRST.length - 1, endOfString(json, ID_FIRST.length - 1) + 1));
+/** Parsing also makes new strings, where a slice would keep a whole text alive. */
+export const idsOf = (texts: readonly string[]): string[] => parseAll(texts.map(idText));
+
+function idText(json: string): string {
+  const object = json.startsWith(ID_FIRST) ? json : pickId(json);
+  return object.slice(ID_FIRST.length - 1, endOfString(object, ID_FIRST.length - 1) + 1);
 }
 
 /** A document that is only passed on, as JSON. */

@@ -1,5 +1,5 @@
-import type { Dialect, Excerpter } from '../base/index.js';
-import { badRequest, deepFreeze, isArray, type Json, memberPicker, show } from '../base/index.js';
+import type { Dialect, Doc, Excerpter } from '../base/index.js';
+import { badRequest, deepFreeze, isArray, type Json, memberPicker, parseAll, show } from '../base/index.js';
 
 /** A path into a document. */
 export interface Field {
@@ -93,12 +93,12 @@ export function deadEndOf({ path }: Field): (value: unknown) => unknown {
 /** Makes as much of a stored document as has the fields of some readers. They are listed only if one is needed. */
 export function excerpterOf(readers: () => readonly { readonly field: Field }[]): Excerpter {
   let pick: ((json: string) => string) | undefined;
-  return (json) => {
+  return (texts) => {
     if (!pick) {
       const paths = [ID.path, ...readers().map(({ field }) => field.path)];
       pick = memberPicker(paths.every(({ length }) => length > 0) ? paths.map(([name]) => name) : undefined);
     }
-    return deepFreeze(JSON.parse(pick(json)));
+    return parseAll<Doc>(texts.map(pick)).map(deepFreeze);
   };
 }
 

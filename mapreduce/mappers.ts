@@ -2,7 +2,7 @@
 import {
   badRequest,
   type Excerpter,
-  idIn,
+  idsOf,
   type Json,
   JsonCopier,
   type Limits,
@@ -80,7 +80,7 @@ export function sandboxedMapper(
 
   return {
     pipelineDepth: 4,
-    excerpt: (json) => new Unparsed(idIn(json), cut(json)) as never,
+    excerpt: (texts) => idsOf(texts).map((id, i) => new Unparsed(id, cut(texts[i])) as never),
     async map(docs, ids, seqs) {
       if (docs.length >= MIN_DOCS_TO_PICK) wanted ??= findFields(ids[0]);
       const fields = wanted && (await wanted);

@@ -16,7 +16,8 @@ import type { Pager } from './pager.js';
 import type { Signature } from './signature.js';
 import { leavesOf, manifestOf, type Numbering, pagesOf, TreeFile, type TreeManifest } from './tree-file.js';
 
-export const MANIFEST_PREFIX = 'index:';
+/** It sorts just after the pages. From the far side of the log, each checkpoint would have LevelDB merge all between. */
+export const MANIFEST_PREFIX = 'state:';
 export const PAGE_PREFIX = 'rows:';
 
 export const pageKeyOf = (serial: number, number: number): string => `${PAGE_PREFIX}${serial}:${digits(number)}`;

@@ -19,6 +19,8 @@ interface Access {
 }
 
 const READ_SIZE = 250;
+/** So many are worth a wait, in which LevelDB finds them on another thread. */
+const MANY_KEYS = 100;
 /** Keys deleted in one batch, where the store cannot clear a range itself. */
 const CLEAR_SIZE = 20_000;
 /** Iterators open at once, where the store cannot get by key. */
@@ -26,7 +28,7 @@ const ITERATORS = 16;
 
 export class Records {
   readonly name: string;
-  /** Whether `get` never gives a promise. */
+  /** Whether `get` gives no promise for a few keys. */
   readonly isSynchronous: boolean;
   private readonly level: LevelStore;
   /** A store with no `supports` may mean something else by `clear` or `getMany`, such as to delete everything. */
@@ -53,7 +55,7 @@ export class Records {
 
   /** The value of each key, unchecked. */
   get(keys: string[]): MaybePromise<(string | undefined)[]> {
-    if (!this.isSynchronous) return this.getLater(keys);
+    if (!this.isSynchronous || (keys.length >= MANY_KEYS && this.extras.getMany)) return this.getLater(keys);
     const options = this.held.readsText ? undefined : ENCODINGS;
     try {
       return keys.map((key) => this.level.getSync?.(key, options));

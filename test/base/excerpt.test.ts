@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import fc from 'fast-check';
 import { test } from 'vitest';
-import { idIn, memberPicker } from '#base/index.js';
+import { idsOf, memberPicker } from '#base/index.js';
 
 // Few letters, all of which mean something in JSON, so that names repeat at every depth and strings imitate structure.
 const text = fc.string({ unit: fc.constantFrom(...'a"\\,:{}[]\n\ud800é'), maxLength: 3 });
@@ -26,7 +26,7 @@ test('picking members from the text gives what parsing it all would', () => {
 test('the id is found wherever it stands', () => {
   fc.assert(
     fc.property(object, text, fc.boolean(), (members, _id, isFirst) => {
-      assert.equal(idIn(JSON.stringify({ ...(isFirst && { _id }), ...members, _id })), _id);
+      assert.deepEqual(idsOf([JSON.stringify({ ...(isFirst && { _id }), ...members, _id })]), [_id]);
     }),
   );
 });

@@ -48,7 +48,7 @@ export class PagedDatabase {
       for (const i of held) bits[i >> 5] |= 1 << i;
       const at = (i) => (live.has(number * segment + i) ? versions[number * segment + i] : undefined);
       const read = (positions = all, excerpt) =>
-        give(positions.map(at).map((doc) => (doc && excerpt ? excerpt(JSON.stringify(doc)) : doc)));
+        give(positions.map(at).map((doc) => (doc && excerpt ? excerpt([JSON.stringify(doc)])[0] : doc)));
       return { number, length: all.length, live: bits, count: held.length, read };
     }).filter(({ count }) => count > 0);
     const documents = {

@@ -35,7 +35,7 @@ const query = (store, spec = {}) =>
   });
 
 const pagesPut = (store) => store.batches.flat().filter(({ type, key }) => type === 'put' && key.startsWith('rows:'));
-const manifestOf = (store, name = 'a/b') => store.keysWith('index:', `"name":"${name}"`)[0];
+const manifestOf = (store, name = 'a/b') => store.keysWith('state:', `"name":"${name}"`)[0];
 const pagesOf = (store, name = 'a/b') => store.keys(`${manifestOf(store, name).replace('index', 'rows')}:`).sort();
 const rebuilt = (reason) => [
   expect.objectContaining({ error: 'index_rebuilt', reason: expect.stringMatching(reason) }),
@@ -189,7 +189,7 @@ describe('an index is rebuilt, and says so,', () => {
     await session(sound, new FakeHost(), first);
     const expected = { docs: model.byN(), all: model.all(), rows: model.rows() };
     let met = 0;
-    const keys = [...sound.keys('index:'), ...sound.keys('rows:'), ...(mode === 'own' ? [] : sound.keys('log'))];
+    const keys = [...sound.keys('state:'), ...sound.keys('rows:'), ...(mode === 'own' ? [] : sound.keys('log'))];
     for (const key of keys) {
       const [store, host] = [sound.copy(), new FakeHost()];
       host.write(first);
@@ -304,7 +304,7 @@ describe('nothing is left behind', () => {
     const store = new FakeStore();
     await using(store, (db) => db.update(numbered(200)).then(() => build(db)), TINY);
     await using(store, change, TINY);
-    expect(store.keys('index:')).toEqual([manifestOf(store, '_all_docs')]);
+    expect(store.keys('state:')).toEqual([manifestOf(store, '_all_docs')]);
     expect(store.keys('rows:').sort()).toEqual(pagesOf(store, '_all_docs'));
   });
 });

@@ -53,7 +53,7 @@ test.each(['own', 'copied', 'hosted'])('answers about %s documents equal a model
           if (ending === 'crash') store = left;
         }
         expect(db.errors.filter(({ error }) => error !== 'index_rebuilt')).toEqual([]);
-        const keys = ['index:', 'rows:', ...(source ? ['log:'] : [])].flatMap((prefix) => store.keys(prefix));
+        const keys = ['state:', 'rows:', ...(source ? ['log:'] : [])].flatMap((prefix) => store.keys(prefix));
         for (const pick of keys.length > 0 ? damage : []) store.damage(keys[pick % keys.length]);
         if (ending === 'none') continue;
         db = await start(store);

@@ -179,7 +179,7 @@ describe('damage to documents is an error', () => {
     const store = new FakeStore();
     await filled({ store }, numbered(50));
     spoil(store);
-    store.damage(store.keys('index:')[0]);
+    store.damage(store.keys('state:')[0]);
     const ids = openCollection({ store }).then((db) => db.allDocs().finally(db.close));
     await expect(ids).rejects.toMatchObject({ error: 'damaged_store' });
   });

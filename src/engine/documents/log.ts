@@ -1,5 +1,5 @@
 import type { Cache, Doc, Excerpter, MaybePromise } from '../../../base/index.js';
-import { andThen, Cached, deepFreeze, idIn } from '../../../base/index.js';
+import { andThen, Cached, deepFreeze, idsOf } from '../../../base/index.js';
 import { type EntryText, isDamage, type LogFile } from '../../store/index.js';
 
 /** Thrown for an entry that should be in the store, and is missing or fails its checksum. */
@@ -85,16 +85,15 @@ export class Log {
     const missing = this.readHeld(seqs, isScan, docs);
     if (missing.length === 0) return docs;
     return andThen(this.readTexts(missing.map((i) => seqs[i])), (texts) => {
+      const gap = texts.findIndex((text) => typeof text !== 'string');
+      if (gap >= 0) throw new DamagedEntry(seqs[missing[gap]]);
+      const excerpts = excerpt?.(texts as string[]);
       for (let at = 0; at < missing.length; at++) {
-        const [text, i] = [texts[at], missing[at]];
-        if (typeof text !== 'string') throw new DamagedEntry(seqs[i]);
-        if (excerpt && !isTombstone(text)) {
-          docs[i] = excerpt(text);
-          continue;
-        }
-        const doc = deepFreeze(JSON.parse(text) as Doc);
+        const [text, i] = [texts[at] as string, missing[at]];
+        const isExcerpt = excerpts !== undefined && !isTombstone(text);
+        const doc = isExcerpt ? excerpts[at] : deepFreeze(JSON.parse(text) as Doc);
         docs[i] = doc;
-        this.put(seqs[i], doc, text.length, isScan);
+        if (!isExcerpt) this.put(seqs[i], doc, text.length, isScan);
       }
       return docs;
     });
@@ -106,10 +105,11 @@ export class Log {
     const missing = this.readHeld(seqs, true, docs);
     if (missing.length === 0) return docs;
     return andThen(this.readTexts(missing.map((i) => seqs[i])), (texts) => {
-      for (const [at, i] of missing.entries()) {
+      if (texts.includes(undefined)) throw new DamagedEntry(seqs[missing[texts.indexOf(undefined)]]);
+      const ids = idsOf(texts.filter((text) => typeof text === 'string'));
+      for (let at = 0, next = 0; at < missing.length; at++) {
         const text = texts[at];
-        if (text === undefined) throw new DamagedEntry(seqs[i]);
-        if (text !== null) docs[i] = { _id: idIn(text), _deleted: isTombstone(text) };
+        if (text) docs[missing[at]] = { _id: ids[next++], _deleted: isTombstone(text) };
       }
       return docs;
     });

@@ -22,8 +22,14 @@ interface Lane {
 /** A stored index first saves its work after this long, and then ever less often, since each save rewrites it. */
 const FIRST_SAVE_MS = 2000;
 const SAVE_GROWTH = 5;
-/** Past this share of a build, another save would cost too much of what it protects. */
+/** Saving costs little beside a build that takes this long for each document. */
+const SLOW_DOCUMENT_MS = 0.04;
+/** A quicker build is worth saving only after this long, and before this share of it. */
+const LONG_BUILD_MS = 20_000;
 const LAST_SAVE_SHARE = 1 / 3;
+
+const isWorthSaving = (ms: number, documents: number, share: number): boolean =>
+  ms > documents * SLOW_DOCUMENT_MS || (ms > LONG_BUILD_MS && share < LAST_SAVE_SHARE);
 
 export class Dropped extends Error {}
 
@@ -81,8 +87,8 @@ export class CatchUp {
           yield* self.take(lanes, derived, seqs[seqs.length - 1]);
           done += seqs.length;
           for (const { spec } of self.indexes) options.onProgress?.({ index: spec.name, done, total });
-          const isLate = saveAfter > FIRST_SAVE_MS && seqs[0] - since > (documents.seq - since) * LAST_SAVE_SHARE;
-          if (!isLate && performance.now() - started > saveAfter) {
+          const ms = performance.now() - started;
+          if (ms > saveAfter && isWorthSaving(ms, done, (seqs[0] - since) / (documents.seq - since))) {
             yield* self.publishFirstBuilds();
             saveAfter = (performance.now() - started) * SAVE_GROWTH;
           }

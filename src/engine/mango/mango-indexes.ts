@@ -70,7 +70,8 @@ export class MangoIndexes {
     deriver: (indexes) => {
       const entries = indexes.map((index) => this.entryOf.get(index) as Entry);
       return {
-        pipelineDepth: 1,
+        // The store reads one batch while the last is taken in.
+        pipelineDepth: 2,
         excerpt: excerpterFor(entries.map(({ layout }) => layout)),
         derive: (docs, seqs) => entries.map((entry) => this.rowsOf(entry, docs, seqs)),
       };
