@@ -44,6 +44,7 @@ export function* pluck<T>(rows: readonly AnyRow[], read: (row: AnyRow) => T): Wo
 }
 
 const idOf = (row: AnyRow): string => row.id;
+const seqOf = (row: AnyRow): number => row.seq;
 const keyOf = (row: AnyRow): Json => row.key;
 
 export const BY_ID: Order = {
@@ -94,8 +95,10 @@ function* inOrderOf(documents: Rows<AnyRow> | undefined, rows: readonly AnyRow[]
   const order = new Uint32Array(rows.length);
   let count = 0;
   yield* inSteps(documents.size, (from, to) => {
-    for (const { seq } of documents.slice(from, to)) {
-      const at = seq - first;
+    // The rows lie all over memory. A loop that does nothing else lets the processor fetch many at once.
+    const seqs = documents.slice(from, to).map(seqOf);
+    for (let j = 0; j < seqs.length; j++) {
+      const at = seqs[j] - first;
       if (at >= 0 && at < span) for (let i = starts[at]; i < starts[at + 1]; i++) order[count++] = i;
     }
   });

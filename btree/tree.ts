@@ -61,6 +61,8 @@ export class Tree<V = Json> {
   private latest: Version<V>;
   private committed: Version<V>;
   private isChanged = false;
+  /** Whether any edit that waits is a removal. */
+  private hasRemovals = false;
 
   constructor(
     private readonly order: Order,
@@ -76,11 +78,12 @@ export class Tree<V = Json> {
 
   /** Adds `row` at the next `flush`, in place of any that compares equal. The last edit of a row wins. */
   put(row: Edit<V>): void {
+    this.hasRemovals ||= row.value === undefined;
     this.edits.add(row);
   }
 
   remove(row: IndexRow<unknown>): void {
-    this.edits.add(removalOf(row));
+    this.put(removalOf(row));
   }
 
   /** Keeps the waiting edits within bounds. Call it after each batch of them. */
@@ -89,12 +92,18 @@ export class Tree<V = Json> {
   }
 
   /** Merges the waiting edits, in sorted batches. `take` may stand in for `merge`, to do more with each. */
-  flush(take = (edits: readonly Edit<V>[]): Task<void> => this.merge(edits)): Task<void> {
-    return this.edits.drain(take);
+  flush(take?: (edits: readonly Edit<V>[]) => Task<void>): Task<void> {
+    const areAllPuts = !this.hasRemovals;
+    this.hasRemovals = false;
+    return this.edits.drain(take ?? ((edits) => this.merge(edits, undefined, areAllPuts)));
   }
 
   /** Applies edits that are in order. `onDisplaced` hears of each row that one replaces or removes. */
-  *merge(edits: readonly Edit<V>[], onDisplaced?: (row: IndexRow<V>) => void): Task<void> {
+  *merge(
+    edits: readonly Edit<V>[],
+    onDisplaced?: (row: IndexRow<V>) => void,
+    areAllPuts = edits.every(({ value }) => value !== undefined),
+  ): Task<void> {
     const { order, shape, latest } = this;
     this.working ??=
       latest.directory?.clone() ??
@@ -112,7 +121,11 @@ export class Tree<V = Json> {
         to = at < pages.length - 1 ? endOfRun(edits, from + 1, order, pages[at].last) : end;
         const page: Page<IndexRow<V>> | undefined = pages[at];
         const read = page ? retry(() => page.read(edits.length > shape.pageRows)) : [];
-        const change = merged(read instanceof Promise ? yield* wait(read) : read, edits, from, to, order, onDisplaced);
+        const rows = read instanceof Promise ? yield* wait(read) : read;
+        const change =
+          areAllPuts && order.isDistinct && (!page || order.compare(page.last, edit) < 0)
+            ? appended(rows, edits.slice(from, to) as IndexRow<V>[])
+            : merged(rows, edits, from, to, order, onDisplaced);
         if (change) pages = yield* this.withChange(pages, at, change);
         const writing = this.store?.relieve();
         if (writing || ++count % 32 === 0) yield writing;
@@ -208,6 +221,11 @@ function endOfRun(
   return countLeading(rows, (row) => compare(row, last) <= 0, low, high);
 }
 
+/** This exists only for speed. A build adds all of its rows at the end, and need not look at any. */
+function appended<V>(old: readonly IndexRow<V>[], added: IndexRow<V>[]): Change<V> {
+  return { rows: old.concat(added), added, removed: [] };
+}
+
 /** What the `edits` from `from` to `to` do to the rows of a page, or `undefined` if they change nothing. */
 function merged<V>(
   old: readonly IndexRow<V>[],
@@ -218,11 +236,6 @@ function merged<V>(
   onDisplaced: ((row: IndexRow<V>) => void) | undefined,
 ): Change<V> | undefined {
   const { compare, isDistinct } = order;
-  // This case exists only for speed: a build adds all of its rows at the end.
-  if (isDistinct && (old.length === 0 || compare(old[old.length - 1], edits[from]) < 0)) {
-    const added = edits.slice(from, to) as IndexRow<V>[];
-    if (added.every(({ value }) => value !== undefined)) return { rows: old.concat(added), added, removed: [] };
-  }
   const rows: IndexRow<V>[] = [];
   const added: IndexRow<V>[] = [];
   const removed: IndexRow<V>[] = [];

@@ -22,6 +22,8 @@ export interface Documents {
   readonly cache: Cache;
   /** The frozen document of each row, in a new array. A scan says so, and then flushes nothing from the cache. */
   read(rows: readonly DocumentRef[], isScan?: boolean): MaybePromise<(Doc | undefined)[]>;
+  /** The document at each of some seqs that segments have as live. It counts as a scan. */
+  readEntries(seqs: readonly number[]): MaybePromise<(Doc | undefined)[]>;
   /** Every document but the design documents, in the order of writing, which is the fastest to read. */
   segments(): readonly Segment[];
 }
@@ -33,6 +35,8 @@ export interface Documents {
 export interface Segment {
   /** The same in every snapshot. */
   readonly number: number;
+  /** The seq of position 0. */
+  readonly start: number;
   /** Positions so far. */
   readonly length: number;
   /** Position `i` holds a current document if `live[i >> 5] >>> (i & 31) & 1`. */

@@ -8,7 +8,7 @@
 import { type Cache, Cached, countLeading, type Doc, type Task, type Work, wait } from '../../base/index.js';
 import { compareAsId, compareByCodePoint, inSteps, sortedPositions } from '../../collation/index.js';
 import { type Documents, type Segment, takeBatch } from '../documents.js';
-import { listPositions } from './mask.js';
+import { listPositions, lowestBit, type Mask } from './mask.js';
 
 /** It is small because to make the ranks takes, for a moment, many times the memory that they keep. */
 const CACHE_SHARE = 1 / 64;
@@ -67,9 +67,10 @@ function* rankAll(segments: readonly Segment[], batch: number): Task<Map<number,
 
 /** Gathers the matches of one scan, and puts them in the order of their ids. */
 export class IdSorter {
-  private readonly ranked: Doc[] = [];
+  /** The seqs of the matches that have a rank, their ranks, and the seqs of the others. */
+  private readonly ranked: number[] = [];
   private readonly keys: number[] = [];
-  private readonly unranked: Doc[] = [];
+  private readonly unranked: number[] = [];
 
   private constructor(
     private readonly ranking: Ranking,
@@ -90,18 +91,22 @@ export class IdSorter {
     return this.ranked.length + this.unranked.length;
   }
 
-  add({ number }: Segment, positions: readonly number[], docs: readonly Doc[]): void {
+  add({ number, start }: Segment, matches: Mask): void {
     const ranks = this.ranks.get(number) ?? NO_RANKS;
-    for (let i = 0; i < positions.length; i++) {
-      const rank = positions[i] < ranks.length ? ranks[positions[i]] : 0;
-      (rank === 0 ? this.unranked : this.ranked).push(docs[i]);
-      if (rank !== 0) this.keys.push(rank);
+    for (let word = 0; word < matches.length; word++) {
+      for (let bits = matches[word]; bits !== 0; bits &= bits - 1) {
+        const position = 32 * word + lowestBit(bits);
+        const rank = position < ranks.length ? ranks[position] : 0;
+        (rank === 0 ? this.unranked : this.ranked).push(start + position);
+        if (rank !== 0) this.keys.push(rank);
+      }
     }
   }
 
-  *sorted(): Work<Doc[]> {
-    const { unranked } = this;
-    const ranked = sortedByKey(this.ranked, this.keys);
+  /** Reads the matches, `batch` at a time. */
+  *sorted(documents: Documents, batch: number): Task<Doc[]> {
+    const ranked = sortedByKey(yield* readAll(documents, this.ranked, batch), this.keys);
+    const unranked = yield* readAll(documents, this.unranked, batch);
     if (unranked.length === 0) return ranked;
     this.ranking.unranked += unranked.length;
     const docs: Doc[] = [];
@@ -114,6 +119,15 @@ export class IdSorter {
     while (taken < ranked.length) docs.push(ranked[taken++]);
     return docs;
   }
+}
+
+function* readAll(documents: Documents, seqs: readonly number[], batch: number): Task<Doc[]> {
+  const docs: Doc[] = [];
+  for (let from = 0; from < seqs.length; from += batch) {
+    if (from > 0) yield;
+    docs.push(...((yield* wait(documents.readEntries(seqs.slice(from, from + batch)))) as Doc[]));
+  }
+  return docs;
 }
 
 const byId = (a: Doc, b: Doc): number => compareByCodePoint(a._id, b._id);

@@ -1,4 +1,4 @@
-import { type Doc, type Json, type Task, wait } from '../../base/index.js';
+import type { Doc, Json, Task } from '../../base/index.js';
 import { allOf, comparison } from '../clause.js';
 // biome-ignore lint/correctness/noUnusedImports: naming what has loaded keeps a bundler from cutting it into chunks
 import {} from '../database.js';
@@ -98,16 +98,11 @@ export class ColumnCursor implements Cursor {
     const sorter = yield* IdSorter.open(this.documents);
     while (!this.isDone) {
       yield* this.advance();
-      const segment = this.segment as Segment;
-      const left = listPositions(this.mask, []);
-      if (sorter.size + left.length > most) return undefined;
-      while (left.length > 0) {
-        const positions = takeBatch(left, this.run.batch);
-        sorter.add(segment, positions, (yield* wait(segment.read(positions))) as Doc[]);
-      }
+      sorter.add(this.segment as Segment, this.mask);
+      if (sorter.size > most) return undefined;
       if (this.segments.length % SEGMENTS_AT_ONCE === 0) yield;
     }
-    return yield* sorter.sorted();
+    return yield* sorter.sorted(this.documents, this.run.batch);
   }
 
   /** Finds the matches of the next segment, and gives its vectors. */

@@ -49,7 +49,7 @@ export class PagedDatabase {
       const at = (i) => (live.has(number * segment + i) ? versions[number * segment + i] : undefined);
       const read = (positions = all, excerpt) =>
         give(positions.map(at).map((doc) => (doc && excerpt ? excerpt([JSON.stringify(doc)])[0] : doc)));
-      return { number, length: all.length, live: bits, count: held.length, read };
+      return { number, start: number * segment, length: all.length, live: bits, count: held.length, read };
     }).filter(({ count }) => count > 0);
     const documents = {
       seq: versions.length,
@@ -60,6 +60,7 @@ export class PagedDatabase {
       batchSize: this.batchSize,
       cache: this.cache,
       read: (rows) => give(rows.map(({ value }) => versions[value])),
+      readEntries: (seqs) => give(seqs.map((seq) => versions[seq])),
       segments: () => segments,
     };
     const indexes = this.layouts.map((layout) => {

@@ -78,7 +78,7 @@ export class Reader {
         }
         return this.readEntries(seqs, hostSeq, excerpt);
       };
-      segment = { number, length, live, count: countBits(live), read };
+      segment = { number, start: number * SEGMENT, length, live, count: countBits(live), read };
       this.segments.set(row, segment);
     }
     return segment;
