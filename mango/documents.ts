@@ -3,7 +3,7 @@ import type { Cache, Doc, Excerpter, MaybePromise } from '../base/index.js';
 import type { Row, Rows, Span } from '../btree/index.js';
 
 /** A row of the id order, or of a Mango index. It points at one version of a document, and holds none. */
-export type DocumentRef = Row<unknown>;
+export type DocumentRef = Row<unknown> & { readonly seq: number };
 
 /** The documents at one instant. */
 export interface Documents {

@@ -3,15 +3,17 @@
  * for its id. So all the documents are ranked once, and matches are sorted by their ranks.
  *
  * 1. Two positions never change places, so ranks are never stale. A position may only lack one.
- * 2. To rank costs about as much as to sort every id, so scans must first have sorted that many without a rank.
+ * 2. Scans must first have spent about as long on sorting without ranks as it takes to make them.
  */
 import { type Cache, Cached, countLeading, type Doc, type Task, type Work, wait } from '../../base/index.js';
-import { compareAsId, compareByCodePoint, inSteps, sortedPositions } from '../../collation/index.js';
-import { type Documents, type Segment, takeBatch } from '../documents.js';
-import { listPositions, lowestBit, type Mask } from './mask.js';
+import { compareAsId, compareByCodePoint, sortedPositions } from '../../collation/index.js';
+import type { Documents, Segment } from '../documents.js';
+import { lowestBit, type Mask } from './mask.js';
 
-/** It is small because to make the ranks takes, for a moment, many times the memory that they keep. */
-const CACHE_SHARE = 1 / 64;
+const CACHE_SHARE = 1 / 32;
+/** About how many documents can be ranked in the time that it takes to sort one match without a rank. */
+const RANKS_PER_SORT = 8;
+const STEP = 4096;
 /** The built-in sort is quicker for so few, but cannot pause. */
 const FEW = 1024;
 const NO_RANKS = new Int32Array(0);
@@ -35,34 +37,26 @@ class Ranking extends Cached {
     const bytes = segments.reduce((sum, { length }) => sum + 150 + 4 * length, 0);
     this.unranked = 0;
     if (bytes > cache.capacity * CACHE_SHARE) return;
-    const ranks = yield* rankAll(segments, documents.batchSize);
+    const ranks = yield* rankAll(documents);
     cache.forget(this);
     this.ranks = ranks;
     cache.charge(this, bytes);
   }
 }
 
-function* rankAll(segments: readonly Segment[], batch: number): Task<Map<number, Int32Array>> {
-  const ids: string[] = [];
-  const places: number[] = [];
-  const all = new Int32Array(segments.reduce((sum, { length }) => sum + length, 0));
-  const ranks = new Map<number, Int32Array>();
-  let start = 0;
-  for (const segment of segments) {
-    for (const left = listPositions(Int32Array.from(segment.live), []); left.length > 0; ) {
-      const positions = takeBatch(left, batch);
-      for (const doc of yield* wait(segment.read(positions))) ids.push((doc as Doc)._id);
-      for (const position of positions) places.push(start + position);
+function* rankAll(documents: Documents): Task<Map<number, Int32Array>> {
+  const segments = documents.segments();
+  const ranks = segments.map(({ length }) => new Int32Array(length));
+  for (let from = 0; from < documents.byId.size; from += STEP) {
+    const seqs = (yield* documents.byId.read(from, from + STEP)).map(({ seq }) => seq);
+    for (const [i, seq] of seqs.entries()) {
+      // A design document may lie in no segment.
+      const at = countLeading(segments, ({ start }) => start <= seq) - 1;
+      if (at >= 0 && seq - segments[at].start < segments[at].length) ranks[at][seq - segments[at].start] = from + i + 1;
     }
-    ranks.set(segment.number, all.subarray(start, start + segment.length));
-    start += segment.length;
     yield;
   }
-  const order = yield* sortedPositions(ids, compareAsId);
-  yield* inSteps(order.length, (from, to) => {
-    for (let i = from; i < to; i++) all[places[order[i]]] = i + 1;
-  });
-  return ranks;
+  return new Map(segments.map(({ number }, i) => [number, ranks[i]]));
 }
 
 /** Gathers the matches of one scan, and puts them in the order of their ids. */
@@ -82,7 +76,7 @@ export class IdSorter {
   static *open(documents: Documents): Task<IdSorter> {
     const ranking = rankings.get(documents.cache) ?? new Ranking();
     rankings.set(documents.cache, ranking);
-    if (ranking.unranked >= documents.byId.size) yield* ranking.renew(documents);
+    if (ranking.unranked * RANKS_PER_SORT >= documents.byId.size) yield* ranking.renew(documents);
     ranking.isUsed = true;
     return new IdSorter(ranking, ranking.ranks);
   }

@@ -46,12 +46,14 @@ export class IndexedDbStore implements LevelStore {
 
   iterator({ gte, lt }: Range): LevelIterator {
     let last: string | undefined;
+    let hasEnded = false;
     const nextv = async (size: number): Promise<[string, string][]> => {
+      if (hasEnded) return [];
       const range = IDBKeyRange.bound(last ?? gte, lt, last !== undefined, true);
       const table = this.database.transaction(TABLE).objectStore(TABLE);
       const requests = [resultOf(table.getAllKeys(range, size)), resultOf(table.getAll(range, size))];
       const [keys, values]: string[][] = await Promise.all(requests);
-      last = keys.at(-1) ?? last;
+      [last, hasEnded] = [keys.at(-1), keys.length < size];
       return keys.map((key, i) => [key, values[i]]);
     };
     return { nextv, close: async () => {} };

@@ -30,7 +30,7 @@ export function difference(a: Signature, b: Signature): keyof Signature | undefi
 
 let version: string | undefined;
 
-function icuVersion(): string {
+export function icuVersion(): string {
   const versions = globalThis.process?.versions;
   version ??= versions?.icu ? `${versions.icu} cldr ${versions.cldr}` : collatorFingerprint();
   return version;

@@ -3,7 +3,7 @@
 import { collate } from 'mangrove-query';
 import { Cache, countLeading, DEFAULT_LIMITS, DIALECTS } from '#base/index.js';
 
-import { PageFault } from '#btree/page-fault.js';
+import { PageFault, Rows } from '#btree/index.js';
 import { catalogOf, layoutOf, parseCreateIndex, rowMaker } from '#mango/index.js';
 import { byBytes } from './model.ts';
 
@@ -35,7 +35,9 @@ export class PagedDatabase {
   context(thresholds) {
     const { versions, segment, reads, isCold } = this;
     const live = new Set(this.current.values());
-    const refs = [...this.current].map(([id, value]) => ({ key: id, id, value })).sort((a, b) => byBytes(a.id, b.id));
+    const refs = [...this.current]
+      .map(([id, value]) => ({ key: id, id, value, seq: value }))
+      .sort((a, b) => byBytes(a.id, b.id));
     const give = (docs) => {
       reads.mostAtOnce = Math.max(reads.mostAtOnce, docs.length);
       reads.docs += docs.filter(Boolean).length;
@@ -88,6 +90,7 @@ export class PagedDatabase {
     };
     return {
       size: rows.length,
+      read: Rows.prototype.read,
       rank: (isBefore) => touch(countLeading(rows, isBefore)),
       at: (position) => rows[touch(position)],
       slice: (from, to) => rows.slice(from, to).map((_, i) => rows[touch(from + i)]),
