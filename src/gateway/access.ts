@@ -6,6 +6,7 @@
  */
 import type { IncomingMessage } from 'node:http';
 import { text } from 'node:stream/consumers';
+import type { Header } from './answer.js';
 import type { Upstream } from './upstream.js';
 
 export const REMEMBER_MS = 1000;
@@ -26,7 +27,7 @@ const isForCaller = (name: string): boolean => /^(set-cookie|vary|www-authentica
 /** The server's answer to a check. */
 export interface Verdict {
   readonly status: number;
-  readonly headers: readonly (readonly [name: string, value: string])[];
+  readonly headers: readonly Header[];
   readonly body: { db_name?: string; userCtx?: { roles?: string[] } };
 }
 
@@ -65,9 +66,7 @@ export class Access {
 
   private async ask(caller: IncomingMessage, path: string, credentials: Record<string, string>): Promise<Verdict> {
     const answer = await this.upstream.get(caller, path, { ...credentials, accept: 'application/json' }, SILENCE_MS);
-    const headers = Object.entries(answer.headersDistinct)
-      .filter(([name]) => isForCaller(name))
-      .flatMap(([name, values = []]) => values.map((value) => [name, value] as const));
-    return { status: answer.statusCode as number, headers, body: Object(JSON.parse(await text(answer))) };
+    const headers = answer.headers.filter(([name]) => isForCaller(name));
+    return { status: answer.status, headers, body: Object(JSON.parse(await text(answer))) };
   }
 }

@@ -11,6 +11,7 @@ import { badRequest, Cache, heapLimit, QueryError, show } from '../../base/index
 import { parseAddress } from '../couchdb/index.js';
 import { bind, failure, json, type Listening } from '../http/index.js';
 import { Access, type Verdict } from './access.js';
+import type { Answer } from './answer.js';
 import { Followers } from './followers.js';
 import { isOrdinaryDatabase, queryOf, type Target, targetOf } from './queries.js';
 import { Upstream } from './upstream.js';
@@ -86,7 +87,7 @@ class Gateway {
   };
 
   async close(): Promise<void> {
-    this.upstream.close();
+    await this.upstream.close();
     await this.followers.close();
   }
 
@@ -100,9 +101,9 @@ class Gateway {
     this.relay(await this.upstream.forward(request, response, read), request, response);
   }
 
-  private relay(answer: IncomingMessage, request: IncomingMessage, response: ServerResponse): undefined {
+  private relay(answer: Answer, request: IncomingMessage, response: ServerResponse): undefined {
     this.requests.passed_on++;
-    if ((answer.statusCode as number) < 400) this.access.notice(request);
+    if (answer.status < 400) this.access.notice(request);
     this.upstream.relay(answer, request, response);
   }
 
@@ -128,7 +129,7 @@ class Gateway {
     if (query?.answeredBy === 'engine') ours = await follower.answer(query, signal);
     if (!ours) {
       const theirs = await this.upstream.forward(request, response, read);
-      if (theirs.statusCode === 400 && query?.mayBeAdded) ours = await follower.answer(query, signal);
+      if (theirs.status === 400 && query?.mayBeAdded) ours = await follower.answer(query, signal);
       if (!ours) {
         follower.passedOn++;
         return this.relay(theirs, request, response);
