@@ -15,7 +15,7 @@ function inventoryOf(store) {
   const read = (key) => JSON.parse(store.entries.get(key).slice(8));
   const strays = new Set(store.keys('rows:'));
   for (const key of store.keys('state:')) {
-    const keyOf = (number) => `${key.replace('index', 'rows')}:${number.toString(36).padStart(9, '0')}`;
+    const keyOf = (number) => `${key.replace('state', 'rows')}:${number.toString(36).padStart(9, '0')}`;
     for (const leaf of Object.values(read(key).trees).flatMap(({ leaves }) => leaves)) {
       for (const number of [leaf, ...read(keyOf(leaf))[1]]) expect(strays.delete(keyOf(number))).toBe(true);
     }

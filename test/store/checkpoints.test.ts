@@ -36,7 +36,7 @@ const query = (store, spec = {}) =>
 
 const pagesPut = (store) => store.batches.flat().filter(({ type, key }) => type === 'put' && key.startsWith('rows:'));
 const manifestOf = (store, name = 'a/b') => store.keysWith('state:', `"name":"${name}"`)[0];
-const pagesOf = (store, name = 'a/b') => store.keys(`${manifestOf(store, name).replace('index', 'rows')}:`).sort();
+const pagesOf = (store, name = 'a/b') => store.keys(`${manifestOf(store, name).replace('state', 'rows')}:`).sort();
 const rebuilt = (reason) => [
   expect.objectContaining({ error: 'index_rebuilt', reason: expect.stringMatching(reason) }),
 ];
