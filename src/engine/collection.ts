@@ -65,6 +65,7 @@ export class Collection {
     readonly storage: Storage | undefined,
     private readonly settings: Settings,
   ) {
+    allowManyListeners(this.closed);
     this.maintainer = new Maintainer(documents, storage, settings, this.closed);
     documents.onCommit = (writes) => {
       for (const listener of this.listeners) listener(writes);
@@ -277,5 +278,14 @@ export class Collection {
     // A round erases what its checkpoint frees, and the next one records that.
     for (let round = 0; round === 0 || (round < 3 && documents.isBehind); round++) await checkpoints.saveNow();
     await storage.close();
+  }
+}
+
+/** Every live feed and every build listens for the close, and past ten Node would warn of a leak. */
+function allowManyListeners(signal: AbortSignal): void {
+  try {
+    globalThis.process?.getBuiltinModule?.('node:events').setMaxListeners(0, signal);
+  } catch {
+    // The signal is not Node's own, as under jsdom, and so it never warns.
   }
 }

@@ -64,3 +64,18 @@ test('explain gives use_index back as CouchDB does', async () => {
     ['_design/p', 'q'],
   ]);
 });
+
+test('many builds at once raise no warning of a leak', async () => {
+  const warnings = [];
+  const onWarning = ({ name }) => warnings.push(name);
+  process.on('warning', onWarning);
+  const db = await open();
+  await db.update([{ _id: 'a' }]);
+  const names = Array.from({ length: 12 }, (_, n) => `view${n}`);
+  for (const name of names) await db.defineView(name, { map: (doc, emit) => emit(doc._id) });
+  await Promise.all(names.map((name) => db.query(name)));
+  await db.close();
+  await new Promise(setImmediate);
+  process.off('warning', onWarning);
+  expect(warnings).toEqual([]);
+});
