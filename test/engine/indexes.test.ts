@@ -71,7 +71,7 @@ test('many builds at once raise no warning of a leak', async () => {
   process.on('warning', onWarning);
   const db = await open();
   await db.update([{ _id: 'a' }]);
-  const names = Array.from({ length: 12 }, (_, n) => `view${n}`);
+  const names = Array.from({ length: 12 }, (_, n) => `group${n}/view`);
   for (const name of names) await db.defineView(name, { map: (doc, emit) => emit(doc._id) });
   await Promise.all(names.map((name) => db.query(name)));
   await db.close();
