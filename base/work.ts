@@ -61,16 +61,18 @@ export function* pipelined<I, T>(
   start: (input: I) => MaybePromise<T>,
   take: (outcome: T, input: I) => Task<void>,
 ): Task<void> {
-  const underWay: [outcome: MaybePromise<T>, input: I][] = [];
-  for (const input of inputs) {
-    const outcome = start(input);
-    // It may fail while an earlier one is awaited, or after one has ended the loop.
-    if (outcome instanceof Promise) outcome.catch(() => {});
-    if (underWay.push([outcome, input]) < depth) continue;
-    const [first] = underWay.splice(0, 1);
-    yield* take(yield* wait(first[0]), first[1]);
+  const underWay: { outcome: MaybePromise<T>; input: I }[] = [];
+  const iterator = inputs[Symbol.iterator]();
+  for (let next = iterator.next(); !next.done || underWay.length > 0; next = iterator.next()) {
+    if (!next.done) {
+      const outcome = start(next.value);
+      // It may fail while an earlier one is awaited, or after one has ended the loop.
+      if (outcome instanceof Promise) outcome.catch(() => {});
+      if (underWay.push({ outcome, input: next.value }) < depth) continue;
+    }
+    const { outcome, input } = underWay.shift() as (typeof underWay)[0];
+    yield* take(outcome instanceof Promise ? yield outcome : outcome, input);
   }
-  for (const [outcome, input] of underWay) yield* take(yield* wait(outcome), input);
 }
 
 /** Tells a long task when to give way to the event loop: `if (pacer.isDue) await pacer.pause()`. */

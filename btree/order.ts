@@ -22,7 +22,7 @@ export interface Order {
 }
 
 /** Fewer rows are sorted at once, by comparing. */
-const FEW = 512;
+export const FEW = 512;
 
 /** A stable sort. It may reorder `rows` itself. */
 export function* sorted<R extends AnyRow>(rows: R[], { compare, positions }: Order): Work<R[]> {

@@ -79,10 +79,12 @@ export interface UnreadLeaf<R> {
   read(): readonly Page<R>[];
 }
 
+const NO_STARTS = [0];
+
 /** A node of the directory, as readers see it. Its children are all branches, or in a leaf all pages. */
 export class Branch<R> implements Subtree<R> {
   /** The position of each child's first row, and then the size. Read `children` first. */
-  readonly starts: number[] = [0];
+  starts: readonly number[] = NO_STARTS;
   readonly size: number;
   readonly last: R;
   reduction: unknown;
@@ -93,13 +95,14 @@ export class Branch<R> implements Subtree<R> {
   held: readonly Node<R>[] | undefined;
   private readonly unread: UnreadLeaf<R> | undefined;
 
-  constructor(contents: readonly Node<R>[] | UnreadLeaf<R>) {
+  /** `former` is the branch that it replaces. To look at the children that they share would take longer. */
+  constructor(contents: readonly Node<R>[] | UnreadLeaf<R>, former?: Branch<R>) {
     if ('read' in contents) {
       this.unread = contents;
       this.size = contents.size;
       this.last = contents.last;
     } else {
-      this.hold(contents);
+      this.hold(contents, former);
       this.size = this.starts[contents.length];
       this.last = contents[contents.length - 1]?.last;
     }
@@ -110,8 +113,16 @@ export class Branch<R> implements Subtree<R> {
     return this.held ?? this.hold((this.unread as UnreadLeaf<R>).read());
   }
 
-  private hold(children: readonly Node<R>[]): readonly Node<R>[] {
-    for (let i = 0; i < children.length; i++) this.starts.push(this.starts[i] + children[i].size);
+  private hold(children: readonly Node<R>[], former?: Branch<R>): readonly Node<R>[] {
+    const known = former?.held ?? [];
+    const knownStarts = former?.starts ?? NO_STARTS;
+    const starts = new Array<number>(children.length + 1);
+    starts[0] = 0;
+    for (let i = 0; i < children.length; i++) {
+      const isKnown = i < known.length && children[i] === known[i];
+      starts[i + 1] = starts[i] + (isKnown ? knownStarts[i + 1] - knownStarts[i] : children[i].size);
+    }
+    this.starts = starts;
     this.held = children;
     return children;
   }

@@ -1,10 +1,11 @@
 import { type Task, wait } from '../base/index.js';
 import type { Collation } from '../collation/index.js';
+import { removalOf } from './edits.js';
 import { BY_SEQ, byKey } from './order.js';
 import { retry } from './page-fault.js';
 import { byPartition } from './partition.js';
 import type { IndexRow, Rows, Span } from './rows.js';
-import { removalOf, type Tree, type TreeOpener, type TreeOptions } from './tree.js';
+import type { Tree, TreeOpener, TreeOptions } from './tree.js';
 
 /** Tells, by their ids, which documents may keep their rows although those are out of date. */
 export type Sparing = (ids: readonly string[]) => Task<readonly unknown[]>;
@@ -31,7 +32,7 @@ export interface RowIndexOptions extends Pick<TreeOptions, 'summarize'> {
   onEdits?(rows: readonly IndexRow<unknown>[]): void;
 }
 
-const STEP = 1024;
+const STEP = 1000;
 
 /** Rows in order of key and then id. A batch is a list of rows in order of `seq` and `nth`. */
 export class RowIndex implements Structure<readonly IndexRow[], Rows<IndexRow>> {
@@ -62,11 +63,10 @@ export class RowIndex implements Structure<readonly IndexRow[], Rows<IndexRow>> 
 
   *remove(ranges: readonly Span[], isCurrent: (seq: number) => boolean, areSpared?: Sparing): Task<void> {
     // Each read takes a new snapshot. An old one would bring pages that were just replaced back into the cache.
-    for (const [i, range] of ranges.entries()) {
-      const rankOf = (seq: number): number => this.bySeq.snapshot().rank((row) => row.seq < seq);
-      const [from, to] = yield* wait(retry(() => [rankOf(range.from), rankOf(range.to)]));
+    for (let i = 0; i < ranges.length; i++) {
+      const { from, to } = yield* wait(retry(() => this.positionsOf(ranges[i])));
       for (let at = from, left = to - from; left > 0; left -= STEP) {
-        const rows = yield* this.bySeq.snapshot().read(at, at + Math.min(left, STEP));
+        const rows = yield* wait(retry(() => this.bySeq.snapshot().slice(at, at + Math.min(left, STEP))));
         let gone = rows.filter((row) => !isCurrent(row.seq));
         const spared = areSpared && (yield* areSpared(gone.map((row) => row.id)));
         if (spared) gone = gone.filter((_, position) => !spared[position]);
@@ -90,5 +90,10 @@ export class RowIndex implements Structure<readonly IndexRow[], Rows<IndexRow>> 
 
   snapshot(): Rows<IndexRow> {
     return this.rows.snapshot();
+  }
+
+  private positionsOf({ from, to }: Span): Span {
+    const rows = this.bySeq.snapshot();
+    return { from: rows.rank((row) => row.seq < from), to: rows.rank((row) => row.seq < to) };
   }
 }

@@ -1,5 +1,5 @@
 import { countLeading, type Task, wait } from '../base/index.js';
-import { type Order, sorted } from './order.js';
+import { FEW, type Order, sorted } from './order.js';
 import type { Page, PageStore } from './page.js';
 import { retry } from './page-fault.js';
 import { paginate, weightOfRow } from './paginate.js';
@@ -52,23 +52,36 @@ export class Sorter<R extends IndexRow<unknown>> {
   }
 
   /** Hands over every row in order, a batch at a time, and leaves the sorter empty. */
-  *drain(take: (rows: readonly R[]) => Task<void>): Task<void> {
-    if (this.runs.length === 0) return yield* this.drainMemory(take);
+  drain(take: (rows: readonly R[]) => Task<void>): Task<void> {
+    if (this.runs.length > 0) return this.drainRuns(take);
+    const { length } = this.rows;
+    // This case exists only for speed.
+    if (length > 0 && length <= FEW) return take(this.release().sort(this.order.compare));
+    return this.drainMemory(take);
+  }
+
+  clear(): void {
+    this.release();
+    for (const { pages } of this.runs.splice(0)) for (const page of pages) this.store?.retire(page);
+  }
+
+  /** Gives up the rows that are in memory. */
+  private release(): R[] {
+    const { rows } = this;
+    this.store?.stage(-this.bytes);
+    this.rows = [];
+    this.bytes = 0;
+    return rows;
+  }
+
+  private *drainRuns(take: (rows: readonly R[]) => Task<void>): Task<void> {
     yield* this.spill();
     yield* this.merge(this.runs.splice(0), take);
   }
 
-  clear(): void {
-    this.store?.stage(-this.bytes);
-    [this.rows, this.bytes] = [[], 0];
-    for (const { pages } of this.runs.splice(0)) for (const page of pages) this.store?.retire(page);
-  }
-
   private *drainMemory(take: (rows: readonly R[]) => Task<void>): Task<void> {
-    const rows = this.rows.length > 1 ? yield* sorted(this.rows, this.order) : this.rows;
-    this.store?.stage(-this.bytes);
-    this.rows = [];
-    this.bytes = 0;
+    const rows = yield* sorted(this.rows, this.order);
+    this.release();
     for (let from = 0; from < rows.length; from += BATCH) {
       if (from > 0) yield;
       yield* take(rows.length > BATCH ? rows.slice(from, from + BATCH) : rows);

@@ -7,6 +7,7 @@
  */
 import { countLeading, type Json, type Task, wait } from '../base/index.js';
 import { Directory } from './directory.js';
+import { appended, type Change, type Edit, endOfRun, isRemoval, merged, removalOf, spliced } from './edits.js';
 import type { Order } from './order.js';
 import { Branch, type Page, type PageStore } from './page.js';
 import { retry } from './page-fault.js';
@@ -43,17 +44,6 @@ export interface TreeOptions {
 /** Gives the tree of this name, among those of one index. */
 export type TreeOpener = <V = Json>(name: string, options: TreeOptions) => Tree<V>;
 
-/** A row to put or, with no value, to remove. */
-export type Edit<V> = IndexRow<V | undefined>;
-
-export const removalOf = ({ key, id, nth, seq }: IndexRow<unknown>): Edit<never> => ({
-  key,
-  id,
-  value: undefined,
-  nth,
-  seq,
-});
-
 export class Tree<V = Json> {
   private readonly edits: Sorter<Edit<V>>;
   /** It is `undefined` until a merge needs it. */
@@ -78,7 +68,7 @@ export class Tree<V = Json> {
 
   /** Adds `row` at the next `flush`, in place of any that compares equal. The last edit of a row wins. */
   put(row: Edit<V>): void {
-    this.hasRemovals ||= row.value === undefined;
+    this.hasRemovals ||= isRemoval(row);
     this.edits.add(row);
   }
 
@@ -102,35 +92,28 @@ export class Tree<V = Json> {
   *merge(
     edits: readonly Edit<V>[],
     onDisplaced?: (row: IndexRow<V>) => void,
-    areAllPuts = edits.every(({ value }) => value !== undefined),
+    areAllPuts = !edits.some(isRemoval),
   ): Task<void> {
     const { order, shape, latest } = this;
     this.working ??=
       latest.directory?.clone() ??
       Directory.of<IndexRow<V>>(latest.rows.root.children as Branch<IndexRow<V>>[], order.compare, shape.nodeSize);
     const directory = this.working;
-    for (let from = 0, count = 0; from < edits.length; ) {
-      const found = directory.leafFrom(edits[from] as IndexRow<V>);
+    const batch = { edits, done: 0, onDisplaced, mayAppend: areAllPuts && order.isDistinct === true };
+    for (let steps = 0; batch.done < edits.length; ) {
+      const found = directory.leafFrom(edits[batch.done] as IndexRow<V>);
       const leaf = found ?? directory.last;
-      const end = found ? endOfRun(edits, from + 1, order, found.last) : edits.length;
+      const end = found ? endOfRun(edits, batch.done + 1, order, found.last) : edits.length;
       const old = (leaf ? (leaf.held ?? (yield* wait(retry(() => leaf.children)))) : []) as Pages<V>;
       let pages = old;
-      for (let at = 0, to = 0; from < end; from = to) {
-        const edit = edits[from];
-        at = countLeading(pages, ({ last }) => order.compare(last, edit) < 0, 0, Math.max(pages.length - 1, 0));
-        to = at < pages.length - 1 ? endOfRun(edits, from + 1, order, pages[at].last) : end;
-        const page: Page<IndexRow<V>> | undefined = pages[at];
-        const read = page ? retry(() => page.read(edits.length > shape.pageRows)) : [];
-        const rows = read instanceof Promise ? yield* wait(read) : read;
-        const change =
-          areAllPuts && order.isDistinct && (!page || order.compare(page.last, edit) < 0)
-            ? appended(rows, edits.slice(from, to) as IndexRow<V>[])
-            : merged(rows, edits, from, to, order, onDisplaced);
-        if (change) pages = yield* this.withChange(pages, at, change);
+      while (batch.done < end) {
+        const step = retry(() => this.mergePage(pages, batch, end));
+        pages = step instanceof Promise ? yield* wait(step) : step;
         const writing = this.store?.relieve();
-        if (writing || ++count % 32 === 0) yield writing;
+        if (writing || ++steps % 32 === 0) yield writing;
       }
-      if (pages !== old) yield* this.replaceLeaf(directory, leaf, pages);
+      const waiting = pages === old ? undefined : retry(() => this.replaceLeaf(directory, leaf, pages));
+      if (waiting) yield waiting;
     }
   }
 
@@ -138,8 +121,7 @@ export class Tree<V = Json> {
   snapshot(): Rows<IndexRow<V>> {
     if (this.isChanged && this.working) {
       const frozen = this.working.clone();
-      const { root } = frozen;
-      this.latest = { rows: new Rows(root.size, () => root), directory: frozen };
+      this.latest = { rows: new Rows(frozen.size, () => frozen.root), directory: frozen };
       this.isChanged = false;
     }
     return this.latest.rows;
@@ -159,32 +141,57 @@ export class Tree<V = Json> {
     this.isChanged = false;
   }
 
+  /** Gives a leaf's pages once one of them has taken its edits, up to `end`. A page fault changes nothing. */
+  private mergePage(pages: Pages<V>, batch: Batch<V>, end: number): Pages<V> {
+    const { order, shape } = this;
+    const { edits, done: from, onDisplaced } = batch;
+    const edit = edits[from];
+    const at = countLeading(pages, ({ last }) => order.compare(last, edit) < 0, 0, Math.max(pages.length - 1, 0));
+    const to = at < pages.length - 1 ? endOfRun(edits, from + 1, order, pages[at].last) : end;
+    const page = at < pages.length ? pages[at] : undefined;
+    const rows = page?.read(edits.length > shape.pageRows) ?? [];
+    const change =
+      batch.mayAppend && (!page || order.compare(page.last, edit) < 0)
+        ? appended(rows, edits.slice(from, to) as IndexRow<V>[])
+        : merged(rows, edits, from, to, order);
+    const changed = change ? this.withChange(pages, at, change) : pages;
+    if (onDisplaced) change?.removed.forEach(onDisplaced);
+    batch.done = to;
+    return changed;
+  }
+
   /** A page that has shrunk to little takes in the next, or pages would only ever split. */
-  private *withChange(pages: Pages<V>, at: number, { rows, added, removed }: Change<V>): Task<Pages<V>> {
+  private withChange(pages: Pages<V>, at: number, { rows, added, removed }: Change<V>): Pages<V> {
     const { shape, store } = this;
-    const page: Page<IndexRow<V>> | undefined = pages[at];
-    const next = page && hasShrunk(rows.length, page.size, shape.pageRows) ? pages[at + 1] : undefined;
-    if (next) rows = rows.concat(yield* wait(retry(() => next.read())));
+    const page = at < pages.length ? pages[at] : undefined;
+    const next = page && hasShrunk(rows.length, page.size, shape.pageRows) ? pages.at(at + 1) : undefined;
+    if (next) rows = rows.concat(next.read());
     // To weigh a row is to reach into its memory, so a small change weighs only its own.
     const isSmall = store && page && !next && added.length + removed.length < rows.length;
     const weight = isSmall ? page.weight + weightOfAll(added) - weightOfAll(removed) : undefined;
     if (page) store?.retire(page);
     if (next) store?.retire(next);
-    return pages.slice(0, at).concat(paginate(rows, shape.pageRows, store, weight), pages.slice(at + (next ? 2 : 1)));
+    return spliced(pages, at, next ? 2 : page ? 1 : 0, paginate(rows, shape.pageRows, store, weight));
   }
 
-  private *replaceLeaf(
-    directory: Directory<IndexRow<V>>,
-    leaf: Branch<IndexRow<V>> | undefined,
-    pages: Pages<V>,
-  ): Task<void> {
+  /** Likewise for a leaf. A page fault changes nothing. */
+  private replaceLeaf(directory: Directory<IndexRow<V>>, leaf: Branch<IndexRow<V>> | undefined, pages: Pages<V>): void {
     const { nodeSize } = this.shape;
     const next = leaf && hasShrunk(pages.length, leaf.children.length, nodeSize) ? directory.after(leaf) : undefined;
-    if (next) pages = pages.concat((yield* wait(retry(() => next.children))) as Pages<V>);
-    const leaves = evenChunks(pages, nodeSize).map((chunk) => new Branch(chunk));
+    if (next) pages = pages.concat(next.children as Pages<V>);
+    const leaves = evenChunks(pages, nodeSize).map((chunk) => new Branch(chunk, leaf));
     directory.replace(leaf ? (next ? [leaf, next] : [leaf]) : [], leaves);
     this.isChanged = true;
   }
+}
+
+/** Sorted edits, of which the first `done` have been merged. */
+interface Batch<V> {
+  readonly edits: readonly Edit<V>[];
+  done: number;
+  readonly onDisplaced: ((row: IndexRow<V>) => void) | undefined;
+  /** Whether those past the end of the tree can be added unseen. */
+  readonly mayAppend: boolean;
 }
 
 type Pages<V> = readonly Page<IndexRow<V>>[];
@@ -195,65 +202,8 @@ interface Version<V> {
   readonly directory?: Directory<IndexRow<V>>;
 }
 
-/** A page's rows after some edits. */
-interface Change<V> {
-  readonly rows: IndexRow<V>[];
-  readonly added: readonly IndexRow<V>[];
-  readonly removed: readonly IndexRow<V>[];
-}
-
 const hasShrunk = (size: number, before: number, most: number): boolean =>
   size > 0 && size < Math.min(before, most / 4);
 
 const weightOfAll = (rows: readonly IndexRow<unknown>[]): number =>
   rows.reduce((sum, row) => sum + weightOfRow(row), 0);
-
-/** Where the rows up to `last` end, looking from `from` on. Few may be left, so it gallops. */
-function endOfRun(
-  rows: readonly IndexRow<unknown>[],
-  from: number,
-  { compare }: Order,
-  last: IndexRow<unknown>,
-): number {
-  let step = 1;
-  while (from + step <= rows.length && compare(rows[from + step - 1], last) <= 0) step *= 2;
-  const [low, high] = [from + (step >> 1), Math.min(from + step - 1, rows.length)];
-  return countLeading(rows, (row) => compare(row, last) <= 0, low, high);
-}
-
-/** This exists only for speed. A build adds all of its rows at the end, and need not look at any. */
-function appended<V>(old: readonly IndexRow<V>[], added: IndexRow<V>[]): Change<V> {
-  return { rows: old.concat(added), added, removed: [] };
-}
-
-/** What the `edits` from `from` to `to` do to the rows of a page, or `undefined` if they change nothing. */
-function merged<V>(
-  old: readonly IndexRow<V>[],
-  edits: readonly Edit<V>[],
-  from: number,
-  to: number,
-  order: Order,
-  onDisplaced: ((row: IndexRow<V>) => void) | undefined,
-): Change<V> | undefined {
-  const { compare, isDistinct } = order;
-  const rows: IndexRow<V>[] = [];
-  const added: IndexRow<V>[] = [];
-  const removed: IndexRow<V>[] = [];
-  let kept = 0;
-  for (let i = from; i < to; i++) {
-    const edit = edits[i];
-    const end = i > from ? endOfRun(old, kept, order, edit) : countLeading(old, (row) => compare(row, edit) <= 0);
-    const mayEqual = end > kept || (!isDistinct && rows.length > 0);
-    while (kept < end) rows.push(old[kept++]);
-    if (mayEqual && compare(rows[rows.length - 1], edit) === 0) {
-      const displaced = rows.pop() as IndexRow<V>;
-      onDisplaced?.(displaced);
-      removed.push(displaced);
-    }
-    if (edit.value === undefined) continue;
-    rows.push(edit as IndexRow<V>);
-    added.push(edit as IndexRow<V>);
-  }
-  // `concat` also drops the spare room that pushing left.
-  return added.length + removed.length > 0 ? { rows: rows.concat(old.slice(kept)), added, removed } : undefined;
-}

@@ -2,19 +2,12 @@
  * The id order, and which entries of the log are current. It is derived from the log like any other index, so a
  * write only appends: which earlier entry it replaces is found out here, later, and for many writes at once.
  */
-import { DESIGN_PREFIX, type Doc, isDesignId, type Task, wait } from '../../../base/index.js';
-import {
-  BY_ID,
-  type Edit,
-  type IndexRow,
-  type Order,
-  type Rows,
-  type Tree,
-  type TreeOpener,
-} from '../../../btree/index.js';
+import { DESIGN_PREFIX, type Doc, isDesignId, type Json, type Task, wait } from '../../../base/index.js';
+import { BY_ID, type Edit, isRemoval, type Rows, type Tree, type TreeOpener } from '../../../btree/index.js';
 import { compareByCodePoint } from '../../../collation/index.js';
 import type { Log } from './log.js';
-import { countBits, SEGMENT, type SegmentRow, SeqSet, segmentOf, seqsOf, setBit, without } from './segments.js';
+import { BY_SEGMENT, SegmentDrafts } from './segment-drafts.js';
+import { SEGMENT, type SegmentRow, SeqSet, seqsOf, without } from './segments.js';
 import type { Deaths, IdState } from './snapshot.js';
 
 /** What a checkpoint keeps of the state, besides its trees. */
@@ -28,10 +21,14 @@ export interface Advance {
   readonly swept: SeqSet;
 }
 
-/** A segment's row while it is being changed. */
-type Draft = { -readonly [K in keyof SegmentRow]: SegmentRow[K] } & { value: [dead: number[], special: number[]] };
+/** One `advance`, while it is under way. */
+interface Intake {
+  readonly drafts: SegmentDrafts;
+  readonly replaced: SeqSet;
+  /** Where the design documents are among the ids. */
+  readonly designs: { from: number; to: number };
+}
 
-const BY_NUMBER: Order = { compare: (a, b) => (a.key as number) - (b.key as number), isDistinct: true };
 /** The most deaths that are listed one by one. */
 const MAX_DEATHS = 4096;
 /** Tombstones are swept when they are this many times the limit, so that each sweep takes many. */
@@ -42,7 +39,6 @@ export class IdIndex {
   private readonly ids: Tree;
   private readonly tombstones: Tree;
   private readonly segments: Tree<SegmentRow['value']>;
-  private drafts = new Map<number, Draft>();
 
   /** With a store, read all of `state.segmentRows` before anything else, since they must then be in memory. */
   constructor(
@@ -53,7 +49,7 @@ export class IdIndex {
   ) {
     this.ids = open('ids', { order: BY_ID });
     this.tombstones = open('tombstones', { order: BY_ID });
-    this.segments = open('segments', { order: BY_NUMBER, isResident: true });
+    this.segments = open('segments', { order: BY_SEGMENT, isResident: true });
     this.state = this.commit({ seq, designs, horizon, droppedAt }, { since: seq, list: [] });
   }
 
@@ -64,107 +60,79 @@ export class IdIndex {
     } catch (thrown) {
       for (const tree of [this.ids, this.tombstones, this.segments]) tree.rollBack();
       throw thrown;
-    } finally {
-      this.drafts = new Map();
     }
   }
 
   private *takeIn(upTo: number, isStored: ((seq: number) => boolean) | undefined): Task<Advance> {
-    const { ids, tombstones, state } = this;
-    const [replaced, swept] = [new SeqSet(), new SeqSet()];
-    const kill = ({ seq }: { seq: number }): void => this.kill(seq, upTo, replaced);
-    let { from: first, to: end } = state.designs;
-    const count = (id: string, change: 1 | -1): void => {
-      if (isDesignId(id)) end += change;
-      else if (compareByCodePoint(id, DESIGN_PREFIX) < 0) [first, end] = [first + change, end + change];
-    };
-
+    const { ids, state } = this;
+    const drafts = new SegmentDrafts(state, upTo);
+    const replaced = new SeqSet();
+    const designs = { from: state.designs.from, to: state.designs.to };
+    const intake = { drafts, replaced, designs };
     const size = Math.min(SEGMENT, this.log.file?.countWithin(2 ** 22) ?? SEGMENT);
     for (let from = state.seq + 1; from <= upTo; from += size) {
-      if (from > state.seq + 1) yield;
       const seqs: number[] = [];
       for (let seq = from; seq < from + size && seq <= upTo; seq++) seqs.push(!isStored || isStored(seq) ? seq : 0);
-      const entries = yield* wait(this.log.readIds(seqs));
-      for (let i = 0; i < entries.length; i++) {
-        const entry = entries[i];
-        this.append(from + i, entry);
-        if (!entry) this.kill(from + i, upTo, seqs[i] > 0 ? replaced : undefined);
-        else if (!entry._deleted) count(entry._id, 1);
-      }
+      const read = this.log.readIds(seqs);
+      this.append(from, seqs, read instanceof Promise ? yield* wait(read) : read, intake);
+      if (from + size > upTo) break;
       yield* ids.makeRoom();
+      yield;
     }
+    yield* ids.flush((edits) => this.merge(edits, intake));
 
-    const displace = (row: IndexRow): void => {
-      kill(row);
-      count(row.id, -1);
-    };
-    yield* ids.flush(function* (edits): Task<void> {
-      yield* ids.merge(edits, displace);
-      // A deletion puts a tombstone, and a document takes away any that its id had.
-      if (tombstones.snapshot().size > 0 || edits.some(isDeletion)) yield* tombstones.merge(edits.map(inverse), kill);
-    });
-
-    const horizon = tombstones.snapshot().size > this.maxTombstones * SWEEP_SLACK ? yield* this.sweep(upTo, swept) : 0;
-    const edits = [...this.drafts.values()].sort(BY_NUMBER.compare).map(orRemoval);
+    const swept = new SeqSet();
+    const isCrowded = this.tombstones.snapshot().size > this.maxTombstones * SWEEP_SLACK;
+    const horizon = Math.max(state.horizon, isCrowded ? yield* this.sweep(drafts, swept) : 0);
+    const edits = drafts.edits();
     yield* this.segments.merge(edits);
-    const droppedAt = edits.some(isDeletion) ? upTo : state.droppedAt;
-    const header = {
-      seq: upTo,
-      designs: { from: first, to: end },
-      horizon: Math.max(horizon, state.horizon),
-      droppedAt,
-    };
+    const droppedAt = edits.some(isRemoval) ? upTo : state.droppedAt;
     // Entries that were not read died too, and are not among `replaced`.
     const deaths = isStored ? { since: upTo, list: [] } : withDeaths(state.deaths, replaced, upTo);
-    this.state = this.commit(header, deaths);
+    this.state = this.commit({ seq: upTo, designs, horizon, droppedAt }, deaths);
     return { state: this.state, replaced, swept };
   }
 
-  private append(seq: number, entry: Doc | undefined): void {
-    const draft = this.draftOf(segmentOf(seq), seq % SEGMENT);
-    draft.nth = (seq % SEGMENT) + 1;
-    if (!entry) return;
-    const { _id: id, _deleted: isDeleted } = entry;
-    if (isDeleted || isDesignId(id)) setBit(draft.value[1], seq % SEGMENT);
-    this.ids.put({ key: id, id, value: isDeleted ? undefined : null, nth: 0, seq });
-  }
-
-  private kill(seq: number, at: number, into: SeqSet | undefined): void {
-    const draft = this.draftOf(segmentOf(seq), 0);
-    setBit(draft.value[0], seq % SEGMENT);
-    draft.seq = at;
-    into?.add(seq);
-  }
-
-  /** In a segment that has no row, the first `unused` positions died with that row. An index may still have them. */
-  private draftOf(key: number, unused: number): Draft {
-    let draft = this.drafts.get(key);
-    if (!draft) {
-      const row = this.state.segmentRows.seek((other) => other.key < key);
-      const { nth, seq, value } =
-        row?.key === key
-          ? row
-          : { nth: 0, seq: unused && this.state.droppedAt, value: [unused ? without(unused, []) : [], []] };
-      draft = { key, id: '', value: [[...value[0]], [...value[1]]], nth, seq };
-      this.drafts.set(key, draft);
+  /** Takes the entries from seq `from` on. `asked` has 0 for each that was not read. */
+  private append(from: number, asked: readonly number[], entries: readonly (Doc | undefined)[], intake: Intake): void {
+    const { drafts } = intake;
+    for (let i = 0; i < entries.length; i++) {
+      const entry = entries[i];
+      const seq = from + i;
+      drafts.append(seq, entry !== undefined && (entry._deleted === true || isDesignId(entry._id)));
+      if (entry) {
+        const { _id: id, _deleted: isDeleted } = entry;
+        this.ids.put({ key: id, id, value: isDeleted ? undefined : null, nth: 0, seq });
+        if (!isDeleted) count(id, 1, intake);
+      } else if (asked[i] > 0) replace(seq, intake);
+      else drafts.kill(seq);
     }
-    return draft;
+  }
+
+  private *merge(edits: readonly Edit<Json>[], intake: Intake): Task<void> {
+    const { ids, tombstones } = this;
+    yield* ids.merge(edits, ({ id, seq }) => {
+      replace(seq, intake);
+      count(id, -1, intake);
+    });
+    // A deletion puts a tombstone, and a document takes away any that its id had.
+    if (tombstones.snapshot().size > 0 || edits.some(isRemoval)) {
+      yield* tombstones.merge(edits.map(inverse), ({ seq }) => replace(seq, intake));
+    }
   }
 
   /** Takes away the oldest tombstones, down to the limit, and gives the seq of the last of them. */
-  private *sweep(upTo: number, swept: SeqSet): Task<number> {
-    const { segmentRows } = this.state;
-    const rows = new Map<number, SegmentRow>(segmentRows.slice(0, segmentRows.size).map((row) => [row.key, row]));
-    for (const [key, draft] of this.drafts) rows.set(key, draft);
+  private *sweep(drafts: SegmentDrafts, swept: SeqSet): Task<number> {
     let excess = this.tombstones.snapshot().size - this.maxTombstones;
     let horizon = 0;
-    for (const { key, value } of [...rows.values()].sort(BY_NUMBER.compare)) {
+    for (const { key, value } of drafts.rows()) {
       const seqs = seqsOf(key, without(SEGMENT, value[0], without(SEGMENT, value[1])));
       for (const [i, entry] of (yield* wait(this.log.readIds(seqs))).entries()) {
         if (!entry?._deleted || excess-- <= 0) continue;
         horizon = seqs[i];
         this.tombstones.remove({ key: entry._id, id: entry._id, value: null, nth: 0, seq: horizon });
-        this.kill(horizon, upTo, swept);
+        drafts.kill(horizon);
+        swept.add(horizon);
       }
       if (excess <= 0) break;
       yield* this.tombstones.makeRoom();
@@ -176,12 +144,23 @@ export class IdIndex {
 
   private commit({ seq, designs, horizon, droppedAt }: IdHeader, deaths: Deaths): IdState {
     const segmentRows = this.segments.commit() as Rows<SegmentRow>;
-    const [byId, tombstones] = [this.ids.commit(), this.tombstones.commit()];
+    const byId = this.ids.commit();
+    const tombstones = this.tombstones.commit();
     return { seq, designs, horizon, droppedAt, deaths, byId, tombstones, segmentRows };
   }
 }
 
-const isDeletion = (edit: Edit<unknown>): boolean => edit.value === undefined;
+function replace(seq: number, { drafts, replaced }: Intake): void {
+  drafts.kill(seq);
+  replaced.add(seq);
+}
+
+/** Moves the span of the design documents for an id that comes or goes. */
+function count(id: string, change: 1 | -1, { designs }: Intake): void {
+  const isBefore = compareByCodePoint(id, DESIGN_PREFIX) < 0;
+  if (isBefore) designs.from += change;
+  if (isBefore || isDesignId(id)) designs.to += change;
+}
 
 const inverse = ({ key, id, value, nth, seq }: Edit<unknown>): Edit<null> => ({
   key,
@@ -190,9 +169,6 @@ const inverse = ({ key, id, value, nth, seq }: Edit<unknown>): Edit<null> => ({
   nth,
   seq,
 });
-
-const orRemoval = (draft: Draft): Edit<SegmentRow['value']> =>
-  countBits(draft.value[0]) === SEGMENT ? { ...draft, value: undefined } : draft;
 
 function withDeaths(deaths: Deaths, died: SeqSet, at: number): Deaths {
   if (died.size === 0) return deaths;

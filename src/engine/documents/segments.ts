@@ -38,8 +38,8 @@ export function without(length: number, a: Bits, b: Bits = []): number[] {
 
 export function countBits(bits: Bits): number {
   let count = 0;
-  for (let word of bits) {
-    word -= (word >>> 1) & 0x55555555;
+  for (let i = 0; i < bits.length; i++) {
+    let word = bits[i] - ((bits[i] >>> 1) & 0x55555555);
     word = (word & 0x33333333) + ((word >>> 2) & 0x33333333);
     count += Math.imul((word + (word >>> 4)) & 0x0f0f0f0f, 0x01010101) >>> 24;
   }
@@ -74,7 +74,14 @@ export class SeqSet {
   }
 
   /** In batches of about a segment's worth, each in order. If `descending`, the last batch comes first. */
-  *batches(descending = false): Generator<number[]> {
+  batches(descending = false): Iterable<number[]> {
+    if (this.segments.size !== 1) return this.batchesOfMany(descending);
+    // This case exists only for speed.
+    const segment = this.segments.keys().next().value as number;
+    return [seqsOf(segment, this.segments.get(segment) as Bits)];
+  }
+
+  private *batchesOfMany(descending: boolean): Generator<number[]> {
     let batch: number[] = [];
     for (const segment of [...this.segments.keys()].sort((a, b) => (descending ? b - a : a - b))) {
       const seqs = seqsOf(segment, this.segments.get(segment) as Bits);

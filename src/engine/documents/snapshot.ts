@@ -29,6 +29,9 @@ export interface Deaths {
   readonly list: { readonly at: number; readonly seq: number }[];
 }
 
+/** So few are quicker to test one by one than to read from their segments. */
+const FEW_SEQS = 32;
+
 /** The documents at one instant. It can be read for as long as it is pinned. */
 export class Snapshot implements Documents {
   readonly byId: Rows<IndexRow>;
@@ -118,7 +121,14 @@ export class Snapshot implements Documents {
   }
 
   /** The current entries after `since`, in order, `size` at a time. */
-  *seqsAfter(since: number, size: number): Generator<number[]> {
+  seqsAfter(since: number, size: number): Iterable<number[]> {
+    if (this.seq - since > Math.min(size, FEW_SEQS)) return this.batchesAfter(since, size);
+    const seqs: number[] = [];
+    for (let seq = since + 1; seq <= this.seq; seq++) if (this.has(seq)) seqs.push(seq);
+    return seqs.length > 0 ? [seqs] : [];
+  }
+
+  private *batchesAfter(since: number, size: number): Generator<number[]> {
     let batch: number[] = [];
     for (const seqs of this.currentAfter(since)) {
       batch = batch.length > 0 ? batch.concat(seqs) : seqs;
@@ -140,7 +150,8 @@ export class Snapshot implements Documents {
   deathsAfter(since: number): Span[] {
     const { deaths, segmentRows, droppedAt, seq: now } = this.state;
     if (since >= deaths.since) {
-      const [from, to] = [since, now].map((bound) => countLeading(deaths.list, ({ at }) => at <= bound));
+      const from = countLeading(deaths.list, ({ at }) => at <= since);
+      const to = countLeading(deaths.list, ({ at }) => at <= now, from);
       const ranges = deaths.list.slice(from, to).map(({ seq }) => ({ from: seq, to: seq + 1 }));
       return ranges.sort((a, b) => a.from - b.from);
     }

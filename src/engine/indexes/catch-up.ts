@@ -19,6 +19,19 @@ interface Lane {
   readonly deriver: Deriver<unknown>;
 }
 
+/** For each lane, a batch for each of its indexes, unless it has none of the documents to take. */
+type Derived = readonly (readonly unknown[] | undefined)[];
+
+/** How far the reading of the documents after `since` has come. Times are in milliseconds. */
+interface Pass {
+  readonly lanes: readonly Lane[];
+  readonly since: number;
+  readonly total: number;
+  done: number;
+  readonly started: number;
+  saveAfter: number;
+}
+
 /** A stored index first saves its work after this long, and then ever less often, since each save rewrites it. */
 const FIRST_SAVE_MS = 2000;
 const SAVE_GROWTH = 5;
@@ -70,30 +83,18 @@ export class CatchUp {
   }
 
   private *add(mayPublish: boolean): Task<void> {
-    const { documents, options } = this;
+    const { documents } = this;
     const lanes = this.lanes();
-    const since = Math.min(...lanes.map((lane) => lane.since));
-    const total = options.onProgress ? documents.countAfter(since) : 0;
-    const started = performance.now();
-    let saveAfter = mayPublish && this.contents[0].file ? FIRST_SAVE_MS : Number.POSITIVE_INFINITY;
-    let done = 0;
-    const self = this;
+    const since = lanes.reduce((least, lane) => Math.min(least, lane.since), documents.seq);
+    const total = this.options.onProgress ? documents.countAfter(since) : 0;
+    const saveAfter = mayPublish && this.contents[0].file ? FIRST_SAVE_MS : Number.POSITIVE_INFINITY;
+    const pass = { lanes, since, total, done: 0, started: performance.now(), saveAfter };
     try {
       yield* pipelined(
         documents.seqsAfter(since, documents.batchSize),
-        Math.max(...lanes.map(({ deriver }) => deriver.pipelineDepth)),
+        lanes.reduce((most, { deriver }) => Math.max(most, deriver.pipelineDepth), 1),
         (seqs) => this.derive(lanes, seqs),
-        function* (derived, seqs): Task<void> {
-          yield* self.take(lanes, derived, seqs[seqs.length - 1]);
-          done += seqs.length;
-          for (const { spec } of self.indexes) options.onProgress?.({ index: spec.name, done, total });
-          const ms = performance.now() - started;
-          if (ms > saveAfter && isWorthSaving(ms, done, (seqs[0] - since) / (documents.seq - since))) {
-            yield* self.publishFirstBuilds();
-            saveAfter = (performance.now() - started) * SAVE_GROWTH;
-          }
-          if (done > seqs.length || seqs.length === documents.batchSize) yield;
-        },
+        (derived, seqs) => this.take(pass, derived, seqs),
       );
       for (const each of this.contents) each.added = documents.seq;
     } finally {
@@ -114,8 +115,7 @@ export class CatchUp {
     return lanes;
   }
 
-  /** For each lane, a batch for each of its indexes, unless it has none of these documents to take. */
-  private derive(lanes: readonly Lane[], seqs: readonly number[]): MaybePromise<(readonly unknown[] | undefined)[]> {
+  private derive(lanes: readonly Lane[], seqs: readonly number[]): MaybePromise<Derived> {
     this.throwIfStopped();
     const excerpt = lanes.length === 1 ? lanes[0].deriver.excerpt : undefined;
     return andThen(this.documents.readEntries(seqs, excerpt), (entries) => {
@@ -125,22 +125,31 @@ export class CatchUp {
         const wanted = seqs.filter((_, i) => isWanted(entries[i], i));
         return wanted.length > 0 ? deriver.derive(entries.filter(isWanted) as Doc[], wanted) : undefined;
       });
-      return derived.some((it) => it instanceof Promise)
-        ? Promise.all(derived)
-        : (derived as (unknown[] | undefined)[]);
+      return derived.some((it) => it instanceof Promise) ? Promise.all(derived) : (derived as Derived);
     });
   }
 
-  private *take(
-    lanes: readonly Lane[],
-    derived: readonly (readonly unknown[] | undefined)[],
-    upTo: number,
-  ): Task<void> {
-    for (const [i, { contents }] of lanes.entries()) {
-      const batches = derived[i];
-      if (batches) for (const [j, each] of contents.entries()) yield* each.add(batches[j], upTo);
+  private *take(pass: Pass, derived: Derived, seqs: readonly number[]): Task<void> {
+    const { lanes, since, total, started } = pass;
+    const { documents, options } = this;
+    const upTo = seqs[seqs.length - 1];
+    for (let i = 0; i < lanes.length; i++) {
+      const batches = derived[i] ?? [];
+      for (let j = 0; j < batches.length; j++) yield* lanes[i].contents[j].add(batches[j], upTo);
     }
-    if (upTo === this.documents.seq && !this.guard) return;
+    if (upTo < documents.seq || this.guard) this.checkHeap();
+    pass.done += seqs.length;
+    const { done } = pass;
+    if (options.onProgress) for (const { spec } of this.indexes) options.onProgress({ index: spec.name, done, total });
+    const ms = performance.now() - started;
+    if (ms > pass.saveAfter && isWorthSaving(ms, done, (seqs[0] - since) / (documents.seq - since))) {
+      yield* this.publishFirstBuilds();
+      pass.saveAfter = (performance.now() - started) * SAVE_GROWTH;
+    }
+    if (done > seqs.length || seqs.length === documents.batchSize) yield;
+  }
+
+  private checkHeap(): void {
     // A stored index holds only its share of the cache. While that is modest, a full heap is someone else's garbage.
     if (this.contents[0].file && this.documents.cache.bytes < heapLimit() / 2) return;
     const cure = 'Index less, or open the database with a path and a cacheMb that is well below the heap.';

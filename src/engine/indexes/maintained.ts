@@ -40,6 +40,8 @@ interface Header {
   readonly scrubbed?: number;
 }
 
+type AnyTree = Record<'commit' | 'snapshot', () => { readonly size: number }> & { rollBack(): void };
+
 /** The trees of an index: as queries see them, and with the work that is staged for the next time they are shown. */
 export class Contents<S = unknown> {
   header: Header;
@@ -49,9 +51,12 @@ export class Contents<S = unknown> {
   purged: number;
   /** Whether some staged work took documents out. Half of such an update would show too few. */
   hasRemovals = false;
+  /** The rows in the first of its trees, as queries see it. */
+  size: number;
 
   private structure: Structure<unknown, S>;
-  private readonly trees = new Map<string, { commit(): { size: number }; rollBack(): void }>();
+  private readonly trees = new Map<string, AnyTree>();
+  private first!: AnyTree;
   private isFlushed = true;
 
   constructor(
@@ -64,18 +69,12 @@ export class Contents<S = unknown> {
     this.purged = this.header.purged;
     this.structure = build(this.openTree);
     this.state = this.structure.snapshot();
+    this.size = this.first.snapshot().size;
   }
 
   get seq(): number {
     return this.header.seq;
   }
-
-  /** The rows in the first of its trees. */
-  get size(): number {
-    return this.sizes[0] ?? 0;
-  }
-
-  private sizes: number[] = [];
 
   isAt(seq: number): boolean {
     return this.header.seq === seq && this.header.purged <= seq;
@@ -105,9 +104,10 @@ export class Contents<S = unknown> {
 
   /** Shows the staged work to queries, and to the next checkpoint. */
   *publish(scrubbed = this.header.scrubbed ?? 0): Task<void> {
-    yield* this.flush();
+    if (!this.isFlushed) yield* this.flush();
     this.state = this.structure.snapshot();
-    this.sizes = [...this.trees.values()].map((tree) => tree.commit().size);
+    for (const tree of this.trees.values()) tree.commit();
+    this.size = this.first.snapshot().size;
     this.header = { seq: this.added, purged: this.purged, scrubbed };
     this.hasRemovals = false;
     this.file?.publish(this.header as Required<Header>);
@@ -125,7 +125,7 @@ export class Contents<S = unknown> {
   private get openTree(): TreeOpener {
     return <V>(name: string, options: TreeOptions) => {
       const tree = (this.trees.get(name) as Tree<V> | undefined) ?? this.open<V>(name, options);
-      if (!this.trees.has(name)) this.sizes.push(tree.snapshot().size);
+      this.first ??= tree;
       this.trees.set(name, tree);
       return tree;
     };
@@ -134,7 +134,7 @@ export class Contents<S = unknown> {
   private *remove(documents: Snapshot, since: number, areSpared?: Sparing): Task<void> {
     const ranges = documents.deathsAfter(since).filter(({ from }) => from <= this.added);
     if (ranges.length === 0 || this.added === 0) return;
-    yield* this.flush();
+    if (!this.isFlushed) yield* this.flush();
     this.isFlushed = false;
     this.hasRemovals ||= this.header.seq > 0;
     yield* this.change(this.structure.remove(ranges, documents.has, areSpared));

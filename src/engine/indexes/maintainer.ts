@@ -163,10 +163,15 @@ export class Maintainer {
 
   /** Which of the indexes that are behind go together: idle ones that are about as far behind. */
   private groupsOf(indexes: readonly Index[], { seq, batchSize }: Snapshot, current: Map<Index, unknown>): Index[][] {
-    for (const index of indexes) if (index.contents.isAt(seq)) current.set(index, index.contents.state);
-    const behind = indexes.filter((index) => !current.has(index));
+    const behind: Index[] = [];
+    for (const index of indexes) {
+      if (index.contents.isAt(seq)) current.set(index, index.contents.state);
+      else behind.push(index);
+    }
+    const all = this.withCompany(behind);
+    if (all.length === 1) return [all];
     const groups = new Map<unknown, Index[]>();
-    for (const index of this.withCompany(behind)) {
+    for (const index of all) {
       const { lock, contents, isSuspect } = index;
       const isWanted = behind.includes(index);
       if (!isWanted && (lock.isHeld || contents.isAt(seq) || contents.isPast(seq))) continue;
@@ -179,12 +184,13 @@ export class Maintainer {
   }
 
   private withCompany(indexes: readonly Index[]): Index[] {
-    const company = indexes.flatMap(({ family, contents, isSuspect }) =>
-      (isSuspect ? [] : (family.members ?? [])).filter(
-        (other) => !other.isSuspect && other.contents.added >= contents.added,
-      ),
-    );
-    return [...new Set([...indexes, ...company])];
+    const all = new Set(indexes);
+    for (const { family, contents, isSuspect } of indexes) {
+      if (isSuspect || !family.members) continue;
+      for (const other of family.members)
+        if (!other.isSuspect && other.contents.added >= contents.added) all.add(other);
+    }
+    return [...all];
   }
 
   /** It never throws at once, or the updates begun before it would outlast the pin. */
@@ -252,12 +258,12 @@ export class Maintainer {
   ): Task<void> {
     const options = this.optionsFor(signal, isForWrite);
     for (const each of options.signals) throwIfAborted(each);
-    const [{ contents }] = indexes;
+    const { contents } = indexes[0];
     if (contents.isAt(documents.seq)) return void states.set(indexes[0], contents.state);
     if (indexes.some((index) => index.contents.isPast(documents.seq))) throw new Overtaken();
     try {
       const results = yield* new CatchUp(indexes, documents, options).run();
-      for (const [i, index] of indexes.entries()) states.set(index, results[i]);
+      for (let i = 0; i < indexes.length; i++) states.set(indexes[i], results[i]);
     } catch (thrown) {
       for (const each of options.signals) throwIfAborted(each);
       throw indexes.some(({ isDropped, family }) => isDropped && family.stopsWhenDropped) ? new Overtaken() : thrown;

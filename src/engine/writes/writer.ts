@@ -45,7 +45,7 @@ export class Writer {
     if (this.collection.isPartitioned) for (const { id } of writes) checkPartitionedId(id);
     const expected = parseExpect(options, this.settings.limits);
     throwIfAborted(closed);
-    const designs = writes.flatMap(({ id, doc }) => (doc && isDesignId(id) ? doc : []));
+    const designs = writes.filter(({ id, doc }) => doc && isDesignId(id)).map(({ doc }) => doc as Doc);
     const checkDesigns = async (): Promise<void> => {
       for (const design of designs) await this.checkDesign(design);
     };
