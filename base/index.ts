@@ -3,4 +3,3 @@
 export * from './common.js';
 export * from './exact-sum.js';
 export * from './excerpt.js';
-export * from './hash.js';

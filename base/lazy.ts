@@ -1,8 +1,9 @@
 import { messageOf, QueryError } from './errors.js';
+import type { MaybePromise } from './json.js';
+import { type Task, wait } from './work.js';
 
 /** A part of the engine that many programs never run, so a browser fetches it only on first need. */
 export class Lazy<T> {
-  /** Hot paths read this, and wait for `load` only while it is `undefined`. */
   value: T | undefined;
   private loading: Promise<T> | undefined;
 
@@ -10,6 +11,21 @@ export class Lazy<T> {
     private readonly purpose: string,
     private readonly make: () => Promise<T>,
   ) {}
+
+  /** For code that runs only after someone has waited for `load`. */
+  get loaded(): T {
+    return this.value as T;
+  }
+
+  /** It gives a promise only while the code has yet to load. */
+  get(): MaybePromise<T> {
+    return this.value ?? this.load();
+  }
+
+  /** For code that only makes an answer quicker, and so is done without if it cannot be fetched. */
+  *ifAvailable(): Task<T | undefined> {
+    return this.value ?? (yield* wait(this.load().catch(() => undefined)));
+  }
 
   /** A failure is not remembered, since the network may come back. */
   load(): Promise<T> {

@@ -1,18 +1,17 @@
 /** Mango on plain arrays. Documents need no `_id`, and are never frozen, copied or left out. */
-import { badRequest, DEFAULT_LIMITS, DIALECTS, finishNow, type Json, show } from '../base/index.js';
+import { badRequest, finishNow, type Json, show } from '../base/index.js';
 import { COLLATIONS, compareAsId, Top } from '../collation/index.js';
+import { ARRAY_RULES } from './array-rules.js';
 import { type Clause, leavesOf } from './clause.js';
 import { type Field, ID, ITSELF } from './field.js';
 import { compileClause } from './match.js';
 import { type SortField, valuesOf } from './order.js';
 import { projectionOf } from './project.js';
 import { NO_LIMIT, parseFields, parseQuery } from './request.js';
-import { parseSelector, type Rules } from './selector.js';
+import { parseSelector } from './selector.js';
 import { BATCH, Sieve } from './sieve.js';
 import type { AnyDoc, ArrayFindRequest, Selector } from './types.js';
 import { sortLeftOut } from './warnings.js';
-
-export const ARRAY_RULES: Rules = { dialect: DIALECTS.couchdb, limits: DEFAULT_LIMITS };
 
 /** A function that says whether a document matches `selector`. */
 export function compile<T = AnyDoc>(selector: Selector<T>): (doc: T) => boolean {

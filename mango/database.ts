@@ -19,12 +19,13 @@ export {
   withoutIndex,
 } from './definition.js';
 export { type Field, ID } from './field.js';
-export { collationOf, excerpterFor, type Layout, layoutOf, rowMaker } from './layout.js';
+export { collationOf, type Layout, layoutOf, rowMaker } from './layout.js';
 export { compileClause } from './match.js';
 export { catalogOfPartition, conditionOf } from './partition.js';
+export { modes, regexMatcher } from './parts.js';
 export { type Catalog, catalogOf, mayServe } from './plan/catalog.js';
 export { projectionOf } from './project.js';
-export { compileRegex } from './regex/index.js';
+export { matcherFor } from './regex/index.js';
 export { DEFAULT_LIMIT, NO_LIMIT, parseFields, parseQuery, type Query, toDesignId } from './request.js';
 export { answerCount, answerFind, answerInBatches, type ModeContext } from './run/answer.js';
 export { OPERATORS, type Rules } from './selector.js';

@@ -49,9 +49,3 @@ export interface Segment {
    */
   read(positions?: readonly number[], excerpt?: Excerpter): MaybePromise<(Doc | undefined)[]>;
 }
-
-export const isLive = ({ live }: Segment, position: number): boolean => ((live[position >> 5] >>> position) & 1) === 1;
-
-/** Takes about `size` positions off the front. It takes a few more, rather than leave them for a read of their own. */
-export const takeBatch = (positions: number[], size: number): number[] =>
-  positions.splice(0, positions.length <= 1.125 * size ? positions.length : size);

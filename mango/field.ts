@@ -1,5 +1,5 @@
-import type { Dialect, Doc, Excerpter } from '../base/index.js';
-import { badRequest, deepFreeze, isArray, type Json, memberPicker, parseAll, show } from '../base/index.js';
+import type { Dialect } from '../base/index.js';
+import { badRequest, isArray, type Json, show } from '../base/index.js';
 
 /** A path into a document. */
 export interface Field {
@@ -87,18 +87,6 @@ export function deadEndOf({ path }: Field): (value: unknown) => unknown {
       value = inner;
     }
     return undefined;
-  };
-}
-
-/** Makes as much of a stored document as has the fields of some readers. They are listed only if one is needed. */
-export function excerpterOf(readers: () => readonly { readonly field: Field }[]): Excerpter {
-  let pick: ((json: string) => string) | undefined;
-  return (texts) => {
-    if (!pick) {
-      const paths = [ID.path, ...readers().map(({ field }) => field.path)];
-      pick = memberPicker(paths.every(({ length }) => length > 0) ? paths.map(([name]) => name) : undefined);
-    }
-    return parseAll<Doc>(texts.map(pick)).map(deepFreeze);
   };
 }
 

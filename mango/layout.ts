@@ -4,15 +4,15 @@
  * A row's key is the value of its one column, or else an array of them. Rows with one key are in id order, so
  * every index has the id as a last column for free. A column written with `[]` gives a row for each element.
  */
-import { badRequest, type Doc, type Excerpter, isArray, isDesignId, type Json, show } from '../base/index.js';
+import { badRequest, type Doc, isArray, isDesignId, type Json, show } from '../base/index.js';
 import { COLLATIONS, type Collation } from '../collation/index.js';
-import { type Clause, EVERYTHING, leavesOf } from './clause.js';
+import { type Clause, EVERYTHING } from './clause.js';
 import type { IndexDefinition } from './definition.js';
 import type { DocumentRef } from './documents.js';
-import { excerpterOf, type Field, ID, ITSELF, inDialect, parseField } from './field.js';
+import { type Field, ID, ITSELF, inDialect, parseField } from './field.js';
 import { compileClause } from './match.js';
 import { put, withoutNested } from './project.js';
-import { parseSelector, type Rules } from './selector.js';
+import { type Needs, parseSelector, type Rules } from './selector.js';
 
 export interface Mode extends Rules {
   readonly strict: boolean;
@@ -39,6 +39,8 @@ export interface Layout {
   /** The columns in a row's key. */
   readonly columns: readonly Column[];
   readonly filter: Clause;
+  /** Whether the filter has a `$regex`. */
+  readonly hasRegex?: boolean;
 }
 
 export const REV = '_rev';
@@ -56,8 +58,9 @@ export function layoutOf(definition: IndexDefinition, mode: Mode): Layout {
   // CouchDB sorts an `_id` column by ICU. By default it is left to the rows' own order, which is by bytes.
   const idColumn = mode.strict ? -1 : declared.findIndex(({ field }) => field.name === ID.name);
   const columns = idColumn < 0 ? declared : declared.slice(0, idColumn);
-  const filter = parseSelector(definition.filter, mode);
-  return { definition, declared, columns, filter };
+  const needs: Needs = {};
+  const filter = parseSelector(definition.filter, mode, needs);
+  return { definition, declared, columns, filter, hasRegex: needs.hasRegex };
 }
 
 function parseColumn(name: string, { strict, dialect }: Mode): Column {
@@ -73,10 +76,6 @@ function parseColumn(name: string, { strict, dialect }: Mode): Column {
 export function cellOf(key: Json, column: number, { columns }: Layout): Json {
   return columns.length === 1 ? key : (key as readonly Json[])[column];
 }
-
-/** Makes as much of a stored document as decides its rows in some indexes. */
-export const excerpterFor = (layouts: readonly Layout[]): Excerpter =>
-  excerpterOf(() => layouts.flatMap(({ declared, filter }) => [...declared, ...leavesOf(filter)]));
 
 const NO_KEYS: readonly Json[] = [];
 

@@ -19,6 +19,7 @@ export interface Query {
   readonly selector: Clause;
   /** Whether the selector has `$text`, which only a text index can answer. */
   readonly hasText: boolean;
+  readonly hasRegex: boolean;
   readonly sort: readonly SortField[];
   /** Absent for whole documents. */
   readonly fields: readonly Field[] | undefined;
@@ -69,10 +70,11 @@ export function parseQuery(request: unknown, rules: Rules, defaultLimit: number,
   // To CouchDB, an empty name means none.
   const partition = request.partition === '' ? undefined : request.partition;
   if (partition !== undefined) checkPartition(partition);
-  let hasText = false;
+  const needs = { allowsText, hasText: false, hasRegex: false };
   const query: Query = {
-    selector: parseSelector(request.selector, rules, allowsText ? () => (hasText = true) : undefined),
-    hasText,
+    selector: parseSelector(request.selector, rules, needs),
+    hasText: needs.hasText,
+    hasRegex: needs.hasRegex,
     partition,
     sort: sort === undefined ? [] : parseSort(sort, 'sort').map(toSortField),
     fields: fields === undefined ? undefined : parseFields(fields),

@@ -8,21 +8,29 @@ import {
   type Json,
   type Limits,
   limitExceeded,
-  messageOf,
   type QueryError,
   setOwn,
   show,
 } from '../base/index.js';
-import { type Clause, EVERYTHING, hasValue, type Leaf, NOTHING, type Test } from './clause.js';
-import { effort } from './effort.js';
-import { type Field, ID, ITSELF, inDialect, parseField } from './field.js';
-import { compileRegex, type Regex } from './regex/index.js';
-import { badPattern } from './regex/reader.js';
+import { type Clause, EVERYTHING, type Leaf, NOTHING, type Test } from './clause.js';
+import { type Field, ITSELF, inDialect, parseField } from './field.js';
+import { modes } from './parts.js';
+import { deferredRegex, type Regex } from './regex/index.js';
 
 /** What a selector's meaning depends on, besides its text. */
 export interface Rules {
   readonly dialect: Dialect;
   readonly limits: Limits;
+  /** Without it, a selector that has a `$regex` must not be planned or run until `regexMatcher` has loaded. */
+  readonly compileRegex?: typeof deferredRegex;
+}
+
+/** The parser notes here the operators that a query must make ready for. */
+export interface Needs {
+  /** Unless this is set, `$text` is refused. */
+  readonly allowsText?: boolean;
+  hasText?: boolean;
+  hasRegex?: boolean;
 }
 
 export const OPERATORS: readonly string[] = [
@@ -43,19 +51,15 @@ const OPPOSITES: Partial<Record<Test['op'], Test['op']>> = {
   $nin: '$in',
 };
 
-/** `onText` hears of each `$text`. Without it, `$text` is refused. */
-export function parseSelector(selector: unknown, rules: Rules, onText?: () => void): Clause {
+/** PouchDB's dialect needs `modes` to have loaded. */
+export function parseSelector(selector: unknown, rules: Rules, needs: Needs = {}): Clause {
   const { dialect } = rules;
   if (!isPlainData(selector)) {
     throw badRequest('invalid_selector_json', `A selector must be an object such as {"a": 1}, got ${show(selector)}.`);
   }
   if (Object.keys(selector).length === 0) return EVERYTHING;
-  const clause = new (dialect.pouchSelectors ? PouchParser : Parser)(rules, onText).condition(
-    selector,
-    ITSELF,
-    false,
-    1,
-  );
+  const parser = new (dialect.pouchSelectors ? modes.loaded.PouchParser : Parser)(rules, needs);
+  const clause = parser.condition(selector, ITSELF, false, 1);
   if (clause.kind === 'leaf' && clause.field === ITSELF && clause.test.op !== '$text') {
     const { op } = clause.test;
     throw badRequest('invalid_selector', `${op} has no field to test. Write {"field": {"${op}": ...}}.`);
@@ -65,26 +69,21 @@ export function parseSelector(selector: unknown, rules: Rules, onText?: () => vo
 }
 
 /** An object whose keys say all that there is to it: not a Date, a RegExp or a Map. */
-function isPlainData(value: unknown): value is Record<string, unknown> {
+export function isPlainData(value: unknown): value is Record<string, unknown> {
   return (
     isObject(value) && (value.constructor === Object || Object.prototype.toString.call(value) === '[object Object]')
   );
 }
 
-class Parser {
+export class Parser {
   private size = 0;
   private negations = 0;
   protected isInsideMatch = false;
-  private readonly limits: Limits;
-  private readonly dialect: Dialect;
 
   constructor(
-    { limits, dialect }: Rules,
-    private readonly onText?: () => void,
-  ) {
-    this.limits = limits;
-    this.dialect = dialect;
-  }
+    private readonly rules: Rules,
+    private readonly needs: Needs,
+  ) {}
 
   condition(input: unknown, field: Field, negated: boolean, depth: number): Clause {
     const keys = isPlainData(input) && typeof input.toJSON !== 'function' ? Object.keys(input) : [];
@@ -94,7 +93,7 @@ class Parser {
       const value = (input as Record<string, unknown>)[key];
       if (key.startsWith('$')) return this.operator(key, value, field, negated, depth);
       const inner = parseField(field === ITSELF ? key : `${field.name}.${key}`);
-      return this.condition(value, inDialect(inner, this.dialect), negated, depth + 1);
+      return this.condition(value, inDialect(inner, this.rules.dialect), negated, depth + 1);
     });
     return members.length === 1 ? members[0] : { kind: negated ? 'or' : 'and', of: members };
   }
@@ -132,7 +131,7 @@ class Parser {
   }
 
   private text(operand: unknown, field: Field): Leaf {
-    if (!this.onText)
+    if (!this.needs.allowsText)
       throw badRequest(
         'not_supported',
         '$text is not supported here, only in the find, count, stream, explain and watch of a database that open made.',
@@ -142,7 +141,7 @@ class Parser {
     if (typeof operand !== 'string') throw badOperand('$text', field, 'a string', operand);
     if (this.negations > 0)
       throw badRequest('bad_arg', '$text cannot be negated. To exclude words, search with a q such as "*:* -word".');
-    this.onText();
+    this.needs.hasText = true;
     return leaf(field, { op: '$text', operand }, false);
   }
 
@@ -192,7 +191,9 @@ class Parser {
   }
 
   protected regex(pattern: string): Regex {
-    return compileRegex(pattern, this.limits);
+    const { compileRegex = deferredRegex, limits } = this.rules;
+    this.needs.hasRegex = true;
+    return compileRegex(pattern, limits);
   }
 
   private inner(input: unknown, depth: number): Clause {
@@ -224,61 +225,16 @@ class Parser {
   }
 
   private count(depth: number): number {
-    if (++this.size > this.limits.selectorSize) throw limitExceeded(this.limits, 'selectorSize', 'The selector');
-    if (depth > this.limits.selectorDepth) throw limitExceeded(this.limits, 'selectorDepth', 'The selector');
+    const { limits } = this.rules;
+    if (++this.size > limits.selectorSize) throw limitExceeded(limits, 'selectorSize', 'The selector');
+    if (depth > limits.selectorDepth) throw limitExceeded(limits, 'selectorDepth', 'The selector');
     return depth;
   }
 }
 
-/** Says pouchdb-find's meanings in the same clauses, so that neither matcher nor planner needs to know of them. */
-class PouchParser extends Parser {
-  override condition(input: unknown, field: Field, negated: boolean, depth: number): Clause {
-    const isEmpty = field === ITSELF && isPlainData(input) && Object.keys(input).length === 0;
-    return isEmpty ? EVERYTHING : super.condition(input, field, negated, depth);
-  }
+export const not = (clause: Clause): Clause => ({ kind: 'not', of: [clause] });
 
-  protected override negation(input: unknown, field: Field, _negated: boolean, depth: number): Clause {
-    return not(this.condition(input, field, false, depth));
-  }
-
-  protected override operator(op: string, operand: unknown, field: Field, negated: boolean, depth: number): Clause {
-    const clause = super.operator(op, operand, field, negated, depth);
-    if (op === '$or' && clause === EVERYTHING) return NOTHING;
-    if (clause.kind !== 'leaf' || (field === ITSELF && depth === 1)) return clause;
-    const { test } = clause;
-    const is = (other: Test): Leaf => leaf(field, other, false);
-    if (test.op === '$exists' && !test.operand) return not(hasValue(field));
-    if (test.op === '$ne' && test.operand !== null) return not(is({ op: '$eq', operand: test.operand }));
-    if (test.op === '$nin') return { kind: 'and', of: [clause, is({ op: '$ne', operand: null })] };
-    // Where a list or an object bounds a range of ids, it comes before them all.
-    const isIdRange = field.name === ID.name && !this.isInsideMatch && /^\$[gl]te?$/.test(op);
-    if (isIdRange && typeof test.operand === 'object') return is({ op, operand: null } as Test);
-    if (test.op !== '$all') return clause;
-    if (test.operand.length === 0) return is({ op: '$type', operand: 'array' });
-    if (test.operand.length > 1 || !isArray(test.operand[0])) return clause;
-    return is({ op: '$elemMatch', operand: leaf(ITSELF, { op: '$eq', operand: test.operand[0] }, false) });
-  }
-
-  /** A JavaScript pattern, which may start with its flags, as in `(?i)abc`. */
-  protected override regex(pattern: string): Regex {
-    const [, flags = '', source] = /^(?:\(\?([imsuv]+)\))?(.*)$/s.exec(pattern) as RegExpExecArray;
-    const start = /[im]/.test(flags) || source.includes('|') ? null : /^\^([\w :@-]*)(?![*?{])/.exec(source);
-    try {
-      const native = new RegExp(source, flags);
-      const test = (text: string): boolean => {
-        effort.steps += text.length ** 2;
-        return native.test(text);
-      };
-      return { prefix: start?.[1] ?? '', test };
-    } catch (thrown) {
-      throw badPattern(pattern, messageOf(thrown));
-    }
-  }
-}
-
-const not = (clause: Clause): Clause => ({ kind: 'not', of: [clause] });
-
-function leaf(field: Field, test: Test, negated: boolean): Leaf {
+export function leaf(field: Field, test: Test, negated: boolean): Leaf {
   if (!negated) return { kind: 'leaf', field, test, negated };
   if (test.op === '$exists') return leaf(field, { op: test.op, operand: !test.operand }, false);
   const op = OPPOSITES[test.op];

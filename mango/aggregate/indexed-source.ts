@@ -1,12 +1,13 @@
 import type { Task } from '../../base/index.js';
 import { EVERYTHING } from '../clause.js';
+import { answerInColumns } from '../columns/answer.js';
 import { analyzed, stepsOf } from '../explain/steps.js';
 import { ID } from '../field.js';
 import { buildPlan } from '../plan/build.js';
 import { columnScanFor } from '../plan/full-scan.js';
 import { choosePath, chosenPath } from '../plan/planner.js';
 import { NO_LIMIT, parseQuery } from '../request.js';
-import { answerCount, answerInBatches, answerInColumns, type ModeContext } from '../run/answer.js';
+import { answerCount, answerInBatches, type ModeContext } from '../run/answer.js';
 import type { Rules } from '../selector.js';
 import type { PlanStep } from '../types.js';
 import type { Source } from './stages/stage.js';

@@ -1,5 +1,5 @@
 import { badRequest, isObject, show } from '../../base/index.js';
-import { ARRAY_RULES } from '../arrays.js';
+import { ARRAY_RULES } from '../array-rules.js';
 import type { AnyDoc } from '../types.js';
 import { aggregation, parsePipeline } from './pipeline.js';
 

@@ -1,6 +1,6 @@
 /** The entry to the part of aggregation that loads on first use. */
 import { finishPaced, Pacer } from '../../base/index.js';
-import { ARRAY_RULES } from '../arrays.js';
+import { ARRAY_RULES } from '../array-rules.js';
 import { EVERYTHING } from '../clause.js';
 import { passing } from '../effort.js';
 import { compileClause } from '../match.js';

@@ -1,10 +1,7 @@
 /** Which fields deserve columns. To take a field out costs about a scan, so scans must first have cost that much. */
-import { type Cache, Lazy } from '../../base/index.js';
+import type { Cache } from '../../base/index.js';
 import type { Documents } from '../documents.js';
 import type { Field } from '../field.js';
-
-/** A small database never has columns, so a browser need not fetch their code. */
-export const columnar: Lazy<typeof import('./scan.js')> = new Lazy('columns', () => import('./scan.js'));
 
 /** Fields that are remembered. The one that was asked about longest ago makes way. */
 const MAX_FIELDS = 1000;

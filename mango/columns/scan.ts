@@ -1,12 +1,11 @@
 import type { Doc, Json, Task } from '../../base/index.js';
 import { allOf, comparison } from '../clause.js';
-// biome-ignore lint/correctness/noUnusedImports: naming what has loaded keeps a bundler from cutting it into chunks
-import {} from '../database.js';
-import { type Documents, type Segment, takeBatch } from '../documents.js';
+import type { Documents, Segment } from '../documents.js';
 import type { Field } from '../field.js';
 import type { SortField } from '../order.js';
 import type { ColumnScan } from '../plan/plan.js';
 import { type Cursor, type Entry, entryOf, type Run } from '../run/cursor.js';
+import { takeBatch } from '../run/table.js';
 import { listPositions, type Mask, packPositions, sizeOf } from './mask.js';
 import { IdSorter } from './ranks.js';
 import { LeafSelection, type Selection, selectionOf } from './select.js';
@@ -29,9 +28,6 @@ export function batchOf(docs: readonly unknown[], fields: readonly Field[]): Col
 
 /** Segments between two chances to pause. One is too quick to be worth a look at the clock. */
 const SEGMENTS_AT_ONCE = 4;
-
-export const scanColumns = (plan: ColumnScan, documents: Documents, run: Run): ColumnCursor =>
-  new ColumnCursor(plan, documents, run);
 
 export class ColumnCursor implements Cursor {
   private readonly store: ColumnStore;

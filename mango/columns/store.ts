@@ -6,8 +6,9 @@
  * 2. Columns take at most half of the cache. A vector that does not fit is made, used and dropped.
  */
 import { type Cache, Cached, type Task, wait } from '../../base/index.js';
-import { type Documents, type Segment, takeBatch } from '../documents.js';
+import type { Documents, Segment } from '../documents.js';
 import type { Field } from '../field.js';
+import { takeBatch } from '../run/table.js';
 import { Demand } from './demand.js';
 import { listPositions } from './mask.js';
 import { Vector } from './vector.js';

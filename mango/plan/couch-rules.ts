@@ -3,6 +3,9 @@ import { type Clause, fixes, membersOf, requires } from '../clause.js';
 import { type Field, ID } from '../field.js';
 import { type Layout, REV } from '../layout.js';
 import type { Query } from '../request.js';
+import { type Goal, orderOf, pathOver } from './access-path.js';
+import type { Candidate } from './planner.js';
+import type { Scan } from './scan.js';
 
 /** CouchDB's names for why an index was not used. */
 export type Reason =
@@ -54,4 +57,17 @@ export function couchPreference(a: Layout, b: Layout, ranged: readonly string[])
   const lead = overlapOf(a, ranged) - overlapOf(b, ranged);
   if (lead !== 0) return lead < 0 ? 'less_overlap' : undefined;
   return a.declared.length > b.declared.length ? 'too_many_fields' : undefined;
+}
+
+/** The paths over some indexes, CouchDB's favourite first, each in its index's own order. */
+export function byCouchRank(choices: readonly Scan[][], { selector, sort }: Query, goal: Goal): Candidate[] {
+  const ranged = rangedFields(selector);
+  const loses = ([a]: Scan[], [b]: Scan[]): number => Number(!!couchPreference(a.index.layout, b.index.layout, ranged));
+  return choices
+    .toSorted((a, b) => loses(a, b) - loses(b, a))
+    .map((scans) => {
+      const order = goal.order ?? orderOf(scans[0].index.layout, goal.conditions, sort[0]?.descending ?? false);
+      const path = pathOver(scans, { ...goal, order });
+      return { path, cost: path.size };
+    });
 }

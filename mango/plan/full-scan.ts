@@ -5,12 +5,13 @@
  */
 import { type Task, wait } from '../../base/index.js';
 import { allOf, leavesOf } from '../clause.js';
-import { columnar, Demand } from '../columns/demand.js';
-import { isLive, type Segment } from '../documents.js';
+import { Demand } from '../columns/demand.js';
+import type { Segment } from '../documents.js';
 import { passing } from '../effort.js';
 import type { Field } from '../field.js';
 import { compileClause } from '../match.js';
 import type { SortField } from '../order.js';
+import { isLive } from '../run/table.js';
 import type { AccessPath } from './access-path.js';
 import { type ModeContext, THRESHOLDS } from './catalog.js';
 import type { ColumnScan, TableScan } from './plan.js';
@@ -34,10 +35,8 @@ export function* fullScanFor(
 ): Task<TableScan | ColumnScan | undefined> {
   const { size, ordering, filter, sortFields, isCovering } = path;
   const { catalog, thresholds = THRESHOLDS } = context;
-  if (size < thresholds.tableScan || isCovering || catalog.isPartition) return undefined;
-  let columns = columnScanFor(path, topField(path, wanted), [], context);
-  // If their code cannot be fetched, the answer is only slower.
-  if (columns && !columnar.value && !(yield* wait(columnar.load().catch(() => undefined)))) columns = undefined;
+  if (isCovering || catalog.isPartition) return undefined;
+  const columns = columnScanFor(path, topField(path, wanted), [], context);
   // A host gives documents by id, in whatever order they are asked for.
   const scan =
     columns ?? (catalog.documents.isHosted ? undefined : ({ kind: 'tableScan', size, conditions: filter } as const));

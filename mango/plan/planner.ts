@@ -4,18 +4,19 @@
  * 2. Sorted rows are in the order of the sort fields and then the id. Strict mode keeps the index's order instead.
  * 3. The later pages of an unsorted query keep the order that its bookmark names.
  */
-import { badRequest, type Task } from '../../base/index.js';
+import { badRequest, type Task, wait } from '../../base/index.js';
 import type { Collation } from '../../collation/index.js';
 import { type Clause, EVERYTHING, fixes, hasValue, membersOf, mentions, NOTHING, requires } from '../clause.js';
 import { type Field, ID } from '../field.js';
 import { collationOf, isArrayColumn, type Mode, REV } from '../layout.js';
 import type { Order } from '../order.js';
+import { modes } from '../parts.js';
 import type { Query } from '../request.js';
 import { indexNotUsed, NO_INDEX } from '../warnings.js';
-import { type AccessPath, costOf, type Goal, isFullScan, orderOf, pathOver, worstCostOf } from './access-path.js';
+import { type AccessPath, costOf, type Goal, isFullScan, pathOver, worstCostOf } from './access-path.js';
 import { implies } from './bounds.js';
 import type { Catalog, Index, ModeContext } from './catalog.js';
-import { couchObjection, couchPreference, type Reason, rangedFields } from './couch-rules.js';
+import type { Reason } from './couch-rules.js';
 import { type Scan, Scanner, type Statistics } from './scan.js';
 
 export interface Candidate {
@@ -95,6 +96,7 @@ export class Planner {
 
   *choose(): Task<Choice> {
     const { query, catalog, mode, goal, refusals } = this;
+    if (mode.strict) yield* wait(modes.get());
     const warnings: string[] = [];
     let scans = query.useIndex
       ? yield* this.scansOf(
@@ -122,7 +124,8 @@ export class Planner {
       throw badRequest('invalid_index', `${warnings[0]} allow_fallback is false, so the query was not run.`);
     }
     const allowed = query.allowFallback ? choices : choices.filter(usesIndex);
-    return { candidates: mode.strict ? this.byCouchRank(allowed) : this.byCost(allowed), refusals, goal, warnings };
+    const candidates = mode.strict ? modes.loaded.byCouchRank(allowed, query, goal) : this.byCost(allowed);
+    return { candidates, refusals, goal, warnings };
   }
 
   /** For speed only: whether one of `scans` is so small that a scan of every document need not be weighed. */
@@ -151,7 +154,7 @@ export class Planner {
 
   private objectionTo({ layout }: Index, facts: readonly Clause[], isNamed: boolean): Reason | undefined {
     const needsProof = layout.filter !== EVERYTHING && !isNamed;
-    if (this.mode.strict) return needsProof ? 'is_partial' : couchObjection(layout, this.query);
+    if (this.mode.strict) return needsProof ? 'is_partial' : modes.loaded.couchObjection(layout, this.query);
     const isCertain = (field: Field): boolean => field.name === ID.name || facts.some((fact) => requires(fact, field));
     // A dense column leaves out no match. If it comes first, it must still be of some use.
     const isSortedBy = ({ name }: Field): boolean => this.query.sort.some(({ field }) => field.name === name);
@@ -208,20 +211,6 @@ export class Planner {
     return candidates.sort(
       (a, b) => a.cost - b.cost || a.path.size - b.path.size || a.path.filter.length - b.path.filter.length,
     );
-  }
-
-  private byCouchRank(choices: readonly Scan[][]): Candidate[] {
-    const { query, goal } = this;
-    const ranged = rangedFields(query.selector);
-    const loses = ([a]: Scan[], [b]: Scan[]): number =>
-      Number(!!couchPreference(a.index.layout, b.index.layout, ranged));
-    return choices
-      .toSorted((a, b) => loses(a, b) - loses(b, a))
-      .map((scans) => {
-        const order = goal.order ?? orderOf(scans[0].index.layout, goal.conditions, query.sort[0]?.descending ?? false);
-        const path = pathOver(scans, { ...goal, order });
-        return { path, cost: path.size };
-      });
   }
 }
 

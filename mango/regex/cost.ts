@@ -2,7 +2,8 @@
 
 import type { CharSets } from './char-set.js';
 import type { Branches, Element, Quantifier } from './parse.js';
-import { isAnchored, isOneCharacter, leadOf } from './syntax.js';
+import { isOneCharacter } from './pattern.js';
+import { isAnchored, leadOf } from './syntax.js';
 
 /** A part of a pattern matches at one place in at most `ways` ways, and finds them all in at most `work` steps. */
 interface Cost {

@@ -1,14 +1,7 @@
-/** `$regex`: PCRE patterns, on RegExp where its worst case is known to be affordable, else on our own matcher. */
-import { countLeading, type Limits, limitExceeded, show } from '../../base/index.js';
-import { effort } from '../effort.js';
-import { Backtracker } from './backtracker.js';
-import { CharSets } from './char-set.js';
-import { worstCase } from './cost.js';
-import { type Branches, parse } from './parse.js';
-import { buildProgram } from './program.js';
-import { badPattern } from './reader.js';
-import { prefixOf, trimmed, widthOf } from './syntax.js';
-import { translate } from './translate.js';
+/** `$regex`. A bad pattern is refused at the call, but few programs have any, so what runs one loads on first need. */
+import type { Limits } from '../../base/index.js';
+import { regexMatcher } from '../parts.js';
+import { readPattern } from './pattern.js';
 
 export interface Regex {
   test(text: string): boolean;
@@ -16,62 +9,20 @@ export interface Regex {
   readonly prefix: string;
 }
 
-/** Steps for each character that come on top of the limit, so that one pass over a long text is never refused. */
-const FREE_STEPS = 16;
-/** The same for RegExp, whose steps are far quicker and are counted at their worst. */
-const FREE_NATIVE_STEPS = 256;
-/** Past this, a memo beats RegExp on a pattern that can take exponential time. */
-const MAX_EXPONENTIAL_STEPS = 10_000;
-/** No string is longer. */
-const MAX_TEXT = 2 ** 30;
-const LENGTHS = Array.from({ length: 31 }, (_, power) => 2 ** power);
-
-export function compileRegex(pattern: string, limits: Limits): Regex {
-  const fail = (cause: string): never => {
-    throw badPattern(pattern, cause);
-  };
-  const whole = parse(translate(pattern));
-  const source = trimmed(whole);
-  const branches = parse(source);
-  const sets = new CharSets();
-  const backtracker = new Backtracker(buildProgram(branches, sets, fail), () =>
-    limitExceeded(limits, 'regexSteps', `The $regex ${show(pattern)}`),
-  );
-  // RegExp has no atomic groups, and its backreferences match nothing where PCRE's fail.
-  let nativeLength = /\(\?<\w/.test(source) ? -1 : longestAffordable(branches, sets, limits.regexSteps);
-  const isLinear = nativeLength === MAX_TEXT;
-  let native: RegExp | undefined;
-
+/** Checks `pattern` now. The result must not be used until `regexMatcher` has loaded. */
+export function deferredRegex(pattern: string, limits: Limits): Regex {
+  if (regexMatcher.value) return regexMatcher.value.compileRegex(pattern, limits);
+  readPattern(pattern);
+  let regex: Regex | undefined;
+  const compiled = (): Regex => (regex ??= regexMatcher.loaded.compileRegex(pattern, limits));
   return {
-    prefix: prefixOf(whole),
-    test(text) {
-      if (text.length <= nativeLength) {
-        try {
-          native ??= nativeRegExp(source, branches);
-          effort.steps += isLinear ? text.length : limits.regexSteps;
-          return native.test(text);
-        } catch {
-          // The pattern is too large for RegExp, or the text is too long for its stack.
-          nativeLength = (text.length >> 1) - 1;
-        }
-      }
-      effort.steps += limits.regexSteps;
-      return backtracker.test(text, limits.regexSteps + FREE_STEPS * text.length);
+    test: (text) => compiled().test(text),
+    get prefix() {
+      return compiled().prefix;
     },
   };
 }
 
-/** A length up to which RegExp is sure to finish within `steps`, or -1. */
-function longestAffordable(branches: Branches, sets: CharSets, steps: number): number {
-  const budget = worstCase(branches, MAX_TEXT, sets) < Infinity ? steps : Math.min(steps, MAX_EXPONENTIAL_STEPS);
-  const isAffordable = (length: number): boolean =>
-    worstCase(branches, length, sets) <= budget + FREE_NATIVE_STEPS * length;
-  if (!isAffordable(0)) return -1;
-  return LENGTHS[countLeading(LENGTHS, isAffordable) - 1] ?? 0;
-}
-
-function nativeRegExp(source: string, branches: Branches): RegExp {
-  // V8 also tries the middle of a surrogate pair, where an empty match such as `\B` would be found.
-  const mayBeEmpty = branches.some(({ elements }) => widthOf(elements)[0] === 0);
-  return new RegExp(mayBeEmpty ? `(?:${source})(?:$|[^])` : source, 'u');
-}
+/** What to wait for, if anything, before some queries or index filters can run. */
+export const matcherFor = (users: readonly { readonly hasRegex?: boolean }[]): Promise<unknown> | undefined =>
+  !regexMatcher.value && users.some(({ hasRegex }) => hasRegex) ? regexMatcher.load() : undefined;

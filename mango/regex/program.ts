@@ -2,7 +2,8 @@
 
 import type { CharSet, CharSets } from './char-set.js';
 import type { Assertion, Branches, Element, Quantifier } from './parse.js';
-import { isAnchored, isAtomic, isOneCharacter, widthOf } from './syntax.js';
+import { isOneCharacter, widthOf } from './pattern.js';
+import { isAnchored, isAtomic } from './syntax.js';
 
 export enum Op {
   /** The pattern, or the body of a lookaround or an atomic group, has matched. */
@@ -53,24 +54,17 @@ export interface Program {
   readonly opening: string;
 }
 
-/** Counted repeats are written out, which this bounds. */
-const MAX_PARTS = 150_000;
 const MAX_OPENING = 8;
 
-export function buildProgram(branches: Branches, sets: CharSets, fail: (cause: string) => never): Program {
+export function buildProgram(branches: Branches, sets: CharSets): Program {
   const steps: Step[] = [];
   const groups = new Map<unknown, number>();
   let registers = 0;
-  let visits = 0;
 
   function step(op: Op, next?: Step, { other = next, a = -1, b = -1, set }: Partial<Step> = {}): Step {
     const made = { id: steps.length, op, next, other, a, b, set } as Step;
     steps.push(made);
     return made;
-  }
-
-  function visit(): void {
-    if (++visits > MAX_PARTS) fail('it is too large once its repeats are counted out');
   }
 
   /** The first of a group's three registers: its start, its end, and its start while it is still open. */
@@ -86,18 +80,13 @@ export function buildProgram(branches: Branches, sets: CharSets, fail: (cause: s
   function either(all: Branches, next: Step, round: number, isBehind = false): Step {
     return all
       .map(({ elements }) => {
-        visit();
         const first = elements.reduceRight((rest: Step, node) => build(node, rest, round), next);
-        if (!isBehind) return first;
-        const [min, max] = widthOf(elements);
-        if (min !== max) fail('each branch of a lookbehind must have a fixed length');
-        return step(Op.Back, first, { a: min });
+        return isBehind ? step(Op.Back, first, { a: widthOf(elements)[0] }) : first;
       })
       .reduceRight((other, first) => step(Op.Fork, first, { other, a: round }));
   }
 
   function build(node: Element, next: Step, round: number): Step {
-    visit();
     switch (node.type) {
       case 'Quantifier':
         return repeat(node, next, round);

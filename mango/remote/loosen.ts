@@ -9,7 +9,7 @@
 import { DEFAULT_LIMITS, isArray, type Json, type JsonObject } from '../../base/index.js';
 import { type Clause, EVERYTHING, hasValue, type Leaf, type Test, toSelector } from '../clause.js';
 import { ID, ITSELF } from '../field.js';
-import { compileRegex } from '../regex/index.js';
+import { compileRegex } from '../regex/matcher.js';
 
 /** Gives `clause` itself if nothing had to be left out. */
 export function loosen(clause: Clause, isTopLevel = true): Clause {

@@ -2,21 +2,19 @@
 import { type Doc, HeapGuard, Pacer, type QueryError, run, type Task, throwIfAborted, wait } from '../../base/index.js';
 import { writeBookmark } from '../bookmark.js';
 import { NOTHING } from '../clause.js';
-import { columnar } from '../columns/demand.js';
-import type { ColumnBatch } from '../columns/scan.js';
 import type { Field } from '../field.js';
 import { keyOrder, type Order, type SortKey, valuesOf } from '../order.js';
+import { fullScans } from '../parts.js';
 import type { AccessPath } from '../plan/access-path.js';
 import { buildPlan, paged } from '../plan/build.js';
 import type { ModeContext } from '../plan/catalog.js';
-import { columnScanFor, noteScan } from '../plan/full-scan.js';
 import { type Choice, choosePath, chosenPath, type Purpose } from '../plan/planner.js';
 import { projectionOf } from '../project.js';
 import type { Query } from '../request.js';
 import type { FindResponse } from '../types.js';
 import { MANY_EXAMINED, sortLeftOut } from '../warnings.js';
 import type { Cursor, Entry } from './cursor.js';
-import { readByColumns, readDirectly } from './direct.js';
+import { readDirectly } from './direct.js';
 import { Execution } from './execution.js';
 import { leftOutByIndex } from './left-out.js';
 
@@ -49,7 +47,7 @@ function* finding(query: Query, context: ModeContext, forced: Choice | undefined
   const page = plan.kind === 'project' ? plan.input : plan;
   const direct = readDirectly(page, context.catalog.documents, execution);
   let found = direct instanceof Promise ? yield* wait(direct) : direct;
-  found ??= yield* readByColumns(page, context, execution);
+  if (!found && fullScans.value) found = yield* fullScans.value.readByColumns(page, context, execution);
   let last = found?.at(-1);
   if (found && query.fields) found = found.map(projectionOf(query.fields)) as Doc[];
   if (!found) {
@@ -61,7 +59,7 @@ function* finding(query: Query, context: ModeContext, forced: Choice | undefined
     found = entries.map(outputOf);
     last = entries.at(-1)?.doc;
   }
-  noteScan(path, execution.docs, context);
+  fullScans.value?.noteScan(path, execution.docs, context);
   const bookmark = last ? writeBookmark(path.order, keyOf(path.order, last)) : query.bookmark;
   const { keys, docs, lacking } = execution;
   let leftOut: string | undefined;
@@ -146,7 +144,7 @@ function* counting(query: Query, context: ModeContext): Task<number> {
   const path = chosenPath(yield* choosePath(query, context, 'count'));
   const execution = new Execution(context);
   const count = yield* execution.count(yield* buildPlan(path, query, context), query.skip + query.limit);
-  noteScan(path, execution.docs, context);
+  fullScans.value?.noteScan(path, execution.docs, context);
   return Math.max(0, count - query.skip);
 }
 
@@ -160,7 +158,8 @@ export async function* answerInBatches(
   yield* batchesOf(chosenPath(await run(choosePath(query, context, purpose), pacer)), query, context, pacer);
 }
 
-async function* batchesOf(
+/** `fields` are those that the caller reads, if columns could give them. */
+export async function* batchesOf(
   path: AccessPath,
   query: Query,
   context: ModeContext,
@@ -170,34 +169,5 @@ async function* batchesOf(
   const execution = new Execution(context);
   const cursor = execution.open(paged(await run(buildPlan(path, query, context), pacer), query));
   yield* inBatches(cursor, execution.batch, context.signal);
-  noteScan(path, execution.docs, context, fields);
-}
-
-/**
- * The values of `fields` in every match, in no order. `query` must have no sort, paging or fields of its own.
- * They come from the database's columns if it has them, and are otherwise taken out of the documents.
- */
-export async function* answerInColumns(
-  query: Query,
-  fields: readonly Field[],
-  context: ModeContext,
-): AsyncGenerator<ColumnBatch> {
-  const pacer = new Pacer(context.signal);
-  const path = chosenPath(await run(choosePath(query, context, 'scan'), pacer));
-  const { batchOf, scanColumns } = columnar.value ?? (await columnar.load());
-  const plan = path.isFullScan ? columnScanFor(path, undefined, fields, context) : undefined;
-  if (!plan) {
-    for await (const docs of batchesOf(path, query, context, pacer, fields)) yield batchOf(docs, fields);
-    return;
-  }
-  const wanted = fields.map((field) => plan.fields.findIndex(({ name }) => name === field.name));
-  const cursor = scanColumns(plan, context.catalog.documents, new Execution(context));
-  while (!cursor.isDone) {
-    throwIfAborted(context.signal);
-    const batch = run(cursor.nextBatch(), pacer);
-    const { positions, columns } = batch instanceof Promise ? await batch : batch;
-    if (positions.length > 0) yield { positions, columns: wanted.map((i) => columns[i]) };
-    if (pacer.isDue) await pacer.pause();
-  }
-  noteScan(path, path.size, context, fields);
+  fullScans.value?.noteScan(path, execution.docs, context, fields);
 }

@@ -66,3 +66,7 @@ export abstract class Pipe implements Cursor {
 export function* skipCheaply(cursor: Cursor, count: number): Task<number> {
   return cursor.skip ? yield* cursor.skip(count) : 0;
 }
+
+export function fill(entries: readonly Entry[], docs: readonly (Doc | undefined)[]): void {
+  for (let i = 0; i < entries.length; i++) entries[i].doc = docs[i];
+}

@@ -1,12 +1,10 @@
 /**
- * This file exists only for speed. For two common plans, to open the cursors and make an entry for each row would take
- * as long as the reading does. Each function gives the documents of `plan` if it is that one, and else `undefined`.
+ * This file exists only for speed. For the commonest plan, to open the cursors and make an entry for each row would
+ * take as long as the reading does.
  */
-import type { Doc, MaybePromise, Task } from '../../base/index.js';
+import type { Doc, MaybePromise } from '../../base/index.js';
 import { retry } from '../../btree/index.js';
-import { columnar } from '../columns/demand.js';
 import type { DocumentRef, Documents } from '../documents.js';
-import { type ModeContext, THRESHOLDS } from '../plan/catalog.js';
 import type { IndexScan, Plan } from '../plan/plan.js';
 import type { Run } from './cursor.js';
 import { MAX_CACHED } from './scans.js';
@@ -14,7 +12,7 @@ import { MAX_CACHED } from './scans.js';
 /** All ranges are read in one go, so the pages of this many may be in memory at once. */
 const MAX_RANGES = 8;
 
-/** A short page of an index's rows, each of them fetched. */
+/** The documents of `plan`, if it is a short page of an index's rows, each of them fetched. */
 export function readDirectly(plan: Plan, documents: Documents, run: Run): MaybePromise<Doc[]> | undefined {
   if (plan.kind !== 'page' || plan.input.kind !== 'fetch' || plan.input.input.kind !== 'indexScan') return undefined;
   const { input: scan } = plan.input;
@@ -28,22 +26,6 @@ export function readDirectly(plan: Plan, documents: Documents, run: Run): MaybeP
     rows instanceof Promise ? rows.then((read) => documents.read(read, isScan)) : documents.read(rows, isScan);
   // None is missing: where a host keeps the documents, a filter stands above the fetch.
   return docs as MaybePromise<Doc[]>;
-}
-
-/** The matches of a column scan in the order of ids, where all documents are in memory. */
-export function* readByColumns(plan: Plan, context: ModeContext, run: Run): Task<Doc[] | undefined> {
-  if (plan.kind !== 'page' || plan.limit === 0 || plan.input.kind !== 'sort') return undefined;
-  const { input: fetch, order, after } = plan.input;
-  if (fetch.kind !== 'fetch' || fetch.input.kind !== 'columnScan' || order.by.length > 0 || after) return undefined;
-  const { catalog, thresholds = THRESHOLDS } = context;
-  if (catalog.documents.coldShare > 0) return undefined;
-  const { scanColumns } = columnar.value as NonNullable<typeof columnar.value>;
-  const docs = yield* scanColumns(fetch.input, catalog.documents, run).allById(thresholds.sortedMatches);
-  if (docs) return (order.idDescending ? docs.reverse() : docs).slice(plan.skip, plan.skip + plan.limit);
-  // The planner's sample missed how many match. The cursors start over, and hold only the page.
-  run.keys = 0;
-  run.docs = 0;
-  return undefined;
 }
 
 function firstRows({ scan: { index, ranges }, descending }: IndexScan, count: number): DocumentRef[] {

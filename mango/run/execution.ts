@@ -1,10 +1,10 @@
 import type { Json, Task } from '../../base/index.js';
 import type { Compare } from '../../collation/index.js';
-import { columnar } from '../columns/demand.js';
 import type { Documents } from '../documents.js';
 import type { Field } from '../field.js';
 import { collationOf } from '../layout.js';
 import { keyOrder, type SortKey } from '../order.js';
+import { fullScans, modes } from '../parts.js';
 import { type Catalog, type ModeContext, THRESHOLDS } from '../plan/catalog.js';
 import type { Plan } from '../plan/plan.js';
 import { projectionOf } from '../project.js';
@@ -12,8 +12,8 @@ import type { Rules } from '../selector.js';
 import { MergeCursor, UnionCursor } from './combine.js';
 import { type Cursor, type Run, skipCheaply } from './cursor.js';
 import { FilterCursor, PageCursor, ProjectCursor } from './pipes.js';
-import { FetchCursor, IndexCursor, TableCursor } from './scans.js';
-import { ReorderCursor, SortCursor } from './sorts.js';
+import { FetchCursor, IndexCursor } from './scans.js';
+import { SortCursor } from './sort.js';
 
 /** One run of a plan. It opens a cursor for each operator, and counts what they read. */
 export class Execution implements Run {
@@ -58,15 +58,15 @@ export class Execution implements Run {
     return Math.min(count, most);
   }
 
+  /** Whoever made the plan has waited for the code of its operators. */
   private cursorFor(plan: Plan): Cursor {
     switch (plan.kind) {
       case 'indexScan':
         return new IndexCursor(plan, this);
       case 'tableScan':
-        return new TableCursor(plan, this.documents, this);
+        return new fullScans.loaded.TableCursor(plan, this.documents, this);
       case 'columnScan':
-        // The planner has loaded it.
-        return (columnar.value as NonNullable<typeof columnar.value>).scanColumns(plan, this.documents, this);
+        return new fullScans.loaded.ColumnCursor(plan, this.documents, this);
       case 'source':
         return plan.open(this);
       case 'merge':
@@ -81,7 +81,7 @@ export class Execution implements Run {
       case 'filter':
         return new FilterCursor(this.open(plan.input), plan, this);
       case 'reorder':
-        return new ReorderCursor(this.open(plan.input), plan, this);
+        return new modes.loaded.ReorderCursor(this.open(plan.input), plan, this);
       case 'sort':
         return new SortCursor(this.open(plan.input), plan, this);
       case 'page':

@@ -2,6 +2,7 @@ import type { Task } from '../../base/index.js';
 import { allOf, EVERYTHING } from '../clause.js';
 import type { Field } from '../field.js';
 import { columnOf, isArrayColumn } from '../layout.js';
+import { fullScans } from '../parts.js';
 import type { AccessPath } from '../plan/access-path.js';
 import { type ModeContext, sizeOf } from '../plan/catalog.js';
 import type { Plan } from '../plan/plan.js';
@@ -40,7 +41,8 @@ export function* leftOutByIndex(path: AccessPath, query: Query, context: ModeCon
   const unsorted = { ...query, selector, sort: [], after: undefined, useIndex: undefined, allowFallback: true };
   const probe = chosenPath(yield* choosePath({ ...unsorted, skip: 0, limit: PROBE_ROWS }, context, 'count'));
   const inputs = probe.scans.map((scan): Plan => ({ kind: 'indexScan', scan, descending: false, isCovering: false }));
-  const isTableScan = probe.isFullScan && !context.catalog.isPartition;
+  const isTableScan =
+    probe.isFullScan && probe.size > PROBE_ROWS && !context.catalog.isPartition && (yield* fullScans.ifAvailable());
   const rows: Plan = isTableScan ? { kind: 'tableScan', size: probe.size, conditions: [] } : { kind: 'union', inputs };
   const page: Plan = { kind: 'page', input: rows, skip: 0, limit: PROBE_ROWS };
   const input: Plan = isTableScan ? page : { kind: 'fetch', input: page };

@@ -1,15 +1,12 @@
-/** The operators that read indexes and documents. */
-import { type Doc, type Excerpter, type Json, type Task, wait } from '../../base/index.js';
+/** The operators that read an index, and the documents of its rows. */
+import { type Doc, type Json, type Task, wait } from '../../base/index.js';
 import { retry, type Span } from '../../btree/index.js';
-import { allOf, leavesOf } from '../clause.js';
-import { type DocumentRef, type Documents, isLive, type Segment, takeBatch } from '../documents.js';
-import { passing } from '../effort.js';
-import { excerpterOf } from '../field.js';
+import type { DocumentRef, Documents } from '../documents.js';
 import { cellOf, columnOf, partialDocument } from '../layout.js';
-import { compileClause, type Matcher } from '../match.js';
 import { keyOrder, type Order, type SortKey, valueOrder } from '../order.js';
-import type { IndexScan, TableScan } from '../plan/plan.js';
-import { type Cursor, type Entry, entryOf, Pipe, type Run, skipCheaply } from './cursor.js';
+import { fullScans } from '../parts.js';
+import type { IndexScan } from '../plan/plan.js';
+import { type Cursor, type Entry, entryOf, fill, Pipe, type Run, skipCheaply } from './cursor.js';
 
 export class IndexCursor implements Cursor {
   /** What is left to read, the next span last. */
@@ -106,57 +103,6 @@ export class IndexCursor implements Cursor {
   }
 }
 
-/** A match is read twice if excerpts are tested, so they are only while at most this share of a batch matches. */
-const FEW_MATCHES = 1 / 8;
-/** With less of the cache free than this, a scan could keep little of what it parsed. */
-const LITTLE_ROOM = 1 / 32;
-
-export class TableCursor implements Cursor {
-  private at = 0;
-  /** Positions of the last segment that have yet to be read. */
-  private pending: number[] = [];
-  private areMatchesFew = false;
-  private readonly segments: readonly Segment[];
-  private readonly passes: Matcher;
-  private readonly excerpt: Excerpter;
-
-  constructor(
-    { conditions }: TableScan,
-    private readonly documents: Documents,
-    private readonly run: Run,
-  ) {
-    this.segments = documents.segments();
-    this.passes = compileClause(allOf(conditions), run.rules);
-    this.excerpt = excerpterOf(() => leavesOf(allOf(conditions)));
-  }
-
-  get isDone(): boolean {
-    return this.at === this.segments.length && this.pending.length === 0;
-  }
-
-  *next(): Task<Entry[]> {
-    if (this.pending.length === 0) this.pending = livePositions(this.segments[this.at++]);
-    const segment = this.segments[this.at - 1];
-    const positions = takeBatch(this.pending, this.run.batch);
-    this.run.keys += positions.length;
-    this.run.docs += positions.length;
-    const { cache, coldShare, isHosted } = this.documents;
-    const isPartial = this.areMatchesFew && coldShare > 0 && !isHosted && !cache.hasRoom(cache.capacity * LITTLE_ROOM);
-    const tested = yield* wait(segment.read(positions, isPartial ? this.excerpt : undefined));
-    const passed = yield* passing(tested, this.passes);
-    this.areMatchesFew = passed.length <= positions.length * FEW_MATCHES;
-    const matches = passed.map((i) => positions[i]);
-    const docs = (isPartial ? yield* wait(segment.read(matches)) : passed.map((i) => tested[i])) as Doc[];
-    return docs.map((doc, i) => entryOf(doc._id, doc, segment, matches[i]));
-  }
-}
-
-function livePositions(segment: Segment): number[] {
-  const positions = new Array<number>(segment.count);
-  for (let i = 0, count = 0; count < positions.length; i++) if (isLive(segment, i)) positions[count++] = i;
-  return positions;
-}
-
 /** A query that reads more documents than this is a scan, and must not flush the cache. */
 export const MAX_CACHED = 256;
 
@@ -173,7 +119,7 @@ export class FetchCursor extends Pipe {
     const entries = yield* this.input.next(count);
     if (entries.length === 0) return entries;
     // A scan of segments has counted its documents already.
-    if (entries[0].position >= 0) yield* readSegments(entries);
+    if (entries[0].position >= 0) yield* fullScans.loaded.readSegments(entries);
     else {
       this.run.docs += entries.length;
       const rows = entries.map((entry) => entry.source as DocumentRef);
@@ -187,21 +133,4 @@ export class FetchCursor extends Pipe {
   skip(count: number): Task<number> {
     return skipCheaply(this.input, count);
   }
-}
-
-function* readSegments(entries: readonly Entry[]): Task<void> {
-  const segmentOf = ({ source }: Entry): Segment => source as Segment;
-  const order = (a: Entry, b: Entry): number => segmentOf(a).number - segmentOf(b).number || a.position - b.position;
-  const isSorted = entries.every((entry, i) => i === 0 || order(entries[i - 1], entry) < 0);
-  const sorted = isSorted ? entries : entries.toSorted(order);
-  for (let from = 0, to = 0; from < sorted.length; from = to) {
-    while (to < sorted.length && sorted[to].source === sorted[from].source) to++;
-    const own = sorted.slice(from, to);
-    fill(own, yield* wait(segmentOf(own[0]).read(own.map(({ position }) => position))));
-  }
-  for (const entry of entries) entry.id = entry.doc?._id ?? entry.id;
-}
-
-function fill(entries: readonly Entry[], docs: readonly (Doc | undefined)[]): void {
-  for (let i = 0; i < entries.length; i++) entries[i].doc = docs[i];
 }

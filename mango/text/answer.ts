@@ -3,8 +3,6 @@ import { type Doc, type JsonObject, Pacer, run, type Task } from '../../base/ind
 import { COLLATIONS } from '../../collation/index.js';
 import { writeBookmark } from '../bookmark.js';
 import { leavesOf } from '../clause.js';
-// biome-ignore lint/correctness/noUnusedImports: naming what has loaded keeps a bundler from cutting it into chunks
-import {} from '../database.js';
 import { ALL_DOCS } from '../definition.js';
 import { echo } from '../explain/explain.js';
 import { analyzed, stepsOf } from '../explain/steps.js';

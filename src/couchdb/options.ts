@@ -10,7 +10,7 @@ import {
   reporterFor,
   resolveLimits,
 } from '../../base/index.js';
-import type { Rules } from '../../mango/index.js';
+import { compileRegex, type Rules } from '../../mango/index.js';
 
 export interface ConnectOptions {
   /** Keeps to CouchDB's refusals, choice of index and row order. */
@@ -25,7 +25,7 @@ export interface ConnectOptions {
   readonly onError?: (error: QueryError) => void;
 }
 
-export interface Settings extends Rules, Required<Omit<ConnectOptions, 'limits'>> {}
+export interface Settings extends Required<Rules & Omit<ConnectOptions, 'limits'>> {}
 
 export function resolveOptions(options: ConnectOptions): Settings {
   checkOptions('connect', options, {
@@ -37,5 +37,6 @@ export function resolveOptions(options: ConnectOptions): Settings {
   });
   const { strict = false, create = false, maxRows = 200_000 } = options;
   const onError = reporterFor(options.onError);
-  return { strict, create, maxRows, onError, dialect: DIALECTS.couchdb, limits: resolveLimits(options.limits) };
+  const limits = resolveLimits(options.limits);
+  return { strict, create, maxRows, onError, dialect: DIALECTS.couchdb, limits, compileRegex };
 }

@@ -2,30 +2,25 @@ import type { Doc, Json, MaybePromise } from '../../base/index.js';
 import {
   abortable,
   andThen,
-  asQueryError,
   badRequest,
   checkPartitionedId,
   HeapGuard,
-  Lazy,
   notFound,
   run,
   show,
   throwIfAborted,
 } from '../../base/index.js';
-import { DamagedIndex, type HostState, loadStorage, type Storage, type Write } from '../store/index.js';
+import { DamagedIndex, type HostState, type Opened, type Storage, type Write } from '../store/index.js';
 import type { DatabaseInfo } from './database.js';
 import { isLocalId } from './documents/admit.js';
 import { Documents } from './documents/documents.js';
-import type { StoredDocuments } from './documents/stored-documents.js';
 import type { Host } from './hosts/host.js';
+import type { HostLink } from './hosts/link.js';
 import { inMemory } from './indexes/maintained.js';
 import { type Caught, type Demand, Maintainer } from './indexes/maintainer.js';
 import type { Settings } from './options.js';
+import { follower, stored, stores } from './parts.js';
 import { GroupCommit } from './writes/group-commit.js';
-
-/** It has loaded once a collection with a source is open. */
-export const follower: Lazy<typeof import('./hosts/host.js')> = new Lazy('sources', () => import('./hosts/host.js'));
-const persistence = new Lazy('storage', () => Promise.all([loadStorage(), import('./documents/stored-documents.js')]));
 
 /** Hears of each batch of writes as it becomes visible, with the last for each id. It must not throw. */
 export type CommitListener = (writes: readonly Write[]) => void;
@@ -38,6 +33,8 @@ export interface Request<S> extends Demand<S> {
 }
 
 export const NO_INDEXES: Request<never> = { select: () => [] };
+
+const NO_STORE: Partial<Opened> = {};
 
 /** A query that meets damage this often has a store that damages what is written to it. */
 const MAX_REBUILDS = 8;
@@ -52,7 +49,7 @@ export class Collection {
   private readonly closing = new AbortController();
   /** Aborts, with the error that later calls get, when the collection starts to close. */
   readonly closed: AbortSignal = this.closing.signal;
-  host: Host | undefined;
+  readonly host: Host | undefined;
 
   private readonly guard = new HeapGuard('The database', 'Open it with a path, so that only cacheMb of it is held.');
   private unchecked = 0;
@@ -64,35 +61,35 @@ export class Collection {
     readonly documents: Documents,
     readonly storage: Storage | undefined,
     private readonly settings: Settings,
+    private readonly link: HostLink | undefined,
   ) {
     allowManyListeners(this.closed);
     this.maintainer = new Maintainer(documents, storage, settings, this.closed);
     documents.onCommit = (writes) => {
       for (const listener of this.listeners) listener(writes);
     };
+    this.host = link?.attach(this, (writes, state) => this.commit(writes, state));
   }
 
   static async open(settings: Settings): Promise<Collection> {
-    const { source, path, store, tuning } = settings;
-    const hosts = source && (await follower.load());
-    let host: Host | undefined;
-    const fetch = source?.fetch && ((ids: readonly string[], seq?: Json) => (host as Host).fetch(ids, seq));
-    const options = { ...settings, openTree: inMemory(tuning), fetch };
-    const [storing, stored] = path || store ? await persistence.load() : [];
-    const { storage, designs = [], ownDesigns } = (await storing?.Storage.open(settings)) ?? {};
+    const { source } = settings;
+    const isStored = !!(settings.path || settings.store);
+    // The store opens while the rest of the code is on its way.
+    const loading = Promise.all([source && follower.load(), isStored && stored.load()]);
+    loading.catch(() => {});
+    const {
+      storage,
+      designs = [],
+      ownDesigns,
+    } = isStored ? await (await stores.load()).Storage.open(settings) : NO_STORE;
     try {
-      const onLost = source && ((wipe: () => void) => (host as Host).startOver(wipe));
-      const documents = storage && stored && new stored.StoredDocuments(storage, { ...options, onLost });
-      const collection = new Collection(documents ?? new Documents(options), storage, settings);
-      if (hosts) {
-        const commit = (writes: readonly Write[], state: HostState): Promise<void> => collection.commit(writes, state);
-        const saveOwnDesigns = (docs: readonly Doc[]): Promise<void> | undefined => storage?.saveOwnDesigns(docs);
-        const sink = { documents: collection.documents, commit, saveOwnDesigns };
-        collection.host = host = new hosts.Host(source, settings, collection.closed, sink);
-      }
+      await loading;
+      const link = source && new follower.loaded.HostLink(source, settings, storage);
+      const options = { ...settings, openTree: inMemory(settings.tuning), fetch: link?.fetch, onLost: link?.onLost };
+      const documents = storage && new stored.loaded.StoredDocuments(storage, options);
+      const collection = new Collection(documents ?? new Documents(options), storage, settings, link);
       await documents?.open(designs);
-      if (ownDesigns) await host?.override(ownDesigns);
-      host?.subscribe();
+      await link?.start(ownDesigns);
       return collection;
     } catch (error) {
       await storage?.close().catch(settings.onError);
@@ -103,12 +100,7 @@ export class Collection {
 
   /** Call it once every index that a design document defines has been declared. */
   startSaving(): void {
-    const documents = this.documents as StoredDocuments;
-    this.storage?.checkpoints.start({
-      barrier: () => documents.pins.barrier(),
-      beforeRound: () => documents.beforeRound(),
-      afterRound: () => documents.afterRound(),
-    });
+    if (this.storage) stored.loaded.startSaving(this);
   }
 
   /** The host's sequence if there is a host, and otherwise the log's. */
@@ -136,12 +128,18 @@ export class Collection {
 
   /** Reads the host's feed to its end. It gives no promise when there is no host. */
   catchUpWithHost(designId?: string): Promise<void> | undefined {
-    const { host } = this;
-    return host?.catchUp({ designId }).catch(async (thrown) => {
-      if (!(thrown instanceof DamagedIndex)) throw thrown;
-      await host.idle();
-      await host.catchUp({ designId });
-    });
+    return this.link?.catchUp(designId);
+  }
+
+  /** Runs `task` after the writes that have been asked for, and before any other. */
+  async betweenWrites<R>(task: () => Promise<R>): Promise<R> {
+    let outcome!: R;
+    const prepare = async (): Promise<[]> => {
+      outcome = await task();
+      return [];
+    };
+    await this.writes.submit({ prepare, isAlone: true });
+    return outcome;
   }
 
   /** A snapshot for a stream, which releases its pin. */
@@ -155,28 +153,8 @@ export class Collection {
 
   /** A snapshot with every write made before the call, and some indexes as they are at it. The caller releases it. */
   private snapshot<S>(request: Request<S>): MaybePromise<Caught<S>> {
-    const { host, maintainer, storage } = this;
     throwIfAborted(request.signal);
-    if (!host || request.isStale) return maintainer.catchUp(request);
-    let hasFailed = false;
-    // The host's feed is shared, and is read to its end whatever becomes of these indexes.
-    const afterBatch = async (isLast: boolean): Promise<void> => {
-      try {
-        if (hasFailed) return;
-        if (isLast) (await maintainer.catchUp(request)).pin.release();
-        else await maintainer.stage(request.select(), request.signal);
-      } catch (thrown) {
-        hasFailed = (thrown as { error?: string }).error !== 'not_found';
-      }
-    };
-    const floor = storage?.log.floor;
-    return host.catchUp({ afterBatch, designId: request.designId }).then(async () => {
-      const caught = await maintainer.catchUp(request);
-      if (!storage || storage.log.floor === floor) return caught;
-      // Damage has had the log wiped meanwhile, so this snapshot may lack what the host gave.
-      caught.pin.release();
-      throw new DamagedIndex(storage.records.name);
-    });
+    return this.link && !request.isStale ? this.link.snapshot(request) : this.maintainer.catchUp(request);
   }
 
   /** Runs `use` on a snapshot, and again if it meets a damaged index, which has then been started afresh. */
@@ -255,29 +233,12 @@ export class Collection {
     await this.writes.idle;
     await this.host?.idle();
     try {
-      if (this.storage) await this.save(this.storage);
+      if (!this.storage) return;
+      if (this.queries > 0) await new Promise<void>((resolve) => (this.onIdle = resolve));
+      await stored.loaded.saveAndClose(this, this.settings);
     } finally {
       this.settings.cache.clear();
     }
-  }
-
-  private async save(storage: Storage): Promise<void> {
-    const { checkpoints, records } = storage;
-    const documents = this.documents as StoredDocuments;
-    if (this.queries > 0) await new Promise<void>((resolve) => (this.onIdle = resolve));
-    await this.maintainer.idle();
-    checkpoints.stop();
-    // What is left belongs to open streams, which give no more.
-    documents.pins.releaseAll();
-    try {
-      const pin = records.hasFailed ? undefined : await documents.pin();
-      if (pin) await this.maintainer.finish(pin.documents).finally(() => pin.release());
-    } catch (thrown) {
-      this.settings.onError(asQueryError(thrown, 'store_error', 'A checkpoint could not be written'));
-    }
-    // A round erases what its checkpoint frees, and the next one records that.
-    for (let round = 0; round === 0 || (round < 3 && documents.isBehind); round++) await checkpoints.saveNow();
-    await storage.close();
   }
 }
 

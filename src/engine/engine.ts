@@ -1,11 +1,10 @@
-import { badRequest, type Doc, isObject, isSignal, Lazy, throwIfAborted } from '../../base/index.js';
-import type { AnyDoc } from '../../mango/index.js';
+import { badRequest, type Doc, isObject, isSignal, Lazy, show, throwIfAborted } from '../../base/index.js';
+import { type AnyDoc, modes } from '../../mango/index.js';
 import type { Answer, Filter, FilterSpec } from '../../mapreduce/index.js';
 import { isSearch } from '../../search/index.js';
-import { backup } from './backup.js';
 import type { Feed } from './changes/feed.js';
 import { checkChangesOptions } from './changes/options.js';
-import { Collection, follower } from './collection.js';
+import { Collection } from './collection.js';
 import {
   type CallOptions,
   type Database,
@@ -14,27 +13,29 @@ import {
   type Methods,
   makeDisposable,
 } from './database.js';
-import { liveFind, liveSearch, watchesOf } from './live/watch.js';
+import type { LiveQuery } from './live/query.js';
+import { WatchMethods } from './live/watch-methods.js';
 import { Finder } from './mango/finder.js';
 import { MangoIndexes } from './mango/mango-indexes.js';
 import { type OpenOptions, resolveOptions, type Settings } from './options.js';
+import { follower, stored, tabs } from './parts.js';
 import { Pipelines } from './pipelines.js';
 import { SearchMethods } from './search/search-methods.js';
 import { endingWith, type Opened, streamOf } from './streams.js';
 import { ViewMethods } from './views/view-methods.js';
 import { Writer } from './writes/writer.js';
 
-const tabs = new Lazy('shared databases', () => import('./tabs/shared.js'));
-
 /** Opens a database. With no `path` or `store`, nothing outlasts the process. */
 export async function open<T extends object = AnyDoc>(options: OpenOptions = {}): Promise<Database<T>> {
   const settings = resolveOptions(options);
+  // This one changes how a selector is read, and `watch` reads one at once.
+  if (settings.dialect.pouchSelectors) await modes.get();
   if (options.shared) return (await (await tabs.load()).openShared(options, settings, open)) as unknown as Database<T>;
   const collection = await Collection.open(settings);
   try {
     const views = await ViewMethods.open(collection, settings);
     const plain = methodsOf(collection, views, await SearchMethods.open(collection, settings), settings);
-    const methods = settings.source?.conflicts ? (await follower.load()).hidingConflicts(plain) : plain;
+    const methods = settings.source?.conflicts ? follower.loaded.hidingConflicts(plain) : plain;
     makeDisposable(methods as unknown as Database);
     viewsOf.set(methods, { views, collection });
     collection.startSaving();
@@ -47,11 +48,11 @@ export async function open<T extends object = AnyDoc>(options: OpenOptions = {})
 }
 
 function methodsOf(collection: Collection, views: ViewMethods, search: SearchMethods, settings: Settings): Methods {
-  const watches = watchesOf(collection, settings);
+  const live = new WatchMethods(collection, settings);
   /** A write resolves once the listeners have heard of it. */
   async function heard<R>(writing: Promise<R>): Promise<R> {
     const result = await writing;
-    const listeners = watches.settled();
+    const listeners = live.watches?.settled();
     if (listeners) await listeners;
     return result;
   }
@@ -102,7 +103,13 @@ function methodsOf(collection: Collection, views: ViewMethods, search: SearchMet
         yield* (await feed.load()).follow({ ...options, since }, signal);
       });
     },
-    backup: method((path: unknown, call?: CallOptions) => backup(collection, settings, path, checked(call)?.signal)),
+    backup: method(async (path: unknown, call?: CallOptions) => {
+      const signal = checked(call)?.signal;
+      if (typeof path !== 'string' || path === '')
+        throw badRequest('bad_request', `backup takes a path, got ${show(path)}.`);
+      const write = await collection.betweenWrites(async () => (await stored.load()).takeBackup(collection, settings));
+      await write(path, signal);
+    }),
     get: method((id: string) => collection.get(id)),
     allDocs: method((options: unknown = {}, call?: CallOptions) => views.allDocs(options, checked(call))),
     info: method(async () => ({ ...(await collection.info()), sandbox: await views.sandboxName() })),
@@ -129,8 +136,8 @@ function methodsOf(collection: Collection, views: ViewMethods, search: SearchMet
     ),
     defineView: method(async (name: unknown, definition: unknown) => {
       await views.define(name, definition);
-      watches.refreshAll();
-      await watches.settled();
+      live.watches?.refreshAll();
+      await live.watches?.settled();
     }),
 
     stream(subject: unknown, options: unknown = {}, call?: CallOptions): AsyncIterableIterator<unknown> {
@@ -140,12 +147,18 @@ function methodsOf(collection: Collection, views: ViewMethods, search: SearchMet
     },
     watch(subject: unknown, options: unknown, listener?: unknown): () => void {
       throwIfAborted(collection.closed);
-      if (Array.isArray(subject)) return watches.add(pipelines.live(subject), options);
-      if (!isView(subject)) return watches.add(liveFind(finder.parseWithText(subject), finder), options);
-      if (isSearch(options))
-        return watches.add(liveSearch(subject, { ...(options as object), update: true }, search), listener);
+      const watch = (query: LiveQuery<unknown>, hears: unknown): (() => void) => live.add(() => query, hears);
+      if (Array.isArray(subject)) return watch(pipelines.live(subject), options);
+      if (!isView(subject)) {
+        const query = finder.parseWithText(subject);
+        return live.add(({ liveFind }) => liveFind(query, finder), options);
+      }
+      if (isSearch(options)) {
+        const current = { ...(options as object), update: true };
+        return live.add(({ liveSearch }) => liveSearch(subject, current, search), listener);
+      }
       if (typeof options === 'function') [options, listener] = [{}, options];
-      return watches.add(views.live(subject, options), listener);
+      return watch(views.live(subject, options), listener);
     },
   };
 }

@@ -4,9 +4,11 @@ export type * from './changes/types.js';
 export type * from './database.js';
 export { isView, makeDisposable } from './database.js';
 export { admitAll, isLocalId } from './documents/admit.js';
-export { localDocuments, open, openFilter, streamAnswers } from './engine.js';
+// By `export *`, or a bundler would give whoever opens a database all that this file names.
+export * from './engine.js';
 export type * from './hosts/source.js';
-export { repeated, Watches } from './live/watches.js';
+export { repeated } from './live/query.js';
+export * from './live/watches.js';
 export type { InternalOptions, OpenOptions } from './options.js';
 export { check, type Report, salvage } from './repair.js';
 export { checkExpected, modifier, parseExpect } from './writes/conditions.js';

@@ -1,15 +1,14 @@
-import { type JsonObject, Lazy } from '../../base/index.js';
+import type { JsonObject } from '../../base/index.js';
 import type { Explanation, Layout, ModeContext, Pipeline, PipelineRun, Query } from '../../mango/index.js';
-import { aggregation, loadExplain, mayJoinOn, mayServe, NO_LIMIT, parsePipeline } from '../../mango/index.js';
+import { aggregation, mayJoinOn, mayServe, NO_LIMIT, parsePipeline } from '../../mango/index.js';
 import type { CallOptions, ExplainOptions } from './database.js';
-import type { LiveQuery } from './live/watches.js';
+import type { LiveQuery } from './live/query.js';
 import type { Finder } from './mango/finder.js';
 import type { Settings } from './options.js';
+import { explainer } from './parts.js';
 import type { Opened } from './streams.js';
 
 type Loaded = NonNullable<typeof aggregation.value>;
-
-const explainer = new Lazy('explain', loadExplain);
 
 /** Runs aggregation pipelines. The leading `$match` and every join read one snapshot: that of the call. */
 export class Pipelines {
@@ -79,7 +78,7 @@ export class Pipelines {
     ];
   }
 
-  private leading({ selector }: Pipeline): Query {
-    return { ...this.finder.parse({ selector: {} }, NO_LIMIT), selector };
+  private leading({ selector, words }: Pipeline): Query {
+    return { ...this.finder.parse({ selector: {} }, NO_LIMIT), selector, hasRegex: words.has('$regex') };
   }
 }

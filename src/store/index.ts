@@ -2,7 +2,7 @@ export { DamagedIndex, damagedStore, hostReadAgain, isDamage } from './errors.js
 export type { Header, IndexFile } from './index-file.js';
 export type { Damage } from './inspect.js';
 export type { EntryText, LogFile } from './log-file.js';
-export type { Storage } from './storage.js';
+export type { Opened, Storage } from './storage.js';
 export { type Commit, type HostState, type Position, START, type Tuning, type Write } from './types.js';
 
 // A database with no store needs none of this, so a bundler can leave it for first use.

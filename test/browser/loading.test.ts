@@ -7,8 +7,11 @@ const PARTS = {
   host: /engine\/hosts\/host/,
   mingo: /node_modules\/mingo/,
   quickjs: /node_modules\/.*quickjs/,
+  regex: /regex\/backtracker/,
+  scans: /plan\/full-scan/,
   store: /store\/storage/,
   views: /mapreduce\/reducers/,
+  watches: /live\/watches/,
 };
 const partsOf = (site) => Object.keys(PARTS).filter((part) => site.hasFetched(PARTS[part]));
 
@@ -29,15 +32,19 @@ test('each part is fetched when it is first needed, and no sooner', async () => 
   const page = await mangoTab(site);
   expect(partsOf(site)).toEqual([]);
 
-  await page.evaluate(() => db.aggregate([{ $match: { total: 1 } }, { $count: 'n' }]));
   await page.evaluate(() => db.defineView('app/shops', { map: (doc, emit) => emit(doc.shop), reduce: '_count' }));
   await page.evaluate(() => db.query('app/shops'));
   expect(await page.evaluate(() => db.info())).toMatchObject({ sandbox: 'quickjs' });
   expect(partsOf(site)).toEqual(['views']);
 
+  await page.evaluate(() => db.find({ selector: { shop: { $regex: '3$' } } }));
+  await page.evaluate(() => db.aggregate([{ $match: { total: 1 } }, { $count: 'n' }]));
+  await page.evaluate(() => new Promise((resolve) => db.watch({ selector: {} }, resolve)));
+  expect(partsOf(site)).toEqual(['regex', 'scans', 'views', 'watches']);
+
   await page.evaluate(() => db.explain({ selector: { total: 3 } }));
   await page.evaluate(() => db.aggregate([{ $set: { n: { $abs: '$total' } } }]));
-  expect(partsOf(site)).toEqual(['explain', 'mingo', 'views']);
+  expect(partsOf(site)).toEqual(['explain', 'mingo', 'regex', 'scans', 'views', 'watches']);
 
   await page.evaluate(() => db.update([DESIGN]));
   await page.evaluate(async () => void (await open({ path: 'a', source: { changes: () => ({ docs: [], seq: 0 }) } })));
@@ -66,6 +73,66 @@ test('calls made before the code has loaded behave as later ones do', async () =
     return [refusal.error, badPattern.error, ids, (await streamed).length, (await listed).total_rows];
   });
   expect(seen).toEqual(['query_parse_error', 'bad_arg', ['o1', 'o2'], 2, 11]);
+});
+
+test('a watch hears the answer from before a write that is made while its code loads', async () => {
+  const page = await mangoTab(await siteOf(APP));
+  const heard = await page.evaluate(async () => {
+    const sizes = [];
+    db.watch({ selector: {} }, ({ docs }) => sizes.push(docs.length));
+    db.watch({ selector: {} }, () => sizes.push('stopped'))();
+    await db.update(ordersOf(1, 10));
+    return sizes;
+  });
+  expect(heard).toEqual([10, 11]);
+});
+
+test.each(['(?<=a+)b', '(?:(?:ab){1000}c){1000}'])('watch refuses %s before the matcher has loaded', async ($regex) => {
+  const page = await mangoTab(await siteOf(APP));
+  const watching = ($regex) => failureOf((async () => db.watch({ selector: { shop: { $regex } } }, () => {}))());
+  expect(await page.evaluate(watching, $regex)).toMatchObject({ error: 'bad_arg' });
+});
+
+/** Each is given the selector of one order, and counts its matches. */
+const REGEX_USES = {
+  find: async (selector) => (await db.find({ selector })).docs.length,
+  stream: async (selector) => (await Array.fromAsync(db.stream({ selector }))).length,
+  modify: (selector) => db.modify({ selector }, (doc) => ({ ...doc, total: -1 })),
+  changes: async (selector) => (await db.changes({ selector })).results.length,
+  watch: (selector) => new Promise((resolve) => db.watch({ selector }, ({ docs }) => resolve(docs.length))),
+  pipeline: async (selector) => (await db.aggregate([{ $match: selector }])).length,
+  search: async (selector) => {
+    await db.createIndex({ type: 'text', index: {}, ddoc: 'a', name: 'b' });
+    return (await db.search('a/b', { q: '*:*', selector })).hits.length;
+  },
+  partialIndex: async (selector) => {
+    await db.createIndex({ index: { fields: ['total'], partial_filter_selector: selector }, ddoc: 'few' });
+    return db.count({ selector: { total: { $gte: 0 } }, use_index: 'few' });
+  },
+  uniqueIndex: async (selector) => {
+    await db.createIndex({
+      index: { fields: ['total'], partial_filter_selector: selector },
+      ddoc: 'one',
+      unique: true,
+    });
+    return db.count({ selector: { total: { $gte: 0 } }, use_index: 'one' });
+  },
+};
+
+test.each(Object.keys(REGEX_USES))('the first pattern of a page may be in: %s', async (use) => {
+  const page = await mangoTab(await siteOf(APP));
+  expect(await page.evaluate(REGEX_USES[use], { _id: { $regex: '^o[3x]$' } })).toBe(1);
+});
+
+test('a database of any size is queried with none of the parts', async () => {
+  const site = await siteOf(APP);
+  const page = await mangoTab(site);
+  site.isBroken = true;
+  const found = await page.evaluate(async () => {
+    await db.update(ordersOf(5000));
+    return (await db.find({ selector: {}, sort: [{ shop: 'desc' }], limit: 5000 })).docs.length;
+  });
+  expect(found).toBe(5000);
 });
 
 test('a chunk that is not served fails the call that needs it, and nothing else', async () => {

@@ -3,14 +3,16 @@ import { find, open } from 'mangrove-query';
 import { expect, test } from 'vitest';
 import { Cache, DIALECTS, run } from '#base/index.js';
 import { comparison } from '#mango/clause.js';
-import { scanColumns } from '#mango/columns/scan.js';
+import { answerInColumns } from '#mango/columns/answer.js';
+import { ColumnCursor } from '#mango/columns/scan.js';
 import { parseField } from '#mango/field.js';
-import { answerCount, answerFind, NO_LIMIT, parseQuery } from '#mango/index.js';
-import { answerInColumns } from '#mango/run/answer.js';
+import { answerCount, answerFind, modes, NO_LIMIT, parseQuery } from '#mango/index.js';
 import { Execution } from '#mango/run/execution.js';
 import { orders } from '../../bench/orders.mjs';
 import { apply, batchOf, byBytes, doc, scan, selector, sort, write } from './model.ts';
 import { mode, PagedDatabase } from './paged.ts';
+
+await modes.load();
 
 const TINY = { batch: 4, tableScan: 1, sortedMatches: 100 };
 const NEVER = { ...TINY, tableScan: Number.POSITIVE_INFINITY };
@@ -77,7 +79,7 @@ test('matches sorted by rank are in the order of ids, under writes, and on older
       });
       for (const { context, expected } of [...snapshots, snapshots[0]]) {
         const allById = (most) =>
-          run(scanColumns(plan, context.catalog.documents, new Execution(context)).allById(most));
+          run(new ColumnCursor(plan, context.catalog.documents, new Execution(context)).allById(most));
         for (let i = 0; i < 3; i++) expect((await allById(expected.length)).map(({ _id }) => _id)).toEqual(expected);
         if (expected.length > 0) expect(await allById(expected.length - 1)).toBeUndefined();
       }

@@ -2,12 +2,12 @@
 
 import { collate } from 'mangrove-query';
 import { Cache, countLeading, DEFAULT_LIMITS, DIALECTS } from '#base/index.js';
-
 import { PageFault, Rows } from '#btree/index.js';
 import { catalogOf, layoutOf, parseCreateIndex, rowMaker } from '#mango/index.js';
+import { compileRegex } from '#mango/regex/matcher.js';
 import { byBytes } from './model.ts';
 
-export const mode = { dialect: DIALECTS.couchdb, limits: DEFAULT_LIMITS, strict: false };
+export const mode = { dialect: DIALECTS.couchdb, limits: DEFAULT_LIMITS, strict: false, compileRegex };
 
 const PAGE = 3;
 

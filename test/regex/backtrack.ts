@@ -4,13 +4,9 @@ import { parse } from '#mango/regex/parse.js';
 import { buildProgram } from '#mango/regex/program.js';
 import { translate } from '#mango/regex/translate.js';
 
-function fail(cause) {
-  throw new Error(cause);
-}
-
 /** The backtracker alone, on the whole pattern. It starts to remember after `stepsBeforeMemo`, if given. */
 export function backtrack(pattern, stepsBeforeMemo?, budgetOf = (_text) => 1e8) {
-  const program = buildProgram(parse(translate(pattern)), new CharSets(), fail);
+  const program = buildProgram(parse(translate(pattern)), new CharSets());
   const matcher = new Backtracker(program, () => new Error('Out of steps'), stepsBeforeMemo);
   return (text) => matcher.test(text, budgetOf(text));
 }

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { DEFAULT_LIMITS } from '#base/limits.js';
-import { compileRegex } from '#mango/regex/index.js';
+import { compileRegex } from '#mango/regex/matcher.js';
 
 const r = String.raw;
 const matches = (pattern, text, limits = {}) => compileRegex(pattern, { ...DEFAULT_LIMITS, ...limits }).test(text);

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { DEFAULT_LIMITS } from '#base/limits.js';
-import { compileRegex } from '#mango/regex/index.js';
+import { compileRegex } from '#mango/regex/matcher.js';
 import { backtrack } from './backtrack.js';
 
 const r = String.raw;

@@ -4,7 +4,7 @@ import { QueryError } from '#base/errors.js';
 import { DEFAULT_LIMITS } from '#base/limits.js';
 import { CharSets } from '#mango/regex/char-set.js';
 import { worstCase } from '#mango/regex/cost.js';
-import { compileRegex } from '#mango/regex/index.js';
+import { compileRegex } from '#mango/regex/matcher.js';
 import { parse } from '#mango/regex/parse.js';
 import { translate } from '#mango/regex/translate.js';
 import { backtrack } from './backtrack.js';

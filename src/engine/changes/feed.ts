@@ -15,6 +15,7 @@ import type { IndexRow } from '../../../btree/index.js';
 import {
   compileClause,
   type ModeContext,
+  matcherFor,
   mayServe,
   NO_LIMIT,
   type Query,
@@ -108,6 +109,7 @@ export class Feed {
     const chosen = doc_ids
       ? yield* seqsOfIds(doc_ids, from.seq, documents)
       : query && context && (yield* seqsFromIndex(query, context, from.seq, limit, documents));
+    if (query) yield* wait(matcherFor([query]));
     const matches = query ? compileClause(query.selector, this.settings) : () => true;
     const guard = new HeapGuard('The answer', 'Give changes a limit, and ask again from last_seq.');
     const results: ChangeRow<Doc>[] = [];

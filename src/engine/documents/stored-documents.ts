@@ -10,8 +10,6 @@ import { asQueryError, finishPaced, Queue, show, wait } from '../../../base/inde
 import { COLLATIONS } from '../../../collation/index.js';
 import type { Commit, HostState, IndexFile, Storage, Write } from '../../store/index.js';
 import { DamagedIndex, damagedStore, hostReadAgain, isDamage } from '../../store/index.js';
-// biome-ignore lint/correctness/noUnusedImports: naming what has loaded keeps a bundler from cutting it into chunks
-import {} from '../engine.js';
 import { Documents, type DocumentsOptions, emptyAt } from './documents.js';
 import type { Advance, IdHeader } from './id-index.js';
 import { DamagedEntry, Log } from './log.js';

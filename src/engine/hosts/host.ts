@@ -21,13 +21,9 @@ import {
 } from '../../../base/index.js';
 import type { HostState, Write } from '../../store/index.js';
 import { applied, type Documents } from '../documents/documents.js';
-// biome-ignore lint/correctness/noUnusedImports: naming what has loaded keeps a bundler from cutting it into chunks
-import {} from '../engine.js';
 import type { Settings } from '../options.js';
 import type { Source } from './source.js';
 import { badSource, type DocsById, type HostBatch, SourceReader } from './source-reader.js';
-
-export { hidingConflicts } from './conflicts.js';
 
 export interface HostCatchUp {
   /** Runs after each of the host's batches, while its documents are at hand, so that indexes need not fetch them. */

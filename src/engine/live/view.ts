@@ -4,7 +4,7 @@ import type { Compare } from '../../../collation/index.js';
 import type { Query, ViewResponse } from '../../../mapreduce/index.js';
 import type { Collection } from '../collection.js';
 import type { ViewCatalog } from '../views/view-catalog.js';
-import { type LiveQuery, resultOf } from './watches.js';
+import { type LiveQuery, resultOf } from './query.js';
 
 type Response = ViewResponse<Doc>;
 

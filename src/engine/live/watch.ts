@@ -1,11 +1,11 @@
 /** What `watch` makes of a find request or a search, and how it hears of the database's writes. */
-import { Lazy } from '../../../base/index.js';
-import { mayServe, type Query } from '../../../mango/index.js';
+import { maintainFind, mayServe, type Query } from '../../../mango/index.js';
 import type { Collection } from '../collection.js';
 import type { Finder } from '../mango/finder.js';
 import type { Settings } from '../options.js';
 import type { SearchMethods } from '../search/search-methods.js';
-import { type LiveQuery, repeated, Watches } from './watches.js';
+import { type LiveQuery, repeated } from './query.js';
+import { Watches } from './watches.js';
 
 export function watchesOf(collection: Collection, { onError }: Settings): Watches {
   const subscribe = (): (() => void) => collection.onCommit((writes) => watches.hear(writes));
@@ -13,8 +13,6 @@ export function watchesOf(collection: Collection, { onError }: Settings): Watche
   collection.closed.addEventListener('abort', () => watches.stop());
   return watches;
 }
-
-const windows = new Lazy('watches', () => import('./find.js'));
 
 export function liveFind(given: Query, finder: Finder): LiveQuery<unknown> {
   // Later writes are applied to this run, so it must have all the earlier ones.
@@ -27,9 +25,7 @@ export function liveFind(given: Query, finder: Finder): LiveQuery<unknown> {
   return (signal) =>
     finder.search.mayServe(query)
       ? again(signal)
-      : finder.run(query, { signal }, mayServe(query), async (context) =>
-          (windows.value ?? (await windows.load())).maintainFind(query, context),
-        );
+      : finder.run(query, { signal }, mayServe(query), (context) => maintainFind(query, context));
 }
 
 /** Every write moves the scores a little, and that alone is no news. */

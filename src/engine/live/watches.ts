@@ -3,13 +3,11 @@
  * where it cannot, and tells its listener only if the rows differ. `update` waits for that, so a listener hears of
  * each awaited batch, and writes cannot outrun it.
  */
-import { asQueryError, badRequest, type Doc, isDesignId, Pacer, type QueryError, show } from '../../../base/index.js';
-import type { Maintained, Result } from '../../../mango/index.js';
+import { asQueryError, type Doc, isDesignId, Pacer, type QueryError } from '../../../base/index.js';
+import type { Maintained } from '../../../mango/index.js';
+import { checkedListener, type LiveQuery } from './query.js';
 
-/** Runs a query. The signal aborts when the watch stops. */
-export type LiveQuery<A> = (signal: AbortSignal) => Promise<Maintained<A>>;
-
-export interface Write {
+interface Write {
   readonly id: string;
   /** A deletion has none. */
   readonly doc: Doc | undefined;
@@ -164,21 +162,6 @@ function isSame(a: unknown, b: unknown): boolean {
   return !Array.isArray(b) && isSame(Object.keys(a), Object.keys(b)) && isSame(Object.values(a), Object.values(b));
 }
 
-/** The rows are kept as text, since the listener may edit its answer. */
-export const resultOf = <A>(answer: A, rows: unknown): Result<A> => ({
-  content: JSON.stringify(rows),
-  answer: () => answer,
-});
-
-/** A query of which nothing is known but its answer, so that any write runs it again. */
-export function repeated<A>(run: (signal: AbortSignal) => Promise<A>, rowsOf: (answer: A) => unknown): LiveQuery<A> {
-  return async (signal) => {
-    const answer = await run(signal);
-    const result = resultOf(answer, rowsOf(answer));
-    return { apply: () => 'outdated', read: () => result };
-  };
-}
-
 export class Watches {
   private watchers: readonly Watcher[] = [];
   private unsubscribe: (() => void) | undefined;
@@ -190,10 +173,7 @@ export class Watches {
   ) {}
 
   add(query: LiveQuery<unknown>, listener: unknown): () => void {
-    if (typeof listener !== 'function') {
-      throw badRequest('bad_request', `watch takes a function as its last argument, got ${show(listener)}.`);
-    }
-    const watcher = new Watcher(query, listener as (answer: unknown) => unknown, this.onError);
+    const watcher = new Watcher(query, checkedListener(listener), this.onError);
     this.watchers = [...this.watchers, watcher];
     this.unsubscribe ??= this.subscribe(this);
     watcher.refresh();

@@ -1,12 +1,11 @@
 import type { Doc, JsonObject } from '../../../base/index.js';
-import { andThen, Lazy } from '../../../base/index.js';
+import { andThen } from '../../../base/index.js';
 import type { Explanation, FindResponse, Layout } from '../../../mango/index.js';
 import {
   answerCount,
   answerFind,
   answerInBatches,
   DEFAULT_LIMIT,
-  loadExplain,
   type ModeContext,
   mayServe,
   NO_LIMIT,
@@ -16,12 +15,11 @@ import {
 import type { Collection } from '../collection.js';
 import type { CallOptions, ExplainOptions } from '../database.js';
 import type { Settings } from '../options.js';
+import { explainer } from '../parts.js';
 import type { SearchMethods } from '../search/search-methods.js';
 import type { TextAnswer } from '../search/searches.js';
 import type { Opened } from '../streams.js';
 import type { MangoIndexes } from './mango-indexes.js';
-
-const explainer = new Lazy('explain', loadExplain);
 
 /** Runs Mango requests, each on one snapshot of the documents and their indexes. */
 export class Finder {
@@ -56,7 +54,7 @@ export class Finder {
     const query = this.parseWithText(request);
     const analyze = call?.analyze === true;
     const answer = async (context: ModeContext): Promise<Explanation> => {
-      const { explain } = explainer.value ?? (await explainer.load());
+      const { explain } = await explainer.get();
       return explain(request as JsonObject, query, context, analyze);
     };
     const usual = () => this.run(query, call, () => true, answer);

@@ -1,5 +1,6 @@
 import type { Doc, Json } from '../../../base/index.js';
 import {
+  andThen,
   asQueryError,
   badRequest,
   DESIGN_PREFIX,
@@ -25,10 +26,10 @@ import {
   collationOf,
   describe,
   designInScope,
-  excerpterFor,
   indexNames,
   isSameIndex,
   layoutOf,
+  matcherFor,
   parseCreateIndex,
   readDefinition,
   rowMaker,
@@ -37,17 +38,20 @@ import {
   withoutIndex,
 } from '../../../mango/index.js';
 import { isTextIndexRequest } from '../../../search/index.js';
-import type { Write } from '../../store/index.js';
 import type { Collection, Request } from '../collection.js';
 import type { Family } from '../indexes/kind.js';
 import type { Index } from '../indexes/maintained.js';
 import type { Caught } from '../indexes/maintainer.js';
 import type { Settings } from '../options.js';
+import { stored } from '../parts.js';
 import type { SearchMethods } from '../search/search-methods.js';
 
-export interface Entry {
+interface Defined {
   readonly definition: IndexDefinition;
   readonly layout: Layout;
+}
+
+export interface Entry extends Defined {
   readonly keysOf: (doc: Doc) => readonly Json[];
   readonly index: Index<Rows<IndexRow>>;
 }
@@ -60,7 +64,7 @@ export interface CatalogRequest extends Request<Rows<IndexRow>> {
 /** The Mango indexes that the design documents define. */
 export class MangoIndexes {
   /** By design document, and then name. */
-  private entries: readonly Entry[] = [];
+  entries: readonly Entry[] = [];
   hasUnique = false;
   private readonly designs = new Map<string, Doc>();
   private readonly edits = new Queue();
@@ -69,11 +73,13 @@ export class MangoIndexes {
   private readonly family: Family<readonly IndexRow[]> = {
     deriver: (indexes) => {
       const entries = indexes.map((index) => this.entryOf.get(index) as Entry);
+      const layouts = entries.map(({ layout }) => layout);
       return {
         // The store reads one batch while the last is taken in.
         pipelineDepth: 2,
-        excerpt: excerpterFor(entries.map(({ layout }) => layout)),
-        derive: (docs, seqs) => entries.map((entry) => this.rowsOf(entry, docs, seqs)),
+        excerpt: stored.value?.excerpterFor(layouts),
+        derive: (docs, seqs) =>
+          andThen(matcherFor(layouts), () => entries.map((entry) => this.rowsOf(entry, docs, seqs))),
       };
     },
   };
@@ -91,11 +97,8 @@ export class MangoIndexes {
   }
 
   /** Asks for the indexes that `isNeeded` picks. Others serve too if they happen to be current. */
-  request(
-    { isStale, useIndex, partition }: Query,
-    isNeeded: (layout: Layout) => boolean,
-    signal: AbortSignal | undefined,
-  ): CatalogRequest {
+  request(query: Query, isNeeded: (layout: Layout) => boolean, signal: AbortSignal | undefined): CatalogRequest {
+    const { isStale, useIndex, partition } = query;
     const { documents, host } = this.collection;
     // Indexes may be edited during any wait. The query keeps to those of its snapshot, since it may name a partial one.
     let entries = this.entries;
@@ -118,7 +121,9 @@ export class MangoIndexes {
           if (rows) current.push({ layout, rows });
         }
         const catalog = catalogOf(pin.documents, current);
-        return partition === undefined ? catalog : catalogOfPartition(catalog, partition);
+        const scoped = (): MaybePromise<Catalog> =>
+          partition === undefined ? catalog : catalogOfPartition(catalog, partition);
+        return andThen(matcherFor([query, ...current.map(({ layout }) => layout)]), scoped);
       },
     };
   }
@@ -132,8 +137,8 @@ export class MangoIndexes {
     const { ddoc, name } = definition;
     layoutOf(definition, this.settings);
     throwIfAborted(signal);
-    const isNew = await this.edit(ddoc, (stored) => {
-      const design = isPartitioned ? designInScope(stored, definition) : stored;
+    const isNew = await this.edit(ddoc, (held) => {
+      const design = isPartitioned ? designInScope(held, definition) : held;
       const existing = this.find(ddoc, name);
       const addsRule = definition.isUnique && !existing?.definition.isUnique;
       const exists = existing && isSameIndex(existing.definition, definition) && !addsRule;
@@ -179,32 +184,6 @@ export class MangoIndexes {
     return { total_rows: indexes.length, indexes };
   }
 
-  /**
-   * The unique indexes that there would be after some writes of design documents: those that are unique already, and
-   * the others. Any that do not exist yet are made for the occasion, until `release`.
-   */
-  uniqueAfter(designs: readonly Write[]): { kept: Entry[]; added: Entry[]; release(): void } {
-    const kept = this.entries.filter(
-      (entry) => isUnique(entry) && !designs.some(({ id }) => id === entry.definition.ddoc),
-    );
-    const [added, made]: Entry[][] = [[], []];
-    for (const it of designs.flatMap(({ doc }) => (doc ? this.layoutsIn(doc) : [])).filter(isUnique)) {
-      const old = this.find(it.definition.ddoc, it.definition.name);
-      const same = old && jsonEquals(rowsKey(old.definition), rowsKey(it.definition)) ? old : undefined;
-      const entry = same ?? {
-        ...it,
-        keysOf: rowMaker(it.layout, this.settings),
-        index: this.declare(it.definition, true),
-      };
-      if (!same) this.entryOf.set(entry.index, made[made.push(entry) - 1]);
-      (same?.definition.isUnique ? kept : added).push(entry);
-    }
-    const release = (): void => {
-      for (const { index } of made) this.collection.maintainer.drop(index);
-    };
-    return { kept, added, release };
-  }
-
   /** The indexes that may serve a query of `partition`, or with none, a query of the whole database. */
   private inScope(partition: string | undefined): readonly Entry[] {
     if (this.collection.isPartitioned)
@@ -216,7 +195,7 @@ export class MangoIndexes {
     );
   }
 
-  private find(ddoc: string, name: string): Entry | undefined {
+  find(ddoc: string, name: string): Entry | undefined {
     return this.entries.find(({ definition }) => definition.ddoc === ddoc && definition.name === name);
   }
 
@@ -225,26 +204,27 @@ export class MangoIndexes {
     if (design) this.designs.set(ddoc, design);
     else this.designs.delete(ddoc);
     const layouts = design ? this.layoutsIn(design) : [];
-    const keepsRows = (entry: Entry, { definition }: Pick<Entry, 'definition'>): boolean =>
-      entry.definition.name === definition.name && jsonEquals(rowsKey(entry.definition), rowsKey(definition));
     const before = this.entries.filter(({ definition }) => definition.ddoc === ddoc);
     for (const entry of before)
       if (!layouts.some((it) => keepsRows(entry, it))) this.collection.maintainer.drop(entry.index);
-    const after = layouts.map((it) => ({
-      ...it,
-      keysOf: rowMaker(it.layout, this.settings),
-      index: before.find((entry) => keepsRows(entry, it))?.index ?? this.declare(it.definition),
-    }));
-    for (const entry of after) this.entryOf.set(entry.index, entry);
-    this.hasUnique = [...this.entries.filter((entry) => !before.includes(entry)), ...after].some(isUnique);
+    const after = layouts.map((it) =>
+      this.entryFor(it, before.find((entry) => keepsRows(entry, it))?.index ?? this.declare(it.definition)),
+    );
     this.entries = [...this.entries.filter((entry) => !before.includes(entry)), ...after].sort(
       ({ definition: a }, { definition: b }) =>
         compareByCodePoint(a.ddoc, b.ddoc) || compareByCodePoint(a.name, b.name),
     );
+    this.hasUnique = this.entries.some(isUnique);
+  }
+
+  entryFor({ definition, layout }: Defined, index: Entry['index']): Entry {
+    const entry = { definition, layout, keysOf: rowMaker(layout, this.settings), index };
+    this.entryOf.set(index, entry);
+    return entry;
   }
 
   /** As in CouchDB, an index that cannot be read is left out, and harms nothing else. */
-  private layoutsIn(design: Doc): Pick<Entry, 'definition' | 'layout'>[] {
+  layoutsIn(design: Doc): Defined[] {
     return indexNames(design).flatMap((name) => {
       try {
         const definition = readDefinition(design, name, this.settings, this.collection.isPartitioned);
@@ -258,7 +238,8 @@ export class MangoIndexes {
     });
   }
 
-  private declare(definition: IndexDefinition, isForCheck = false): Entry['index'] {
+  /** One that `isForCheck` is seen by no query, and is never saved. */
+  declare(definition: IndexDefinition, isForCheck = false): Entry['index'] {
     const { strict, dialect } = this.settings;
     const collation = collationOf(this.settings);
     // The first release left out documents with no `_rev`, so what it saved of such an index must not be used.
@@ -298,8 +279,12 @@ export class MangoIndexes {
 }
 
 /** An index that has `_id` among its fields is unique in any case, and its keys stop short of that. */
-const isUnique = ({ definition, layout }: Pick<Entry, 'definition' | 'layout'>): boolean =>
+export const isUnique = ({ definition, layout }: Defined): boolean =>
   definition.isUnique === true && layout.columns.length === layout.declared.length;
+
+/** Whether two indexes of one design document are the same one, with the same rows. */
+export const keepsRows = ({ definition: a }: Defined, { definition: b }: Defined): boolean =>
+  a.name === b.name && jsonEquals(rowsKey(a), rowsKey(b));
 
 /** The part of a definition that decides its rows. */
 const rowsKey = ({ fields, filter, partitioned }: IndexDefinition): Json[] => [

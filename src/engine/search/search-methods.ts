@@ -3,7 +3,7 @@
  * the store takes the checkpoint of an index that nobody declares for abandoned.
  */
 import { type Doc, isDesignId, Lazy } from '../../../base/index.js';
-import type { Query } from '../../../mango/index.js';
+import { type Query, regexMatcher } from '../../../mango/index.js';
 import { loadSearch, searchIndexesIn } from '../../../search/index.js';
 import type { Collection } from '../collection.js';
 import type { Settings } from '../options.js';
@@ -27,7 +27,7 @@ export class SearchMethods {
     private readonly settings: Settings,
   ) {
     this.searches = new Lazy('search', async () => {
-      const [{ Searches }, library] = await Promise.all([import('./searches.js'), loadSearch()]);
+      const [{ Searches }, library] = await Promise.all([import('./searches.js'), loadSearch(), regexMatcher.load()]);
       return new Searches(collection, library, settings);
     });
     this.isInUse = collection.designs().some(hasIndexes);

@@ -11,7 +11,7 @@ import type { Answer, Filter, FilterSpec, SandboxName, ViewResponse, ViewRow } f
 import { checkQuery, loadMapReduce, parseRequest } from '../../../mapreduce/index.js';
 import type { Collection } from '../collection.js';
 import type { CallOptions } from '../database.js';
-import { type LiveQuery, repeated } from '../live/watches.js';
+import { type LiveQuery, repeated } from '../live/query.js';
 import type { Settings } from '../options.js';
 import { type Opened, streamOf } from '../streams.js';
 import { parseListing, snapshotFor } from './listing.js';

@@ -9,8 +9,8 @@ import type { Snapshot } from '../documents/snapshot.js';
 // biome-ignore lint/correctness/noUnusedImports: naming what has loaded keeps a bundler from cutting it into chunks
 import {} from '../engine.js';
 import type { Caught } from '../indexes/maintainer.js';
+import type { LiveQuery } from '../live/query.js';
 import { followView } from '../live/view.js';
-import type { LiveQuery } from '../live/watches.js';
 import type { Settings } from '../options.js';
 import type { Opened } from '../streams.js';
 import { parseListing, snapshotFor } from './listing.js';

@@ -10,13 +10,14 @@ import {
   wait,
 } from '../../../base/index.js';
 import { type IndexRow, type Order, type Rows, retry, Tree } from '../../../btree/index.js';
+import { matcherFor } from '../../../mango/index.js';
 import type { Write } from '../../store/index.js';
 import type { Collection } from '../collection.js';
 import { isLocalId } from '../documents/admit.js';
 import { lastOfEach } from '../documents/documents.js';
 // biome-ignore lint/correctness/noUnusedImports: naming what has loaded keeps a bundler from cutting it into chunks
 import {} from '../engine.js';
-import type { Entry, MangoIndexes } from '../mango/mango-indexes.js';
+import { type Entry, isUnique, keepsRows, type MangoIndexes } from '../mango/mango-indexes.js';
 import { Group } from './group-commit.js';
 
 /** A key that a batch brings, and the write that brings it. */
@@ -36,7 +37,7 @@ export class UniqueRule {
   /** A batch with a design document must be alone in its group. */
   async check(batch: readonly Write[], group: Group): Promise<void> {
     const writes = await finishPaced(lastOfEach(batch));
-    const { kept, added, release } = this.indexes.uniqueAfter(writes.filter(({ id }) => isDesignId(id)));
+    const { kept, added, release } = this.uniqueAfter(writes.filter(({ id }) => isDesignId(id)));
     const entries = [...kept, ...added];
     const own = new Group();
     own.batches.push(writes);
@@ -59,11 +60,36 @@ export class UniqueRule {
       }
     };
     try {
+      const loading = matcherFor(entries.map(({ layout }) => layout));
+      if (loading) await loading;
       const request = { select: () => entries.map(({ index }) => index), isForWrite: true };
       await this.collection.read(request, ({ states }) => finishPaced(checkAll.call(this, states)));
     } finally {
       release();
     }
+  }
+
+  /**
+   * The unique indexes that there would be after some writes of design documents: those that are unique already, and
+   * the others. Any that do not exist yet are made for the occasion, until `release`.
+   */
+  private uniqueAfter(designs: readonly Write[]): { kept: Entry[]; added: Entry[]; release(): void } {
+    const { indexes } = this;
+    const kept = indexes.entries.filter(
+      (entry) => isUnique(entry) && !designs.some(({ id }) => id === entry.definition.ddoc),
+    );
+    const [added, made]: Entry[][] = [[], []];
+    for (const it of designs.flatMap(({ doc }) => (doc ? indexes.layoutsIn(doc) : [])).filter(isUnique)) {
+      const old = indexes.find(it.definition.ddoc, it.definition.name);
+      const same = old && keepsRows(old, it) ? old : undefined;
+      const entry = same ?? indexes.entryFor(it, indexes.declare(it.definition, true));
+      if (!same) made.push(entry);
+      (same?.definition.isUnique ? kept : added).push(entry);
+    }
+    const release = (): void => {
+      for (const { index } of made) this.collection.maintainer.drop(index);
+    };
+    return { kept, added, release };
   }
 
   /** The keys of a batch, in order. It throws if two are the same. */

@@ -1,10 +1,9 @@
-/** The operators that change the order of their input. */
 import { countLeading, HeapGuard, type Json, type Task } from '../../base/index.js';
 
 import { type Compare, Top } from '../../collation/index.js';
 import { keyOrder, type SortKey, valueOrder, valuesOf } from '../order.js';
-import type { Reorder, Sort } from '../plan/plan.js';
-import { type Cursor, type Entry, type Run, skipCheaply } from './cursor.js';
+import type { Sort } from '../plan/plan.js';
+import type { Cursor, Entry, Run } from './cursor.js';
 
 const SURROGATE = /[\ud800-\udfff]/;
 
@@ -84,50 +83,5 @@ export class SortCursor implements Cursor {
     this.frontier = reached;
     this.ready = top.take(countLeading(sorted, ({ values }) => this.compareFirst(values, reached) < 0)).reverse();
     this.left -= this.ready.length;
-  }
-}
-
-export class ReorderCursor implements Cursor {
-  private readonly compare: Compare<SortKey>;
-  /** Documents that have moved on to where the input has yet to come. */
-  private held: Entry[] = [];
-  private lastGiven: SortKey | undefined;
-
-  constructor(
-    private readonly input: Cursor,
-    private readonly plan: Reorder,
-    private readonly run: Run,
-  ) {
-    this.compare = keyOrder(plan.order, run.compare);
-  }
-
-  get isDone(): boolean {
-    return this.input.isDone && this.held.length === 0;
-  }
-
-  *next(count: number): Task<Entry[]> {
-    const { input, compare } = this;
-    const { order, after } = this.plan;
-    let entries = input.isDone ? [] : yield* input.next(count);
-    const last = entries.at(-1);
-    const reached = last && { values: last.values, id: last.id };
-    let hasMoved = false;
-    for (const entry of entries) {
-      const indexed = { values: entry.values, id: entry.id };
-      entry.values = valuesOf(order.by, entry.doc);
-      hasMoved ||= compare(indexed, entry) !== 0;
-    }
-    if (hasMoved || this.held.length > 0) {
-      entries = [...this.held, ...entries].filter((entry) => !after || compare(entry, after) > 0).sort(compare);
-      const isDue = (entry: Entry): boolean => input.isDone || (!!reached && compare(entry, reached) <= 0);
-      this.held = entries.splice(countLeading(entries, isDue));
-      if (this.lastGiven && entries[0] && compare(entries[0], this.lastGiven) < 0) this.run.isOutOfOrder = true;
-    }
-    this.lastGiven = reached ?? this.lastGiven;
-    return entries;
-  }
-
-  skip(count: number): Task<number> {
-    return skipCheaply(this.input, count);
   }
 }

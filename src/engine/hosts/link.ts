@@ -1,0 +1,70 @@
+/** Joins a host to a collection: its changes go into the log, and a query first reads its feed to the end. */
+import type { Doc } from '../../../base/index.js';
+import { DamagedIndex, type Storage } from '../../store/index.js';
+import type { Collection, Request } from '../collection.js';
+import type { Fetch } from '../documents/reader.js';
+import type { Caught } from '../indexes/maintainer.js';
+import type { Settings } from '../options.js';
+import { Host, type HostSink } from './host.js';
+import type { Source } from './source.js';
+
+export class HostLink {
+  /** The documents need these two, and must be made before the host can be. */
+  readonly fetch: Fetch | undefined;
+  readonly onLost = (wipe: () => void): void => this.host.startOver(wipe);
+  private host!: Host;
+  private collection!: Collection;
+
+  constructor(
+    private readonly source: Source,
+    private readonly settings: Settings,
+    private readonly storage: Storage | undefined,
+  ) {
+    this.fetch = source.fetch && ((ids, seq) => this.host.fetch(ids, seq));
+  }
+
+  attach(collection: Collection, commit: HostSink['commit']): Host {
+    const { documents, closed } = collection;
+    const saveOwnDesigns = (docs: readonly Doc[]): Promise<void> | undefined => this.storage?.saveOwnDesigns(docs);
+    this.collection = collection;
+    this.host = new Host(this.source, this.settings, closed, { documents, commit, saveOwnDesigns });
+    return this.host;
+  }
+
+  /** `ownDesigns` are those that `update` wrote in an earlier run. */
+  async start(ownDesigns: readonly Doc[] | undefined): Promise<void> {
+    if (ownDesigns) await this.host.override(ownDesigns);
+    this.host.subscribe();
+  }
+
+  catchUp(designId: string | undefined): Promise<void> {
+    const { host } = this;
+    return host.catchUp({ designId }).catch(async (thrown) => {
+      if (!(thrown instanceof DamagedIndex)) throw thrown;
+      await host.idle();
+      await host.catchUp({ designId });
+    });
+  }
+
+  async snapshot<S>(request: Request<S>): Promise<Caught<S>> {
+    const { maintainer, storage } = this.collection;
+    let hasFailed = false;
+    // The host's feed is shared, and is read to its end whatever becomes of these indexes.
+    const afterBatch = async (isLast: boolean): Promise<void> => {
+      try {
+        if (hasFailed) return;
+        if (isLast) (await maintainer.catchUp(request)).pin.release();
+        else await maintainer.stage(request.select(), request.signal);
+      } catch (thrown) {
+        hasFailed = (thrown as { error?: string }).error !== 'not_found';
+      }
+    };
+    const floor = storage?.log.floor;
+    await this.host.catchUp({ afterBatch, designId: request.designId });
+    const caught = await maintainer.catchUp(request);
+    if (!storage || storage.log.floor === floor) return caught;
+    // Damage has had the log wiped meanwhile, so this snapshot may lack what the host gave.
+    caught.pin.release();
+    throw new DamagedIndex(storage.records.name);
+  }
+}
