@@ -1,7 +1,6 @@
-export { COLLATIONS, type Collation, type Compare, collate, compareAsId } from './collate.js';
-export { mergeSort } from './merge-sort.js';
-export { prefixRange } from './prefix.js';
-export { inSteps } from './radix.js';
-export { sortedPositions } from './sort.js';
-export { compareByCodePoint, compareByIcu } from './strings.js';
-export { Top } from './top.js';
+// A bundler that splits code keeps together whatever one file exports by name, so the parts that it should keep apart
+// leave by `export *`.
+export * from './common.js';
+export * from './prefix.js';
+export * from './radix.js';
+export * from './sort.js';

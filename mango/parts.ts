@@ -1,8 +1,10 @@
-/** The parts of Mango that a browser fetches on first need. A small database with the default options needs none. */
+/** The parts of Mango that a browser fetches on first need. Without the first two, an answer is only slower. */
 import { Lazy } from '../base/index.js';
 
 /** Table scans and columns, which only a large database has. */
 export const fullScans = /* @__PURE__ */ new Lazy('scans', () => import('./parts/full-scans.js'));
+/** Unions for `$or`, ranges for a prefix, and the use of partial and array indexes. */
+export const finerPlans = /* @__PURE__ */ new Lazy('plans', () => import('./parts/finer-plans.js'));
 /** What strict mode, PouchDB's dialect and a host that keeps the documents add. */
 export const modes = /* @__PURE__ */ new Lazy('these options', () => import('./parts/modes.js'));
 /** What runs a `$regex`. Its pattern is checked without this. */

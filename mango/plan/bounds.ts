@@ -1,11 +1,11 @@
 /** What a clause says about the value of one field. Bounds may be too wide, and are then marked inexact. */
-import { isArray, type Json, jsonEquals } from '../../base/index.js';
-import { COLLATIONS, type Collation, compareAsId, prefixRange } from '../../collation/index.js';
-import { type Clause, type Leaf, membersOf, toSelector, wantsMissing } from '../clause.js';
-import { type Field, ID, ITSELF } from '../field.js';
+import type { Json } from '../../base/index.js';
+import { COLLATIONS, type Collation, compareAsId } from '../../collation/index.js';
+import { type Clause, type Leaf, wantsMissing } from '../clause.js';
+import type { Field } from '../field.js';
+import { finerPlans } from '../parts.js';
 import {
   ANY_VALUE,
-  covers,
   type Interval,
   inexact,
   intersection,
@@ -57,7 +57,7 @@ export function commonBounds(
   return { bounds, used };
 }
 
-function eitherOf(
+export function eitherOf(
   members: readonly Clause[],
   boundsOfMember: (member: Clause) => readonly Interval[] | undefined,
   { compare }: Collation,
@@ -77,7 +77,7 @@ const MAX_POINTS = 100_000;
 /** A long `$in` is sorted once, however many indexes and `$or` branches ask about it. */
 const sortedPoints = new WeakMap<readonly Json[], { collation: Collation; points: Interval[] }>();
 
-function pointsOf(values: readonly Json[], collation: Collation): readonly Interval[] {
+export function pointsOf(values: readonly Json[], collation: Collation): readonly Interval[] {
   if (values.length > MAX_POINTS) return [inexact(ANY_VALUE)];
   const known = values.length > 16 ? sortedPoints.get(values) : undefined;
   if (known?.collation === collation) return known.points;
@@ -119,7 +119,7 @@ function leafBounds({ test, negated }: Leaf, collation: Collation): readonly Int
     case '$regex':
     case '$beginsWith': {
       const prefix = test.op === '$regex' ? test.regex.prefix : test.operand;
-      const range = prefix === '' ? undefined : prefixRange(prefix, collation);
+      const range = prefix === '' ? undefined : finerPlans.value?.prefixRange(prefix, collation);
       return [range ? inexact(interval(range.low, false, range.high, false)) : someOfType('string')];
     }
     case '$all':
@@ -130,59 +130,4 @@ function leafBounds({ test, negated }: Leaf, collation: Collation): readonly Int
     case '$keyMapMatch':
       return [someOfType('object')];
   }
-}
-
-/**
- * Bounds on an array column: a document that passes `clause` has an element within them. Two conditions may be met
- * by two elements, so their bounds cannot be intersected. Each is an alternative, and any one will do.
- */
-export function elementBounds(
-  clause: Clause,
-  field: Field,
-  inElements: readonly Field[],
-  collation: Collation,
-): (readonly Interval[])[] {
-  const within = (member: Clause): (readonly Interval[])[] => elementBounds(member, field, inElements, collation);
-  if (clause.kind === 'and') return clause.of.flatMap(within).map((bounds) => bounds.map(inexact));
-  if (clause.kind === 'or') return listOf(eitherOf(clause.of, (member) => within(member)[0], collation));
-  if (clause.kind !== 'leaf' || clause.negated || clause.field.name !== field.name) return [];
-
-  const { test } = clause;
-  const [inner, ...deeper] = inElements;
-  if (test.op === '$elemMatch' || test.op === '$allMatch') {
-    const choices =
-      deeper.length > 0
-        ? elementBounds(test.operand, inner, deeper, collation)
-        : listOf(boundsOf(test.operand, inner, collation));
-    return choices.map((bounds) => bounds.map(inexact));
-  }
-  if (inner !== ITSELF || deeper.length > 0) return [];
-  if (test.op === '$in') return [pointsOf(test.operand, collation)];
-  // An array can also match `$eq`, or an `$all` of one array, as a whole, with no element to show for it.
-  if (test.op === '$eq' && !isArray(test.operand)) return [[inexact(point(test.operand))]];
-  if (test.op !== '$all' || (test.operand.length === 1 && isArray(test.operand[0]))) return [];
-  return test.operand.map((value) => [inexact(point(value))]);
-}
-
-const listOf = <T>(item: T | undefined): T[] => (item === undefined ? [] : [item]);
-
-/** Whether every document that passes all of `facts` must pass `goal`. It may miss that this is so. */
-export function implies(facts: readonly Clause[], goal: Clause, collation: Collation): boolean {
-  if (goal.kind === 'and') return goal.of.every((member) => implies(facts, member, collation));
-  if (goal.kind === 'or' && goal.of.some((member) => implies(facts, member, collation))) return true;
-  const field = firstField(goal);
-  if (field) {
-    const order = field.name === ID.name ? ID_COLLATION : collation;
-    const known = commonBounds(facts, field, order).bounds;
-    const allowed = known && boundsOf(goal, field, order)?.filter((range) => range.exact);
-    if (allowed && covers(allowed, known, order.compare)) return true;
-  }
-  return facts.some((fact) => {
-    if (fact.kind === 'or') return fact.of.every((branch) => implies(membersOf('and', branch), goal, collation));
-    return firstField(fact)?.name === field?.name && jsonEquals(toSelector(fact), toSelector(goal));
-  });
-}
-
-function firstField(clause: Clause): Field | undefined {
-  return clause.kind === 'leaf' ? clause.field : clause.of[0] && firstField(clause.of[0]);
 }

@@ -46,11 +46,11 @@ export function isAbove(value: Json, { high, highOpen }: Interval, compare: Comp
   return order > 0 || (order === 0 && highOpen);
 }
 
-function compareLows(a: Interval, b: Interval, compare: Compare<Json>): number {
+export function compareLows(a: Interval, b: Interval, compare: Compare<Json>): number {
   return compare(a.low, b.low) || Number(a.lowOpen) - Number(b.lowOpen);
 }
 
-function compareHighs(a: Interval, b: Interval, compare: Compare<Json>): number {
+export function compareHighs(a: Interval, b: Interval, compare: Compare<Json>): number {
   if (a.high === undefined || b.high === undefined) return Number(a.high === undefined) - Number(b.high === undefined);
   return compare(a.high, b.high) || Number(b.highOpen) - Number(a.highOpen);
 }
@@ -91,13 +91,4 @@ export function union(ranges: readonly Interval[], compare: Compare<Json>): Inte
     }
   }
   return merged;
-}
-
-/** Whether each of `inner` lies inside one of `outer`. */
-export function covers(outer: readonly Interval[], inner: readonly Interval[], compare: Compare<Json>): boolean {
-  let i = 0;
-  return inner.every((range) => {
-    while (i < outer.length && compareHighs(outer[i], range, compare) < 0) i++;
-    return i < outer.length && compareLows(outer[i], range, compare) <= 0;
-  });
 }

@@ -10,11 +10,10 @@ import { type Clause, EVERYTHING, fixes, hasValue, membersOf, mentions, NOTHING,
 import { type Field, ID } from '../field.js';
 import { collationOf, isArrayColumn, type Mode, REV } from '../layout.js';
 import type { Order } from '../order.js';
-import { modes } from '../parts.js';
+import { finerPlans, modes } from '../parts.js';
 import type { Query } from '../request.js';
 import { indexNotUsed, NO_INDEX } from '../warnings.js';
-import { type AccessPath, costOf, type Goal, isFullScan, pathOver, worstCostOf } from './access-path.js';
-import { implies } from './bounds.js';
+import { type AccessPath, costOf, type Goal, pathOver, worstCostOf } from './access-path.js';
 import type { Catalog, Index, ModeContext } from './catalog.js';
 import type { Reason } from './couch-rules.js';
 import { type Scan, Scanner, type Statistics } from './scan.js';
@@ -33,8 +32,6 @@ export interface Choice {
   readonly warnings: readonly string[];
 }
 
-/** Past this effort the planner stops looking for unions, so that a huge selector is planned in bounded time. */
-const MAX_EFFORT = 200_000;
 /** A full scan must win by this much, so that a small database is planned as it will be when it has grown. */
 const FULL_SCAN_PENALTY = 200;
 
@@ -75,18 +72,18 @@ const isEstimate = ({ path }: Candidate): boolean => path.scans.some((scan) => s
 
 export class Planner {
   private readonly collation: Collation;
-  private readonly scanner: Scanner;
-  private readonly goal: Goal;
+  readonly scanner: Scanner;
+  readonly goal: Goal;
   /** What is true of every match: the conditions, and that it has the sort fields. */
   private readonly facts: readonly Clause[];
   private readonly refusals = new Map<Index, Reason>();
 
   constructor(
     private readonly query: Query,
-    private readonly catalog: Catalog,
+    readonly catalog: Catalog,
     private readonly mode: Mode,
     private readonly purpose: Purpose,
-    private readonly statistics: Statistics,
+    readonly statistics: Statistics,
   ) {
     this.collation = collationOf(mode);
     this.scanner = new Scanner(catalog, this.collation, statistics);
@@ -97,6 +94,8 @@ export class Planner {
   *choose(): Task<Choice> {
     const { query, catalog, mode, goal, refusals } = this;
     if (mode.strict) yield* wait(modes.get());
+    const isPlain = goal.conditions.every(isPlainCondition) && catalog.indexes.every(isPlainIndex);
+    const finer = isPlain ? undefined : yield* finerPlans.ifAvailable();
     const warnings: string[] = [];
     let scans = query.useIndex
       ? yield* this.scansOf(
@@ -116,8 +115,7 @@ export class Planner {
     }
 
     const choices = scans.map((scan) => [scan]);
-    if (!mode.strict && !isBound && goal.conditions.some(isAlternative))
-      choices.push(...(yield* this.unions(goal.conditions)));
+    if (finer && !mode.strict && !isBound) choices.push(...(yield* finer.unions(this, goal.conditions)));
     const usesIndex = (choice: readonly Scan[]): boolean => choice.some(({ index }) => index !== catalog.allDocs);
     if (choices.length > 0 && !choices.some(usesIndex)) warnings.push(NO_INDEX);
     if (!query.allowFallback && warnings.length > 0) {
@@ -152,7 +150,7 @@ export class Planner {
     return scans;
   }
 
-  private objectionTo({ layout }: Index, facts: readonly Clause[], isNamed: boolean): Reason | undefined {
+  objectionTo({ layout }: Index, facts: readonly Clause[], isNamed: boolean): Reason | undefined {
     const needsProof = layout.filter !== EVERYTHING && !isNamed;
     if (this.mode.strict) return needsProof ? 'is_partial' : modes.loaded.couchObjection(layout, this.query);
     const isCertain = (field: Field): boolean => field.name === ID.name || facts.some((fact) => requires(fact, field));
@@ -162,42 +160,7 @@ export class Planner {
       isDense ? i === 0 && !isNamed && !isSortedBy(field) : true,
     );
     if (!needed.every((column) => isArrayColumn(column) || isCertain(column.field))) return 'field_mismatch';
-    return needsProof && !implies(facts, layout.filter, this.collation) ? 'is_partial' : undefined;
-  }
-
-  /** For each `$or` among `conditions`, a scan for each of its branches, if every branch has one that helps. */
-  private *unions(conditions: readonly Clause[], among: readonly Clause[] = conditions): Task<Scan[][]> {
-    const unions: Scan[][] = [];
-    for (const either of among.filter(isAlternative)) {
-      const scans = this.scanner.effort > MAX_EFFORT ? undefined : yield* this.union(either, conditions);
-      if (scans && this.statistics.admits?.(scans) !== false) unions.push(scans);
-    }
-    return unions;
-  }
-
-  private *union(either: Clause, conditions: readonly Clause[]): Task<Scan[] | undefined> {
-    const others = conditions.filter((it) => it !== either);
-    const scans: Scan[] = [];
-    for (const branch of membersOf('or', either)) {
-      const own = membersOf('and', branch);
-      const best = this.scanner.effort > MAX_EFFORT ? undefined : yield* this.smallest([...own, ...others], own);
-      if (!best) return undefined;
-      for (const scan of best) scans.push(scan);
-      yield;
-    }
-    return scans;
-  }
-
-  /** The fewest rows that hold every match of one branch, unless that takes a full scan. */
-  private *smallest(conditions: readonly Clause[], own: readonly Clause[]): Task<Scan[] | undefined> {
-    const { indexes, allDocs } = this.catalog;
-    const facts = [...conditions, ...this.goal.optional.map(hasValue)];
-    const singles: Scan[][] = [];
-    for (const index of [...indexes, allDocs]) {
-      const scan = this.objectionTo(index, facts, false) ? undefined : yield* this.scanner.scan(index, conditions);
-      if (scan && !isFullScan(scan)) singles.push([scan]);
-    }
-    return [...singles, ...(yield* this.unions(conditions, own))].sort((a, b) => sizeOf(a) - sizeOf(b))[0];
+    return needsProof && !finerPlans.value?.implies(facts, layout.filter, this.collation) ? 'is_partial' : undefined;
   }
 
   private byCost(choices: readonly Scan[][]): Candidate[] {
@@ -214,9 +177,13 @@ export class Planner {
   }
 }
 
-const isAlternative = (clause: Clause): boolean => clause.kind === 'or' && clause !== NOTHING;
+export const isAlternative = (clause: Clause): boolean => clause.kind === 'or' && clause !== NOTHING;
 
-const sizeOf = (scans: readonly Scan[]): number => scans.reduce((sum, { size }) => sum + size, 0);
+/** These two tell what `finerPlans` has nothing to add to. */
+const isPlainCondition = (clause: Clause): boolean =>
+  clause.kind === 'leaf' ? clause.test.op !== '$regex' && clause.test.op !== '$beginsWith' : !isAlternative(clause);
+const isPlainIndex = ({ layout }: Index): boolean =>
+  layout.filter === EVERYTHING && !layout.declared.some(isArrayColumn);
 
 function goalOf(query: Query, mode: Mode, purpose: Purpose): Goal {
   const { selector, sort, after } = query;

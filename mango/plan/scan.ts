@@ -6,7 +6,8 @@ import { type Clause, EVERYTHING, membersOf } from '../clause.js';
 import type { DocumentRef } from '../documents.js';
 import { type Field, ID } from '../field.js';
 import { type Column, cellOf, columnOf, isArrayColumn } from '../layout.js';
-import { commonBounds, elementBounds, ID_COLLATION, implies } from './bounds.js';
+import { finerPlans } from '../parts.js';
+import { commonBounds, ID_COLLATION } from './bounds.js';
 import type { Catalog, Index } from './catalog.js';
 import { type Interval, inexact, isAbove, isBelow, isEmpty, isPoint, point } from './intervals.js';
 
@@ -56,11 +57,9 @@ function withNullApart(bounds: readonly Interval[], compare: Compare<Json>): rea
 
 /** A column is left to the filter rather than multiply the ranges past this. */
 const MAX_RANGE_PRODUCT = 4096;
-/** Alternatives tried on an array column. */
-const MAX_CHOICES = 8;
 
 /** What the conditions leave of one column, and those that had a say in it. */
-interface ColumnBounds {
+export interface ColumnBounds {
   readonly bounds: readonly Interval[] | undefined;
   readonly used: readonly Clause[];
 }
@@ -81,7 +80,7 @@ export class Scanner {
 
   constructor(
     private readonly catalog: Catalog,
-    private readonly collation: Collation,
+    readonly collation: Collation,
     private readonly statistics: Statistics,
   ) {}
 
@@ -89,25 +88,11 @@ export class Scanner {
   scan(index: Index, conditions: readonly Clause[]): Task<Scan | undefined> {
     this.effort += conditions.length + 1;
     const spread = index.layout.declared.find(isArrayColumn);
-    return spread ? this.scanElements(index, conditions, spread) : this.scanWith(index, conditions, undefined);
+    if (!spread) return this.scanWith(index, conditions, undefined);
+    return finerPlans.value?.scanElements(this, index, conditions, spread) ?? wait(undefined);
   }
 
-  private *scanElements(index: Index, conditions: readonly Clause[], spread: Column): Task<Scan | undefined> {
-    const choices = conditions.flatMap((condition) =>
-      elementBounds(condition, spread.field, spread.inElements, this.collation).map((bounds) => ({
-        bounds,
-        used: [condition],
-      })),
-    );
-    let best: Scan | undefined;
-    for (const choice of choices.slice(0, MAX_CHOICES)) {
-      const scan = yield* this.scanWith(index, conditions, choice);
-      if (!best || scan.size < best.size) best = scan;
-    }
-    return best;
-  }
-
-  private *scanWith(index: Index, conditions: readonly Clause[], onElements: ColumnBounds | undefined): Task<Scan> {
+  *scanWith(index: Index, conditions: readonly Clause[], onElements: ColumnBounds | undefined): Task<Scan> {
     const { columns } = index.layout;
     const usedByColumn: (readonly Clause[])[] = [];
     let boxes: Box[] = [{ bounds: [], fixed: 0 }];
@@ -201,7 +186,7 @@ export class Scanner {
     const left = conditions.filter((it) => !decided.some((used) => used.includes(it)) && !isOnColumn(it));
     if (layout.filter === EVERYTHING) return left;
     const facts = membersOf('and', layout.filter);
-    return left.filter((it) => !implies(facts, it, this.collation));
+    return left.filter((it) => !finerPlans.value?.implies(facts, it, this.collation));
   }
 }
 

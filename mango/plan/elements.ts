@@ -1,0 +1,68 @@
+/** Scans of an index that has a row for each element of an array. */
+import { isArray, type Task } from '../../base/index.js';
+import type { Collation } from '../../collation/index.js';
+import type { Clause } from '../clause.js';
+import { type Field, ITSELF } from '../field.js';
+import type { Column } from '../layout.js';
+import { boundsOf, eitherOf, pointsOf } from './bounds.js';
+import type { Index } from './catalog.js';
+import { type Interval, inexact, point } from './intervals.js';
+import type { Scan, Scanner } from './scan.js';
+
+/** Alternatives tried on an array column. */
+const MAX_CHOICES = 8;
+
+/** The smallest scan that some condition on the `spread` column gives. */
+export function* scanElements(
+  scanner: Scanner,
+  index: Index,
+  conditions: readonly Clause[],
+  spread: Column,
+): Task<Scan | undefined> {
+  const choices = conditions.flatMap((condition) =>
+    elementBounds(condition, spread.field, spread.inElements, scanner.collation).map((bounds) => ({
+      bounds,
+      used: [condition],
+    })),
+  );
+  let best: Scan | undefined;
+  for (const choice of choices.slice(0, MAX_CHOICES)) {
+    const scan = yield* scanner.scanWith(index, conditions, choice);
+    if (!best || scan.size < best.size) best = scan;
+  }
+  return best;
+}
+
+/**
+ * Bounds on an array column: a document that passes `clause` has an element within them. Two conditions may be met
+ * by two elements, so their bounds cannot be intersected. Each is an alternative, and any one will do.
+ */
+function elementBounds(
+  clause: Clause,
+  field: Field,
+  inElements: readonly Field[],
+  collation: Collation,
+): (readonly Interval[])[] {
+  const within = (member: Clause): (readonly Interval[])[] => elementBounds(member, field, inElements, collation);
+  if (clause.kind === 'and') return clause.of.flatMap(within).map((bounds) => bounds.map(inexact));
+  if (clause.kind === 'or') return listOf(eitherOf(clause.of, (member) => within(member)[0], collation));
+  if (clause.kind !== 'leaf' || clause.negated || clause.field.name !== field.name) return [];
+
+  const { test } = clause;
+  const [inner, ...deeper] = inElements;
+  if (test.op === '$elemMatch' || test.op === '$allMatch') {
+    const choices =
+      deeper.length > 0
+        ? elementBounds(test.operand, inner, deeper, collation)
+        : listOf(boundsOf(test.operand, inner, collation));
+    return choices.map((bounds) => bounds.map(inexact));
+  }
+  if (inner !== ITSELF || deeper.length > 0) return [];
+  if (test.op === '$in') return [pointsOf(test.operand, collation)];
+  // An array can also match `$eq`, or an `$all` of one array, as a whole, with no element to show for it.
+  if (test.op === '$eq' && !isArray(test.operand)) return [[inexact(point(test.operand))]];
+  if (test.op !== '$all' || (test.operand.length === 1 && isArray(test.operand[0]))) return [];
+  return test.operand.map((value) => [inexact(point(value))]);
+}
+
+const listOf = <T>(item: T | undefined): T[] => (item === undefined ? [] : [item]);
