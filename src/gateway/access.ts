@@ -5,12 +5,10 @@
  * 2. Only a yes is remembered, and its age counts from before the question was sent.
  */
 import type { IncomingMessage } from 'node:http';
-import { text } from 'node:stream/consumers';
-import type { Header } from './answer.js';
 import type { Upstream } from './upstream.js';
 
 export const REMEMBER_MS = 1000;
-const SILENCE_MS = 10_000;
+const CHECK_MS = 10_000;
 
 /** What CouchDB knows a caller by, and `origin`, by which it chooses its CORS headers. */
 const CREDENTIALS = [
@@ -27,7 +25,7 @@ const isForCaller = (name: string): boolean => /^(set-cookie|vary|www-authentica
 /** The server's answer to a check. */
 export interface Verdict {
   readonly status: number;
-  readonly headers: readonly Header[];
+  readonly headers: readonly (readonly [name: string, value: string])[];
   readonly body: { db_name?: string; userCtx?: { roles?: string[] } };
 }
 
@@ -65,8 +63,10 @@ export class Access {
   }
 
   private async ask(caller: IncomingMessage, path: string, credentials: Record<string, string>): Promise<Verdict> {
-    const answer = await this.upstream.get(caller, path, { ...credentials, accept: 'application/json' }, SILENCE_MS);
-    const headers = answer.headers.filter(([name]) => isForCaller(name));
-    return { status: answer.status, headers, body: Object(JSON.parse(await text(answer))) };
+    const answer = await this.upstream.get(caller, path, { ...credentials, accept: 'application/json' }, CHECK_MS);
+    const headers = answer.headers.flatMap((name, i, all) =>
+      i % 2 === 0 && isForCaller(name) ? [[name, all[i + 1]] as const] : [],
+    );
+    return { status: answer.status, headers, body: Object(JSON.parse(await answer.text())) };
   }
 }

@@ -12,6 +12,7 @@ import { parseAddress } from '../couchdb/index.js';
 import { bind, failure, json, type Listening } from '../http/index.js';
 import { Access, type Verdict } from './access.js';
 import type { Answer } from './answer.js';
+import { readUpTo } from './body.js';
 import { Followers } from './followers.js';
 import { isOrdinaryDatabase, queryOf, type Target, targetOf } from './queries.js';
 import { Upstream } from './upstream.js';
@@ -86,9 +87,9 @@ class Gateway {
     else this.passOn(request, response).catch((thrown) => fail(response, thrown));
   };
 
-  async close(): Promise<void> {
-    await this.upstream.close();
-    await this.followers.close();
+  close(): Promise<void> {
+    this.upstream.close();
+    return this.followers.close();
   }
 
   private async passOn(
@@ -134,7 +135,7 @@ class Gateway {
         follower.passedOn++;
         return this.relay(theirs, request, response);
       }
-      theirs.resume();
+      theirs.abort();
     }
     follower.answered++;
     this.requests.answered++;
@@ -150,7 +151,6 @@ class Gateway {
     }
     return json({
       ...this.requests,
-
       databases: await this.followers.status(),
     });
   }
@@ -175,20 +175,4 @@ function fail(response: ServerResponse, thrown: unknown): void {
 function forCaller(response: Response, { headers }: Verdict): Response {
   for (const [name, value] of headers) response.headers.append(name, value);
   return response;
-}
-
-/** Reads a body to its end, or else to just past `maxBytes`, and then leaves the rest in the stream. */
-async function readUpTo(request: IncomingMessage, maxBytes: number): Promise<Buffer[]> {
-  const chunks: Buffer[] = [];
-  let bytes = 0;
-  try {
-    for await (const chunk of request.iterator({ destroyOnReturn: false })) {
-      chunks.push(chunk);
-      bytes += chunk.length;
-      if (bytes > maxBytes) break;
-    }
-  } catch {
-    throw badRequest('bad_request', "The request's body could not be read.");
-  }
-  return chunks;
 }

@@ -2,21 +2,34 @@
 import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { createServer, request } from 'node:http';
-import { buffer } from 'node:stream/consumers';
+import { createServer as createRawServer } from 'node:net';
+import { buffer, text } from 'node:stream/consumers';
+import { setTimeout as sleep } from 'node:timers/promises';
+import fc from 'fast-check';
 import { expect, onTestFinished, test } from 'vitest';
 import { listenAsGateway } from '#src/gateway/index.js';
+import { Parser } from '#src/gateway/parser.js';
 
 /** Gives a function that starts a request to a gateway in front of `listener`. */
-async function behind(listener) {
-  const server = createServer(listener);
+const behind = (listener) => before(createServer(listener));
+
+async function before(server) {
+  const sockets = [];
+  server.on('connection', (socket) => sockets.push(socket.on('error', () => {})));
   await once(server.listen(0, '127.0.0.1'), 'listening');
   const gateway = await listenAsGateway(`http://127.0.0.1:${server.address().port}`, { port: 0, onError() {} });
   onTestFinished(async () => {
-    server.closeAllConnections();
+    for (const socket of sockets) socket.destroy();
     server.close();
     await gateway.close();
   });
   return (options) => request(`${gateway.url}/db/doc`, { agent: false, ...options });
+}
+
+/** A server that meets each request with `respond(socket)`, where `socket.n` counts its connections from 1. */
+function behindRaw(respond) {
+  let n = 0;
+  return before(createRawServer((socket) => Object.assign(socket, { n: ++n }).on('data', () => respond(socket))));
 }
 
 const answerTo = async (outgoing) => (await once(outgoing, 'response'))[0];
@@ -64,4 +77,114 @@ test('an upload that is refused early can still be sent to its end', async () =>
   const answer = await answerTo(upload);
   await once(upload.end(Buffer.alloc(20_000_000)), 'finish');
   expect([answer.statusCode, String(await buffer(answer))]).toEqual([413, 'too large']);
+});
+
+test('a caller who goes away in the middle of an upload does not complete it', async () => {
+  let outcome = null;
+  const start = await behind((incoming) => (outcome = buffer(incoming).catch(() => 'cut short')));
+  const upload = start({ method: 'PUT' }).on('error', () => {});
+  upload.write('the start');
+  await expect.poll(() => outcome !== null).toBe(true);
+  upload.destroy();
+  expect(await outcome).toBe('cut short');
+});
+
+test('a caller who does not read holds the server back, and then gets everything', async () => {
+  const piece = Buffer.alloc(2 ** 20);
+  let sent = 0;
+  const start = await behind(async (_, response) => {
+    for (; sent < 100; sent++) if (!response.write(piece)) await once(response, 'drain');
+    response.end();
+  });
+  const answer = await answerTo(start().end());
+  for (let seen = -1; seen !== sent; await sleep(100)) seen = sent;
+  expect(sent).toBeLessThan(100);
+  let bytes = 0;
+  for await (const chunk of answer) bytes += chunk.length;
+  expect(bytes).toBe(100 * piece.length);
+});
+
+test('callers who share connections each get their own answer, while others go away', async () => {
+  const start = await behind(async (incoming, response) => {
+    response.write(await buffer(incoming));
+    setImmediate(() => response.end('.'));
+  });
+  async function call(caller) {
+    for (let i = 0; i < 30; i++) {
+      const body = `${caller} ${i} `.repeat(i % 5 ? 1 : 20_000);
+      const answer = await answerTo(start({ method: 'POST' }).end(body));
+      if (i % 7 === caller) answer.destroy();
+      else expect(await text(answer)).toBe(`${body}.`);
+    }
+  }
+  await Promise.all([0, 1, 2, 3, 4, 5].map(call));
+});
+
+const OK = 'HTTP/1.1 200 OK\r\n';
+const SIZED = `${OK}Content-Length: 1\r\n\r\n`;
+
+test.each([
+  ['a whole answer', '1', (n) => SIZED + n],
+  ['a wish to close', '2', (n) => `${OK}Connection: close\r\nContent-Length: 1\r\n\r\n${n}`],
+  ['a wish to close soon', '2', (n) => `${OK}Keep-Alive: timeout=2\r\nContent-Length: 1\r\n\r\n${n}`],
+  ['HTTP/1.0', '2', (n) => SIZED.replace('1.1', '1.0') + n],
+  ['an answer too many', '2', (n) => `${SIZED}${n}${SIZED}x`],
+  ['a HEAD', '2', (n) => SIZED + (n > 1 ? n : ''), { method: 'HEAD' }],
+  ['a GET with a body', '2', (n) => SIZED + n, { headers: { 'content-length': 1 } }, 'x'],
+])('after %s, the next request goes on connection %s', async (_, expected, wire, first = {}, body = undefined) => {
+  const start = await behindRaw((socket) => socket.write(wire(socket.n)));
+  await text(await answerTo(start(first).end(body)));
+  expect(await text(await answerTo(start().end()))).toBe(expected);
+});
+
+test('a body with no length ends with its connection', async () => {
+  const start = await behindRaw((socket) => socket.end(`${OK}\r\nall of it`));
+  expect(await text(await answerTo(start().end()))).toBe('all of it');
+});
+
+test.each([
+  'SSH-2.0\r\n',
+  `${OK}no colon\r\n\r\n`,
+  `${OK}Content-Length: -1\r\n\r\n`,
+  `${OK}Content-Length: 1\r\nContent-Length: 2\r\n\r\nab`,
+  `${OK}Content-Length: 1\r\nTransfer-Encoding: chunked\r\n\r\n0\r\n\r\n`,
+  `${OK}Transfer-Encoding: gzip\r\n\r\n`,
+  `${OK}Bad Name: 1\r\nContent-Length: 0\r\n\r\n`,
+  `${OK}Name: a\rb\r\nContent-Length: 0\r\n\r\n`,
+  `${OK}Name: ${'long'.repeat(20_000)}`,
+])('malformed head %# gives a 503', async (wire) => {
+  const start = await behindRaw((socket) => socket.write(wire));
+  expect((await answerTo(start().end())).statusCode).toBe(503);
+});
+
+test.each(['x\r\n', '1\r\nab\r\n0\r\n\r\n'])('a malformed chunk does not look whole: %j', async (chunks) => {
+  const start = await behindRaw((socket) => socket.write(`${OK}Transfer-Encoding: chunked\r\n\r\n${chunks}`));
+  await expect(answerTo(start().end()).then(buffer)).rejects.toThrow(/aborted|hang up/);
+});
+
+test('an answer reads the same wherever it is split', () => {
+  const piece = fc.string({ unit: fc.constantFrom('\r', '\n', '0', 'a', '\xff'), minLength: 1, maxLength: 20 });
+  const property = fc.property(
+    fc.array(piece),
+    fc.boolean(),
+    fc.infiniteStream(fc.nat(30)),
+    (pieces, isChunked, steps) => {
+      const body = pieces.join('');
+      const chunks = pieces.map((it) => `${it.length.toString(16)};note\r\n${it}\r\n`).join('');
+      const [name, value] = isChunked ? ['transfer-encoding', 'chunked'] : ['content-length', `${body.length}`];
+      const head = `HTTP/1.1 100 Continue\r\nEarly: 1\r\n\r\nHTTP/1.1 201 Created\r\n${name}: ${value}\r\nETag:"a:b"\r\n\r\n`;
+      let wire = head + (isChunked ? `${chunks}0\r\nLate: 1\r\n\r\n` : body);
+      const got = { heads: [], body: '' };
+      const parser = new Parser({ onHead: (...it) => got.heads.push(it), onBody: (it) => (got.body += it) }, false);
+      while (wire) {
+        expect(parser.isDone).toBe(false);
+        const step = steps.next().value + 1;
+        parser.read(wire.slice(0, step));
+        wire = wire.slice(step);
+      }
+      expect(got).toEqual({ heads: [[201, [name, value, 'etag', '"a:b"']]], body });
+      expect([parser.isDone, parser.staysOpen]).toEqual([true, true]);
+    },
+  );
+  fc.assert(property);
 });
