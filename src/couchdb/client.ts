@@ -21,8 +21,8 @@ export interface ServerInfo {
   /** When the database was created, since CouchDB 3.3. Before that it is always "0". */
   readonly instance_start_time?: string;
   readonly props?: { readonly partitioned?: boolean };
-  /** `q` is the number of shards. */
-  readonly cluster?: { readonly q: number };
+  /** `q` is the number of shards, and `n` of the copies of each. */
+  readonly cluster?: { readonly q: number; readonly n: number };
 }
 
 /** What the server has under one id. A deleted document has a revision and no `doc`. */

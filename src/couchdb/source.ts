@@ -27,14 +27,28 @@ type Checkpoint = {
   readonly drained: string | number | null;
 };
 
+export interface FeedRow {
+  readonly id: string;
+  readonly changes: readonly { readonly rev: string }[];
+  readonly deleted?: boolean;
+  readonly doc?: Doc | null;
+}
+
+/** Hears each page of the feed of a database that has several copies. A row's `changes` are then all its leaves. */
+type OnClusterRows = (rows: readonly FeedRow[]) => void;
+
 interface Feed {
-  readonly results: readonly { readonly id: string; readonly deleted?: boolean; readonly doc?: Doc | null }[];
+  readonly results: readonly FeedRow[];
   readonly last_seq: string | number;
 }
 
 /** Follows a CouchDB database, design documents included: `open({ source: couchSource(url) })`. */
 export function couchSource(url: string | URL, options: CouchSourceOptions = {}): Source {
   checkOptions('couchSource', options, { keepDocs: BOOLEAN, maxStaleMs: COUNT, retryMs: COUNT });
+  return sourceOf(url, options);
+}
+
+export function sourceOf(url: string | URL, options: CouchSourceOptions, onClusterRows?: OnClusterRows): Source {
   const { keepDocs = true, maxStaleMs = 0, retryMs = 10_000 } = options;
   const client = new Client(url, retryMs);
   const size = client.batchSize();
@@ -49,7 +63,7 @@ export function couchSource(url: string | URL, options: CouchSourceOptions = {})
       const at = performance.now();
       if (from && from.since === confirmed?.since && at - confirmed.at < maxStaleMs) return nothingNew(from);
       const call = { signal, silenceMs: SILENCE_MS };
-      const batch = await patience.run(() => readBatch(client, size, seq, limit, call), signal);
+      const batch = await patience.run(() => readBatch(client, size, seq, limit, call, onClusterRows), signal);
       confirmed = batch.done ? { since: (batch.seq as Checkpoint).since, at } : undefined;
       return batch;
     },
@@ -78,22 +92,35 @@ async function readBatch(
   seq: Json | undefined,
   wanted: number,
   call: Call,
+  onClusterRows: OnClusterRows | undefined,
 ): Promise<ChangeBatch> {
   // Read before the feed: if the database is replaced in between, the next call sees it.
   const info = await client.info(call);
   const identity = `${client.url.slice(client.url.lastIndexOf('/') + 1)} ${info.instance_start_time}`;
   const purges = countOf(info.purge_seq) || 0;
+  const hasCopies = (info.cluster?.n ?? 1) > 1;
+  const onRows = hasCopies ? onClusterRows : undefined;
 
   async function readAfter(from: Checkpoint): Promise<ChangeBatch & { seq: Checkpoint }> {
     const read = async (limit: number): Promise<Feed & { done: boolean }> => {
-      const query = { since: from.since, limit, include_docs: true, conflicts: true, seq_interval: limit };
+      const query = {
+        since: from.since,
+        limit,
+        include_docs: true,
+        conflicts: true,
+        seq_interval: limit,
+        ...(onRows && { style: 'all_docs' }),
+      };
       const feed = await client.json<Feed>(['_changes'], { ...call, query });
       return { ...feed, done: feed.results.length < limit };
     };
     const { results, last_seq, done } = await size.run(wanted, read, call.signal);
+    onRows?.(results);
+    // `update_seq` may come from a copy that is ahead of the feed's, and then says nothing of what is left to read.
+    const drained = done && !hasCopies ? info.update_seq : null;
     return {
       docs: results.map(({ id, deleted, doc }) => (doc && !deleted ? doc : { _id: id, _deleted: true })),
-      seq: { ...from, isPassing: from.isPassing && !done, since: last_seq, drained: done ? info.update_seq : null },
+      seq: { ...from, isPassing: from.isPassing && !done, since: last_seq, drained },
       done,
       reset: false,
     };

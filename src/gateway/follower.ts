@@ -1,8 +1,9 @@
 import { rm } from 'node:fs/promises';
 import { abortable, type Cache, type Doc, isObject, type Json, MAX_DEPTH, type QueryError } from '../../base/index.js';
-import { Client, couchSource, countOf } from '../couchdb/index.js';
+import { Client, countOf, sourceOf } from '../couchdb/index.js';
 import { type CallOptions, type Database, type InternalOptions, open, type Source } from '../engine/index.js';
 import { doubtsAfter, isInDoubt } from './doubts.js';
+import { Receipts } from './receipts.js';
 
 export interface FollowerOptions {
   /** The database's, with the follower's credentials. */
@@ -32,6 +33,7 @@ export class Follower {
   answered = 0;
   passedOn = 0;
   lastUsed = performance.now();
+  readonly receipts = new Receipts();
   private readonly db: Promise<Database>;
   private readonly client: Client;
   private feedState: FeedState = { feed: null, doubts: [] };
@@ -50,7 +52,7 @@ export class Follower {
   ) {
     const { url, path, cache, strict, onError } = options;
     this.client = new Client(url, 0);
-    const source = this.observed(couchSource(url, { retryMs: 0 }));
+    const source = this.observed(sourceOf(url, { retryMs: 0 }, this.receipts.onClusterRows));
     const settings: InternalOptions = {
       source,
       path,
@@ -135,7 +137,7 @@ export class Follower {
     const changes: Source['changes'] = async (since, options) => {
       const from = since as FeedState | undefined;
       try {
-        const batch = await source.changes(from?.feed, options);
+        const batch = await this.receipts.read(source, from?.feed, options);
         const doubts = doubtsAfter(from && !batch.reset ? from.doubts : [], batch.docs as Doc[]);
         this.feedState = { feed: batch.seq, doubts };
         this.trouble = undefined;

@@ -44,6 +44,10 @@ export class Followers {
     return follower;
   }
 
+  get(name: string): Follower | undefined {
+    return this.byName.get(name);
+  }
+
   async status(): Promise<object> {
     const entries = [...this.byName].map(async ([name, follower]) => [name, await follower.status()]);
     return Object.fromEntries(await Promise.all(entries));

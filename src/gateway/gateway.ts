@@ -14,7 +14,7 @@ import { Access, type Verdict } from './access.js';
 import type { Answer } from './answer.js';
 import { readUpTo } from './body.js';
 import { Followers } from './followers.js';
-import { isOrdinaryDatabase, queryOf, type Target, targetOf } from './queries.js';
+import { databaseOf, isOrdinaryDatabase, queryOf, type Target, targetOf } from './queries.js';
 import { Upstream } from './upstream.js';
 
 export interface GatewayOptions {
@@ -105,6 +105,8 @@ class Gateway {
   private relay(answer: Answer, request: IncomingMessage, response: ServerResponse): undefined {
     this.requests.passed_on++;
     if (answer.status < 400) this.access.notice(request);
+    const hasWritten = answer.status === 201 || answer.status === 202 || request.method === 'DELETE';
+    if (hasWritten) this.followers.get(databaseOf(request))?.receipts.collect(answer);
     this.upstream.relay(answer, request, response);
   }
 

@@ -1,6 +1,7 @@
 /** Which requests are queries, and who should answer each. Whatever is not plainly one of them is the server's. */
 import { isUtf8 } from 'node:buffer';
 import type { IncomingMessage } from 'node:http';
+import { unescape as decode } from 'node:querystring';
 import { DESIGN_PREFIX, isArray, isObject, type Json, type JsonObject } from '../../base/index.js';
 import { SAME_ON_BYTES } from '../../mango/index.js';
 import type { Database } from '../engine/index.js';
@@ -31,6 +32,8 @@ export interface Query extends Question {
 /** It leaves out system databases, which start with `_`, and whose documents CouchDB hides even from members. */
 export const isOrdinaryDatabase = (name: string): boolean =>
   /^[a-z][a-z\d_$()+/-]*$/.test(name) && !/\/_(users|replicator)$|^shards\//.test(name);
+
+export const databaseOf = ({ url = '' }: IncomingMessage): string => decode(/[^/?]+/.exec(url)?.[0] ?? '');
 
 const PATH =
   /^\/([^/?]+)\/(?:_partition\/([^/?]+)\/)?(?:_find$|_design\/([^/?]+)\/_view\/([^/?]+)(\/queries)?(?:\?|$)|_design\/([^/?]+)\/_(?:search|nouveau)\/[^/?]+(?:\?|$))/;

@@ -8,64 +8,12 @@ import memory from 'pouchdb-adapter-memory';
 import { expect, inject, onTestFinished, test } from 'vitest';
 import { idsOf, newDatabase, newUrl } from './databases.ts';
 import { gateway, pathOf } from './gateways.ts';
+import { comparable, define, design, perform, step } from './mix.ts';
 import { proxied } from './proxy.ts';
 
-const design = {
-  _id: '_design/app',
-  options: { partitioned: false },
-  views: {
-    byA: { map: 'function (doc) { if ("a" in doc) emit([doc.a, doc.b], doc.n); }', reduce: '_sum' },
-    conflicts: { map: 'function (doc) { if (doc._conflicts) emit(doc._conflicts, null); }' },
-  },
-};
 const numbered = (count) => Array.from({ length: count }, (_, n) => ({ _id: `d${n}`, n, a: n % 3 }));
 const everything = { body: { selector: {} } };
 const withAdmin = (url) => url.replace('//', '//admin:admin@');
-
-/** The warning about documents examined is about the work of whoever answered. */
-const withoutCost = (warning = '') => warning.replace(/\n?The number of documents examined.*/, '');
-
-const value = fc.constantFrom(null, 0, 1, 2.5, 'a', 'A', 'é', [1]);
-const id = fc.nat(19).map((n) => `p${n % 2}:${n}`);
-const fields = fc.record({ a: value, b: value, n: fc.nat(9) }, { requiredKeys: ['n'] });
-const condition = fc.oneof(
-  value,
-  fc.tuple(fc.constantFrom('$gt', '$lte', '$ne'), value).map(([op, it]) => ({ [op]: it })),
-  fc.constantFrom({ $in: [0, 'a'] }, { $regex: '^.$' }, { $regex: '^a' }, { $exists: true }, { $nope: 1 }),
-);
-const some = (model) => fc.record(model, { requiredKeys: [] });
-const find = fc.record(
-  {
-    selector: some({ a: condition, b: condition }),
-    sort: fc.constantFrom(['a'], [{ a: 'desc' }, { b: 'desc' }], ['n']),
-    fields: fc.constantFrom(['_id', '_rev', '_conflicts'], ['a']),
-    conflicts: fc.boolean(),
-    limit: fc.nat(8),
-  },
-  { requiredKeys: ['selector'] },
-);
-const range = fc.oneof(
-  some({ group_level: fc.nat(2), startkey: fc.tuple(value), descending: fc.boolean() }),
-  some({ include_docs: fc.boolean(), conflicts: fc.boolean(), limit: fc.nat(8), skip: fc.nat(2) }).map((it) => ({
-    ...it,
-    reduce: false,
-  })),
-);
-const scope = fc.constantFrom('', '', '', '/_partition/p1');
-const step = fc.oneof(
-  fc.record({ write: fc.constantFrom('put', 'put', 'put', 'delete', 'conflict', 'stale'), id, fields }),
-  fc.record({ scope, path: fc.constant('/_find'), body: find }),
-  fc.record({
-    scope,
-    path: fc.constantFrom('app/_view/byA', 'app/_view/conflicts', 'each/_view/byA').map((it) => `/_design/${it}`),
-    body: range,
-  }),
-  fc.record({
-    scope,
-    path: fc.constant('/_design/app/_view/byA/queries'),
-    body: fc.record({ queries: fc.array(range, { maxLength: 2 }) }),
-  }),
-);
 
 test.each([false, true])(
   'a mix of writes and queries gets what the server gives (partitioned: %s)',
@@ -74,29 +22,17 @@ test.each([false, true])(
     const [ours, theirs] = [newUrl(), newUrl()].map(pathOf);
     async function both(path, init) {
       const answers = await Promise.all([through(ours + path, init), direct(theirs + path, init)]);
-      const [got, expected] = answers.map(({ status, body: { bookmark, ref, warning, ...body } }) => ({
-        status,
-        body,
-        warning: withoutCost(warning),
-      }));
+      const [got, expected] = answers.map(comparable);
       expect(got, `${path} ${JSON.stringify(init)}`).toEqual(expected);
       return answers[0];
     }
     await both(`?partitioned=${partitioned}`, { method: 'PUT' });
-    await both('/_bulk_docs', { body: { docs: [design, { _id: '_design/each', views: design.views }] } });
-    await both('/_index', { body: { index: { fields: ['a', 'b'] }, ddoc: 'ab', name: 'ab' } });
+    await define(both);
 
     let answered = 0;
-    for (const [i, { write, id, fields, scope, path, body }] of fc.sample(step, 600).entries()) {
-      if (!write) {
-        answered += Number((await both(scope + path, { body })).isOurs);
-        continue;
-      }
-      const { _rev } = (await both(`/${id}`)).body;
-      const rival = { docs: [{ _id: id, _rev: `1-${i}`, ...fields }], new_edits: false };
-      if (write === 'conflict') await both('/_bulk_docs', { body: rival });
-      else if (write === 'delete') await both(`/${id}?rev=${_rev}`, { method: 'DELETE' });
-      else await both(`/${id}`, { method: 'PUT', body: { ...fields, _rev: write === 'put' ? _rev : '1-0' } });
+    for (const [i, it] of fc.sample(step, 600).entries()) {
+      if (it.write) await perform(both, it, i);
+      else answered += Number((await both(it.scope + it.path, { body: it.body })).isOurs);
     }
     expect(answered).toBeGreaterThan(150);
   },
