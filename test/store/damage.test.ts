@@ -1,7 +1,7 @@
 // Whatever can be made again may be damaged at any time, and costs only time.
 import fc from 'fast-check';
 import { afterEach, beforeEach, expect, test, vi } from 'vitest';
-import { anyWrite, Model, openCollection, TINY } from '../documents/harness.ts';
+import { anyWrite, deletionsOf, Model, numbered, openCollection, TINY } from '../documents/harness.ts';
 import { FakeHost } from '../source/fake-host.ts';
 import { FakeStore } from './fake-store.ts';
 
@@ -64,3 +64,23 @@ test.each(['own', 'copied', 'hosted'])('answers about %s documents equal a model
     { numRuns: Number(process.env.RUNS ?? 40), endOnFailure: true },
   ),
 );
+
+test('a tombstone that was swept, and that a rebuilt id index keeps, is not erased', async () => {
+  const store = new FakeStore();
+  const db = await openCollection({ store, ...TINY, limits: { tombstones: 4 } });
+  const docs = numbered(300);
+  await db.update(docs);
+  await vi.advanceTimersByTimeAsync(1000);
+  await db.update(deletionsOf(docs.slice(0, 6)));
+  await db.update(docs.slice(4, 6));
+  await db.all();
+  for (const key of store.keys('rows:')) store.damage(key);
+  expect(await db.all()).toHaveLength(296);
+  expect(db.errors.map(({ error }) => error)).toContain('index_rebuilt');
+  await vi.advanceTimersByTimeAsync(60_000);
+  await db.update(numbered(300, 300));
+  await db.all();
+  const { results } = await db.changes();
+  expect(results.flatMap(({ id, deleted }) => (deleted ? id : []))).toEqual(['d0', 'd1', 'd2', 'd3']);
+  await db.close();
+});

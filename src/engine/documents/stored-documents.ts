@@ -230,7 +230,10 @@ export class StoredDocuments extends Documents {
       const garbage = this.pins.takeGarbage();
       // What replaced them must be in the store first.
       await log.flush();
-      for (const seqs of garbage) {
+      for (const discarded of garbage) {
+        // An id index that starts afresh finds the dead entries again, and may keep tombstones that had been swept.
+        if (this.isRebuilding) return;
+        const seqs = discarded.filter((seq) => !this.latest.has(seq));
         this.log.forget(seqs);
         const { seq = 0, horizon = 0 } = (this.file.header ?? {}) as Partial<Header>;
         for (const left of await log.erase(seqs, seq, horizon)) this.deferred.add(left);
