@@ -40,7 +40,7 @@ export class KeyCursor {
     return this.isChanged ? packed.concat(this.recent.block(this.key)?.decode().seqs ?? []) : packed;
   }
 
-  /** Moves to the first entry at or after a place, and tells whether there is one. */
+  /** Moves to the first entry at or after an address, and tells whether there is one. */
   seek(key: string, seq: number): boolean {
     this.hasEntry = this.entries.seek(key, seq);
     this.recentKey = this.recent.keyFrom(key);

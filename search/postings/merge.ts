@@ -4,7 +4,7 @@ import { retry, type Tree } from '../../btree/index.js';
 import { ColumnChanges } from './changes.js';
 import { digits } from './digits.js';
 import { EVERY_DOCUMENT, FIELDS, IDS, RECORDS, type Recorded, STORED } from './layout.js';
-import { comparePlaces, Edit, Entries, LAST, type Packs } from './packs.js';
+import { compareAddresses, Edit, Entries, LAST, type Packs } from './packs.js';
 import { repack } from './repack.js';
 import type { Words } from './words.js';
 
@@ -77,7 +77,7 @@ export class Merge {
   }
 
   private *apply(edits: Edit[]): Task<void> {
-    edits.sort(comparePlaces);
+    edits.sort(compareAddresses);
     for (let from = 0; from < edits.length; from += BATCH) {
       if (from > 0) yield;
       yield* this.tree.merge(yield* repack(this.packs, edits.slice(from, from + BATCH)));

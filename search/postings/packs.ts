@@ -9,12 +9,12 @@
 import type { IndexRow, Order, Rows } from '../../btree/index.js';
 import { counted, DigitReader, digits } from './digits.js';
 
-export interface Place {
+export interface Address {
   readonly key: string;
   readonly seq: number;
 }
 
-/** A row under the place of its last entry. `LAST` is an `nth` of 1, so that every row's seq stays a small integer. */
+/** A row under the address of its last entry. `LAST` is an `nth` of 1, so that every row's seq stays a small integer. */
 export interface Pack extends IndexRow<string> {
   readonly key: string;
 }
@@ -25,7 +25,7 @@ export type Packs = Rows<Pack>;
  * With no value, it removes the entry. It is a class since a field that starts out `undefined` holds each number as it
  * is. In an object literal, `LAST` would have V8 turn every seq into a float, even those in the rows of other indexes.
  */
-export class Edit implements Place {
+export class Edit implements Address {
   constructor(
     readonly key: string,
     readonly seq: number,
@@ -36,7 +36,8 @@ export class Edit implements Place {
 /** Greater than any real seq. */
 export const LAST = Number.MAX_SAFE_INTEGER;
 
-export const comparePlaces = (a: Place, b: Place): number => (a.key === b.key ? a.seq - b.seq : a.key < b.key ? -1 : 1);
+export const compareAddresses = (a: Address, b: Address): number =>
+  a.key === b.key ? a.seq - b.seq : a.key < b.key ? -1 : 1;
 
 export const packAt = (key: string, seq: number, value: string): Pack =>
   seq === LAST ? { key, id: '', value, nth: 1, seq: 0 } : { key, id: '', value, nth: 0, seq };
@@ -48,7 +49,7 @@ export const comparePacks: Order['compare'] = (a, b) =>
   (a.key as string) < (b.key as string) ? -1 : a.key === b.key ? a.nth - b.nth || a.seq - b.seq : 1;
 
 /** Reads entries in order. A move that meets a page fault does not happen, so it can be tried again. */
-export class Entries implements Place {
+export class Entries implements Address {
   key = '';
   /** It starts out `undefined`, as that of an `Edit` does. */
   seq!: number;
@@ -56,7 +57,7 @@ export class Entries implements Place {
   /** Where the pack is among the others. */
   position = -1;
   /** Where in the pack the entry's place ends, and its value starts and ends. */
-  placeEnd = 0;
+  addressEnd = 0;
   private valueAt = 0;
   valueEnd = 0;
   private readonly reader = new DigitReader('');
@@ -144,7 +145,7 @@ export class Entries implements Place {
     if (shared >= 0) this.key = this.key.slice(0, shared) + reader.string();
     const seq = reader.number() - 1;
     this.seq = seq < 0 ? LAST : shared < 0 ? this.seq + seq : seq;
-    this.placeEnd = reader.at;
+    this.addressEnd = reader.at;
     const length = reader.number();
     this.valueAt = reader.at;
     this.valueEnd = reader.at + length;
@@ -153,7 +154,7 @@ export class Entries implements Place {
 }
 
 /** All of an entry that comes before its value. */
-export function placeAfter(previous: Place | undefined, { key, seq }: Place, valueLength: number): string {
+export function addressAfter(previous: Address | undefined, { key, seq }: Address, valueLength: number): string {
   if (previous?.key === key) return digits(0) + digits(seq === LAST ? 0 : 1 + seq - previous.seq) + digits(valueLength);
   let shared = 0;
   const most = Math.min(key.length, previous?.key.length ?? 0);

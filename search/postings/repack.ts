@@ -3,15 +3,15 @@ import type { Task } from '../../base/index.js';
 import { type Edit as RowEdit, removalOf, retry } from '../../btree/index.js';
 import { counted } from './digits.js';
 import {
+  addressAfter,
+  compareAddresses,
   comparePacks,
-  comparePlaces,
   type Edit,
   Entries,
   endsBefore,
   type Pack,
   type Packs,
   packAt,
-  placeAfter,
 } from './packs.js';
 
 const PACK_LENGTH = 768;
@@ -55,9 +55,9 @@ function replaced(cursor: Entries, edits: readonly Edit[]): string | undefined {
   const pieces: string[] = [];
   let copied = 0;
   for (const edit of edits) {
-    const isAhead = comparePlaces(cursor, edit) <= 0 && !endsBefore(pack, edit.key, edit.seq);
+    const isAhead = compareAddresses(cursor, edit) <= 0 && !endsBefore(pack, edit.key, edit.seq);
     if (edit.value === undefined || !isAhead || !cursor.find(edit.key, edit.seq)) return undefined;
-    pieces.push(pack.value.slice(copied, cursor.placeEnd), counted(edit.value));
+    pieces.push(pack.value.slice(copied, cursor.addressEnd), counted(edit.value));
     copied = cursor.valueEnd;
   }
   pieces.push(pack.value.slice(copied));
@@ -69,15 +69,15 @@ function merged(old: readonly Edit[], edits: readonly Edit[]): Edit[] {
   const entries: Edit[] = [];
   let kept = 0;
   for (const edit of edits) {
-    while (kept < old.length && comparePlaces(old[kept], edit) < 0) entries.push(old[kept++]);
-    if (kept < old.length && comparePlaces(old[kept], edit) === 0) kept++;
+    while (kept < old.length && compareAddresses(old[kept], edit) < 0) entries.push(old[kept++]);
+    if (kept < old.length && compareAddresses(old[kept], edit) === 0) kept++;
     if (edit.value !== undefined) entries.push(edit);
   }
   while (kept < old.length) entries.push(old[kept++]);
   return entries;
 }
 
-/** About what a place and a value's length take in a pack. */
+/** About what an address and a value's length take in a pack. */
 const OVERHEAD = 8;
 
 const lengthOf = (entries: readonly Edit[]): number =>
@@ -90,7 +90,7 @@ function writePacks(entries: readonly Edit[]): Pack[] {
   let pieces: string[] = [];
   for (let i = 0, length = 0; i < entries.length; i++) {
     const { key, seq, value } = entries[i] as Edit & { value: string };
-    pieces.push(placeAfter(length > 0 ? entries[i - 1] : undefined, entries[i], value.length), value);
+    pieces.push(addressAfter(length > 0 ? entries[i - 1] : undefined, entries[i], value.length), value);
     length += value.length + OVERHEAD;
     if (length < packLength && i < entries.length - 1) continue;
     // The key is copied, since a slice would keep a whole document or an older pack in memory.

@@ -8,12 +8,12 @@ import type { Matches } from './matches.js';
 
 type SortValue = number | string | null;
 
-export interface Place {
+export interface SortPosition {
   readonly values: readonly SortValue[];
   readonly id: string;
 }
 
-export interface Hit extends Place {
+export interface Hit extends SortPosition {
   readonly seq: number;
   readonly score: number;
 }
@@ -59,7 +59,7 @@ export class Ranking {
     private readonly reader: IndexReader,
     private readonly sorters: readonly Sorter[],
     readonly limit: number,
-    private readonly after?: Place,
+    private readonly after?: SortPosition,
   ) {
     this.isBestFirst = sorters[0] === BEST_FIRST;
   }
@@ -97,7 +97,7 @@ export class Ranking {
     return this.hits;
   }
 
-  private compare(a: Place, b: Place): number {
+  private compare(a: SortPosition, b: SortPosition): number {
     return this.compareValues(a.values, b.values) || compareByCodePoint(a.id, b.id);
   }
 
@@ -113,9 +113,10 @@ export class Ranking {
 }
 
 /** A bookmark is a place in the order, so it outlives its document. */
-export const writeBookmark = (place: Place | undefined): string => toBookmark(place ? [place.id, ...place.values] : []);
+export const writeBookmark = (place: SortPosition | undefined): string =>
+  toBookmark(place ? [place.id, ...place.values] : []);
 
-export function readBookmark(text: unknown, sort: readonly SortKey[]): Place | undefined {
+export function readBookmark(text: unknown, sort: readonly SortKey[]): SortPosition | undefined {
   if (text === undefined || text === null || text === '' || text === 'nil') return undefined;
   const found = fromBookmark(text);
   if (isArray(found) && found.length === 0) return undefined;
