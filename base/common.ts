@@ -39,7 +39,7 @@ export {
 export type { Progress } from './progress.js';
 export { TextKeys } from './text-keys.js';
 export { reporterFor } from './trouble.js';
-export { toUtf8 } from './utf8.js';
+export { fromUtf8, toUtf8 } from './utf8.js';
 export {
   abortable,
   andThen,
@@ -49,6 +49,7 @@ export {
   pipelined,
   Queue,
   run,
+  type Stop,
   type Task,
   throwIfAborted,
   type Work,

@@ -16,8 +16,8 @@ const NOT_FINITE = [Number.POSITIVE_INFINITY, Number.NEGATIVE_INFINITY, Number.N
 
 export class ExactSum {
   /** These two exist only for speed: they hold all of most sums, and `rest` takes what they round off. */
-  private high = 0;
-  private low = 0;
+  high = 0;
+  low = 0;
   private rest: number[] | undefined = undefined;
   /** The huge terms, divided by `SCALE`, and how many terms were each of `NOT_FINITE`. */
   private extreme: { readonly huge: number[]; readonly counts: number[] } | undefined = undefined;
@@ -51,6 +51,11 @@ export class ExactSum {
     if (extreme) return { ordinary: this.expansion(), huge: [...extreme.huge], counts: [...extreme.counts] };
     if (this.rest) return this.expansion();
     return this.low === 0 ? this.high : [this.high, this.low];
+  }
+
+  /** Whether `high` and `low` are the whole sum. */
+  get isPair(): boolean {
+    return !this.rest && !this.extreme;
   }
 
   /** The double nearest to the sum. */

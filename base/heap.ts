@@ -33,7 +33,7 @@ function measure(): { used: number; limit: number } {
   return { used: 0, limit: Math.min(memory?.jsHeapSizeLimit ?? USUAL_LIMIT, 2 * USUAL_LIMIT) };
 }
 
-export const heapLimit = (): number => measure().limit;
+export const heapLimit = (): number => oldGeneration ?? measure().limit;
 
 /** Stops work that keeps growing before it fills the heap. Call `check` after each batch: it takes a microsecond. */
 export class HeapGuard {

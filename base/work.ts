@@ -75,11 +75,14 @@ export function* pipelined<I, T>(
   }
 }
 
+/** As much of an `AbortSignal` as work needs that only looks now and then. A real one is costly to make. */
+export type Stop = Pick<AbortSignal, 'aborted' | 'reason'>;
+
 /** Tells a long task when to give way to the event loop: `if (pacer.isDue) await pacer.pause()`. */
 export class Pacer {
   private turnStart = performance.now();
 
-  constructor(private readonly signal?: AbortSignal) {}
+  constructor(private readonly signal?: Stop) {}
 
   get isDue(): boolean {
     return performance.now() - this.turnStart > TURN_MS;
@@ -106,12 +109,12 @@ function nextTurn(): Promise<void> {
   });
 }
 
-function abortError({ reason }: AbortSignal): QueryError {
+function abortError({ reason }: Stop): QueryError {
   if (reason instanceof QueryError) return reason;
   return new QueryError(499, 'aborted', 'The call was stopped by its AbortSignal.', { cause: reason });
 }
 
-export function throwIfAborted(signal: AbortSignal | undefined): void {
+export function throwIfAborted(signal: Stop | undefined): void {
   if (signal?.aborted) throw abortError(signal);
 }
 

@@ -29,27 +29,53 @@ export class Reductions<R, T> {
   attempt(rows: Rows<R>, { from, to, isScan = false }: Span, maxPages: number): T | undefined {
     this.pagesLeft = maxPages;
     this.isScan = isScan;
-    return this.within(rows.root, rows.before + from, rows.before + to);
+    const parts: T[] = [];
+    return this.gather(rows.root, rows.before + from, rows.before + to, parts) ? this.combined(parts) : undefined;
   }
 
-  private within(node: Node<R>, from: number, to: number): T | undefined {
-    const isWhole = from <= 0 && to >= node.size;
-    if (isWhole && node.reducedBy === this.name) return node.reduction as T;
-    let result: T;
-    if (node.children) {
-      const { children, starts } = node;
-      const parts: T[] = [];
-      for (let i = node.childAt(from); i < children.length && starts[i] < to; i++) {
-        const part = this.within(children[i], from - starts[i], to - starts[i]);
-        if (part === undefined) return undefined;
-        parts.push(part);
-      }
-      result = parts.length === 1 ? parts[0] : this.reducer.combine(parts);
-    } else if (!isWhole) result = this.reducer.reduce(node.read(this.isScan).slice(Math.max(from, 0), to));
-    else if (this.pagesLeft-- > 0) result = this.reducer.reduce(node.read(true));
-    else return undefined;
-    if (isWhole) remember(node, this.name, result);
-    return result;
+  /** Has a page in memory, or a branch of nodes that are reduced already, keep its reduction. It reads nothing. */
+  prepare(node: Node<R>): void {
+    this.pagesLeft = 0;
+    if (node.reducedBy === this.name) return;
+    if (node.children) this.whole(node);
+    else remember(node, this.name, this.reducer.reduce(node.rows as readonly R[]));
+  }
+
+  /** Adds the reductions that make up a span to `parts`, unless it gives up. */
+  private gather(node: Node<R>, from: number, to: number, parts: T[]): boolean {
+    if (from <= 0 && to >= node.size) {
+      const part = this.whole(node);
+      if (part !== undefined) parts.push(part);
+      return part !== undefined;
+    }
+    if (!node.children) {
+      parts.push(this.reducer.reduce(node.read(this.isScan).slice(Math.max(from, 0), to)));
+      return true;
+    }
+    const branch = node.grouped;
+    const { children, starts } = branch;
+    for (let i = branch.childAt(from); i < children.length && starts[i] < to; i++) {
+      if (!this.gather(children[i], from - starts[i], to - starts[i], parts)) return false;
+    }
+    return true;
+  }
+
+  private whole(node: Node<R>): T | undefined {
+    if (node.reducedBy === this.name) return node.reduction as T;
+    const { children } = node;
+    if (!children && this.pagesLeft-- <= 0) return undefined;
+    const parts = children ? [] : [this.reducer.reduce(node.read(true))];
+    for (let i = 0; children && i < children.length; i++) {
+      const part = this.whole(children[i]);
+      if (part === undefined) return undefined;
+      parts.push(part);
+    }
+    remember(node, this.name, this.combined(parts));
+    return node.reduction as T;
+  }
+
+  private combined(parts: readonly T[]): T {
+    return parts.length === 1 ? parts[0] : this.reducer.combine(parts);
   }
 }
 

@@ -9,7 +9,7 @@ import { countLeading, type Json, type Task, wait } from '../base/index.js';
 import { Directory } from './directory.js';
 import { appended, type Change, type Edit, endOfRun, isRemoval, merged, removalOf, spliced } from './edits.js';
 import type { Order } from './order.js';
-import { Branch, type Page, type PageStore } from './page.js';
+import { Branch, type Node, type Page, type PageStore } from './page.js';
 import { retry } from './page-fault.js';
 import { evenChunks, paginate, weightOfRow } from './paginate.js';
 import { type IndexRow, Rows } from './rows.js';
@@ -37,8 +37,8 @@ export interface TreeOptions {
   readonly dropsValues?: boolean;
   /** A store evicts no page once it is read. */
   readonly isResident?: boolean;
-  /** What a store saves beside a page, so that a reduction need not read it: a reducer's name, and its result. */
-  summarize?(rows: readonly IndexRow<unknown>[]): readonly [by: string, reduction: Json] | undefined;
+  /** May give a page or a leaf that is about to be stored its reduction, so that a query need not read it. */
+  summarize?(node: Node<IndexRow<unknown>>): void;
 }
 
 /** Gives the tree of this name, among those of one index. */

@@ -1,4 +1,4 @@
-import type { Json } from '../base/index.js';
+import type { Json, Stop } from '../base/index.js';
 import { COLLATIONS, type Collation, type Compare } from '../collation/index.js';
 import { findBuiltIn } from './built-ins.js';
 import { reduceCulprit, type ViewContext } from './context.js';
@@ -34,7 +34,7 @@ export class ViewCode {
   }
 
   /** Rejects if any source text gives no function. */
-  async check(signal?: AbortSignal): Promise<void> {
+  async check(signal?: Stop): Promise<void> {
     const session = this.program.session(signal);
     for (const { spec } of this.views) {
       const mapCulprit = { subject: `The map of the view "${spec.name}"`, index: spec.name };
@@ -45,7 +45,7 @@ export class ViewCode {
   }
 
   /** Maps for several of these views at once. A view whose map is a real function has no siblings. */
-  mapper(views: readonly CompiledView[], signal?: AbortSignal): Mapper {
+  mapper(views: readonly CompiledView[], signal?: Stop): Mapper {
     const { name, map } = views[0].spec;
     if (typeof map === 'function') return trustedMapper(name, map, this.context, signal);
     const maps = views.map(({ spec }) => ({ name: spec.name, position: this.positionOf(spec.map as string) }));

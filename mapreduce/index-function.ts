@@ -1,5 +1,5 @@
 /** The function of a search index. It runs like a map, and calls `index()` where a map would `emit()`. */
-import { isArray, type Json, limitExceeded, QueryError, show } from '../base/index.js';
+import { isArray, type Json, limitExceeded, QueryError, type Stop, show } from '../base/index.js';
 import type { ViewContext } from './context.js';
 import { Program, type Sandbox } from './sandbox/sandbox.js';
 import type { Culprit } from './sandbox/session.js';
@@ -19,7 +19,7 @@ export class IndexFunction {
   }
 
   /** Gives, for each document, the arguments of each call of `index()`, or as a string what was thrown. */
-  runner(signal: AbortSignal): (docs: readonly { readonly _id: string }[]) => Promise<(readonly Json[] | string)[]> {
+  runner(signal: Stop): (docs: readonly { readonly _id: string }[]) => Promise<(readonly Json[] | string)[]> {
     const session = this.program.session(signal);
     const { limits } = this.context;
     return async (docs) => {

@@ -2,18 +2,18 @@
 import {
   badRequest,
   type Excerpter,
-  idsOf,
   type Json,
   JsonCopier,
   type Limits,
   limitExceeded,
   type MaybePromise,
-  memberPicker,
   messageOf,
   Pacer,
+  type Stop,
   show,
   TooLarge,
   Unparsed,
+  unparsed,
 } from '../base/index.js';
 import type { IndexRow } from '../btree/index.js';
 import { COLLATIONS } from '../collation/index.js';
@@ -62,25 +62,25 @@ export function sandboxedMapper(
   program: Program,
   views: readonly SandboxedMap[],
   context: ViewContext,
-  signal?: AbortSignal,
+  signal?: Stop,
 ): Mapper {
   const session = program.session(signal);
   const functions = views.map((view) => view.position);
   const { limits, onError } = context;
   let wanted: Promise<readonly Field[] | undefined> | undefined;
-  let cut = memberPicker(undefined);
+  let members: readonly string[] | undefined;
 
   async function findFields(id: string): Promise<readonly Field[] | undefined> {
     const blame = (): Culprit => mapCulprit(views[0].name, id);
     const texts = await session.run({ kind: 'compile', functions, count: 1, lineOf: () => '', blame });
     const fields = fieldsRead(functions.map((at, i) => ({ source: program.sources[at], text: String(texts[i][0]) })));
-    cut = memberPicker(fields?.map(({ name }) => name));
+    members = fields?.map(({ name }) => name);
     return fields;
   }
 
   return {
     pipelineDepth: 4,
-    excerpt: (texts) => idsOf(texts).map((id, i) => new Unparsed(id, cut(texts[i])) as never),
+    excerpt: { members: () => members, make: (texts) => unparsed(texts, members?.includes('_id') ?? true) as never },
     async map(docs, ids, seqs) {
       if (docs.length >= MIN_DOCS_TO_PICK) wanted ??= findFields(ids[0]);
       const fields = wanted && (await wanted);
@@ -122,12 +122,7 @@ function textOf(doc: unknown, fields: readonly Field[] | undefined, id: string):
 /** Documents mapped between two looks at the clock, at most. There are fewer while the map is slow. */
 const MAX_STRIDE = 32;
 
-export function trustedMapper(
-  name: string,
-  map: MapFunction<unknown>,
-  context: ViewContext,
-  signal?: AbortSignal,
-): Mapper {
+export function trustedMapper(name: string, map: MapFunction<unknown>, context: ViewContext, signal?: Stop): Mapper {
   const { limits, onError } = context;
   const copier = new JsonCopier(limits.documentDepth, limits.emitBytes);
   const pacer = new Pacer(signal);

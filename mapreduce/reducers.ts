@@ -12,7 +12,7 @@ import {
   run,
   TooLarge,
 } from '../base/index.js';
-import type { Row, Rows, Span } from '../btree/index.js';
+import type { Node, Row, Rows, Span } from '../btree/index.js';
 import { BatchReductions, Reductions, retry } from '../btree/index.js';
 import type { BuiltIn } from './built-ins.js';
 import { describeThrown, reduceCulprit, threw, type ViewContext } from './context.js';
@@ -22,8 +22,8 @@ import { isDeeperThan, withErrorShown } from './values.js';
 
 /** Spans are never empty. Results may be cached, so nobody may change one. */
 export interface ViewReducer {
-  /** What a store may save beside a page: this reducer's name, and its partial result for those rows. */
-  summarize?(rows: readonly Row<unknown>[]): readonly [by: string, reduction: Json];
+  /** Gives a node this reducer's name and partial result, for a store to save, if that needs no read. */
+  summarize?(node: Node<Row<unknown>>): void;
   /** The reduction of one span, or `undefined` if that would take long. It may throw a `PageFault`. */
   quickly?(rows: Rows<Row<Json>>, span: Span): Json | undefined;
   all(rows: Rows<Row<Json>>, spans: readonly Span[], pacer: Pacer, signal?: AbortSignal): Promise<readonly Json[]>;
@@ -41,7 +41,7 @@ export function builtInReducer(builtIn: BuiltIn, name: string | undefined): View
   }
   return {
     quickly,
-    summarize: name ? (rows) => [name, builtIn.reduce(rows as readonly Row<Json>[]) as Json] : undefined,
+    summarize: name ? (node) => reductions.prepare(node as Node<Row<Json>>) : undefined,
     async all(rows, spans, pacer) {
       const values: Json[] = [];
       while (values.length < spans.length) {

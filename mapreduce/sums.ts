@@ -95,7 +95,10 @@ function byField<T>(objects: readonly (readonly (readonly [string, T])[])[], add
 }
 
 type Stats = { sum: number; count: number; min: number; max: number; sumsqr: number };
-type Summary = readonly [sum: SavedSum, count: SavedSum, min: number, max: number, sumsqr: SavedSum];
+/** The last two add to `sum` and `sumsqr`. With them, nearly every summary is all numbers, and quick to read. */
+type Summary =
+  | readonly [sum: SavedSum, count: SavedSum, min: number, max: number, sumsqr: SavedSum]
+  | readonly [sum: number, count: number, min: number, max: number, sumsqr: number, sumLow: number, sumsqrLow: number];
 type Summaries = Summary | { readonly positions: readonly Summary[] };
 
 export const STATS: Arithmetic<Summaries> = { reduce: summariesOf, combine: combineSummaries, finish: finishSummaries };
@@ -120,6 +123,15 @@ function combineSummaries(parts: readonly Summaries[]): Summaries {
 
 function finishSummaries(result: Summaries): Json {
   if ('positions' in result) return result.positions.map(finishSummaries);
+  if (result.length === 7) {
+    return {
+      sum: result[0] + result[5],
+      count: result[1],
+      min: result[2],
+      max: result[3],
+      sumsqr: result[4] + result[6],
+    };
+  }
   const [sum, count, min, max, sumsqr] = result;
   return { sum: ExactSum.read(sum), count: ExactSum.read(count), min, max, sumsqr: ExactSum.read(sumsqr) };
 }
@@ -154,7 +166,7 @@ function summarise(values: readonly Json[]): Summary {
     } else throw new BadValue(value);
   }
   count.add(numbers);
-  return [sum.save(), count.save(), min, max, sumsqr.save()];
+  return summaryOf(sum, count, min, max, sumsqr);
 }
 
 function merge(parts: readonly Summary[]): Summary {
@@ -170,6 +182,15 @@ function merge(parts: readonly Summary[]): Summary {
     if (part[2] < min) min = part[2];
     if (part[3] > max) max = part[3];
     sumsqr.merge(part[4]);
+    if (part.length === 5) continue;
+    sum.merge(part[5]);
+    sumsqr.merge(part[6]);
   }
+  return summaryOf(sum, count, min, max, sumsqr);
+}
+
+function summaryOf(sum: ExactSum, count: ExactSum, min: number, max: number, sumsqr: ExactSum): Summary {
+  const isPlain = sum.isPair && sumsqr.isPair && count.isPair && count.low === 0;
+  if (isPlain) return [sum.high, count.high, min, max, sumsqr.high, sum.low, sumsqr.low];
   return [sum.save(), count.save(), min, max, sumsqr.save()];
 }

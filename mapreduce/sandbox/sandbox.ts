@@ -1,5 +1,5 @@
 import { launch } from '#launch-sandbox';
-import type { Json, Limits } from '../../base/index.js';
+import type { Json, Limits, Stop } from '../../base/index.js';
 import type { SandboxName } from '../types.js';
 import { Pool } from './pool.js';
 import { Session } from './session.js';
@@ -58,7 +58,7 @@ export class Program {
     this.realm = { id: ++realmCount, setup, memoryMb: limits.sandboxMemoryMb };
   }
 
-  session(signal?: AbortSignal): Session {
+  session(signal?: Stop): Session {
     const { pool, realms, limits, closed } = this.sandbox;
     realms.add(this.realm);
     return new Session(pool, this.sandbox, this.realm, limits, [closed, signal]);

@@ -16,6 +16,7 @@ import {
   limitExceeded,
   QueryError,
   Queue,
+  type Stop,
   throwIfAborted,
 } from '../../base/index.js';
 import { OutputGuard } from './output-guard.js';
@@ -62,7 +63,7 @@ export class Session implements Client {
     readonly owner: object,
     readonly realm: RealmSpec,
     private readonly limits: Limits,
-    private readonly signals: readonly (AbortSignal | undefined)[],
+    private readonly signals: readonly (Stop | undefined)[],
   ) {}
 
   isAborted(): boolean {

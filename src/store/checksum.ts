@@ -2,27 +2,28 @@
 import { toUtf8 } from '../../base/index.js';
 import type { Put } from './level.js';
 
-const LENGTH = 8;
+export const SUM_LENGTH = 8;
 const HEX = Array.from({ length: 256 }, (_, byte) => byte.toString(16).padStart(2, '0'));
 
-const DIGITS = Array.from({ length: 128 }, (_, code) => Number.parseInt(String.fromCharCode(code), 16));
+const DIGITS = Array.from({ length: 256 }, (_, code) => Number.parseInt(String.fromCharCode(code), 16));
 
 const hexOf = (sum: number): string =>
   HEX[sum >>> 24] + HEX[(sum >>> 16) & 255] + HEX[(sum >>> 8) & 255] + HEX[sum & 255];
 
 export const seal = (label: string, text: string): string => hexOf(checksum(label, text)) + text;
 
-/** The text that is sealed between `from` and `to`, or `undefined` if it is missing or fails its checksum. */
-export function unseal(label: string, sealed = '', from = 0, to = sealed.length): string | undefined {
-  const text = sealed.slice(from + LENGTH, to);
-  return text !== '' && checksum(label, text) === sumAt(sealed, from) ? text : undefined;
+/** The text that is sealed, or `undefined` if it is missing or fails its checksum. */
+export function unseal(label: string, sealed = ''): string | undefined {
+  const text = sealed.slice(SUM_LENGTH);
+  return text !== '' && sealed.startsWith(hexOf(checksum(label, text))) ? text : undefined;
 }
 
-/** It is `NaN` unless there are eight hex digits. */
-function sumAt(sealed: string, from: number): number {
+/** Whether the UTF-8 from `from` up to `to` is checked text. The label must not be a key of format 1. */
+export function isSealed(label: string, bytes: DataView, from: number, to: number): boolean {
+  if (to - from <= SUM_LENGTH) return false;
   let sum = 0;
-  for (let i = from; i < from + LENGTH; i++) sum = sum * 16 + DIGITS[sealed.charCodeAt(i)];
-  return sum;
+  for (let i = from; i < from + SUM_LENGTH; i++) sum = sum * 16 + DIGITS[bytes.getUint8(i)];
+  return murmur3Of(bytes, from + SUM_LENGTH, to, seedOf(label)) >>> 0 === sum;
 }
 
 /** A record of checked JSON. */
@@ -35,8 +36,10 @@ export const put = (key: string, value: unknown): Put => ({
 /** Records that format 1 has too keep its slower sum, so that either version can tell the other's store. */
 const FORMAT_1_KEYS = /^(mangrove$|designs$|head$|doc:|tree:|page:)/;
 
+const seedOf = (label: string): number => fnv1a(label, 0x811c9dc5 | 0);
+
 function checksum(label: string, text: string): number {
-  const seed = fnv1a(label, 0x811c9dc5 | 0);
+  const seed = seedOf(label);
   return (FORMAT_1_KEYS.test(label) ? fnv1a(text, seed) : murmur3(text, seed)) >>> 0;
 }
 
@@ -53,19 +56,20 @@ const scratchView = new DataView(scratch.buffer);
 /** 32-bit MurmurHash3 over UTF-8 bytes. The engine encodes a string far faster than a loop can read it. */
 export function murmur3(text: string, seed: number): number {
   if (encoder?.encodeInto && 3 * text.length <= scratch.length) {
-    return murmur3Of(scratchView, encoder.encodeInto(text, scratch).written, seed);
+    return murmur3Of(scratchView, 0, encoder.encodeInto(text, scratch).written, seed);
   }
   const { buffer, byteOffset, length } = toUtf8(text);
-  return murmur3Of(new DataView(buffer, byteOffset, length), length, seed);
+  return murmur3Of(new DataView(buffer, byteOffset, length), 0, length, seed);
 }
 
-function murmur3Of(bytes: DataView, length: number, hash: number): number {
-  const whole = length & ~3;
-  for (let i = 0; i < whole; i += 4) {
+function murmur3Of(bytes: DataView, from: number, to: number, hash: number): number {
+  const length = to - from;
+  const whole = to - (length & 3);
+  for (let i = from; i < whole; i += 4) {
     hash = (Math.imul(rotate(hash ^ scramble(bytes.getInt32(i, true)), 13), 5) + (0xe6546b64 | 0)) | 0;
   }
   let tail = 0;
-  for (let i = length - 1; i >= whole; i--) tail = (tail << 8) | bytes.getUint8(i);
+  for (let i = to - 1; i >= whole; i--) tail = (tail << 8) | bytes.getUint8(i);
   hash ^= scramble(tail) ^ length;
   hash = Math.imul(hash ^ (hash >>> 16), 0x85ebca6b);
   hash = Math.imul(hash ^ (hash >>> 13), 0xc2b2ae35);

@@ -45,8 +45,8 @@ export interface HeldStore {
   readonly level: LevelStore;
   /** How errors name it. */
   readonly name: string;
-  /** Whether it reads text by default, which is faster than being told to. */
-  readonly readsText?: boolean;
+  /** Whether it is a folder that the engine opened, and so can also be read as bytes. */
+  readonly isLevelDb?: boolean;
   /** The damage that was cut out of a copy, so that it could be opened. */
   readonly repairs?: readonly string[];
   /** Hears that the records are now of this version's format. */

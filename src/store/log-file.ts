@@ -9,6 +9,7 @@ import { andThen, type Doc, type MaybePromise, Queue, run, type Work } from '../
 import { put, seal, unseal } from './checksum.js';
 import { damagedStore } from './errors.js';
 import { del, digits, type Operation, startingWith } from './level.js';
+import { decoderFor, Lines } from './lines.js';
 import type { Records } from './records.js';
 import { type Commit, type Position, START } from './types.js';
 
@@ -47,14 +48,6 @@ const longKeyOf = (seq: number): string => `log=${digits(seq)}`;
 
 /** As JSON, an id has no NUL and no lone surrogate, which UTF-8 would turn into another id. */
 export const localKeyOf = (id: string): string => LOCAL_PREFIX + JSON.stringify(id);
-
-/** Where each line of a pack starts, and where one more would. */
-function lineStarts(pack = ''): number[] {
-  const starts = [0];
-  for (let at = pack.indexOf('\n'); at >= 0; at = pack.indexOf('\n', at + 1)) starts.push(at + 1);
-  starts.push(pack.length + 1);
-  return starts;
-}
 
 export class LogFile {
   /** As the store has it. */
@@ -144,9 +137,14 @@ export class LogFile {
     });
   }
 
-  /** The entries of some seqs. Neighbours that share a pack cost one read. */
-  read(seqs: readonly number[]): MaybePromise<EntryText[]> {
-    const texts: EntryText[] = seqs.map((seq) => this.waiting.get(seq));
+  /**
+   * The entries of some seqs. Neighbours that share a pack cost one read. With `members`, a document may have only
+   * those and its `_id`.
+   */
+  read(seqs: readonly number[], members?: readonly string[]): MaybePromise<EntryText[]> {
+    const { waiting, packDocs } = this;
+    const decode = decoderFor(members);
+    const texts: EntryText[] = seqs.map((seq) => (waiting.size > 0 ? waiting.get(seq) : undefined));
     const keys: string[] = [];
     let last = -1;
     const places = seqs.map((seq, i) => {
@@ -155,22 +153,18 @@ export class LogFile {
       last = this.packOf(seq);
       return keys.length - 1;
     });
-    return andThen(this.records.get(keys), (values) => {
-      const starts = values.map(lineStarts);
+    return andThen(this.records.getBytes(keys), (values) => {
+      const packs = values.map((bytes) => new Lines(bytes));
       const long: number[] = [];
       for (let i = 0; i < seqs.length; i++) {
         if (places[i] < 0) continue;
-        const pack = values[places[i]] ?? '';
-        const from = starts[places[i]][seqs[i] % this.packDocs];
-        const to = starts[places[i]][(seqs[i] % this.packDocs) + 1] - 1;
-        const mark = to - from === 1 ? pack[from] : undefined;
+        const mark = packs[places[i]].markOf(seqs[i] % packDocs);
         if (mark === APART) long.push(i);
-        else if (mark === ERASED) texts[i] = null;
-        else if (to > from) texts[i] = unseal(`${seqs[i]}`, pack, from, to);
+        else texts[i] = mark === ERASED ? null : packs[places[i]].entry(seqs[i] % packDocs, seqs[i], decode);
       }
       if (long.length === 0) return texts;
-      return andThen(this.records.get(long.map((i) => longKeyOf(seqs[i]))), (lines) => {
-        for (const [at, i] of long.entries()) texts[i] = unseal(`${seqs[i]}`, lines[at]);
+      return andThen(this.records.getBytes(long.map((i) => longKeyOf(seqs[i]))), (lines) => {
+        for (const [at, i] of long.entries()) texts[i] = new Lines(lines[at]).entry(0, seqs[i], decode);
         return texts;
       });
     });

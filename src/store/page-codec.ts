@@ -18,21 +18,30 @@ export type Columns = [
 ];
 
 export function encodeRows(rows: readonly Row[], dropsValues?: boolean): Columns {
+  const ids: string[] = [];
+  const seqs: number[] = [];
   const keys: Json[] = [];
   const counts: number[] = [];
-  if (rows.some((row) => row.key !== row.id)) {
-    for (const { key } of rows) {
-      if (keys.length > 0 && jsonEquals(key, keys[keys.length - 1])) counts[keys.length - 1]++;
-      else counts[keys.push(key) - 1] = 1;
-    }
+  let hasKeys = false;
+  let hasValues = false;
+  let hasNths = false;
+  for (let i = 0; i < rows.length; i++) {
+    const { key, id, value, nth, seq } = rows[i];
+    ids.push(id);
+    seqs.push(seq);
+    if (i > 0 && jsonEquals(key, keys[keys.length - 1])) counts[keys.length - 1]++;
+    else counts[keys.push(key) - 1] = 1;
+    hasKeys ||= key !== id;
+    hasValues ||= value !== null;
+    hasNths ||= nth !== 0;
   }
   return [
-    rows.map((row) => row.id),
-    rows.map((row) => row.seq),
-    keys.length > 0 ? keys : 0,
-    !dropsValues && rows.some((row) => row.value !== null) ? rows.map((row) => row.value) : 0,
-    rows.some((row) => row.nth !== 0) ? rows.map((row) => row.nth) : 0,
-    counts.some((count) => count > 1) ? counts : 0,
+    ids,
+    seqs,
+    hasKeys ? keys : 0,
+    hasValues && !dropsValues ? rows.map((row) => row.value) : 0,
+    hasNths ? rows.map((row) => row.nth) : 0,
+    hasKeys && keys.length < rows.length ? counts : 0,
   ];
 }
 
@@ -61,7 +70,10 @@ export function decodePage([columns, removals = []]: ReturnType<typeof encodePag
   return rows;
 }
 
-type Leaf = [lasts: Columns, numbers: number[], sizes: number[], reducers: Json[] | 0, reductions: Json[] | 0];
+/** For each of some nodes, the name of a reducer and its result, or `null`. Both are 0 if no node has one. */
+export type SavedReductions = [reducers: Json[] | 0, reductions: Json[] | 0];
+
+type Leaf = [lasts: Columns, numbers: number[], sizes: number[], ...SavedReductions];
 
 /** A longer reduction would swell the directory, which is never evicted. */
 const MAX_REDUCTION_LENGTH = 500;
@@ -73,14 +85,28 @@ export function encodeLasts(nodes: readonly Node<Row>[]): Columns {
 
 export function encodeLeaf(leaf: Branch<Row>): Leaf {
   const pages = leaf.children as readonly Page<Row>[];
+  return [
+    encodeLasts(pages),
+    pages.map((page) => page.number),
+    pages.map((page) => page.size),
+    ...encodeReductions(pages),
+  ];
+}
+
+export function encodeReductions(nodes: readonly Node<Row>[]): SavedReductions {
   // Only a reducer that has a name means the same in another run.
-  const reducers = pages.map(({ reducedBy, reduction }) =>
+  const reducers = nodes.map(({ reducedBy, reduction }) =>
     typeof reducedBy === 'string' && isSavable(reduction as Json) ? reducedBy : null,
   );
-  const reductions = pages.map((page, i) => reducers[i] && (page.reduction as Json));
-  const [numbers, sizes] = [pages.map((page) => page.number), pages.map((page) => page.size)];
-  const lasts = encodeLasts(pages);
-  return reducers.some(Boolean) ? [lasts, numbers, sizes, reducers, reductions] : [lasts, numbers, sizes, 0, 0];
+  return reducers.some(Boolean) ? [reducers, nodes.map((node, i) => reducers[i] && (node.reduction as Json))] : [0, 0];
+}
+
+export function withReductions<N extends Node<Row>>(nodes: N[], [reducers, reductions]: SavedReductions): N[] {
+  for (let i = 0; reducers && reductions && i < nodes.length; i++) {
+    nodes[i].reducedBy = reducers[i] ?? undefined;
+    nodes[i].reduction = reductions[i];
+  }
+  return nodes;
 }
 
 /** An overflow would come back as null. */
@@ -93,11 +119,11 @@ function isSavable(reduction: Json): boolean {
   return survives && text.length <= MAX_REDUCTION_LENGTH;
 }
 
-export function decodeLeaf([lasts, numbers, sizes, reducers, reductions]: Leaf, store: PageStore<Row>): Page<Row>[] {
-  return decodeRows(lasts).map((last, i) => {
+export function decodeLeaf([lasts, numbers, sizes, ...reductions]: Leaf, store: PageStore<Row>): Page<Row>[] {
+  const pages = decodeRows(lasts).map((last, i) => {
     const page = new Page(last, sizes[i], undefined, store);
     page.number = numbers[i];
-    if (reducers && reductions && reducers[i]) [page.reducedBy, page.reduction] = [reducers[i], reductions[i]];
     return page;
   });
+  return withReductions(pages, reductions);
 }

@@ -47,7 +47,7 @@ async function openLevel(folder: string, name: string): Promise<HeldStore> {
     await level.compactRange('a', 'a').catch(() => {});
     await level.close().finally(() => heldFolders.delete(folder));
   }
-  return { level, name, readsText: true, markMigrated: () => replaceMarker(folder), release };
+  return { level, name, isLevelDb: true, markMigrated: () => replaceMarker(folder), release };
 }
 
 /** What `level` has on Node, and leaves out of its types. */

@@ -5,7 +5,7 @@
  * 2. After one write fails, no other is tried: nobody knows whether it landed, so nothing may be built on it.
  * 3. No range is written while an iterator reads it. So whoever iterates must not wait for a write to that range.
  */
-import { type MaybePromise, type QueryError, Queue } from '../../base/index.js';
+import { andThen, type MaybePromise, type QueryError, Queue, toUtf8 } from '../../base/index.js';
 import { unseal } from './checksum.js';
 import { damagedStore, storeError, storeLocked } from './errors.js';
 import type { HeldStore, LevelStore, Operation, Range } from './level.js';
@@ -17,6 +17,8 @@ type Entry = [key: string, value: string];
 interface Access {
   readonly done: Promise<unknown>;
 }
+
+const AS_BYTES = { ...ENCODINGS, valueEncoding: 'buffer' };
 
 const READ_SIZE = 250;
 /** So many are worth a wait, in which LevelDB finds them on another thread. */
@@ -55,13 +57,13 @@ export class Records {
 
   /** The value of each key, unchecked. */
   get(keys: string[]): MaybePromise<(string | undefined)[]> {
-    if (!this.isSynchronous || (keys.length >= MANY_KEYS && this.extras.getMany)) return this.getLater(keys);
-    const options = this.held.readsText ? undefined : ENCODINGS;
-    try {
-      return keys.map((key) => this.level.getSync?.(key, options));
-    } catch (thrown) {
-      throw storeError(this.name, 'read', thrown);
-    }
+    return this.getAs(keys, ENCODINGS);
+  }
+
+  /** The same as UTF-8, which is how LevelDB has it. */
+  getBytes(keys: string[]): MaybePromise<(Uint8Array | undefined)[]> {
+    if (this.held.isLevelDb) return this.getAs(keys, AS_BYTES as never) as never;
+    return andThen(this.get(keys), (texts) => texts.map((text) => (text === undefined ? text : toUtf8(text))));
   }
 
   /** The parsed record, or `undefined` if there is none. */
@@ -135,9 +137,20 @@ export class Records {
     }
   }
 
-  private async getLater(keys: string[]): Promise<(string | undefined)[]> {
+  private getAs(keys: string[], encodings: typeof ENCODINGS): MaybePromise<(string | undefined)[]> {
+    if (!this.isSynchronous || (keys.length >= MANY_KEYS && this.extras.getMany)) return this.getLater(keys, encodings);
+    // LevelDB reads text by default, and faster than if it is told to.
+    const options = this.held.isLevelDb && encodings === ENCODINGS ? undefined : encodings;
     try {
-      if (this.extras.getMany) return await this.extras.getMany(keys, { ...ENCODINGS });
+      return keys.map((key) => this.level.getSync?.(key, options));
+    } catch (thrown) {
+      throw storeError(this.name, 'read', thrown);
+    }
+  }
+
+  private async getLater(keys: string[], encodings: typeof ENCODINGS): Promise<(string | undefined)[]> {
+    try {
+      if (this.extras.getMany) return await this.extras.getMany(keys, { ...encodings });
     } catch (thrown) {
       throw storeError(this.name, 'read', thrown);
     }

@@ -12,7 +12,10 @@ import {
   encodeLasts,
   encodeLeaf,
   encodePage,
+  encodeReductions,
   type Row,
+  type SavedReductions,
+  withReductions,
 } from './page-codec.js';
 import type { PageOwner, Pager } from './pager.js';
 
@@ -22,12 +25,14 @@ export interface TreeManifest {
   readonly leaves: readonly number[];
   readonly sizes: readonly number[];
   readonly lasts: Columns;
+  readonly reductions?: SavedReductions;
 }
 
 export const manifestOf = (leaves: readonly Branch<Row>[]): TreeManifest => ({
   leaves: leaves.map(({ number }) => number),
   sizes: leaves.map(({ size }) => size),
   lasts: encodeLasts(leaves),
+  reductions: encodeReductions(leaves),
 });
 
 /** The leaves below a node, none of which it reads. */
@@ -74,8 +79,9 @@ export class TreeFile implements PageStore<Row>, PageOwner, Saved<Row> {
   }
 
   leaves(): readonly Branch<Row>[] {
-    const { leaves, sizes, lasts } = this.manifest;
-    return decodeRows(lasts).map((last, i) => this.unreadLeaf(leaves[i], sizes[i], last));
+    const { leaves, sizes, lasts, reductions = [0, 0] } = this.manifest;
+    const unread = decodeRows(lasts).map((last, i) => this.unreadLeaf(leaves[i], sizes[i], last));
+    return withReductions(unread, reductions);
   }
 
   read(page: Page<Row>, isScan: boolean): readonly Row[] {
@@ -138,13 +144,13 @@ export class TreeFile implements PageStore<Row>, PageOwner, Saved<Row> {
     page.number = numbering.nextNumber();
     numbering.stored.add(page.number);
     if (this.stillborn.has(page)) numbering.retired.add(page.number);
-    const summary = page.isInRun || typeof page.reducedBy === 'string' ? undefined : options.summarize?.(rows);
-    if (summary) [page.reducedBy, page.reduction] = summary;
+    if (!page.isInRun) options.summarize?.(page);
     return put(numbering.keyOf(page.number), encodePage(rows, options.dropsValues));
   }
 
   encodeLeaf(leaf: Branch<Row>): Put {
     leaf.number = this.numbering.nextNumber();
+    this.options.summarize?.(leaf);
     return put(this.numbering.keyOf(leaf.number), encodeLeaf(leaf));
   }
 

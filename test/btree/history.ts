@@ -12,7 +12,7 @@ const action = fc.record({
 });
 
 export const history = fc.record({
-  shape: fc.record({ pageRows: fc.constantFrom(1, 2, 4, 9), nodeSize: fc.constantFrom(4, 5, 8) }),
+  shape: fc.record({ pageRows: fc.constantFrom(1, 2, 4, 9), nodeSize: fc.constantFrom(4, 5, 8, 12, 100) }),
   actions: fc.array(action, { maxLength: 25, size: 'max' }),
 });
 

@@ -1,5 +1,5 @@
 import type { Cache, Doc, Excerpter, MaybePromise } from '../../../base/index.js';
-import { andThen, Cached, deepFreeze, idsOf } from '../../../base/index.js';
+import { andThen, Cached, deepFreeze, parseAll } from '../../../base/index.js';
 import { type EntryText, isDamage, type LogFile } from '../../store/index.js';
 
 /** Thrown for an entry that should be in the store, and is missing or fails its checksum. */
@@ -84,16 +84,17 @@ export class Log {
     const docs = new Array<Doc | undefined>(seqs.length);
     const missing = this.readHeld(seqs, isScan, docs);
     if (missing.length === 0) return docs;
-    return andThen(this.readTexts(missing.map((i) => seqs[i])), (texts) => {
+    const wanted = missing.map((i) => seqs[i]);
+    return andThen(this.readTexts(wanted, excerpt?.members()), (texts) => {
       const gap = texts.findIndex((text) => typeof text !== 'string');
-      if (gap >= 0) throw new DamagedEntry(seqs[missing[gap]]);
-      const excerpts = excerpt?.(texts as string[]);
+      if (gap >= 0) throw new DamagedEntry(wanted[gap]);
+      const excerpts = excerpt?.make(texts as string[]);
       for (let at = 0; at < missing.length; at++) {
-        const [text, i] = [texts[at] as string, missing[at]];
+        const text = texts[at] as string;
         const isExcerpt = excerpts !== undefined && !isTombstone(text);
         const doc = isExcerpt ? excerpts[at] : deepFreeze(JSON.parse(text) as Doc);
-        docs[i] = doc;
-        if (!isExcerpt) this.put(seqs[i], doc, text.length, isScan);
+        docs[missing[at]] = doc;
+        if (!isExcerpt) this.put(wanted[at], doc, text.length, isScan);
       }
       return docs;
     });
@@ -104,13 +105,11 @@ export class Log {
     const docs = new Array<Doc | undefined>(seqs.length);
     const missing = this.readHeld(seqs, true, docs);
     if (missing.length === 0) return docs;
-    return andThen(this.readTexts(missing.map((i) => seqs[i])), (texts) => {
-      if (texts.includes(undefined)) throw new DamagedEntry(seqs[missing[texts.indexOf(undefined)]]);
-      const ids = idsOf(texts.filter((text) => typeof text === 'string'));
-      for (let at = 0, next = 0; at < missing.length; at++) {
-        const text = texts[at];
-        if (text) docs[missing[at]] = { _id: ids[next++], _deleted: isTombstone(text) };
-      }
+    const wanted = missing.map((i) => seqs[i]);
+    return andThen(this.readTexts(wanted, []), (texts) => {
+      if (texts.includes(undefined)) throw new DamagedEntry(wanted[texts.indexOf(undefined)]);
+      const entries = parseAll<Doc | null>(texts.map((text) => text ?? 'null'));
+      for (let at = 0; at < missing.length; at++) docs[missing[at]] = entries[at] ?? undefined;
       return docs;
     });
   }
@@ -156,7 +155,7 @@ export class Log {
     return missing;
   }
 
-  private readTexts(seqs: readonly number[]): MaybePromise<EntryText[]> {
+  private readTexts(seqs: readonly number[], members?: readonly string[]): MaybePromise<EntryText[]> {
     const { file, cache } = this;
     if (!file) throw new Error(`Change ${seqs[0]} was read after its snapshot was released.`);
     cache.misses += seqs.length;
@@ -167,7 +166,7 @@ export class Log {
       throw new DamagedEntry(seqs[0], thrown);
     };
     try {
-      const texts = file.read(seqs);
+      const texts = file.read(seqs, members);
       return texts instanceof Promise ? texts.catch(blame) : texts;
     } catch (thrown) {
       return blame(thrown);

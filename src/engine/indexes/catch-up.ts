@@ -1,5 +1,5 @@
 /** Brings some indexes up to a snapshot, in one pass over its documents. */
-import type { Doc, MaybePromise, Progress, Task } from '../../../base/index.js';
+import type { Doc, MaybePromise, Progress, Stop, Task } from '../../../base/index.js';
 import { andThen, HeapGuard, heapLimit, pipelined, throwIfAborted } from '../../../base/index.js';
 import type { Snapshot } from '../documents/snapshot.js';
 import type { Deriver } from './kind.js';
@@ -44,12 +44,9 @@ const LAST_SAVE_SHARE = 1 / 3;
 const isWorthSaving = (ms: number, documents: number, share: number): boolean =>
   ms > documents * SLOW_DOCUMENT_MS || (ms > LONG_BUILD_MS && share < LAST_SAVE_SHARE);
 
-export class Dropped extends Error {}
-
 /** The caller holds the lock of each index. After a failure, the work that was done stays staged for the next try. */
-export class CatchUp {
+export class CatchUp implements Stop {
   private readonly contents: readonly Contents[];
-  private stop: AbortController | undefined;
   private guard: HeapGuard | undefined;
 
   constructor(
@@ -89,17 +86,13 @@ export class CatchUp {
     const total = this.options.onProgress ? documents.countAfter(since) : 0;
     const saveAfter = mayPublish && this.contents[0].file ? FIRST_SAVE_MS : Number.POSITIVE_INFINITY;
     const pass = { lanes, since, total, done: 0, started: performance.now(), saveAfter };
-    try {
-      yield* pipelined(
-        documents.seqsAfter(since, documents.batchSize),
-        lanes.reduce((most, { deriver }) => Math.max(most, deriver.pipelineDepth), 1),
-        (seqs) => this.derive(lanes, seqs),
-        (derived, seqs) => this.take(pass, derived, seqs),
-      );
-      for (const each of this.contents) each.added = documents.seq;
-    } finally {
-      this.end();
-    }
+    yield* pipelined(
+      documents.seqsAfter(since, documents.batchSize),
+      lanes.reduce((most, { deriver }) => Math.max(most, deriver.pipelineDepth), 1),
+      (seqs) => this.derive(lanes, seqs),
+      (derived, seqs) => this.take(pass, derived, seqs),
+    );
+    for (const each of this.contents) each.added = documents.seq;
   }
 
   private lanes(): Lane[] {
@@ -109,14 +102,14 @@ export class CatchUp {
       const indexes = this.indexes.filter(
         (other) => other.family === family && other.contents.added === contents.added,
       );
-      const deriver = family.deriver(indexes, () => this.signal());
+      const deriver = family.deriver(indexes, this);
       lanes.push({ indexes, contents: indexes.map((index) => index.contents), since: contents.added, deriver });
     }
     return lanes;
   }
 
   private derive(lanes: readonly Lane[], seqs: readonly number[]): MaybePromise<Derived> {
-    this.throwIfStopped();
+    throwIfAborted(this);
     const excerpt = lanes.length === 1 ? lanes[0].deriver.excerpt : undefined;
     return andThen(this.documents.readEntries(seqs, excerpt), (entries) => {
       const derived = lanes.map(({ since, deriver }) => {
@@ -170,26 +163,13 @@ export class CatchUp {
     }
   }
 
-  private throwIfStopped(): void {
-    for (const signal of this.options.signals) throwIfAborted(signal);
-    if (this.indexes.some(({ isDropped, family }) => isDropped && family.stopsWhenDropped)) throw new Dropped();
+  get aborted(): boolean {
+    return this.options.signals.some((signal) => signal?.aborted) || this.indexes.some(isStoppedByDrop);
   }
 
-  /** It is made on demand, and its listeners are removed, since `AbortSignal.any` keeps memory for every call. */
-  private signal(): AbortSignal {
-    if (!this.stop) {
-      this.stop = new AbortController();
-      for (const signal of this.options.signals) signal?.addEventListener('abort', this.abort);
-      for (const index of this.indexes) if (index.family.stopsWhenDropped) index.onDropped = this.abort;
-    }
-    return this.stop.signal;
-  }
-
-  private readonly abort = (): void => this.stop?.abort(this.options.signals.find((signal) => signal?.aborted)?.reason);
-
-  private end(): void {
-    if (!this.stop) return;
-    for (const signal of this.options.signals) signal?.removeEventListener('abort', this.abort);
-    for (const index of this.indexes) index.onDropped = undefined;
+  get reason(): unknown {
+    return this.options.signals.find((signal) => signal?.aborted)?.reason;
   }
 }
+
+export const isStoppedByDrop = ({ isDropped, family }: Index): boolean => isDropped && family.stopsWhenDropped === true;

@@ -1,5 +1,5 @@
 /** What a kind of index gives the maintainer. `D` is what it derives from documents, and `S` what a query reads. */
-import type { Doc, Excerpter, Json, MaybePromise } from '../../../base/index.js';
+import type { Doc, Excerpter, Json, MaybePromise, Stop } from '../../../base/index.js';
 import type { Structure, TreeOpener } from '../../../btree/index.js';
 import type { Collation } from '../../../collation/index.js';
 import type { Index } from './maintained.js';
@@ -27,8 +27,8 @@ export interface Family<D> {
   readonly members?: readonly Index[];
   /** Whether an update stops when its index is dropped. The query then starts again, with what took its place. */
   readonly stopsWhenDropped?: boolean;
-  /** `stop()` gives a signal that aborts when the update must end. */
-  deriver(indexes: readonly Index[], stop: () => AbortSignal): Deriver<D>;
+  /** `stop` aborts when the update must end. */
+  deriver(indexes: readonly Index[], stop: Stop): Deriver<D>;
 }
 
 export interface Deriver<D> {

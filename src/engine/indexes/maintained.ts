@@ -20,8 +20,6 @@ export class Index<S = unknown> {
   isDropped = false;
   /** Why it last failed to reach a seq, for the updates that were queued behind that one. */
   failure: { readonly seq: number; readonly error: QueryError } | undefined;
-  /** Hears that it is dropped, while an update is under way. */
-  onDropped: (() => void) | undefined;
 
   /** An index outlives edits to its design document that leave its rows alone, so its family may change. */
   constructor(

@@ -14,7 +14,7 @@ import type { Documents } from '../documents/documents.js';
 import type { Pin } from '../documents/pins.js';
 import type { Snapshot } from '../documents/snapshot.js';
 import type { Settings } from '../options.js';
-import { CatchUp, type CatchUpOptions } from './catch-up.js';
+import { CatchUp, type CatchUpOptions, isStoppedByDrop } from './catch-up.js';
 import type { Family, IndexSpec } from './kind.js';
 import { Contents, Index, inMemory } from './maintained.js';
 
@@ -61,7 +61,6 @@ export class Maintainer {
   drop(index: Index): void {
     this.indexes.delete(index);
     index.isDropped = true;
-    index.onDropped?.();
     if (!this.closed.aborted || index.spec.isTransient) index.contents.file?.drop();
   }
 
@@ -266,7 +265,7 @@ export class Maintainer {
       for (let i = 0; i < indexes.length; i++) states.set(indexes[i], results[i]);
     } catch (thrown) {
       for (const each of options.signals) throwIfAborted(each);
-      throw indexes.some(({ isDropped, family }) => isDropped && family.stopsWhenDropped) ? new Overtaken() : thrown;
+      throw indexes.some(isStoppedByDrop) ? new Overtaken() : thrown;
     }
   }
 

@@ -9,6 +9,7 @@ import {
   Lazy,
   notFound,
   QueryError,
+  type Stop,
   show,
 } from '../../../base/index.js';
 import { COLLATIONS } from '../../../collation/index.js';
@@ -139,7 +140,7 @@ export class SearchCatalog {
 
   private declare(name: string, definition: SearchDefinition, design: Doc, signature: Json): SearchIndex {
     const { library, settings } = this;
-    const declarePart = (partName: string, deriver: (stop: () => AbortSignal) => Derive): Index<IndexSnapshot> =>
+    const declarePart = (partName: string, deriver: (stop: Stop) => Derive): Index<IndexSnapshot> =>
       this.collection.maintainer.declare(
         {
           kind: 'text',
@@ -193,12 +194,11 @@ export class SearchCatalog {
     return { derive, pipelineDepth: 1 };
   }
 
-  private byFunction(definition: SearchDefinition, code: Lazy<IndexFunction>, stop: () => AbortSignal): Derive {
+  private byFunction(definition: SearchDefinition, code: Lazy<IndexFunction>, stop: Stop): Derive {
     let run: ReturnType<IndexFunction['runner']> | undefined;
     const derive: Derive['derive'] = async (all, seqs) => {
-      const signal = stop();
       const loaded = await code.load();
-      run ??= loaded.runner(signal);
+      run ??= loaded.runner(stop);
       // Clouseau indexes design documents too.
       const places = [...all.keys()].filter((i) => definition.flavor === 'clouseau' || !isDesignId(all[i]._id));
       const outcomes = places.length > 0 ? await run(places.map((i) => all[i])) : [];

@@ -1,6 +1,6 @@
 /** The views of one design document, which are updated together so that each document goes to the sandbox once. */
-import { andThen, type Doc, isDesignId } from '../../../base/index.js';
-import { type IndexRow, RowIndex, type Rows } from '../../../btree/index.js';
+import { andThen, type Doc, isDesignId, type Stop } from '../../../base/index.js';
+import { type IndexRow, type Node, RowIndex, type Rows } from '../../../btree/index.js';
 import type { CompiledView, ViewCode } from '../../../mapreduce/index.js';
 import type { Deriver, Family, IndexSpec } from '../indexes/kind.js';
 import type { Index } from '../indexes/maintained.js';
@@ -24,7 +24,7 @@ export class ViewIndex {
   ) {
     const options = {
       isPartitioned: spec.isPartitioned,
-      summarize: (rows: readonly IndexRow<unknown>[]) => this.reducer?.summarize?.(rows),
+      summarize: (node: Node<IndexRow<unknown>>) => this.reducer?.summarize?.(node),
       onEdits: (rows: readonly IndexRow<unknown>[]): void => {
         for (const observe of this.observers) observe(rows);
       },
@@ -58,9 +58,9 @@ export class ViewGroup implements Family<Batch> {
     this.members = this.views.map(({ stored }) => stored.index);
   }
 
-  deriver(indexes: readonly Index[], stop: () => AbortSignal): Deriver<Batch> {
+  deriver(indexes: readonly Index[], stop: Stop): Deriver<Batch> {
     const views = indexes.map((index) => this.views[this.members.indexOf(index)]);
-    const { map, excerpt, pipelineDepth } = this.code.mapper(views, stop());
+    const { map, excerpt, pipelineDepth } = this.code.mapper(views, stop);
     const isMapped = (doc: Doc): boolean => views[0].spec.includesDesign || !isDesignId(doc._id);
     const mapAll = (docs: readonly Doc[], seqs: readonly number[]): ReturnType<typeof map> =>
       docs.length > 0
