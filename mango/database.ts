@@ -18,6 +18,7 @@ export {
   withIndex,
   withoutIndex,
 } from './definition.js';
+export { excerpterFor } from './excerpt.js';
 export { type Field, ID } from './field.js';
 export { collationOf, type Layout, layoutOf, rowMaker } from './layout.js';
 export { compileClause } from './match.js';

@@ -5,7 +5,6 @@ export type { Run as PipelineRun } from './aggregate/stages/stage.js';
 export * from './arrays.js';
 export * from './database.js';
 export type { DocumentRef, Documents, Segment } from './documents.js';
-export * from './excerpt.js';
 export type { Maintained, Result } from './maintained.js';
 export type { SortKey } from './order.js';
 export * from './regex/matcher.js';

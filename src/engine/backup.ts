@@ -1,5 +1,5 @@
 import { type Doc, throwIfAborted } from '../../base/index.js';
-import { loadCopy } from '../store/index.js';
+import { writeCopy } from '../store/index.js';
 import type { Collection } from './collection.js';
 import type { Settings } from './options.js';
 
@@ -27,7 +27,7 @@ export async function takeBackup(collection: Collection, { source }: Settings): 
 
   return async (path, signal) => {
     try {
-      await (await loadCopy()).writeCopy(path, {
+      await writeCopy(path, {
         mode: source ? (source.fetch ? 'hosted' : 'copied') : 'own',
         partitioned: (!source && collection.isPartitioned) || undefined,
         position,

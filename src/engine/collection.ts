@@ -10,7 +10,7 @@ import {
   show,
   throwIfAborted,
 } from '../../base/index.js';
-import { DamagedIndex, type HostState, type Opened, type Storage, type Write } from '../store/index.js';
+import { DamagedIndex, type HostState, type Storage, type Write } from '../store/index.js';
 import type { DatabaseInfo } from './database.js';
 import { isLocalId } from './documents/admit.js';
 import { Documents } from './documents/documents.js';
@@ -19,7 +19,7 @@ import type { HostLink } from './hosts/link.js';
 import { inMemory } from './indexes/maintained.js';
 import { type Caught, type Demand, Maintainer } from './indexes/maintainer.js';
 import type { Settings } from './options.js';
-import { follower, stored, stores } from './parts.js';
+import { follower, stored } from './parts.js';
 import { GroupCommit } from './writes/group-commit.js';
 
 /** Hears of each batch of writes as it becomes visible, with the last for each id. It must not throw. */
@@ -33,8 +33,6 @@ export interface Request<S> extends Demand<S> {
 }
 
 export const NO_INDEXES: Request<never> = { select: () => [] };
-
-const NO_STORE: Partial<Opened> = {};
 
 /** A query that meets damage this often has a store that damages what is written to it. */
 const MAX_REBUILDS = 8;
@@ -72,21 +70,13 @@ export class Collection {
   }
 
   static async open(settings: Settings): Promise<Collection> {
-    const { source } = settings;
-    const isStored = !!(settings.path || settings.store);
-    // The store opens while the rest of the code is on its way.
-    const loading = Promise.all([source && follower.load(), isStored && stored.load()]);
-    loading.catch(() => {});
-    const {
-      storage,
-      designs = [],
-      ownDesigns,
-    } = isStored ? await (await stores.load()).Storage.open(settings) : NO_STORE;
+    const { source, path, store } = settings;
+    const [hosts, stores] = await Promise.all([source && follower.load(), path || store ? stored.load() : undefined]);
+    const { storage, designs = [], ownDesigns } = (await stores?.openStorage(settings)) ?? {};
     try {
-      await loading;
-      const link = source && new follower.loaded.HostLink(source, settings, storage);
+      const link = source && hosts && new hosts.HostLink(source, settings, storage);
       const options = { ...settings, openTree: inMemory(settings.tuning), fetch: link?.fetch, onLost: link?.onLost };
-      const documents = storage && new stored.loaded.StoredDocuments(storage, options);
+      const documents = storage && stores && new stores.StoredDocuments(storage, options);
       const collection = new Collection(documents ?? new Documents(options), storage, settings, link);
       await documents?.open(designs);
       await link?.start(ownDesigns);

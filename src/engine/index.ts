@@ -10,5 +10,5 @@ export type * from './hosts/source.js';
 export { repeated } from './live/query.js';
 export * from './live/watches.js';
 export type { InternalOptions, OpenOptions } from './options.js';
-export { check, type Report, salvage } from './repair.js';
+export * from './repair.js';
 export { checkExpected, modifier, parseExpect } from './writes/conditions.js';

@@ -1,10 +1,7 @@
 /** The parts of the engine that a browser fetches on first need. */
 import { Lazy } from '../../base/index.js';
 import { loadExplain } from '../../mango/index.js';
-import { loadStorage } from '../store/index.js';
 
-export const stores = new Lazy('storage', loadStorage);
-/** What the engine itself adds for a store. */
 export const stored = new Lazy('storage', () => import('./parts/stored.js'));
 export const follower = new Lazy('sources', () => import('./parts/follower.js'));
 export const live = new Lazy('watches', () => import('./parts/live.js'));

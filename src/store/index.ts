@@ -1,11 +1,9 @@
-export { DamagedIndex, damagedStore, hostReadAgain, isDamage } from './errors.js';
+// Only by `export *`, so that a bundler can leave out what a database with no store never uses.
+export * from './copy.js';
+export * from './errors.js';
 export type { Header, IndexFile } from './index-file.js';
-export type { Damage } from './inspect.js';
+export * from './inspect.js';
 export type { EntryText, LogFile } from './log-file.js';
-export type { Opened, Storage } from './storage.js';
-export { type Commit, type HostState, type Position, START, type Tuning, type Write } from './types.js';
-
-// A database with no store needs none of this, so a bundler can leave it for first use.
-export const loadStorage = (): Promise<typeof import('./storage.js')> => import('./storage.js');
-export const loadCopy = (): Promise<typeof import('./copy.js')> => import('./copy.js');
-export const loadInspect = (): Promise<typeof import('./inspect.js')> => import('./inspect.js');
+export * from './open.js';
+export type { Storage } from './storage.js';
+export * from './types.js';

@@ -2,7 +2,6 @@ import { QueryError } from '../../base/index.js';
 import { storeError, storeLocked } from './errors.js';
 import { IndexedDbStore } from './indexed-db.js';
 import type { HeldStore } from './level.js';
-import { icuVersion } from './signature.js';
 
 /** A page that is reloading may hold its lock a moment longer. */
 const LOCK_WAIT_MS = 1000;
@@ -12,8 +11,7 @@ export async function holdPath(path: string): Promise<HeldStore> {
   const name = `The IndexedDB database ${JSON.stringify(path)}`;
   const unlock = await lock(path, name);
   try {
-    // The browser opens the database on another thread, and this one has a collator to examine meanwhile.
-    const [level] = await Promise.all([IndexedDbStore.open(path, name), icuVersion()]);
+    const level = await IndexedDbStore.open(path, name);
     const release = async (): Promise<void> => {
       level.close();
       await unlock();

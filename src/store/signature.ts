@@ -1,5 +1,5 @@
 import { hashOf, type Json } from '../../base/index.js';
-import { COLLATIONS, type Collation, type Compare, compareByIcu } from '../../collation/index.js';
+import { COLLATIONS, type Collation, type Compare } from '../../collation/index.js';
 import { murmur3 } from './checksum.js';
 import { FORMAT } from './errors.js';
 
@@ -50,7 +50,7 @@ export const collatorFingerprint = (compare?: Compare<string>): string =>
  * All Latin letters and a sample of the rest, in order. Each release of Unicode moves whole blocks of characters
  * from among the unassigned to their places.
  */
-function sortedSample(compare: Compare<string> = compareByIcu): string {
+function sortedSample(compare: Compare<string> = new Intl.Collator('en').compare): string {
   const sample: string[] = [];
   for (let point = 0; point < 0x20000; point += point < 0x250 ? 1 : 23) {
     if (point < 0xd800 || point > 0xdfff) sample.push(String.fromCodePoint(point));

@@ -26,6 +26,7 @@ import {
   collationOf,
   describe,
   designInScope,
+  excerpterFor,
   indexNames,
   isSameIndex,
   layoutOf,
@@ -43,7 +44,6 @@ import type { Family } from '../indexes/kind.js';
 import type { Index } from '../indexes/maintained.js';
 import type { Caught } from '../indexes/maintainer.js';
 import type { Settings } from '../options.js';
-import { stored } from '../parts.js';
 import type { SearchMethods } from '../search/search-methods.js';
 
 interface Defined {
@@ -77,7 +77,7 @@ export class MangoIndexes {
       return {
         // The store reads one batch while the last is taken in.
         pipelineDepth: 2,
-        excerpt: stored.value?.excerpterFor(layouts),
+        excerpt: excerpterFor(layouts),
         derive: (docs, seqs) =>
           andThen(matcherFor(layouts), () => entries.map((entry) => this.rowsOf(entry, docs, seqs))),
       };
