@@ -47,7 +47,11 @@ function hasToJson(value: object | null): value is { toJSON(): unknown } {
 /** Exact equality: no collation, and key order matters. */
 export function jsonEquals(a: Json | undefined, b: Json | undefined): boolean {
   if (a === b) return true;
-  if (isArray(a)) return isArray(b) && a.length === b.length && a.every((member, i) => jsonEquals(member, b[i]));
+  if (isArray(a)) {
+    if (!isArray(b) || a.length !== b.length) return false;
+    for (let i = 0; i < a.length; i++) if (a[i] !== b[i] && !jsonEquals(a[i], b[i])) return false;
+    return true;
+  }
   if (!isObject(a) || !isObject(b)) return false;
   const keys = Object.keys(a);
   return jsonEquals(keys, Object.keys(b)) && keys.every((key) => jsonEquals(a[key], b[key]));

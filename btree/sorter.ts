@@ -2,7 +2,7 @@ import { countLeading, type Task, wait } from '../base/index.js';
 import { FEW, type Order, sorted } from './order.js';
 import type { Page, PageStore } from './page.js';
 import { retry } from './page-fault.js';
-import { paginate, weightOfRow } from './paginate.js';
+import { evenChunks, paginate, weightOfRow } from './paginate.js';
 import type { IndexRow } from './rows.js';
 
 interface Run<R> {
@@ -18,6 +18,8 @@ const BATCH = 4096;
 export class Sorter<R extends IndexRow<unknown>> {
   private rows: R[] = [];
   private bytes = 0;
+  /** No row has weighed more. Sorted rows lie all over memory, and to weigh them again would take long. */
+  private heaviest = 0;
   /** Oldest first. */
   private readonly runs: Run<R>[] = [];
 
@@ -36,6 +38,7 @@ export class Sorter<R extends IndexRow<unknown>> {
     if (!this.store) return;
     const bytes = weightOfRow(row);
     this.bytes += bytes;
+    this.heaviest = Math.max(this.heaviest, bytes);
     this.store.stage(bytes);
   }
 
@@ -95,9 +98,11 @@ export class Sorter<R extends IndexRow<unknown>> {
   }
 
   private *append(run: Run<R>, rows: readonly R[]): Task<void> {
-    for (const page of paginate(rows, this.pageRows, this.store)) {
-      page.isInRun = true;
-      run.pages.push(page);
+    for (const chunk of evenChunks(rows, this.pageRows)) {
+      for (const page of paginate(chunk, this.pageRows, this.store, chunk.length * this.heaviest)) {
+        page.isInRun = true;
+        run.pages.push(page);
+      }
     }
     yield* wait(this.store?.relieve());
   }

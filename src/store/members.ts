@@ -20,23 +20,25 @@ export const decodeWhole: Decoder = (bytes, from, to) =>
 /** Gives an object with only the members in `names`. */
 export function memberPicker(names: readonly string[]): Decoder {
   const starts = [...new Set(names)].map((name) => toUtf8(`${JSON.stringify(name)}:`));
-  return (bytes, from, to) => {
-    const picked = to - from > scratch.length ? new Uint8Array(to - from) : scratch;
-    let length = 0;
-    for (let at = from + 1, left = starts.length; left > 0 && at < to - 1; at++) {
-      const end = endOfMember(bytes, at, to);
-      if (hasAnyAt(starts, bytes, at)) {
-        picked[length++] = COMMA;
-        while (at < end) picked[length++] = bytes[at++];
-        left--;
-      }
-      at = end;
+  return (bytes, from, to) => pick(starts, bytes, from, to);
+}
+
+function pick(starts: readonly Uint8Array[], bytes: Uint8Array, from: number, to: number): string {
+  const picked = to - from > scratch.length ? new Uint8Array(to - from) : scratch;
+  let length = 0;
+  for (let at = from + 1, left = starts.length; left > 0 && at < to - 1; at++) {
+    const end = endOfMember(bytes, at, to);
+    if (hasAnyAt(starts, bytes, at)) {
+      picked[length++] = COMMA;
+      while (at < end) picked[length++] = bytes[at++];
+      left--;
     }
-    if (length === 0) return '{}';
-    picked[0] = OPEN;
-    picked[length] = CLOSE;
-    return decodeWhole(picked, 0, length + 1);
-  };
+    at = end;
+  }
+  if (length === 0) return '{}';
+  picked[0] = OPEN;
+  picked[length] = CLOSE;
+  return decodeWhole(picked, 0, length + 1);
 }
 
 export function hasAt(part: Uint8Array, bytes: Uint8Array, at: number): boolean {
