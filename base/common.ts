@@ -7,6 +7,7 @@ export { BOOLEAN, COUNT, checkOptions, FUNCTION, isSignal, type Rule, SANDBOX } 
 export { JsonCopier, jsonBytes, MAX_BYTES_PER_UNIT, NotJson, TooLarge } from './copy.js';
 export { DIALECTS, type Dialect, type DialectName } from './dialect.js';
 export { asQueryError, badRequest, type ErrorDetails, messageOf, notFound, QueryError } from './errors.js';
+export { type Excerpter, parseAll, Unparsed, unparsed } from './excerpt.js';
 export { hashOf } from './hash.js';
 export { HeapGuard, heapLimit } from './heap.js';
 export {

@@ -2,4 +2,3 @@
 // leave by `export *`.
 export * from './common.js';
 export * from './exact-sum.js';
-export * from './excerpt.js';

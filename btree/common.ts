@@ -1,6 +1,6 @@
 /** What every index uses. */
 export { type Edit, isRemoval, removalOf } from './edits.js';
-export { BY_ID, BY_SEQ, byKey, type Order } from './order.js';
+export { BY_ID, BY_SEQ, byKey, type Order, sorted } from './order.js';
 export { Branch, type Node, Page, type PageStore } from './page.js';
 export { PageFault, retry } from './page-fault.js';
 export { idsIn, rowsIn } from './partition.js';

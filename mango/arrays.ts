@@ -34,17 +34,15 @@ export function find<T>(docs: readonly T[], request: ArrayFindRequest<NoInfer<T>
 function firstMatches<T>(docs: readonly T[], selector: Clause, count: number): T[] {
   const matches = compileClause(selector, ARRAY_RULES);
   const found: T[] = [];
-  let made: Sieve | undefined;
+  let sieve: Sieve<T> | undefined;
   for (let from = 0; from < docs.length && found.length < count; from += BATCH) {
     const to = Math.min(from + BATCH, docs.length);
-    // What gets through a sieve is tested twice, so it pays only once matches have proved rare.
+    // What gets through a sieve is tested twice, so it pays only while matches prove rare.
     const isRare = found.length < from / 8;
-    if (isRare) made ??= new Sieve(docs, selector, ARRAY_RULES);
-    const sieve = isRare ? made : undefined;
-    const size = sieve ? sieve.sift(from, to) : to - from;
-    for (let i = 0; i < size && found.length < count; i++) {
-      const doc = docs[sieve ? sieve.positions[i] : from + i];
-      if (matches(doc)) found.push(doc);
+    if (isRare) sieve ??= new Sieve(docs, selector, ARRAY_RULES);
+    const candidates = isRare && sieve ? sieve.sift(from, to) : docs.slice(from, to);
+    for (let i = 0; i < candidates.length && found.length < count; i++) {
+      if (matches(candidates[i])) found.push(candidates[i]);
     }
   }
   return found;

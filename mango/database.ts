@@ -22,7 +22,6 @@ export { excerpterFor } from './excerpt.js';
 export { type Field, ID } from './field.js';
 export { collationOf, type Layout, layoutOf, rowMaker } from './layout.js';
 export { compileClause } from './match.js';
-export { catalogOfPartition, conditionOf } from './partition.js';
 export { modes, regexMatcher } from './parts.js';
 export { type Catalog, catalogOf, mayServe } from './plan/catalog.js';
 export { projectionOf } from './project.js';

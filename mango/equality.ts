@@ -6,7 +6,7 @@ import { effort } from './effort.js';
 export type ValueTest = (value: Json) => boolean;
 
 /** No two strings of printable ASCII are one key, in any of our collations. */
-const isPrintable = (text: string): boolean => /^[ -~]*$/.test(text);
+export const isPrintable = (text: string): boolean => /^[ -~]*$/.test(text);
 
 export function equalTo(operand: Json, compare: Compare<Json>): ValueTest {
   if (typeof operand === 'boolean') return (value) => value === operand;
@@ -18,11 +18,15 @@ export function equalTo(operand: Json, compare: Compare<Json>): ValueTest {
   const initial = operand.charCodeAt(0);
   return (value) => {
     if (typeof value !== 'string') return typeof value === 'object' && compare(value, operand) === 0;
-    // Most strings part from the operand at once.
-    const unit = value.length > 0 ? value.charCodeAt(0) : 0;
-    if (unit !== initial && unit >= 0x20 && unit <= 0x7e) return false;
+    if (partsAtOnce(value, initial)) return false;
     return value === operand || (!partsInAscii(value, operand) && compare(value, operand) === 0);
   };
+}
+
+/** Whether the first unit of `text` shows that it differs from an operand with this `initial`. Most strings do. */
+export function partsAtOnce(text: string, initial: number): boolean {
+  const unit = text.length > 0 ? text.charCodeAt(0) : 0;
+  return unit !== initial && unit >= 0x20 && unit <= 0x7e;
 }
 
 /** Whether `text` ends, or has a printable ASCII character, where it first differs from `ascii`. */

@@ -7,6 +7,7 @@ export * from './database.js';
 export type { DocumentRef, Documents, Segment } from './documents.js';
 export type { Maintained, Result } from './maintained.js';
 export type { SortKey } from './order.js';
+export * from './partition.js';
 export * from './regex/matcher.js';
 export type { Leg } from './remote/leg.js';
 export { loosenedSelector, SAME_ON_BYTES } from './remote/loosen.js';

@@ -5,7 +5,7 @@
  */
 import type { Json, JsonObject } from '../base/index.js';
 import { type Clause, type Leaf, membersOf } from './clause.js';
-import type { ValueTest } from './equality.js';
+import { isPrintable, partsAtOnce, type ValueTest } from './equality.js';
 import { isPosition } from './field.js';
 import { leafTest } from './match.js';
 import type { Rules } from './selector.js';
@@ -24,42 +24,58 @@ function isSimple(clause: Clause): clause is Leaf {
   return path.length > 0 && !path.some(isPosition);
 }
 
+interface Condition {
+  readonly path: readonly string[];
+  readonly passes: ValueTest;
+  /** The first unit of the ASCII string that the value must equal, or 0. It spares most calls of `passes`. */
+  readonly initial: number;
+}
+
+const initialOf = ({ test: { op, operand } }: Leaf): number =>
+  (op === '$eq' && typeof operand === 'string' && isPrintable(operand) && operand.charCodeAt(0)) || 0;
+
 type Owner = JsonObject | undefined;
 
-export class Sieve {
+export class Sieve<T> {
   /** The first `size` are those of the documents that are still in. */
-  readonly positions: Uint32Array = new Uint32Array(BATCH);
+  private readonly positions: Uint32Array = new Uint32Array(BATCH);
   private size = 0;
   /** Beside each position, the object that a path has reached. */
   private readonly owners: unknown[] = [];
-  private readonly conditions: { readonly path: readonly string[]; readonly passes: ValueTest }[];
+  private readonly conditions: Condition[];
 
   /** The dialect of `rules` must not give strings a `length`. */
   constructor(
-    private readonly docs: readonly unknown[],
+    private readonly docs: readonly T[],
     clause: Clause,
     rules: Rules,
   ) {
     const leaves = membersOf('and', clause).filter(isSimple);
     leaves.sort((a, b) => turnOf(a) - turnOf(b));
-    this.conditions = leaves.map((leaf) => ({ path: leaf.field.path, passes: leafTest(leaf, rules) }));
+    this.conditions = leaves.map((leaf) => ({
+      path: leaf.field.path,
+      passes: leafTest(leaf, rules),
+      initial: initialOf(leaf),
+    }));
   }
 
-  /** Lists in `positions` those of one batch that may match, and says how many they are. */
-  sift(from: number, to: number): number {
+  /** The documents of one batch that may match. */
+  sift(from: number, to: number): T[] {
     const { positions, conditions } = this;
     for (let i = from; i < to; i++) positions[i - from] = i;
     this.size = to - from;
     let isFirstWeak = false;
     for (let i = 0; i < conditions.length && this.size > 0; i++) {
-      const { path, passes } = conditions[i];
+      const { path } = conditions[i];
       for (let depth = 0; depth < path.length - 1; depth++) this.descend(path[depth], depth === 0);
-      this.keep(path[path.length - 1], path.length === 1, passes);
+      this.keep(path[path.length - 1], path.length === 1, conditions[i]);
       if (i === 0) isFirstWeak = this.size > 0.75 * (to - from);
     }
     // A condition that most documents pass, such as one on their type, gives its place to the next.
     if (isFirstWeak) conditions.push(...conditions.splice(0, 1));
-    return this.size;
+    const kept: T[] = [];
+    for (let i = 0; i < this.size; i++) kept.push(this.docs[positions[i]]);
+    return kept;
   }
 
   private descend(key: string, isTop: boolean): void {
@@ -69,11 +85,12 @@ export class Sieve {
     for (let i = 0; i < size; i++) if (typeof owners[i] !== 'object') owners[i] = undefined;
   }
 
-  private keep(key: string, isTop: boolean, passes: ValueTest): void {
+  private keep(key: string, isTop: boolean, { passes, initial }: Condition): void {
     const { docs, owners, positions, size } = this;
     let kept = 0;
     for (let i = 0; i < size; i++) {
       const value = ((isTop ? docs[positions[i]] : owners[i]) as Owner)?.[key];
+      if (initial > 0 && typeof value === 'string' && partsAtOnce(value, initial)) continue;
       if (value !== undefined && passes(value as Json)) positions[kept++] = positions[i];
     }
     this.size = kept;

@@ -5,8 +5,9 @@
  * 1. Two positions never change places, so ranks are never stale. A position may only lack one.
  * 2. Scans must first have spent about as long on sorting without ranks as it takes to make them.
  */
-import { type Cache, Cached, countLeading, type Doc, type Task, type Work, wait } from '../../base/index.js';
-import { compareAsId, compareByCodePoint, sortedPositions } from '../../collation/index.js';
+import { type Cache, Cached, countLeading, type Doc, type Task, wait } from '../../base/index.js';
+import { BY_ID, sorted } from '../../btree/index.js';
+import { compareByCodePoint, sortByWords } from '../../collation/index.js';
 import type { Documents, Segment } from '../documents.js';
 import { lowestBit, type Mask } from './mask.js';
 
@@ -14,8 +15,6 @@ const CACHE_SHARE = 1 / 32;
 /** About how many documents can be ranked in the time that it takes to sort one match without a rank. */
 const RANKS_PER_SORT = 8;
 const STEP = 4096;
-/** The built-in sort is quicker for so few, but cannot pause. */
-const FEW = 1024;
 const NO_RANKS = new Int32Array(0);
 
 const rankings = new WeakMap<Cache, Ranking>();
@@ -99,14 +98,18 @@ export class IdSorter {
 
   /** Reads the matches, `batch` at a time. */
   *sorted(documents: Documents, batch: number): Task<Doc[]> {
-    const ranked = sortedByKey(yield* readAll(documents, this.ranked, batch), this.keys);
+    const order = new Uint32Array(this.keys.length).map((_, i) => i);
+    yield* sortByWords(order, (i) => this.keys[i]);
+    const read = yield* readAll(documents, this.ranked, batch);
+    const ranked = read.map((_, i) => read[order[i]]);
     const unranked = yield* readAll(documents, this.unranked, batch);
     if (unranked.length === 0) return ranked;
     this.ranking.unranked += unranked.length;
     const docs: Doc[] = [];
     let taken = 0;
-    for (const doc of yield* sortedById(unranked)) {
-      const before = countLeading(ranked, (other) => byId(other, doc) < 0);
+    const rows = unranked.map((doc) => ({ key: null, id: doc._id, value: doc, nth: 0, seq: 0 }));
+    for (const { id, value: doc } of yield* sorted(rows, BY_ID)) {
+      const before = countLeading(ranked, ({ _id }) => compareByCodePoint(_id, id) < 0);
       while (taken < before) docs.push(ranked[taken++]);
       if (docs.push(doc) % 1024 === 0) yield;
     }
@@ -122,31 +125,4 @@ function* readAll(documents: Documents, seqs: readonly number[], batch: number):
     docs.push(...((yield* wait(documents.readEntries(seqs.slice(from, from + batch)))) as Doc[]));
   }
   return docs;
-}
-
-const byId = (a: Doc, b: Doc): number => compareByCodePoint(a._id, b._id);
-
-function* sortedById(docs: Doc[]): Work<Doc[]> {
-  if (docs.length <= FEW) return docs.sort(byId);
-  const ids = docs.map(({ _id }) => _id);
-  return Array.from(yield* sortedPositions(ids, compareAsId), (i) => docs[i]);
-}
-
-/** Each pass deals the documents out by one byte of their keys, the lowest first. */
-function sortedByKey(docs: Doc[], keys: readonly number[]): Doc[] {
-  const { length } = docs;
-  let order: number[] = [];
-  let bits = 0;
-  for (let i = 0; i < length; i++) bits |= keys[order.push(i) - 1];
-  for (let shift = 0; bits !== 0; shift += 8, bits >>>= 8) {
-    const ends = new Array<number>(256).fill(0);
-    for (let i = 0; i < length; i++) ends[(keys[i] >>> shift) & 255]++;
-    for (let byte = 1; byte < 256; byte++) ends[byte] += ends[byte - 1];
-    const dealt = order.slice();
-    for (let i = length - 1; i >= 0; i--) dealt[--ends[(keys[order[i]] >>> shift) & 255]] = order[i];
-    order = dealt;
-  }
-  const sorted = docs.slice();
-  for (let i = 0; i < length; i++) sorted[i] = docs[order[i]];
-  return sorted;
 }

@@ -1,6 +1,6 @@
 /** Finds the rows of one index that can pass some conditions. Rank gives their exact number. */
 import { type Json, type Task, wait } from '../../base/index.js';
-import { retry, type Span } from '../../btree/index.js';
+import { type Rows, retry, type Span } from '../../btree/index.js';
 import type { Collation, Compare } from '../../collation/index.js';
 import { type Clause, EVERYTHING, membersOf } from '../clause.js';
 import type { DocumentRef } from '../documents.js';
@@ -148,8 +148,8 @@ export class Scanner {
   /** Adds the positions of the rows in `box` to `ranges`. */
   private locate({ bounds, fixed }: Box, index: Index, ranges: Range[]): void {
     const { rows } = index;
-    const from = bounds.length === 0 ? 0 : rows.rank(this.edge(bounds, index, false));
-    const to = bounds.length === 0 || from === rows.size ? rows.size : rows.rank(this.edge(bounds, index, true));
+    const { from, to } =
+      bounds.length === 0 ? { from: 0, to: rows.size } : spanOf(rows, this.sideOf(bounds, fixed, index));
     const gap = index === this.catalog.allDocs ? this.catalog.documents.designs : undefined;
     if (gap && gap.from < gap.to && gap.from < to && gap.to > from) {
       if (from < gap.from) ranges.push({ from, to: gap.from, bounds, fixed });
@@ -157,8 +157,8 @@ export class Scanner {
     } else if (from < to) ranges.push({ from, to, bounds, fixed });
   }
 
-  /** A test for the rows before the start of `bounds`, or before their end. */
-  private edge(bounds: readonly Interval[], index: Index, isEnd: boolean): (row: DocumentRef) => boolean {
+  /** Gives a number below zero for a row before `bounds`, zero for one within them, and above zero for one after. */
+  private sideOf(bounds: readonly Interval[], fixed: number, index: Index): (row: DocumentRef) => number {
     const { layout } = index;
     const last = bounds.length - 1;
     const { compare } = this.collation;
@@ -166,10 +166,11 @@ export class Scanner {
     return ({ key, id }) => {
       for (let i = 0; i < last; i++) {
         const order = compare(cellOf(key, i, layout), bounds[i].low);
-        if (order !== 0) return order < 0;
+        if (order !== 0) return order;
       }
       const cell = last < layout.columns.length ? cellOf(key, last, layout) : id;
-      return isEnd ? !isAbove(cell, bounds[last], compareLast) : isBelow(cell, bounds[last], compareLast);
+      if (fixed > last) return compareLast(cell, bounds[last].low);
+      return isBelow(cell, bounds[last], compareLast) ? -1 : Number(isAbove(cell, bounds[last], compareLast));
     };
   }
 
@@ -188,6 +189,16 @@ export class Scanner {
     const facts = membersOf('and', layout.filter);
     return left.filter((it) => !finerPlans.value?.implies(facts, it, this.collation));
   }
+}
+
+/** The searches for the two ends meet the same rows until they part, and ICU is slow to compare them again. */
+function spanOf(rows: Rows<DocumentRef>, sideOf: (row: DocumentRef) => number): Span {
+  const sides: number[] = [];
+  const from = rows.rank((row) => sides[sides.push(sideOf(row)) - 1] < 0);
+  const shared = sides.indexOf(0) + 1;
+  if (shared === 0) return { from, to: from };
+  let step = 0;
+  return { from, to: rows.rank((row) => (step < shared ? sides[step++] : sideOf(row)) <= 0) };
 }
 
 /** Splits each box whose columns so far are all single values, by the bounds on the next column. */

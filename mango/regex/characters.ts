@@ -1,43 +1,21 @@
 /** The parts of PCRE that match one character, written for JavaScript's `u` flag and no other. */
 import type { Reader } from './reader.js';
 
-/** Each two characters are the ends of a range. */
-const POSIX: Readonly<Record<string, string>> = {
-  alnum: '09AZaz',
-  alpha: 'AZaz',
-  ascii: '\0\x7f',
-  blank: '\t\t  ',
-  cntrl: '\0\x1f\x7f\x7f',
-  digit: '09',
-  graph: '!~',
-  lower: 'az',
-  print: ' ~',
-  punct: '!/:@[`{~',
-  space: '\t\r  ',
-  upper: 'AZ',
-  word: '09AZ__az',
-  xdigit: '09AFaf',
-};
-const SHORTHANDS: Readonly<Record<string, string>> = {
-  d: POSIX.digit,
-  s: POSIX.space,
-  w: POSIX.word,
-  h: '\t\t  \xa0\xa0\u1680\u1680\u180e\u180e\u2000\u200a\u202f\u202f\u205f\u205f\u3000\u3000',
-  v: '\n\r\x85\x85\u2028\u2029',
-};
-const CONTROLS: Readonly<Record<string, number>> = { a: 7, b: 8, t: 9, n: 10, f: 12, r: 13, e: 27 };
-const POSIX_CLASS = /\[([:.=])(\^?)((?:\\[\\\]]|(?!\[\1)[^\]]){0,32}?)\1\]/y;
-const MAX_CODE = 0x10ffff;
-
-function literal(code: number): string {
-  return code < 128 && /\w/.test(String.fromCharCode(code)) ? String.fromCharCode(code) : `\\u{${code.toString(16)}}`;
+/** Writes out the sets that JavaScript lacks, as members of a class. Only a pattern that is to run needs them. */
+export interface Spelling {
+  /** A POSIX class, or the letter of a shorthand such as `\d`. */
+  named(name: string, isNegated: boolean): string;
+  /** What ignoring case adds to `members`, whose last code point is `highest`. */
+  otherCases(members: string, highest: number): string;
 }
 
-function ranges(ends: string, isNegated: boolean): string {
-  let codes = Array.from(ends, (end) => end.charCodeAt(0));
-  if (isNegated) codes = [0, ...codes.map((code, i) => (i % 2 ? code + 1 : code - 1)), MAX_CODE];
-  if (codes[1] < 0) codes = codes.slice(2);
-  return codes.map((code, i) => (i % 2 ? '-' : '') + literal(code)).join('');
+const POSIX_NAME = /^(alnum|alpha|ascii|blank|cntrl|digit|graph|lower|print|punct|space|upper|word|xdigit)$/;
+const CONTROLS: Readonly<Record<string, number>> = { a: 7, b: 8, t: 9, n: 10, f: 12, r: 13, e: 27 };
+const POSIX_CLASS = /\[([:.=])(\^?)((?:\\[\\\]]|(?!\[\1)[^\]]){0,32}?)\1\]/y;
+export const MAX_CODE = 0x10ffff;
+
+export function literal(code: number): string {
+  return code < 128 && /\w/.test(String.fromCharCode(code)) ? String.fromCharCode(code) : `\\u{${code.toString(16)}}`;
 }
 
 /** Reads a literal, an escape or a class in brackets. */
@@ -46,14 +24,9 @@ export function readCharacter(reader: Reader, isCaseless: boolean): string {
   if (reader.take(/\[/y)) return readClass(reader, isCaseless);
   const member = readMember(reader, isCaseless);
   if (typeof member === 'string') return `[${member}]`;
-  return isCaseless && /\p{Cased}/u.test(String.fromCodePoint(member)) ? anyCase(member) : literal(member);
-}
-
-const anyCases = new Map<number, string>();
-
-function anyCase(letter: number): string {
-  if (!anyCases.has(letter)) anyCases.set(letter, `[${literal(letter)}${otherCases(literal(letter), letter)}]`);
-  return anyCases.get(letter) as string;
+  const text = literal(member);
+  const hasCases = isCaseless && /\p{Cased}/u.test(String.fromCodePoint(member));
+  return hasCases ? `[${text}${reader.spelling.otherCases(text, member)}]` : text;
 }
 
 function readClass(reader: Reader, isCaseless: boolean): string {
@@ -78,7 +51,7 @@ function readClass(reader: Reader, isCaseless: boolean): string {
     highest = Math.max(highest, high);
   }
   if (isCaseless && highest > 127) reader.countUnicodeSet();
-  return `[${negation}${named}${listed}${isCaseless ? otherCases(listed, highest) : ''}]`;
+  return `[${negation}${named}${listed}${isCaseless ? reader.spelling.otherCases(listed, highest) : ''}]`;
 }
 
 /** A code point, or else a set as it is written inside brackets. */
@@ -86,12 +59,12 @@ function readMember(reader: Reader, isCaseless: boolean): number | string {
   let match = reader.take(POSIX_CLASS);
   if (match) {
     const [text, kind, negation, name] = match;
-    if (kind !== ':' || !Object.hasOwn(POSIX, name)) reader.fail(`${text} is not a POSIX class`);
-    return ranges(POSIX[isCaseless && /upper|lower/.test(name) ? 'alpha' : name], negation !== '');
+    if (kind !== ':' || !POSIX_NAME.test(name)) reader.fail(`${text} is not a POSIX class`);
+    return reader.spelling.named(isCaseless && /upper|lower/.test(name) ? 'alpha' : name, negation !== '');
   }
   if (!reader.take(/\\/y)) return reader.character();
   match = reader.take(/[dswhv]/iy);
-  if (match) return ranges(SHORTHANDS[match[0].toLowerCase()], match[0] < 'a');
+  if (match) return reader.spelling.named(match[0].toLowerCase(), match[0] < 'a');
   match = reader.take(/(p)(?:\{(\^?)([\w&]+)\}|([a-z]))/iy);
   if (match) return property(reader, match[3] ?? match[4], (match[1] === 'P') !== (match[2] === '^'));
   return readEscapedCode(reader);
@@ -121,27 +94,4 @@ function readEscapedCode(reader: Reader): number {
   if (letter === 'u') reader.fail('PCRE has no \\u. Write \\x{e9}, or the character itself');
   if ('copxlLNPU'.includes(letter)) reader.fail(`\\${letter} is malformed or out of place`);
   return CONTROLS[letter] ?? code;
-}
-
-/** Every character that is another case of an ASCII one. The last two are the long s and the kelvin sign. */
-const ASCII_CASES = 'ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz\u017f\u212a';
-let allCases: string | undefined;
-
-/** What ignoring case adds to `members`. Spelling it out lets one pattern ignore case only in parts. */
-function otherCases(members: string, highest: number): string {
-  if (highest > 127) allCases ??= casedCharacters();
-  const candidates = (highest > 127 && allCases) || ASCII_CASES;
-  const matches = candidates.match(new RegExp(`[${members}]`, 'giu'))?.join('') ?? '';
-  const added = matches.replace(new RegExp(`[${members}]`, 'gu'), '');
-  return Array.from(added, (other) => literal(other.codePointAt(0) as number)).join('');
-}
-
-function casedCharacters(): string {
-  let cased = '';
-  // Only the first two planes have letters with case.
-  for (let from = 0; from < 0x20000; from += 1024) {
-    const block = String.fromCodePoint(...Array.from({ length: 1024 }, (_, i) => from + i));
-    cased += block.replace(/\P{Cased}+/gu, '');
-  }
-  return cased;
 }

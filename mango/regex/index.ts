@@ -1,6 +1,7 @@
 /** `$regex`. A bad pattern is refused at the call, but few programs have any, so what runs one loads on first need. */
 import type { Limits } from '../../base/index.js';
 import { regexMatcher } from '../parts.js';
+import type { Spelling } from './characters.js';
 import { readPattern } from './pattern.js';
 
 export interface Regex {
@@ -9,10 +10,13 @@ export interface Regex {
   readonly prefix: string;
 }
 
+/** No fault of a pattern depends on which characters a set has. */
+const IN_OUTLINE: Spelling = { named: () => 'a', otherCases: () => '' };
+
 /** Checks `pattern` now. The result must not be used until `regexMatcher` has loaded. */
 export function deferredRegex(pattern: string, limits: Limits): Regex {
   if (regexMatcher.value) return regexMatcher.value.compileRegex(pattern, limits);
-  readPattern(pattern);
+  readPattern(pattern, IN_OUTLINE);
   let regex: Regex | undefined;
   const compiled = (): Regex => (regex ??= regexMatcher.loaded.compileRegex(pattern, limits));
   return {

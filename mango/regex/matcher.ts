@@ -8,6 +8,7 @@ import type { Regex } from './index.js';
 import type { Branches } from './parse.js';
 import { readPattern, widthOf } from './pattern.js';
 import { buildProgram } from './program.js';
+import { IN_FULL } from './spelling.js';
 import { prefixOf } from './syntax.js';
 
 /** Steps for each character that come on top of the limit, so that one pass over a long text is never refused. */
@@ -21,7 +22,7 @@ const MAX_TEXT = 2 ** 30;
 const LENGTHS = Array.from({ length: 31 }, (_, power) => 2 ** power);
 
 export function compileRegex(pattern: string, limits: Limits): Regex {
-  const { whole, source, branches } = readPattern(pattern);
+  const { whole, source, branches } = readPattern(pattern, IN_FULL);
   const sets = new CharSets();
   const backtracker = new Backtracker(buildProgram(branches, sets), () =>
     limitExceeded(limits, 'regexSteps', `The $regex ${show(pattern)}`),

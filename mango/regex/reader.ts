@@ -1,4 +1,5 @@
 import { badRequest, type QueryError, show } from '../../base/index.js';
+import type { Spelling } from './characters.js';
 
 export function badPattern(pattern: string, cause: string): QueryError {
   return badRequest('bad_arg', `Cannot use the $regex ${show(pattern)}: ${cause}.`);
@@ -14,7 +15,10 @@ export class Reader {
   private isQuoting = false;
   private unicodeSets = 0;
 
-  constructor(private readonly pattern: string) {}
+  constructor(
+    private readonly pattern: string,
+    readonly spelling: Spelling,
+  ) {}
 
   /** Moves past `syntax`, which must be sticky, if it comes next. Nothing quoted is syntax. */
   take(syntax: RegExp): RegExpExecArray | null {

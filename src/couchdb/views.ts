@@ -13,7 +13,7 @@ import { collate, Top } from '../../collation/index.js';
 import type { ViewResponse, ViewRow } from '../../mapreduce/index.js';
 import { checkQuery, EXACT, parseRequest, type Query } from '../../mapreduce/index.js';
 import { Budget } from './budget.js';
-import { type Client, type Scope, scopeOf } from './client.js';
+import { type Client, scopeOf } from './client.js';
 import type { Settings } from './options.js';
 
 type Answer = ViewResponse<Doc>;
@@ -46,7 +46,7 @@ export class Views {
     }
     return this.each(options, 'view', async (query, passed) => {
       if (query.rank) return { rows: await this.ranked(path, query, passed, signal) };
-      return this.client.json([...(await this.scopeOf(query, signal)), ...path], {
+      return this.client.json(await this.scoped(path, query, signal), {
         body: { ...passed, ...bodyOf(query) },
         signal,
       });
@@ -60,10 +60,7 @@ export class Views {
       const asId = (key: Json | undefined): Json | undefined =>
         key === undefined || typeof key === 'string' ? key : '';
       const body = { ...passed, ...bodyOf({ ...query, startKey: asId(query.startKey), endKey: asId(query.endKey) }) };
-      const answer = await this.client.json<Answer>([...(await this.scopeOf(query, signal)), '_all_docs'], {
-        body,
-        signal,
-      });
+      const answer = await this.client.json<Answer>(await this.scoped(['_all_docs'], query, signal), { body, signal });
       // The engine keeps no tombstones.
       const rows = answer.rows.map((row) => (row.value?.deleted ? { key: row.key, error: 'not_found' } : row));
       return { ...answer, rows: rows as Answer['rows'] };
@@ -74,13 +71,9 @@ export class Views {
     const path = pathOf(view);
     const { queries, isBatch } = parseRequest(options, this.settings.limits);
     if (isBatch) throw badRequest('bad_request', 'stream takes one query. Use query for several.');
+    const [query] = queries;
     const passed = passedOf(options);
-    if (queries[0].rank) yield* await this.ranked(path, queries[0], passed, signal);
-    else
-      yield* this.client.rows<ViewRow<Doc>>([...(await this.scopeOf(queries[0], signal)), ...path], {
-        body: { ...passed, ...bodyOf(queries[0]) },
-        signal,
-      });
+    yield* await (query.rank ? this.ranked(path, query, passed, signal) : this.rows(path, query, passed, signal));
   }
 
   /** Throws if the view or its options could never be valid. */
@@ -90,11 +83,20 @@ export class Views {
   }
 
   /** The server has another error than the engine for a database with no partitions, so this asks first. */
-  private async scopeOf(query: Query, signal: AbortSignal | undefined): Promise<Scope> {
-    if (query.partition === undefined) return [];
+  private async scoped(path: string[], query: Query, signal: AbortSignal | undefined): Promise<string[]> {
+    if (query.partition === undefined) return path;
     this.isPartitioned ||= (await this.client.info({ signal })).props?.partitioned === true;
     checkScope('The database', this.isPartitioned, query.partition);
-    return scopeOf(query);
+    return [...scopeOf(query), ...path];
+  }
+
+  private async rows(
+    path: string[],
+    query: Query,
+    passed: JsonObject,
+    signal?: AbortSignal,
+  ): Promise<AsyncIterable<ViewRow<Doc>>> {
+    return this.client.rows(await this.scoped(path, query, signal), { body: { ...passed, ...bodyOf(query) }, signal });
   }
 
   private async each(
@@ -127,11 +129,7 @@ export class Views {
         row.value,
       );
     const top = new Top<ViewRow<Doc>>(query.skip + query.limit, (a, b) => sign * collate(scoreOf(a), scoreOf(b)));
-    const body = { ...passed, ...bodyOf({ ...query, skip: 0, limit: MAX_LIMIT }) };
-    for await (const row of this.client.rows<ViewRow<Doc>>([...(await this.scopeOf(query, signal)), ...path], {
-      body,
-      signal,
-    })) {
+    for await (const row of await this.rows(path, { ...query, skip: 0, limit: MAX_LIMIT }, passed, signal)) {
       budget.spend(1);
       top.add(row);
       if (top.isCrowded) finishNow(top.trim());

@@ -22,7 +22,6 @@ import type { Catalog, CreateIndexResponse, IndexDefinition, IndexList, Layout, 
 import {
   ALL_DOCS,
   catalogOf,
-  catalogOfPartition,
   collationOf,
   describe,
   designInScope,
@@ -31,6 +30,7 @@ import {
   isSameIndex,
   layoutOf,
   matcherFor,
+  modes,
   parseCreateIndex,
   readDefinition,
   rowMaker,
@@ -122,7 +122,9 @@ export class MangoIndexes {
         }
         const catalog = catalogOf(pin.documents, current);
         const scoped = (): MaybePromise<Catalog> =>
-          partition === undefined ? catalog : catalogOfPartition(catalog, partition);
+          partition === undefined
+            ? catalog
+            : andThen(modes.get(), (code) => code.catalogOfPartition(catalog, partition));
         return andThen(matcherFor([query, ...current.map(({ layout }) => layout)]), scoped);
       },
     };
