@@ -7,7 +7,7 @@
  */
 import { type Cache, Cached, countLeading, type Doc, type Task, wait } from '../../base/index.js';
 import { BY_ID, sorted } from '../../btree/index.js';
-import { compareByCodePoint, sortByWords } from '../../collation/index.js';
+import { compareByCodePoint } from '../../collation/index.js';
 import type { Documents, Segment } from '../documents.js';
 import { lowestBit, type Mask } from './mask.js';
 
@@ -98,10 +98,7 @@ export class IdSorter {
 
   /** Reads the matches, `batch` at a time. */
   *sorted(documents: Documents, batch: number): Task<Doc[]> {
-    const order = new Uint32Array(this.keys.length).map((_, i) => i);
-    yield* sortByWords(order, (i) => this.keys[i]);
-    const read = yield* readAll(documents, this.ranked, batch);
-    const ranked = read.map((_, i) => read[order[i]]);
+    const ranked = byRank(yield* readAll(documents, this.ranked, batch), this.keys);
     const unranked = yield* readAll(documents, this.unranked, batch);
     if (unranked.length === 0) return ranked;
     this.ranking.unranked += unranked.length;
@@ -125,4 +122,13 @@ function* readAll(documents: Documents, seqs: readonly number[], batch: number):
     docs.push(...((yield* wait(documents.readEntries(seqs.slice(from, from + batch)))) as Doc[]));
   }
   return docs;
+}
+
+/** Each number holds a rank and a position, since the built-in sort is quick only when it calls no comparison. */
+function byRank(docs: readonly Doc[], ranks: readonly number[]): Doc[] {
+  const { length } = docs;
+  const pairs = new Float64Array(length);
+  for (let i = 0; i < length; i++) pairs[i] = ranks[i] * length + i;
+  pairs.sort();
+  return docs.map((_, i) => docs[pairs[i] - Math.floor(pairs[i] / length) * length]);
 }

@@ -61,7 +61,6 @@ export class Collection {
     private readonly settings: Settings,
     private readonly link: HostLink | undefined,
   ) {
-    allowManyListeners(this.closed);
     this.maintainer = new Maintainer(documents, storage, settings, this.closed);
     documents.onCommit = (writes) => {
       for (const listener of this.listeners) listener(writes);
@@ -229,14 +228,5 @@ export class Collection {
     } finally {
       this.settings.cache.clear();
     }
-  }
-}
-
-/** Every live feed and every build listens for the close, and past ten Node would warn of a leak. */
-function allowManyListeners(signal: AbortSignal): void {
-  try {
-    globalThis.process?.getBuiltinModule?.('node:events').setMaxListeners(0, signal);
-  } catch {
-    // The signal is not Node's own, as under jsdom, and so it never warns.
   }
 }

@@ -65,7 +65,7 @@ test('explain gives use_index back as CouchDB does', async () => {
   ]);
 });
 
-test('many builds at once raise no warning of a leak', async () => {
+test('many builds and feeds at once raise no warning of a leak', async () => {
   const warnings = [];
   const onWarning = ({ name }) => warnings.push(name);
   process.on('warning', onWarning);
@@ -74,7 +74,10 @@ test('many builds at once raise no warning of a leak', async () => {
   const names = Array.from({ length: 12 }, (_, n) => `group${n}/view`);
   for (const name of names) await db.defineView(name, { map: (doc, emit) => emit(doc._id) });
   await Promise.all(names.map((name) => db.query(name)));
+  const feeds = names.map(() => db.follow({ since: 'now' }).next());
+  await db.changes();
   await db.close();
+  await Promise.all(feeds);
   await new Promise(setImmediate);
   process.off('warning', onWarning);
   expect(warnings).toEqual([]);

@@ -28,6 +28,7 @@ import type { Snapshot } from '../documents/snapshot.js';
 // biome-ignore lint/correctness/noUnusedImports: naming what has loaded keeps a bundler from cutting it into chunks
 import {} from '../engine.js';
 import type { Finder } from '../mango/finder.js';
+import { onClose } from '../on-close.js';
 import type { Settings } from '../options.js';
 import type { ChangeRow, ChangeSeq, ChangesOptions, ChangesResponse } from './types.js';
 
@@ -71,12 +72,11 @@ export class Feed {
     const { collection } = this;
     let isBehind = true;
     let wake = (): void => {};
-    const onClose = (): void => wake();
     const stop = collection.onCommit(() => {
       isBehind = true;
       wake();
     });
-    collection.closed.addEventListener('abort', onClose);
+    const ignoreClose = onClose(collection.closed, () => wake());
     try {
       for (let { since } = options; !collection.closed.aborted; ) {
         if (!isBehind) await abortable(new Promise<void>((resolve) => (wake = resolve)), signal);
@@ -94,7 +94,7 @@ export class Feed {
       if (!collection.closed.aborted) throw thrown;
     } finally {
       stop();
-      collection.closed.removeEventListener('abort', onClose);
+      ignoreClose();
     }
   }
 

@@ -1,5 +1,4 @@
 import {
-  abortable,
   asQueryError,
   type Doc,
   isObject,
@@ -12,6 +11,7 @@ import {
 } from '../../../base/index.js';
 import type { Write } from '../../store/index.js';
 import { admit, frozenCopy, isLocalId } from '../documents/admit.js';
+import { onClose } from '../on-close.js';
 import type { Settings } from '../options.js';
 import type { Source } from './source.js';
 
@@ -84,10 +84,16 @@ export class SourceReader {
 
   private async call<T>(method: string, call: () => MaybePromise<T>): Promise<T> {
     throwIfAborted(this.closed);
+    let ignoreClose: (() => void) | undefined;
     try {
-      return await abortable(Promise.resolve(call()), this.closed);
+      return await new Promise<T>((resolve, reject) => {
+        ignoreClose = onClose(this.closed, () => reject(this.closed.reason));
+        Promise.resolve(call()).then(resolve, reject);
+      });
     } catch (thrown) {
       throw failure(thrown, method);
+    } finally {
+      ignoreClose?.();
     }
   }
 
