@@ -7,6 +7,7 @@ import {
   compareByCodePoint,
   inSteps,
   mergeSort,
+  STEP,
   sortedPositions,
 } from '../collation/index.js';
 import type { IndexRow, Rows } from './rows.js';
@@ -65,12 +66,51 @@ export function byKey({ compare }: Collation, documents?: () => Rows<AnyRow> | u
     compare: (a, b) =>
       (a.key === b.key ? 0 : compare(a.key, b.key)) || compareByCodePoint(a.id, b.id) || a.seq - b.seq || a.nth - b.nth,
     *positions(rows) {
-      const byId =
-        (yield* inOrderOf(documents?.(), rows)) ?? (yield* sortedPositions(yield* pluck(rows, idOf), compareAsId));
-      return yield* sortedPositions(yield* pluck(rows, keyOf), compare, byId);
+      const byId = yield* inOrderOf(documents?.(), rows);
+      const isGreater = byId ? undefined : new Uint8Array(rows.length);
+      const order = yield* sortedPositions(yield* pluck(rows, keyOf), compare, byId, isGreater);
+      if (isGreater) yield* sortTies(order, isGreater, yield* pluck(rows, idOf));
+      return order;
     },
     isDistinct: true,
   };
+}
+
+/** Ties up to this many are sorted by insertion. */
+const FEW_TIES = 24;
+
+/** Puts the positions of each key in order of id, stably. That is less work than to sort all the ids. */
+function* sortTies(order: Uint32Array, isGreater: Uint8Array, ids: readonly string[]): Work<void> {
+  for (let from = 0, to = 0, paused = 0; from < order.length; from = to) {
+    do to++;
+    while (to < order.length && !isGreater[to]);
+    if (to - from <= FEW_TIES) insertionSort(order, from, to, ids);
+    else if (to - from <= FEW) order.subarray(from, to).sort((a, b) => compareByCodePoint(ids[a], ids[b]) || a - b);
+    else {
+      const ties = order.slice(from, to);
+      const byId = yield* sortedPositions(
+        Array.from(ties, (at) => ids[at]),
+        compareAsId,
+      );
+      order.set(
+        byId.map((at) => ties[at]),
+        from,
+      );
+    }
+    if (to - paused < STEP) continue;
+    paused = to;
+    yield;
+  }
+}
+
+function insertionSort(order: Uint32Array, from: number, to: number, ids: readonly string[]): void {
+  for (let i = from + 1; i < to; i++) {
+    const position = order[i];
+    let place = i;
+    for (; place > from && compareByCodePoint(ids[order[place - 1]], ids[position]) > 0; place--)
+      order[place] = order[place - 1];
+    order[place] = position;
+  }
 }
 
 /** Following the documents pays only if they, and the seqs between them, are at most this many times the rows. */

@@ -51,7 +51,7 @@ export class RowIndex implements Structure<readonly IndexRow[], Rows<IndexRow>> 
       order: options.isPartitioned ? byPartition(order) : order,
       summarize: options.summarize,
     });
-    this.bySeq = open('bySeq', { order: BY_SEQ, dropsValues: true });
+    this.bySeq = open('bySeq', { order: BY_SEQ, dropsValues: true, isSeldomRead: true });
   }
 
   *add(rows: readonly IndexRow[]): Task<void> {

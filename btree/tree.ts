@@ -35,6 +35,8 @@ export interface TreeOptions {
   readonly order: Order;
   /** A store leaves the values out, and gives `null` for each. */
   readonly dropsValues?: boolean;
+  /** No query reads it, so a store keeps no page in memory merely because it is new. */
+  readonly isSeldomRead?: boolean;
   /** A store evicts no page once it is read. */
   readonly isResident?: boolean;
   /** May give a page or a leaf that is about to be stored its reduction, so that a query need not read it. */

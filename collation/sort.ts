@@ -16,18 +16,30 @@ const MAX_COLUMNS = 8;
 /** Stands for every array key in the first column. */
 const ANY_ARRAY: Json = [];
 
-/** Sorts positions in `keys`, by default all of them, by their keys. Equal keys keep the order given. */
+/**
+ * Sorts positions in `keys`, by default all of them, by their keys. Equal keys keep the order given. `isGreater` gets
+ * a 1 for each place in the result whose key is above the one before.
+ */
 export function* sortedPositions(
   keys: readonly Json[],
   compare: Compare<Json>,
   order: Uint32Array = new Uint32Array(keys.length).map((_, i) => i),
+  isGreater?: Uint8Array,
 ): Work<Uint32Array> {
   const columns: Column[] = [];
+  const passes: { codes: Uint32Array; ranks: Uint32Array }[] = [];
   yield* inSteps(keys.length, (from, to) => encode(keys, from, to, columns));
   for (const { codes, values } of columns.reverse()) {
     if (values.length === 2 && !codes.includes(0)) continue;
     const ranks = yield* rankValues(values, compare);
     order = yield* countingSort(order, codes, ranks);
+    passes.push({ codes, ranks });
+  }
+  if (!isGreater) return order;
+  for (const { codes, ranks } of passes) {
+    yield* inSteps(order.length, (from, to) => {
+      for (let i = from || 1; i < to; i++) if (ranks[codes[order[i]]] !== ranks[codes[order[i - 1]]]) isGreater[i] = 1;
+    });
   }
   return order;
 }

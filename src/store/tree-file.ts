@@ -158,7 +158,8 @@ export class TreeFile implements PageStore<Row>, PageOwner, Saved<Row> {
   onWritten(page: Page<Row>, bytes: number): void {
     const { cache } = this.pager;
     if (this.options.isResident || this.numbering.retired.has(page.number)) return;
-    if (page.isUsed || (!page.isInRun && cache.hasRoom(bytes)) || !page.evict()) cache.charge(page, bytes);
+    const isWorthRoom = !page.isInRun && !this.options.isSeldomRead && cache.hasRoom(bytes);
+    if (page.isUsed || isWorthRoom || !page.evict()) cache.charge(page, bytes);
   }
 
   /** Takes its pages out of the cache. */

@@ -176,3 +176,19 @@ describe('what the directory assumes of sorted-btree', () => {
     );
   });
 });
+
+test.each([1, 3, 40, 400, 3000])('many rows with about %d keys are sorted as comparing them would', (keyCount) => {
+  const order = byKey(COLLATIONS.icu);
+  const key = fc.nat(keyCount - 1).map((n) => [`k${n}`, n, [n % 7, `${n}`]][n % 3]);
+  const rows = fc.array(fc.tuple(fc.noBias(key), fc.noBias(fc.nat(1500))), { minLength: 2000, maxLength: 2500 });
+  fc.assert(
+    fc.property(rows, (pairs) => {
+      const made = pairs.map(([key, id], seq) => ({ key, id: `d${id}`, value: null, nth: 0, seq }));
+      const tree = new Tree(order);
+      for (const row of made) tree.put(row);
+      finishNow(tree.flush());
+      expect(tree.snapshot().slice(0, made.length)).toEqual(made.toSorted(order.compare));
+    }),
+    { numRuns: 3 },
+  );
+});
