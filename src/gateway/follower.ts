@@ -2,7 +2,9 @@ import { rm } from 'node:fs/promises';
 import { abortable, type Cache, type Doc, isObject, type Json, MAX_DEPTH, type QueryError } from '../../base/index.js';
 import { Client, countOf, sourceOf } from '../couchdb/index.js';
 import { type CallOptions, type Database, type InternalOptions, open, type Source } from '../engine/index.js';
+import type { Answer } from './answer.js';
 import { doubtsAfter, isInDoubt } from './doubts.js';
+import { nowAndThen } from './pace.js';
 import { Receipts } from './receipts.js';
 
 export interface FollowerOptions {
@@ -26,14 +28,14 @@ export interface Question {
 type FeedState = { readonly feed: Json; readonly doubts: readonly string[] };
 
 const STATUS_MS = 3000;
-const CATCH_UP_MS = 5000;
 
 /** A copy of one of the server's databases, which knows when it is fit to answer. */
 export class Follower {
   answered = 0;
   passedOn = 0;
   lastUsed = performance.now();
-  readonly receipts = new Receipts();
+  private writes = 0;
+  private readonly receipts = new Receipts();
   private readonly db: Promise<Database>;
   private readonly client: Client;
   private feedState: FeedState = { feed: null, doubts: [] };
@@ -98,6 +100,12 @@ export class Follower {
     return discard(response);
   }
 
+  /** Hears the server's answer to a write that was passed on. */
+  noteWrite(answer: Answer): void {
+    this.writes++;
+    this.receipts.collect(answer);
+  }
+
   async status(): Promise<object> {
     const { answered, passedOn, trouble, feedState } = this;
     const info = await this.client.info({ silenceMs: STATUS_MS }).catch(() => undefined);
@@ -155,7 +163,7 @@ export class Follower {
     return {
       ...source,
       changes,
-      subscribe: nowAndThen,
+      subscribe: (onChange) => nowAndThen(onChange, () => this.writes),
       isPartitioned: (seq) => source.isPartitioned?.((seq as FeedState).feed) === true,
     };
   }
@@ -168,12 +176,6 @@ export class Follower {
     if (error.error !== this.trouble?.error) this.options.onError(error);
     this.trouble = error;
   }
-}
-
-/** Each query catches up for itself. In between, to read every change at once would slow the server's writes. */
-function nowAndThen(onChange: () => void): () => void {
-  const timer = setInterval(onChange, CATCH_UP_MS);
-  return () => clearInterval(timer);
 }
 
 /** Lets go of the snapshot that a streamed answer holds. */

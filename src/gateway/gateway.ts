@@ -106,7 +106,7 @@ class Gateway {
     this.requests.passed_on++;
     if (answer.status < 400) this.access.notice(request);
     const hasWritten = answer.status === 201 || answer.status === 202 || request.method === 'DELETE';
-    if (hasWritten) this.followers.get(databaseOf(request))?.receipts.collect(answer);
+    if (hasWritten) this.followers.get(databaseOf(request))?.noteWrite(answer);
     this.upstream.relay(answer, request, response);
   }
 
