@@ -7,6 +7,13 @@ import { catalogOf, layoutOf, parseCreateIndex, rowMaker } from '#mango/index.js
 import { compileRegex } from '#mango/regex/matcher.js';
 import { byBytes } from './model.ts';
 
+/** As a store would, it leaves out every member that is not asked for. */
+function excerptOf(doc, excerpt) {
+  const members = excerpt.members();
+  const kept = Object.entries(doc).filter(([name]) => name === '_id' || (members?.includes(name) ?? true));
+  return excerpt.make([JSON.stringify(Object.fromEntries(kept))])[0];
+}
+
 export const mode = { dialect: DIALECTS.couchdb, limits: DEFAULT_LIMITS, strict: false, compileRegex };
 
 const PAGE = 3;
@@ -50,7 +57,7 @@ export class PagedDatabase {
       for (const i of held) bits[i >> 5] |= 1 << i;
       const at = (i) => (live.has(number * segment + i) ? versions[number * segment + i] : undefined);
       const read = (positions = all, excerpt) =>
-        give(positions.map(at).map((doc) => (doc && excerpt ? excerpt([JSON.stringify(doc)])[0] : doc)));
+        give(positions.map(at).map((doc) => (doc && excerpt ? excerptOf(doc, excerpt) : doc)));
       return { number, start: number * segment, length: all.length, live: bits, count: held.length, read };
     }).filter(({ count }) => count > 0);
     const documents = {
