@@ -1,7 +1,7 @@
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { nowAndThen } from '#src/gateway/pace.js';
 
-test('a follower catches up every five seconds, and once a minute while its database is busy', () => {
+test('a follower catches up every five seconds, but not while its database is busy', () => {
   vi.useFakeTimers();
   onTestFinished(() => void vi.useRealTimers());
   let [writes, catchUps] = [0, 0];
@@ -17,7 +17,5 @@ test('a follower catches up every five seconds, and once a minute while its data
     }
     return catchUps;
   }
-  expect([catchUpsIn(20, 99), catchUpsIn(55, 100), catchUpsIn(5, 100), catchUpsIn(30, 100), catchUpsIn(5, 0)]).toEqual([
-    4, 0, 1, 0, 1,
-  ]);
+  expect([catchUpsIn(20, 99), catchUpsIn(600, 100), catchUpsIn(5, 0)]).toEqual([4, 0, 1]);
 });
