@@ -1,7 +1,7 @@
 /** `expect` and `modify`, which rest on revisions: the server takes a write only on top of the one that was read. */
 import type { Doc, QueryError } from '../../base/index.js';
 import { compileClause, conditionOf, NO_LIMIT } from '../../mango/index.js';
-import { checkExpected, isLocalId, modifier, type Write } from '../engine/index.js';
+import { checkExpected, checkModify, isLocalId, modifier, type Write } from '../engine/index.js';
 import { Budget } from './budget.js';
 import type { Client } from './client.js';
 import { notOnServer, refusal } from './documents.js';
@@ -51,7 +51,8 @@ export class Conditions {
   /** Checks the arguments of `modify`, and gives a function that runs it. Each document is changed atomically. */
   modifierOf(input: unknown, change: unknown, signal: AbortSignal | undefined): () => Promise<number> {
     const { finder, settings } = this;
-    const writeOf = modifier(input, change, settings.limits);
+    checkModify(input, change);
+    const writeOf = modifier(change, settings.limits);
     const request = finder.parse(input, NO_LIMIT);
     const matches = compileClause(conditionOf(request.query), settings);
     const revise = (doc: Doc): Doc[] => {

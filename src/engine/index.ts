@@ -11,4 +11,5 @@ export { repeated } from './live/query.js';
 export * from './live/watches.js';
 export type { InternalOptions, OpenOptions } from './options.js';
 export * from './repair.js';
-export { checkExpected, modifier, parseExpect } from './writes/conditions.js';
+export { checkModify, parseExpect } from './writes/arguments.js';
+export { checkExpected, modifier } from './writes/conditions.js';

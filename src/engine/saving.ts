@@ -1,8 +1,11 @@
 /** When a stored database writes its checkpoints. */
-import { asQueryError } from '../../base/index.js';
-import type { Storage } from '../store/index.js';
+import { asQueryError, finishPaced } from '../../base/index.js';
+import { RowIndex } from '../../btree/index.js';
+import { DamagedIndex, type Storage } from '../store/index.js';
 import type { Collection } from './collection.js';
+import type { Snapshot } from './documents/snapshot.js';
 import type { StoredDocuments } from './documents/stored-documents.js';
+import { Contents } from './indexes/maintained.js';
 import type { Settings } from './options.js';
 
 type Stored = Collection & { readonly storage: Storage; readonly documents: StoredDocuments };
@@ -20,17 +23,48 @@ export function startSaving(collection: Collection): void {
 export async function saveAndClose(collection: Collection, { onError }: Settings): Promise<void> {
   const { storage, documents, maintainer } = collection as Stored;
   const { checkpoints, records } = storage;
-  await maintainer.idle();
+  for (const { lock } of [...maintainer.indexes]) {
+    await lock.acquire();
+    lock.release();
+  }
   checkpoints.stop();
   // What is left belongs to open streams, which give no more.
   documents.pins.releaseAll();
   try {
     const pin = records.hasFailed ? undefined : await documents.pin();
-    if (pin) await maintainer.finish(pin.documents).finally(() => pin.release());
+    if (pin) await finishIndexes(collection as Stored, pin.documents).finally(() => pin.release());
   } catch (thrown) {
     onError(asQueryError(thrown, 'store_error', 'A checkpoint could not be written'));
   }
   // A round erases what its checkpoint frees, and the next one records that.
   for (let round = 0; round === 0 || (round < 3 && documents.isBehind); round++) await checkpoints.saveNow();
   await storage.close();
+}
+
+/** Keeps the work that is staged, and takes deleted documents out of the indexes that are behind. */
+async function finishIndexes(
+  { maintainer, storage, documents: { position } }: Stored,
+  documents: Snapshot,
+): Promise<void> {
+  const all = [...maintainer.indexes].flatMap(({ spec, contents }) =>
+    spec.isTransient ? (contents.file?.drop() ?? []) : contents,
+  );
+  for (const { file, collation } of storage.idleIndexes()) {
+    const options = { isPartitioned: file.identity.signature.partitioned };
+    if (collation) all.push(new Contents((open) => new RowIndex(open, collation, options), file, file.openTree));
+    else file.drop();
+  }
+  for (const contents of all) {
+    const { seq, purged, scrubbed = 0 } = contents.header;
+    try {
+      if (contents.added > seq || contents.hasRemovals) {
+        await finishPaced(contents.purge(documents));
+        await finishPaced(contents.publish());
+      } else if (seq > 0 && Math.max(purged, scrubbed) < position.lastDeletion) {
+        await finishPaced(contents.scrub(documents));
+      }
+    } catch (thrown) {
+      if (!(thrown instanceof DamagedIndex)) throw thrown;
+    }
+  }
 }

@@ -6,7 +6,7 @@
  */
 import { asQueryError, QueryError, Queue, show } from '../../base/index.js';
 import { unseal } from './checksum.js';
-import { DamagedIndex } from './errors.js';
+import { DamagedIndex } from './damaged-index.js';
 import {
   type Barrier,
   IndexFile,

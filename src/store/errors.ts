@@ -33,15 +33,6 @@ export function storeError(name: string, action: string, thrown: unknown, cure =
   return new QueryError(500, 'store_error', `${name} could not be ${action}: ${messageOf(cause)}.${cure}`, { cause });
 }
 
-/** Derived data was found damaged, and has been thrown away. A query that starts again has it built anew. */
-export class DamagedIndex extends QueryError {
-  constructor(name: string, cause?: unknown) {
-    super(500, 'index_rebuilt', `${name} has a damaged index, which is being built again. Run the query again.`, {
-      cause,
-    });
-  }
-}
-
 export const isDamage = (thrown: unknown): boolean => (thrown as QueryError | undefined)?.error === 'damaged_store';
 
 export function hostReadAgain(why: string, cause?: unknown): QueryError {

@@ -9,7 +9,7 @@
 import type { Json } from '../../base/index.js';
 import type { Rows, Tree, TreeOpener, TreeOptions } from '../../btree/index.js';
 import { put } from './checksum.js';
-import { DamagedIndex } from './errors.js';
+import { DamagedIndex } from './damaged-index.js';
 import { del, digits, type Operation, startingWith } from './level.js';
 import type { Row } from './page-codec.js';
 import type { Pager } from './pager.js';

@@ -1,5 +1,6 @@
 // Only by `export *`, so that a bundler can leave out what a database with no store never uses.
 export * from './copy.js';
+export * from './damaged-index.js';
 export * from './errors.js';
 export type { Header, IndexFile } from './index-file.js';
 export * from './inspect.js';

@@ -1,6 +1,6 @@
 import type { Cache, Doc, Excerpter, MaybePromise } from '../../../base/index.js';
-import { andThen, Cached, deepFreeze, parseAll } from '../../../base/index.js';
-import { type EntryText, isDamage, type LogFile } from '../../store/index.js';
+import { Cached } from '../../../base/index.js';
+import type { LogFile } from '../../store/index.js';
 
 /** Thrown for an entry that should be in the store, and is missing or fails its checksum. */
 export class DamagedEntry {
@@ -22,8 +22,12 @@ const NONE: readonly (Doc | undefined)[] = new Array(MEMORY_GROUP).fill(undefine
 
 const bytesOf = (length: number): number => DOC_BYTES + Math.ceil(CHARACTER_BYTES * length);
 
-/** No document has `_deleted`, and one that ends in an object ends in two braces. */
-const isTombstone = (text: string): boolean => text.endsWith(',"_deleted":true}');
+/** A read that memory has answered in part. `missing` has the positions that are left. */
+export interface Reading {
+  readonly seqs: readonly number[];
+  readonly docs: (Doc | undefined)[];
+  readonly missing: readonly number[];
+}
 
 class Group extends Cached {
   readonly docs: (Doc | undefined)[];
@@ -83,35 +87,14 @@ export class Log {
   read(seqs: readonly number[], isScan: boolean, excerpt?: Excerpter): MaybePromise<(Doc | undefined)[]> {
     const docs = new Array<Doc | undefined>(seqs.length);
     const missing = this.readHeld(seqs, isScan, docs);
-    if (missing.length === 0) return docs;
-    const wanted = missing.map((i) => seqs[i]);
-    return andThen(this.readTexts(wanted, excerpt?.members()), (texts) => {
-      const gap = texts.findIndex((text) => typeof text !== 'string');
-      if (gap >= 0) throw new DamagedEntry(wanted[gap]);
-      const excerpts = excerpt?.make(texts as string[]);
-      for (let at = 0; at < missing.length; at++) {
-        const text = texts[at] as string;
-        const isExcerpt = excerpts !== undefined && !isTombstone(text);
-        const doc = isExcerpt ? excerpts[at] : deepFreeze(JSON.parse(text) as Doc);
-        docs[missing[at]] = doc;
-        if (!isExcerpt) this.put(wanted[at], doc, text.length, isScan);
-      }
-      return docs;
-    });
+    return missing.length === 0 ? docs : this.fillIn({ seqs, docs, missing }, isScan, excerpt);
   }
 
   /** Like `read`, but only `_id` and `_deleted` are sure to be there, and an erased entry gives `undefined`. */
   readIds(seqs: readonly number[]): MaybePromise<(Doc | undefined)[]> {
     const docs = new Array<Doc | undefined>(seqs.length);
     const missing = this.readHeld(seqs, true, docs);
-    if (missing.length === 0) return docs;
-    const wanted = missing.map((i) => seqs[i]);
-    return andThen(this.readTexts(wanted, []), (texts) => {
-      if (texts.includes(undefined)) throw new DamagedEntry(wanted[texts.indexOf(undefined)]);
-      const entries = parseAll<Doc | null>(texts.map((text) => text ?? 'null'));
-      for (let at = 0; at < missing.length; at++) docs[missing[at]] = entries[at] ?? undefined;
-      return docs;
-    });
+    return missing.length === 0 ? docs : this.fillInIds({ seqs, docs, missing });
   }
 
   /** Drops entries from memory. */
@@ -155,21 +138,11 @@ export class Log {
     return missing;
   }
 
-  private readTexts(seqs: readonly number[], members?: readonly string[]): MaybePromise<EntryText[]> {
-    const { file, cache } = this;
-    if (!file) throw new Error(`Change ${seqs[0]} was read after its snapshot was released.`);
-    cache.misses += seqs.length;
-    // The store's own error does not say which record it could not read.
-    const blame = async (thrown: unknown): Promise<never> => {
-      if (!isDamage(thrown)) throw thrown;
-      if (seqs.length > 1) for (const seq of seqs) await this.readTexts([seq]);
-      throw new DamagedEntry(seqs[0], thrown);
-    };
-    try {
-      const texts = file.read(seqs, members);
-      return texts instanceof Promise ? texts.catch(blame) : texts;
-    } catch (thrown) {
-      return blame(thrown);
-    }
+  protected fillIn(reading: Reading, _isScan: boolean, _excerpt?: Excerpter): MaybePromise<Reading['docs']> {
+    return this.fillInIds(reading);
+  }
+
+  protected fillInIds({ seqs, missing }: Reading): MaybePromise<Reading['docs']> {
+    throw new Error(`Change ${seqs[missing[0]]} was read after its snapshot was released.`);
   }
 }

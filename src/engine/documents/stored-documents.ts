@@ -12,8 +12,9 @@ import type { Commit, HostState, IndexFile, Storage, Write } from '../../store/i
 import { DamagedIndex, damagedStore, hostReadAgain, isDamage } from '../../store/index.js';
 import { Documents, type DocumentsOptions, emptyAt } from './documents.js';
 import type { Advance, IdHeader } from './id-index.js';
-import { DamagedEntry, Log } from './log.js';
+import { DamagedEntry } from './log.js';
 import { SEGMENT, SeqSet } from './segments.js';
+import { StoredLog } from './stored-log.js';
 
 export interface StoredOptions extends DocumentsOptions {
   readonly onError: (error: QueryError) => void;
@@ -44,7 +45,7 @@ export class StoredDocuments extends Documents {
     private readonly storage: Storage,
     protected override readonly options: StoredOptions,
   ) {
-    super(options, new Log(options.cache, storage.log));
+    super(options, new StoredLog(options.cache, storage.log));
     this.position = storage.log.end.position;
   }
 

@@ -1,8 +1,10 @@
 /** Joins a host to a collection: its changes go into the log, and a query first reads its feed to the end. */
-import type { Doc } from '../../../base/index.js';
+import { type Doc, run } from '../../../base/index.js';
 import { DamagedIndex, type Storage } from '../../store/index.js';
 import type { Collection, Request } from '../collection.js';
 import type { Fetch } from '../documents/reader.js';
+import { CatchUp } from '../indexes/catch-up.js';
+import type { Index } from '../indexes/maintained.js';
 import type { Caught } from '../indexes/maintainer.js';
 import type { Settings } from '../options.js';
 import { Host, type HostSink } from './host.js';
@@ -54,7 +56,7 @@ export class HostLink {
       try {
         if (hasFailed) return;
         if (isLast) (await maintainer.catchUp(request)).pin.release();
-        else await maintainer.stage(request.select(), request.signal);
+        else await this.stage(request.select(), request.signal);
       } catch (thrown) {
         hasFailed = (thrown as { error?: string }).error !== 'not_found';
       }
@@ -66,5 +68,22 @@ export class HostLink {
     // Damage has had the log wiped meanwhile, so this snapshot may lack what the host gave.
     caught.pin.release();
     throw new DamagedIndex(storage.records.name);
+  }
+
+  /** Lets idle indexes take in a host's latest batch while its documents are at hand, and shows nothing yet. */
+  private async stage(indexes: readonly Index[], signal: AbortSignal | undefined): Promise<void> {
+    const { maintainer, documents } = this.collection;
+    const idle = maintainer
+      .withCompany(indexes)
+      .filter(({ lock, contents }) => !lock.isHeld && !contents.isPast(documents.seq - 1));
+    if (idle.length === 0) return;
+    const pin = documents.pinUnsorted();
+    for (const { lock } of idle) lock.acquire();
+    try {
+      await run(new CatchUp(idle, pin.documents, maintainer.optionsFor(signal)).stage());
+    } finally {
+      for (const { lock } of idle) lock.release();
+      pin.release();
+    }
   }
 }

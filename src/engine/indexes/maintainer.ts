@@ -6,9 +6,8 @@
  * 3. When an update of several indexes fails, each goes on alone, and so a bad one fails only its own queries.
  */
 import type { MaybePromise, Task } from '../../../base/index.js';
-import { finishPaced, QueryError, run, throwIfAborted, wait } from '../../../base/index.js';
-import { RowIndex } from '../../../btree/index.js';
-import { DamagedIndex, type Storage } from '../../store/index.js';
+import { QueryError, run, throwIfAborted, wait } from '../../../base/index.js';
+import type { Storage } from '../../store/index.js';
 import type { IndexInfo } from '../database.js';
 import type { Documents } from '../documents/documents.js';
 import type { Pin } from '../documents/pins.js';
@@ -40,7 +39,7 @@ export interface Caught<S> {
 class Overtaken {}
 
 export class Maintainer {
-  private readonly indexes = new Set<Index>();
+  readonly indexes = new Set<Index>();
 
   constructor(
     private readonly documents: Documents,
@@ -82,22 +81,6 @@ export class Maintainer {
     return run(this.catchUpTo(pin, demand));
   }
 
-  /** Lets idle indexes take in a host's latest batch while its documents are at hand, and shows nothing yet. */
-  async stage(indexes: readonly Index[], signal: AbortSignal | undefined): Promise<void> {
-    const idle = this.withCompany(indexes).filter(
-      ({ lock, contents }) => !lock.isHeld && !contents.isPast(this.documents.seq - 1),
-    );
-    if (idle.length === 0) return;
-    const pin = this.documents.pinUnsorted();
-    for (const { lock } of idle) lock.acquire();
-    try {
-      await run(new CatchUp(idle, pin.documents, this.optionsFor(signal)).stage());
-    } finally {
-      for (const { lock } of idle) lock.release();
-      pin.release();
-    }
-  }
-
   describe(documents: Snapshot): IndexInfo[] {
     const pending = new Map<number, number>();
     return [...this.indexes]
@@ -106,39 +89,6 @@ export class Maintainer {
         if (!pending.has(seq)) pending.set(seq, documents.countAfter(seq));
         return { name, type: kind === 'defined' ? 'view' : kind, rows: size, pending: pending.get(seq) as number };
       });
-  }
-
-  /** Resolves once no update is under way. */
-  async idle(): Promise<void> {
-    for (const { lock } of [...this.indexes]) {
-      await lock.acquire();
-      lock.release();
-    }
-  }
-
-  /** Keeps the work that is staged, and takes deleted documents out of the indexes that are behind. */
-  async finish(documents: Snapshot): Promise<void> {
-    const all = [...this.indexes].flatMap(({ spec, contents }) =>
-      spec.isTransient ? (contents.file?.drop() ?? []) : contents,
-    );
-    for (const { file, collation } of this.storage?.idleIndexes() ?? []) {
-      const options = { isPartitioned: file.identity.signature.partitioned };
-      if (collation) all.push(new Contents((open) => new RowIndex(open, collation, options), file, file.openTree));
-      else file.drop();
-    }
-    for (const contents of all) {
-      const { seq, purged, scrubbed = 0 } = contents.header;
-      try {
-        if (contents.added > seq || contents.hasRemovals) {
-          await finishPaced(contents.purge(documents));
-          await finishPaced(contents.publish());
-        } else if (seq > 0 && Math.max(purged, scrubbed) < this.documents.position.lastDeletion) {
-          await finishPaced(contents.scrub(documents));
-        }
-      } catch (thrown) {
-        if (!(thrown instanceof DamagedIndex)) throw thrown;
-      }
-    }
   }
 
   private *catchUpTo<S>(first: MaybePromise<Pin>, demand: Demand<S>): Task<Caught<S>> {
@@ -182,7 +132,7 @@ export class Maintainer {
     return [...groups.values()];
   }
 
-  private withCompany(indexes: readonly Index[]): Index[] {
+  withCompany(indexes: readonly Index[]): Index[] {
     const all = new Set(indexes);
     for (const { family, contents, isSuspect } of indexes) {
       if (isSuspect || !family.members) continue;
@@ -269,7 +219,7 @@ export class Maintainer {
     }
   }
 
-  private optionsFor(signal: AbortSignal | undefined, isForWrite = false): CatchUpOptions {
+  optionsFor(signal: AbortSignal | undefined, isForWrite = false): CatchUpOptions {
     return { signals: [isForWrite ? undefined : this.closed, signal], onProgress: this.settings.onProgress };
   }
 

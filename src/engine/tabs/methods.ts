@@ -7,7 +7,8 @@ import type { CallOptions, Database, Methods } from '../database.js';
 import { admitAll } from '../documents/admit.js';
 import type { Settings } from '../options.js';
 import { endingWith } from '../streams.js';
-import { modifier, parseExpect } from '../writes/conditions.js';
+import { checkModify, parseExpect } from '../writes/arguments.js';
+import { modifier } from '../writes/conditions.js';
 import { LeaderGone, type Listener, signalOf } from './link.js';
 import { portable } from './messages.js';
 import type { OwnViews } from './own-views.js';
@@ -42,7 +43,8 @@ export function methodsOf(tab: Tab, views: OwnViews, checker: Database, { limits
   }
 
   function modify(given: unknown, change: unknown, call?: CallOptions): Promise<unknown> {
-    const writeOf = modifier(given, change, limits);
+    checkModify(given, change);
+    const writeOf = modifier(change, limits);
     const request = portable(given);
     async function fromHere(id: string): Promise<number> {
       const [writes, expect]: [Write[], Doc[]] = [[], []];

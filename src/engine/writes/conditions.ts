@@ -1,19 +1,8 @@
 /** What `update`'s `expect` and `modify` ask of a database, whether it is here or on a server. */
 import type { Doc, Json, Limits } from '../../../base/index.js';
-import { badRequest, checkOptions, isArray, isObject, QueryError, show } from '../../../base/index.js';
+import { badRequest, isArray, isObject, QueryError, show } from '../../../base/index.js';
 import type { Write } from '../../store/index.js';
 import { admit } from '../documents/admit.js';
-
-/** Each document as it must still be, or with no `doc`, one that must not exist. */
-export function parseExpect(options: unknown, limits: Limits): Write[] {
-  // The first release ignored this argument, so a program may pass a signal, or a number as `map(db.update)` does.
-  if (typeof options !== 'object' || options === null) return [];
-  const { signal, ...rest } = options as { signal?: unknown; expect?: readonly unknown[] };
-  checkOptions('update', isArray(options) ? (options as never) : rest, {
-    expect: ['an array of documents', Array.isArray],
-  });
-  return rest.expect?.map((doc) => admit(doc, limits)) ?? [];
-}
 
 /** Throws unless a document is as it was expected. */
 export function checkExpected({ id, doc: expected }: Write, actual: Doc | undefined): void {
@@ -34,17 +23,11 @@ function isSameValue(a: Json | undefined, b: Json | undefined): boolean {
   );
 }
 
-/** Checks the arguments of `modify`, and gives the write, if any, that `change` makes of a document. */
-export function modifier(request: unknown, change: unknown, limits: Limits): (doc: Doc) => Write | undefined {
-  if (typeof change !== 'function') {
-    throw badRequest('bad_request', `modify takes a request and then a function, got ${show(change)}.`);
-  }
-  if (isObject(request) && request.fields !== undefined) {
-    throw badRequest('bad_request', 'modify writes whole documents, so it must read them whole. Leave out fields.');
-  }
+/** Gives the write, if any, that `change` makes of a document. */
+export function modifier(change: (doc: Doc) => unknown, limits: Limits): (doc: Doc) => Write | undefined {
   return (doc) => {
     const { _id: id } = doc;
-    const changed: unknown = change(doc);
+    const changed = change(doc);
     if (changed === undefined || changed === doc) return undefined;
     if (typeof (changed as PromiseLike<unknown> | null)?.then === 'function') {
       Promise.resolve(changed).catch(() => {});

@@ -15,8 +15,6 @@ import type { Write } from '../../store/index.js';
 import type { Collection } from '../collection.js';
 import { isLocalId } from '../documents/admit.js';
 import { lastOfEach } from '../documents/documents.js';
-// biome-ignore lint/correctness/noUnusedImports: naming what has loaded keeps a bundler from cutting it into chunks
-import {} from '../engine.js';
 import { type Entry, isUnique, keepsRows, type MangoIndexes } from '../mango/mango-indexes.js';
 import { Group } from './group-commit.js';
 

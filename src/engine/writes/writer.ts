@@ -2,27 +2,26 @@
 import {
   checkPartitionedId,
   type Doc,
-  HeapGuard,
   isDesignId,
   Lazy,
   type MaybePromise,
   QueryError,
   throwIfAborted,
 } from '../../../base/index.js';
-import { answerInBatches, hasUniqueIndex, mayServe, NO_LIMIT } from '../../../mango/index.js';
+import { hasUniqueIndex, NO_LIMIT } from '../../../mango/index.js';
 import type { Write } from '../../store/index.js';
-import { type Collection, NO_INDEXES } from '../collection.js';
+import type { Collection } from '../collection.js';
 import type { CallOptions } from '../database.js';
-import { admitAll, isLocalId } from '../documents/admit.js';
+import { admitAll } from '../documents/admit.js';
 import type { Finder } from '../mango/finder.js';
 import type { MangoIndexes } from '../mango/mango-indexes.js';
 import type { Settings } from '../options.js';
-import { checkExpected, modifier, parseExpect } from './conditions.js';
+import { checkModify, parseExpect } from './arguments.js';
 import type { Group } from './group-commit.js';
-import type { UniqueRule } from './unique.js';
+import type { Guards } from './guards.js';
 
 export class Writer {
-  private readonly unique: Lazy<UniqueRule>;
+  private readonly guards: Lazy<Guards>;
 
   /** `checkDesign` rejects a design document that must not be written. */
   constructor(
@@ -32,9 +31,9 @@ export class Writer {
     private readonly checkDesign: (design: Doc) => Promise<void>,
     private readonly settings: Settings,
   ) {
-    this.unique = new Lazy(
-      'unique indexes',
-      async () => new (await import('./unique.js')).UniqueRule(collection, indexes),
+    this.guards = new Lazy(
+      'conditional writes',
+      async () => new (await import('./guards.js')).Guards(collection, indexes, settings),
     );
   }
 
@@ -56,7 +55,7 @@ export class Writer {
     }
     const checkAll = async (group: Group): Promise<readonly Write[]> => {
       await checkDesigns();
-      if (expected.length > 0) await this.checkExpectations(expected, group);
+      if (expected.length > 0) await (await this.guards.get()).checkExpectations(expected, group);
       return this.checkUnique(writes, group, designs.some(hasUniqueIndex));
     };
     return queue.submit({
@@ -68,24 +67,12 @@ export class Writer {
 
   /** Reads, changes and writes with no other write in between, and gives the number of documents changed. */
   async modify(request: unknown, change: unknown, call?: CallOptions): Promise<number> {
-    const writeOf = modifier(request, change, this.settings.limits);
+    checkModify(request, change);
     const query = this.finder.parse(request, NO_LIMIT);
     if (this.collection.host) throw notOnHost('modify');
     let writes: Write[] = [];
     const prepare = async (group: Group): Promise<readonly Write[]> => {
-      const read = this.indexes.request(query, mayServe(query), call?.signal);
-      await this.collection.read({ ...read, isForWrite: true }, async (caught) => {
-        const context = { catalog: await read.catalogOf(caught), mode: this.settings, signal: call?.signal };
-        const guard = new HeapGuard('The batch of modify', 'Give it a limit, and repeat it until it changes nothing.');
-        writes = [];
-        for await (const docs of answerInBatches(query, context)) {
-          for (const doc of docs) {
-            const write = writeOf(doc);
-            if (write) writes.push(write);
-          }
-          guard.check();
-        }
-      });
+      writes = await (await this.guards.get()).modified(query, change, call?.signal);
       return this.checkUnique(writes, group);
     };
     await this.collection.writes.submit({ prepare, isAlone: true });
@@ -95,20 +82,9 @@ export class Writer {
   private checkUnique(writes: readonly Write[], group: Group, addsIndex = false): MaybePromise<readonly Write[]> {
     if (!addsIndex && !this.indexes.hasUnique) return writes;
     return (async () => {
-      await (this.unique.value ?? (await this.unique.load())).check(writes, group);
+      await (this.guards.value ?? (await this.guards.load())).unique.check(writes, group);
       return writes;
     })();
-  }
-
-  private checkExpectations(expected: readonly Write[], group: Group): Promise<void> {
-    return this.collection.read({ ...NO_INDEXES, isForWrite: true }, async ({ pin }) => {
-      const held = await pin.documents.get(expected.map(({ id }) => id));
-      for (const [i, write] of expected.entries()) {
-        const pending = group.writeOf(write.id);
-        const stored = isLocalId(write.id) && !pending ? await this.collection.documents.local(write.id) : held[i];
-        checkExpected(write, pending ? pending.doc : stored);
-      }
-    });
   }
 }
 
