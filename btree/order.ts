@@ -1,23 +1,17 @@
 /** The orders that trees keep their rows in. */
-import type { Json, Work } from '../base/index.js';
-import {
-  type Collation,
-  type Compare,
-  compareAsId,
-  compareByCodePoint,
-  inSteps,
-  mergeSort,
-  STEP,
-  sortedPositions,
-} from '../collation/index.js';
+import { Lazy, partitionOf, type Task, type Work } from '../base/index.js';
+import { type Collation, type Compare, compareByCodePoint, inSteps, mergeSort } from '../collation/index.js';
 import type { IndexRow, Rows } from './rows.js';
 
 type AnyRow = IndexRow<unknown>;
 
+/** The code that sorts many rows quickly, or through a store. A browser fetches it on first need, or does without. */
+export const bulkSorts = new Lazy('large sorts', () => import('./bulk.js'));
+
 export interface Order {
   readonly compare: Compare<AnyRow>;
   /** The positions of many rows in sorted order, with equal ones as they came. By default, a merge sort. */
-  positions?(rows: readonly AnyRow[]): Work<Uint32Array>;
+  positions?(rows: readonly AnyRow[], bulk: typeof import('./bulk.js')): Work<Uint32Array>;
   /** Whether no two edits that wait together are equal, which spares a merge from comparing them. */
   readonly isDistinct?: boolean;
 }
@@ -26,9 +20,10 @@ export interface Order {
 export const FEW = 512;
 
 /** A stable sort. It may reorder `rows` itself. */
-export function* sorted<R extends AnyRow>(rows: R[], { compare, positions }: Order): Work<R[]> {
+export function* sorted<R extends AnyRow>(rows: R[], { compare, positions }: Order): Task<R[]> {
   if (rows.length <= FEW) return rows.sort(compare);
-  const order = yield* positions?.(rows) ?? mergeSort(rows.length, (a, b) => compare(rows[a], rows[b]));
+  const bulk = positions && (yield* bulkSorts.ifAvailable());
+  const order = yield* bulk ? positions(rows, bulk) : mergeSort(rows.length, (a, b) => compare(rows[a], rows[b]));
   const result = new Array<R>(rows.length);
   yield* inSteps(rows.length, (from, to) => {
     for (let i = from; i < to; i++) result[i] = rows[order[i]];
@@ -36,23 +31,9 @@ export function* sorted<R extends AnyRow>(rows: R[], { compare, positions }: Ord
   return result;
 }
 
-export function* pluck<T>(rows: readonly AnyRow[], read: (row: AnyRow) => T): Work<T[]> {
-  const values = new Array<T>(rows.length);
-  yield* inSteps(rows.length, (from, to) => {
-    for (let i = from; i < to; i++) values[i] = read(rows[i]);
-  });
-  return values;
-}
-
-const idOf = (row: AnyRow): string => row.id;
-const seqOf = (row: AnyRow): number => row.seq;
-const keyOf = (row: AnyRow): Json => row.key;
-
 export const BY_ID: Order = {
   compare: (a, b) => compareByCodePoint(a.id, b.id),
-  *positions(rows) {
-    return yield* sortedPositions(yield* pluck(rows, idOf), compareAsId);
-  },
+  positions: (rows, bulk) => bulk.positionsById(rows),
 };
 
 export const BY_SEQ: Order = { compare: (a, b) => a.seq - b.seq || a.nth - b.nth, isDistinct: true };
@@ -65,82 +46,16 @@ export function byKey({ compare }: Collation, documents?: () => Rows<AnyRow> | u
   return {
     compare: (a, b) =>
       (a.key === b.key ? 0 : compare(a.key, b.key)) || compareByCodePoint(a.id, b.id) || a.seq - b.seq || a.nth - b.nth,
-    *positions(rows) {
-      const byId = yield* inOrderOf(documents?.(), rows);
-      const isGreater = byId ? undefined : new Uint8Array(rows.length);
-      const order = yield* sortedPositions(yield* pluck(rows, keyOf), compare, byId, isGreater);
-      if (isGreater) yield* sortTies(order, isGreater, yield* pluck(rows, idOf));
-      return order;
-    },
+    positions: (rows, bulk) => bulk.positionsByKey(rows, compare, documents?.()),
     isDistinct: true,
   };
 }
 
-/** Ties up to this many are sorted by insertion. */
-const FEW_TIES = 24;
-
-/** Puts the positions of each key in order of id, stably. That is less work than to sort all the ids. */
-function* sortTies(order: Uint32Array, isGreater: Uint8Array, ids: readonly string[]): Work<void> {
-  for (let from = 0, to = 0, paused = 0; from < order.length; from = to) {
-    do to++;
-    while (to < order.length && !isGreater[to]);
-    if (to - from <= FEW_TIES) insertionSort(order, from, to, ids);
-    else if (to - from <= FEW) order.subarray(from, to).sort((a, b) => compareByCodePoint(ids[a], ids[b]) || a - b);
-    else {
-      const ties = order.slice(from, to);
-      const byId = yield* sortedPositions(
-        Array.from(ties, (at) => ids[at]),
-        compareAsId,
-      );
-      order.set(
-        byId.map((at) => ties[at]),
-        from,
-      );
-    }
-    if (to - paused < STEP) continue;
-    paused = to;
-    yield;
-  }
-}
-
-function insertionSort(order: Uint32Array, from: number, to: number, ids: readonly string[]): void {
-  for (let i = from + 1; i < to; i++) {
-    const position = order[i];
-    let place = i;
-    for (; place > from && compareByCodePoint(ids[order[place - 1]], ids[position]) > 0; place--)
-      order[place] = order[place - 1];
-    order[place] = position;
-  }
-}
-
-/** Following the documents pays only if they, and the seqs between them, are at most this many times the rows. */
-const MAX_SPARSENESS = 4;
-
-/** The positions of `rows` in the order of their documents, unless one is of none of those, or the seqs ever fall. */
-function* inOrderOf(documents: Rows<AnyRow> | undefined, rows: readonly AnyRow[]): Work<Uint32Array | undefined> {
-  const first = rows[0].seq;
-  const span = rows[rows.length - 1].seq - first + 1;
-  if (!documents || span < 1 || Math.max(span, documents.size) > MAX_SPARSENESS * rows.length) return undefined;
-  // The rows of a seq lie from its start to the next one's.
-  const starts = new Uint32Array(span + 1).fill(rows.length);
-  let [next, isRising] = [0, true];
-  yield* inSteps(rows.length, (from, to) => {
-    for (let i = from; i < to && isRising; i++) {
-      const at = rows[i].seq - first;
-      isRising = at >= next - 1 && at < span;
-      while (isRising && next <= at) starts[next++] = i;
-    }
-  });
-  if (!isRising) return undefined;
-  const order = new Uint32Array(rows.length);
-  let count = 0;
-  yield* inSteps(documents.size, (from, to) => {
-    // The rows lie all over memory. A loop that does nothing else lets the processor fetch many at once.
-    const seqs = documents.slice(from, to).map(seqOf);
-    for (let j = 0; j < seqs.length; j++) {
-      const at = seqs[j] - first;
-      if (at >= 0 && at < span) for (let i = starts[at]; i < starts[at + 1]; i++) order[count++] = i;
-    }
-  });
-  return count === rows.length ? order : undefined;
+/** By partition, and within each by `order`. */
+export function byPartition(order: Required<Order>): Order {
+  return {
+    ...order,
+    compare: (a, b) => compareByCodePoint(partitionOf(a.id), partitionOf(b.id)) || order.compare(a, b),
+    positions: (rows, bulk) => bulk.positionsByPartition(rows, order.positions(rows, bulk)),
+  };
 }

@@ -1,20 +1,7 @@
 /** A partition is a leading part of the order, so its rows lie together, and can be read as if there were no others. */
 import { partitionOf } from '../base/index.js';
-import { compareAsId, compareByCodePoint, sortedPositions } from '../collation/index.js';
-import { type Order, pluck } from './order.js';
+import { compareByCodePoint } from '../collation/index.js';
 import { Rows, type Span } from './rows.js';
-
-/** By partition, and within each by `order`. */
-export function byPartition(order: Required<Order>): Order {
-  return {
-    ...order,
-    compare: (a, b) => compareByCodePoint(partitionOf(a.id), partitionOf(b.id)) || order.compare(a, b),
-    *positions(rows) {
-      const within = yield* order.positions(rows);
-      return yield* sortedPositions(yield* pluck(rows, ({ id }) => partitionOf(id)), compareAsId, within);
-    },
-  };
-}
 
 /** One partition of rows that are in `byPartition` order. It may throw a `PageFault`. */
 export const rowsIn = <R extends { id: string }>(rows: Rows<R>, partition: string): Rows<R> =>

@@ -1,9 +1,8 @@
 import { type Task, wait } from '../base/index.js';
 import type { Collation } from '../collation/index.js';
 import { removalOf } from './edits.js';
-import { BY_SEQ, byKey } from './order.js';
+import { BY_SEQ, byKey, byPartition } from './order.js';
 import { retry } from './page-fault.js';
-import { byPartition } from './partition.js';
 import type { IndexRow, Rows, Span } from './rows.js';
 import type { Tree, TreeOpener, TreeOptions } from './tree.js';
 

@@ -1,18 +1,12 @@
-import { countLeading, type Task, wait } from '../base/index.js';
-import { FEW, type Order, sorted } from './order.js';
-import type { Page, PageStore } from './page.js';
-import { retry } from './page-fault.js';
-import { evenChunks, paginate, weightOfRow } from './paginate.js';
+import type { Task } from '../base/index.js';
+import { bulkSorts, FEW, type Order, sorted } from './order.js';
+import type { PageStore } from './page.js';
+import { weightOfRow } from './paginate.js';
 import type { IndexRow } from './rows.js';
-
-interface Run<R> {
-  readonly pages: Page<R>[];
-  /** How many merges made it. */
-  readonly level: number;
-}
+import type { Runs } from './runs.js';
 
 /** Rows handed on between two chances to pause. */
-const BATCH = 4096;
+export const BATCH = 4096;
 
 /** An external merge sort, which is stable. With a store, what does not fit is written there as sorted runs. */
 export class Sorter<R extends IndexRow<unknown>> {
@@ -20,8 +14,8 @@ export class Sorter<R extends IndexRow<unknown>> {
   private bytes = 0;
   /** No row has weighed more. Sorted rows lie all over memory, and to weigh them again would take long. */
   private heaviest = 0;
-  /** Oldest first. */
-  private readonly runs: Run<R>[] = [];
+  /** What has been written out, if anything. */
+  private runs: Runs<R> | undefined;
 
   constructor(
     private readonly order: Order,
@@ -30,7 +24,7 @@ export class Sorter<R extends IndexRow<unknown>> {
   ) {}
 
   get isEmpty(): boolean {
-    return this.rows.length === 0 && this.runs.length === 0;
+    return this.rows.length === 0 && !this.runs;
   }
 
   add(row: R): void {
@@ -44,19 +38,17 @@ export class Sorter<R extends IndexRow<unknown>> {
 
   /** Call it after each batch of `add`s. */
   *makeRoom(): Task<void> {
-    const { store, runs } = this;
-    if (!store?.isCrowded(this.bytes)) return;
-    yield* this.spill();
-    while (runs.at(-store.fanIn)?.level === runs[runs.length - 1].level) {
-      const merged: Run<R> = { pages: [], level: runs[runs.length - 1].level + 1 };
-      yield* this.merge(runs.splice(-store.fanIn), (rows) => this.append(merged, rows));
-      runs.push(merged);
-    }
+    const { store } = this;
+    const bulk = store?.isCrowded(this.bytes) && (yield* bulkSorts.ifAvailable());
+    if (!store || !bulk) return;
+    this.runs ??= new bulk.Runs(this.order, this.pageRows, store);
+    yield* this.spill(this.runs);
+    yield* this.runs.compact();
   }
 
   /** Hands over every row in order, a batch at a time, and leaves the sorter empty. */
   drain(take: (rows: readonly R[]) => Task<void>): Task<void> {
-    if (this.runs.length > 0) return this.drainRuns(take);
+    if (this.runs) return this.drainRuns(this.runs, take);
     const { length } = this.rows;
     // This case exists only for speed.
     if (length > 0 && length <= FEW) return take(this.release().sort(this.order.compare));
@@ -65,7 +57,8 @@ export class Sorter<R extends IndexRow<unknown>> {
 
   clear(): void {
     this.release();
-    for (const { pages } of this.runs.splice(0)) for (const page of pages) this.store?.retire(page);
+    this.runs?.discard();
+    this.runs = undefined;
   }
 
   /** Gives up the rows that are in memory. */
@@ -77,9 +70,14 @@ export class Sorter<R extends IndexRow<unknown>> {
     return rows;
   }
 
-  private *drainRuns(take: (rows: readonly R[]) => Task<void>): Task<void> {
-    yield* this.spill();
-    yield* this.merge(this.runs.splice(0), take);
+  private spill(runs: Runs<R>): Task<void> {
+    return this.drainMemory(runs.start(this.heaviest));
+  }
+
+  private *drainRuns(runs: Runs<R>, take: (rows: readonly R[]) => Task<void>): Task<void> {
+    yield* this.spill(runs);
+    this.runs = undefined;
+    yield* runs.drain(take);
   }
 
   private *drainMemory(take: (rows: readonly R[]) => Task<void>): Task<void> {
@@ -88,52 +86,6 @@ export class Sorter<R extends IndexRow<unknown>> {
     for (let from = 0; from < rows.length; from += BATCH) {
       if (from > 0) yield;
       yield* take(rows.length > BATCH ? rows.slice(from, from + BATCH) : rows);
-    }
-  }
-
-  private *spill(): Task<void> {
-    const run: Run<R> = { pages: [], level: 0 };
-    this.runs.push(run);
-    yield* this.drainMemory((rows) => this.append(run, rows));
-  }
-
-  private *append(run: Run<R>, rows: readonly R[]): Task<void> {
-    for (const chunk of evenChunks(rows, this.pageRows)) {
-      for (const page of paginate(chunk, this.pageRows, this.store, chunk.length * this.heaviest)) {
-        page.isInRun = true;
-        run.pages.push(page);
-      }
-    }
-    yield* wait(this.store?.relieve());
-  }
-
-  /** Each step takes, from every run, the rows that no unread page can precede. */
-  private *merge(runs: readonly Run<R>[], take: (rows: readonly R[]) => Task<void>): Task<void> {
-    const { compare } = this.order;
-    let inputs = runs.map(({ pages }) => ({ pages: pages.reverse(), rows: [] as R[] }));
-    while (inputs.length > 0) {
-      let bound: R | undefined;
-      let bounding = inputs.length;
-      for (const [i, input] of inputs.entries()) {
-        const page = input.pages.at(-1);
-        if (page && input.rows.length < page.size) {
-          input.rows = input.rows.concat(yield* wait(retry(() => page.read(true))));
-          this.store?.retire(input.pages.pop() as Page<R>);
-        }
-        const last = input.rows[input.rows.length - 1];
-        if (input.pages.length > 0 && (!bound || compare(last, bound) < 0)) [bound, bounding] = [last, i];
-      }
-      // Rows that equal the bound wait in later runs, since the bounding run may have more of them.
-      const parts = inputs.map(({ rows }, i) =>
-        rows.splice(0, bound ? countLeading(rows, (row) => compare(row, bound) < Number(i <= bounding)) : rows.length),
-      );
-      // The engine's own sort finds the sorted parts, and only merges them.
-      const merged = ([] as R[]).concat(...parts).sort(compare);
-      for (let from = 0; from < merged.length; from += BATCH) {
-        yield;
-        yield* take(merged.slice(from, from + BATCH));
-      }
-      inputs = inputs.filter(({ pages, rows }) => pages.length + rows.length > 0);
     }
   }
 }

@@ -2,5 +2,4 @@
 // leave by `export *`.
 export * from './common.js';
 export * from './prefix.js';
-export * from './radix.js';
 export * from './sort.js';

@@ -2,8 +2,9 @@
 import type { Json, Work } from '../base/index.js';
 import { COLLATIONS, type Compare, compareAsId } from './collate.js';
 import { mergeSort } from './merge-sort.js';
-import { inSteps, STEP, sortByWords } from './radix.js';
+import { sortByWords } from './radix.js';
 import { type Spelling, spellNumbers, spellStrings } from './spelling.js';
+import { inSteps, STEP } from './steps.js';
 
 /** With fewer values, comparing them is quicker than learning their alphabet. */
 const MIN_SPELT = 256;

@@ -8,8 +8,9 @@
 import type { Work } from '../base/index.js';
 import { isArray, type Json } from '../base/index.js';
 import type { Compare } from './collate.js';
-import { countsToStarts, inSteps } from './radix.js';
+import { countsToStarts } from './radix.js';
 import { rankValues } from './rank.js';
+import { inSteps } from './steps.js';
 
 /** Members past this many are compared together, as one last column. */
 const MAX_COLUMNS = 8;

@@ -2,7 +2,7 @@
 import type { Json, Work } from '../base/index.js';
 import type { Compare } from './collate.js';
 import { mergeSort } from './merge-sort.js';
-import { inSteps } from './radix.js';
+import { inSteps } from './steps.js';
 
 /** Of two values, the one with the lesser first differing word is the lesser. Equal words decide nothing. */
 export interface Spelling {

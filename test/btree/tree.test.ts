@@ -91,7 +91,7 @@ test('the order of the documents stands in for sorting ids, and is ignored where
       }
       finishNow(ids.flush());
       const order = byKey(COLLATIONS.icu, () => ids.snapshot());
-      const positions = finishNow(order.positions(rows));
+      const positions = finishNow(order.positions(rows, bulkSorts.loaded));
       assert(
         isSame(
           [...positions].map((i) => rows[i]),
