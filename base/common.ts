@@ -7,7 +7,7 @@ export { BOOLEAN, COUNT, checkOptions, FUNCTION, isSignal, type Rule, SANDBOX } 
 export { JsonCopier, jsonBytes, MAX_BYTES_PER_UNIT, NotJson, TooLarge } from './copy.js';
 export { DIALECTS, type Dialect, type DialectName } from './dialect.js';
 export { asQueryError, badRequest, type ErrorDetails, messageOf, notFound, QueryError } from './errors.js';
-export { type Excerpter, parseAll, Unparsed, unparsed } from './excerpt.js';
+export { type Excerpter, parseAll } from './excerpt.js';
 export { hashOf } from './hash.js';
 export { HeapGuard, heapLimit } from './heap.js';
 export {
@@ -33,14 +33,14 @@ export {
   checkPartition,
   checkPartitionedId,
   checkPartitionedOption,
-  checkScope,
   isPartitionedDesign,
   partitionOf,
 } from './partition.js';
 export type { Progress } from './progress.js';
+export { type Flavor, SECTIONS, searchIndexesIn, sectionOf } from './sections.js';
 export { TextKeys } from './text-keys.js';
 export { reporterFor } from './trouble.js';
-export { fromUtf8, toUtf8 } from './utf8.js';
+export { toUtf8 } from './utf8.js';
 export {
   abortable,
   andThen,

@@ -2,3 +2,6 @@
 // leave by `export *`.
 export * from './common.js';
 export * from './exact-sum.js';
+export * from './from-utf8.js';
+export * from './scope.js';
+export * from './unparsed.js';

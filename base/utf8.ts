@@ -17,14 +17,3 @@ export function toUtf8(text: string): Uint8Array {
   const escapes = encodeURIComponent(text.replace(LONE_SURROGATES, '\ufffd')).match(/%..|./g) ?? [];
   return Uint8Array.from(escapes, (it) => (it.length === 1 ? it.charCodeAt(0) : Number.parseInt(it.slice(1), 16)));
 }
-
-let decoder: TextDecoder | undefined;
-
-/** The bytes must be UTF-8, with no byte order mark. */
-export function fromUtf8(bytes: Uint8Array): string {
-  if (typeof TextDecoder !== 'function') {
-    return decodeURIComponent(Array.from(bytes, (byte) => `%${byte.toString(16).padStart(2, '0')}`).join(''));
-  }
-  decoder ??= new TextDecoder();
-  return decoder.decode(bytes);
-}

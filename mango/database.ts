@@ -3,10 +3,7 @@ export { aggregation, mayJoinOn, type Pipeline, parsePipeline } from './aggregat
 export { NO_BOOKMARK } from './bookmark.js';
 export { type Clause, EVERYTHING, leavesOf, requiresOtherThan, toSelector } from './clause.js';
 export {
-  ALL_DOCS,
   checkMangoDesign,
-  describe,
-  designInScope,
   hasUniqueIndex,
   type IndexDefinition,
   indexNames,
@@ -16,18 +13,17 @@ export {
   parsePartitioned,
   readDefinition,
   withIndex,
-  withoutIndex,
 } from './definition.js';
 export { excerpterFor } from './excerpt.js';
 export { type Field, ID } from './field.js';
 export { collationOf, type Layout, layoutOf, rowMaker } from './layout.js';
 export { compileClause } from './match.js';
-export { modes, regexMatcher } from './parts.js';
+export { extras, regexMatcher } from './parts.js';
 export { type Catalog, catalogOf, mayServe } from './plan/catalog.js';
 export { projectionOf } from './project.js';
 export { matcherFor } from './regex/index.js';
 export { DEFAULT_LIMIT, NO_LIMIT, parseFields, parseQuery, type Query, toDesignId } from './request.js';
-export { answerCount, answerFind, answerInBatches, type ModeContext } from './run/answer.js';
+export { answerCount, answerFind, type ModeContext } from './run/answer.js';
 export { OPERATORS, type Rules } from './selector.js';
 export { NO_INDEX } from './warnings.js';
 

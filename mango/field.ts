@@ -1,5 +1,6 @@
 import type { Dialect } from '../base/index.js';
-import { badRequest, isArray, type Json, show } from '../base/index.js';
+import { badRequest, type Json, show } from '../base/index.js';
+import { extras } from './parts.js';
 
 /** A path into a document. */
 export interface Field {
@@ -40,20 +41,13 @@ function fieldAt(path: readonly string[]): Field {
   return { name, path, read: readerOf(path) };
 }
 
-/** The field as `dialect` reads it. */
-export function inDialect(field: Field, { hasLength }: Dialect): Field {
-  if (!hasLength || field.path.at(-1) !== 'length') return field;
-  const readOwner = readerOf(field.path.slice(0, -1));
-  const read: Field['read'] = (value) => {
-    const owner = readOwner(value);
-    return typeof owner === 'string' || isArray(owner) ? owner.length : field.read(value);
-  };
-  return { ...field, read };
-}
+/** The field as `dialect` reads it. PouchDB's needs `extras` to have loaded. */
+export const inDialect = (field: Field, { hasLength }: Dialect): Field =>
+  hasLength ? extras.loaded.withLength(field) : field;
 
 export const ID: Field = parseField('_id');
 
-function readerOf(path: readonly string[]): Field['read'] {
+export function readerOf(path: readonly string[]): Field['read'] {
   const steps = path.map(stepTo);
   const [first, second] = steps;
   // The first two cases exist only for speed.

@@ -5,7 +5,7 @@ import { Lazy } from '../base/index.js';
 export const fullScans = /* @__PURE__ */ new Lazy('scans', () => import('./parts/full-scans.js'));
 /** Unions for `$or`, ranges for a prefix, and the use of partial and array indexes. */
 export const finerPlans = /* @__PURE__ */ new Lazy('plans', () => import('./parts/finer-plans.js'));
-/** What strict mode, PouchDB's dialect, partitions and a host that keeps the documents add. */
-export const modes = /* @__PURE__ */ new Lazy('these options', () => import('./parts/modes.js'));
+/** Strict mode, PouchDB's dialect, partitions, hosts that keep documents, streams, and listing or deleting indexes. */
+export const extras = /* @__PURE__ */ new Lazy('this feature', () => import('./parts/extras.js'));
 /** What runs a `$regex`. Its pattern is checked without this. */
 export const regexMatcher = /* @__PURE__ */ new Lazy('$regex', () => import('./parts/regex.js'));

@@ -10,8 +10,9 @@ import {
 } from '../base/index.js';
 import { type Bookmark, NO_BOOKMARK, readBookmark } from './bookmark.js';
 import type { Clause } from './clause.js';
-import { type Field, inDialect, parseField } from './field.js';
+import { type Field, parseField } from './field.js';
 import { MAX_SORT_FIELDS, type SortField } from './order.js';
+import { extras } from './parts.js';
 import { parseSelector, type Rules } from './selector.js';
 
 /** A find request, checked and with its defaults. */
@@ -87,17 +88,7 @@ export function parseQuery(request: unknown, rules: Rules, defaultLimit: number,
     wantsStats: request.execution_stats === true,
     isStale: request.update === false || stale === 'ok',
   };
-  return rules.dialect.hasLength ? withFieldsOf(rules, query) : query;
-}
-
-function withFieldsOf({ dialect }: Rules, { sort, fields, after, ...rest }: Query): Query {
-  const adapt = (field: Field): Field => inDialect(field, dialect);
-  return {
-    ...rest,
-    sort: sort.map(({ field, descending }) => ({ field: adapt(field), descending })),
-    fields: fields?.map(adapt),
-    after: after && { ...after, fields: after.fields.map(adapt) },
-  };
+  return rules.dialect.hasLength ? extras.loaded.withFieldsOf(query) : query;
 }
 
 /** Checks that `value` is an object with the `required` key, and none but the `known` ones. */

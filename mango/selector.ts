@@ -14,7 +14,7 @@ import {
 } from '../base/index.js';
 import { type Clause, EVERYTHING, type Leaf, NOTHING, type Test } from './clause.js';
 import { type Field, ITSELF, inDialect, parseField } from './field.js';
-import { modes } from './parts.js';
+import { extras } from './parts.js';
 import { deferredRegex, type Regex } from './regex/index.js';
 
 /** What a selector's meaning depends on, besides its text. */
@@ -51,14 +51,14 @@ const OPPOSITES: Partial<Record<Test['op'], Test['op']>> = {
   $nin: '$in',
 };
 
-/** PouchDB's dialect needs `modes` to have loaded. */
+/** PouchDB's dialect needs `extras` to have loaded. */
 export function parseSelector(selector: unknown, rules: Rules, needs: Needs = {}): Clause {
   const { dialect } = rules;
   if (!isPlainData(selector)) {
     throw badRequest('invalid_selector_json', `A selector must be an object such as {"a": 1}, got ${show(selector)}.`);
   }
   if (Object.keys(selector).length === 0) return EVERYTHING;
-  const parser = new (dialect.pouchSelectors ? modes.loaded.PouchParser : Parser)(rules, needs);
+  const parser = new (dialect.pouchSelectors ? extras.loaded.PouchParser : Parser)(rules, needs);
   const clause = parser.condition(selector, ITSELF, false, 1);
   if (clause.kind === 'leaf' && clause.field === ITSELF && clause.test.op !== '$text') {
     const { op } = clause.test;

@@ -1,5 +1,5 @@
-export { isSearch, isTextIndexRequest, searchIndexesIn, sectionOf } from './define/sections.js';
 export type * from './loaded.js';
+export { isSearch, isTextIndexRequest } from './recognize.js';
 export type * from './types.js';
 
 // Few programs search, so a bundler can leave all the rest for first use.

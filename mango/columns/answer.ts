@@ -6,7 +6,7 @@ import { columnScanFor, noteScan } from '../plan/full-scan.js';
 import type { Plan } from '../plan/plan.js';
 import { choosePath, chosenPath } from '../plan/planner.js';
 import type { Query } from '../request.js';
-import { batchesOf } from '../run/answer.js';
+import { batchesOf } from '../run/batches.js';
 import type { Run } from '../run/cursor.js';
 import { Execution } from '../run/execution.js';
 import { batchOf, type ColumnBatch, ColumnCursor } from './scan.js';

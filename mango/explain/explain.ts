@@ -3,8 +3,8 @@ import { DESIGN_PREFIX, isArray, type Json, type JsonObject, Pacer, run, type Ta
 import { leavesOf, toSelector } from '../clause.js';
 // biome-ignore lint/correctness/noUnusedImports: naming what has loaded keeps a bundler from cutting it into chunks
 import {} from '../database.js';
-import { describe } from '../definition.js';
 import { holds } from '../layout.js';
+import { describe } from '../manage.js';
 import type { AccessPath } from '../plan/access-path.js';
 import { buildPlan, paged } from '../plan/build.js';
 import type { Index, ModeContext } from '../plan/catalog.js';

@@ -2,7 +2,7 @@
 import { type Task, wait } from '../../base/index.js';
 import { type Clause, hasValue } from '../clause.js';
 import type { Order } from '../order.js';
-import { fullScans, modes } from '../parts.js';
+import { extras, fullScans } from '../parts.js';
 import type { Query } from '../request.js';
 import type { AccessPath } from './access-path.js';
 import { type ModeContext, THRESHOLDS } from './catalog.js';
@@ -17,7 +17,7 @@ export function paged(matches: Plan, { skip, limit, fields }: Query): Plan {
 /** The plan that gives the query's matches after its bookmark, in order: at least the first `skip + limit`. */
 export function* buildPlan(path: AccessPath, query: Query, context: ModeContext): Task<Plan> {
   const { catalog, thresholds = THRESHOLDS } = context;
-  if (catalog.documents.isHosted) yield* wait(modes.get());
+  if (catalog.documents.isHosted) yield* wait(extras.get());
   const scans = path.isFullScan && path.size >= thresholds.tableScan && (yield* fullScans.ifAvailable());
   const fullScan = scans && (yield* scans.fullScanFor(path, query.skip + query.limit, context));
   const builder = new Builder(path, query, context);

@@ -10,7 +10,7 @@ import { type Clause, EVERYTHING, fixes, hasValue, membersOf, mentions, NOTHING,
 import { type Field, ID } from '../field.js';
 import { collationOf, isArrayColumn, type Mode, REV } from '../layout.js';
 import type { Order } from '../order.js';
-import { finerPlans, modes } from '../parts.js';
+import { extras, finerPlans } from '../parts.js';
 import type { Query } from '../request.js';
 import { indexNotUsed, NO_INDEX } from '../warnings.js';
 import { type AccessPath, costOf, type Goal, pathOver, worstCostOf } from './access-path.js';
@@ -93,7 +93,7 @@ export class Planner {
 
   *choose(): Task<Choice> {
     const { query, catalog, mode, goal, refusals } = this;
-    if (mode.strict) yield* wait(modes.get());
+    if (mode.strict) yield* wait(extras.get());
     const isPlain = goal.conditions.every(isPlainCondition) && catalog.indexes.every(isPlainIndex);
     const finer = isPlain ? undefined : yield* finerPlans.ifAvailable();
     const warnings: string[] = [];
@@ -122,7 +122,7 @@ export class Planner {
       throw badRequest('invalid_index', `${warnings[0]} allow_fallback is false, so the query was not run.`);
     }
     const allowed = query.allowFallback ? choices : choices.filter(usesIndex);
-    const candidates = mode.strict ? modes.loaded.byCouchRank(allowed, query, goal) : this.byCost(allowed);
+    const candidates = mode.strict ? extras.loaded.byCouchRank(allowed, query, goal) : this.byCost(allowed);
     return { candidates, refusals, goal, warnings };
   }
 
@@ -152,7 +152,7 @@ export class Planner {
 
   objectionTo({ layout }: Index, facts: readonly Clause[], isNamed: boolean): Reason | undefined {
     const needsProof = layout.filter !== EVERYTHING && !isNamed;
-    if (this.mode.strict) return needsProof ? 'is_partial' : modes.loaded.couchObjection(layout, this.query);
+    if (this.mode.strict) return needsProof ? 'is_partial' : extras.loaded.couchObjection(layout, this.query);
     const isCertain = (field: Field): boolean => field.name === ID.name || facts.some((fact) => requires(fact, field));
     // A dense column leaves out no match. If it comes first, it must still be of some use.
     const isSortedBy = ({ name }: Field): boolean => this.query.sort.some(({ field }) => field.name === name);

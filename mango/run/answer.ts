@@ -1,14 +1,12 @@
-/** Answers to `find`, `count` and `stream`, in CouchDB's shapes. */
-import { type Doc, HeapGuard, Pacer, type QueryError, run, type Task, throwIfAborted, wait } from '../../base/index.js';
+/** Answers to `find` and `count`, in CouchDB's shapes. */
+import { type Doc, HeapGuard, Pacer, type QueryError, run, type Task, wait } from '../../base/index.js';
 import { writeBookmark } from '../bookmark.js';
 import { NOTHING } from '../clause.js';
-import type { Field } from '../field.js';
 import { keyOrder, type Order, type SortKey, valuesOf } from '../order.js';
 import { fullScans } from '../parts.js';
-import type { AccessPath } from '../plan/access-path.js';
 import { buildPlan, paged } from '../plan/build.js';
 import type { ModeContext } from '../plan/catalog.js';
-import { type Choice, choosePath, chosenPath, type Purpose } from '../plan/planner.js';
+import { type Choice, choosePath, chosenPath } from '../plan/planner.js';
 import { projectionOf } from '../project.js';
 import type { Query } from '../request.js';
 import type { FindResponse } from '../types.js';
@@ -107,21 +105,6 @@ export function responseOf(query: Query, found: Doc[], outcome: Outcome): FindRe
 
 export const outputOf = ({ projected, doc }: Entry): Doc => (projected ?? doc) as Doc;
 
-/** The documents of a cursor, a batch at a time. */
-export async function* inBatches(
-  cursor: Cursor,
-  size: number,
-  signal: AbortSignal | undefined,
-): AsyncGenerator<readonly Doc[]> {
-  const pacer = new Pacer(signal);
-  while (!cursor.isDone) {
-    throwIfAborted(signal);
-    const entries = await run(cursor.next(size), pacer);
-    if (entries.length > 0) yield entries.map(outputOf);
-    if (pacer.isDue) await pacer.pause();
-  }
-}
-
 /** All that is left of a cursor. */
 export function* collect(cursor: Cursor, batch: number): Task<Entry[]> {
   const found = cursor.isDone ? [] : yield* cursor.next(batch);
@@ -146,28 +129,4 @@ function* counting(query: Query, context: ModeContext): Task<number> {
   const count = yield* execution.count(yield* buildPlan(path, query, context), query.skip + query.limit);
   fullScans.value?.noteScan(path, execution.docs, context);
   return Math.max(0, count - query.skip);
-}
-
-/** The documents of the answer, a batch at a time. With `scan`, they come in whatever order is quickest. */
-export async function* answerInBatches(
-  query: Query,
-  context: ModeContext,
-  purpose: Extract<Purpose, 'find' | 'scan'> = 'find',
-): AsyncGenerator<readonly Doc[]> {
-  const pacer = new Pacer(context.signal);
-  yield* batchesOf(chosenPath(await run(choosePath(query, context, purpose), pacer)), query, context, pacer);
-}
-
-/** `fields` are those that the caller reads, if columns could give them. */
-export async function* batchesOf(
-  path: AccessPath,
-  query: Query,
-  context: ModeContext,
-  pacer: Pacer,
-  fields?: readonly Field[],
-): AsyncGenerator<readonly Doc[]> {
-  const execution = new Execution(context);
-  const cursor = execution.open(paged(await run(buildPlan(path, query, context), pacer), query));
-  yield* inBatches(cursor, execution.batch, context.signal);
-  fullScans.value?.noteScan(path, execution.docs, context, fields);
 }

@@ -4,7 +4,7 @@ import type { Documents } from '../documents.js';
 import type { Field } from '../field.js';
 import { collationOf } from '../layout.js';
 import { keyOrder, type SortKey } from '../order.js';
-import { fullScans, modes } from '../parts.js';
+import { extras, fullScans } from '../parts.js';
 import { type Catalog, type ModeContext, THRESHOLDS } from '../plan/catalog.js';
 import type { Plan } from '../plan/plan.js';
 import { projectionOf } from '../project.js';
@@ -81,7 +81,7 @@ export class Execution implements Run {
       case 'filter':
         return new FilterCursor(this.open(plan.input), plan, this);
       case 'reorder':
-        return new modes.loaded.ReorderCursor(this.open(plan.input), plan, this);
+        return new extras.loaded.ReorderCursor(this.open(plan.input), plan, this);
       case 'sort':
         return new SortCursor(this.open(plan.input), plan, this);
       case 'page':

@@ -10,11 +10,13 @@ import {
   type JsonObject,
   jsonEquals,
   type Rule,
+  SECTIONS,
+  searchIndexesIn,
+  sectionOf,
 } from '../../base/index.js';
 import type { Flavor } from '../text/analyzers.js';
 import { readDefinition } from './definition.js';
 import { DEFAULT_FIELD, type MangoText, parseMangoText } from './mango-text.js';
-import { SECTIONS, searchIndexesIn, sectionOf } from './sections.js';
 
 export interface NewTextIndex {
   readonly ddoc: string;

@@ -1,8 +1,16 @@
 /** Search indexes as design documents hold them, in CouchDB's shapes. */
-import { badRequest, type Doc, isObject, type Json, type JsonObject, show } from '../../base/index.js';
+import {
+  badRequest,
+  type Doc,
+  isObject,
+  type Json,
+  type JsonObject,
+  SECTIONS,
+  sectionOf,
+  show,
+} from '../../base/index.js';
 import { Analyzer, type Flavor } from '../text/analyzers.js';
 import { DEFAULT_FIELD, type MangoText, parseMangoText } from './mango-text.js';
-import { SECTIONS, sectionOf } from './sections.js';
 
 export interface SearchDefinition {
   readonly ddoc: string;

@@ -1,10 +1,12 @@
 /** An analyzer turns text into the terms that an index holds and a query looks up. These follow Lucene's. */
+
 import { stemmer } from 'stemmer';
+import type { Flavor } from '../../base/index.js';
 import { badRequest, isArray, isObject, type Json, show } from '../../base/index.js';
 import { letters, spaced, standard, type Tokenizer, withAddresses } from './tokenizers.js';
 
 /** CouchDB's two search servers. Clouseau runs an older Lucene, whose `standard` drops stop words and emoji. */
-export type Flavor = 'clouseau' | 'nouveau';
+export type { Flavor };
 
 export interface Token {
   readonly term: string;

@@ -1,5 +1,5 @@
 import { badRequest, type Doc, isObject, isSignal, Lazy, show, throwIfAborted } from '../../base/index.js';
-import { type AnyDoc, modes } from '../../mango/index.js';
+import { type AnyDoc, extras } from '../../mango/index.js';
 import type { Answer, Filter, FilterSpec } from '../../mapreduce/index.js';
 import { isSearch } from '../../search/index.js';
 import type { Feed } from './changes/feed.js';
@@ -29,7 +29,7 @@ import { Writer } from './writes/writer.js';
 export async function open<T extends object = AnyDoc>(options: OpenOptions = {}): Promise<Database<T>> {
   const settings = resolveOptions(options);
   // This one changes how a selector is read, and `watch` reads one at once.
-  if (settings.dialect.pouchSelectors) await modes.get();
+  if (settings.dialect.pouchSelectors) await extras.get();
   if (options.shared) return (await (await tabs.load()).openShared(options, settings, open)) as unknown as Database<T>;
   const collection = await Collection.open(settings);
   try {

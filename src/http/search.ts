@@ -9,9 +9,10 @@ import {
   type Json,
   type JsonObject,
   notFound,
+  searchIndexesIn,
   show,
 } from '../../base/index.js';
-import { type Flavor, loadSearch, type SearchHit, type SearchOptions, searchIndexesIn } from '../../search/index.js';
+import { type Flavor, loadSearch, type SearchHit, type SearchOptions } from '../../search/index.js';
 import type { Database } from '../engine/index.js';
 import { withPartition } from './partitions.js';
 import { each, optionsInUrl, parseBoolean, parseInteger } from './request.js';

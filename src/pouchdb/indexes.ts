@@ -9,10 +9,11 @@ import {
   type Json,
   type JsonObject,
   jsonEquals,
+  searchIndexesIn,
   toUtf8,
 } from '../../base/index.js';
 import type { CreateIndexRequest, CreateIndexResponse, IndexDescription, IndexList } from '../../mango/index.js';
-import { isTextIndexRequest, searchIndexesIn } from '../../search/index.js';
+import { isTextIndexRequest } from '../../search/index.js';
 import { open } from '../engine/index.js';
 import { readDesigns, viewsOf } from './designs.js';
 import { PouchError, refusal } from './errors.js';

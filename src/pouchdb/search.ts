@@ -1,7 +1,7 @@
 /** Full-text search. Its indexes are design documents in CouchDB's shape, so they replicate. */
-import { type Doc, isObject } from '../../base/index.js';
+import { type Doc, isObject, searchIndexesIn } from '../../base/index.js';
 import type { CreateIndexResponse, IndexDescription } from '../../mango/index.js';
-import { loadSearch, type SearchResponse, searchIndexesIn } from '../../search/index.js';
+import { loadSearch, type SearchResponse } from '../../search/index.js';
 import type { CallOptions } from '../engine/index.js';
 import { linkOf } from './links.js';
 import { type Options, type Pouch, upsert } from './pouch.js';

@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { fromUtf8, toUtf8, utf8Length } from '#base/utf8.js';
+import { fromUtf8 } from '#base/from-utf8.js';
+import { toUtf8, utf8Length } from '#base/utf8.js';
 
 test('without TextEncoder, any text has the bytes that it has with one', () => {
   const encoder = new TextEncoder();

@@ -4,8 +4,8 @@ import type { Explanation, FindResponse, Layout } from '../../../mango/index.js'
 import {
   answerCount,
   answerFind,
-  answerInBatches,
   DEFAULT_LIMIT,
+  extras,
   type ModeContext,
   mayServe,
   NO_LIMIT,
@@ -66,7 +66,10 @@ export class Finder {
 
   batches(request: unknown, call?: CallOptions): Promise<Opened<Doc>> {
     const query = this.parseWithText(request, NO_LIMIT);
-    const usual = () => this.open(query, call, mayServe(query), (context) => answerInBatches(query, context));
+    const usual = () =>
+      this.open(query, call, mayServe(query), async function* (context) {
+        yield* (await extras.get()).answerInBatches(query, context);
+      });
     if (!this.search.mayServe(query)) return usual();
     return this.search.use(async (searches) => (await searches.openText(query, this, call?.signal)) ?? usual());
   }

@@ -20,23 +20,19 @@ import { type IndexRow, RowIndex, type Rows } from '../../../btree/index.js';
 import { compareByCodePoint } from '../../../collation/index.js';
 import type { Catalog, CreateIndexResponse, IndexDefinition, IndexList, Layout, Query } from '../../../mango/index.js';
 import {
-  ALL_DOCS,
   catalogOf,
   collationOf,
-  describe,
-  designInScope,
   excerpterFor,
+  extras,
   indexNames,
   isSameIndex,
   layoutOf,
   matcherFor,
-  modes,
   parseCreateIndex,
   readDefinition,
   rowMaker,
   toDesignId,
   withIndex,
-  withoutIndex,
 } from '../../../mango/index.js';
 import { isTextIndexRequest } from '../../../search/index.js';
 import type { Collection, Request } from '../collection.js';
@@ -124,7 +120,7 @@ export class MangoIndexes {
         const scoped = (): MaybePromise<Catalog> =>
           partition === undefined
             ? catalog
-            : andThen(modes.get(), (code) => code.catalogOfPartition(catalog, partition));
+            : andThen(extras.get(), (code) => code.catalogOfPartition(catalog, partition));
         return andThen(matcherFor([query, ...current.map(({ layout }) => layout)]), scoped);
       },
     };
@@ -139,8 +135,8 @@ export class MangoIndexes {
     const { ddoc, name } = definition;
     layoutOf(definition, this.settings);
     throwIfAborted(signal);
-    const isNew = await this.edit(ddoc, (held) => {
-      const design = isPartitioned ? designInScope(held, definition) : held;
+    const isNew = await this.edit(ddoc, async (held) => {
+      const design = isPartitioned ? (await extras.get()).designInScope(held, definition) : held;
       const existing = this.find(ddoc, name);
       const addsRule = definition.isUnique && !existing?.definition.isUnique;
       const exists = existing && isSameIndex(existing.definition, definition) && !addsRule;
@@ -160,8 +156,8 @@ export class MangoIndexes {
     }
     const [ddoc, name] = [toDesignId(request.ddoc), request.name];
     const isDeleted =
-      (await this.edit(ddoc, (design) =>
-        indexNames(design).includes(name) ? withoutIndex(design as Doc, name) : undefined,
+      (await this.edit(ddoc, async (design) =>
+        indexNames(design).includes(name) ? (await extras.get()).withoutIndex(design as Doc, name) : undefined,
       )) ||
       (this.search.isInUse && (await this.search.use((searches) => searches.delete(ddoc, name, this))));
     if (isDeleted) return { ok: true };
@@ -169,10 +165,10 @@ export class MangoIndexes {
   }
 
   /** Rewrites a design document, unless `change` gives nothing, and tells which. Edits take turns, so none is lost. */
-  edit(ddoc: string, change: (design: Doc | undefined) => Doc | undefined): Promise<boolean> {
+  edit(ddoc: string, change: (design: Doc | undefined) => MaybePromise<Doc | undefined>): Promise<boolean> {
     return this.edits.run(async () => {
       await this.collection.catchUpWithHost();
-      const changed = change(this.designs.get(ddoc));
+      const changed = await change(this.designs.get(ddoc));
       if (changed) await this.write([changed]);
       return changed !== undefined;
     });
@@ -180,7 +176,8 @@ export class MangoIndexes {
 
   async list(): Promise<IndexList> {
     await this.collection.catchUpWithHost();
-    const indexes = [ALL_DOCS, ...this.entries.map(({ definition }) => describe(definition))];
+    const definitions = [undefined, ...this.entries.map(({ definition }) => definition)];
+    const indexes = definitions.map((await extras.get()).describe);
     if (this.search.isInUse) indexes.push(...(await this.search.use(async (searches) => searches.list())));
     indexes.sort((a, b) => compareByCodePoint(a.ddoc ?? '', b.ddoc ?? ''));
     return { total_rows: indexes.length, indexes };

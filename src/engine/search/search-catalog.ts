@@ -10,6 +10,8 @@ import {
   notFound,
   QueryError,
   type Stop,
+  searchIndexesIn,
+  sectionOf,
   show,
 } from '../../../base/index.js';
 import { COLLATIONS } from '../../../collation/index.js';
@@ -24,7 +26,6 @@ import type {
   Search,
   SearchDefinition,
 } from '../../../search/index.js';
-import { searchIndexesIn, sectionOf } from '../../../search/index.js';
 import type { Collection } from '../collection.js';
 import type { Deriver } from '../indexes/kind.js';
 import type { Index } from '../indexes/maintained.js';

@@ -2,9 +2,9 @@
  * The way in to search. The code behind it loads on first need: at once if a design document has a search index, since
  * the store takes the checkpoint of an index that nobody declares for abandoned.
  */
-import { type Doc, isDesignId, Lazy } from '../../../base/index.js';
+import { type Doc, isDesignId, Lazy, searchIndexesIn } from '../../../base/index.js';
 import { type Query, regexMatcher } from '../../../mango/index.js';
-import { loadSearch, searchIndexesIn } from '../../../search/index.js';
+import { loadSearch } from '../../../search/index.js';
 import type { Collection } from '../collection.js';
 import type { Settings } from '../options.js';
 import type { Searches } from './searches.js';
