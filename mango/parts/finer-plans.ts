@@ -5,3 +5,4 @@ export { prefixRange } from '../../collation/index.js';
 export { scanElements } from '../plan/elements.js';
 export { implies } from '../plan/implies.js';
 export { unions } from '../plan/unions.js';
+export { MergeCursor, UnionCursor } from '../run/combine.js';

@@ -2,7 +2,7 @@
 import { type Task, wait } from '../../base/index.js';
 import { type Clause, hasValue } from '../clause.js';
 import type { Order } from '../order.js';
-import { extras, fullScans } from '../parts.js';
+import { extras, finerPlans, fullScans } from '../parts.js';
 import type { Query } from '../request.js';
 import type { AccessPath } from './access-path.js';
 import { type ModeContext, THRESHOLDS } from './catalog.js';
@@ -20,7 +20,8 @@ export function* buildPlan(path: AccessPath, query: Query, context: ModeContext)
   if (catalog.documents.isHosted) yield* wait(extras.get());
   const scans = path.isFullScan && path.size >= thresholds.tableScan && (yield* fullScans.ifAvailable());
   const fullScan = scans && (yield* scans.fullScanFor(path, query.skip + query.limit, context));
-  const builder = new Builder(path, query, context);
+  const lacksMerge = path.ordering === 'merge' && !(yield* finerPlans.ifAvailable());
+  const builder = new Builder(lacksMerge ? { ...path, ordering: 'sort' } : path, query, context);
   return fullScan ? builder.overTable(fullScan) : builder.overIndexes();
 }
 

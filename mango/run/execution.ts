@@ -4,12 +4,11 @@ import type { Documents } from '../documents.js';
 import type { Field } from '../field.js';
 import { collationOf } from '../layout.js';
 import { keyOrder, type SortKey } from '../order.js';
-import { extras, fullScans } from '../parts.js';
+import { extras, finerPlans, fullScans } from '../parts.js';
 import { type Catalog, type ModeContext, THRESHOLDS } from '../plan/catalog.js';
 import type { Plan } from '../plan/plan.js';
 import { projectionOf } from '../project.js';
 import type { Rules } from '../selector.js';
-import { MergeCursor, UnionCursor } from './combine.js';
 import { type Cursor, type Run, skipCheaply } from './cursor.js';
 import { FilterCursor, PageCursor, ProjectCursor } from './pipes.js';
 import { FetchCursor, IndexCursor } from './scans.js';
@@ -70,12 +69,12 @@ export class Execution implements Run {
       case 'source':
         return plan.open(this);
       case 'merge':
-        return new MergeCursor(
+        return new finerPlans.loaded.MergeCursor(
           plan.inputs.flatMap((input) => this.orderedRuns(input)),
           keyOrder(plan.order, this.compare),
         );
       case 'union':
-        return new UnionCursor(plan.inputs.map((input) => this.open(input)));
+        return new finerPlans.loaded.UnionCursor(plan.inputs.map((input) => this.open(input)));
       case 'fetch':
         return new FetchCursor(this.open(plan.input), this.documents, this);
       case 'filter':

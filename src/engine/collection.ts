@@ -19,7 +19,7 @@ import type { HostLink } from './hosts/link.js';
 import { inMemory } from './indexes/maintained.js';
 import { type Caught, type Demand, Maintainer } from './indexes/maintainer.js';
 import type { Settings } from './options.js';
-import { follower, stored } from './parts.js';
+import { follower, info, stored } from './parts.js';
 import { GroupCommit } from './writes/group-commit.js';
 
 /** Hears of each batch of writes as it becomes visible, with the last for each id. It must not throw. */
@@ -163,17 +163,9 @@ export class Collection {
   }
 
   info(): Promise<Omit<DatabaseInfo, 'sandbox'>> {
-    return this.read(NO_INDEXES, ({ pin: { documents } }) => {
-      const { capacity, bytes, hits, misses } = this.settings.cache;
-      const cache = { capacity_bytes: Math.floor(capacity), bytes, hits, misses };
-      const indexes = this.maintainer.describe(documents);
-      return {
-        doc_count: documents.byId.size,
-        update_seq: this.updateSeq,
-        indexes,
-        cache,
-        ...(this.isPartitioned && { props: { partitioned: true } }),
-      };
+    return this.read(NO_INDEXES, async ({ pin }) => {
+      const seq = this.updateSeq;
+      return (info.value ?? (await info.load())).infoOf(this, pin.documents, seq);
     });
   }
 

@@ -5,5 +5,7 @@ import { loadExplain } from '../../mango/index.js';
 export const stored = new Lazy('storage', () => import('./parts/stored.js'));
 export const follower = new Lazy('sources', () => import('./parts/follower.js'));
 export const live = new Lazy('watches', () => import('./parts/live.js'));
+export const sweeping = new Lazy('sweeping', () => import('./documents/sweep.js'));
+export const info = new Lazy('info', () => import('./info.js'));
 export const tabs = new Lazy('shared databases', () => import('./tabs/shared.js'));
 export const explainer = new Lazy('explain', loadExplain);

@@ -130,9 +130,23 @@ test('a database of any size is queried with none of the parts', async () => {
   site.isBroken = true;
   const found = await page.evaluate(async () => {
     await db.update(ordersOf(5000));
-    return (await db.find({ selector: {}, sort: [{ shop: 'desc' }], limit: 5000 })).docs.length;
+    await db.createIndex({ index: { fields: ['shop', 'total'] } });
+    const totalsOf = async (selector) =>
+      (await db.find({ selector, sort: [{ total: 'desc' }], limit: 3 })).docs.map(({ total }) => total);
+    const selectors = [
+      { _id: { $gt: '' } },
+      { shop: { $in: ['s1', 's2'] } },
+      { $or: [{ total: 7 }, { total: { $lt: 2 } }] },
+      { shop: { $beginsWith: 's1' } },
+    ];
+    return Promise.all(selectors.map(totalsOf));
   });
-  expect(found).toBe(5000);
+  expect(found).toEqual([
+    [4999, 4998, 4997],
+    [4997, 4996, 4992],
+    [7, 1, 0],
+    [4996, 4991, 4986],
+  ]);
 });
 
 test('a chunk that is not served fails the call that needs it, and nothing else', async () => {

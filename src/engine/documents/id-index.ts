@@ -5,9 +5,10 @@
 import { DESIGN_PREFIX, type Doc, isDesignId, type Json, type Task, wait } from '../../../base/index.js';
 import { BY_ID, type Edit, isRemoval, type Rows, type Tree, type TreeOpener } from '../../../btree/index.js';
 import { compareByCodePoint } from '../../../collation/index.js';
+import { sweeping } from '../parts.js';
 import type { Log } from './log.js';
 import { BY_SEGMENT, SegmentDrafts } from './segment-drafts.js';
-import { SEGMENT, type SegmentRow, SeqSet, seqsOf, without } from './segments.js';
+import { SEGMENT, type SegmentRow, SeqSet } from './segments.js';
 import type { Deaths, IdState } from './snapshot.js';
 
 /** What a checkpoint keeps of the state, besides its trees. */
@@ -37,15 +38,15 @@ const SWEEP_SLACK = 1.25;
 export class IdIndex {
   state: IdState;
   private readonly ids: Tree;
-  private readonly tombstones: Tree;
+  readonly tombstones: Tree;
   private readonly segments: Tree<SegmentRow['value']>;
 
   /** With a store, read all of `state.segmentRows` before anything else, since they must then be in memory. */
   constructor(
     open: TreeOpener,
     { seq, designs, horizon, droppedAt }: IdHeader,
-    private readonly log: Log,
-    private readonly maxTombstones: number,
+    readonly log: Log,
+    readonly maxTombstones: number,
   ) {
     this.ids = open('ids', { order: BY_ID });
     this.tombstones = open('tombstones', { order: BY_ID });
@@ -83,7 +84,8 @@ export class IdIndex {
 
     const swept = new SeqSet();
     const isCrowded = this.tombstones.snapshot().size > this.maxTombstones * SWEEP_SLACK;
-    const horizon = Math.max(state.horizon, isCrowded ? yield* this.sweep(drafts, swept) : 0);
+    const code = isCrowded && (yield* sweeping.ifAvailable());
+    const horizon = Math.max(state.horizon, code ? yield* code.sweep(this, drafts, swept) : 0);
     const edits = drafts.edits();
     yield* this.segments.merge(edits);
     const droppedAt = edits.some(isRemoval) ? upTo : state.droppedAt;
@@ -119,27 +121,6 @@ export class IdIndex {
     if (tombstones.snapshot().size > 0 || edits.some(isRemoval)) {
       yield* tombstones.merge(edits.map(inverse), ({ seq }) => replace(seq, intake));
     }
-  }
-
-  /** Takes away the oldest tombstones, down to the limit, and gives the seq of the last of them. */
-  private *sweep(drafts: SegmentDrafts, swept: SeqSet): Task<number> {
-    let excess = this.tombstones.snapshot().size - this.maxTombstones;
-    let horizon = 0;
-    for (const { key, value } of drafts.rows()) {
-      const seqs = seqsOf(key, without(SEGMENT, value[0], without(SEGMENT, value[1])));
-      for (const [i, entry] of (yield* wait(this.log.readIds(seqs))).entries()) {
-        if (!entry?._deleted || excess-- <= 0) continue;
-        horizon = seqs[i];
-        this.tombstones.remove({ key: entry._id, id: entry._id, value: null, nth: 0, seq: horizon });
-        drafts.kill(horizon);
-        swept.add(horizon);
-      }
-      if (excess <= 0) break;
-      yield* this.tombstones.makeRoom();
-      yield;
-    }
-    yield* this.tombstones.flush();
-    return horizon;
   }
 
   private commit({ seq, designs, horizon, droppedAt }: IdHeader, deaths: Deaths): IdState {

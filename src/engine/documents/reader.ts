@@ -4,8 +4,8 @@ import type { Segment } from '../../../mango/index.js';
 import { DamagedEntry, type Log } from './log.js';
 import { countBits, hasBit, SEGMENT, type SegmentRow, without } from './segments.js';
 
-/** Asks a host for the documents that it has among `ids`. `hostSeq` is where the query stands in its feed. */
-export type Fetch = (ids: readonly string[], hostSeq?: Json) => Promise<{ get(id: string): Doc | undefined }>;
+/** Puts a host's documents in place of the entries that are only ids. `hostSeq` is where the query stands in its feed. */
+export type Fetch = (entries: readonly (Doc | undefined)[], hostSeq?: Json) => Promise<(Doc | undefined)[]>;
 
 type Docs = MaybePromise<(Doc | undefined)[]>;
 
@@ -38,12 +38,12 @@ export class Reader {
   }
 
   readRows(rows: readonly IndexRow[], isScan: boolean, hostSeq: Json | undefined): Docs {
-    const { isHosted } = this;
-    const seqs = rows.map((row) => (isHosted && !isDesignId(row.id) ? 0 : row.seq));
+    const { fetch } = this;
+    const seqs = rows.map((row) => (fetch && !isDesignId(row.id) ? 0 : row.seq));
     const docs = this.readLog(() => this.log.read(seqs, isScan), rows);
-    if (!isHosted) return docs;
+    if (!fetch) return docs;
     return andThen(docs, (designs) =>
-      this.fromHost(
+      fetch(
         designs.map((design, i) => design ?? { _id: rows[i].id }),
         hostSeq,
       ),
@@ -52,7 +52,8 @@ export class Reader {
 
   /** A seq of 0 gives `undefined`. */
   readEntries(seqs: readonly number[], hostSeq: Json | undefined, excerpt?: Excerpter): Docs {
-    if (this.isHosted) return andThen(this.readLogged(seqs), (read) => this.fromHost(read, hostSeq));
+    const { fetch } = this;
+    if (fetch) return andThen(this.readLogged(seqs), (read) => fetch(read, hostSeq));
     return this.readLog(() => this.log.read(seqs, true, excerpt));
   }
 
@@ -95,17 +96,5 @@ export class Reader {
     } catch (thrown) {
       return fail(thrown);
     }
-  }
-
-  private async fromHost(
-    entries: readonly (Doc | undefined)[],
-    hostSeq: Json | undefined,
-  ): Promise<(Doc | undefined)[]> {
-    const isWhole = (entry: Doc): boolean => entry._deleted === true || isDesignId(entry._id);
-    const docs = await (this.fetch as Fetch)(
-      entries.flatMap((entry) => (!entry || isWhole(entry) ? [] : entry._id)),
-      hostSeq,
-    );
-    return entries.map((entry) => (!entry || isWhole(entry) ? entry : docs.get(entry._id)));
   }
 }

@@ -1,5 +1,5 @@
 /** Joins a host to a collection: its changes go into the log, and a query first reads its feed to the end. */
-import { type Doc, run } from '../../../base/index.js';
+import { type Doc, isDesignId, type Json, run } from '../../../base/index.js';
 import { DamagedIndex, type Storage } from '../../store/index.js';
 import type { Collection, Request } from '../collection.js';
 import type { Fetch } from '../documents/reader.js';
@@ -22,7 +22,7 @@ export class HostLink {
     private readonly settings: Settings,
     private readonly storage: Storage | undefined,
   ) {
-    this.fetch = source.fetch && ((ids, seq) => this.host.fetch(ids, seq));
+    this.fetch = source.fetch && ((entries, seq) => this.fromHost(entries, seq));
   }
 
   attach(collection: Collection, commit: HostSink['commit']): Host {
@@ -85,5 +85,12 @@ export class HostLink {
       for (const { lock } of idle) lock.release();
       pin.release();
     }
+  }
+
+  private async fromHost(entries: readonly (Doc | undefined)[], seq: Json | undefined): Promise<(Doc | undefined)[]> {
+    const isWhole = (entry: Doc): boolean => entry._deleted === true || isDesignId(entry._id);
+    const ids = entries.flatMap((entry) => (!entry || isWhole(entry) ? [] : entry._id));
+    const docs = await this.host.fetch(ids, seq);
+    return entries.map((entry) => (!entry || isWhole(entry) ? entry : docs.get(entry._id)));
   }
 }

@@ -8,7 +8,6 @@
 import type { MaybePromise, Task } from '../../../base/index.js';
 import { QueryError, run, throwIfAborted, wait } from '../../../base/index.js';
 import type { Storage } from '../../store/index.js';
-import type { IndexInfo } from '../database.js';
 import type { Documents } from '../documents/documents.js';
 import type { Pin } from '../documents/pins.js';
 import type { Snapshot } from '../documents/snapshot.js';
@@ -79,16 +78,6 @@ export class Maintainer {
       return { pin, indexes, states: indexes.map(({ contents }) => contents.state) };
     }
     return run(this.catchUpTo(pin, demand));
-  }
-
-  describe(documents: Snapshot): IndexInfo[] {
-    const pending = new Map<number, number>();
-    return [...this.indexes]
-      .filter(({ spec }) => !spec.isHidden)
-      .map(({ spec: { name, kind }, contents: { seq, size } }) => {
-        if (!pending.has(seq)) pending.set(seq, documents.countAfter(seq));
-        return { name, type: kind === 'defined' ? 'view' : kind, rows: size, pending: pending.get(seq) as number };
-      });
   }
 
   private *catchUpTo<S>(first: MaybePromise<Pin>, demand: Demand<S>): Task<Caught<S>> {
