@@ -10,7 +10,7 @@ const NAMED_ESCAPES: Readonly<Record<string, string>> = { '\n': '\\n', '\r': '\\
 
 const PROGRESS_DELAY_MS = 500;
 const PROGRESS_INTERVAL_MS = 100;
-/** A bar that shows real progress keeps the line for this long. */
+/** A bar that shows real progress keeps the line for this long, unless it is full. */
 const PROGRESS_PATIENCE_MS = 2000;
 const BAR_WIDTH = 20;
 
@@ -64,8 +64,9 @@ export function note(message: string): void {
 
 /** Draws a bar on a terminal, once the command has run for long enough to need one. */
 export function showProgress(label: string, done: number, total: number): void {
+  if (done >= total) lastProgress = Number.NEGATIVE_INFINITY;
   if (total === 0 || !isTimeToDraw()) return;
-  lastProgress = process.uptime() * 1000;
+  if (done < total) lastProgress = process.uptime() * 1000;
   const share = Math.min(1, done / total);
   draw('█'.repeat(Math.round(share * BAR_WIDTH)), `${Math.floor(share * 100)}%`, label);
 }
