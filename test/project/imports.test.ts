@@ -44,8 +44,9 @@ test('imports point down', () => {
   expect(crossings.filter(([from, to]) => floorOf(to) >= floorOf(from))).toEqual([]);
 });
 
-test('a room is entered through its index', () => {
-  expect(crossings.filter(([, to]) => to !== `${roomOf(to)}/index.ts`)).toEqual([]);
+test("a room is entered through its index, but for the package's own export of open", () => {
+  const others = crossings.filter(([, to]) => to !== `${roomOf(to)}/index.ts`);
+  expect(others).toEqual([['src/index.ts', 'src/engine/engine.ts']]);
 });
 
 test('no module loads itself through others', () => {
