@@ -25,17 +25,19 @@ async function fronted(partitioned = false, server = node) {
 }
 
 async function expectServersAnswers({ through, direct }, steps) {
+  // A replicated write names no revision to wait for, and one that most copies refuse may land on a copy that lags.
+  const toEveryCopy = (path, init) => through(`${path}${path.includes('?') ? '&' : '?'}w=3`, init);
   let answered = 0;
   for (const [i, it] of fc.sample(step, steps).entries()) {
     if (it.write) {
-      await perform(through, it, i);
+      await perform(toEveryCopy, it, i);
       continue;
     }
     const question = [it.scope + it.path, { body: it.body }];
     const ours = await through(...question);
     if (!ours.isOurs) continue;
     answered++;
-    // The server may answer from the one copy that a write has yet to reach.
+    // The server may answer from a copy that an earlier write has yet to reach.
     const theirs = async () => comparable(await direct(...question));
     await expect.poll(theirs, { message: JSON.stringify(question), timeout: 5000 }).toEqual(comparable(ours));
   }
