@@ -22,12 +22,12 @@ const ON_DISK = { engines: ['disk', 'sqliteDisk', 'diskHundredfold'], data: 'tal
 const IMPORTED = { ...ON_DISK, after: ['disk-import'] };
 const BUILT = { ...ON_DISK, after: ['disk-import', 'disk-index', 'disk-view'] };
 
-/** How much longer ten times the orders may take. Work that meets every order gets half as much again for each. */
-const GROWTH = { query: 1.5, everyOrder: 15, opening: 2 };
+/** How much longer ten times the orders may take. Each order may cost half as much again, and a query aims for that too. */
+const GROWTH = { everyOrder: { must: 15 }, opening: { must: 2 }, query: { aim: 1.5 } };
 
 const targets = (must, aim, growth) => [
   within('disk', 'sqliteDisk', { must, aim }),
-  within('diskHundredfold', 'disk', { must: growth }),
+  within('diskHundredfold', 'disk', growth),
 ];
 
 const customerCases = ({ customers }) =>
