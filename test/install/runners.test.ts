@@ -9,9 +9,15 @@ const testOf = (options, expected) => `
 
 const FILES = { 'node.test.js': testOf({ path: 'data' }, STORED), 'jsdom.test.js': testOf({}, IN_MEMORY) };
 
+/** Jest 29 takes mingo's build for browsers for CommonJS, which it is not. */
+const FOR_JEST_29 = {
+  'jest.config.json': JSON.stringify({ moduleNameMapper: { '^mingo/(.*)': '<rootDir>/node_modules/mingo/cjs/$1' } }),
+};
+
 test.each([29, 30])('Jest %i, with and without jsdom', async (major) => {
   const env = { NODE_OPTIONS: '--experimental-vm-modules' };
-  const app = await appWith([`jest@${major}`, `jest-environment-jsdom@${major}`], FILES, env);
+  const files = { ...FILES, ...(major === 29 && FOR_JEST_29) };
+  const app = await appWith([`jest@${major}`, `jest-environment-jsdom@${major}`], files, env);
   for (const name of ['jsdom', 'node']) {
     expect((await app.bin('jest', `${name}.test`, `--env=${name}`, '--no-color')).stderr).toMatch(/Tests: +1 passed/);
   }
