@@ -1,7 +1,6 @@
 import { fork } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdtempSync, readdirSync, readFileSync, rmSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { inspect } from 'node:util';
@@ -9,6 +8,7 @@ import { open } from 'mangrove-query';
 import { connect, couchSource, push } from 'mangrove-query/couchdb';
 import { describe, expect, inject, onTestFinished, test } from 'vitest';
 import { listen } from '#src/http/listen.js';
+import { tempFolder } from '../support/folder.ts';
 import { direct, idsOf, newDatabase, newUrl } from './databases.ts';
 import { collect } from './questions.ts';
 import { couchdb, freePorts } from './servers.ts';
@@ -21,12 +21,6 @@ async function follow(url, sourceOptions, options) {
   const db = await open({ source: couchSource(url, sourceOptions), ...options });
   onTestFinished(() => db.close());
   return db;
-}
-
-function tempFolder() {
-  const path = mkdtempSync(join(tmpdir(), 'mangrove-follow-'));
-  onTestFinished(() => rmSync(path, { recursive: true, force: true }));
-  return path;
 }
 
 describe.each([{ keepDocs: true }, { keepDocs: false }])('keepDocs: $keepDocs', (options) => {

@@ -1,10 +1,9 @@
 // A bundler that does not split starts a module only once something asks for it, and can miss a re-export that asks.
-import { mkdtempSync, rmSync } from 'node:fs';
-import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { build } from 'esbuild';
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, test } from 'vitest';
+import { tempFolder } from '../support/folder.ts';
 
 const DOCS = [
   { _id: 'a', n: 1 },
@@ -31,9 +30,7 @@ const USES = {
 test.each(Object.keys(USES).flatMap((name) => ['node', 'browser'].map((platform) => [name, platform])))(
   '%s works as the only import of a bundle in one file, for %s',
   async (name, platform) => {
-    const folder = mkdtempSync(join(tmpdir(), 'mangrove-'));
-    onTestFinished(() => rmSync(folder, { recursive: true }));
-    const outfile = join(folder, 'app.mjs');
+    const outfile = join(tempFolder(), 'app.mjs');
     const stdin = { contents: `import { ${name} } from 'mangrove-query'; export default ${name};`, resolveDir: '.' };
     await build({ stdin, outfile, bundle: true, minify: true, format: 'esm', platform });
     expect(await USES[name]((await import(pathToFileURL(outfile))).default)).toEqual([DOCS[1]]);

@@ -1,11 +1,11 @@
 import { execFile, execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { cpSync, mkdirSync, mkdtempSync, readdirSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { cpSync, mkdirSync, readdirSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { promisify } from 'node:util';
 import { build } from 'esbuild';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { tempFolder } from '../support/folder.ts';
 import { database, design, numbered, SANDBOXES, valuesOf } from '../views/support.ts';
 
 /** The live sandbox processes that `parent` started. Each has its parent's id as its last argument. */
@@ -18,12 +18,6 @@ function workersOf(parent) {
 
 const script = (code) => ['--input-type=module', '-e', `import { open } from 'mangrove-query'; ${code}`];
 const node = (args, options) => promisify(execFile)(process.execPath, args, { timeout: 25_000, ...options });
-
-function tempFolder() {
-  const folder = mkdtempSync(join(tmpdir(), 'mangrove-'));
-  onTestFinished(() => rmSync(folder, { recursive: true }));
-  return folder;
-}
 
 describe.each(SANDBOXES)('the process of %s', (sandbox) => {
   test('killing it in mid-build loses no row, and closing ends it', async () => {

@@ -1,20 +1,13 @@
-import { mkdtempSync, rmSync } from 'node:fs';
-import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { open } from 'mangrove-query';
 import { MemoryLevel } from 'memory-level';
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, test } from 'vitest';
 import { anyWrite, deletionsOf, numbered, TINY } from '../documents/harness.ts';
 import { FakeHost } from '../source/fake-host.ts';
+import { tempFolder } from '../support/folder.ts';
 
 const idsOf = ({ results }) => results.map(({ id }) => id);
-
-function tempFolder() {
-  const folder = mkdtempSync(join(tmpdir(), 'mangrove-backup-'));
-  onTestFinished(() => rmSync(folder, { recursive: true }));
-  return folder;
-}
 
 test("it has CouchDB's shape, and resumes across a restart", async () => {
   const store = new MemoryLevel();
