@@ -122,7 +122,8 @@ export function collector(rows: Row[], subject: string): Sink {
     // biome-ignore lint/correctness/useYield: it never has to pause.
     *push(batch): Task<boolean> {
       rows.push(...batch);
-      checkHeap();
+      // The guard sees garbage too, so a scan that keeps nothing must not ask it.
+      if (batch.length > 0) checkHeap();
       return true;
     },
     *end() {},
