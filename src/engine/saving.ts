@@ -1,17 +1,19 @@
-/** When a stored database writes its checkpoints. */
+/** When a stored database writes its checkpoints, and what it does while a write syncs. */
 import { asQueryError, finishPaced } from '../../base/index.js';
 import { RowIndex } from '../../btree/index.js';
 import { DamagedIndex, type Storage } from '../store/index.js';
 import type { Collection } from './collection.js';
 import type { Snapshot } from './documents/snapshot.js';
 import type { StoredDocuments } from './documents/stored-documents.js';
+import { headStarts } from './indexes/head-start.js';
 import { Contents } from './indexes/maintained.js';
 import type { Settings } from './options.js';
 
 type Stored = Collection & { readonly storage: Storage; readonly documents: StoredDocuments };
 
 export function startSaving(collection: Collection): void {
-  const { storage, documents } = collection as Stored;
+  const { storage, documents, maintainer } = collection as Stored;
+  documents.beginHeadStart = headStarts(maintainer, documents.seq);
   storage.checkpoints.start({
     barrier: () => documents.pins.barrier(),
     beforeRound: () => documents.beforeRound(),

@@ -115,8 +115,8 @@ export class LogFile {
     return this.waitingSize > BACKLOG;
   }
 
-  /** Writes all that waits, in one batch. After a failure it can still be read. */
-  flush(): Promise<void> {
+  /** Writes all that waits, in one batch. After a failure it can still be read. `meanwhile` is as for `Records.write`. */
+  flush(meanwhile?: () => void): Promise<void> {
     return this.turns.run(async () => {
       const { next } = this;
       // Another flush may have taken what the caller appended, and failed.
@@ -131,7 +131,7 @@ export class LogFile {
           after = packed;
           return [...operations, put(END, packed.end)];
         });
-      });
+      }, meanwhile);
       ({ tail: this.tail, end: this.end } = after);
       for (const [seq, text] of entries) if (this.waiting.delete(seq)) this.waitingSize -= text.length;
     });

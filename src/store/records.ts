@@ -102,12 +102,17 @@ export class Records {
     return undefined;
   }
 
-  /** Atomic, and synced. Operations that could not be made count as a write that failed. */
-  write(make: Operation[] | (() => MaybePromise<Operation[]>)): Promise<void> {
+  /**
+   * Atomic, and synced. Operations that could not be made count as a write that failed.
+   * `meanwhile` is called once the store has been given them, and must not throw.
+   */
+  write(make: Operation[] | (() => MaybePromise<Operation[]>), meanwhile?: () => void): Promise<void> {
     return this.change(async () => {
       const operations = Array.isArray(make) ? make : await make();
       const touches = ({ gte, lt }: Range): boolean => operations.some(({ key }) => key >= gte && key < lt);
-      await this.exclusively(touches, () => this.level.batch(operations, { ...WRITE_OPTIONS }));
+      const written = this.exclusively(touches, () => this.level.batch(operations, { ...WRITE_OPTIONS }));
+      meanwhile?.();
+      await written;
     });
   }
 

@@ -12,21 +12,28 @@ export function batch(n) {
   return [...docs, { _id: 'last', n }];
 }
 
-export async function openWithView(path, onError) {
+export const BY_N = { selector: { n: { $gte: 0 } }, sort: ['n'] };
+
+export async function openIndexed(path, onError) {
   const db = await open({ path, onError });
   const map = (doc, emit) => {
     for (const key of doc.keys ?? []) emit(key, doc.n);
   };
   await db.defineView('crash/keys', { map, version: 1 });
+  await db.createIndex({ index: { fields: ['n'] } });
   const { n } = await db.get('last').catch(() => ({ n: 0 }));
   return { db, last: n };
 }
 
 if (process.argv[1] === fileURLToPath(import.meta.url)) {
   writeSync(1, 'opening\n');
-  const { db, last } = await openWithView(process.argv[2]);
-  for (let n = last + 1; ; n += 3) {
+  const { db, last } = await openIndexed(process.argv[2]);
+  for (let n = last + 1; ; n += 5) {
     const write = (i) => db.update(batch(n + i)).then(() => writeSync(1, `${n + i}\n`));
     await Promise.all([write(0), write(1), write(2), db.query('crash/keys', { limit: 1 })]);
+    // An index that has just been read takes in a small write before that is durable.
+    await db.find({ ...BY_N, limit: 1 });
+    await write(3);
+    await write(4);
   }
 }

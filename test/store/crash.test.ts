@@ -9,7 +9,7 @@ import { fileURLToPath } from 'node:url';
 import fc from 'fast-check';
 import { expect, onTestFinished, test } from 'vitest';
 import { Model } from '../documents/harness.ts';
-import { batch, openWithView } from './crash-writer.mjs';
+import { BY_N, batch, openIndexed } from './crash-writer.mjs';
 
 const KILLS = import.meta.env.MODE === 'crash' ? 500 : 5;
 
@@ -40,11 +40,12 @@ test(`${KILLS} kills lose no acknowledged write, and leave no half batch`, { tim
   for (const [kill, delay] of fc.sample(fc.noBias(fc.nat(500)), KILLS).entries()) {
     const acknowledged = await writeAndKill(path, { delay, whileOpening: kill % 5 === 0 });
     const errors = [];
-    const { db, last } = await openWithView(path, (error) => errors.push(error));
+    const { db, last } = await openIndexed(path, (error) => errors.push(error));
     expect(last).toBeGreaterThanOrEqual(Math.max(acknowledged, applied));
     while (applied < last) model.update(batch(++applied));
-    expect((await db.allDocs({ include_docs: true })).rows.map(({ doc }) => doc)).toEqual(model.all());
+    expect((await db.allDocs({ include_docs: true, startkey: 'a' })).rows.map(({ doc }) => doc)).toEqual(model.all());
     expect((await db.query('crash/keys')).rows.map(({ key, id, value }) => [key, id, value])).toEqual(model.rows());
+    expect((await db.find({ ...BY_N, limit: 2000 })).docs).toEqual(model.byN());
     await db.close();
     expect(errors).toEqual([]);
   }

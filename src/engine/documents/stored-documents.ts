@@ -4,22 +4,32 @@
  * 1. The log alone is the truth. At `open` the id index starts from its checkpoint, and takes in the rest of the log.
  * 2. So a tombstone that has been swept is erased only after a checkpoint that no longer needs it.
  * 3. Where a host keeps the documents, the log is written behind, and a write that fails stops no query.
+ * 4. Indexes may take in a commit that then fails. No query sees that work, and a store that has failed saves no more.
  */
 import type { Doc, MaybePromise, QueryError, Task } from '../../../base/index.js';
-import { asQueryError, finishPaced, Queue, show, wait } from '../../../base/index.js';
+import { asQueryError, finishPaced, Queue, run, show, wait } from '../../../base/index.js';
 import { COLLATIONS } from '../../../collation/index.js';
 import type { Commit, HostState, IndexFile, Storage, Write } from '../../store/index.js';
 import { DamagedIndex, damagedStore, hostReadAgain, isDamage } from '../../store/index.js';
 import { Documents, type DocumentsOptions, emptyAt } from './documents.js';
 import type { Advance, IdHeader } from './id-index.js';
 import { DamagedEntry } from './log.js';
+import type { Pin } from './pins.js';
 import { SEGMENT, SeqSet } from './segments.js';
+import { Snapshot } from './snapshot.js';
 import { StoredLog } from './stored-log.js';
 
 export interface StoredOptions extends DocumentsOptions {
   readonly onError: (error: QueryError) => void;
   /** Given with a host. Hears that the log is damaged, and must call `wipe` when no commit is under way. */
   readonly onLost?: (wipe: () => void) => void;
+}
+
+/** Indexes that take in a commit before it is durable. */
+export interface HeadStart {
+  /** Takes in the documents as they will be, and shows nothing. */
+  stage(documents: Snapshot): Task<void>;
+  end(isCommitted: boolean): void;
 }
 
 /** `garbage` lists the segments in which dead entries may not have been erased yet. */
@@ -29,8 +39,16 @@ type Header = IdHeader & { readonly garbage: readonly number[] };
 const MAX_UNSORTED = 100_000;
 /** So does any writer once this many have died since the last, or half as many as there are documents. */
 const MAX_DEAD = 20_000;
+/** To index more entries than this would take much longer than their sync. */
+const MAX_HEAD_START = 16;
+
+const isSmallAndPlain = ({ entries, designs, position }: Commit): boolean =>
+  entries.length > 0 && entries.length <= MAX_HEAD_START && !designs && !position.host;
 
 export class StoredDocuments extends Documents {
+  /** Gives the indexes that will take in the commit after `seq` early, if there are any. */
+  beginHeadStart: (seq: number) => HeadStart | undefined = () => undefined;
+
   private file!: IndexFile;
   /** Set while the id index must start from nothing on a log in which much has been erased. */
   private isRebuilding = false;
@@ -123,9 +141,53 @@ export class StoredDocuments extends Documents {
     if (!isHosted) records.throwIfFailed();
     const lengths = yield* log.append(commit);
     checkpoints.schedule();
-    if (!isHosted) yield log.flush();
+    if (!isHosted) yield* this.sync(commit, lengths);
     else if (log.isBacklogged && !records.hasFailed) yield log.flush().catch(this.options.onError);
     return lengths;
+  }
+
+  /** Waits for the disk, and gives the indexes a head start meanwhile. The commit is shown in the step that ends this. */
+  private *sync(commit: Commit, lengths: readonly number[]): Task<void> {
+    const { ids, lock } = this;
+    let headStart: HeadStart | undefined;
+    let staging: MaybePromise<Advance | undefined>;
+    const flushed = this.storage.log.flush(() => {
+      if (lock.isHeld || this.latest.seq < this.seq || ids !== this.ids || !isSmallAndPlain(commit)) return;
+      headStart = this.beginHeadStart(this.seq);
+      if (!headStart) return;
+      lock.acquire();
+      staging = run(this.stage(commit, lengths, headStart));
+    });
+    let isCommitted = false;
+    try {
+      yield flushed;
+      isCommitted = true;
+    } finally {
+      const advance = yield* wait(staging);
+      // Damage may have had the id index started afresh meanwhile.
+      if (isCommitted && advance && ids === this.ids) {
+        this.latest = new Snapshot(advance.state, this.reader);
+        this.onAdvanced(advance);
+      }
+      if (headStart) lock.release();
+      headStart?.end(isCommitted);
+    }
+  }
+
+  /** Takes a commit that is not yet durable into the id index, and then into the others. It never fails. */
+  private *stage({ entries }: Commit, lengths: readonly number[], headStart: HeadStart): Task<Advance | undefined> {
+    let pin: Pin | undefined;
+    let advance: Advance | undefined;
+    try {
+      for (let i = 0; i < entries.length; i++) this.log.put(this.seq + 1 + i, entries[i], lengths[i], false);
+      advance = yield* this.ids.advance(this.seq + entries.length);
+      pin = this.pins.add(new Snapshot(advance.state, this.reader));
+      yield* headStart.stage(pin.documents);
+    } catch {
+      // The write does not depend on this work. The next query does it again, and meets the error itself.
+    }
+    pin?.release();
+    return advance;
   }
 
   /** The commit stands whatever happens here, so trouble goes to `onError`. */

@@ -1,0 +1,54 @@
+/**
+ * Has the Mango indexes that queries are using take in a small commit while the disk syncs it, when the processor
+ * would be idle. Other kinds are left alone: they run users' code, and a stale query must find them as they were.
+ */
+import { finishNow, type Task, type Work } from '../../../base/index.js';
+import type { Snapshot } from '../documents/snapshot.js';
+import type { HeadStart } from '../documents/stored-documents.js';
+import { CatchUp } from './catch-up.js';
+import type { Contents, Index } from './maintained.js';
+import type { Maintainer } from './maintainer.js';
+
+/** One commit in this many is not published, so an index that no query needs falls behind, and then costs nothing. */
+const LEASE = 16;
+
+/** Gives a function that begins a head start for the commit after `seq`, if any index is at that seq. */
+export function headStarts(maintainer: Maintainer, openedAt: number): (seq: number) => HeadStart | undefined {
+  let count = 0;
+  return (seq) => {
+    // That an index was current when the store was closed does not show that it is in use now.
+    if (seq === openedAt) return undefined;
+    const indexes: Index[] = [];
+    for (const index of maintainer.indexes) {
+      if (index.spec.kind === 'mango' && !index.lock.isHeld && index.contents.isAt(seq)) indexes.push(index);
+    }
+    return indexes.length > 0 ? new IndexHeadStart(indexes, maintainer, count++ % LEASE > 0) : undefined;
+  };
+}
+
+class IndexHeadStart implements HeadStart {
+  private staged: readonly Contents[] = [];
+
+  constructor(
+    private readonly indexes: readonly Index[],
+    private readonly maintainer: Maintainer,
+    private readonly mayPublish: boolean,
+  ) {
+    for (const { lock } of indexes) lock.acquire();
+  }
+
+  *stage(documents: Snapshot): Task<void> {
+    const all = this.indexes.map(({ contents }) => contents);
+    const catchUp = new CatchUp(this.indexes, documents, this.maintainer.optionsFor(undefined));
+    for (const contents of all) yield* contents.purge(documents);
+    yield* catchUp.stage();
+    for (const contents of all) yield* contents.flush();
+    this.staged = all;
+  }
+
+  end(isCommitted: boolean): void {
+    // What is flushed is published with no wait.
+    if (isCommitted && this.mayPublish) for (const contents of this.staged) finishNow(contents.publish() as Work<void>);
+    for (const { lock } of this.indexes) lock.release();
+  }
+}
