@@ -1,10 +1,10 @@
 import { execFile } from 'node:child_process';
-import { mkdirSync, mkdtempSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
-import { expect, inject, onTestFinished, test } from 'vitest';
+import { expect, inject, test } from 'vitest';
+import { tempFolder } from '../support/folder.ts';
 
 const root = fileURLToPath(new URL('../..', import.meta.url));
 
@@ -15,8 +15,7 @@ test.each(['couchdb.md', 'scaling.md'])('the examples of docs/%s that need a ser
     .join('\n');
   expect(code).toContain('deepStrictEqual');
 
-  const cwd = mkdtempSync(join(tmpdir(), 'mangrove-docs-'));
-  onTestFinished(() => rmSync(cwd, { recursive: true }));
+  const cwd = tempFolder();
   mkdirSync(join(cwd, 'node_modules'));
   symlinkSync(root, join(cwd, 'node_modules', 'mangrove-query'));
   writeFileSync(join(cwd, 'page.mjs'), `import { deepStrictEqual } from 'node:assert';\n${code}`);

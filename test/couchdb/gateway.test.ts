@@ -1,11 +1,10 @@
-import { mkdtempSync, readdirSync, rmSync } from 'node:fs';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
+import { readdirSync } from 'node:fs';
 import fc from 'fast-check';
 import nano from 'nano';
 import PouchDB from 'pouchdb';
 import memory from 'pouchdb-adapter-memory';
 import { expect, inject, onTestFinished, test } from 'vitest';
+import { tempFolder } from '../support/folder.ts';
 import { idsOf, newDatabase, newUrl } from './databases.ts';
 import { gateway, pathOf } from './gateways.ts';
 import { comparable, define, design, perform, step } from './mix.ts';
@@ -108,8 +107,7 @@ test('it passes queries on until it has caught up, and pages that the server beg
 test('what it might answer otherwise is passed on, also after a restart', async () => {
   const { url, couch } = await newDatabase([design, ...numbered(3)]);
   const path = pathOf(url);
-  const store = mkdtempSync(join(tmpdir(), 'mangrove-store-'));
-  onTestFinished(() => rmSync(store, { recursive: true }));
+  const store = tempFolder();
   const { through, warm, close } = await gateway({ store });
   await warm(`${path}/_find`, everything);
   await couch.put({

@@ -1,12 +1,11 @@
-import { mkdtempSync, rmSync } from 'node:fs';
-import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { open } from 'mangrove-query';
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, test } from 'vitest';
 import { salvage } from '#src/engine/index.js';
 import { TINY } from '../documents/harness.ts';
 import { FakeStore } from '../store/fake-store.ts';
+import { tempFolder } from '../support/folder.ts';
 
 // In id order "a-b:" comes before "a:", and ICU takes the last two for one name.
 const partition = fc.constantFrom('a', 'a-b', 'A', 'é', 'e\u0301');
@@ -101,8 +100,7 @@ test('search, modify and unique indexes keep to their scope', async () => {
 });
 
 test('a store keeps its mode, and so do its backup and what is salvaged of it', async () => {
-  const folder = mkdtempSync(join(tmpdir(), 'mangrove-partitions-'));
-  onTestFinished(() => rmSync(folder, { recursive: true }));
+  const folder = tempFolder();
   const [first, backup, salvaged] = ['first', 'backup', 'salvaged'].map((name) => join(folder, name));
   const made = await open({ path: first, partitioned: true });
   await made.update(['a:1', 'b:1'].map((_id) => ({ _id, n: 1 })));
@@ -122,8 +120,7 @@ test('a store keeps its mode, and so do its backup and what is salvaged of it', 
 });
 
 test('a partitioned view loses the documents that were deleted while it was not defined', async () => {
-  const path = mkdtempSync(join(tmpdir(), 'mangrove-partitions-'));
-  onTestFinished(() => rmSync(path, { recursive: true }));
+  const path = tempFolder();
   const view = { map: (doc, emit) => emit(doc.n), version: 1 };
   const idsIn = async (db, partition) => (await db.query('v/n', { partition })).rows.map((row) => row.id);
   let db = await open({ path, partitioned: true });

@@ -1,21 +1,12 @@
 // Each page's ```js blocks run as one program, in which a line `expression; // => value` is an assertion.
 import { execFile } from 'node:child_process';
-import {
-  existsSync,
-  mkdirSync,
-  mkdtempSync,
-  readdirSync,
-  readFileSync,
-  rmSync,
-  symlinkSync,
-  writeFileSync,
-} from 'node:fs';
-import { tmpdir } from 'node:os';
+import { existsSync, mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, test } from 'vitest';
 import { DEFAULT_LIMITS } from '#base/limits.js';
+import { tempFolder } from '../support/folder.ts';
 
 const root = fileURLToPath(new URL('../..', import.meta.url));
 const read = (page) => readFileSync(join(root, page), 'utf8');
@@ -35,8 +26,7 @@ function programOf(markdown) {
 
 /** Runs a program as a user's would be: in a folder of its own, with the package installed. */
 async function run(program) {
-  const folder = mkdtempSync(join(tmpdir(), 'mangrove-docs-'));
-  onTestFinished(() => rmSync(folder, { recursive: true }));
+  const folder = tempFolder();
   mkdirSync(join(folder, 'node_modules'));
   symlinkSync(root, join(folder, 'node_modules/mangrove-query'));
   for (const name of readdirSync(join(root, 'node_modules'))) {

@@ -1,8 +1,6 @@
-import { mkdtempSync, rmSync } from 'node:fs';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
 import { open } from 'mangrove-query';
 import { describe, expect, onTestFinished, test } from 'vitest';
+import { tempFolder } from '../support/folder.ts';
 import { idsOf } from './support.js';
 
 const BOOKS = [
@@ -299,8 +297,7 @@ test('a missing index or analyzer is refused by name', async () => {
 });
 
 test('a stored index opens without being built again, and catches up', async () => {
-  const path = mkdtempSync(join(tmpdir(), 'mangrove-search-'));
-  onTestFinished(() => rmSync(path, { recursive: true }));
+  const path = tempFolder();
   const first = await open({ path });
   await first.update(BOOKS);
   await first.createIndex({ type: 'text', ddoc: 'd', name: 'x', index: {} });

@@ -1,14 +1,12 @@
 // Kills a process that writes to real LevelDB. `npm run test:crash` does so 500 times.
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdtempSync, rmSync } from 'node:fs';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import fc from 'fast-check';
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, test } from 'vitest';
 import { Model } from '../documents/harness.ts';
+import { tempFolder } from '../support/folder.ts';
 import { BY_N, batch, openIndexed } from './crash-writer.mjs';
 
 const KILLS = import.meta.env.MODE === 'crash' ? 500 : 5;
@@ -33,8 +31,7 @@ async function writeAndKill(path, { delay, whileOpening }) {
 }
 
 test(`${KILLS} kills lose no acknowledged write, and leave no half batch`, { timeout: KILLS * 20_000 }, async () => {
-  const path = mkdtempSync(join(tmpdir(), 'mangrove-crash-'));
-  onTestFinished(() => rmSync(path, { recursive: true }));
+  const path = tempFolder();
   const model = new Model();
   let applied = 0;
   for (const [kill, delay] of fc.sample(fc.noBias(fc.nat(500)), KILLS).entries()) {

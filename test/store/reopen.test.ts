@@ -1,19 +1,17 @@
 // Reopening as a program meets it, on real LevelDB.
 import { spawnSync } from 'node:child_process';
-import { cpSync, mkdtempSync, readFileSync, rmSync } from 'node:fs';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
+import { cpSync, readFileSync } from 'node:fs';
 import { Level } from 'level';
 import { open } from 'mangrove-query';
-import { afterEach, beforeEach, expect, test, vi } from 'vitest';
+import { beforeEach, expect, test, vi } from 'vitest';
 import countries from 'world-countries';
 import { numbered } from '../documents/harness.ts';
+import { tempFolder } from '../support/folder.ts';
 
 let path = '';
 beforeEach(() => {
-  path = mkdtempSync(join(tmpdir(), 'mangrove-reopen-'));
+  path = tempFolder();
 });
-afterEach(() => rmSync(path, { recursive: true }));
 
 const map = 'function (doc) { Object.keys(doc.languages).forEach(function (l) { emit([doc.region, l], doc.area); }); }';
 const design = { _id: '_design/world', views: { languages: { map, reduce: '_stats' } } };

@@ -1,20 +1,19 @@
 // Damage to real LevelDB folders: what `open` refuses, what `check` finds, and what `salvage` saves.
-import { cpSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { cpSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Level } from 'level';
 import { open } from 'mangrove-query';
-import { afterEach, beforeEach, describe, expect, test } from 'vitest';
+import { beforeEach, describe, expect, test } from 'vitest';
 import { check, salvage } from '#src/engine/index.js';
 import { deletionsOf, Model, numbered, openCollection } from '../documents/harness.ts';
+import { tempFolder } from '../support/folder.ts';
 import { MODEL, NOTE, writeOldFolder } from './format-1.ts';
 
 let [root, path, saved] = ['', '', ''];
 beforeEach(() => {
-  root = mkdtempSync(join(tmpdir(), 'mangrove-repair-'));
+  root = tempFolder();
   [path, saved] = [join(root, 'data'), join(root, 'saved')];
 });
-afterEach(() => rmSync(root, { recursive: true }));
 
 const contentsOf = (folder) => readdirSync(folder).map((file) => [file, readFileSync(join(folder, file), 'latin1')]);
 

@@ -1,22 +1,21 @@
 import { spawnSync } from 'node:child_process';
-import { mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { Level } from 'level';
 import { open } from 'mangrove-query';
 import { MemoryLevel } from 'memory-level';
-import { afterEach, beforeEach, describe, expect, test } from 'vitest';
+import { beforeEach, describe, expect, test } from 'vitest';
 import { put } from '#src/store/checksum.js';
 import { anyWrite, deletionsOf, Model, numbered, openCollection, TINY } from '../documents/harness.ts';
 import { FakeHost } from '../source/fake-host.ts';
+import { tempFolder } from '../support/folder.ts';
 import { FakeStore } from './fake-store.ts';
 
 let path = '';
 beforeEach(() => {
-  path = mkdtempSync(join(tmpdir(), 'mangrove-store-'));
+  path = tempFolder();
 });
-afterEach(() => rmSync(path, { recursive: true }));
 
 const refusal = (error, reason) => ({ name: 'QueryError', error, reason: expect.stringMatching(reason) });
 const contentsOf = (folder) => readdirSync(folder).map((file) => [file, readFileSync(join(folder, file))]);
