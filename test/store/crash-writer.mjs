@@ -6,7 +6,7 @@ import { open } from 'mangrove-query';
 /** Batch `n` counts itself, rewrites some documents and deletes others. */
 export function batch(n) {
   const id = (i) => `d${(n * 37 + i * 101) % 1500}`;
-  const docs = Array.from({ length: n % 50 === 0 ? 400 : 8 }, (_, i) =>
+  const docs = Array.from({ length: n % 50 === 0 ? 400 : 1 + (n % 8) }, (_, i) =>
     (n + i) % 5 === 0 ? { _id: id(i), _deleted: true } : { _id: id(i), keys: [(n * i) % 97], n, pad: 'x'.repeat(200) },
   );
   return [...docs, { _id: 'last', n }];

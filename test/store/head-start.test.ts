@@ -92,6 +92,18 @@ test('an index that queries no longer need soon costs writers nothing', async ()
   expect(await byN(db)).toEqual([...seed, ...more]);
 });
 
+test('a write does not wait for many indexes, nor for one to take in many documents', async () => {
+  const { db, indexed } = await openInUse(new FakeStore());
+  await db.update(numbered(20, 100));
+  expect(indexed).toEqual([]);
+  for (const field of 'abcdefgh') await db.createIndex({ index: { fields: [field] } });
+  await db.update([seed[0]]);
+  for (const field of 'abcdefgh') await db.find({ selector: { [field]: 1 } });
+  indexed.length = 0;
+  await db.update([seed[1]]);
+  expect(indexed).toEqual([]);
+});
+
 test('a view, and an index that has not been read since open, wait for a query', async () => {
   const store = new FakeStore();
   await (await openInUse(store)).db.close();

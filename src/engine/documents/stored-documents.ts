@@ -32,6 +32,9 @@ export interface HeadStart {
   end(isCommitted: boolean): void;
 }
 
+/** Gives a head start on the `entries` that follow `seq`, if one is worth taking. */
+export type BeginHeadStart = (seq: number, entries: number) => HeadStart | undefined;
+
 /** `garbage` lists the segments in which dead entries may not have been erased yet. */
 type Header = IdHeader & { readonly garbage: readonly number[] };
 
@@ -39,15 +42,11 @@ type Header = IdHeader & { readonly garbage: readonly number[] };
 const MAX_UNSORTED = 100_000;
 /** So does any writer once this many have died since the last, or half as many as there are documents. */
 const MAX_DEAD = 20_000;
-/** To index more entries than this would take much longer than their sync. */
-const MAX_HEAD_START = 16;
 
-const isSmallAndPlain = ({ entries, designs, position }: Commit): boolean =>
-  entries.length > 0 && entries.length <= MAX_HEAD_START && !designs && !position.host;
+const isPlain = ({ entries, designs, position }: Commit): boolean => entries.length > 0 && !designs && !position.host;
 
 export class StoredDocuments extends Documents {
-  /** Gives the indexes that will take in the commit after `seq` early, if there are any. */
-  beginHeadStart: (seq: number) => HeadStart | undefined = () => undefined;
+  beginHeadStart: BeginHeadStart = () => undefined;
 
   private file!: IndexFile;
   /** Set while the id index must start from nothing on a log in which much has been erased. */
@@ -152,8 +151,8 @@ export class StoredDocuments extends Documents {
     let headStart: HeadStart | undefined;
     let staging: MaybePromise<Advance | undefined>;
     const flushed = this.storage.log.flush(() => {
-      if (lock.isHeld || this.latest.seq < this.seq || ids !== this.ids || !isSmallAndPlain(commit)) return;
-      headStart = this.beginHeadStart(this.seq);
+      if (lock.isHeld || this.latest.seq < this.seq || ids !== this.ids || !isPlain(commit)) return;
+      headStart = this.beginHeadStart(this.seq, commit.entries.length);
       if (!headStart) return;
       lock.acquire();
       staging = run(this.stage(commit, lengths, headStart));

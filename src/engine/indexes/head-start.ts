@@ -4,25 +4,27 @@
  */
 import { finishNow, type Task, type Work } from '../../../base/index.js';
 import type { Snapshot } from '../documents/snapshot.js';
-import type { HeadStart } from '../documents/stored-documents.js';
+import type { BeginHeadStart, HeadStart } from '../documents/stored-documents.js';
 import { CatchUp } from './catch-up.js';
 import type { Contents, Index } from './maintained.js';
 import type { Maintainer } from './maintainer.js';
 
+/** Entries times indexes. More would take much longer than the sync, and the write would wait for them. */
+const MAX_UPDATES = 4;
 /** One commit in this many is not published, so an index that no query needs falls behind, and then costs nothing. */
 const LEASE = 16;
 
-/** Gives a function that begins a head start for the commit after `seq`, if any index is at that seq. */
-export function headStarts(maintainer: Maintainer, openedAt: number): (seq: number) => HeadStart | undefined {
+export function headStarts(maintainer: Maintainer, openedAt: number): BeginHeadStart {
   let count = 0;
-  return (seq) => {
+  return (seq, entries) => {
     // That an index was current when the store was closed does not show that it is in use now.
     if (seq === openedAt) return undefined;
     const indexes: Index[] = [];
     for (const index of maintainer.indexes) {
       if (index.spec.kind === 'mango' && !index.lock.isHeld && index.contents.isAt(seq)) indexes.push(index);
     }
-    return indexes.length > 0 ? new IndexHeadStart(indexes, maintainer, count++ % LEASE > 0) : undefined;
+    if (indexes.length === 0 || indexes.length * entries > MAX_UPDATES) return undefined;
+    return new IndexHeadStart(indexes, maintainer, count++ % LEASE > 0);
   };
 }
 
