@@ -1,9 +1,10 @@
 // Whatever can be made again may be damaged at any time, and costs only time.
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import fc from 'fast-check';
 import { afterEach, beforeEach, expect, test, vi } from 'vitest';
 import { anyWrite, deletionsOf, Model, numbered, openCollection, TINY } from '../documents/harness.ts';
 import { FakeHost } from '../source/fake-host.ts';
-import { FakeStore } from './fake-store.ts';
+import { FakeStore, SlowStore } from './fake-store.ts';
 
 beforeEach(() => vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout'] }));
 afterEach(() => vi.useRealTimers());
@@ -83,4 +84,31 @@ test('a tombstone that was swept, and that a rebuilt id index keeps, is not eras
   const { results } = await db.changes();
   expect(results.flatMap(({ id, deleted }) => (deleted ? id : []))).toEqual(['d0', 'd1', 'd2', 'd3']);
   await db.close();
+});
+
+test('a query that is catching an index up misses no write when another finds that index damaged', async () => {
+  const store = new SlowStore();
+  const docs = numbered(60);
+  const first = await openCollection({ store, ...TINY });
+  await first.update(docs);
+  await first.createIndex({ index: { fields: ['n'] } });
+  await first.close();
+  const damaged = store.keysWith('rows:1:', '"d29"');
+  for (const key of damaged) store.damage(key);
+
+  const db = await openCollection({ store, ...TINY });
+  const find = async (n) => (await db.find({ selector: { n } })).docs;
+  const gates = damaged.map((key) => store.holdReads(key));
+  const meetsDamage = find(29);
+  await nextTurn();
+  const changed = { _id: 'd50', n: 50, isChanged: true };
+  await db.update([changed]);
+  const readOthers = store.holdReads('rows:1:');
+  const catchesUp = find(50);
+  await nextTurn();
+  for (const open of gates) open();
+  await nextTurn();
+  expect(db.errors).toMatchObject([{ error: 'index_rebuilt' }]);
+  readOthers();
+  expect([await catchesUp, await meetsDamage]).toEqual([[changed], [docs[29]]]);
 });

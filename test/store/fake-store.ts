@@ -105,6 +105,40 @@ export class FakeStore {
   }
 }
 
+/** A store whose calls can be made to wait. Each `hold` gives the function that lets them go on. */
+export class SlowStore extends FakeStore {
+  private readonly gates = new Map();
+
+  holdWrites() {
+    return this.hold('writes');
+  }
+
+  holdReads(prefix) {
+    return this.hold(prefix);
+  }
+
+  failNext(lands) {
+    Object.assign(this.fault, { at: this.calls + 1, lands });
+  }
+
+  async batch(operations, options) {
+    await this.gates.get('writes');
+    return super.batch(operations, options);
+  }
+
+  iterator(range) {
+    const { nextv, close } = super.iterator(range);
+    const gates = [...this.gates].flatMap(([prefix, gate]) => (range.gte.startsWith(prefix) ? gate : []));
+    return { nextv: (size) => Promise.all(gates).then(() => nextv(size)), close };
+  }
+
+  private hold(name) {
+    let open = null;
+    this.gates.set(name, new Promise((resolve) => (open = resolve)));
+    return open;
+  }
+}
+
 /** The ways in which a call can fail. */
 export const FAULTS = [
   { lands: false, dead: false },

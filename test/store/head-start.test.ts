@@ -3,7 +3,7 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import fc from 'fast-check';
 import { afterEach, beforeEach, expect, test, vi } from 'vitest';
 import { anyWrite, Model, numbered, openCollection, TINY } from '../documents/harness.ts';
-import { FAULTS, FakeStore } from './fake-store.ts';
+import { FAULTS, FakeStore, SlowStore } from './fake-store.ts';
 
 beforeEach(() => vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout'] }));
 afterEach(() => vi.useRealTimers());
@@ -12,16 +12,6 @@ const seed = numbered(12);
 const byN = async (db) => (await db.find({ selector: { n: { $gte: 0 } }, sort: ['n'], limit: 1000 })).docs;
 const listed = async (db) => (await db.all()).filter(({ _id }) => !_id.startsWith('_design/'));
 const pending = async (db) => (await db.info()).indexes.map((index) => index.pending);
-
-/** A store whose writes wait for `gate`. */
-class SlowStore extends FakeStore {
-  gate = undefined;
-
-  async batch(operations, options) {
-    await this.gate;
-    return super.batch(operations, options);
-  }
-}
 
 /** A database whose index has just been read. `indexed` hears of each index that takes in documents from then on. */
 async function openInUse(store, options = {}) {
@@ -37,8 +27,7 @@ async function openInUse(store, options = {}) {
 
 /** Starts a write, and gives a function that lets the store go on with it. */
 async function hold(store, db, docs) {
-  let open = null;
-  store.gate = new Promise((resolve) => (open = resolve));
+  const open = store.holdWrites();
   const written = db.update(docs);
   await nextTurn();
   return () => {
@@ -72,7 +61,7 @@ test.each([false, true])('a write that fails is never shown, though it was index
   const before = new Model().update(seed);
   const { update_seq: since } = await db.info();
   const finish = await hold(store, db, CHANGES);
-  Object.assign(store.fault, { at: store.calls + 1, lands });
+  store.failNext(lands);
   await expect(finish()).rejects.toMatchObject({ error: 'store_error' });
   expect(indexed).toEqual(['by/n']);
   expect([await byN(db), await listed(db)]).toEqual([before.byN(), before.all()]);
@@ -125,6 +114,30 @@ test('a document that an index refuses is written all the same', async () => {
     expect(await tagged()).toEqual(docs.slice(0, i + 1));
   }
   expect(db.errors).toMatchObject([{ error: 'limit_exceeded', id: 'd500' }]);
+});
+
+test('an index that is found damaged meanwhile is not built again with a write that then fails', async () => {
+  const store = new SlowStore();
+  const docs = numbered(60);
+  const first = await openCollection({ store, ...TINY });
+  await first.update(docs);
+  await first.createIndex({ index: { fields: ['n'] } });
+  await first.close();
+  for (const key of store.keysWith('rows:1:', '"d30"')) store.damage(key);
+
+  const db = await openCollection({ store, ...TINY });
+  await db.update([docs[59]]);
+  await db.find({ selector: { n: 59 } });
+  const readIds = store.holdReads('rows:0:');
+  const finish = await hold(store, db, [{ _id: 'd1', n: 1000 }]);
+  const found = db.find({ selector: { n: 30 } });
+  await nextTurn();
+  expect(db.errors).toMatchObject([{ error: 'index_rebuilt' }]);
+  readIds();
+  await nextTurn();
+  store.failNext(false);
+  await expect(finish()).rejects.toMatchObject({ error: 'store_error' });
+  expect([(await found).docs, await byN(db)]).toEqual([[docs[30]], docs]);
 });
 
 const anyStep = fc.oneof(

@@ -13,7 +13,6 @@ export interface CatchUpOptions {
 
 /** Indexes of one family that have reached one seq, and so take the same batches. */
 interface Lane {
-  readonly indexes: readonly Index[];
   readonly contents: readonly Contents[];
   readonly since: number;
   readonly deriver: Deriver<unknown>;
@@ -46,6 +45,7 @@ const isWorthSaving = (ms: number, documents: number, share: number): boolean =>
 
 /** The caller holds the lock of each index. After a failure, the work that was done stays staged for the next try. */
 export class CatchUp implements Stop {
+  /** Damage may give an index new contents during any wait, so the whole update keeps to these. */
   private readonly contents: readonly Contents[];
   private guard: HeapGuard | undefined;
 
@@ -97,13 +97,13 @@ export class CatchUp implements Stop {
 
   private lanes(): Lane[] {
     const lanes: Lane[] = [];
-    for (const { family, contents } of this.indexes) {
-      if (lanes.some((lane) => lane.contents.includes(contents))) continue;
-      const indexes = this.indexes.filter(
-        (other) => other.family === family && other.contents.added === contents.added,
-      );
-      const deriver = family.deriver(indexes, this);
-      lanes.push({ indexes, contents: indexes.map((index) => index.contents), since: contents.added, deriver });
+    const { indexes, contents } = this;
+    for (let i = 0; i < indexes.length; i++) {
+      if (lanes.some((lane) => lane.contents.includes(contents[i]))) continue;
+      const { family } = indexes[i];
+      const since = contents[i].added;
+      const isAlike = (_: unknown, j: number): boolean => indexes[j].family === family && contents[j].added === since;
+      lanes.push({ contents: contents.filter(isAlike), since, deriver: family.deriver(indexes.filter(isAlike), this) });
     }
     return lanes;
   }

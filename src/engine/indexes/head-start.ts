@@ -29,28 +29,33 @@ export function headStarts(maintainer: Maintainer, openedAt: number): BeginHeadS
 }
 
 class IndexHeadStart implements HeadStart {
-  private staged: readonly Contents[] = [];
+  private readonly contents: readonly Contents[];
+  private isStaged = false;
 
   constructor(
     private readonly indexes: readonly Index[],
     private readonly maintainer: Maintainer,
     private readonly mayPublish: boolean,
   ) {
+    this.contents = indexes.map((index) => index.contents);
     for (const { lock } of indexes) lock.acquire();
   }
 
   *stage(documents: Snapshot): Task<void> {
-    const all = this.indexes.map(({ contents }) => contents);
+    // An index that damage has started afresh must first reach the last commit, since this one may yet fail.
+    if (this.indexes.some((index, i) => index.contents !== this.contents[i])) return;
     const catchUp = new CatchUp(this.indexes, documents, this.maintainer.optionsFor(undefined));
-    for (const contents of all) yield* contents.purge(documents);
+    for (const contents of this.contents) yield* contents.purge(documents);
     yield* catchUp.stage();
-    for (const contents of all) yield* contents.flush();
-    this.staged = all;
+    for (const contents of this.contents) yield* contents.flush();
+    this.isStaged = true;
   }
 
   end(isCommitted: boolean): void {
-    // What is flushed is published with no wait.
-    if (isCommitted && this.mayPublish) for (const contents of this.staged) finishNow(contents.publish() as Work<void>);
+    if (isCommitted && this.isStaged && this.mayPublish) {
+      // What is flushed is published with no wait.
+      for (const contents of this.contents) finishNow(contents.publish() as Work<void>);
+    }
     for (const { lock } of this.indexes) lock.release();
   }
 }
