@@ -4,6 +4,7 @@ import fc from 'fast-check';
 import { afterEach, beforeEach, describe, expect, test, vi } from 'vitest';
 import { anyWrite, Model, numbered, openCollection, TINY } from '../documents/harness.ts';
 import { FakeHost } from '../source/fake-host.ts';
+import { tempFolder } from '../support/folder.ts';
 import { FAULTS, FakeStore } from './fake-store.ts';
 
 beforeEach(() => vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout'] }));
@@ -75,4 +76,29 @@ describe.each(['own', 'copied', 'hosted'])('%s documents', (mode) => {
     }
     expect(at).toBeGreaterThan(100);
   });
+});
+
+test('a local document is shown with the rest of its batch, and never from one that fails', async () => {
+  const store = new FakeStore();
+  // A store that gets by key is read while it is written.
+  Object.assign(store, { supports: { getSync: true }, getSync: (key) => store.entries.get(key) });
+  const db = await openCollection({ store });
+  const write = (n) => db.update(['_local/mark', 'doc'].map((_id) => ({ _id, n })));
+  const read = async () => [(await db.get('_local/mark')).n, (await db.get('doc')).n];
+  await write(1);
+  // The store has each batch some time before it says so.
+  const seen = [];
+  const batch = store.batch.bind(store);
+  store.batch = async (...args) => {
+    await batch(...args);
+    if (seen.push(await read()) === 2) throw new Error('EIO: i/o error');
+  };
+  await write(2);
+  await expect(write(3)).rejects.toMatchObject({ error: 'store_error' });
+  expect([...seen, await read()].map(String)).toEqual(['1,1', '2,2', '2,2']);
+  const path = tempFolder();
+  await db.backup(path);
+  const copy = await openCollection({ path });
+  expect(await copy.get('_local/mark')).toMatchObject({ n: 2 });
+  await copy.close();
 });

@@ -17,6 +17,7 @@ import { DamagedEntry } from './log.js';
 import type { Pin } from './pins.js';
 import { SEGMENT, SeqSet } from './segments.js';
 import { Snapshot } from './snapshot.js';
+import { StoredLocals } from './stored-locals.js';
 import { StoredLog } from './stored-log.js';
 
 export interface StoredOptions extends DocumentsOptions {
@@ -57,6 +58,7 @@ export class StoredDocuments extends Documents {
   private published = '';
   private diedSinceRound = 0;
   private readonly erasing = new Queue();
+  private readonly storedLocals: StoredLocals;
 
   constructor(
     private readonly storage: Storage,
@@ -64,6 +66,7 @@ export class StoredDocuments extends Documents {
   ) {
     super(options, new StoredLog(options.cache, storage.log));
     this.position = storage.log.end.position;
+    this.storedLocals = new StoredLocals(storage);
   }
 
   async open(designs: readonly Doc[]): Promise<void> {
@@ -85,12 +88,12 @@ export class StoredDocuments extends Documents {
     this.published = JSON.stringify(header ?? this.header());
   }
 
-  override local(id: string): MaybePromise<Doc | undefined> {
-    return this.storage.local(id);
+  override local(id: string): Promise<Doc | undefined> {
+    return this.storedLocals.get(id);
   }
 
   override allLocals(): AsyncGenerator<Doc[]> {
-    return this.storage.locals();
+    return this.storedLocals.all();
   }
 
   override *commit(writes: readonly Write[], host?: HostState): Task<void> {
@@ -137,11 +140,15 @@ export class StoredDocuments extends Documents {
   protected override *store(commit: Commit): Task<readonly number[]> {
     const { log, records, checkpoints } = this.storage;
     const { isHosted } = this.reader;
-    if (!isHosted) records.throwIfFailed();
+    if (!isHosted) {
+      records.throwIfFailed();
+      yield* this.storedLocals.hide(commit.locals);
+    }
     const lengths = yield* log.append(commit);
     checkpoints.schedule();
     if (!isHosted) yield* this.sync(commit, lengths);
     else if (log.isBacklogged && !records.hasFailed) yield log.flush().catch(this.options.onError);
+    this.storedLocals.show();
     return lengths;
   }
 

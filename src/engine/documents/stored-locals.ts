@@ -1,0 +1,35 @@
+import type { Doc, Task } from '../../../base/index.js';
+import type { Storage, Write } from '../../store/index.js';
+
+/** Local documents are in no snapshot, and are read from the store. That may have a commit which is not shown, or failed. */
+export class StoredLocals {
+  /** Those that such a commit writes, as they were before it. */
+  private readonly former = new Map<string, Promise<Doc | undefined>>();
+
+  constructor(private readonly storage: Storage) {}
+
+  async get(id: string): Promise<Doc | undefined> {
+    const stored = await this.storage.local(id);
+    return this.former.get(id) ?? stored;
+  }
+
+  /** In batches. No commit may be under way. */
+  async *all(): AsyncGenerator<Doc[]> {
+    for await (const batch of this.storage.locals()) yield batch.filter(({ _id }) => !this.former.has(_id));
+    if (this.former.size > 0) yield (await Promise.all(this.former.values())).filter((doc) => doc !== undefined);
+  }
+
+  /** Keeps readers from seeing `writes`, which are about to be stored, until `show`. */
+  *hide(writes: readonly Write[]): Task<void> {
+    for (const { id } of writes) {
+      const former = this.storage.local(id);
+      this.former.set(id, former);
+      // One that is damaged can still be written over.
+      yield former.catch(() => {});
+    }
+  }
+
+  show(): void {
+    this.former.clear();
+  }
+}
