@@ -36,6 +36,10 @@ export async function takeBackup(collection: Collection, { source }: Settings): 
         locals,
         entries: entries(signal),
       });
+    } catch (thrown) {
+      // Closing frees what the snapshot held, even in the middle of a read.
+      throwIfAborted(closed);
+      throw thrown;
     } finally {
       pin.release();
     }

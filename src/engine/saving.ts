@@ -30,14 +30,15 @@ export async function saveAndClose(collection: Collection, { onError }: Settings
     lock.release();
   }
   checkpoints.stop();
-  // What is left belongs to open streams, which give no more.
-  documents.pins.releaseAll();
   try {
     const pin = records.hasFailed ? undefined : await documents.pin();
     if (pin) await finishIndexes(collection as Stored, pin.documents).finally(() => pin.release());
   } catch (thrown) {
     onError(asQueryError(thrown, 'store_error', 'A checkpoint could not be written'));
   }
+  // The pins that are left belong to open streams, which give no more.
+  checkpoints.hasAbandonedReaders = true;
+  documents.pins.releaseAll();
   // A round erases what its checkpoint frees, and the next one records that.
   for (let round = 0; round === 0 || (round < 3 && documents.isBehind); round++) await checkpoints.saveNow();
   await storage.close();

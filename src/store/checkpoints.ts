@@ -36,6 +36,9 @@ export interface Participant {
 const UNKNOWN: IndexIdentity = { kind: '', name: '', signature: { format: 0, collator: '', definition: '' } };
 
 export class Checkpoints {
+  /** Set at close. No reader is waited for then, so a record that one misses may have been freed, and is not damaged. */
+  hasAbandonedReaders = false;
+
   private readonly files = new Set<IndexFile>();
   /** Those that were found in the store, and that nothing has asked for yet. */
   private readonly unclaimed = new Set<IndexFile>();
@@ -50,9 +53,10 @@ export class Checkpoints {
   private readonly hooks = {
     barrier: (): (() => boolean) => {
       const hasPassed = this.participant?.barrier();
-      return () => this.isStopped || (hasPassed?.() ?? true);
+      return () => this.hasAbandonedReaders || (hasPassed?.() ?? true);
     },
     schedule: (): void => this.schedule(),
+    hasAbandonedReaders: (): boolean => this.hasAbandonedReaders,
   };
 
   constructor(
@@ -138,7 +142,7 @@ export class Checkpoints {
     });
   }
 
-  /** From here on no round starts by itself, and no query is waited for. */
+  /** From here on no round starts by itself. */
   stop(): void {
     this.isStopped = true;
     clearTimeout(this.timer);

@@ -67,7 +67,7 @@ export class IndexFile implements Numbering {
     readonly serial: number,
     readonly identity: IndexIdentity,
     private readonly pager: Pager,
-    private readonly hooks: { readonly barrier: Barrier; schedule(): void },
+    private readonly hooks: { readonly barrier: Barrier; schedule(): void; hasAbandonedReaders(): boolean },
     private readonly saved?: Manifest,
   ) {
     this.manifest = saved ?? { ...identity, trees: {}, nextNumber: 0, garbage: [] };
@@ -175,7 +175,7 @@ export class IndexFile implements Numbering {
   }
 
   onDamage(cause?: unknown): Error {
-    if (!this.isFree) {
+    if (!this.isFree && !this.hooks.hasAbandonedReaders()) {
       this.drop();
       this.whenDamaged(cause);
     }

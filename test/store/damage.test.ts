@@ -112,3 +112,40 @@ test('a query that is catching an index up misses no write when another finds th
   readOthers();
   expect([await catchesUp, await meetsDamage]).toEqual([[changed], [docs[29]]]);
 });
+
+test.each([
+  ['a page of ids', 'own', 'rows:'],
+  ["a host's documents", 'copied', 'log:'],
+])('what close frees under a reading stream is not taken for damage: %s', async (_, mode, prefix) => {
+  const [store, host] = [new FakeStore(), new FakeHost()];
+  let stall = null;
+  store.supports = {};
+  store.getMany = async (keys) => {
+    if (keys[0]?.startsWith(prefix)) await stall;
+    return keys.map((key) => store.entries.get(key));
+  };
+  const source = mode === 'own' ? undefined : host.source(mode);
+  const db = await openCollection({ store, source, ...TINY, cacheMb: 0.002 });
+  const rewrite = async (round) => {
+    const docs = numbered(40).map((doc) => ({ ...doc, round }));
+    await (source ? host.write(docs) : db.update(docs));
+    await db.get('d0');
+    await vi.advanceTimersByTimeAsync(60_000);
+  };
+  await rewrite(1);
+  const stream = db.stream({ selector: { round: 1 } });
+  await db.get('d0');
+  await nextTurn();
+  await rewrite(2);
+
+  let goOn = null;
+  stall = new Promise((resolve) => (goOn = resolve));
+  const reading = stream.next();
+  await nextTurn();
+  stall = null;
+  await db.close();
+  goOn();
+  await expect(reading).rejects.toMatchObject({ error: 'database_closed' });
+  await nextTurn();
+  expect(db.errors).toEqual([]);
+});

@@ -241,7 +241,8 @@ export class StoredDocuments extends Documents {
   }
 
   protected override async onDamage(entry: DamagedEntry, id?: string): Promise<never> {
-    if (entry.seq <= this.storage.log.floor) throw new DamagedIndex(this.storage.records.name);
+    const { log, checkpoints, records } = this.storage;
+    if (entry.seq <= log.floor || checkpoints.hasAbandonedReaders) throw new DamagedIndex(records.name);
     if (this.options.onLost) throw this.lose(entry.cause);
     const { byId } = this.latest;
     for (let from = 0; id === undefined && from < byId.size; from += SEGMENT) {
