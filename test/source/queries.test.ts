@@ -67,3 +67,35 @@ test("a host's signal drives watch", async () => {
   await vi.waitFor(() => expect(answers).toEqual([[], ['d1'], []]));
   await db.close();
 });
+
+test('a query reads one state of a host that keeps snapshots, though a later batch is being indexed', async () => {
+  const states = [new Map()];
+  const feed = [];
+  const write = (docs) => {
+    feed.push(docs);
+    states.push(new Map([...states.at(-1), ...docs.map((doc) => [doc._id, doc])]));
+  };
+  const db = await open({
+    source: {
+      changes: (since = 0) => ({ docs: feed.slice(since).flat(), seq: feed.length, done: true }),
+      async fetch(ids, { seq }) {
+        if (seq === 2) await meanwhile();
+        return ids.map((id) => states[seq].get(id));
+      },
+    },
+  });
+  const before = numbered(3);
+  write(before);
+  const stream = db.stream({ selector: {} });
+  await db.info();
+
+  // The view fetches the other documents while the second batch is at hand, and the stream is read just then.
+  const read = [];
+  async function meanwhile() {
+    for await (const doc of stream) read.push(doc);
+  }
+  await db.defineView('a/b', { map: (doc, emit) => emit(doc.n) });
+  write([{ ...before[0], n: 100 }]);
+  await db.query('a/b');
+  expect(read).toEqual(before);
+});

@@ -54,8 +54,8 @@ export class Host {
   private readonly waiters = new Set<Waiter>();
   private readonly commits = new Queue();
   private isReading = false;
-  /** The documents of the batch under way, which need no fetching. */
-  private atHand: DocsById | undefined;
+  /** The batch under way. Whoever reads at its seq need not fetch its documents. */
+  private atHand: HostBatch | undefined;
   /** Whether the host is being read from its start, so that no document can be one that came before. */
   private isFirstPass = false;
   private isStartingOver = false;
@@ -105,7 +105,7 @@ export class Host {
   }
 
   async fetch(ids: readonly string[], seq?: Json): Promise<DocsById> {
-    const { atHand } = this;
+    const atHand = seq === undefined || jsonEquals(seq, this.atHand?.seq) ? this.atHand?.docs : undefined;
     if (!atHand) return this.reader.fetch(ids, seq);
     const docs = await this.reader.fetch(
       ids.filter((id) => !atHand.has(id)),
@@ -182,7 +182,7 @@ export class Host {
         const isLast = endsFeed(batch, jsonEquals(batch.seq, since) && (wasReset || !batch.reset));
         wasReset = batch.reset && !isLast;
         this.isFirstPass ||= since === undefined;
-        this.atHand = batch.docs;
+        this.atHand = batch;
         // The store may have been started over while the batch was on its way.
         if (!(await this.commits.run(() => jsonEquals(this.state.seq, since) && this.take(batch, isLast)))) continue;
         this.isFirstPass &&= !isLast;
