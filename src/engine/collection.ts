@@ -35,7 +35,7 @@ export interface Request<S> extends Demand<S> {
 export const NO_INDEXES: Request<never> = { select: () => [] };
 
 /** A query that meets damage this often has a store that damages what is written to it. */
-const MAX_REBUILDS = 8;
+export const MAX_REBUILDS = 8;
 /** The heap is looked at after documents of about this many characters. */
 const CHECK_SIZE = 2 ** 17;
 

@@ -86,6 +86,25 @@ test('a tombstone that was swept, and that a rebuilt id index keeps, is not eras
   await db.close();
 });
 
+test('a deleted document that a stream kept in the store does not come back when the id index is rebuilt', async () => {
+  const options = { ...TINY, limits: { tombstones: 2 } };
+  const store = new FakeStore();
+  const db = await openCollection({ store, ...options });
+  const docs = numbered(12);
+  await db.update(docs);
+  const stream = db.stream({ selector: {} });
+  await db.update(deletionsOf(docs.slice(1)));
+  await vi.advanceTimersByTimeAsync(60_000);
+
+  const left = store.copy();
+  left.damage('state:0');
+  expect(await (await openCollection({ store: left, ...options })).all()).toEqual([docs[0]]);
+
+  await stream.return();
+  await vi.advanceTimersByTimeAsync(60_000);
+  expect(store.keys('log:').flatMap((key) => store.entries.get(key).match(/_deleted/g) ?? [])).toHaveLength(2);
+});
+
 test('a query that is catching an index up misses no write when another finds that index damaged', async () => {
   const store = new SlowStore();
   const docs = numbered(60);
@@ -148,4 +167,45 @@ test.each([
   await expect(reading).rejects.toMatchObject({ error: 'database_closed' });
   await nextTurn();
   expect(db.errors).toEqual([]);
+});
+
+test('a stale query that meets a damaged page builds the view again, and then answers', async () => {
+  const store = new FakeStore();
+  const first = await openCollection({ store });
+  await first.update(numbered(20));
+  const rows = await first.index().rows();
+  await first.close();
+  for (const key of store.keys('rows:1:')) store.damage(key);
+  const db = await openCollection({ store });
+  expect(await db.index().stale()).toEqual(rows);
+  expect(db.errors).toMatchObject([{ error: 'index_rebuilt' }]);
+});
+
+test('no definition goes missing while damage has a host read again', async () => {
+  const [store, host] = [new SlowStore(), new FakeHost()];
+  const source = host.source('copied');
+  const theirs = { _id: '_design/theirs', language: 'query', views: { k: { map: { fields: { keys: 'asc' } } } } };
+  host.write([...numbered(30), { _id: 'fox', text: 'red' }, theirs]);
+  const first = await openCollection({ store, source, ...TINY });
+  await first.createIndex({ index: { fields: ['n'] }, ddoc: 'ours', name: 'old' });
+  await first.createIndex({ type: 'text', index: {}, ddoc: 'text', name: 'words' });
+  await first.close();
+  store.damage(store.keysWith('log:', '"d10"')[0]);
+
+  const db = await openCollection({ store, source, ...TINY, cacheMb: 10 });
+  const names = async () => (await db.getIndexes()).indexes.map(({ name }) => name).sort();
+  const search = async () => (await db.search('text/words', { q: 'red' })).hits.map(({ id }) => id);
+  await Promise.all([search(), names(), db.find({ selector: { n: 1 } })]);
+  // These calls wait for one commit of the host's, and the documents are forgotten right after it.
+  const goOn = store.holdWrites();
+  host.write([{ _id: 'late' }]);
+  const calls = [names(), search(), db.createIndex({ index: { fields: ['m'] }, ddoc: 'ours', name: 'new' })];
+  await nextTurn();
+  const meetsDamage = db.find({ selector: { n: 10 }, update: false });
+  await nextTurn();
+  goOn();
+  const [listed, found] = await Promise.all([...calls, meetsDamage]);
+  expect([listed, found]).toEqual([expect.arrayContaining(['k', 'old', 'words']), ['fox']]);
+  expect(await names()).toEqual(['_all_docs', 'k', 'new', 'old', 'words']);
+  expect(db.errors).toMatchObject([{ error: 'index_rebuilt' }]);
 });

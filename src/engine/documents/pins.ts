@@ -38,6 +38,11 @@ export class Pins {
     for (const pin of this.open) pin.release();
   }
 
+  /** The seq of the oldest snapshot that is being read. */
+  get oldest(): number {
+    return [...this.open].reduce((least, pin) => Math.min(least, pin.documents.state.seq), Number.POSITIVE_INFINITY);
+  }
+
   /** Tells, when it is called later, whether the pins that are open now have all been released. */
   barrier(): () => boolean {
     const pins = [...this.open];

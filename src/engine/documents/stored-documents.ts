@@ -2,7 +2,8 @@
  * The documents of a database that has a store.
  *
  * 1. The log alone is the truth. At `open` the id index starts from its checkpoint, and takes in the rest of the log.
- * 2. So a tombstone that has been swept is erased only after a checkpoint that no longer needs it.
+ * 2. So a tombstone that has been swept is erased only after a checkpoint that no longer needs it, and never before
+ *    the document that it deletes, which an older snapshot may be keeping.
  * 3. Where a host keeps the documents, the log is written behind, and a write that fails stops no query.
  * 4. Indexes may take in a commit that then fails. No query sees that work, and a store that has failed saves no more.
  */
@@ -126,7 +127,12 @@ export class StoredDocuments extends Documents {
 
   async afterRound(): Promise<void> {
     if (this.saving && this.saving.seq === this.file.header?.seq) {
-      this.pins.discard(this.saving.deferred);
+      const { oldest } = this.pins;
+      const free = new SeqSet();
+      for (const seqs of this.saving.deferred.batches()) {
+        for (const seq of seqs) (seq <= oldest ? free : this.deferred).add(seq);
+      }
+      this.pins.discard(free);
       this.saving = undefined;
     }
     await this.erase();
@@ -315,7 +321,9 @@ export class StoredDocuments extends Documents {
   private lose(cause: unknown): DamagedIndex {
     this.options.onLost?.(() => {
       const seq = this.seq + 1;
-      const designs = [...this.designs.keys()].map((id) => ({ id, doc: undefined }));
+      // The engine's own design documents are written again at once, so nobody is told that they went.
+      const own = new Map(this.position.host?.overrides);
+      const designs = [...this.designs.keys()].flatMap((id) => (own.has(id) ? [] : { id, doc: undefined }));
       this.position = { seq, lastDeletion: seq, host: { overrides: [] } };
       this.storage.log.wipe(this.position).catch(this.options.onError);
       this.file.drop();

@@ -1,7 +1,7 @@
 /** Joins a host to a collection: its changes go into the log, and a query first reads its feed to the end. */
 import { type Doc, isDesignId, type Json, run } from '../../../base/index.js';
 import { DamagedIndex, type Storage } from '../../store/index.js';
-import type { Collection, Request } from '../collection.js';
+import { type Collection, MAX_REBUILDS, type Request } from '../collection.js';
 import type { Fetch } from '../documents/reader.js';
 import { CatchUp } from '../indexes/catch-up.js';
 import type { Index } from '../indexes/maintained.js';
@@ -39,13 +39,19 @@ export class HostLink {
     this.host.subscribe();
   }
 
-  catchUp(designId: string | undefined): Promise<void> {
-    const { host } = this;
-    return host.catchUp({ designId }).catch(async (thrown) => {
-      if (!(thrown instanceof DamagedIndex)) throw thrown;
+  /** Damage may have the log wiped meanwhile, and the host is then read again. */
+  async catchUp(designId: string | undefined): Promise<void> {
+    const { host, storage } = this;
+    for (let tries = 1; ; tries++) {
+      const floor = storage?.log.floor;
+      try {
+        await host.catchUp({ designId });
+        if (storage?.log.floor === floor) return;
+      } catch (thrown) {
+        if (!(thrown instanceof DamagedIndex) || tries > MAX_REBUILDS) throw thrown;
+      }
       await host.idle();
-      await host.catchUp({ designId });
-    });
+    }
   }
 
   async snapshot<S>(request: Request<S>): Promise<Caught<S>> {
@@ -63,10 +69,14 @@ export class HostLink {
     };
     const floor = storage?.log.floor;
     await this.host.catchUp({ afterBatch, designId: request.designId });
-    const caught = await maintainer.catchUp(request);
-    if (!storage || storage.log.floor === floor) return caught;
-    // Damage has had the log wiped meanwhile, so this snapshot may lack what the host gave.
-    caught.pin.release();
+    try {
+      const caught = await maintainer.catchUp(request);
+      if (!storage || storage.log.floor === floor) return caught;
+      caught.pin.release();
+    } catch (thrown) {
+      if (!storage || storage.log.floor === floor) throw thrown;
+    }
+    // Damage has had the log wiped meanwhile, so the snapshot may lack what the host gave, design documents too.
     throw new DamagedIndex(storage.records.name);
   }
 

@@ -18,6 +18,7 @@ export class Index<S = unknown> {
   /** Set when an update that it took part in fails, and until it gets through one alone. */
   isSuspect = false;
   isDropped = false;
+  declare wasDamaged?: boolean;
   /** Why it last failed to reach a seq, for the updates that were queued behind that one. */
   failure: { readonly seq: number; readonly error: QueryError } | undefined;
 

@@ -223,6 +223,7 @@ export class Maintainer {
       file.whenDamaged = (cause) => {
         storage?.checkpoints.reportRebuild(name, 'its checkpoint is damaged', cause);
         index.contents = this.contentsFor(index);
+        index.wasDamaged = true;
       };
     }
     return new Contents(build, file, file?.openTree ?? inMemory(this.settings.tuning));

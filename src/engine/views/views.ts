@@ -127,8 +127,13 @@ export class Views {
 
   private stale(name: string, queries: readonly Query[], signal: AbortSignal | undefined): Target {
     const { collection, settings } = this;
+    // An index that damage has emptied is not an earlier state of the view, so it is built first.
+    const select = (): LiveView['stored']['index'][] => {
+      const { index } = this.resolve(name, queries).stored;
+      return index.wasDamaged && index.contents.seq === 0 ? [index] : [];
+    };
     return {
-      snapshot: { select: () => [], isStale: true, signal },
+      snapshot: { select, isStale: true, signal },
       answerer: ({ pin }) => {
         const view = this.resolve(name, queries);
         const { state, seq } = view.stored.index.contents;
