@@ -4,6 +4,7 @@ import fc from 'fast-check';
 import { afterEach, beforeEach, expect, test, vi } from 'vitest';
 import { anyWrite, deletionsOf, Model, numbered, openCollection, TINY } from '../documents/harness.ts';
 import { FakeHost } from '../source/fake-host.ts';
+import { storeWithDamagedIndex } from './damaged-index.ts';
 import { FakeStore, SlowStore } from './fake-store.ts';
 
 beforeEach(() => vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout'] }));
@@ -106,14 +107,7 @@ test('a deleted document that a stream kept in the store does not come back when
 });
 
 test('a query that is catching an index up misses no write when another finds that index damaged', async () => {
-  const store = new SlowStore();
-  const docs = numbered(60);
-  const first = await openCollection({ store, ...TINY });
-  await first.update(docs);
-  await first.createIndex({ index: { fields: ['n'] } });
-  await first.close();
-  const damaged = store.keysWith('rows:1:', '"d29"');
-  for (const key of damaged) store.damage(key);
+  const { store, docs, damaged } = await storeWithDamagedIndex('d29');
 
   const db = await openCollection({ store, ...TINY });
   const find = async (n) => (await db.find({ selector: { n } })).docs;

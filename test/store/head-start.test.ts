@@ -3,6 +3,7 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import fc from 'fast-check';
 import { afterEach, beforeEach, expect, test, vi } from 'vitest';
 import { anyWrite, Model, numbered, openCollection, TINY } from '../documents/harness.ts';
+import { storeWithDamagedIndex } from './damaged-index.ts';
 import { FAULTS, FakeStore, SlowStore } from './fake-store.ts';
 
 beforeEach(() => vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout'] }));
@@ -117,13 +118,7 @@ test('a document that an index refuses is written all the same', async () => {
 });
 
 test('an index that is found damaged meanwhile is not built again with a write that then fails', async () => {
-  const store = new SlowStore();
-  const docs = numbered(60);
-  const first = await openCollection({ store, ...TINY });
-  await first.update(docs);
-  await first.createIndex({ index: { fields: ['n'] } });
-  await first.close();
-  for (const key of store.keysWith('rows:1:', '"d30"')) store.damage(key);
+  const { store, docs } = await storeWithDamagedIndex('d30');
 
   const db = await openCollection({ store, ...TINY });
   await db.update([docs[59]]);
