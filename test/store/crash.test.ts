@@ -40,7 +40,8 @@ test(`${KILLS} kills lose no acknowledged write, and leave no half batch`, { tim
     const { db, last } = await openIndexed(path, (error) => errors.push(error));
     expect(last).toBeGreaterThanOrEqual(Math.max(acknowledged, applied));
     while (applied < last) model.update(batch(++applied));
-    expect((await db.allDocs({ include_docs: true, startkey: 'a' })).rows.map(({ doc }) => doc)).toEqual(model.all());
+    const [design, ...docs] = (await db.allDocs({ include_docs: true })).rows.map(({ doc }) => doc);
+    expect([design.language, docs]).toEqual(['query', model.all()]);
     expect((await db.query('crash/keys')).rows.map(({ key, id, value }) => [key, id, value])).toEqual(model.rows());
     expect((await db.find({ ...BY_N, limit: 2000 })).docs).toEqual(model.byN());
     await db.close();
