@@ -18,7 +18,8 @@ export class Index<S = unknown> {
   /** Set when an update that it took part in fails, and until it gets through one alone. */
   isSuspect = false;
   isDropped = false;
-  declare wasDamaged?: boolean;
+  /** Whether damage has ever emptied it, which a stale query must not take for an index that was never built. */
+  wasDamaged = false;
   /** Why it last failed to reach a seq, for the updates that were queued behind that one. */
   failure: { readonly seq: number; readonly error: QueryError } | undefined;
 
