@@ -47,6 +47,11 @@ export class Block {
   /** The posting whose positions the reader is at. */
   private reached = 0;
 
+  /** There is none for ''. */
+  static of(text: string | undefined): Block | undefined {
+    return text ? new Block(new DigitReader(text)) : undefined;
+  }
+
   /** `reader` stands at the block's start, and is the block's from then on. */
   constructor(private readonly reader: DigitReader) {
     this.count = reader.number();

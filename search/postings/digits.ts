@@ -13,6 +13,12 @@ export function pushDigits(codes: number[], number: number): void {
   codes.push(LAST + number);
 }
 
+/** Adds the characters of `counted(text)` to `codes`. */
+export function pushCounted(codes: number[], text: string): void {
+  pushDigits(codes, text.length);
+  for (let i = 0; i < text.length; i++) codes.push(text.charCodeAt(i));
+}
+
 const ARGUMENTS = 8192;
 
 export function textOf(codes: number[]): string {
@@ -29,6 +35,9 @@ export function digits(number: number): string {
 }
 
 export const counted = (text: string): string => digits(text.length) + text;
+
+/** A slice keeps all of the text that it was cut from in memory, and a copy does not. */
+export const copyOf = (text: string): string => JSON.parse(JSON.stringify(text));
 
 export class DigitReader {
   constructor(

@@ -1,160 +1,150 @@
 /**
  * The latest changes to an index. To put one document into the packs rewrites a block and a page for each of its words,
- * so a small change only adds a row to a second tree, the journal. A search reads both, and many rows are merged at once.
- *
- *     nth    its place in the journal
- *     seq    a document's, which for an addition is above every seq in the packs
- *     id     that document's, which tells a deletion from a new version. With no store, a removal may lack it.
- *     value  { added: [column, terms, positions][], stored }, with each word in order, and the stored values as JSON
- *            { removed: [column, length, distinct terms][] }
+ * so a small change only adds a row to the journal. A search reads both, and many rows are merged at once.
  */
 import { countLeading } from '../../base/index.js';
-import type { IndexRow, Order, Rows } from '../../btree/index.js';
-import { Block, BlockWriter, normOf } from './block.js';
+import { BlockWriter, normOf } from './block.js';
+import { type Change, type Changes, isAddition } from './change.js';
 import { DigitReader } from './digits.js';
-import { EVERY_DOCUMENT, FIELDS, type Recorded, type Statistics } from './layout.js';
-import { TermNumbers } from './term-numbers.js';
-import type { Words } from './words.js';
+import { EVERY_DOCUMENT, FIELDS, type Statistics } from './layout.js';
+import { type Text, WordTable } from './word-table.js';
 
-export interface Addition {
-  readonly added: readonly (readonly [column: string, terms: readonly string[], positions: readonly number[]])[];
-  readonly stored?: string;
-}
-
-export interface Removal {
-  readonly removed: readonly Recorded[];
-}
-
-export type Change = IndexRow<Addition | Removal>;
-
-export const IN_TURN: Order = { compare: (a, b) => a.nth - b.nth };
-
-export function additionOf(columns: readonly Words[], stored: string | undefined): Addition {
-  const added: Addition['added'][number][] = [];
-  for (const words of columns) {
-    const terms: string[] = [];
-    const positions: number[] = [];
-    words.read((term, position) => {
-      terms.push(term);
-      positions.push(position);
-    });
-    if (terms.length > 0) added.push([words.column, terms, positions]);
-  }
-  return stored === undefined ? { added } : { added, stored };
-}
-
-export const wordsIn = ({ added }: Addition): Words[] =>
-  added.map(([column, terms, positions]) => ({
-    column,
-    read(emit) {
-      for (let i = 0; i < terms.length; i++) emit(terms[i], positions[i]);
-    },
-  }));
-
-export const recordOf = ({ added }: Addition): Recorded[] =>
-  added.map(([column, terms]) => [column, terms.length, [...new Set(terms)]]);
-
-/** What one row does to the entries of one key. The statistics are the sums of all the steps so far. */
-interface Step extends Statistics {
+/** One column of one row. The statistics are the sums over all of the column's parts so far. */
+interface Part extends Text, Statistics {
   readonly row: Change;
-  readonly previous: Step | undefined;
-  /** These two are set if the row adds a term. */
-  norm: number;
-  positions: number[] | undefined;
+  readonly norm: number;
+  readonly previous: Part | undefined;
 }
 
-/** About how many bytes each of these takes. */
-const BYTES = { row: 300, word: 140 };
+/** What the journal does to one term. */
+export interface TermChange {
+  /** To be added to the number of documents that have it. */
+  readonly documents: number;
+  /** All the postings that it has gained, or '' for none. */
+  readonly block: string;
+}
+
+/** About how many bytes each of these takes, besides its text. */
+const BYTES = { row: 250, part: 80, word: 30, key: 40 };
+/** The change to a term with this many words in the journal is kept, and not worked out again for each search. */
+const MANY_WORDS = 32;
 
 /** The rows of a journal, arranged for search. It only grows, so all the snapshots between two merges share one. */
 export class Journal {
-  size = 0;
   bytes = 0;
+  readonly rows: Change[] = [];
   /** In seq order. */
-  readonly additions: IndexRow<Addition>[] = [];
-  readonly removals = new Map<number, IndexRow<Removal>>();
-  /** Keys are those of `layout.ts`. */
-  private readonly keys = new TermNumbers();
-  private readonly lastSteps: Step[] = [];
-  /** It catches up only when keys are read in order. */
-  private readonly sortedKeys: string[] = [];
-  private readonly latestSeqs = new Map<string, number>();
+  readonly additions: Change[] = [];
+  readonly removals = new Map<number, Change>();
+  private readonly words = new WordTable<Part>();
+  private readonly lastParts = new Map<string, Part>();
+  /** By key: the change that the first `parts` make. */
+  private readonly commonTerms = new Map<string, TermChange & { readonly parts: number }>();
+
+  /** These two catch up only when they are read, and each knows how far it has come. */
+  private readonly sorted = { keys: [] as string[], parts: 0 };
+  private readonly latest = { seqs: new Map<string, number>(), additions: 0 };
 
   /** Takes in the rows that it lacks. It may throw a `PageFault`, and then goes on from where it was. */
-  follow(rows: Rows<Change>): void {
-    while (this.size < rows.size) this.append(rows.at(this.size));
+  follow(changes: Changes): void {
+    while (this.rows.length < changes.size) this.append(changes.at(this.rows.length));
   }
 
   append(row: Change): void {
-    if ('added' in row.value) this.add(row as IndexRow<Addition>);
-    else this.remove(row as IndexRow<Removal>);
-    this.bytes += BYTES.row + row.id.length;
-    this.size++;
+    const { record, positions, stored } = row.value;
+    const terms = new DigitReader(record);
+    const places = positions === undefined ? undefined : new DigitReader(positions);
+    for (let columns = terms.number(); columns > 0; columns--) {
+      const part = this.addPart(row, terms.string(), terms.number());
+      const count = terms.number();
+      this.words.add(part, count, terms, places);
+      this.bytes += BYTES.part + BYTES.word * count;
+    }
+    this.words.add(this.addPart(row, EVERY_DOCUMENT, 0), 0, terms, places);
+    this.rows.push(row);
+    if (places) this.additions.push(row);
+    else this.removals.set(row.seq, row);
+    this.bytes += BYTES.row + BYTES.part + row.id.length + record.length + (stored?.length ?? 0);
   }
 
   /** Whether a document of this id was added, and is still there. */
   has(id: string): boolean {
-    const seq = this.latestSeqs.get(id);
+    const { latest, additions } = this;
+    for (const row of additions.slice(latest.additions)) latest.seqs.set(row.id, row.seq);
+    latest.additions = additions.length;
+    const seq = latest.seqs.get(id);
     return seq !== undefined && !this.removals.has(seq);
   }
 
   /** The first addition from `seq` on. */
-  additionFrom(seq: number): IndexRow<Addition> | undefined {
-    return this.additions[countLeading(this.additions, (row) => row.seq < seq)];
+  additionFrom(seq: number): Change | undefined {
+    const { additions } = this;
+    if (additions.length === 0 || seq <= additions[0].seq) return additions.at(0);
+    return additions[countLeading(additions, (row) => row.seq < seq)];
   }
 
-  /** The last step of a key within the first `size` rows. */
-  stepOf(key: string, size: number): Step | undefined {
-    const number = this.keys.find(key);
-    let step = number < 0 ? undefined : this.lastSteps[number];
-    while (step && step.row.nth >= size) step = step.previous;
-    return step;
+  /** What the first `size` rows add to a column's statistics, if any has the column. */
+  statistics(column: string, size: number): Statistics | undefined {
+    let part = this.lastParts.get(column);
+    while (part && part.row.nth >= size) part = part.previous;
+    return part;
   }
 
-  /** The first key from `key` on. */
+  /** What the first `size` rows do to a term, if any has it. */
+  term(key: string, size: number): TermChange | undefined {
+    const { texts } = this.words;
+    const parts = size === this.rows.length ? texts.length : countLeading(texts, ({ row }) => row.nth < size);
+    const kept = this.commonTerms.get(key);
+    const earlier = kept && kept.parts <= parts ? kept : undefined;
+    const words = this.words.find(key, earlier?.parts ?? 0, parts);
+    if (words.length === 0) return earlier;
+    const change = this.withWords(earlier, words);
+    if (kept ? earlier : words.length >= MANY_WORDS) this.commonTerms.set(key, { ...change, parts });
+    return change;
+  }
+
+  /** The first key from `key` on. Keys are those of `layout.ts`. */
   keyFrom(key: string): string | undefined {
-    const { sortedKeys } = this;
-    const placeOf = (wanted: string): number => countLeading(sortedKeys, (other) => other < wanted);
-    for (const added of this.keys.terms.slice(sortedKeys.length).sort()) sortedKeys.splice(placeOf(added), 0, added);
-    return sortedKeys[placeOf(key)];
-  }
-
-  private add(row: IndexRow<Addition>): void {
-    for (const [column, terms, positions] of row.value.added) {
-      const norm = normOf(terms.length);
-      for (let i = 0; i < terms.length; i++) {
-        const step = this.step(row, column + terms[i], 1, 0);
-        step.norm = norm;
-        if (step.positions) step.positions.push(positions[i]);
-        else step.positions = [positions[i]];
+    const { keys, parts } = this.sorted;
+    const { texts } = this.words;
+    const placeOf = (wanted: string): number => countLeading(keys, (other) => other < wanted);
+    if (parts < texts.length) {
+      const added = this.words.keysFrom(parts);
+      for (const { column } of texts.slice(parts)) added.add(FIELDS + column);
+      for (const each of [...added].sort()) {
+        const place = placeOf(each);
+        if (keys[place] === each) continue;
+        keys.splice(place, 0, each);
+        this.bytes += BYTES.key + each.length;
       }
-      this.step(row, FIELDS + column, 1, terms.length);
+      this.sorted.parts = texts.length;
     }
-    this.step(row, FIELDS + EVERY_DOCUMENT, 1, 0);
-    this.additions.push(row);
-    this.latestSeqs.set(row.id, row.seq);
-    this.bytes += row.value.stored?.length ?? 0;
+    return keys[placeOf(key)];
   }
 
-  private remove(row: IndexRow<Removal>): void {
-    for (const [column, length, terms] of row.value.removed) {
-      for (const term of terms) this.step(row, column + term, -1, 0);
-      this.step(row, FIELDS + column, -1, -length);
-    }
-    this.step(row, FIELDS + EVERY_DOCUMENT, -1, 0);
-    this.removals.set(row.seq, row);
+  private addPart(row: Change, column: string, words: number): Part {
+    const previous = this.lastParts.get(column);
+    const sign = isAddition(row) ? 1 : -1;
+    const documents = (previous?.documents ?? 0) + sign;
+    const length = (previous?.length ?? 0) + sign * words;
+    const part = { row, column, record: row.value.record, norm: normOf(words), documents, length, previous };
+    this.lastParts.set(column, part);
+    return part;
   }
 
-  /** A row takes one step for a key, however often it has the term. */
-  private step(row: Change, key: string, documents: number, length: number): Step {
-    const number = this.keys.numberOf(key);
-    const previous = number < this.lastSteps.length ? this.lastSteps[number] : undefined;
-    this.bytes += BYTES.word + key.length;
-    if (previous?.row === row) return previous;
-    documents += previous?.documents ?? 0;
-    length += previous?.length ?? 0;
-    this.lastSteps[number] = { row, previous, documents, length, norm: 0, positions: undefined };
-    return this.lastSteps[number];
+  /** `words` all have one key. A row counts once, however often it has the term. */
+  private withWords(earlier: TermChange | undefined, words: readonly number[]): TermChange {
+    const table = this.words;
+    const block = earlier?.block ? BlockWriter.after(earlier.block) : new BlockWriter();
+    let documents = earlier?.documents ?? 0;
+    for (let next = 0; next < words.length; ) {
+      const part = table.textOf(words[next]);
+      const positions: number[] = [];
+      while (next < words.length && table.textOf(words[next]) === part) positions.push(table.positionOf(words[next++]));
+      if (isAddition(part.row)) block.add(part.row.seq, part.norm, positions);
+      documents += isAddition(part.row) ? 1 : -1;
+    }
+    return { documents, block: block.count > 0 ? block.toString() : '' };
   }
 }
 
@@ -165,44 +155,41 @@ export class Recent {
   /** It may throw a `PageFault`. */
   constructor(
     private readonly journal: Journal,
-    rows: Rows<Change>,
+    changes: Changes,
   ) {
-    journal.follow(rows);
-    this.size = rows.size;
+    journal.follow(changes);
+    this.size = changes.size;
   }
 
   isRemoved(seq: number): boolean {
     return (this.journal.removals.get(seq)?.nth ?? Infinity) < this.size;
   }
 
-  additionFrom(seq: number): IndexRow<Addition> | undefined {
+  additionFrom(seq: number): Change | undefined {
     const row = this.journal.additionFrom(seq);
     return row && row.nth < this.size ? row : undefined;
   }
 
   /** There is none for a document that is in the packs. */
-  addition(seq: number): IndexRow<Addition> | undefined {
+  addition(seq: number): Change | undefined {
     return this.size > 0 && seq >= this.journal.additions[0]?.seq ? this.additionFrom(seq) : undefined;
   }
 
-  /** What to add to the numbers that the packs have under a key. */
-  change(key: string): Step | undefined {
-    return this.size > 0 ? this.journal.stepOf(key, this.size) : undefined;
+  statistics(column: string): Statistics | undefined {
+    return this.journal.statistics(column, this.size);
   }
 
-  /** The first key from `key` on that has changed. */
-  keyFrom(key: string): string | undefined {
+  term(key: string): TermChange | undefined {
+    return this.size > 0 ? this.journal.term(key, this.size) : undefined;
+  }
+
+  /** The first key from `key` on that has changed. A column's statistics count as a term with no postings. */
+  changeFrom(key: string): (TermChange & { readonly key: string }) | undefined {
     let found = this.size > 0 ? this.journal.keyFrom(key) : undefined;
-    while (found !== undefined && !this.change(found)) found = this.journal.keyFrom(`${found}\0`);
-    return found;
-  }
-
-  /** All the postings that a term has gained. */
-  block(key: string): Block | undefined {
-    const steps: Step[] = [];
-    for (let step = this.change(key); step; step = step.previous) steps.push(step);
-    const writer = new BlockWriter();
-    for (const { row, norm, positions } of steps.reverse()) if (positions) writer.add(row.seq, norm, positions);
-    return writer.count > 0 ? new Block(new DigitReader(writer.toString())) : undefined;
+    for (; found !== undefined; found = this.journal.keyFrom(`${found}\0`)) {
+      const change = found.startsWith(FIELDS) ? this.statistics(found.slice(FIELDS.length)) : this.term(found);
+      if (change) return { key: found, documents: change.documents, block: 'block' in change ? change.block : '' };
+    }
+    return undefined;
   }
 }

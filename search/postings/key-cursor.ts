@@ -19,7 +19,7 @@ export class KeyCursor {
   private isPacked = false;
   private hasEntry = false;
   /** The journal's first key from this one on. */
-  private recentKey: string | undefined;
+  private change: ReturnType<Recent['changeFrom']>;
 
   constructor(
     private readonly entries: Entries,
@@ -32,38 +32,37 @@ export class KeyCursor {
 
   /** At a last entry, how many documents have the key. It is 0 if the journal has removed them all. */
   get documents(): number {
-    return (this.isPacked ? this.entries.read().number() : 0) + (this.isChanged ? this.change : 0);
+    return (this.isPacked ? this.entries.read().number() : 0) + (this.ownChange?.documents ?? 0);
   }
 
   get seqs(): readonly number[] {
     const packed = (this.isPacked && blockAt(this.entries)?.decode().seqs) || [];
-    return this.isChanged ? packed.concat(this.recent.block(this.key)?.decode().seqs ?? []) : packed;
+    const gained = Block.of(this.ownChange?.block);
+    return gained ? packed.concat(gained.decode().seqs) : packed;
   }
 
   /** Moves to the first entry at or after an address, and tells whether there is one. */
   seek(key: string, seq: number): boolean {
     this.hasEntry = this.entries.seek(key, seq);
-    this.recentKey = this.recent.keyFrom(key);
+    if (this.change?.key !== key) this.change = this.recent.changeFrom(key);
     return this.settle();
   }
 
   next(): boolean {
-    const { isChanged } = this;
+    const { ownChange } = this;
     if (this.isPacked) this.hasEntry = this.entries.next();
-    if (isChanged) this.recentKey = this.recent.keyFrom(`${this.key}\0`);
+    if (ownChange) this.change = this.recent.changeFrom(`${this.key}\0`);
     return this.settle();
   }
 
-  private get isChanged(): boolean {
-    return this.recentKey === this.key && this.isLast;
-  }
-
-  private get change(): number {
-    return this.recent.change(this.key)?.documents ?? 0;
+  /** What the journal adds to this entry. */
+  private get ownChange(): KeyCursor['change'] {
+    return this.change?.key === this.key && this.isLast ? this.change : undefined;
   }
 
   private settle(): boolean {
-    const { entries, recentKey } = this;
+    const { entries } = this;
+    const recentKey = this.change?.key;
     this.isPacked = this.hasEntry && (recentKey === undefined || entries.key <= recentKey);
     this.key = this.isPacked ? entries.key : (recentKey ?? '');
     return this.isPacked || recentKey !== undefined;

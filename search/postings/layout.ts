@@ -14,7 +14,7 @@
 import { DigitReader, digits } from './digits.js';
 
 /** Raise it when the entries, or the terms that an analyzer gives, change. Stored indexes are then built again. */
-export const VERSION = 3;
+export const VERSION = 4;
 
 export const FIELDS = 'f';
 export const IDS = 'i';
@@ -72,7 +72,8 @@ export function termNumber(term: string): number {
 /** One column of a record. */
 export type Recorded = readonly [column: string, length: number, terms: readonly string[]];
 
-export function readRecord(reader: DigitReader): Recorded[] {
+export function readRecord(text: string): Recorded[] {
+  const reader = new DigitReader(text);
   const record: Recorded[] = [];
   for (let columns = reader.number(); columns > 0; columns--) {
     const terms: string[] = [];

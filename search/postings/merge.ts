@@ -1,9 +1,9 @@
 /** Puts many changes into the packs at once, so that each block and page is rewritten once for all of them. */
 import { type Task, wait } from '../../base/index.js';
 import { retry, type Tree } from '../../btree/index.js';
-import { ColumnChanges } from './changes.js';
+import { ColumnChanges } from './column-changes.js';
 import { digits } from './digits.js';
-import { EVERY_DOCUMENT, FIELDS, IDS, RECORDS, type Recorded, STORED } from './layout.js';
+import { EVERY_DOCUMENT, FIELDS, IDS, RECORDS, readRecord, STORED } from './layout.js';
 import { compareAddresses, Edit, Entries, LAST, type Packs } from './packs.js';
 import { repack } from './repack.js';
 import type { Words } from './words.js';
@@ -39,8 +39,8 @@ export class Merge {
   }
 
   /** The document must be in the packs already. */
-  remove(seq: number, record: readonly Recorded[]): void {
-    for (const [column, length, terms] of record) this.column(column).remove(seq, length, terms);
+  remove(seq: number, record: string): void {
+    for (const [column, length, terms] of readRecord(record)) this.column(column).remove(seq, length, terms);
     this.column(EVERY_DOCUMENT).documents--;
     for (const key of this.documents.keys()) this.note(key, seq, undefined);
   }

@@ -1,4 +1,4 @@
-import type { Block } from './block.js';
+import { Block } from './block.js';
 import type { Recent } from './journal.js';
 import { blockAt } from './key-cursor.js';
 import { Entries, LAST, type Packs } from './packs.js';
@@ -23,12 +23,13 @@ export class PostingList {
     private readonly key: string,
   ) {
     this.entries = new Entries(packs);
-    this.recent = recent.block(key);
+    const change = recent.term(key);
+    this.recent = Block.of(change?.block);
     this.readBlock(0);
     // Most terms have one block, and then the count is at hand.
     const last = this.isPastPacks ? this.entries : new Entries(packs);
     const isPacked = this.isPastPacks ? last.key === key : last.find(key, LAST);
-    this.documents = (isPacked ? last.read().number() : 0) + (recent.change(key)?.documents ?? 0);
+    this.documents = (isPacked ? last.read().number() : 0) + (change?.documents ?? 0);
   }
 
   /** The first seq from `from` on, or `Infinity`. */

@@ -3,8 +3,9 @@
  * can then be called again. Counts are exact, but seqs and postings include those of documents that `recent` removes.
  */
 import type { JsonObject } from '../../base/index.js';
-import type { Rows } from '../../btree/index.js';
-import { type Change, type Journal, Recent } from './journal.js';
+import type { Changes } from './change.js';
+import { DigitReader } from './digits.js';
+import { type Journal, Recent } from './journal.js';
 import { KeyCursor } from './key-cursor.js';
 import { FIELDS, fieldOf, IDS, type Kind, RECORDS, STORED, type Statistics, termsIn } from './layout.js';
 import { Entries, LAST, type Packs } from './packs.js';
@@ -12,7 +13,7 @@ import { PostingList } from './posting-list.js';
 
 export interface IndexSnapshot {
   readonly packs: Packs;
-  readonly changes: Rows<Change>;
+  readonly changes: Changes;
   /** It may be behind `changes`, or ahead of them. */
   readonly journal: Journal;
 }
@@ -48,7 +49,7 @@ export class IndexReader {
     if (!this.known.has(column)) {
       const key = FIELDS + column;
       const packed = this.others.find(key, LAST) ? this.others.read() : undefined;
-      const change = this.recent.change(key);
+      const change = this.recent.statistics(column);
       const documents = (packed?.number() ?? 0) + (change?.documents ?? 0);
       const length = (packed?.number() ?? 0) + (change?.length ?? 0);
       this.known.set(column, documents > 0 ? { documents, length } : undefined);
@@ -83,7 +84,7 @@ export class IndexReader {
 
   terms(seq: number, column: string): string[] {
     const addition = this.recent.addition(seq);
-    if (addition) return [...new Set(addition.value.added.find(([name]) => name === column)?.[1])];
+    if (addition) return [...new Set(termsIn(new DigitReader(addition.value.record), column))];
     return this.records.find(RECORDS, seq) ? termsIn(this.records.read(), column) : [];
   }
 

@@ -1,7 +1,7 @@
 /** Turns edits of entries into edits of the packs that hold them. */
 import type { Task } from '../../base/index.js';
 import { type Edit as RowEdit, removalOf, retry } from '../../btree/index.js';
-import { counted } from './digits.js';
+import { copyOf, counted } from './digits.js';
 import {
   addressAfter,
   compareAddresses,
@@ -93,8 +93,7 @@ function writePacks(entries: readonly Edit[]): Pack[] {
     pieces.push(addressAfter(length > 0 ? entries[i - 1] : undefined, entries[i], value.length), value);
     length += value.length + OVERHEAD;
     if (length < packLength && i < entries.length - 1) continue;
-    // The key is copied, since a slice would keep a whole document or an older pack in memory.
-    packs.push(packAt(JSON.parse(JSON.stringify(key)), seq, pieces.join('')));
+    packs.push(packAt(copyOf(key), seq, pieces.join('')));
     pieces = [];
     length = 0;
   }

@@ -1,35 +1,33 @@
+/** Without one, a text could be written whose words all collide. */
+export const newSeed = (): number => (Math.random() * 2 ** 30) | 0;
+
+/** With the hash of one text as its seed, that of another is the hash of the two together. */
+export function hashOf(seed: number, text: string, from = 0, to: number = text.length): number {
+  let hash = seed;
+  for (let i = from; i < to; i++) {
+    hash = Math.imul(hash ^ text.charCodeAt(i), 0x9e3779b1);
+    hash ^= hash >>> 15;
+  }
+  return hash;
+}
+
 /** Numbers terms in the order that they come. A `Map` is far slower at this, as each word is a string new to it. */
 export class TermNumbers {
   readonly terms: string[] = [];
   /** Each slot is a hash, and 1 + its term's number or else 0. At most half are in use. */
   private slots = new Int32Array(2 * 16);
-  /** Without it, a text could be written whose words all collide. */
-  private readonly seed = (Math.random() * 2 ** 30) | 0;
+  private readonly seed = newSeed();
 
   /** A new term takes the next number. */
   numberOf(term: string): number {
     const { slots, terms } = this;
-    const hash = this.hashOf(term);
+    const hash = hashOf(this.seed, term);
     const at = this.slotOf(term, hash);
     if (slots[at + 1] !== 0) return slots[at + 1] - 1;
     slots[at] = hash;
     slots[at + 1] = terms.push(term);
     if (4 * terms.length > slots.length) this.grow();
     return terms.length - 1;
-  }
-
-  /** It gives -1 for a new term. */
-  find(term: string): number {
-    return this.slots[this.slotOf(term, this.hashOf(term)) + 1] - 1;
-  }
-
-  private hashOf(term: string): number {
-    let hash = this.seed;
-    for (let i = 0; i < term.length; i++) {
-      hash = Math.imul(hash ^ term.charCodeAt(i), 0x9e3779b1);
-      hash ^= hash >>> 15;
-    }
-    return hash;
   }
 
   /** The slot that has the term, or the free one that would. */

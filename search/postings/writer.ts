@@ -7,17 +7,10 @@
  */
 import { type Task, wait } from '../../base/index.js';
 import { removalOf, retry, type Span, type Structure, type Tree, type TreeOpener } from '../../btree/index.js';
-import {
-  type Addition,
-  additionOf,
-  type Change,
-  IN_TURN,
-  Journal,
-  type Removal,
-  recordOf,
-  wordsIn,
-} from './journal.js';
-import { IDS, RECORDS, type Recorded, readRecord } from './layout.js';
+import { additionOf, type Change, type Changes, type Content, IN_TURN, isAddition, wordsIn } from './change.js';
+import { copyOf } from './digits.js';
+import { Journal } from './journal.js';
+import { IDS, RECORDS } from './layout.js';
 import { Merge } from './merge.js';
 import { comparePacks, Entries, type Packs } from './packs.js';
 import type { IndexSnapshot } from './reader.js';
@@ -28,28 +21,32 @@ const BUDGET = 48 * 2 ** 20;
 /** The bytes of a journal: this much, and more for each pack, up to a share of the budget. */
 const JOURNAL = { least: 2 ** 18, perPack: 256, share: 1 / 12 };
 /** About what a character of text comes to in a journal. */
-const BYTES_PER_CHARACTER = 25;
+const BYTES_PER_CHARACTER = 7;
 
 export class IndexWriter implements Structure<readonly IndexedDocument[], IndexSnapshot> {
   private readonly packs: Tree<string>;
-  private readonly changes: Tree<Addition | Removal>;
+  /** The journal's rows, if there is a store to keep them. */
+  private readonly saved: Tree<Content> | undefined;
   private journal = new Journal();
-  /** What the journal has taken since the last flush. */
-  private unsaved: Change[] = [];
+  /** The journal's rows as of the last flush. */
+  private changes: Changes;
   /** Once there is one, it takes every change until the next flush. */
   private merge: Merge | undefined;
 
+  /** `last` is the snapshot to carry on from, if the trees have been rolled back to one. */
   constructor(
     open: TreeOpener,
-    private readonly isStored: boolean,
+    isStored: boolean,
+    last?: IndexSnapshot,
     private readonly budget: number = BUDGET,
   ) {
     this.packs = open('packs', { order: { compare: comparePacks } });
-    this.changes = open('journal', { order: IN_TURN });
+    this.saved = isStored ? open('journal', { order: IN_TURN }) : undefined;
+    this.changes = this.saved?.snapshot() ?? last?.changes ?? new RowsSoFar([]);
   }
 
   snapshot(): IndexSnapshot {
-    return { packs: this.packs.snapshot() as Packs, changes: this.changes.snapshot(), journal: this.journal };
+    return { packs: this.packs.snapshot() as Packs, changes: this.changes, journal: this.journal };
   }
 
   *add(documents: readonly IndexedDocument[]): Task<void> {
@@ -75,7 +72,7 @@ export class IndexWriter implements Structure<readonly IndexedDocument[], IndexS
     // These come first, since a merge would take them along.
     for (const { from, to } of ranges) {
       for (let row = journal.additionFrom(from); row && row.seq < to; row = journal.additionFrom(row.seq + 1)) {
-        if (isGone(row.seq)) this.note(row.seq, row.id, { removed: recordOf(row.value) });
+        if (isGone(row.seq)) this.note(row.seq, row.id, { record: row.value.record });
       }
     }
     let [records, ids] = [this.entries(), this.entries()];
@@ -83,7 +80,7 @@ export class IndexWriter implements Structure<readonly IndexedDocument[], IndexS
       const stride = (): void => {
         for (let left = 256; left > 0 && from < to; left--) {
           const seq = records.seek(RECORDS, from) && records.key === RECORDS ? records.seq : Infinity;
-          if (seq < to && isGone(seq)) this.removePacked(seq, readRecord(records.read()), ids);
+          if (seq < to && isGone(seq)) this.removePacked(seq, records.value, ids);
           from = seq + 1;
         }
       };
@@ -98,24 +95,26 @@ export class IndexWriter implements Structure<readonly IndexedDocument[], IndexS
   }
 
   *flush(): Task<void> {
-    const { unsaved, journal } = this;
-    const isDeletion = ({ id, value }: Change): boolean => 'removed' in value && !journal.has(id);
-    if (!this.merge && (this.room < 0 || (this.isStored && unsaved.some(isDeletion)))) this.startMerge();
-    this.unsaved = [];
-    if (!this.merge) return yield* this.changes.merge(unsaved);
-    yield* this.merge.write();
-    const saved = this.changes.snapshot();
-    yield* this.changes.merge((yield* saved.read(0, saved.size)).map(removalOf));
-    this.journal = new Journal();
-    this.merge = undefined;
+    if (this.isUnread) yield* this.readJournal();
+    const { saved, journal } = this;
+    const unsaved = journal.rows.slice(this.changes.size);
+    const hasDeletion = saved && unsaved.some((row) => !isAddition(row) && !journal.has(row.id));
+    if (!this.merge && (this.room < 0 || hasDeletion)) this.startMerge();
+    if (this.merge) {
+      yield* this.merge.write();
+      if (saved) yield* saved.merge(journal.rows.slice(0, this.changes.size).map(removalOf));
+      this.journal = new Journal();
+      this.merge = undefined;
+    } else if (saved) yield* saved.merge(unsaved);
+    this.changes = saved?.snapshot() ?? new RowsSoFar(this.journal.rows);
   }
 
   private get isUnread(): boolean {
-    return this.journal.size < this.changes.snapshot().size;
+    return this.journal.rows.length < this.changes.size;
   }
 
   private readJournal(): Task<void> {
-    return wait(retry(() => this.journal.follow(this.changes.snapshot())));
+    return wait(retry(() => this.journal.follow(this.changes)));
   }
 
   private entries(): Entries {
@@ -137,25 +136,37 @@ export class IndexWriter implements Structure<readonly IndexedDocument[], IndexS
   }
 
   /** It may throw a `PageFault`, and then changes nothing. */
-  private removePacked(seq: number, removed: readonly Recorded[], ids: Entries): void {
+  private removePacked(seq: number, record: string, ids: Entries): void {
     if (!this.merge && this.room < 0) this.startMerge();
-    if (this.merge) this.merge.remove(seq, removed);
-    else this.note(seq, this.isStored && ids.find(IDS, seq) ? ids.value : '', { removed });
+    if (this.merge) this.merge.remove(seq, record);
+    else if (!this.saved) this.note(seq, '', { record });
+    else this.note(seq, ids.find(IDS, seq) ? copyOf(ids.value) : '', { record: copyOf(record) });
   }
 
-  private note(seq: number, id: string, value: Addition | Removal): void {
-    const change = { key: null, id, value, nth: this.journal.size, seq };
-    this.journal.append(change);
-    this.unsaved.push(change);
+  private note(seq: number, id: string, value: Content): void {
+    this.journal.append({ key: null, id, value, nth: this.journal.rows.length, seq });
   }
 
   private startMerge(): void {
     const { additions, removals } = this.journal;
     const merge = new Merge(this.packs);
     const firstAdded = additions[0]?.seq ?? Infinity;
-    for (const [seq, { value }] of removals) if (seq < firstAdded) merge.remove(seq, value.removed);
+    for (const [seq, { value }] of removals) if (seq < firstAdded) merge.remove(seq, value.record);
     for (const { seq, id, value } of additions)
       if (!removals.has(seq)) merge.add(seq, id, wordsIn(value), value.stored);
     this.merge = merge;
+  }
+}
+
+/** The rows that a list which only grows has now. */
+class RowsSoFar implements Changes {
+  readonly size: number;
+
+  constructor(private readonly rows: readonly Change[]) {
+    this.size = rows.length;
+  }
+
+  at(position: number): Change {
+    return this.rows[position];
   }
 }

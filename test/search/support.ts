@@ -18,11 +18,11 @@ export function bareIndex(settings = {}, { budget = undefined, isStored = true }
   const definition = search.readDefinition(design, 'nouveau', 'x');
   const trees = {};
   const openTree = (name, { order }) => (trees[name] ??= new Tree(order, { pageRows: 4, nodeSize: 4 }));
-  let index = new search.IndexWriter(openTree, isStored, budget);
+  let index = new search.IndexWriter(openTree, isStored, undefined, budget);
   return {
-    /** Keeps only the trees, as a restart does. */
+    /** Keeps only what a restart does or, with no store, what a failed update does. */
     reopen() {
-      index = new search.IndexWriter(openTree, isStored, budget);
+      index = new search.IndexWriter(openTree, isStored, isStored ? undefined : index.snapshot(), budget);
     },
     write(added, removed = []) {
       const gone = new Set(removed);

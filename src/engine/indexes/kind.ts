@@ -18,7 +18,8 @@ export interface IndexSpec<D, S> {
   readonly isTransient?: boolean;
   /** Whether it serves one call, and so is left out of `info`. */
   readonly isHidden?: boolean;
-  build(open: TreeOpener): Structure<D, S>;
+  /** After a failure, `last` is the state that the trees have been rolled back to. */
+  build(open: TreeOpener, last?: S): Structure<D, S>;
 }
 
 /** Indexes that can take the same documents in one step, as the views of a design document do in the sandbox. */

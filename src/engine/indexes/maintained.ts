@@ -115,7 +115,7 @@ export class Contents<S = unknown> {
 
   rollBack(): void {
     for (const tree of this.trees.values()) tree.rollBack();
-    this.structure = this.build(this.openTree);
+    this.structure = this.build(this.openTree, this.state);
     this.added = this.header.seq;
     this.purged = this.header.purged;
     this.hasRemovals = false;

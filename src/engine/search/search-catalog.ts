@@ -148,7 +148,7 @@ export class SearchCatalog {
           name: partName,
           definition: [library.VERSION, signature, settings.dialect.name],
           collation: COLLATIONS.raw,
-          build: (open) => new library.IndexWriter(open, this.collection.storage !== undefined),
+          build: (open, last) => new library.IndexWriter(open, this.collection.storage !== undefined, last),
         },
         { stopsWhenDropped: true, deriver: (_, stop) => deriver(stop) },
       );

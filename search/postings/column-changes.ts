@@ -1,6 +1,6 @@
 /** One column's changes, while they wait to be written. Words go into a flat log, which the collector need not trace. */
 import { BlockWriter, normOf } from './block.js';
-import { counted, digits, pushDigits, textOf } from './digits.js';
+import { counted, digits, pushCounted, textOf } from './digits.js';
 import { Integers } from './integers.js';
 import { Edit, type Entries, LAST } from './packs.js';
 import { TermNumbers } from './term-numbers.js';
@@ -121,9 +121,7 @@ export class ColumnChanges {
     const { values } = this.lastDocument;
     if (values[number] === this.seqs.length) return;
     values[number] = this.seqs.length;
-    const { record } = this;
-    pushDigits(record, term.length);
-    for (let i = 0; i < term.length; i++) record.push(term.charCodeAt(i));
+    pushCounted(this.record, term);
     this.recorded++;
   };
 
