@@ -13,14 +13,15 @@ export const COUNT: Rule = ['an integer, 0 or more', (value) => Number.isSafeInt
 /** Refuses an option of `owner` that is unknown, or that breaks its rule. */
 export function checkOptions<T>(owner: string, options: T, rules: Readonly<Record<keyof T, Rule>>): void {
   if (!isObject(options)) throw badRequest('bad_request', `${owner} takes an object of options, got ${show(options)}.`);
-  for (const [name, value] of Object.entries(options)) {
+  for (const name of Object.keys(options)) {
     if (!Object.hasOwn(rules, name)) {
       const known = Object.keys(rules).join(', ');
       throw badRequest('bad_request', `${owner} has no option ${show(name)}. Use one of: ${known}.`);
     }
-    const [expected, test] = rules[name as keyof T];
-    if (value !== undefined && !test(value)) {
-      throw badRequest('bad_request', `The option ${name} must be ${expected}, got ${show(value)}.`);
+    const value = options[name];
+    const rule = rules[name as keyof T];
+    if (value !== undefined && !rule[1](value)) {
+      throw badRequest('bad_request', `The option ${name} must be ${rule[0]}, got ${show(value)}.`);
     }
   }
 }

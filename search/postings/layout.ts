@@ -12,6 +12,7 @@
  * A removal finds its blocks through the record, which also gives the values to sort by and to count.
  */
 import { DigitReader, digits } from './digits.js';
+import { type Entries, LAST } from './packs.js';
 
 /** Raise it when the entries, or the terms that an analyzer gives, change. Stored indexes are then built again. */
 export const VERSION = 4;
@@ -44,6 +45,12 @@ export function fieldOf(column: string): string {
 export interface Statistics {
   readonly documents: number;
   readonly length: number;
+}
+
+/** It may throw a `PageFault`. */
+export function statisticsIn(entries: Entries, column: string): Statistics {
+  const reader = entries.find(FIELDS + column, LAST) ? entries.read() : undefined;
+  return { documents: reader?.number() ?? 0, length: reader?.number() ?? 0 };
 }
 
 /** The statistics under this name count every document. */

@@ -3,7 +3,7 @@ import { type Task, wait } from '../../base/index.js';
 import { retry, type Tree } from '../../btree/index.js';
 import { ColumnChanges } from './column-changes.js';
 import { digits } from './digits.js';
-import { EVERY_DOCUMENT, FIELDS, IDS, RECORDS, readRecord, STORED } from './layout.js';
+import { EVERY_DOCUMENT, FIELDS, IDS, RECORDS, readRecord, STORED, statisticsIn } from './layout.js';
 import { compareAddresses, Edit, Entries, LAST, type Packs } from './packs.js';
 import { repack } from './repack.js';
 import type { Words } from './words.js';
@@ -100,9 +100,8 @@ export class Merge {
 }
 
 function statisticsEdit(entries: Entries, column: string, changes: ColumnChanges): Edit {
-  const key = FIELDS + column;
-  const old = entries.find(key, LAST) ? entries.read() : undefined;
-  const documents = (old?.number() ?? 0) + changes.documents;
-  const length = (old?.number() ?? 0) + changes.length;
-  return new Edit(key, LAST, documents === 0 ? undefined : digits(documents) + digits(length));
+  const old = statisticsIn(entries, column);
+  const documents = old.documents + changes.documents;
+  const value = documents === 0 ? undefined : digits(documents) + digits(old.length + changes.length);
+  return new Edit(FIELDS + column, LAST, value);
 }

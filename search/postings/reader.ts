@@ -7,8 +7,8 @@ import type { Changes } from './change.js';
 import { DigitReader } from './digits.js';
 import { type Journal, Recent } from './journal.js';
 import { KeyCursor } from './key-cursor.js';
-import { FIELDS, fieldOf, IDS, type Kind, RECORDS, STORED, type Statistics, termsIn } from './layout.js';
-import { Entries, LAST, type Packs } from './packs.js';
+import { FIELDS, fieldOf, IDS, type Kind, RECORDS, STORED, type Statistics, statisticsIn, termsIn } from './layout.js';
+import { Entries, type Packs } from './packs.js';
 import { PostingList } from './posting-list.js';
 
 export interface IndexSnapshot {
@@ -18,18 +18,17 @@ export interface IndexSnapshot {
   readonly journal: Journal;
 }
 
+/** The statistics that searches have asked for. Packs never change, and most searches ask for the same few. */
+const knownStatistics = new WeakMap<Packs, Map<string, Statistics>>();
+const MAX_KNOWN = 256;
+
 export class IndexReader {
-  private readonly ids: Entries;
-  private readonly records: Entries;
-  private readonly others: Entries;
-  private readonly known = new Map<string, Statistics | undefined>();
+  private ids: Entries | undefined;
+  private records: Entries | undefined;
+  private storedValues: Entries | undefined;
   private loaded: Recent | undefined;
 
-  constructor(private readonly snapshot: IndexSnapshot) {
-    this.ids = new Entries(snapshot.packs);
-    this.records = new Entries(snapshot.packs);
-    this.others = new Entries(snapshot.packs);
-  }
+  constructor(private readonly snapshot: IndexSnapshot) {}
 
   get recent(): Recent {
     this.loaded ??= new Recent(this.snapshot.journal, this.snapshot.changes);
@@ -46,15 +45,10 @@ export class IndexReader {
 
   /** There are none for a column that no document has. */
   statistics(column: string): Statistics | undefined {
-    if (!this.known.has(column)) {
-      const key = FIELDS + column;
-      const packed = this.others.find(key, LAST) ? this.others.read() : undefined;
-      const change = this.recent.statistics(column);
-      const documents = (packed?.number() ?? 0) + (change?.documents ?? 0);
-      const length = (packed?.number() ?? 0) + (change?.length ?? 0);
-      this.known.set(column, documents > 0 ? { documents, length } : undefined);
-    }
-    return this.known.get(column);
+    const packed = packedStatistics(this.snapshot.packs, column);
+    const change = this.recent.statistics(column);
+    const documents = packed.documents + (change?.documents ?? 0);
+    return documents > 0 ? { documents, length: packed.length + (change?.length ?? 0) } : undefined;
   }
 
   /** The names of at most `most` fields that have values of a kind. */
@@ -70,6 +64,7 @@ export class IndexReader {
 
   /** The first document's seq from `from` on, or `Infinity`. */
   nextSeq(from: number): number {
+    this.ids ??= new Entries(this.snapshot.packs);
     if (this.ids.seek(IDS, from) && this.ids.key === IDS) return this.ids.seq;
     return this.recent.additionFrom(from)?.seq ?? Infinity;
   }
@@ -78,6 +73,7 @@ export class IndexReader {
   id(seq: number): string {
     const addition = this.recent.addition(seq);
     if (addition) return addition.id;
+    this.ids ??= new Entries(this.snapshot.packs);
     this.ids.seek(IDS, seq);
     return this.ids.value;
   }
@@ -85,12 +81,24 @@ export class IndexReader {
   terms(seq: number, column: string): string[] {
     const addition = this.recent.addition(seq);
     if (addition) return [...new Set(termsIn(new DigitReader(addition.value.record), column))];
+    this.records ??= new Entries(this.snapshot.packs);
     return this.records.find(RECORDS, seq) ? termsIn(this.records.read(), column) : [];
   }
 
   stored(seq: number): JsonObject {
     const addition = this.recent.addition(seq);
     if (addition) return JSON.parse(addition.value.stored ?? '{}');
-    return this.others.find(STORED, seq) ? JSON.parse(this.others.value) : {};
+    this.storedValues ??= new Entries(this.snapshot.packs);
+    return this.storedValues.find(STORED, seq) ? JSON.parse(this.storedValues.value) : {};
   }
+}
+
+function packedStatistics(packs: Packs, column: string): Statistics {
+  let known = knownStatistics.get(packs);
+  let statistics = known?.get(column);
+  if (statistics) return statistics;
+  statistics = statisticsIn(new Entries(packs), column);
+  if (!known || known.size === MAX_KNOWN) known = new Map();
+  knownStatistics.set(packs, known.set(column, statistics));
+  return statistics;
 }

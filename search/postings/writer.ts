@@ -75,12 +75,13 @@ export class IndexWriter implements Structure<readonly IndexedDocument[], IndexS
         if (isGone(row.seq)) this.note(row.seq, row.id, { record: row.value.record });
       }
     }
-    let [records, ids] = [this.entries(), this.entries()];
+    let records = this.entries();
     for (let { from, to } of ranges) {
+      if (to === from + 1 && !isGone(from)) continue;
       const stride = (): void => {
         for (let left = 256; left > 0 && from < to; left--) {
           const seq = records.seek(RECORDS, from) && records.key === RECORDS ? records.seq : Infinity;
-          if (seq < to && isGone(seq)) this.removePacked(seq, records.value, ids);
+          if (seq < to && isGone(seq)) this.removePacked(seq, records.value);
           from = seq + 1;
         }
       };
@@ -89,7 +90,7 @@ export class IndexWriter implements Structure<readonly IndexedDocument[], IndexS
         if (waiting || from < to || ranges.length > 1) yield waiting;
         if (!this.merge || this.merge.bytes <= this.budget) continue;
         yield* this.merge.write();
-        [records, ids] = [this.entries(), this.entries()];
+        records = this.entries();
       }
     }
   }
@@ -136,11 +137,14 @@ export class IndexWriter implements Structure<readonly IndexedDocument[], IndexS
   }
 
   /** It may throw a `PageFault`, and then changes nothing. */
-  private removePacked(seq: number, record: string, ids: Entries): void {
+  private removePacked(seq: number, record: string): void {
     if (!this.merge && this.room < 0) this.startMerge();
     if (this.merge) this.merge.remove(seq, record);
     else if (!this.saved) this.note(seq, '', { record });
-    else this.note(seq, ids.find(IDS, seq) ? copyOf(ids.value) : '', { record: copyOf(record) });
+    else {
+      const ids = this.entries();
+      this.note(seq, ids.find(IDS, seq) ? copyOf(ids.value) : '', { record: copyOf(record) });
+    }
   }
 
   private note(seq: number, id: string, value: Content): void {

@@ -18,9 +18,9 @@ const KEYWORD = Analyzer.of('keyword', 'nouveau');
 /** Where a field's strings are: analyzed, unless it only has whole ones. */
 export function targetOf(field: string, schema: Pick<Schema, 'analyzerOf' | 'has'>): Target {
   const analyzer = schema.analyzerOf(field);
-  const [text, string] = [columnOf(TEXT, field), columnOf(STRING, field)];
-  const isWhole = analyzer.isKeyword || (!schema.has(text) && schema.has(string));
-  return isWhole ? { column: string, analyzer: KEYWORD } : { column: text, analyzer };
+  const text = columnOf(TEXT, field);
+  const isWhole = analyzer.isKeyword || (!schema.has(text) && schema.has(columnOf(STRING, field)));
+  return isWhole ? { column: columnOf(STRING, field), analyzer: KEYWORD } : { column: text, analyzer };
 }
 
 /** It gives `undefined` for a clause of nothing but stop words, which its group then leaves out. */
@@ -42,9 +42,9 @@ export function resolve(syntax: Syntax, schema: Schema): Query | undefined {
   const field = syntax.field ?? schema.defaultField;
   const target = targetOf(field, schema);
   const numbers = columnOf(NUMBER, field);
-  const pattern = numberPattern(syntax);
+  const pattern = schema.has(numbers) && numberPattern(syntax);
   const strings = onStrings(syntax, target, schema.analyzerOf(field), schema);
-  if (!pattern || !schema.has(numbers)) return strings;
+  if (!pattern) return strings;
   const query: Query = { kind: 'pattern', target: { column: numbers, analyzer: KEYWORD }, pattern };
   return strings && schema.has(target.column) ? best([query, strings]) : query;
 }

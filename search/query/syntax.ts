@@ -38,6 +38,8 @@ const AND = /AND(?![^\s("])|&&/y;
 const OR = /OR(?![^\s("])|\|\|/y;
 const NOT = /NOT(?![^\s("])|[-!]/y;
 const WORD = /(?:\\[\s\S]|[^\s+\-!():^[\]"{}~\\/<>=])(?:\\[\s\S]|[^\s!():^[\]"{}~\\/<>=]){0,65536}/y;
+/** Letters and digits that no operator follows. */
+const PLAIN_WORD = /(?!AND|OR|NOT)[\p{L}\p{N}]{1,255}(?=\s*$|\s+[\p{L}\p{N}])/uy;
 const QUOTED = /"(?:\\[\s\S]|[^"\\]){0,65536}"/y;
 const REGEX = /\/(?:\\[\s\S]|[^/\\]){0,65536}\//y;
 const NUMBER = /\d+(?:\.\d+)?/y;
@@ -81,6 +83,12 @@ class Parser {
     const clauses: Clause[] = [];
     while (clauses.length === 0 || (!this.isAtEnd && this.text[this.at] !== ')')) {
       if (++this.clauses > this.limits.searchClauses) throw limitExceeded(this.limits, 'searchClauses', 'The search');
+      // Only for speed: most clauses are such words, and need not be tried for anything else.
+      const word = this.next(PLAIN_WORD);
+      if (word) {
+        clauses.push({ occur: 'should', of: { kind: 'word', field, text: word } });
+        continue;
+      }
       const previous = clauses.at(-1);
       const isRequired = previous && !this.next(OR) && this.next(AND);
       if (isRequired && previous.occur === 'should') previous.occur = 'must';

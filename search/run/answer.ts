@@ -16,6 +16,8 @@ import { type Collection, each, type SearchContext, Searcher } from './searcher.
 /** A search by relevance counts this many matches, and then only looks for better ones. */
 const COUNTED = 1000;
 
+type Draft<T> = { -readonly [K in keyof T]: T[K] };
+
 export function* answerSearch(
   request: SearchRequest,
   context: SearchContext,
@@ -34,19 +36,20 @@ export function* answerSearch(
     })),
   );
   const ranking = new Ranking(reader, sorters, request.limit, after);
-  const facets = [...(counts ?? []), ...(ranges ?? [])];
-  const countsAll = request.exact_total || facets.length > 0 || !ranking.isBestFirst;
+  const facets = counts && ranges ? [...counts, ...ranges] : (counts ?? ranges);
+  const countsAll = request.exact_total || facets?.length || !ranking.isBestFirst;
   const countTo = countsAll ? Infinity : Math.max(COUNTED, request.limit);
   const count = yield* searcher.collect(query, { ranking, facets, countTo, accept });
   const hits = ranking.finish();
-  return {
+  const answer: Draft<SearchResponse<Doc>> = {
     total_hits: Math.min(count, countTo),
     total_hits_relation: count > countTo ? 'GREATER_THAN_OR_EQUAL_TO' : 'EQUAL_TO',
     hits: yield* present(hits, sorters, query, request, searcher),
     bookmark: writeBookmark(hits.at(-1) ?? after),
-    ...(counts && { counts: tally(counts) }),
-    ...(ranges && { ranges: tally(ranges) }),
   };
+  if (counts) answer.counts = tally(counts);
+  if (ranges) answer.ranges = tally(ranges);
+  return answer;
 }
 
 const tally = (facets: readonly Facet[]): FacetCounts =>
@@ -73,8 +76,6 @@ function usualFields({ reader }: Searcher): string[] {
   return analyzed.length > 0 ? analyzed : reader.fields(STRING, MAX_FIELDS);
 }
 
-type Draft = { -readonly [K in keyof SearchHit<Doc>]: SearchHit<Doc>[K] };
-
 function* present(
   hits: readonly Hit[],
   sorters: readonly Sorter[],
@@ -83,14 +84,14 @@ function* present(
   searcher: Searcher,
 ): Task<SearchHit<Doc>[]> {
   const { context, reader, defaultField } = searcher;
-  const presented = hits.map(({ id, score, values }): Draft => {
+  const presented = hits.map(({ id, score, values }): Draft<SearchHit<Doc>> => {
     const order = values.map((value, key) => ({ '@type': sorters[key].type, value }));
     order.push({ '@type': 'string', value: id });
     return { id, score, order, fields: {} };
   });
   // Only an index function stores values.
   if (typeof context.definition.input === 'string') {
-    yield* each(hits.length, (i) => Object.assign(presented[i], { fields: reader.stored(hits[i].seq) }));
+    yield each(hits.length, (i) => Object.assign(presented[i], { fields: reader.stored(hits[i].seq) }));
   }
   if (!request.include_docs && !request.highlight_fields) return presented;
   const docs = yield* wait(context.read(hits));

@@ -27,7 +27,7 @@ export class Compiler {
   *compile(query: Query, boost = 1): Task<Scorer> {
     switch (query.kind) {
       case 'term':
-        return yield* wait(retry(() => this.phrase(query.target, [query.term], [0], 0, boost)));
+        return yield* wait(retry(() => this.term(query.target, query.term, boost)));
       case 'phrase':
         return yield* wait(retry(() => this.phrase(query.target, query.terms, query.offsets, query.slop, boost)));
       case 'pattern': {
@@ -71,6 +71,14 @@ export class Compiler {
     return scorers.filter((scorer) => scorer !== NOTHING);
   }
 
+  private term({ column }: Target, term: string, boost: number): Scorer {
+    const reader = this.readerOf(column);
+    const statistics = reader.statistics(column);
+    const list = reader.postings(column + term);
+    if (!statistics || list.documents === 0) return NOTHING;
+    return new TermScorer(list, new Bm25(boost * rarity(list.documents, statistics), statistics));
+  }
+
   private phrase(
     { column }: Target,
     terms: readonly string[],
@@ -87,14 +95,8 @@ export class Compiler {
       statistics,
     );
     const scorers = lists.map((list) => new TermScorer(list, bm25));
-    return scorers.length === 1
-      ? scorers[0]
-      : new PhraseScorer(
-          terms.map((term) => scorers[terms.indexOf(term)]),
-          offsets,
-          slop,
-          bm25,
-        );
+    const byWord = terms.map((term) => scorers[terms.indexOf(term)]);
+    return new PhraseScorer(byWord, offsets, slop, bm25);
   }
 
   /** Scores each term as if it were as common as the commonest, or a rare misspelling would beat the word itself. */

@@ -18,6 +18,8 @@ import { Compiler } from './compile.js';
 import type { Facet } from './facets.js';
 import { Matches } from './matches.js';
 import type { Ranking } from './ranking.js';
+import type { Scorer } from './scorers.js';
+import { MAX_WINDOW, Windows } from './windows.js';
 
 /** One version of a document. */
 export interface Ref {
@@ -47,9 +49,6 @@ export interface Collection {
   accept?(refs: readonly Ref[]): MaybePromise<boolean[]>;
 }
 
-/** Windows of seqs start small, so that the floor rises early, and grow to these. */
-const FIRST_WINDOW = 1024;
-const MAX_WINDOW = 8192;
 /** Matches whose entries or documents are read at a time. */
 const STRIDE = 256;
 
@@ -77,53 +76,43 @@ export class Searcher implements Schema {
     return this.readerOf(column).statistics(column) !== undefined;
   }
 
-  /** Gives a function for the matches of each window in turn, which may leave out those under a floor. */
-  *windows(query: Query): Task<(floor: number) => MaybePromise<Matches | undefined>> {
-    const { limits } = this.context;
-    if (sizeOf(query) > limits.searchClauses) throw limitExceeded(limits, 'searchClauses', 'The search');
-    const scorer = yield* new Compiler(limits, this.readerOf).compile(query);
-    let from = 0;
-    let size = FIRST_WINDOW;
-    return (floor) =>
-      retry(() => {
-        from = scorer.next(from);
-        if (from === Infinity) return undefined;
-        const matches = this.withoutRemoved(scorer.match({ from, to: from + size }, floor));
-        from += size;
-        size = Math.min(2 * size, MAX_WINDOW);
-        return matches;
-      });
+  *windows(query: Query): Task<Windows> {
+    return new Windows(yield* this.compile(query), this.reader, this.named);
   }
 
   /** Hands a query's matches to a ranking and to facets, and gives how many it counted. */
-  *collect(query: Query, { ranking, facets = [], countTo, accept }: Collection): Task<number> {
-    const next = yield* this.windows(query);
-    const guard = new HeapGuard('The answer', 'Lower the limit, and page by bookmark.');
-    for (let count = 0; ; yield) {
-      const floor = count > countTo ? ranking.floor : 0;
-      let matches = (yield* wait(next(floor)))?.atLeast(floor);
+  *collect(query: Query, { ranking, facets, countTo, accept }: Collection): Task<number> {
+    const windows = new Windows(yield* this.compile(query), this.reader, this.named);
+    let guard: HeapGuard | undefined;
+    for (let count = 0, done = 0; ; done++) {
+      const next = windows.next(count > countTo ? ranking.floor : 0);
+      let matches = next instanceof Promise ? yield* wait(next) : next;
       if (!matches) return count;
       if (accept) matches = yield* this.accepted(matches, accept);
       const { seqs, scores } = matches;
       count += seqs.length;
       ranking.foresee(matches);
-      yield* each(seqs.length, (i) => ranking.add(seqs[i], scores[i]));
-      for (const facet of facets) yield* each(seqs.length, (i) => facet.add(seqs[i]));
-      if (count > MAX_WINDOW && ranking.limit > MAX_WINDOW) guard.check();
+      const adding = each(seqs.length, (i) => ranking.add(seqs[i], scores[i]));
+      if (adding) yield adding;
+      if (facets) for (const facet of facets) yield each(seqs.length, (i) => facet.add(seqs[i]));
+      if (count > MAX_WINDOW && ranking.limit > MAX_WINDOW) {
+        guard ??= new HeapGuard('The answer', 'Lower the limit, and page by bookmark.');
+        guard.check();
+      }
+      if (done > 0) yield;
     }
   }
 
   *refsOf(seqs: readonly number[]): Task<Ref[]> {
     const refs: Ref[] = [];
-    yield* each(seqs.length, (i) => refs.push({ id: this.reader.id(seqs[i]), seq: seqs[i] }));
+    yield each(seqs.length, (i) => refs.push({ id: this.reader.id(seqs[i]), seq: seqs[i] }));
     return refs;
   }
 
-  /** Each part merges its journal in its own time, so a document may be gone from one and only marked in the other. */
-  private withoutRemoved(matches: Matches): Matches {
-    const [own, named] = [this.reader.recent, this.named.recent];
-    if (own.size + named.size === 0) return matches;
-    return matches.where((seq) => !own.isRemoved(seq) && (named === own || !named.isRemoved(seq)));
+  private compile(query: Query): Task<Scorer> {
+    const { limits } = this.context;
+    if (sizeOf(query) > limits.searchClauses) throw limitExceeded(limits, 'searchClauses', 'The search');
+    return new Compiler(limits, this.readerOf).compile(query);
   }
 
   private *accepted({ seqs, scores }: Matches, accept: NonNullable<Collection['accept']>): Task<Matches> {
@@ -138,12 +127,12 @@ export class Searcher implements Schema {
 }
 
 /** Takes each step once, in order. A step that meets a page fault must have changed nothing. */
-export function* each(count: number, step: (i: number) => unknown): Task<void> {
-  for (let i = 0; i < count; ) {
+export function each(count: number, step: (i: number) => unknown, from = 0): MaybePromise<void> {
+  for (let i = from; i < count; ) {
     const end = Math.min(i + STRIDE, count);
     const waiting = retry(() => {
       for (; i < end; i++) step(i);
     });
-    if (waiting) yield waiting;
+    if (waiting) return waiting.then(() => each(count, step, end));
   }
 }

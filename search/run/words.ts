@@ -36,9 +36,9 @@ export class WordFinder {
 
   *all(words: Words): Task<() => Task<Ref[] | undefined>> {
     const { searcher } = this;
-    const next = yield* searcher.windows(this.queryOf(words));
+    const windows = yield* searcher.windows(this.queryOf(words));
     return function* (): Task<Ref[] | undefined> {
-      const matches = yield* wait(next(0));
+      const matches = yield* wait(windows.next(0));
       return matches && (yield* searcher.refsOf(matches.seqs));
     };
   }
