@@ -25,6 +25,7 @@ type Leaves<R> = InstanceType<typeof BTree<R, Branch<R>>>;
 export class Directory<R> {
   private constructor(
     private readonly leaves: Leaves<R>,
+    private readonly compare: Compare<R>,
     /** How many rows the leaves have. */
     public size: number,
   ) {}
@@ -32,7 +33,8 @@ export class Directory<R> {
   /** A leaf is a branch of pages. */
   static of<R>(leaves: readonly Branch<R>[], compare: Compare<R>, nodeSize: number): Directory<R> {
     const pairs = leaves.map((leaf): [R, Branch<R>] => [leaf.last, leaf]);
-    return new Directory(new BTree(pairs, compare, nodeSize), sizeOf(leaves));
+    const size = leaves.reduce((sum, leaf) => sum + leaf.size, 0);
+    return new Directory(new BTree(pairs, compare, nodeSize), compare, size);
   }
 
   /** The first leaf that does not end before `row`. */
@@ -50,14 +52,20 @@ export class Directory<R> {
 
   replace(old: readonly Branch<R>[], added: readonly Branch<R>[]): void {
     // Most edits leave a leaf's last row alone, and the new leaf then simply takes the old one's place.
-    for (const { last } of old) if (last !== added[added.length - 1]?.last) this.leaves.delete(last);
-    for (const leaf of added) this.leaves.set(leaf.last, leaf);
-    this.size += sizeOf(added) - sizeOf(old);
+    const end = added.at(-1)?.last;
+    for (const { last, size } of old) {
+      if (last !== end && (!end || this.compare(last, end) !== 0)) this.leaves.delete(last);
+      this.size -= size;
+    }
+    for (const leaf of added) {
+      this.leaves.set(leaf.last, leaf);
+      this.size += leaf.size;
+    }
   }
 
   /** A copy, in O(1). */
   clone(): Directory<R> {
-    return new Directory(this.leaves.clone(), this.size);
+    return new Directory(this.leaves.clone(), this.compare, this.size);
   }
 
   /** For readers. The directory must be a clone that is never written. */
@@ -65,9 +73,6 @@ export class Directory<R> {
     return branchOf((this.leaves as unknown as { _root: LibraryNode<R> })._root);
   }
 }
-
-const sizeOf = <R>(leaves: readonly Branch<R>[]): number => leaves.reduce(addSize, 0);
-const addSize = (sum: number, { size }: { size: number }): number => sum + size;
 
 function branchOf<R>(node: LibraryNode<R>): Branch<R> {
   node.branch ??= new Branch(node.children ? node.children.map(branchOf) : node.values.slice(0, node.keys.length));

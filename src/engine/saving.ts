@@ -62,7 +62,8 @@ async function finishIndexes(
     try {
       if (contents.added > seq || contents.hasRemovals) {
         await finishPaced(contents.purge(documents));
-        await finishPaced(contents.publish());
+        await finishPaced(contents.flush());
+        contents.publish();
       } else if (seq > 0 && Math.max(purged, scrubbed) < position.lastDeletion) {
         await finishPaced(contents.scrub(documents));
       }

@@ -31,6 +31,8 @@ export const emptyAt = (seq: number): IdHeader => ({ seq, designs: { from: 0, to
 /** Keeps everything in memory. `StoredDocuments` adds a store. */
 export class Documents {
   position: Position = START;
+  /** As far as the id index has come. */
+  latest!: Snapshot;
   /** As of the last commit. */
   readonly designs = new Map<string, Doc>();
   readonly pins = new Pins(() => this.onGarbage());
@@ -39,7 +41,6 @@ export class Documents {
 
   protected readonly reader: Reader;
   protected ids!: IdIndex;
-  protected latest!: Snapshot;
   /** Held while the id index is advanced. */
   protected readonly lock = new Lock();
   private readonly locals = new Map<string, Doc>();

@@ -1,5 +1,5 @@
 import type { Edit, Order } from '../../../btree/index.js';
-import { countBits, SEGMENT, type SegmentRow, segmentOf, setBit, without } from './segments.js';
+import { isFull, SEGMENT, type SegmentRow, segmentOf, setBit, without } from './segments.js';
 import type { IdState } from './snapshot.js';
 
 /** A segment's row while it is being changed. */
@@ -57,4 +57,4 @@ export class SegmentDrafts {
 }
 
 const orRemoval = (draft: Draft): Edit<SegmentRow['value']> =>
-  countBits(draft.value[0]) === SEGMENT ? { ...draft, value: undefined } : draft;
+  isFull(draft.value[0]) ? { ...draft, value: undefined } : draft;

@@ -21,6 +21,8 @@ export const segmentOf = (seq: number): number => Math.floor(seq / SEGMENT);
 export const hasBit = (bits: Bits, position: number): boolean =>
   position >> 5 < bits.length && ((bits[position >> 5] >>> position) & 1) === 1;
 
+export const isFull = (bits: Bits): boolean => bits.length === WORDS && bits.every((word) => word === -1);
+
 export function setBit(bits: number[], position: number): void {
   while (bits.length <= position >> 5) bits.push(0);
   bits[position >> 5] |= 1 << position;

@@ -1,5 +1,5 @@
 import type { Cache, Doc, Excerpter, Json, MaybePromise, Task } from '../../../base/index.js';
-import { andThen, countLeading, run, wait } from '../../../base/index.js';
+import { andThen, run, wait } from '../../../base/index.js';
 import { type IndexRow, type Rows, retry, type Span } from '../../../btree/index.js';
 import { compareByCodePoint } from '../../../collation/index.js';
 import type { DocumentRef, Documents, Segment } from '../../../mango/index.js';
@@ -45,7 +45,7 @@ export class Snapshot implements Documents {
   /** With a `seq` beyond the state's, every entry between the two counts as current, and only an index may read it. */
   constructor(
     readonly state: IdState,
-    private readonly reader: Reader,
+    readonly reader: Reader,
     readonly hostSeq?: Json,
     readonly seq: number = state.seq,
   ) {
@@ -64,12 +64,12 @@ export class Snapshot implements Documents {
   }
 
   /** Whether an entry is the latest of its id. */
-  readonly has = (seq: number): boolean => {
+  has(seq: number): boolean {
     if (seq > this.state.seq) return seq <= this.seq;
     const number = segmentOf(seq);
     if (this.recent?.key !== number) this.recent = this.state.segmentRows.seek((row) => row.key < number);
     return this.recent?.key === number && !hasBit(this.recent.value[0], seq % SEGMENT);
-  };
+  }
 
   read(rows: readonly DocumentRef[], isScan = false): MaybePromise<(Doc | undefined)[]> {
     return this.reader.readRows(rows as readonly IndexRow[], isScan, this.hostSeq);
@@ -146,23 +146,25 @@ export class Snapshot implements Documents {
     return Math.max(count, 0);
   }
 
-  /** Ranges of seqs, in order, that hold every entry which died after `since`. */
-  deathsAfter(since: number): Span[] {
+  /** Ranges of seqs, in order, that hold every entry up to `upTo` which died after `since`. */
+  deathsAfter(since: number, upTo: number): Span[] {
     const { deaths, segmentRows, droppedAt, seq: now } = this.state;
-    if (since >= deaths.since) {
-      const from = countLeading(deaths.list, ({ at }) => at <= since);
-      const to = countLeading(deaths.list, ({ at }) => at <= now, from);
-      const ranges = deaths.list.slice(from, to).map(({ seq }) => ({ from: seq, to: seq + 1 }));
-      return ranges.sort((a, b) => a.from - b.from);
-    }
     const ranges: Span[] = [];
+    if (since >= deaths.since) {
+      for (let i = deaths.list.length - 1; i >= 0 && deaths.list[i].at > since; i--) {
+        const { at, seq } = deaths.list[i];
+        if (at <= now && seq <= upTo) ranges.push({ from: seq, to: seq + 1 });
+      }
+      return ranges.length > 1 ? ranges.sort((a, b) => a.from - b.from) : ranges;
+    }
     let end = 0;
     for (const { key, seq } of segmentRows.slice(0, segmentRows.size)) {
       if (droppedAt > since && end < key * SEGMENT) ranges.push({ from: end, to: key * SEGMENT });
       end = (key + 1) * SEGMENT;
       if (seq > since) ranges.push({ from: key * SEGMENT, to: end });
     }
-    return droppedAt > since && end <= now ? [...ranges, { from: end, to: now + 1 }] : ranges;
+    if (droppedAt > since && end <= now) ranges.push({ from: end, to: now + 1 });
+    return ranges.filter(({ from }) => from <= upTo);
   }
 
   private rowsAfter(since: number): SegmentRow[] {

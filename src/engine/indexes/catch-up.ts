@@ -6,8 +6,9 @@ import type { Deriver } from './kind.js';
 import type { Contents, Index } from './maintained.js';
 
 export interface CatchUpOptions {
-  /** Any of these stops the work at its next batch. */
-  readonly signals: readonly (AbortSignal | undefined)[];
+  /** Either of these stops the work at its next batch. */
+  readonly closed: AbortSignal | undefined;
+  readonly signal: AbortSignal | undefined;
   readonly onProgress: ((progress: Progress) => void) | undefined;
 }
 
@@ -21,15 +22,18 @@ interface Lane {
 /** For each lane, a batch for each of its indexes, unless it has none of the documents to take. */
 type Derived = readonly (readonly unknown[] | undefined)[];
 
-/** How far the reading of the documents after `since` has come. Times are in milliseconds. */
+/** How far the reading of the documents after `since` has come. */
 interface Pass {
   readonly lanes: readonly Lane[];
   readonly since: number;
   readonly total: number;
   done: number;
-  readonly started: number;
-  saveAfter: number;
+  /** Set if part of the work may be saved: when it began, and after how many milliseconds to think of that. */
+  readonly saving: { readonly started: number; after: number } | false | undefined;
 }
+
+/** Tells a query to start over, on a later snapshot. */
+export class Overtaken {}
 
 /** A stored index first saves its work after this long, and then ever less often, since each save rewrites it. */
 const FIRST_SAVE_MS = 2000;
@@ -57,42 +61,58 @@ export class CatchUp implements Stop {
     this.contents = indexes.map((index) => index.contents);
   }
 
-  /** Gives the state of each index. */
-  *run(): Task<unknown[]> {
-    const { contents, documents } = this;
+  /** Puts the state of each index into `states`. */
+  *run(states: Map<Index, unknown>): Task<void> {
+    const { contents, documents, indexes } = this;
     try {
-      for (const each of contents) yield* each.purge(documents);
-      yield* this.add(true);
+      try {
+        for (let i = 0; i < contents.length; i++) yield* contents[i].purge(documents);
+        yield* this.add(true);
+      } catch (thrown) {
+        yield* this.publishFirstBuilds();
+        throw thrown;
+      }
+      this.markAdded();
+      for (let i = 0; i < contents.length; i++) {
+        yield* contents[i].flush(documents);
+        contents[i].publish();
+      }
     } catch (thrown) {
-      yield* this.publishFirstBuilds();
-      throw thrown;
+      throwIfStopped(this.options);
+      throw indexes.some(isStoppedByDrop) ? new Overtaken() : thrown;
     }
-    for (const each of contents) {
-      yield* each.flush(documents);
-      yield* each.publish();
-    }
-    return contents.map(({ state }) => state);
+    for (let i = 0; i < contents.length; i++) states.set(indexes[i], contents[i].state);
   }
 
   /** Takes in the new documents, and shows nothing. */
-  stage(): Task<void> {
-    return this.add(false);
+  *stage(): Task<void> {
+    yield* this.add(false);
+    this.markAdded();
   }
 
-  private *add(mayPublish: boolean): Task<void> {
+  private add(mayPublish: boolean): Task<void> {
     const { documents } = this;
     const lanes = this.lanes();
-    const since = lanes.reduce((least, lane) => Math.min(least, lane.since), documents.seq);
+    let since = documents.seq;
+    let depth = 1;
+    for (const lane of lanes) {
+      since = Math.min(since, lane.since);
+      depth = Math.max(depth, lane.deriver.pipelineDepth);
+    }
     const total = this.options.onProgress ? documents.countAfter(since) : 0;
-    const saveAfter = mayPublish && this.contents[0].file ? FIRST_SAVE_MS : Number.POSITIVE_INFINITY;
-    const pass = { lanes, since, total, done: 0, started: performance.now(), saveAfter };
-    yield* pipelined(
+    const saving = mayPublish && this.contents[0].file && { started: performance.now(), after: FIRST_SAVE_MS };
+    const pass = { lanes, since, total, done: 0, saving };
+    return pipelined(
       documents.seqsAfter(since, documents.batchSize),
-      lanes.reduce((most, { deriver }) => Math.max(most, deriver.pipelineDepth), 1),
+      depth,
       (seqs) => this.derive(lanes, seqs),
       (derived, seqs) => this.take(pass, derived, seqs),
     );
-    for (const each of this.contents) each.added = documents.seq;
+  }
+
+  /** The last seqs may be dead, and so in no batch. */
+  private markAdded(): void {
+    for (const each of this.contents) each.added = this.documents.seq;
   }
 
   private lanes(): Lane[] {
@@ -123,7 +143,7 @@ export class CatchUp implements Stop {
   }
 
   private *take(pass: Pass, derived: Derived, seqs: readonly number[]): Task<void> {
-    const { lanes, since, total, started } = pass;
+    const { lanes, since, total, saving } = pass;
     const { documents, options } = this;
     const upTo = seqs[seqs.length - 1];
     for (let i = 0; i < lanes.length; i++) {
@@ -134,10 +154,10 @@ export class CatchUp implements Stop {
     pass.done += seqs.length;
     const { done } = pass;
     if (options.onProgress) for (const { spec } of this.indexes) options.onProgress({ index: spec.name, done, total });
-    const ms = performance.now() - started;
-    if (ms > pass.saveAfter && isWorthSaving(ms, done, (seqs[0] - since) / (documents.seq - since))) {
+    const ms = saving ? performance.now() - saving.started : 0;
+    if (saving && ms > saving.after && isWorthSaving(ms, done, (seqs[0] - since) / (documents.seq - since))) {
       yield* this.publishFirstBuilds();
-      pass.saveAfter = (performance.now() - started) * SAVE_GROWTH;
+      saving.after = (performance.now() - saving.started) * SAVE_GROWTH;
     }
     if (done > seqs.length || seqs.length === documents.batchSize) yield;
   }
@@ -159,17 +179,25 @@ export class CatchUp implements Stop {
   private *publishFirstBuilds(): Task<void> {
     for (const each of this.contents) {
       const isWorthIt = each.added > each.seq && each.purged === this.documents.seq && !each.hasRemovals;
-      if (isWorthIt && !each.file?.isFree) yield* each.publish();
+      if (!isWorthIt || each.file?.isFree) continue;
+      yield* each.flush();
+      each.publish();
     }
   }
 
   get aborted(): boolean {
-    return this.options.signals.some((signal) => signal?.aborted) || this.indexes.some(isStoppedByDrop);
+    const { closed, signal } = this.options;
+    return closed?.aborted || signal?.aborted || this.indexes.some(isStoppedByDrop);
   }
 
   get reason(): unknown {
-    return this.options.signals.find((signal) => signal?.aborted)?.reason;
+    return this.options.closed?.reason ?? this.options.signal?.reason;
   }
 }
 
-export const isStoppedByDrop = ({ isDropped, family }: Index): boolean => isDropped && family.stopsWhenDropped === true;
+export function throwIfStopped({ closed, signal }: CatchUpOptions): void {
+  throwIfAborted(closed);
+  throwIfAborted(signal);
+}
+
+const isStoppedByDrop = ({ isDropped, family }: Index): boolean => isDropped && family.stopsWhenDropped === true;

@@ -2,7 +2,7 @@
  * Has the Mango indexes that queries are using take in a small commit while the disk syncs it, when the processor
  * would be idle. Other kinds are left alone: they run users' code, and a stale query must find them as they were.
  */
-import { finishNow, type Task, type Work } from '../../../base/index.js';
+import type { Task } from '../../../base/index.js';
 import type { Snapshot } from '../documents/snapshot.js';
 import type { BeginHeadStart, HeadStart } from '../documents/stored-documents.js';
 import { CatchUp } from './catch-up.js';
@@ -52,10 +52,7 @@ class IndexHeadStart implements HeadStart {
   }
 
   end(isCommitted: boolean): void {
-    if (isCommitted && this.isStaged && this.mayPublish) {
-      // What is flushed is published with no wait.
-      for (const contents of this.contents) finishNow(contents.publish() as Work<void>);
-    }
+    if (isCommitted && this.isStaged && this.mayPublish) for (const contents of this.contents) contents.publish();
     for (const { lock } of this.indexes) lock.release();
   }
 }

@@ -86,25 +86,40 @@ export class Contents<S = unknown> {
 
   *add(derived: unknown, upTo: number): Task<void> {
     this.isFlushed = false;
-    yield* this.change(this.structure.add(derived));
+    try {
+      yield* this.structure.add(derived);
+    } catch (thrown) {
+      this.fail(thrown);
+    }
     this.added = upTo;
   }
 
-  /** Takes out the documents that `documents` no longer has. */
-  *purge(documents: Snapshot): Task<void> {
-    if (this.purged < documents.seq) yield* this.remove(documents, this.purged);
-    this.purged = documents.seq;
+  /** Takes out the documents that `documents` no longer has. `areSpared` may keep some, until a later purge. */
+  *purge(documents: Snapshot, areSpared?: Sparing): Task<void> {
+    const { added, purged } = this;
+    const ranges = purged < documents.seq && added > 0 ? documents.deathsAfter(purged, added) : [];
+    if (ranges.length > 0) {
+      if (!this.isFlushed) yield* this.flush();
+      this.isFlushed = false;
+      this.hasRemovals ||= this.header.seq > 0;
+      try {
+        yield* this.structure.remove(ranges, (seq) => documents.has(seq), areSpared);
+      } catch (thrown) {
+        this.fail(thrown);
+      }
+    }
+    if (!areSpared) this.purged = documents.seq;
   }
 
   /** Takes out deleted documents alone, and leaves replaced ones for stale queries. Nothing may be staged. */
   *scrub(documents: Snapshot): Task<void> {
-    yield* this.remove(documents, this.purged, (ids) => documents.lookUp(ids));
-    yield* this.publish(documents.seq);
+    yield* this.purge(documents, (ids) => documents.lookUp(ids));
+    yield* this.flush();
+    this.publish(documents.seq);
   }
 
-  /** Shows the staged work to queries, and to the next checkpoint. */
-  *publish(scrubbed = this.header.scrubbed ?? 0): Task<void> {
-    if (!this.isFlushed) yield* this.flush();
+  /** Shows the staged work, which must have been flushed, to queries and to the next checkpoint. */
+  publish(scrubbed = this.header.scrubbed ?? 0): void {
     this.state = this.structure.snapshot();
     for (const tree of this.trees.values()) tree.commit();
     this.size = this.first.snapshot().size;
@@ -131,28 +146,19 @@ export class Contents<S = unknown> {
     };
   }
 
-  private *remove(documents: Snapshot, since: number, areSpared?: Sparing): Task<void> {
-    const ranges = documents.deathsAfter(since).filter(({ from }) => from <= this.added);
-    if (ranges.length === 0 || this.added === 0) return;
-    if (!this.isFlushed) yield* this.flush();
-    this.isFlushed = false;
-    this.hasRemovals ||= this.header.seq > 0;
-    yield* this.change(this.structure.remove(ranges, documents.has, areSpared));
-  }
-
   /** Merges the staged work into the trees. Without a store, the documents' own order spares a sort. */
   *flush(documents?: Snapshot): Task<void> {
-    if (!this.isFlushed) yield* this.change(this.structure.flush(this.file ? undefined : documents?.byId));
+    try {
+      if (!this.isFlushed) yield* this.structure.flush(this.file ? undefined : documents?.byId);
+    } catch (thrown) {
+      this.fail(thrown);
+    }
     this.isFlushed = true;
   }
 
-  private *change(task: Task<void>): Task<void> {
-    try {
-      yield* task;
-    } catch (thrown) {
-      this.rollBack();
-      throw thrown;
-    }
+  private fail(thrown: unknown): never {
+    this.rollBack();
+    throw thrown;
   }
 }
 

@@ -6,13 +6,13 @@
  * 3. When an update of several indexes fails, each goes on alone, and so a bad one fails only its own queries.
  */
 import type { MaybePromise, Task } from '../../../base/index.js';
-import { QueryError, run, throwIfAborted, wait } from '../../../base/index.js';
+import { QueryError, run, wait } from '../../../base/index.js';
 import type { Storage } from '../../store/index.js';
 import type { Documents } from '../documents/documents.js';
 import type { Pin } from '../documents/pins.js';
 import type { Snapshot } from '../documents/snapshot.js';
 import type { Settings } from '../options.js';
-import { CatchUp, type CatchUpOptions, isStoppedByDrop } from './catch-up.js';
+import { CatchUp, type CatchUpOptions, Overtaken, throwIfStopped } from './catch-up.js';
 import type { Family, IndexSpec } from './kind.js';
 import { Contents, Index, inMemory } from './maintained.js';
 
@@ -20,6 +20,8 @@ import { Contents, Index, inMemory } from './maintained.js';
 export interface Demand<S> {
   /** It is asked again whenever the query starts over, since design documents may change during any wait. */
   select(): readonly Index<S>[];
+  /** May give a pin that is quicker to take than a whole one, and has all that this query reads. */
+  pin?(indexes: readonly Index<S>[]): Pin | undefined;
   /** Whether the query can do without an index that some document makes fail. */
   isOptional?(index: Index<S>): boolean;
   readonly signal?: AbortSignal;
@@ -33,9 +35,6 @@ export interface Caught<S> {
   readonly indexes: readonly Index<S>[];
   readonly states: readonly (S | undefined)[];
 }
-
-/** Tells a query to start over, on a later snapshot. */
-class Overtaken {}
 
 export class Maintainer {
   readonly indexes = new Set<Index>();
@@ -64,11 +63,11 @@ export class Maintainer {
 
   /** Pins the documents as they are now, and brings the indexes up to them. The caller releases the pin. */
   catchUp<S>(demand: Demand<S>): MaybePromise<Caught<S>> {
-    const pin = this.documents.pin();
+    let indexes = demand.pin && demand.select();
+    const pin = (indexes && demand.pin?.(indexes)) ?? this.documents.pin();
     if (pin instanceof Promise) return run(this.catchUpTo(pin, demand));
-    let indexes: readonly Index<S>[];
     try {
-      indexes = demand.select();
+      indexes ??= demand.select();
     } catch (thrown) {
       pin.release();
       throw thrown;
@@ -77,20 +76,21 @@ export class Maintainer {
     if (indexes.every(({ contents }) => contents.isAt(pin.documents.seq))) {
       return { pin, indexes, states: indexes.map(({ contents }) => contents.state) };
     }
-    return run(this.catchUpTo(pin, demand));
+    return run(this.catchUpTo(pin, demand, indexes));
   }
 
-  private *catchUpTo<S>(first: MaybePromise<Pin>, demand: Demand<S>): Task<Caught<S>> {
+  /** `selected` are the indexes for the first pin, if they are known. */
+  private *catchUpTo<S>(first: MaybePromise<Pin>, demand: Demand<S>, selected?: readonly Index<S>[]): Task<Caught<S>> {
     for (let pinned = first; ; pinned = this.documents.pin()) {
-      const pin = yield* wait(pinned);
+      const pin = pinned instanceof Promise ? yield* wait(pinned) : pinned;
       try {
-        const indexes = demand.select();
+        const indexes = (pinned === first && selected) || demand.select();
         const states = new Map<Index, unknown>();
         // Every queue is joined at once, so that no later query can take an index past this snapshot first.
-        const updates = this.groupsOf(indexes, pin.documents, states).map((group) =>
-          this.update(group, indexes, pin.documents, demand, states),
-        );
-        if (updates.some((update) => update instanceof Promise)) yield allSettled(updates);
+        const groups = this.groupsOf(indexes, pin.documents, states);
+        const updates = groups.map((group) => this.update(group, indexes, pin.documents, demand, states));
+        if (updates.length === 1) yield* updates[0];
+        else yield allSettled(updates);
         return { pin, indexes, states: indexes.map((index) => states.get(index) as S | undefined) };
       } catch (thrown) {
         pin.release();
@@ -106,8 +106,8 @@ export class Maintainer {
       if (index.contents.isAt(seq)) current.set(index, index.contents.state);
       else behind.push(index);
     }
+    if (behind.length === 1 && !behind[0].family.members) return [behind];
     const all = this.withCompany(behind);
-    if (all.length === 1) return [all];
     const groups = new Map<unknown, Index[]>();
     for (const index of all) {
       const { lock, contents, isSuspect } = index;
@@ -131,29 +131,14 @@ export class Maintainer {
     return [...all];
   }
 
-  /** It never throws at once, or the updates begun before it would outlast the pin. */
-  private update<S>(
-    group: readonly Index[],
-    wanted: readonly Index[],
-    documents: Snapshot,
-    demand: Demand<S>,
-    states: Map<Index, unknown>,
-  ): MaybePromise<void> {
-    try {
-      return run(this.updating(group, wanted, documents, demand, states));
-    } catch (thrown) {
-      return Promise.reject(thrown);
-    }
-  }
-
-  private *updating<S>(
+  private *update<S>(
     group: readonly Index[],
     wanted: readonly Index[],
     documents: Snapshot,
     demand: Demand<S>,
     states: Map<Index, unknown>,
   ): Task<void> {
-    const held = new Set(group);
+    let held = group;
     const failures = group.map(({ failure }) => failure);
     for (const { lock } of group) {
       const turn = lock.acquire();
@@ -166,7 +151,10 @@ export class Maintainer {
         if (!isFaultOfIndex(thrown)) throw thrown;
         for (const index of group) index.isSuspect = true;
       }
-      for (const index of group) if (!wanted.includes(index) && held.delete(index)) index.lock.release();
+      if (group.length > 1) {
+        held = group.filter((index) => wanted.includes(index));
+        for (const index of group) if (!held.includes(index)) index.lock.release();
+      }
       for (const index of held) {
         const { failure } = index;
         const isOptional = demand.isOptional?.(index as Index<S>) === true;
@@ -188,28 +176,25 @@ export class Maintainer {
     }
   }
 
-  private *attempt(
+  private attempt(
     indexes: readonly Index[],
     documents: Snapshot,
     { signal, isForWrite }: Pick<Demand<unknown>, 'signal' | 'isForWrite'>,
     states: Map<Index, unknown>,
   ): Task<void> {
     const options = this.optionsFor(signal, isForWrite);
-    for (const each of options.signals) throwIfAborted(each);
+    throwIfStopped(options);
     const { contents } = indexes[0];
-    if (contents.isAt(documents.seq)) return void states.set(indexes[0], contents.state);
-    if (indexes.some((index) => index.contents.isPast(documents.seq))) throw new Overtaken();
-    try {
-      const results = yield* new CatchUp(indexes, documents, options).run();
-      for (let i = 0; i < indexes.length; i++) states.set(indexes[i], results[i]);
-    } catch (thrown) {
-      for (const each of options.signals) throwIfAborted(each);
-      throw indexes.some(isStoppedByDrop) ? new Overtaken() : thrown;
+    if (contents.isAt(documents.seq)) {
+      states.set(indexes[0], contents.state);
+      return wait(undefined);
     }
+    if (indexes.some((index) => index.contents.isPast(documents.seq))) throw new Overtaken();
+    return new CatchUp(indexes, documents, options).run(states);
   }
 
   optionsFor(signal: AbortSignal | undefined, isForWrite = false): CatchUpOptions {
-    return { signals: [isForWrite ? undefined : this.closed, signal], onProgress: this.settings.onProgress };
+    return { closed: isForWrite ? undefined : this.closed, signal, onProgress: this.settings.onProgress };
   }
 
   private contentsFor<S>(index: Index<S>): Contents<S> {
@@ -243,7 +228,17 @@ function leftOut({ spec: { name } }: Index, { status, error, reason, id }: Query
   return new QueryError(status, error, `Queries go on without the index "${name}". ${reason}`, { index: name, id });
 }
 
-/** Like `Promise.all`, but it fails only once all have ended. */
-async function allSettled(tasks: readonly MaybePromise<void>[]): Promise<void> {
-  for (const outcome of await Promise.allSettled(tasks)) if (outcome.status === 'rejected') throw outcome.reason;
+/** Starts the tasks at once. It fails only when all have ended, or some would outlast the pin. */
+function allSettled(tasks: readonly Task<void>[]): Promise<void> | undefined {
+  const started = tasks.map((task) => {
+    try {
+      return run(task);
+    } catch (thrown) {
+      return Promise.reject(thrown);
+    }
+  });
+  if (!started.some((it) => it instanceof Promise)) return undefined;
+  return Promise.allSettled(started).then((outcomes) => {
+    for (const outcome of outcomes) if (outcome.status === 'rejected') throw outcome.reason;
+  });
 }

@@ -41,6 +41,7 @@ import type {
   SearchResponse,
 } from '../../../search/index.js';
 import type { Collection, Request } from '../collection.js';
+import { Tail } from '../documents/tail.js';
 // biome-ignore lint/correctness/noUnusedImports: naming what has loaded keeps a bundler from cutting it into chunks
 import {} from '../engine.js';
 import { rowsWithoutConflicts } from '../hosts/conflicts.js';
@@ -53,6 +54,8 @@ import { SearchCatalog, type SearchIndex } from './search-catalog.js';
 
 const textFinder = new Lazy('$text', loadText);
 
+const leastSeq = (least: number, { contents }: SearchIndex['parts'][number]): number => Math.min(least, contents.seq);
+
 export type TextAnswer<R> = (text: Text, context: TextContext) => Promise<R>;
 
 /** The snapshot that a Mango query needs of a text index, and what it can read once it has it. */
@@ -64,6 +67,7 @@ interface TextRequest extends Request<IndexSnapshot> {
 
 export class Searches {
   readonly catalog: SearchCatalog;
+  private readonly pin: Request<IndexSnapshot>['pin'];
 
   constructor(
     private readonly collection: Collection,
@@ -71,6 +75,8 @@ export class Searches {
     private readonly settings: Settings,
   ) {
     this.catalog = new SearchCatalog(collection, library, settings);
+    if (collection.storage || collection.host) return;
+    this.pin = (parts) => Tail.pin(collection.documents, parts.reduce(leastSeq, Infinity));
   }
 
   /** Checks a search, and gives a function that runs it. */
@@ -85,14 +91,15 @@ export class Searches {
       let index: SearchIndex;
       const select = (): SearchIndex['parts'] => {
         index = this.catalog.find(name);
-        checkScope(`The search index ${show(name)}`, this.isPartitioned(index.definition.ddoc), request.partition);
+        checkScope(`The search index "${name}"`, this.isPartitioned(index.definition.ddoc), request.partition);
         return library.namesFields(request, index.definition.defaultField) ? index.parts : index.parts.slice(0, 1);
       };
       const designId = DESIGN_PREFIX + name.slice(0, name.indexOf('/'));
-      return this.collection.read({ select, designId, isStale: request.update === false, signal }, (caught) => {
+      const { pin } = this;
+      return this.collection.read({ select, pin, designId, isStale: request.update === false, signal }, (caught) => {
         const context = this.contextOf(index, caught);
         const task = library.answerSearch(request, context, filter && ((refs) => filter(refs, context)));
-        return andThen(run(task, new Pacer(signal)), (answer) =>
+        return andThen(run(task, signal && new Pacer(signal)), (answer) =>
           settings.source?.conflicts ? { ...answer, hits: rowsWithoutConflicts(answer.hits) } : answer,
         );
       });
