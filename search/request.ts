@@ -20,11 +20,13 @@ export interface SortKey {
   readonly isReversed: boolean;
 }
 
-export interface SearchRequest extends Omit<SearchOptions, 'q' | 'sort' | 'fields'> {
+export interface SearchRequest {
   readonly syntax: Syntax | undefined;
   readonly limit: number;
   readonly sort: readonly SortKey[];
   readonly weights: readonly (readonly [field: string, weight: number])[] | undefined;
+  /** Those that are used as they were given. */
+  readonly options: Omit<SearchOptions, 'q' | 'limit' | 'sort' | 'fields'>;
 }
 
 export const BY_RELEVANCE: readonly SortKey[] = [{ field: undefined, isReversed: false }];
@@ -94,14 +96,13 @@ export function parseSearch(given: unknown, limits: Limits): SearchRequest {
   if (!POSITIVE[1](limit)) throw badRequest('query_parse_error', `limit must be ${POSITIVE[0]}, got ${show(limit)}.`);
   if (text !== undefined && text.length > MAX_TEXT) throw limitExceeded(limits, 'searchClauses', 'The search');
   const keys = typeof sort === 'string' ? [sort] : sort;
-  const parsed = {
+  return {
     syntax: q === undefined ? undefined : parseSyntax(q, limits),
     limit,
     sort: keys?.length ? keys.map(parseSortKey) : BY_RELEVANCE,
     weights: isArray(fields) ? fields.map((field) => [field as string, 1] as const) : fields && Object.entries(fields),
+    options: { ...options },
   };
-  // In V8, a spread with more fields after it takes longer than all the parsing.
-  return Object.assign({}, options as Omit<SearchOptions, 'sort'>, parsed);
 }
 
 /** Clouseau's `"year<number>"` is read too. The index knows each field's type. */
@@ -115,13 +116,14 @@ function parseSortKey(written: string): SortKey {
 }
 
 /** Whether a request looks up any field but the default one by its name. */
-export function namesFields({ syntax, sort, counts, ranges, weights }: SearchRequest, defaultField: string): boolean {
-  const isNamed = (field: string | undefined): boolean => field !== undefined && field !== defaultField;
+export function namesFields({ syntax, sort, weights, options }: SearchRequest, defaultField: string): boolean {
+  const isNamed = ({ field }: Pick<SortKey, 'field'>): boolean => field !== undefined && field !== defaultField;
+  if (syntax && conditionsOf(syntax).some(isNamed)) return true;
+  if (sort !== BY_RELEVANCE && sort.some(isNamed)) return true;
+  const { counts, ranges } = options;
   return Boolean(
-    (syntax && conditionsOf(syntax).some(({ field }) => isNamed(field))) ||
-      sort.some(({ field }) => isNamed(field)) ||
-      counts?.some(isNamed) ||
-      (ranges && Object.keys(ranges).some(isNamed)) ||
-      weights?.some(([field]) => isNamed(field)),
+    counts?.some((field) => isNamed({ field })) ||
+      (ranges && Object.keys(ranges).some((field) => isNamed({ field }))) ||
+      weights?.some(([field]) => isNamed({ field })),
   );
 }

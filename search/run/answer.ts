@@ -16,6 +16,7 @@ import { type Collection, each, type SearchContext, Searcher } from './searcher.
 /** A search by relevance counts this many matches, and then only looks for better ones. */
 const COUNTED = 1000;
 
+type Options = SearchRequest['options'];
 type Draft<T> = { -readonly [K in keyof T]: T[K] };
 
 export function* answerSearch(
@@ -23,28 +24,29 @@ export function* answerSearch(
   context: SearchContext,
   accept?: Collection['accept'],
 ): Task<SearchResponse<Doc>> {
+  const { options } = request;
   const searcher = new Searcher(context);
   const { reader, readerOf } = searcher;
-  const after = readBookmark(request.bookmark, request.sort);
+  const after = readBookmark(options.bookmark, request.sort);
   const { query, sorters, counts, ranges } = yield* wait(
     retry(() => ({
       query: queryOf(request, searcher),
       sorters: request.sort.map((key) => sorterOf(key, readerOf)),
-      counts: request.counts?.map((field) => new ValueFacet(field, request.top_n ?? 10, readerOf)),
+      counts: options.counts?.map((field) => new ValueFacet(field, options.top_n ?? 10, readerOf)),
       ranges:
-        request.ranges && Object.entries(request.ranges).map(([field, list]) => new RangeFacet(field, list, readerOf)),
+        options.ranges && Object.entries(options.ranges).map(([field, list]) => new RangeFacet(field, list, readerOf)),
     })),
   );
   const ranking = new Ranking(reader, sorters, request.limit, after);
   const facets = counts && ranges ? [...counts, ...ranges] : (counts ?? ranges);
-  const countsAll = request.exact_total || facets?.length || !ranking.isBestFirst;
+  const countsAll = options.exact_total || facets?.length || !ranking.isBestFirst;
   const countTo = countsAll ? Infinity : Math.max(COUNTED, request.limit);
   const count = yield* searcher.collect(query, { ranking, facets, countTo, accept });
   const hits = ranking.finish();
   const answer: Draft<SearchResponse<Doc>> = {
     total_hits: Math.min(count, countTo),
     total_hits_relation: count > countTo ? 'GREATER_THAN_OR_EQUAL_TO' : 'EQUAL_TO',
-    hits: yield* present(hits, sorters, query, request, searcher),
+    hits: yield* present(hits, sorters, query, options, searcher),
     bookmark: writeBookmark(hits.at(-1) ?? after),
   };
   if (counts) answer.counts = tally(counts);
@@ -55,7 +57,8 @@ export function* answerSearch(
 const tally = (facets: readonly Facet[]): FacetCounts =>
   Object.fromEntries(facets.map((facet) => [facet.field, facet.finish()]));
 
-function queryOf({ syntax, text, weights, fuzzy = false }: SearchRequest, searcher: Searcher): Query {
+function queryOf({ syntax, weights, options }: SearchRequest, searcher: Searcher): Query {
+  const { text, fuzzy = false } = options;
   const queries = syntax ? [resolve(syntax, searcher) ?? NONE] : [];
   if (text !== undefined) {
     const fields = weights ?? usualFields(searcher).map((field) => [field, 1] as const);
@@ -80,7 +83,7 @@ function* present(
   hits: readonly Hit[],
   sorters: readonly Sorter[],
   query: Query,
-  request: SearchRequest,
+  options: Options,
   searcher: Searcher,
 ): Task<SearchHit<Doc>[]> {
   const { context, reader, defaultField } = searcher;
@@ -93,15 +96,15 @@ function* present(
   if (typeof context.definition.input === 'string') {
     yield each(hits.length, (i) => Object.assign(presented[i], { fields: reader.stored(hits[i].seq) }));
   }
-  if (!request.include_docs && !request.highlight_fields) return presented;
+  if (!options.include_docs && !options.highlight_fields) return presented;
   const docs = yield* wait(context.read(hits));
-  if (request.include_docs) for (const [i, hit] of presented.entries()) hit.doc = docs[i] ?? null;
-  if (!request.highlight_fields) return presented;
+  if (options.include_docs) for (const [i, hit] of presented.entries()) hit.doc = docs[i] ?? null;
+  if (!options.highlight_fields) return presented;
   const leaves = leavesOf(query, false).filter(({ target }) => !target.column.startsWith(NUMBER));
   const leavesFor = (field: string): Leaf[] =>
     leaves.filter(({ target }) => [field, defaultField].includes(fieldOf(target.column)));
   for (const [i, hit] of presented.entries()) {
-    hit.highlights = highlightsOf(textsOf(hit.fields, docs[i]), leavesFor, request);
+    hit.highlights = highlightsOf(textsOf(hit.fields, docs[i]), leavesFor, options);
     yield;
   }
   return presented;
@@ -121,12 +124,12 @@ function textsOf(stored: JsonObject, doc: Doc | undefined): Map<string, string[]
 function highlightsOf(
   texts: Map<string, string[]>,
   leavesFor: (field: string) => Leaf[],
-  request: SearchRequest,
+  options: Options,
 ): SearchHit['highlights'] {
-  const named = request.highlight_fields ?? [];
+  const named = options.highlight_fields ?? [];
   const fields = new Set(named.flatMap((field) => (field === '*' ? [...texts.keys()] : field)));
   const marked = [...fields].map(
-    (field) => [field, highlight(texts.get(field) ?? [], leavesFor(field), request)] as const,
+    (field) => [field, highlight(texts.get(field) ?? [], leavesFor(field), options)] as const,
   );
   return Object.fromEntries(marked.filter(([field, fragments]) => fragments.length > 0 || named.includes(field)));
 }

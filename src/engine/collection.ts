@@ -5,6 +5,7 @@ import {
   badRequest,
   checkPartitionedId,
   HeapGuard,
+  isDesignId,
   notFound,
   run,
   show,
@@ -25,6 +26,9 @@ import { GroupCommit } from './writes/group-commit.js';
 /** Hears of each batch of writes as it becomes visible, with the last for each id. It must not throw. */
 export type CommitListener = (writes: readonly Write[]) => void;
 
+/** Hears of a design document or, with no `design`, that it is deleted. It must not throw. */
+type DesignListener = (id: string, design: Doc | undefined) => void;
+
 export interface Request<S> extends Demand<S> {
   /** Whether to answer without first catching up with the host. */
   readonly isStale?: boolean;
@@ -44,6 +48,7 @@ export class Collection {
   readonly maintainer: Maintainer;
   readonly writes = new GroupCommit((writes) => this.commit(writes));
   private readonly listeners = new Set<CommitListener>();
+  private readonly catalogs: DesignListener[] = [];
   private readonly closing = new AbortController();
   /** Aborts, with the error that later calls get, when the collection starts to close. */
   readonly closed: AbortSignal = this.closing.signal;
@@ -63,6 +68,7 @@ export class Collection {
   ) {
     this.maintainer = new Maintainer(documents, storage, settings, this.closed);
     documents.onCommit = (writes) => {
+      for (const { id, doc } of writes) if (isDesignId(id)) for (const listener of this.catalogs) listener(id, doc);
       for (const listener of this.listeners) listener(writes);
     };
     this.host = link?.attach(this, (writes, state) => this.commit(writes, state));
@@ -107,6 +113,12 @@ export class Collection {
   /** The design documents now. They are kept whole even when a host keeps the rest. */
   designs(): Doc[] {
     return [...this.documents.designs.values()];
+  }
+
+  /** `listener` hears of each design document now, and then of each change to one, before any `onCommit` does. */
+  followDesigns(listener: DesignListener): void {
+    for (const design of this.designs()) listener(design._id, design);
+    this.catalogs.push(listener);
   }
 
   /** Returns a function that stops the listening. */

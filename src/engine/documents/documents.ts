@@ -26,6 +26,10 @@ export interface DocumentsOptions {
 
 const STEP = 4096;
 
+const isDeletion = ({ doc }: Write): boolean => !doc;
+const isOfLocal = ({ id }: Write): boolean => isLocalId(id);
+export const isOfDesign = ({ id }: Write): boolean => isDesignId(id);
+
 export const emptyAt = (seq: number): IdHeader => ({ seq, designs: { from: 0, to: 0 }, horizon: seq, droppedAt: seq });
 
 /** Keeps everything in memory. `StoredDocuments` adds a store. */
@@ -78,15 +82,15 @@ export class Documents {
   /** Writes the last write of each id. A host's deletions are taken on trust, which spares looking them up. */
   *commit(all: readonly Write[], host?: HostState): Task<void> {
     let writes = all.length > 1 ? yield* lastOfEach(all) : all;
-    const locals = writes.filter(({ id }) => isLocalId(id));
-    if (locals.length > 0) writes = writes.filter(({ id }) => !isLocalId(id));
-    if (!host && writes.some(({ doc }) => !doc)) writes = yield* this.withoutIdleDeletions(writes);
+    const locals = writes.filter(isOfLocal);
+    if (locals.length > 0) writes = writes.filter((write) => !isOfLocal(write));
+    if (!host && writes.some(isDeletion)) writes = yield* this.withoutIdleDeletions(writes);
     if (!host && writes.length + locals.length === 0) return;
 
     const seq = this.seq + writes.length;
-    const hasDeletion = writes.some(({ doc }) => !doc);
+    const hasDeletion = writes.some(isDeletion);
     const position = { seq, lastDeletion: hasDeletion ? seq : this.position.lastDeletion, host };
-    const designWrites = writes.filter(({ id }) => isDesignId(id));
+    const designWrites = writes.filter(isOfDesign);
     const designs = designWrites.length > 0 ? [...applied(designWrites, new Map(this.designs)).values()] : undefined;
     const entries = writes.map((write) => this.entryOf(write));
     const lengths = yield* this.store({ entries, locals, designs, position });
@@ -98,8 +102,8 @@ export class Documents {
     this.position = position;
     // A host's seq can move with no change to the documents.
     if (host && this.latest.seq === seq) this.latest = new Snapshot(this.latest.state, this.reader, host.seq);
-    applied(designWrites, this.designs);
-    if (!this.log.file) applied(locals, this.locals);
+    if (designs) applied(designWrites, this.designs);
+    if (locals.length > 0 && !this.log.file) applied(locals, this.locals);
     if (writes.length > 0) this.onCommit(writes);
     yield* this.afterCommit(hasDeletion);
   }

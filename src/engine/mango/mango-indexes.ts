@@ -4,7 +4,6 @@ import {
   asQueryError,
   badRequest,
   DESIGN_PREFIX,
-  isDesignId,
   isObject,
   jsonEquals,
   limitExceeded,
@@ -86,10 +85,7 @@ export class MangoIndexes {
     private readonly settings: Settings,
     private readonly write: (docs: readonly Doc[]) => Promise<void>,
   ) {
-    for (const design of collection.designs()) this.adopt(design._id, design);
-    collection.onCommit((writes) => {
-      for (const { id, doc } of writes) if (isDesignId(id)) this.adopt(id, doc);
-    });
+    collection.followDesigns((id, design) => this.adopt(id, design));
   }
 
   /** Asks for the indexes that `isNeeded` picks. Others serve too if they happen to be current. */

@@ -66,10 +66,7 @@ export class SearchCatalog {
       const loaded = await loadMapReduce();
       return [loaded, new loaded.Sandbox(settings.sandbox, settings.limits, collection.closed)];
     });
-    for (const design of collection.designs()) this.adopt(design._id, design);
-    collection.onCommit((writes) => {
-      for (const { id, doc } of writes) if (isDesignId(id)) this.adopt(id, doc);
-    });
+    collection.followDesigns((id, design) => this.adopt(id, design));
   }
 
   find(name: string): SearchIndex {

@@ -2,7 +2,7 @@
  * The way in to search. The code behind it loads on first need: at once if a design document has a search index, since
  * the store takes the checkpoint of an index that nobody declares for abandoned.
  */
-import { type Doc, isDesignId, Lazy, searchIndexesIn } from '../../../base/index.js';
+import { type Doc, Lazy, searchIndexesIn } from '../../../base/index.js';
 import { type Query, regexMatcher } from '../../../mango/index.js';
 import { loadSearch } from '../../../search/index.js';
 import type { Collection } from '../collection.js';
@@ -12,8 +12,8 @@ import type { Searches } from './searches.js';
 const hasIndexes = (design: Doc | undefined): boolean => searchIndexesIn(design).length > 0;
 
 export class SearchMethods {
-  /** Whether some design document has a search index. */
-  isInUse: boolean;
+  /** The design documents that have a search index. */
+  private readonly ddocs = new Set<string>();
   private readonly searches: Lazy<Searches>;
 
   static async open(collection: Collection, settings: Settings): Promise<SearchMethods> {
@@ -30,10 +30,11 @@ export class SearchMethods {
       const [{ Searches }, library] = await Promise.all([import('./searches.js'), loadSearch(), regexMatcher.load()]);
       return new Searches(collection, library, settings);
     });
-    this.isInUse = collection.designs().some(hasIndexes);
-    collection.onCommit((writes) => {
-      if (writes.some(({ id }) => isDesignId(id))) this.isInUse = collection.designs().some(hasIndexes);
-    });
+    collection.followDesigns((id, design) => (hasIndexes(design) ? this.ddocs.add(id) : this.ddocs.delete(id)));
+  }
+
+  get isInUse(): boolean {
+    return this.ddocs.size > 0;
   }
 
   use<R>(call: (searches: Searches) => Promise<R>): Promise<R> {

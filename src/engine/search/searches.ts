@@ -85,18 +85,19 @@ export class Searches {
       throw badRequest('bad_request', `A search index's name has the form "group/name", got ${show(name)}.`);
     const { library, settings } = this;
     const request = library.parseSearch(options, settings.limits);
-    if (request.partition !== undefined) checkPartition(request.partition);
-    const filter = this.filterOf(request);
+    const { partition, update } = request.options;
+    if (partition !== undefined) checkPartition(partition);
+    const filter = this.filterOf(request.options);
     return (signal) => {
       let index: SearchIndex;
       const select = (): SearchIndex['parts'] => {
         index = this.catalog.find(name);
-        checkScope(`The search index "${name}"`, this.isPartitioned(index.definition.ddoc), request.partition);
+        checkScope(`The search index "${name}"`, this.isPartitioned(index.definition.ddoc), partition);
         return library.namesFields(request, index.definition.defaultField) ? index.parts : index.parts.slice(0, 1);
       };
       const designId = DESIGN_PREFIX + name.slice(0, name.indexOf('/'));
       const { pin } = this;
-      return this.collection.read({ select, pin, designId, isStale: request.update === false, signal }, (caught) => {
+      return this.collection.read({ select, pin, designId, isStale: update === false, signal }, (caught) => {
         const context = this.contextOf(index, caught);
         const task = library.answerSearch(request, context, filter && ((refs) => filter(refs, context)));
         return andThen(run(task, signal && new Pacer(signal)), (answer) =>
@@ -202,7 +203,9 @@ export class Searches {
   private filterOf({
     selector,
     partition,
-  }: SearchRequest): ((refs: readonly Ref[], context: SearchContext) => MaybePromise<boolean[]>) | undefined {
+  }: SearchRequest['options']):
+    | ((refs: readonly Ref[], context: SearchContext) => MaybePromise<boolean[]>)
+    | undefined {
     const isInPartition = ({ id }: Ref): boolean => partition === undefined || id.startsWith(`${partition}:`);
     if (selector === undefined) return partition === undefined ? undefined : (refs) => refs.map(isInPartition);
     const passes = compileClause(parseQuery({ selector }, this.settings, 0).selector, this.settings);

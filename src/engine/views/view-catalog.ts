@@ -3,7 +3,6 @@ import {
   badRequest,
   DESIGN_PREFIX,
   type Doc,
-  isDesignId,
   isObject,
   type Json,
   jsonEquals,
@@ -35,10 +34,7 @@ export class ViewCatalog {
     private readonly sandbox: Sandbox,
     private readonly settings: Settings,
   ) {
-    for (const design of collection.designs()) this.setDesign(design._id, design);
-    collection.onCommit((writes) => {
-      for (const { id, doc } of writes) if (isDesignId(id)) this.setDesign(id, doc);
-    });
+    collection.followDesigns((id, design) => this.setDesign(id, design));
   }
 
   /** A defined view hides a design document's view of the same name. */

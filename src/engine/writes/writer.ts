@@ -2,7 +2,6 @@
 import {
   checkPartitionedId,
   type Doc,
-  isDesignId,
   Lazy,
   type MaybePromise,
   QueryError,
@@ -13,6 +12,7 @@ import type { Write } from '../../store/index.js';
 import type { Collection } from '../collection.js';
 import type { CallOptions } from '../database.js';
 import { admitAll } from '../documents/admit.js';
+import { isOfDesign } from '../documents/documents.js';
 import type { Finder } from '../mango/finder.js';
 import type { MangoIndexes } from '../mango/mango-indexes.js';
 import type { Settings } from '../options.js';
@@ -44,7 +44,8 @@ export class Writer {
     if (this.collection.isPartitioned) for (const { id } of writes) checkPartitionedId(id);
     const expected = parseExpect(options, this.settings.limits);
     throwIfAborted(closed);
-    const designs = writes.filter(({ id, doc }) => doc && isDesignId(id)).map(({ doc }) => doc as Doc);
+    const isAlone = writes.some(isOfDesign);
+    const designs = isAlone ? writes.filter(isOfDesign).flatMap(({ doc }) => doc ?? []) : [];
     const checkDesigns = async (): Promise<void> => {
       for (const design of designs) await this.checkDesign(design);
     };
@@ -60,7 +61,7 @@ export class Writer {
     };
     return queue.submit({
       // The indexes that a design document defines must not change between the checks of two batches.
-      isAlone: writes.some(({ id }) => isDesignId(id)),
+      isAlone,
       prepare: (group) => (designs.length + expected.length > 0 ? checkAll(group) : this.checkUnique(writes, group)),
     });
   }
