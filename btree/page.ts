@@ -80,7 +80,6 @@ export interface UnreadLeaf<R> {
 }
 
 const NO_STARTS = [0];
-const FEW_CHILDREN = 8;
 
 /** A node of the directory, as readers see it. Its children are all branches, or in a leaf all pages. */
 export class Branch<R> implements Subtree<R> {
@@ -94,8 +93,9 @@ export class Branch<R> implements Subtree<R> {
   number = -1;
   /** The children, unless they have yet to be read. */
   held: readonly Node<R>[] | undefined;
+  /** The same rows under fewer children, if a reduction has needed that. */
+  groups: Branch<R> | undefined;
   private readonly unread: UnreadLeaf<R> | undefined;
-  private groups: Branch<R> | undefined;
 
   /** `former` is the branch that it replaces. To look at the children that they share would take longer. */
   constructor(contents: readonly Node<R>[] | UnreadLeaf<R>, former?: Branch<R>) {
@@ -113,19 +113,6 @@ export class Branch<R> implements Subtree<R> {
   /** It may throw a `PageFault`. */
   get children(): readonly Node<R>[] {
     return this.held ?? this.hold((this.unread as UnreadLeaf<R>).read());
-  }
-
-  /** The same rows, with many children gathered in a few branches, so that a run of them has few reductions. */
-  get grouped(): Branch<R> {
-    const { children } = this;
-    if (children.length <= FEW_CHILDREN) return this;
-    if (!this.groups) {
-      const size = Math.min(FEW_CHILDREN, Math.ceil(Math.sqrt(children.length)));
-      const count = Math.ceil(children.length / size);
-      const groupAt = (_: unknown, i: number): Branch<R> => new Branch(children.slice(i * size, (i + 1) * size));
-      this.groups = new Branch(Array.from({ length: count }, groupAt)).grouped;
-    }
-    return this.groups;
   }
 
   private hold(children: readonly Node<R>[], former?: Branch<R>): readonly Node<R>[] {

@@ -2,7 +2,7 @@
  * Reductions over ranges of rows, cached in the nodes. Snapshots share the nodes that a write left alone,
  * so a range costs O(log n), and a write costs one path. Results are shared: nobody may change one.
  */
-import type { Node, Page } from './page.js';
+import { Branch, type Node, type Page } from './page.js';
 import { retry } from './page-fault.js';
 import type { Rows, Span } from './rows.js';
 
@@ -52,7 +52,7 @@ export class Reductions<R, T> {
       parts.push(this.reducer.reduce(node.read(this.isScan).slice(Math.max(from, 0), to)));
       return true;
     }
-    const branch = node.grouped;
+    const branch = grouped(node);
     const { children, starts } = branch;
     for (let i = branch.childAt(from); i < children.length && starts[i] < to; i++) {
       if (!this.gather(children[i], from - starts[i], to - starts[i], parts)) return false;
@@ -158,3 +158,18 @@ export class BatchReductions<R, T> {
 }
 
 const isWhole = ({ node, from, to }: Span & { node: { size: number } }): boolean => from <= 0 && to >= node.size;
+
+const FEW_CHILDREN = 8;
+
+/** The same rows, with many children gathered in a few branches, so that a run of them has few reductions. */
+function grouped<R>(branch: Branch<R>): Branch<R> {
+  const { children } = branch;
+  if (children.length <= FEW_CHILDREN) return branch;
+  if (!branch.groups) {
+    const size = Math.min(FEW_CHILDREN, Math.ceil(Math.sqrt(children.length)));
+    const count = Math.ceil(children.length / size);
+    const groupAt = (_: unknown, i: number): Branch<R> => new Branch(children.slice(i * size, (i + 1) * size));
+    branch.groups = grouped(new Branch(Array.from({ length: count }, groupAt)));
+  }
+  return branch.groups;
+}

@@ -23,10 +23,6 @@ export class Sorter<R extends IndexRow<unknown>> {
     private readonly store?: PageStore<R>,
   ) {}
 
-  get isEmpty(): boolean {
-    return this.rows.length === 0 && !this.runs;
-  }
-
   add(row: R): void {
     this.rows.push(row);
     if (!this.store) return;

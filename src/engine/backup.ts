@@ -21,7 +21,7 @@ export async function takeBackup(collection: Collection, { source }: Settings): 
   async function* entries(signal: AbortSignal | undefined): AsyncGenerator<{ seqs: number[]; docs: Doc[] }> {
     for (const seqs of snapshot.seqsAfter(0, snapshot.batchSize)) {
       for (const each of [closed, signal]) throwIfAborted(each);
-      yield { seqs, docs: (await snapshot.readLogged(seqs)) as Doc[] };
+      yield { seqs, docs: (await snapshot.reader.readLogged(seqs)) as Doc[] };
     }
   }
 

@@ -15,7 +15,7 @@ export function startSaving(collection: Collection): void {
   const { storage, documents, maintainer } = collection as Stored;
   documents.beginHeadStart = headStarts(maintainer, documents.seq);
   storage.checkpoints.start({
-    barrier: () => documents.pins.barrier(),
+    barrier: () => documents.barrier(),
     beforeRound: () => documents.beforeRound(),
     afterRound: () => documents.afterRound(),
   });
@@ -38,7 +38,7 @@ export async function saveAndClose(collection: Collection, { onError }: Settings
   }
   // The pins that are left belong to open streams, which give no more.
   checkpoints.hasAbandonedReaders = true;
-  documents.pins.releaseAll();
+  for (const pin of documents.pins.open) pin.release();
   // A round erases what its checkpoint frees, and the next one records that.
   for (let round = 0; round === 0 || (round < 3 && documents.isBehind); round++) await checkpoints.saveNow();
   await storage.close();
@@ -65,7 +65,10 @@ async function finishIndexes(
         await finishPaced(contents.flush());
         contents.publish();
       } else if (seq > 0 && Math.max(purged, scrubbed) < position.lastDeletion) {
-        await finishPaced(contents.scrub(documents));
+        // Replaced documents stay, for stale queries.
+        await finishPaced(contents.purge(documents, (ids) => documents.lookUp(ids)));
+        await finishPaced(contents.flush());
+        contents.publish(documents.seq);
       }
     } catch (thrown) {
       if (!(thrown instanceof DamagedIndex)) throw thrown;

@@ -66,11 +66,6 @@ export class Documents {
     return this.latest.seq === this.seq ? this.pins.add(this.latest) : run(this.pinAt(this.position));
   }
 
-  /** For an index to take in new entries at once, without finding out first which of them are already replaced. */
-  pinUnsorted(): Pin {
-    return this.pins.add(new Snapshot(this.latest.state, this.reader, this.position.host?.seq, this.seq));
-  }
-
   local(id: string): MaybePromise<Doc | undefined> {
     return this.locals.get(id);
   }

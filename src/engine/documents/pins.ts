@@ -18,8 +18,8 @@ export class Pin {
 
 /** The snapshots that are being read, and the entries of the log that wait to be erased. */
 export class Pins {
-  private readonly open = new Set<Pin>();
-  private garbage = new SeqSet();
+  readonly open = new Set<Pin>();
+  garbage = new SeqSet();
 
   /** `onGarbage` hears that `takeGarbage` has something to give. */
   constructor(private readonly onGarbage: () => void) {}
@@ -32,21 +32,6 @@ export class Pins {
 
   release(pin: Pin): void {
     if (this.open.delete(pin) && pin.kept) this.discard(pin.kept);
-  }
-
-  releaseAll(): void {
-    for (const pin of this.open) pin.release();
-  }
-
-  /** The seq of the oldest snapshot that is being read. */
-  get oldest(): number {
-    return [...this.open].reduce((least, pin) => Math.min(least, pin.documents.state.seq), Number.POSITIVE_INFINITY);
-  }
-
-  /** Tells, when it is called later, whether the pins that are open now have all been released. */
-  barrier(): () => boolean {
-    const pins = [...this.open];
-    return () => !pins.some((pin) => this.open.has(pin));
   }
 
   /** Takes entries that no later snapshot has. The set is no longer the caller's. */
@@ -62,13 +47,6 @@ export class Pins {
     const { garbage } = this;
     this.garbage = new SeqSet();
     return this.unpinned(garbage);
-  }
-
-  /** The segments that have discarded entries. */
-  segmentsWithGarbage(): number[] {
-    return [this.garbage, ...[...this.open].flatMap(({ kept }) => kept ?? [])].flatMap((set) => [
-      ...set.segments.keys(),
-    ]);
   }
 
   private *unpinned(garbage: SeqSet): Generator<number[]> {

@@ -57,6 +57,7 @@ export class Reader {
     return this.readLog(() => this.log.read(seqs, true, excerpt));
   }
 
+  /** Where a host keeps a document, it gives just the id. */
   readLogged(seqs: readonly number[]): Docs {
     return this.readLog(() => this.log.read(seqs, true));
   }

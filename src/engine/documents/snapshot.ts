@@ -80,11 +80,6 @@ export class Snapshot implements Documents {
     return this.reader.readEntries(seqs, this.hostSeq, excerpt);
   }
 
-  /** Like `readEntries`, but where a host keeps a document, it gives just the id. */
-  readLogged(seqs: readonly number[]): MaybePromise<(Doc | undefined)[]> {
-    return this.reader.readLogged(seqs);
-  }
-
   /** Like `readEntries`, but only `_id` and `_deleted` are sure to be there, and no host is asked. */
   readIds(seqs: readonly number[]): MaybePromise<(Doc | undefined)[]> {
     return this.reader.readIds(seqs);

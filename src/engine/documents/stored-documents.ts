@@ -127,7 +127,7 @@ export class StoredDocuments extends Documents {
 
   async afterRound(): Promise<void> {
     if (this.saving && this.saving.seq === this.file.header?.seq) {
-      const { oldest } = this.pins;
+      const oldest = [...this.pins.open].reduce((least, pin) => Math.min(least, pin.documents.state.seq), Infinity);
       const free = new SeqSet();
       for (const seqs of this.saving.deferred.batches()) {
         for (const seq of seqs) (seq <= oldest ? free : this.deferred).add(seq);
@@ -136,6 +136,13 @@ export class StoredDocuments extends Documents {
       this.saving = undefined;
     }
     await this.erase();
+  }
+
+  /** Tells, when it is called later, whether the pins that are open now have all been released. */
+  barrier(): () => boolean {
+    const { open } = this.pins;
+    const pins = [...open];
+    return () => !pins.some((pin) => open.has(pin));
   }
 
   /** Whether another round would save something. */
@@ -264,14 +271,10 @@ export class StoredDocuments extends Documents {
 
   private header(): Header {
     const { seq, designs, horizon, droppedAt } = this.latest.state;
-    const deferred = [this.deferred, this.saving?.deferred].flatMap((set) => [...(set?.segments.keys() ?? [])]);
-    return {
-      seq,
-      designs,
-      horizon,
-      droppedAt,
-      garbage: [...new Set([...this.pins.segmentsWithGarbage(), ...deferred])],
-    };
+    const { garbage, open } = this.pins;
+    const unerased = [garbage, ...Array.from(open, ({ kept }) => kept), this.deferred, this.saving?.deferred];
+    const segments = new Set(unerased.flatMap((set) => [...(set?.segments.keys() ?? [])]));
+    return { seq, designs, horizon, droppedAt, garbage: [...segments] };
   }
 
   /** Starts the id index from its checkpoint, or else from `floor`, before which the log is empty. */

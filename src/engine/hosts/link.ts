@@ -3,6 +3,7 @@ import { type Doc, isDesignId, type Json, run } from '../../../base/index.js';
 import { DamagedIndex, type Storage } from '../../store/index.js';
 import { type Collection, MAX_REBUILDS, type Request } from '../collection.js';
 import type { Fetch } from '../documents/reader.js';
+import { Snapshot } from '../documents/snapshot.js';
 import { CatchUp } from '../indexes/catch-up.js';
 import type { Index } from '../indexes/maintained.js';
 import type { Caught } from '../indexes/maintainer.js';
@@ -87,7 +88,9 @@ export class HostLink {
       .withCompany(indexes)
       .filter(({ lock, contents }) => !lock.isHeld && !contents.isPast(documents.seq - 1));
     if (idle.length === 0) return;
-    const pin = documents.pinUnsorted();
+    // They take in the new entries at once, without finding out first which of them are already replaced.
+    const { latest, position } = documents;
+    const pin = documents.pins.add(new Snapshot(latest.state, latest.reader, position.host?.seq, position.seq));
     for (const { lock } of idle) lock.acquire();
     try {
       await run(new CatchUp(idle, pin.documents, maintainer.optionsFor(signal)).stage());

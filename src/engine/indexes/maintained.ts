@@ -111,13 +111,6 @@ export class Contents<S = unknown> {
     if (!areSpared) this.purged = documents.seq;
   }
 
-  /** Takes out deleted documents alone, and leaves replaced ones for stale queries. Nothing may be staged. */
-  *scrub(documents: Snapshot): Task<void> {
-    yield* this.purge(documents, (ids) => documents.lookUp(ids));
-    yield* this.flush();
-    this.publish(documents.seq);
-  }
-
   /** Shows the staged work, which must have been flushed, to queries and to the next checkpoint. */
   publish(scrubbed = this.header.scrubbed ?? 0): void {
     this.state = this.structure.snapshot();
