@@ -78,7 +78,8 @@ test('each snapshot of an index that takes small changes keeps its answers, whic
   let journals = 0;
   const check = (seed, writes, budget, idCount, query, text) => {
     const { index, history } = afterWrites(seed, writes, budget, idCount);
-    for (const { snapshot, docs } of history) {
+    // Snapshots share a journal, and what it keeps for a later one must not show in an earlier one.
+    for (const { snapshot, docs } of [...history, ...history.slice(-4, -1).reverse()]) {
       const fresh = bareIndex();
       fresh.write(docs.toSorted((a, b) => a.seq - b.seq).map((doc) => ({ ...doc, calls: callsOf(doc) })));
       const asked = [{ q: written(query) }, { text, fuzzy: true }, { q: '*:*', sort: '-n', counts: ['tag'] }];

@@ -1,0 +1,119 @@
+import fc from 'fast-check';
+import { open } from 'mangrove-query';
+import { expect, test } from 'vitest';
+import { Cache, DEFAULT_LIMITS, finishNow } from '#base/index.js';
+import { IndexWriter } from '#search/loaded.js';
+import { counted, DigitReader } from '#search/postings/digits.js';
+import { IndexReader } from '#search/postings/reader.js';
+import { WordTable } from '#search/postings/word-table.js';
+import { Documents } from '#src/engine/documents/documents.js';
+import { Tail } from '#src/engine/documents/tail.js';
+import { Contents, inMemory } from '#src/engine/indexes/maintained.js';
+import { anyQuery, documentMaker, modelHits, written } from './model.js';
+
+const FIELDS = [
+  { name: 'text', type: 'string' },
+  { name: 'n', type: 'number' },
+];
+
+test('in memory, a search between small writes finds the documents as they were at its call', async () => {
+  const check = async (seed, idCount, steps) => {
+    const { below, make } = documentMaker(seed);
+    const db = await open();
+    await db.createIndex({ type: 'nouveau', ddoc: 'd', name: 'x', index: { fields: FIELDS } });
+    const live = new Map();
+    const bodyOf = ({ id, words, n }) => ({ _id: id, text: words.join(' '), n });
+    const searches = [];
+    for (const { writes, size, deletes, reads, query } of steps) {
+      for (let i = 0; i < writes; i++) {
+        const docs = Array.from({ length: size }, () => make(`id${below(idCount)}`));
+        const gone = deletes ? [`id${below(idCount)}`] : [];
+        await db.update([...docs.map(bodyOf), ...gone.map((_id) => ({ _id, _deleted: true }))]);
+        for (const doc of docs) live.set(doc.id, doc);
+        for (const id of gone) live.delete(id);
+      }
+      if (reads) expect(await db.count({ selector: {} })).toBe(live.size);
+      const expected = modelHits(query, [...live.values()]).map(({ id, score }) => [bodyOf(live.get(id)), score]);
+      const searching = db.search('d/x', { q: written(query), limit: 20, include_docs: true });
+      searches.push(searching.then(({ hits }) => [hits.map(({ doc, score }) => [doc, score]), expected.slice(0, 20)]));
+    }
+    for (const [found, expected] of await Promise.all(searches)) expect(found).toEqual(expected);
+    await db.close();
+  };
+  const rarely = fc.constantFrom(false, false, false, false, true);
+  const step = fc.record({
+    writes: fc.constantFrom(0, 1, 1, 3),
+    size: fc.constantFrom(1, 1, 2, 15, 300),
+    deletes: rarely,
+    reads: rarely,
+    query: anyQuery,
+  });
+  const steps = fc.array(step, { minLength: 8, maxLength: 20 });
+  await fc.assert(fc.asyncProperty(fc.nat(), fc.constantFrom(3, 40, 1500), steps, check), {
+    numRuns: Math.ceil(fc.readConfigureGlobal().numRuns / 3),
+  });
+});
+
+test('with no store, a failed update keeps the journal as queries last saw it, and no more', () => {
+  const contents = new Contents((openTree, last) => new IndexWriter(openTree, false, last), undefined, inMemory());
+  const add = (seq) => {
+    finishNow(contents.add([{ seq, id: `id${seq}`, values: [{ column: 's', text: 'word' }] }], seq));
+    finishNow(contents.flush());
+  };
+  for (const seq of [1, 2]) {
+    add(seq);
+    contents.publish();
+  }
+  add(3);
+  contents.rollBack();
+  add(4);
+  contents.publish();
+  const reader = new IndexReader(contents.state);
+  const seqs = reader
+    .postings('sword')
+    .within(0, 10)
+    .flatMap((block) => block.decode().seqs);
+  expect([seqs, reader.recent.size]).toEqual([[1, 2, 4], 2]);
+});
+
+test('the table of a journal tells words apart, even when there are so many that some share a hash', () => {
+  const terms = Array.from({ length: 300_000 }, (_, n) => (Math.imul(n, 0x2545f491) >>> 0).toString(36));
+  const record = terms.map(counted).join('');
+  const table = new WordTable();
+  table.add({ column: 'c', record }, terms.length, new DigitReader(record), undefined);
+  expect(terms.filter((term) => table.find(`c${term}`, 0, 1).length !== 1)).toEqual([]);
+});
+
+test('a snapshot of the log’s tail tells what was current at it, whatever is written and taken in later', () => {
+  let tails = 0;
+  const check = (steps) => {
+    const documents = new Documents({ cache: new Cache(0), limits: DEFAULT_LIMITS, openTree: inMemory() });
+    const log = [];
+    const write = (ids) => {
+      finishNow(documents.commit(ids.map((id) => ({ id: `id${id}`, doc: { _id: `id${id}` } }))));
+      log.push(...ids);
+    };
+    const seqsAt = (end) => log.slice(0, end).flatMap((id, at) => (log.lastIndexOf(id, end - 1) === at ? at + 1 : []));
+    write([...Array(200).keys()]);
+    const pinned = steps.flatMap(({ ids, catchesUp }) => {
+      if (catchesUp) documents.pin().release();
+      const since = documents.seq;
+      write(ids);
+      const pin = Tail.pin(documents, since);
+      return pin ? { snapshot: pin.documents, since } : [];
+    });
+    documents.pin().release();
+    for (const { snapshot, since } of pinned) {
+      const current = seqsAt(snapshot.seq);
+      expect(log.map((_, at) => at + 1).filter((seq) => snapshot.has(seq))).toEqual(current);
+      expect(snapshot.readEntries(current)).toEqual(current.map((seq) => ({ _id: `id${log[seq - 1]}` })));
+      expect([[...snapshot.seqsAfter(0, 7)].flat(), snapshot.countAfter(0)]).toEqual([current, current.length]);
+      const died = seqsAt(since).filter((seq) => !current.includes(seq));
+      expect(snapshot.deathsAfter(since, since)).toEqual(died.map((seq) => ({ from: seq, to: seq + 1 })));
+      tails++;
+    }
+  };
+  const ids = fc.uniqueArray(fc.integer({ min: 194, max: 205 }), { minLength: 1, maxLength: 4 });
+  fc.assert(fc.property(fc.array(fc.record({ ids, catchesUp: fc.constantFrom(false, false, true) })), check));
+  expect(tails).toBeGreaterThan(100);
+});
