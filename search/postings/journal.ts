@@ -183,13 +183,8 @@ export class Recent {
     return this.size > 0 ? this.journal.term(key, this.size) : undefined;
   }
 
-  /** The first key from `key` on that has changed. A column's statistics count as a term with no postings. */
-  changeFrom(key: string): (TermChange & { readonly key: string }) | undefined {
-    let found = this.size > 0 ? this.journal.keyFrom(key) : undefined;
-    for (; found !== undefined; found = this.journal.keyFrom(`${found}\0`)) {
-      const change = found.startsWith(FIELDS) ? this.statistics(found.slice(FIELDS.length)) : this.term(found);
-      if (change) return { key: found, documents: change.documents, block: 'block' in change ? change.block : '' };
-    }
-    return undefined;
+  /** The first key from `key` on that has changed, perhaps only after this snapshot. */
+  keyFrom(key: string): string | undefined {
+    return this.size > 0 ? this.journal.keyFrom(key) : undefined;
   }
 }

@@ -1,5 +1,6 @@
 import { Block } from './block.js';
 import type { Recent } from './journal.js';
+import { FIELDS } from './layout.js';
 import { type Entries, LAST } from './packs.js';
 
 /** The block in the entry of a term that `entries` is at. The last entry of a term may have none. */
@@ -19,7 +20,7 @@ export class KeyCursor {
   private isPacked = false;
   private hasEntry = false;
   /** The journal's first key from this one on. */
-  private change: ReturnType<Recent['changeFrom']>;
+  private recentKey: string | undefined;
 
   constructor(
     private readonly entries: Entries,
@@ -30,39 +31,42 @@ export class KeyCursor {
     return !this.isPacked || this.entries.seq === LAST;
   }
 
-  /** At a last entry, how many documents have the key. It is 0 if the journal has removed them all. */
+  /** At a last entry, how many documents have the key. With a journal, it may be 0. */
   get documents(): number {
-    return (this.isPacked ? this.entries.read().number() : 0) + (this.ownChange?.documents ?? 0);
+    return (this.isPacked ? this.entries.read().number() : 0) + (this.isChanged ? this.change : 0);
   }
 
   get seqs(): readonly number[] {
     const packed = (this.isPacked && blockAt(this.entries)?.decode().seqs) || [];
-    const gained = Block.of(this.ownChange?.block);
+    const gained = this.isChanged && Block.of(this.recent.term(this.key)?.block);
     return gained ? packed.concat(gained.decode().seqs) : packed;
   }
 
   /** Moves to the first entry at or after an address, and tells whether there is one. */
   seek(key: string, seq: number): boolean {
     this.hasEntry = this.entries.seek(key, seq);
-    if (this.change?.key !== key) this.change = this.recent.changeFrom(key);
+    this.recentKey = this.recent.keyFrom(key);
     return this.settle();
   }
 
   next(): boolean {
-    const { ownChange } = this;
+    const { isChanged } = this;
     if (this.isPacked) this.hasEntry = this.entries.next();
-    if (ownChange) this.change = this.recent.changeFrom(`${this.key}\0`);
+    if (isChanged) this.recentKey = this.recent.keyFrom(`${this.key}\0`);
     return this.settle();
   }
 
-  /** What the journal adds to this entry. */
-  private get ownChange(): KeyCursor['change'] {
-    return this.change?.key === this.key && this.isLast ? this.change : undefined;
+  private get isChanged(): boolean {
+    return this.recentKey === this.key && this.isLast;
+  }
+
+  private get change(): number {
+    const { key, recent } = this;
+    return (key.startsWith(FIELDS) ? recent.statistics(key.slice(FIELDS.length)) : recent.term(key))?.documents ?? 0;
   }
 
   private settle(): boolean {
-    const { entries } = this;
-    const recentKey = this.change?.key;
+    const { entries, recentKey } = this;
     this.isPacked = this.hasEntry && (recentKey === undefined || entries.key <= recentKey);
     this.key = this.isPacked ? entries.key : (recentKey ?? '');
     return this.isPacked || recentKey !== undefined;
