@@ -24,6 +24,19 @@ export type Change = IndexRow<Content>;
 /** The rows of a journal at one instant. Reading one may throw a `PageFault`. */
 export type Changes = Pick<Rows<Change>, 'size' | 'at'>;
 
+/** The rows that a list which only grows has now. */
+export class RowsSoFar implements Changes {
+  readonly size: number;
+
+  constructor(private readonly rows: readonly Change[]) {
+    this.size = rows.length;
+  }
+
+  at(position: number): Change {
+    return this.rows[position];
+  }
+}
+
 export const IN_TURN: Order = { compare: (a, b) => a.nth - b.nth };
 
 export const isAddition = ({ value }: Change): boolean => value.positions !== undefined;

@@ -7,7 +7,7 @@
  */
 import { type Task, wait } from '../../base/index.js';
 import { removalOf, retry, type Span, type Structure, type Tree, type TreeOpener } from '../../btree/index.js';
-import { additionOf, type Change, type Changes, type Content, IN_TURN, isAddition, wordsIn } from './change.js';
+import { additionOf, type Changes, type Content, IN_TURN, isAddition, RowsSoFar, wordsIn } from './change.js';
 import { copyOf } from './digits.js';
 import { Journal } from './journal.js';
 import { IDS, RECORDS } from './layout.js';
@@ -77,6 +77,7 @@ export class IndexWriter implements Structure<readonly IndexedDocument[], IndexS
     }
     let records = this.entries();
     for (let { from, to } of ranges) {
+      // A death may be listed again once the id index has found it too.
       if (to === from + 1 && !isGone(from)) continue;
       const stride = (): void => {
         for (let left = 256; left > 0 && from < to; left--) {
@@ -159,18 +160,5 @@ export class IndexWriter implements Structure<readonly IndexedDocument[], IndexS
     for (const { seq, id, value } of additions)
       if (!removals.has(seq)) merge.add(seq, id, wordsIn(value), value.stored);
     this.merge = merge;
-  }
-}
-
-/** The rows that a list which only grows has now. */
-class RowsSoFar implements Changes {
-  readonly size: number;
-
-  constructor(private readonly rows: readonly Change[]) {
-    this.size = rows.length;
-  }
-
-  at(position: number): Change {
-    return this.rows[position];
   }
 }

@@ -1,6 +1,9 @@
 import type { Doc, Task } from '../../../base/index.js';
 import type { Storage, Write } from '../../store/index.js';
 
+/** Reads that are under way at once. */
+const READS = 64;
+
 /** Local documents are in no snapshot, and are read from the store. That may have a commit which is not shown, or failed. */
 export class StoredLocals {
   /** Those that such a commit writes, as they were before it. */
@@ -21,11 +24,14 @@ export class StoredLocals {
 
   /** Keeps readers from seeing `writes`, which are about to be stored, until `show`. */
   *hide(writes: readonly Write[]): Task<void> {
-    for (const { id } of writes) {
-      const former = this.storage.local(id);
-      this.former.set(id, former);
+    for (let from = 0; from < writes.length; from += READS) {
+      const reads = writes.slice(from, from + READS).map(({ id }) => {
+        const former = this.storage.local(id);
+        this.former.set(id, former);
+        return former;
+      });
       // One that is damaged can still be written over.
-      yield former.catch(() => {});
+      yield Promise.allSettled(reads);
     }
   }
 

@@ -42,12 +42,12 @@ export class HostLink {
 
   /** Damage may have the log wiped meanwhile, and the host is then read again. */
   async catchUp(designId: string | undefined): Promise<void> {
-    const { host, storage } = this;
+    const { host } = this;
     for (let tries = 1; ; tries++) {
-      const floor = storage?.log.floor;
+      const isWiped = this.watchForWipe();
       try {
         await host.catchUp({ designId });
-        if (storage?.log.floor === floor) return;
+        if (!isWiped()) return;
       } catch (thrown) {
         if (!(thrown instanceof DamagedIndex) || tries > MAX_REBUILDS) throw thrown;
       }
@@ -68,17 +68,23 @@ export class HostLink {
         hasFailed = (thrown as { error?: string }).error !== 'not_found';
       }
     };
-    const floor = storage?.log.floor;
+    const isWiped = this.watchForWipe();
     await this.host.catchUp({ afterBatch, designId: request.designId });
     try {
       const caught = await maintainer.catchUp(request);
-      if (!storage || storage.log.floor === floor) return caught;
+      if (!isWiped()) return caught;
       caught.pin.release();
     } catch (thrown) {
-      if (!storage || storage.log.floor === floor) throw thrown;
+      if (!isWiped()) throw thrown;
     }
     // Damage has had the log wiped meanwhile, so the snapshot may lack what the host gave, design documents too.
-    throw new DamagedIndex(storage.records.name);
+    throw new DamagedIndex((storage as Storage).records.name);
+  }
+
+  /** Tells, when it is called later, whether the log has been wiped since. */
+  private watchForWipe(): () => boolean {
+    const floor = this.storage?.log.floor;
+    return () => this.storage?.log.floor !== floor;
   }
 
   /** Lets idle indexes take in a host's latest batch while its documents are at hand, and shows nothing yet. */

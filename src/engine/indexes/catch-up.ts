@@ -29,7 +29,7 @@ interface Pass {
   readonly total: number;
   done: number;
   /** Set if part of the work may be saved: when it began, and after how many milliseconds to think of that. */
-  readonly saving: { readonly started: number; after: number } | false | undefined;
+  readonly saving: { readonly started: number; after: number } | undefined;
 }
 
 /** Tells a query to start over, on a later snapshot. */
@@ -100,7 +100,8 @@ export class CatchUp implements Stop {
       depth = Math.max(depth, lane.deriver.pipelineDepth);
     }
     const total = this.options.onProgress ? documents.countAfter(since) : 0;
-    const saving = mayPublish && this.contents[0].file && { started: performance.now(), after: FIRST_SAVE_MS };
+    const maySave = mayPublish && this.contents[0].file;
+    const saving = maySave ? { started: performance.now(), after: FIRST_SAVE_MS } : undefined;
     const pass = { lanes, since, total, done: 0, saving };
     return pipelined(
       documents.seqsAfter(since, documents.batchSize),
