@@ -28,6 +28,10 @@ export interface TermChange {
 const BYTES = { row: 250, part: 80, word: 30, key: 40 };
 /** The change to a term with this many words in the journal is kept, and not worked out again for each search. */
 const MANY_WORDS = 32;
+/** So few are quicker to put in their places than to sort with all the others. */
+const FEW_KEYS = 128;
+
+const placeOf = (key: string, keys: readonly string[]): number => countLeading(keys, (other) => other < key);
 
 /** The rows of a journal, arranged for search. It only grows, so all the snapshots between two merges share one. */
 export class Journal {
@@ -105,21 +109,24 @@ export class Journal {
 
   /** The first key from `key` on. Keys are those of `layout.ts`. */
   keyFrom(key: string): string | undefined {
+    if (this.sorted.parts < this.words.texts.length) this.sortKeys();
+    const { keys } = this.sorted;
+    return keys[placeOf(key, keys)];
+  }
+
+  private sortKeys(): void {
     const { keys, parts } = this.sorted;
     const { texts } = this.words;
-    const placeOf = (wanted: string): number => countLeading(keys, (other) => other < wanted);
-    if (parts < texts.length) {
-      const added = this.words.keysFrom(parts);
-      for (const { column } of texts.slice(parts)) added.add(FIELDS + column);
-      for (const each of [...added].sort()) {
-        const place = placeOf(each);
-        if (keys[place] === each) continue;
-        keys.splice(place, 0, each);
-        this.bytes += BYTES.key + each.length;
-      }
-      this.sorted.parts = texts.length;
+    const met = this.words.keysFrom(parts);
+    for (const { column } of texts.slice(parts)) met.add(FIELDS + column);
+    const added = [...met].filter((key) => keys[placeOf(key, keys)] !== key);
+    for (const key of added) {
+      if (added.length > FEW_KEYS) keys.push(key);
+      else keys.splice(placeOf(key, keys), 0, key);
+      this.bytes += BYTES.key + key.length;
     }
-    return keys[placeOf(key)];
+    if (added.length > FEW_KEYS) keys.sort();
+    this.sorted.parts = texts.length;
   }
 
   private addPart(row: Change, column: string, words: number): Part {

@@ -10,6 +10,7 @@ import { Documents } from '#src/engine/documents/documents.js';
 import { Tail } from '#src/engine/documents/tail.js';
 import { Contents, inMemory } from '#src/engine/indexes/maintained.js';
 import { anyQuery, documentMaker, modelHits, written } from './model.js';
+import { idsOf, indexOfTexts } from './support.js';
 
 const FIELDS = [
   { name: 'text', type: 'string' },
@@ -116,4 +117,16 @@ test('a snapshot of the log’s tail tells what was current at it, whatever is w
   const ids = fc.uniqueArray(fc.integer({ min: 194, max: 205 }), { minLength: 1, maxLength: 4 });
   fc.assert(fc.property(fc.array(fc.record({ ids, catchesUp: fc.constantFrom(false, false, true) })), check));
   expect(tails).toBeGreaterThan(100);
+});
+
+test('a prefix finds the words of a journal, whether few or many have come since the last such search', () => {
+  const index = indexOfTexts(['first']);
+  const owners = new Map();
+  for (const [round, count] of [300, 3, 300, 3].entries()) {
+    const words = Array.from({ length: count }, (_, n) => `w${(n * 37) % 300}x${round}`);
+    index.write([{ seq: round + 2, id: `id${round}`, calls: [['text', 'default', words.join(' ')]] }]);
+    for (const word of words) owners.set(word, `id${round}`);
+    for (const [word, id] of owners) expect(idsOf(index.search({ q: `${word}*` }))).toEqual([id]);
+  }
+  expect(index.snapshot().changes.size).toBe(4);
 });
