@@ -48,7 +48,7 @@ export class Collection {
   readonly maintainer: Maintainer;
   readonly writes = new GroupCommit((writes) => this.commit(writes));
   private readonly listeners = new Set<CommitListener>();
-  private readonly catalogs: DesignListener[] = [];
+  private readonly designListeners: DesignListener[] = [];
   private readonly closing = new AbortController();
   /** Aborts, with the error that later calls get, when the collection starts to close. */
   readonly closed: AbortSignal = this.closing.signal;
@@ -68,7 +68,8 @@ export class Collection {
   ) {
     this.maintainer = new Maintainer(documents, storage, settings, this.closed);
     documents.onCommit = (writes) => {
-      for (const { id, doc } of writes) if (isDesignId(id)) for (const listener of this.catalogs) listener(id, doc);
+      for (const { id, doc } of writes)
+        if (isDesignId(id)) for (const listener of this.designListeners) listener(id, doc);
       for (const listener of this.listeners) listener(writes);
     };
     this.host = link?.attach(this, (writes, state) => this.commit(writes, state));
@@ -118,7 +119,7 @@ export class Collection {
   /** `listener` hears of each design document now, and then of each change to one, before any `onCommit` does. */
   followDesigns(listener: DesignListener): void {
     for (const design of this.designs()) listener(design._id, design);
-    this.catalogs.push(listener);
+    this.designListeners.push(listener);
   }
 
   /** Returns a function that stops the listening. */

@@ -59,17 +59,13 @@ async function finishIndexes(
   }
   for (const contents of all) {
     const { seq, purged, scrubbed = 0 } = contents.header;
+    const isStaged = contents.added > seq || contents.hasRemovals;
+    if (!isStaged && (seq === 0 || Math.max(purged, scrubbed) >= position.lastDeletion)) continue;
     try {
-      if (contents.added > seq || contents.hasRemovals) {
-        await finishPaced(contents.purge(documents));
-        await finishPaced(contents.flush());
-        contents.publish();
-      } else if (seq > 0 && Math.max(purged, scrubbed) < position.lastDeletion) {
-        // Replaced documents stay, for stale queries.
-        await finishPaced(contents.purge(documents, (ids) => documents.lookUp(ids)));
-        await finishPaced(contents.flush());
-        contents.publish(documents.seq);
-      }
+      // With nothing staged, replaced documents stay, for stale queries.
+      await finishPaced(contents.purge(documents, isStaged ? undefined : (ids) => documents.lookUp(ids)));
+      await finishPaced(contents.flush());
+      contents.publish(isStaged ? scrubbed : documents.seq);
     } catch (thrown) {
       if (!(thrown instanceof DamagedIndex)) throw thrown;
     }

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { open } from 'mangrove-query';
 import { expect, test } from 'vitest';
-import { FakeStore } from '../store/fake-store.js';
+import { FakeStore, SlowStore } from '../store/fake-store.js';
 import { anyQuery, documentMaker, modelHits, written } from './model.js';
 
 test('on a store, with a cache of a few pages and across restarts, hits are those of a plain loop', async () => {
@@ -75,3 +75,39 @@ test.each([true, false])(
     expect(['aardvark', 'zebra', 'kept'].map(holds)).toEqual([false, false, true]);
   },
 );
+
+const ASKING = {
+  search: {
+    design: (field) => ({ nouveau: { x: { index: `function (d) { index('text', 'default', d.${field} || ''); }` } } }),
+    ids: async (db) => (await db.search('d/x', { q: 'fox' })).hits.map(({ id }) => id),
+  },
+  view: {
+    design: (field) => ({ views: { x: { map: `function (d) { emit(d.${field}); }` } } }),
+    ids: async (db) => (await db.query('d/x', { key: 'fox' })).rows.map(({ id }) => id),
+  },
+};
+
+test.each(Object.keys(ASKING))('a %s never pairs a new definition with the documents from before it', async (kind) => {
+  const { design, ids } = ASKING[kind];
+  const store = new SlowStore();
+  const first = await open({ store });
+  await first.update([
+    { _id: '_design/d', ...design('a') },
+    { _id: '1', a: 'fox' },
+    { _id: '2', b: 'fox' },
+  ]);
+  await first.close();
+
+  const db = await open({ store });
+  await db.update([{ _id: '0' }]);
+  const release = store.holdReads('');
+  const asking = ids(db);
+  await db.update([
+    { _id: '2', b: 'hen' },
+    { _id: '3', b: 'fox' },
+  ]);
+  await db.update([{ _id: '_design/d', ...design('b') }]);
+  release();
+  expect(await asking).toEqual(['3']);
+  await db.close();
+});

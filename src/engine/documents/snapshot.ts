@@ -42,7 +42,7 @@ export class Snapshot implements Documents {
   /** The segment last asked about, since questions come in runs. */
   private recent: SegmentRow | undefined;
 
-  /** With a `seq` beyond the state's, every entry between the two counts as current, and only an index may read it. */
+  /** With a `seq` beyond the state's, the entries between the two count as current, and can be read only by seq. */
   constructor(
     readonly state: IdState,
     readonly reader: Reader,

@@ -57,7 +57,7 @@ export class Tail {
   }
 }
 
-/** Its `byId` and its segments are those of the id index, and so lack the tail. */
+/** It must be read only by seq: its `byId` and its segments are those of the id index, and so lack the tail. */
 class TailSnapshot extends Snapshot {
   constructor(
     private readonly tail: Tail,
@@ -78,6 +78,7 @@ class TailSnapshot extends Snapshot {
     return [...this.currentAfter(since)].flat().length;
   }
 
+  /** `since` is within the tail, as `pin` has made sure. */
   override deathsAfter(since: number, upTo: number): Span[] {
     const ranges: Span[] = [];
     for (let at = since; at < this.seq; at++) {

@@ -28,6 +28,8 @@ export class Index<S = unknown> {
     readonly spec: IndexSpec<unknown, S>,
     public family: Family<unknown>,
     public contents: Contents<S>,
+    /** The documents' seq when it was declared. */
+    readonly declaredAt: number,
   ) {}
 }
 

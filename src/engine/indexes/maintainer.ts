@@ -48,7 +48,7 @@ export class Maintainer {
 
   /** Declare every index as soon as its definition is known, or its checkpoint is taken for abandoned. */
   declare<D, S>(spec: IndexSpec<D, S>, family: Family<D>): Index<S> {
-    const index: Index<S> = new Index(spec, family, undefined as never);
+    const index: Index<S> = new Index(spec, family, undefined as never, this.documents.seq);
     index.contents = this.contentsFor(index);
     this.indexes.add(index);
     return index;
@@ -85,6 +85,9 @@ export class Maintainer {
       const pin = pinned instanceof Promise ? yield* wait(pinned) : pinned;
       try {
         const indexes = (pinned === first && selected) || demand.select();
+        // A definition that came during the wait must not answer for documents from before it.
+        if (indexes !== selected && indexes.some(({ declaredAt }) => declaredAt > pin.documents.seq))
+          throw new Overtaken();
         const states = new Map<Index, unknown>();
         // Every queue is joined at once, so that no later query can take an index past this snapshot first.
         const groups = this.groupsOf(indexes, pin.documents, states);
@@ -145,13 +148,13 @@ export class Maintainer {
       if (turn) yield turn;
     }
     try {
-      try {
-        if (group.length > 1) return yield* this.attempt(group, documents, demand, states);
-      } catch (thrown) {
-        if (!isFaultOfIndex(thrown)) throw thrown;
-        for (const index of group) index.isSuspect = true;
-      }
       if (group.length > 1) {
+        try {
+          return yield* this.attempt(group, documents, demand, states);
+        } catch (thrown) {
+          if (!isFaultOfIndex(thrown)) throw thrown;
+        }
+        for (const index of group) index.isSuspect = true;
         held = group.filter((index) => wanted.includes(index));
         for (const index of group) if (!held.includes(index)) index.lock.release();
       }
@@ -187,7 +190,7 @@ export class Maintainer {
     const { contents } = indexes[0];
     if (contents.isAt(documents.seq)) {
       states.set(indexes[0], contents.state);
-      return wait(undefined);
+      return nothing();
     }
     if (indexes.some((index) => index.contents.isPast(documents.seq))) throw new Overtaken();
     return new CatchUp(indexes, documents, options).run(states);
@@ -214,6 +217,8 @@ export class Maintainer {
     return new Contents(build, file, file?.openTree ?? inMemory(this.settings.tuning));
   }
 }
+
+function* nothing(): Task<void> {}
 
 /** Whether an index's own definition is to blame, rather than the store, the host or the caller. */
 function isFaultOfIndex(thrown: unknown): thrown is QueryError {

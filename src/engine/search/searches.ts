@@ -92,7 +92,8 @@ export class Searches {
       let index: SearchIndex;
       const select = (): SearchIndex['parts'] => {
         index = this.catalog.find(name);
-        checkScope(`The search index "${name}"`, this.isPartitioned(index.definition.ddoc), partition);
+        const isPartitioned = this.isPartitioned(index.definition.ddoc);
+        if (isPartitioned || partition) checkScope(`The search index ${show(name)}`, isPartitioned, partition);
         return library.namesFields(request, index.definition.defaultField) ? index.parts : index.parts.slice(0, 1);
       };
       const designId = DESIGN_PREFIX + name.slice(0, name.indexOf('/'));
