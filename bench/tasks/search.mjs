@@ -106,6 +106,17 @@ const COMMON = [
   ['or', 'a'],
 ];
 
+const changesOf = (docs, count) =>
+  times(count, (i) => {
+    const { _id, gloss } = docs[(i * 7919) % docs.length];
+    return { _id, gloss: `${gloss} fresh${i}`, word: `fresh${i}` };
+  });
+
+async function changeAndSearch({ db }, { word, ...doc }) {
+  await db.write(doc);
+  return db.search('or', [word]);
+}
+
 const BUILDING = {
   data: 'glosses',
   cases: casesOf('or', oneWord, 1),
@@ -170,14 +181,22 @@ export const SEARCH = [
   {
     ...asking('change', 'change one document, then search', FAST),
     writes: true,
-    cases: (docs) =>
-      times(5000, (i) => {
-        const { _id, gloss } = docs[(i * 7919) % docs.length];
-        return { input: { _id, gloss: `${gloss} fresh${i}`, word: `fresh${i}` }, expected: _id };
-      }),
-    async run({ db }, { word, ...doc }) {
-      await db.write(doc);
-      return db.search('or', [word]);
+    cases: (docs) => changesOf(docs, 5000).map((input) => ({ input, expected: input._id })),
+    run: changeAndSearch,
+    answer: String,
+  },
+  // A median leaves out the few changes that merge an index, and this counts them.
+  {
+    ...asking('churn', 'change a fifth of the documents, with a search after each', {}),
+    cold: true,
+    cases(docs) {
+      const changes = changesOf(docs, Math.ceil(docs.length / 5));
+      return [{ input: changes, expected: String(changes.map(({ _id }) => _id)) }];
+    },
+    async run(state, changes) {
+      const hits = [];
+      for (const change of changes) hits.push(await changeAndSearch(state, change));
+      return hits;
     },
     answer: String,
   },
