@@ -17,10 +17,19 @@ const scratch = new Uint8Array(2 ** 16);
 export const decodeWhole: Decoder = (bytes, from, to) =>
   fromUtf8(new Uint8Array(bytes.buffer, bytes.byteOffset + from, to - from));
 
-/** Gives an object with only the members in `names`. */
+/** Past this share of an object, to parse the rest takes less time than to cut it out. */
+const MOST_WORTH_PICKING = 3 / 4;
+
+/** Gives an object with the members in `names`. Once those are most of one, it gives others of about that size whole. */
 export function memberPicker(names: readonly string[]): Decoder {
   const starts = [...new Set(names)].map((name) => toUtf8(`${JSON.stringify(name)}:`));
-  return (bytes, from, to) => pick(starts, bytes, from, to);
+  let wholeUpTo = 0;
+  return (bytes, from, to) => {
+    if (to - from <= wholeUpTo) return decodeWhole(bytes, from, to);
+    const text = pick(starts, bytes, from, to);
+    if (text.length > MOST_WORTH_PICKING * (to - from)) wholeUpTo = (to - from) / MOST_WORTH_PICKING;
+    return text;
+  };
 }
 
 function pick(starts: readonly Uint8Array[], bytes: Uint8Array, from: number, to: number): string {

@@ -38,6 +38,13 @@ test('a member of any length is picked whole', () => {
   }
 });
 
+test('after an object that is nearly all picked, one of its size comes whole, and a larger one is picked', () => {
+  const pick = memberPicker(['a']);
+  const docs = [1, 2, 1000].map((length) => ({ a: 'x'.repeat(100), b: 'x'.repeat(length) }));
+  const members = docs.map((doc) => Object.keys(JSON.parse(decoded(pick, doc))).join(''));
+  assert.deepEqual(members, ['a', 'ab', 'a']);
+});
+
 test('an excerpt has its id, and only a tombstone has _deleted', () => {
   assert.equal(decoded(decoderFor([]), { _id: 'a', _deleted: true }), '{"_id":"a","_deleted":true}');
   assert.equal(decoded(decoderFor([]), { inner: { n: 1, _deleted: true }, _id: 'a' }), '{"_id":"a"}');
