@@ -14,7 +14,7 @@ export {
   readDefinition,
   withIndex,
 } from './definition.js';
-export { excerpterFor } from './excerpt.js';
+export { excerpterFor, excerpterOf } from './excerpt.js';
 export { type Field, ID } from './field.js';
 export { collationOf, type Layout, layoutOf, rowMaker } from './layout.js';
 export { compileClause } from './match.js';

@@ -4,7 +4,7 @@ import type { Field } from './field.js';
 import type { Layout } from './layout.js';
 
 /** Makes as much of a stored document as has the fields of some readers. They are listed only if one is needed. */
-export function excerpterOf(readers: () => readonly { readonly field: Field }[]): Excerpter {
+export function excerpterOf(readers: () => readonly { readonly field: Pick<Field, 'path'> }[]): Excerpter {
   return {
     members() {
       const paths = readers().map(({ field }) => field.path);

@@ -2,7 +2,7 @@
 
 export { describeTextIndexes, parseTextIndex, withoutTextIndex } from './define/create.js';
 export { readDefinition, type SearchDefinition } from './define/definition.js';
-export { type MangoText, textFieldsOf } from './define/mango-text.js';
+export { type MangoText, membersOf, textFieldsOf } from './define/mango-text.js';
 export { calledValues, mangoValues, type Part } from './define/values.js';
 export { VERSION } from './postings/layout.js';
 export type { IndexSnapshot } from './postings/reader.js';

@@ -88,6 +88,15 @@ export function visitScalars(value: Json, visit: (path: string, value: Scalar) =
   } else if (value !== null) visit(path, value);
 }
 
+/**
+ * The members of a document in which `visitScalars` may find some fields. Any dot may end the name of one, since a
+ * backslash before it may be the name's own. A member with no name adds nothing to a path.
+ */
+export function membersOf(fields: readonly TextField[]): string[] {
+  const starts = fields.flatMap(({ name }) => Array.from(name.matchAll(/\.|$/g), ({ index }) => name.slice(0, index)));
+  return ['', ...starts.map((start) => start.replaceAll('\\.', '.'))];
+}
+
 /** A search names an array's members as it does the array. */
 export const searchNameOf = (path: string): string => path.replaceAll('.[]', '');
 

@@ -6,8 +6,8 @@ import { Edit, type Entries, LAST } from './packs.js';
 import { TermNumbers } from './term-numbers.js';
 import type { Emit, Words } from './words.js';
 
-/** About how many bytes each of these takes. */
-const BYTES = { column: 1000, term: 120, word: 24, document: 30, removal: 30 };
+/** About how many bytes each of these takes. A word takes up to twice this, but outside the heap. */
+const BYTES = { column: 1000, term: 120, word: 12, document: 30, removal: 30 };
 
 /** Each word's document and position, grouped by term, and where each term's words end. */
 interface ByTerm {

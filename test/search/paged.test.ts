@@ -111,3 +111,35 @@ test.each(Object.keys(ASKING))('a %s never pairs a new definition with the docum
   expect(await asking).toEqual(['3']);
   await db.close();
 });
+
+test('an index that is built from excerpts of stored documents is the one that is built in memory', async () => {
+  const key = fc.constantFrom('a', 'b', 'a.b', 'a\\', '', '[]');
+  const objectOf = (value) => fc.dictionary(key, value, { maxKeys: 4, noNullPrototype: true });
+  const { value } = fc.letrec((tie) => ({
+    value: fc.oneof({ maxDepth: 2 }, fc.constantFrom('fox', 'hen'), fc.array(tie('value')), objectOf(tie('value'))),
+  }));
+  const name = fc.constantFrom('a', 'b', 'a.b', 'a\\.b', 'a.[]', 'b.a\\.b', 'a\\.b.a');
+  const filter = fc.constantFrom({}, { b: { $exists: true } }, { $nor: [{ a: 'hen' }] });
+  let hits = 0;
+  const check = async (bodies, names, partial_filter_selector) => {
+    const docs = bodies.map((body, n) => ({ ...body, _id: `id${n}`, padding: 'x'.repeat(2000) }));
+    const store = new FakeStore();
+    const writer = await open({ store });
+    await writer.update(docs);
+    await writer.close();
+    const [stored, held] = [await open({ store }), await open()];
+    await held.update(docs);
+    const index = { fields: names.map((name) => ({ name, type: 'string' })), partial_filter_selector };
+    const answers = [];
+    for (const db of [stored, held]) {
+      await db.createIndex({ type: 'nouveau', ddoc: 'd', name: 'x', index });
+      answers.push(await db.search('d/x', { q: 'fox' }));
+      await db.close();
+    }
+    expect(answers[0]).toEqual(answers[1]);
+    hits += answers[0].hits.length;
+  };
+  const bodies = fc.array(objectOf(value), { minLength: 20, maxLength: 20 });
+  await fc.assert(fc.asyncProperty(bodies, fc.uniqueArray(name, { minLength: 1, maxLength: 2 }), filter, check));
+  expect(hits).toBeGreaterThan(50);
+});

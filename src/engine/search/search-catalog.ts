@@ -15,7 +15,14 @@ import {
   show,
 } from '../../../base/index.js';
 import { COLLATIONS } from '../../../collation/index.js';
-import { compileClause, type IndexDescription, parseQuery, type TextIndex } from '../../../mango/index.js';
+import {
+  compileClause,
+  excerpterOf,
+  type IndexDescription,
+  leavesOf,
+  parseQuery,
+  type TextIndex,
+} from '../../../mango/index.js';
 import { type IndexFunction, loadMapReduce, type MapReduce, type Sandbox } from '../../../mapreduce/index.js';
 import type {
   Flavor,
@@ -178,8 +185,11 @@ export class SearchCatalog {
     };
   }
 
-  private byFields(definition: SearchDefinition, { filter }: MangoText, part: Part): Derive {
-    const passes = compileClause(parseQuery({ selector: filter }, this.settings, 0).selector, this.settings);
+  private byFields(definition: SearchDefinition, { fields, filter }: MangoText, part: Part): Derive {
+    const { selector } = parseQuery({ selector: filter }, this.settings, 0);
+    const passes = compileClause(selector, this.settings);
+    const paths = fields ? this.library.membersOf(fields).map((member) => [member]) : [[]];
+    const excerpt = excerpterOf(() => [...paths.map((path) => ({ field: { path } })), ...leavesOf(selector)]);
     const valuesOf = this.library.mangoValues(definition, part);
     const derive: Derive['derive'] = (docs, seqs) => {
       const indexed: IndexedDocument[] = [];
@@ -189,7 +199,8 @@ export class SearchCatalog {
       });
       return [indexed];
     };
-    return { derive, pipelineDepth: 1 };
+    // The store reads one batch while the last is taken in.
+    return { derive, excerpt, pipelineDepth: 2 };
   }
 
   private byFunction(definition: SearchDefinition, code: Lazy<IndexFunction>, stop: Stop): Derive {
