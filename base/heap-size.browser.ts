@@ -1,7 +1,7 @@
 /** A browser tells at most the limit of its heap. */
 
 /** Taken for the limit where the runtime tells none. */
-const USUAL_LIMIT = 2 ** 30;
+const USUAL_LIMIT = 2 ** 31;
 
 export const heapUsed = (): number => 0;
 
@@ -9,5 +9,5 @@ let limit: number | undefined;
 
 export function heapLimit(): number {
   limit ??= (performance as { memory?: { jsHeapSizeLimit: number } }).memory?.jsHeapSizeLimit ?? USUAL_LIMIT;
-  return Math.min(limit, 2 * USUAL_LIMIT);
+  return Math.min(limit, USUAL_LIMIT);
 }

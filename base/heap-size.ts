@@ -5,7 +5,11 @@ const MIB = 2 ** 20;
 /** V8's limit includes its young generation, which holds nothing for long: up to 48 MB on Node 20, and 192 on 24. */
 const [LEAST_YOUNG, MOST_YOUNG] = [48 * MIB, 192 * MIB];
 
-const statistics = () => globalThis.process?.getBuiltinModule?.('node:v8')?.getHeapStatistics();
+/** Bun has no V8, and makes these figures up. */
+const statistics = () =>
+  globalThis.process?.versions?.bun
+    ? undefined
+    : globalThis.process?.getBuiltinModule?.('node:v8')?.getHeapStatistics();
 
 export const heapUsed = (): number => statistics()?.used_heap_size ?? 0;
 

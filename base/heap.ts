@@ -2,8 +2,6 @@
 import { heapLimit, heapUsed } from '#heap-size';
 import { QueryError } from './errors.js';
 
-export { heapLimit };
-
 /** V8 collects garbage before it fills half of what is free, so a heap this full is mostly live. */
 const FULL = 0.85;
 /** Work that has grown by less than this share of the heap is not what filled it. */

@@ -1,7 +1,18 @@
-/** UTF-8 that needs no `TextEncoder`, which Jest's jsdom lacks. A lone surrogate counts as U+FFFD. */
+// Both are made on first use, so that importing the package needs neither.
+let encoder: TextEncoder | undefined;
+let decoder: TextDecoder | undefined;
 
-const LONE_SURROGATES = /\p{Surrogate}/gu;
+export function toUtf8(text: string): Uint8Array {
+  encoder ??= new TextEncoder();
+  return encoder.encode(text);
+}
 
+export function fromUtf8(bytes: Uint8Array): string {
+  decoder ??= new TextDecoder();
+  return decoder.decode(bytes);
+}
+
+/** The length of `toUtf8(text)`, without making the bytes. */
 export function utf8Length(text: string): number {
   let bytes = text.length;
   for (let i = 0; i < text.length; i++) {
@@ -10,10 +21,4 @@ export function utf8Length(text: string): number {
     if (point > 0xffff) i++;
   }
   return bytes;
-}
-
-export function toUtf8(text: string): Uint8Array {
-  if (typeof TextEncoder === 'function') return new TextEncoder().encode(text);
-  const escapes = encodeURIComponent(text.replace(LONE_SURROGATES, '\ufffd')).match(/%..|./g) ?? [];
-  return Uint8Array.from(escapes, (it) => (it.length === 1 ? it.charCodeAt(0) : Number.parseInt(it.slice(1), 16)));
 }

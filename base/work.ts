@@ -1,3 +1,4 @@
+import { clock } from './clock.js';
 import { QueryError } from './errors.js';
 import type { MaybePromise } from './json.js';
 
@@ -80,33 +81,19 @@ export type Stop = Pick<AbortSignal, 'aborted' | 'reason'>;
 
 /** Tells a long task when to give way to the event loop: `if (pacer.isDue) await pacer.pause()`. */
 export class Pacer {
-  private turnStart = performance.now();
+  private turnStart = clock.now();
 
   constructor(private readonly signal?: Stop) {}
 
   get isDue(): boolean {
-    return performance.now() - this.turnStart > TURN_MS;
+    return clock.now() - this.turnStart > TURN_MS;
   }
 
   async pause(): Promise<void> {
-    await nextTurn();
+    await clock.nextTurn();
     throwIfAborted(this.signal);
-    this.turnStart = performance.now();
+    this.turnStart = clock.now();
   }
-}
-
-function nextTurn(): Promise<void> {
-  return new Promise((resolve) => {
-    if (typeof setImmediate === 'function') return void setImmediate(resolve);
-    if (typeof MessageChannel !== 'function') return void setTimeout(resolve);
-    // Browsers slow timers down, above all in hidden tabs, but not messages.
-    const { port1, port2 } = new MessageChannel();
-    port1.onmessage = () => {
-      port1.close();
-      resolve();
-    };
-    port2.postMessage(null);
-  });
 }
 
 function abortError({ reason }: Stop): QueryError {

@@ -1,5 +1,10 @@
-// A bundler that splits code keeps together whatever one file exports by name, so the parts that it should keep apart
-// leave by `export *`.
-export * from './common.js';
-export * from './partition.js';
-export * from './reductions.js';
+export { type Edit, isRemoval, removalOf } from './edits.js';
+export { BY_ID, BY_SEQ, byKey, type Order, sorted } from './order.js';
+export { Branch, type Node, Page, type PageStore } from './page.js';
+export { PageFault, retry } from './page-fault.js';
+export { idsIn, rowsIn } from './partition.js';
+export { type BatchReducer, BatchReductions, type Reducer, Reductions } from './reductions.js';
+export { RowIndex, type Sparing, type Structure } from './row-index.js';
+export { type IndexRow, type Row, Rows, type Span } from './rows.js';
+export { Sorter } from './sorter.js';
+export { IN_MEMORY, type Saved, type Shape, Tree, type TreeOpener, type TreeOptions } from './tree.js';

@@ -1,29 +1,23 @@
 /** The orders that trees keep their rows in. */
-import { Lazy, partitionOf, type Task, type Work } from '../base/index.js';
+import { partitionOf, type Task, type Work } from '../base/index.js';
 import { type Collation, type Compare, compareByCodePoint, inSteps, mergeSort } from '../collation/index.js';
+import { FEW, positionsById, positionsByKey, positionsByPartition } from './positions.js';
 import type { IndexRow, Rows } from './rows.js';
 
 type AnyRow = IndexRow<unknown>;
 
-/** The code that sorts many rows quickly, or through a store. A browser fetches it on first need, or does without. */
-export const bulkSorts = new Lazy('large sorts', () => import('./bulk.js'));
-
 export interface Order {
   readonly compare: Compare<AnyRow>;
   /** The positions of many rows in sorted order, with equal ones as they came. By default, a merge sort. */
-  positions?(rows: readonly AnyRow[], bulk: typeof import('./bulk.js')): Work<Uint32Array>;
+  positions?(rows: readonly AnyRow[]): Work<Uint32Array>;
   /** Whether no two edits that wait together are equal, which spares a merge from comparing them. */
   readonly isDistinct?: boolean;
 }
 
-/** Fewer rows are sorted at once, by comparing. */
-export const FEW = 512;
-
 /** A stable sort. It may reorder `rows` itself. */
 export function* sorted<R extends AnyRow>(rows: R[], { compare, positions }: Order): Task<R[]> {
   if (rows.length <= FEW) return rows.sort(compare);
-  const bulk = positions && (yield* bulkSorts.ifAvailable());
-  const order = yield* bulk ? positions(rows, bulk) : mergeSort(rows.length, (a, b) => compare(rows[a], rows[b]));
+  const order = yield* positions ? positions(rows) : mergeSort(rows.length, (a, b) => compare(rows[a], rows[b]));
   const result = new Array<R>(rows.length);
   yield* inSteps(rows.length, (from, to) => {
     for (let i = from; i < to; i++) result[i] = rows[order[i]];
@@ -33,7 +27,7 @@ export function* sorted<R extends AnyRow>(rows: R[], { compare, positions }: Ord
 
 export const BY_ID: Order = {
   compare: (a, b) => compareByCodePoint(a.id, b.id),
-  positions: (rows, bulk) => bulk.positionsById(rows),
+  positions: positionsById,
 };
 
 export const BY_SEQ: Order = { compare: (a, b) => a.seq - b.seq || a.nth - b.nth, isDistinct: true };
@@ -46,7 +40,7 @@ export function byKey({ compare }: Collation, documents?: () => Rows<AnyRow> | u
   return {
     compare: (a, b) =>
       (a.key === b.key ? 0 : compare(a.key, b.key)) || compareByCodePoint(a.id, b.id) || a.seq - b.seq || a.nth - b.nth,
-    positions: (rows, bulk) => bulk.positionsByKey(rows, compare, documents?.()),
+    positions: (rows) => positionsByKey(rows, compare, documents?.()),
     isDistinct: true,
   };
 }
@@ -56,6 +50,6 @@ export function byPartition(order: Required<Order>): Order {
   return {
     ...order,
     compare: (a, b) => compareByCodePoint(partitionOf(a.id), partitionOf(b.id)) || order.compare(a, b),
-    positions: (rows, bulk) => bulk.positionsByPartition(rows, order.positions(rows, bulk)),
+    positions: (rows) => positionsByPartition(rows, order.positions(rows)),
   };
 }

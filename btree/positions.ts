@@ -1,8 +1,10 @@
 /** The positions of many rows in each order, found with few comparisons. Equal rows stay as they came. */
 import { type Json, partitionOf, type Work } from '../base/index.js';
 import { type Compare, compareAsId, compareByCodePoint, inSteps, STEP, sortedPositions } from '../collation/index.js';
-import { FEW } from './order.js';
 import type { IndexRow, Rows } from './rows.js';
+
+/** Fewer rows are sorted at once, by comparing. */
+export const FEW = 512;
 
 type AnyRow = IndexRow<unknown>;
 

@@ -4,7 +4,9 @@ import type { Page, PageStore } from './page.js';
 import { retry } from './page-fault.js';
 import { evenChunks, paginate } from './paginate.js';
 import type { IndexRow } from './rows.js';
-import { BATCH } from './sorter.js';
+
+/** Rows handed on between two chances to pause. */
+export const BATCH = 4096;
 
 interface Run<R> {
   readonly pages: Page<R>[];

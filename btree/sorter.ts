@@ -1,12 +1,10 @@
 import type { Task } from '../base/index.js';
-import { bulkSorts, FEW, type Order, sorted } from './order.js';
+import { type Order, sorted } from './order.js';
 import type { PageStore } from './page.js';
 import { weightOfRow } from './paginate.js';
+import { FEW } from './positions.js';
 import type { IndexRow } from './rows.js';
-import type { Runs } from './runs.js';
-
-/** Rows handed on between two chances to pause. */
-export const BATCH = 4096;
+import { BATCH, Runs } from './runs.js';
 
 /** An external merge sort, which is stable. With a store, what does not fit is written there as sorted runs. */
 export class Sorter<R extends IndexRow<unknown>> {
@@ -35,9 +33,8 @@ export class Sorter<R extends IndexRow<unknown>> {
   /** Call it after each batch of `add`s. */
   *makeRoom(): Task<void> {
     const { store } = this;
-    const bulk = store?.isCrowded(this.bytes) && (yield* bulkSorts.ifAvailable());
-    if (!store || !bulk) return;
-    this.runs ??= new bulk.Runs(this.order, this.pageRows, store);
+    if (!store?.isCrowded(this.bytes)) return;
+    this.runs ??= new Runs(this.order, this.pageRows, store);
     yield* this.spill(this.runs);
     yield* this.runs.compact();
   }

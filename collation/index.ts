@@ -1,5 +1,7 @@
-// A bundler that splits code keeps together whatever one file exports by name, so the parts that it should keep apart
-// leave by `export *`.
-export * from './common.js';
-export * from './prefix.js';
-export * from './sort.js';
+export { COLLATIONS, type Collation, type Compare, collate, compareAsId } from './collate.js';
+export { mergeSort } from './merge-sort.js';
+export { prefixRange } from './prefix.js';
+export { sortedPositions } from './sort.js';
+export { inSteps, STEP } from './steps.js';
+export { compareByCodePoint, compareByIcu } from './strings.js';
+export { Top } from './top.js';

@@ -1,6 +1,6 @@
 import type { Json, JsonObject } from '../base/index.js';
 import type { Field } from './field.js';
-import type { Regex } from './regex/index.js';
+import type { Regex } from './regex/matcher.js';
 
 export type Comparison = '$eq' | '$ne' | '$lt' | '$lte' | '$gt' | '$gte';
 

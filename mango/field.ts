@@ -1,6 +1,5 @@
 import type { Dialect } from '../base/index.js';
-import { badRequest, type Json, show } from '../base/index.js';
-import { extras } from './parts.js';
+import { badRequest, isArray, type Json, show } from '../base/index.js';
 
 /** A path into a document. */
 export interface Field {
@@ -41,9 +40,19 @@ function fieldAt(path: readonly string[]): Field {
   return { name, path, read: readerOf(path) };
 }
 
-/** The field as `dialect` reads it. PouchDB's needs `extras` to have loaded. */
-export const inDialect = (field: Field, { hasLength }: Dialect): Field =>
-  hasLength ? extras.loaded.withLength(field) : field;
+/** The field as `dialect` reads it. */
+export const inDialect = (field: Field, { hasLength }: Dialect): Field => (hasLength ? withLength(field) : field);
+
+/** To PouchDB, a string or an array has a `length`. */
+export function withLength(field: Field): Field {
+  if (field.path.at(-1) !== 'length') return field;
+  const readOwner = readerOf(field.path.slice(0, -1));
+  const read: Field['read'] = (value) => {
+    const owner = readOwner(value);
+    return typeof owner === 'string' || isArray(owner) ? owner.length : field.read(value);
+  };
+  return { ...field, read };
+}
 
 export const ID: Field = parseField('_id');
 

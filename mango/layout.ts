@@ -12,7 +12,7 @@ import type { DocumentRef } from './documents.js';
 import { type Field, ID, ITSELF, inDialect, parseField } from './field.js';
 import { compileClause } from './match.js';
 import { put, withoutNested } from './project.js';
-import { type Needs, parseSelector, type Rules } from './selector.js';
+import { parseSelector, type Rules } from './selector.js';
 
 export interface Mode extends Rules {
   readonly strict: boolean;
@@ -39,8 +39,6 @@ export interface Layout {
   /** The columns in a row's key. */
   readonly columns: readonly Column[];
   readonly filter: Clause;
-  /** Whether the filter has a `$regex`. */
-  readonly hasRegex?: boolean;
 }
 
 export const REV = '_rev';
@@ -58,9 +56,8 @@ export function layoutOf(definition: IndexDefinition, mode: Mode): Layout {
   // CouchDB sorts an `_id` column by ICU. By default it is left to the rows' own order, which is by bytes.
   const idColumn = mode.strict ? -1 : declared.findIndex(({ field }) => field.name === ID.name);
   const columns = idColumn < 0 ? declared : declared.slice(0, idColumn);
-  const needs: Needs = {};
-  const filter = parseSelector(definition.filter, mode, needs);
-  return { definition, declared, columns, filter, hasRegex: needs.hasRegex };
+  const filter = parseSelector(definition.filter, mode);
+  return { definition, declared, columns, filter };
 }
 
 function parseColumn(name: string, { strict, dialect }: Mode): Column {

@@ -1,11 +1,10 @@
 import { isArray, messageOf } from '../base/index.js';
 import { type Clause, EVERYTHING, hasValue, type Leaf, NOTHING, type Test } from './clause.js';
 import { effort } from './effort.js';
-import { type Field, ID, ITSELF, readerOf } from './field.js';
-import type { Regex } from './regex/index.js';
+import { type Field, ID, ITSELF } from './field.js';
+import type { Regex } from './regex/matcher.js';
 import { badPattern } from './regex/reader.js';
-import type { Query } from './request.js';
-import { isPlainData, leaf, not, Parser } from './selector.js';
+import { isPlainData, leaf, not, Parser } from './selector-parser.js';
 
 /** Says pouchdb-find's meanings in the same clauses, so that neither matcher nor planner needs to know of them. */
 export class PouchParser extends Parser {
@@ -51,24 +50,4 @@ export class PouchParser extends Parser {
       throw badPattern(pattern, messageOf(thrown));
     }
   }
-}
-
-/** To PouchDB, a string or an array has a `length`. */
-export function withLength(field: Field): Field {
-  if (field.path.at(-1) !== 'length') return field;
-  const readOwner = readerOf(field.path.slice(0, -1));
-  const read: Field['read'] = (value) => {
-    const owner = readOwner(value);
-    return typeof owner === 'string' || isArray(owner) ? owner.length : field.read(value);
-  };
-  return { ...field, read };
-}
-
-export function withFieldsOf({ sort, fields, after, ...rest }: Query): Query {
-  return {
-    ...rest,
-    sort: sort.map(({ field, descending }) => ({ field: withLength(field), descending })),
-    fields: fields?.map(withLength),
-    after: after && { ...after, fields: after.fields.map(withLength) },
-  };
 }

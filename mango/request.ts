@@ -10,9 +10,8 @@ import {
 } from '../base/index.js';
 import { type Bookmark, NO_BOOKMARK, readBookmark } from './bookmark.js';
 import type { Clause } from './clause.js';
-import { type Field, parseField } from './field.js';
+import { type Field, parseField, withLength } from './field.js';
 import { MAX_SORT_FIELDS, type SortField } from './order.js';
-import { extras } from './parts.js';
 import { parseSelector, type Rules } from './selector.js';
 
 /** A find request, checked and with its defaults. */
@@ -20,7 +19,6 @@ export interface Query {
   readonly selector: Clause;
   /** Whether the selector has `$text`, which only a text index can answer. */
   readonly hasText: boolean;
-  readonly hasRegex: boolean;
   readonly sort: readonly SortField[];
   /** Absent for whole documents. */
   readonly fields: readonly Field[] | undefined;
@@ -71,11 +69,10 @@ export function parseQuery(request: unknown, rules: Rules, defaultLimit: number,
   // To CouchDB, an empty name means none.
   const partition = request.partition === '' ? undefined : request.partition;
   if (partition !== undefined) checkPartition(partition);
-  const needs = { allowsText, hasText: false, hasRegex: false };
+  const needs = { allowsText, hasText: false };
   const query: Query = {
     selector: parseSelector(request.selector, rules, needs),
     hasText: needs.hasText,
-    hasRegex: needs.hasRegex,
     partition,
     sort: sort === undefined ? [] : parseSort(sort, 'sort').map(toSortField),
     fields: fields === undefined ? undefined : parseFields(fields),
@@ -88,7 +85,16 @@ export function parseQuery(request: unknown, rules: Rules, defaultLimit: number,
     wantsStats: request.execution_stats === true,
     isStale: request.update === false || stale === 'ok',
   };
-  return rules.dialect.hasLength ? extras.loaded.withFieldsOf(query) : query;
+  return rules.dialect.hasLength ? withFieldsOf(query) : query;
+}
+
+function withFieldsOf({ sort, fields, after, ...rest }: Query): Query {
+  return {
+    ...rest,
+    sort: sort.map(({ field, descending }) => ({ field: withLength(field), descending })),
+    fields: fields?.map(withLength),
+    after: after && { ...after, fields: after.fields.map(withLength) },
+  };
 }
 
 /** Checks that `value` is an object with the `required` key, and none but the `known` ones. */

@@ -46,8 +46,6 @@ export type {
   SearchRange,
   SearchResponse,
 } from '../search/index.js';
-// Past the room's index, since a bundler would give a page all that the index names, wanted or not.
-export { open } from './engine/engine.js';
 export type {
   CallOptions,
   ChangeBatch,
@@ -68,3 +66,4 @@ export type {
   WithId,
 } from './engine/index.js';
 export { type ExactDatabase, type ExactSelector, exact, type Stored } from './exact/index.js';
+export { open } from './open.js';

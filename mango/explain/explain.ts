@@ -1,8 +1,6 @@
 /** CouchDB's `_explain` answer, with our plan added. */
 import { DESIGN_PREFIX, isArray, type Json, type JsonObject, Pacer, run, type Task } from '../../base/index.js';
 import { leavesOf, toSelector } from '../clause.js';
-// biome-ignore lint/correctness/noUnusedImports: naming what has loaded keeps a bundler from cutting it into chunks
-import {} from '../database.js';
 import { holds } from '../layout.js';
 import { describe } from '../manage.js';
 import type { AccessPath } from '../plan/access-path.js';

@@ -162,10 +162,6 @@ const COLD_SCAN_COST = 10;
 /** Matches may be fewer than we know, or lie at the far end, so a plan that hopes to meet them early pays extra. */
 const CAUTION = 8;
 
-/** No path over this one scan costs more. */
-export const worstCostOf = ({ size }: Scan, { coldShare }: Documents): number =>
-  size * (1 + coldShare * COLD_COST + KEY_COST + Math.max(RANGE_COST, SORT_COST));
-
 /** `matches` is the least upper bound known on the number of matches. */
 export function costOf(path: AccessPath, matches: number, wanted: number, { coldShare, isHosted }: Documents): number {
   const { scans, size, ordering, filter, isCovering } = path;

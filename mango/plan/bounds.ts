@@ -1,9 +1,8 @@
 /** What a clause says about the value of one field. Bounds may be too wide, and are then marked inexact. */
 import type { Json } from '../../base/index.js';
-import { COLLATIONS, type Collation, compareAsId } from '../../collation/index.js';
+import { COLLATIONS, type Collation, compareAsId, prefixRange } from '../../collation/index.js';
 import { type Clause, type Leaf, wantsMissing } from '../clause.js';
 import type { Field } from '../field.js';
-import { finerPlans } from '../parts.js';
 import {
   ANY_VALUE,
   type Interval,
@@ -119,7 +118,7 @@ function leafBounds({ test, negated }: Leaf, collation: Collation): readonly Int
     case '$regex':
     case '$beginsWith': {
       const prefix = test.op === '$regex' ? test.regex.prefix : test.operand;
-      const range = prefix === '' ? undefined : finerPlans.value?.prefixRange(prefix, collation);
+      const range = prefix === '' ? undefined : prefixRange(prefix, collation);
       return [range ? inexact(interval(range.low, false, range.high, false)) : someOfType('string')];
     }
     case '$all':

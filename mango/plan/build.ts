@@ -1,11 +1,11 @@
 /** Turns the chosen access path into a tree of operators. */
-import { type Task, wait } from '../../base/index.js';
+import type { Task } from '../../base/index.js';
 import { type Clause, hasValue } from '../clause.js';
 import type { Order } from '../order.js';
-import { extras, finerPlans, fullScans } from '../parts.js';
 import type { Query } from '../request.js';
 import type { AccessPath } from './access-path.js';
 import { type ModeContext, THRESHOLDS } from './catalog.js';
+import { fullScanFor } from './full-scan.js';
 import type { ColumnScan, IndexScan, Plan, TableScan } from './plan.js';
 
 /** The plan that gives the query's page. */
@@ -16,12 +16,10 @@ export function paged(matches: Plan, { skip, limit, fields }: Query): Plan {
 
 /** The plan that gives the query's matches after its bookmark, in order: at least the first `skip + limit`. */
 export function* buildPlan(path: AccessPath, query: Query, context: ModeContext): Task<Plan> {
-  const { catalog, thresholds = THRESHOLDS } = context;
-  if (catalog.documents.isHosted) yield* wait(extras.get());
-  const scans = path.isFullScan && path.size >= thresholds.tableScan && (yield* fullScans.ifAvailable());
-  const fullScan = scans && (yield* scans.fullScanFor(path, query.skip + query.limit, context));
-  const lacksMerge = path.ordering === 'merge' && !(yield* finerPlans.ifAvailable());
-  const builder = new Builder(lacksMerge ? { ...path, ordering: 'sort' } : path, query, context);
+  const { thresholds = THRESHOLDS } = context;
+  const isLarge = path.isFullScan && path.size >= thresholds.tableScan;
+  const fullScan = isLarge && (yield* fullScanFor(path, query.skip + query.limit, context));
+  const builder = new Builder(path, query, context);
   return fullScan ? builder.overTable(fullScan) : builder.overIndexes();
 }
 

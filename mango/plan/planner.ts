@@ -4,19 +4,20 @@
  * 2. Sorted rows are in the order of the sort fields and then the id. Strict mode keeps the index's order instead.
  * 3. The later pages of an unsorted query keep the order that its bookmark names.
  */
-import { badRequest, type Task, wait } from '../../base/index.js';
+import { badRequest, type Task } from '../../base/index.js';
 import type { Collation } from '../../collation/index.js';
-import { type Clause, EVERYTHING, fixes, hasValue, membersOf, mentions, NOTHING, requires } from '../clause.js';
+import { type Clause, EVERYTHING, fixes, hasValue, membersOf, requires } from '../clause.js';
 import { type Field, ID } from '../field.js';
 import { collationOf, isArrayColumn, type Mode, REV } from '../layout.js';
 import type { Order } from '../order.js';
-import { extras, finerPlans } from '../parts.js';
 import type { Query } from '../request.js';
 import { indexNotUsed, NO_INDEX } from '../warnings.js';
-import { type AccessPath, costOf, type Goal, pathOver, worstCostOf } from './access-path.js';
+import { type AccessPath, costOf, type Goal, pathOver } from './access-path.js';
 import type { Catalog, Index, ModeContext } from './catalog.js';
-import type { Reason } from './couch-rules.js';
+import { byCouchRank, couchObjection, type Reason } from './couch-rules.js';
+import { implies } from './implies.js';
 import { type Scan, Scanner, type Statistics } from './scan.js';
+import { unions } from './unions.js';
 
 export interface Candidate {
   readonly path: AccessPath;
@@ -82,7 +83,7 @@ export class Planner {
     private readonly query: Query,
     readonly catalog: Catalog,
     private readonly mode: Mode,
-    private readonly purpose: Purpose,
+    purpose: Purpose,
     readonly statistics: Statistics,
   ) {
     this.collation = collationOf(mode);
@@ -93,9 +94,6 @@ export class Planner {
 
   *choose(): Task<Choice> {
     const { query, catalog, mode, goal, refusals } = this;
-    if (mode.strict) yield* wait(extras.get());
-    const isPlain = goal.conditions.every(isPlainCondition) && catalog.indexes.every(isPlainIndex);
-    const finer = isPlain ? undefined : yield* finerPlans.ifAvailable();
     const warnings: string[] = [];
     let scans = query.useIndex
       ? yield* this.scansOf(
@@ -111,27 +109,19 @@ export class Planner {
     } else {
       if (query.useIndex) warnings.push(indexNotUsed(query.useIndex));
       scans = yield* this.scansOf(catalog.indexes, false);
-      if (!this.beatsFullScan(scans)) scans.push(...(yield* this.scansOf([catalog.allDocs], false)));
+      scans.push(...(yield* this.scansOf([catalog.allDocs], false)));
     }
 
     const choices = scans.map((scan) => [scan]);
-    if (finer && !mode.strict && !isBound) choices.push(...(yield* finer.unions(this, goal.conditions)));
+    if (!mode.strict && !isBound) choices.push(...(yield* unions(this, goal.conditions)));
     const usesIndex = (choice: readonly Scan[]): boolean => choice.some(({ index }) => index !== catalog.allDocs);
     if (choices.length > 0 && !choices.some(usesIndex)) warnings.push(NO_INDEX);
     if (!query.allowFallback && warnings.length > 0) {
       throw badRequest('invalid_index', `${warnings[0]} allow_fallback is false, so the query was not run.`);
     }
     const allowed = query.allowFallback ? choices : choices.filter(usesIndex);
-    const candidates = mode.strict ? extras.loaded.byCouchRank(allowed, query, goal) : this.byCost(allowed);
+    const candidates = mode.strict ? byCouchRank(allowed, query, goal) : this.byCost(allowed);
     return { candidates, refusals, goal, warnings };
-  }
-
-  /** For speed only: whether one of `scans` is so small that a scan of every document need not be weighed. */
-  private beatsFullScan(scans: readonly Scan[]): boolean {
-    const { query, catalog, mode, statistics } = this;
-    if (statistics !== SPARING_IDS || this.purpose === 'explain' || mode.strict || mentions(query.selector, ID.name))
-      return false;
-    return scans.some((scan) => worstCostOf(scan, catalog.documents) < FULL_SCAN_PENALTY);
   }
 
   private isNamed({ layout: { definition } }: Index): boolean {
@@ -152,7 +142,7 @@ export class Planner {
 
   objectionTo({ layout }: Index, facts: readonly Clause[], isNamed: boolean): Reason | undefined {
     const needsProof = layout.filter !== EVERYTHING && !isNamed;
-    if (this.mode.strict) return needsProof ? 'is_partial' : extras.loaded.couchObjection(layout, this.query);
+    if (this.mode.strict) return needsProof ? 'is_partial' : couchObjection(layout, this.query);
     const isCertain = (field: Field): boolean => field.name === ID.name || facts.some((fact) => requires(fact, field));
     // A dense column leaves out no match. If it comes first, it must still be of some use.
     const isSortedBy = ({ name }: Field): boolean => this.query.sort.some(({ field }) => field.name === name);
@@ -160,7 +150,7 @@ export class Planner {
       isDense ? i === 0 && !isNamed && !isSortedBy(field) : true,
     );
     if (!needed.every((column) => isArrayColumn(column) || isCertain(column.field))) return 'field_mismatch';
-    return needsProof && !finerPlans.value?.implies(facts, layout.filter, this.collation) ? 'is_partial' : undefined;
+    return needsProof && !implies(facts, layout.filter, this.collation) ? 'is_partial' : undefined;
   }
 
   private byCost(choices: readonly Scan[][]): Candidate[] {
@@ -176,14 +166,6 @@ export class Planner {
     );
   }
 }
-
-export const isAlternative = (clause: Clause): boolean => clause.kind === 'or' && clause !== NOTHING;
-
-/** These two tell what `finerPlans` has nothing to add to. */
-const isPlainCondition = (clause: Clause): boolean =>
-  clause.kind === 'leaf' ? clause.test.op !== '$regex' && clause.test.op !== '$beginsWith' : !isAlternative(clause);
-const isPlainIndex = ({ layout }: Index): boolean =>
-  layout.filter === EVERYTHING && !layout.declared.some(isArrayColumn);
 
 function goalOf(query: Query, mode: Mode, purpose: Purpose): Goal {
   const { selector, sort, after } = query;

@@ -6,9 +6,10 @@ import { type Clause, EVERYTHING, membersOf } from '../clause.js';
 import type { DocumentRef } from '../documents.js';
 import { type Field, ID } from '../field.js';
 import { type Column, cellOf, columnOf, isArrayColumn } from '../layout.js';
-import { finerPlans } from '../parts.js';
 import { commonBounds, ID_COLLATION } from './bounds.js';
 import type { Catalog, Index } from './catalog.js';
+import { scanElements } from './elements.js';
+import { implies } from './implies.js';
 import { type Interval, inexact, isAbove, isBelow, isEmpty, isPoint, point } from './intervals.js';
 
 export interface Box {
@@ -89,7 +90,7 @@ export class Scanner {
     this.effort += conditions.length + 1;
     const spread = index.layout.declared.find(isArrayColumn);
     if (!spread) return this.scanWith(index, conditions, undefined);
-    return finerPlans.value?.scanElements(this, index, conditions, spread) ?? wait(undefined);
+    return scanElements(this, index, conditions, spread);
   }
 
   *scanWith(index: Index, conditions: readonly Clause[], onElements: ColumnBounds | undefined): Task<Scan> {
@@ -187,7 +188,7 @@ export class Scanner {
     const left = conditions.filter((it) => !decided.some((used) => used.includes(it)) && !isOnColumn(it));
     if (layout.filter === EVERYTHING) return left;
     const facts = membersOf('and', layout.filter);
-    return left.filter((it) => !finerPlans.value?.implies(facts, it, this.collation));
+    return left.filter((it) => !implies(facts, it, this.collation));
   }
 }
 

@@ -1,9 +1,11 @@
 /** Plans that read a scan for each branch of an `$or`. */
 import type { Task } from '../../base/index.js';
-import { type Clause, hasValue, membersOf } from '../clause.js';
+import { type Clause, hasValue, membersOf, NOTHING } from '../clause.js';
 import { isFullScan } from './access-path.js';
-import { isAlternative, type Planner } from './planner.js';
+import type { Planner } from './planner.js';
 import type { Scan } from './scan.js';
+
+export const isAlternative = (clause: Clause): boolean => clause.kind === 'or' && clause !== NOTHING;
 
 /** Past this effort the planner stops looking for unions, so that a huge selector is planned in bounded time. */
 const MAX_EFFORT = 200_000;

@@ -4,12 +4,17 @@ import { effort } from '../effort.js';
 import { Backtracker } from './backtracker.js';
 import { CharSets } from './char-set.js';
 import { worstCase } from './cost.js';
-import type { Regex } from './index.js';
 import type { Branches } from './parse.js';
 import { readPattern, widthOf } from './pattern.js';
 import { buildProgram } from './program.js';
 import { IN_FULL } from './spelling.js';
 import { prefixOf } from './syntax.js';
+
+export interface Regex {
+  test(text: string): boolean;
+  /** Literal text that every matching string starts with. */
+  readonly prefix: string;
+}
 
 /** Steps for each character that come on top of the limit, so that one pass over a long text is never refused. */
 const FREE_STEPS = 16;

@@ -4,14 +4,12 @@
  */
 
 import type { Json, Task } from '../../base/index.js';
-import { wait } from '../../base/index.js';
 import { COLLATIONS } from '../../collation/index.js';
 import { type Clause, EVERYTHING } from '../clause.js';
 import { parseCreateIndex } from '../definition.js';
 import { ID } from '../field.js';
 import { ID_LAYOUT, type Layout, layoutOf, type Mode } from '../layout.js';
 import type { Order } from '../order.js';
-import { finerPlans } from '../parts.js';
 import { type AccessPath, type Goal, type Ordering, pathOver } from '../plan/access-path.js';
 import type { Catalog } from '../plan/catalog.js';
 import { type Interval, interval, isPoint, OF_TYPE } from '../plan/intervals.js';
@@ -43,8 +41,6 @@ const SIZE = 1e9;
 const { compare } = COLLATIONS.icu;
 
 export function* planOnServer(query: Query, indexes: readonly IndexDescription[], mode: Mode): Task<RemotePlan> {
-  // The legs of every plan are merged or united.
-  yield* wait(finerPlans.get());
   // The server reads some selectors otherwise than we do, so what a partial filter implies cannot be relied on.
   const isNamed = ({ ddoc, name }: IndexDescription): boolean =>
     ddoc === query.useIndex?.ddoc && name === (query.useIndex.name ?? name);

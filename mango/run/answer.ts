@@ -2,10 +2,11 @@
 import { type Doc, HeapGuard, Pacer, type QueryError, run, type Task, wait } from '../../base/index.js';
 import { writeBookmark } from '../bookmark.js';
 import { NOTHING } from '../clause.js';
+import { readByColumns } from '../columns/answer.js';
 import { keyOrder, type Order, type SortKey, valuesOf } from '../order.js';
-import { fullScans } from '../parts.js';
 import { buildPlan, paged } from '../plan/build.js';
 import type { ModeContext } from '../plan/catalog.js';
+import { noteScan } from '../plan/full-scan.js';
 import { type Choice, choosePath, chosenPath } from '../plan/planner.js';
 import { projectionOf } from '../project.js';
 import type { Query } from '../request.js';
@@ -45,7 +46,7 @@ function* finding(query: Query, context: ModeContext, forced: Choice | undefined
   const page = plan.kind === 'project' ? plan.input : plan;
   const direct = readDirectly(page, context.catalog.documents, execution);
   let found = direct instanceof Promise ? yield* wait(direct) : direct;
-  if (!found && fullScans.value) found = yield* fullScans.value.readByColumns(page, context, execution);
+  if (!found) found = yield* readByColumns(page, context, execution);
   let last = found?.at(-1);
   if (found && query.fields) found = found.map(projectionOf(query.fields)) as Doc[];
   if (!found) {
@@ -57,7 +58,7 @@ function* finding(query: Query, context: ModeContext, forced: Choice | undefined
     found = entries.map(outputOf);
     last = entries.at(-1)?.doc;
   }
-  fullScans.value?.noteScan(path, execution.docs, context);
+  noteScan(path, execution.docs, context);
   const bookmark = last ? writeBookmark(path.order, keyOf(path.order, last)) : query.bookmark;
   const { keys, docs, lacking } = execution;
   let leftOut: string | undefined;
@@ -127,6 +128,6 @@ function* counting(query: Query, context: ModeContext): Task<number> {
   const path = chosenPath(yield* choosePath(query, context, 'count'));
   const execution = new Execution(context);
   const count = yield* execution.count(yield* buildPlan(path, query, context), query.skip + query.limit);
-  fullScans.value?.noteScan(path, execution.docs, context);
+  noteScan(path, execution.docs, context);
   return Math.max(0, count - query.skip);
 }

@@ -1,10 +1,10 @@
 /** Answers that are read a batch at a time. */
 import { type Doc, Pacer, run, throwIfAborted } from '../../base/index.js';
 import type { Field } from '../field.js';
-import { fullScans } from '../parts.js';
 import type { AccessPath } from '../plan/access-path.js';
 import { buildPlan, paged } from '../plan/build.js';
 import type { ModeContext } from '../plan/catalog.js';
+import { noteScan } from '../plan/full-scan.js';
 import { choosePath, chosenPath, type Purpose } from '../plan/planner.js';
 import type { Query } from '../request.js';
 import { outputOf } from './answer.js';
@@ -47,5 +47,5 @@ export async function* batchesOf(
   const execution = new Execution(context);
   const cursor = execution.open(paged(await run(buildPlan(path, query, context), pacer), query));
   yield* inBatches(cursor, execution.batch, context.signal);
-  fullScans.value?.noteScan(path, execution.docs, context, fields);
+  noteScan(path, execution.docs, context, fields);
 }

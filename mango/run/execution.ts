@@ -1,18 +1,21 @@
 import type { Json, Task } from '../../base/index.js';
 import type { Compare } from '../../collation/index.js';
+import { ColumnCursor } from '../columns/scan.js';
 import type { Documents } from '../documents.js';
 import type { Field } from '../field.js';
 import { collationOf } from '../layout.js';
 import { keyOrder, type SortKey } from '../order.js';
-import { extras, finerPlans, fullScans } from '../parts.js';
 import { type Catalog, type ModeContext, THRESHOLDS } from '../plan/catalog.js';
 import type { Plan } from '../plan/plan.js';
 import { projectionOf } from '../project.js';
 import type { Rules } from '../selector.js';
+import { MergeCursor, UnionCursor } from './combine.js';
 import { type Cursor, type Run, skipCheaply } from './cursor.js';
 import { FilterCursor, PageCursor, ProjectCursor } from './pipes.js';
+import { ReorderCursor } from './reorder.js';
 import { FetchCursor, IndexCursor } from './scans.js';
 import { SortCursor } from './sort.js';
+import { TableCursor } from './table.js';
 
 /** One run of a plan. It opens a cursor for each operator, and counts what they read. */
 export class Execution implements Run {
@@ -57,30 +60,29 @@ export class Execution implements Run {
     return Math.min(count, most);
   }
 
-  /** Whoever made the plan has waited for the code of its operators. */
   private cursorFor(plan: Plan): Cursor {
     switch (plan.kind) {
       case 'indexScan':
         return new IndexCursor(plan, this);
       case 'tableScan':
-        return new fullScans.loaded.TableCursor(plan, this.documents, this);
+        return new TableCursor(plan, this.documents, this);
       case 'columnScan':
-        return new fullScans.loaded.ColumnCursor(plan, this.documents, this);
+        return new ColumnCursor(plan, this.documents, this);
       case 'source':
         return plan.open(this);
       case 'merge':
-        return new finerPlans.loaded.MergeCursor(
+        return new MergeCursor(
           plan.inputs.flatMap((input) => this.orderedRuns(input)),
           keyOrder(plan.order, this.compare),
         );
       case 'union':
-        return new finerPlans.loaded.UnionCursor(plan.inputs.map((input) => this.open(input)));
+        return new UnionCursor(plan.inputs.map((input) => this.open(input)));
       case 'fetch':
         return new FetchCursor(this.open(plan.input), this.documents, this);
       case 'filter':
         return new FilterCursor(this.open(plan.input), plan, this);
       case 'reorder':
-        return new extras.loaded.ReorderCursor(this.open(plan.input), plan, this);
+        return new ReorderCursor(this.open(plan.input), plan, this);
       case 'sort':
         return new SortCursor(this.open(plan.input), plan, this);
       case 'page':

@@ -2,11 +2,11 @@ import type { Task } from '../../base/index.js';
 import { EVERYTHING } from '../clause.js';
 import type { Field } from '../field.js';
 import { columnOf, isArrayColumn } from '../layout.js';
-import { fullScans } from '../parts.js';
 import type { AccessPath } from '../plan/access-path.js';
 import { type ModeContext, sizeOf } from '../plan/catalog.js';
 import type { Query } from '../request.js';
 import { sortLeftOut } from '../warnings.js';
+import { probeForLeftOut } from './probe.js';
 
 /**
  * The warning that a sort left documents out, if it is due. An index has no row for a document that lacks a sort
@@ -28,6 +28,5 @@ export function* leftOutByIndex(path: AccessPath, query: Query, context: ModeCon
     );
   const doubtful = path.required.filter((field) => isUnseen(field) && !isInEveryDocument(field));
   if (doubtful.length === 0) return undefined;
-  const scans = !documents.isHosted && (yield* fullScans.ifAvailable());
-  return scans ? yield* scans.probeForLeftOut(doubtful, path, query, context) : sortLeftOut(doubtful, false);
+  return documents.isHosted ? sortLeftOut(doubtful, false) : yield* probeForLeftOut(doubtful, path, query, context);
 }

@@ -4,9 +4,9 @@ import { retry, type Span } from '../../btree/index.js';
 import type { DocumentRef, Documents } from '../documents.js';
 import { cellOf, columnOf, partialDocument } from '../layout.js';
 import { keyOrder, type Order, type SortKey, valueOrder } from '../order.js';
-import { fullScans } from '../parts.js';
 import type { IndexScan } from '../plan/plan.js';
 import { type Cursor, type Entry, entryOf, fill, Pipe, type Run, skipCheaply } from './cursor.js';
+import { readSegments } from './table.js';
 
 export class IndexCursor implements Cursor {
   /** What is left to read, the next span last. */
@@ -119,7 +119,7 @@ export class FetchCursor extends Pipe {
     const entries = yield* this.input.next(count);
     if (entries.length === 0) return entries;
     // A scan of segments has counted its documents already.
-    if (entries[0].position >= 0) yield* fullScans.loaded.readSegments(entries);
+    if (entries[0].position >= 0) yield* readSegments(entries);
     else {
       this.run.docs += entries.length;
       const rows = entries.map((entry) => entry.source as DocumentRef);

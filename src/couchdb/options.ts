@@ -10,7 +10,7 @@ import {
   reporterFor,
   resolveLimits,
 } from '../../base/index.js';
-import { compileRegex, type Rules } from '../../mango/index.js';
+import type { Rules } from '../../mango/index.js';
 
 export interface ConnectOptions {
   /** Keeps to CouchDB's refusals, choice of index and row order. */
@@ -38,5 +38,5 @@ export function resolveOptions(options: ConnectOptions): Settings {
   const { strict = false, create = false, maxRows = 200_000 } = options;
   const onError = reporterFor(options.onError);
   const limits = resolveLimits(options.limits);
-  return { strict, create, maxRows, onError, dialect: DIALECTS.couchdb, limits, compileRegex };
+  return { strict, create, maxRows, onError, dialect: DIALECTS.couchdb, limits };
 }

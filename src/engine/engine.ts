@@ -1,5 +1,5 @@
 import { badRequest, type Doc, isObject, isSignal, Lazy, show, throwIfAborted } from '../../base/index.js';
-import { type AnyDoc, extras } from '../../mango/index.js';
+import type { AnyDoc } from '../../mango/index.js';
 import type { Answer, Filter, FilterSpec } from '../../mapreduce/index.js';
 import { isSearch } from '../../search/index.js';
 import type { Feed } from './changes/feed.js';
@@ -18,7 +18,7 @@ import { WatchMethods } from './live/watch-methods.js';
 import { Finder } from './mango/finder.js';
 import { MangoIndexes } from './mango/mango-indexes.js';
 import { type OpenOptions, resolveOptions, type Settings } from './options.js';
-import { follower, stored, tabs } from './parts.js';
+import { follower, stored } from './parts.js';
 import { Pipelines } from './pipelines.js';
 import { SearchMethods } from './search/search-methods.js';
 import { endingWith, type Opened, streamOf } from './streams.js';
@@ -28,9 +28,6 @@ import { Writer } from './writes/writer.js';
 /** Opens a database. With no `path` or `store`, nothing outlasts the process. */
 export async function open<T extends object = AnyDoc>(options: OpenOptions = {}): Promise<Database<T>> {
   const settings = resolveOptions(options);
-  // This one changes how a selector is read, and `watch` reads one at once.
-  if (settings.dialect.pouchSelectors) await extras.get();
-  if (options.shared) return (await (await tabs.load()).openShared(options, settings, open)) as unknown as Database<T>;
   const collection = await Collection.open(settings);
   try {
     const views = await ViewMethods.open(collection, settings);

@@ -2,8 +2,6 @@ import type { Json } from '../../base/index.js';
 import type { Collection } from './collection.js';
 import type { DatabaseInfo, IndexInfo } from './database.js';
 import type { Snapshot } from './documents/snapshot.js';
-// biome-ignore lint/correctness/noUnusedImports: naming what has loaded keeps a bundler from cutting it into chunks
-import {} from './engine.js';
 
 export function infoOf(collection: Collection, documents: Snapshot, updateSeq: Json): Omit<DatabaseInfo, 'sandbox'> {
   const { capacity, bytes, hits, misses } = documents.cache;

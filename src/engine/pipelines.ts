@@ -1,11 +1,10 @@
 import type { JsonObject } from '../../base/index.js';
 import type { Explanation, Layout, ModeContext, Pipeline, PipelineRun, Query } from '../../mango/index.js';
-import { aggregation, mayJoinOn, mayServe, NO_LIMIT, parsePipeline } from '../../mango/index.js';
+import { aggregation, explain, mayJoinOn, mayServe, NO_LIMIT, parsePipeline } from '../../mango/index.js';
 import type { CallOptions, ExplainOptions } from './database.js';
 import type { LiveQuery } from './live/query.js';
 import type { Finder } from './mango/finder.js';
 import type { Settings } from './options.js';
-import { explainer } from './parts.js';
 import type { Opened } from './streams.js';
 
 type Loaded = NonNullable<typeof aggregation.value>;
@@ -38,7 +37,6 @@ export class Pipelines {
   explain(given: unknown, call?: ExplainOptions): Promise<Explanation> {
     const pipeline = this.parse(given);
     return this.run(pipeline, call, async ({ explainPipeline }, run, context) => {
-      const { explain } = await explainer.load();
       const request = { selector: pipeline.match as JsonObject };
       return explainPipeline(
         pipeline,
@@ -78,7 +76,7 @@ export class Pipelines {
     ];
   }
 
-  private leading({ selector, words }: Pipeline): Query {
-    return { ...this.finder.parse({ selector: {} }, NO_LIMIT), selector, hasRegex: words.has('$regex') };
+  private leading({ selector }: Pipeline): Query {
+    return { ...this.finder.parse({ selector: {} }, NO_LIMIT), selector };
   }
 }

@@ -1,9 +1,6 @@
 import fc from 'fast-check';
 import { finishNow } from '#base/index.js';
-import { bulkSorts, Tree } from '#btree/index.js';
-
-// Trees are written here with no chance to wait.
-await bulkSorts.load();
+import { Tree } from '#btree/index.js';
 
 const key = fc.nat(150);
 /** Runs of neighbours fill and drain whole branches, which single writes seldom do. */

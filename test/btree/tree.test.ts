@@ -3,7 +3,7 @@ import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { finishNow } from '#base/index.js';
 import { Directory } from '#btree/directory.js';
-import { Branch, BY_ID, bulkSorts, byKey, Page, Sorter, Tree } from '#btree/index.js';
+import { Branch, BY_ID, byKey, Page, Sorter, Tree } from '#btree/index.js';
 import { COLLATIONS } from '#collation/index.js';
 import { BY_KEY, history, play, rowOf, treeOf } from './history.js';
 
@@ -91,7 +91,7 @@ test('the order of the documents stands in for sorting ids, and is ignored where
       }
       finishNow(ids.flush());
       const order = byKey(COLLATIONS.icu, () => ids.snapshot());
-      const positions = finishNow(order.positions(rows, bulkSorts.loaded));
+      const positions = finishNow(order.positions(rows));
       assert(
         isSame(
           [...positions].map((i) => rows[i]),

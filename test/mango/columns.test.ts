@@ -6,13 +6,11 @@ import { comparison } from '#mango/clause.js';
 import { answerInColumns } from '#mango/columns/answer.js';
 import { ColumnCursor } from '#mango/columns/scan.js';
 import { parseField } from '#mango/field.js';
-import { answerCount, answerFind, extras, NO_LIMIT, parseQuery } from '#mango/index.js';
+import { answerCount, answerFind, NO_LIMIT, parseQuery } from '#mango/index.js';
 import { Execution } from '#mango/run/execution.js';
 import { orders } from '../../bench/orders.mjs';
 import { apply, batchOf, byBytes, doc, scan, selector, sort, write } from './model.ts';
 import { mode, PagedDatabase } from './paged.ts';
-
-await extras.load();
 
 const TINY = { batch: 4, tableScan: 1, sortedMatches: 100 };
 const NEVER = { ...TINY, tableScan: Number.POSITIVE_INFINITY };

@@ -14,7 +14,8 @@ const FLOORS = [
   ['mango', 'mapreduce', 'search'],
   ['src/store'],
   ['src/engine'],
-  ['src/couchdb', 'src/http', 'src/pouchdb', 'src'],
+  ['src/couchdb', 'src/http', 'src/pouchdb', 'src/tabs'],
+  ['src'],
   ['src/gateway'],
   ['src/cli'],
 ];
@@ -44,9 +45,9 @@ test('imports point down', () => {
   expect(crossings.filter(([from, to]) => floorOf(to) >= floorOf(from))).toEqual([]);
 });
 
-test("a room is entered through its index, but for the package's own export of open", () => {
+test('a room is entered through its index', () => {
   const others = crossings.filter(([, to]) => to !== `${roomOf(to)}/index.ts`);
-  expect(others).toEqual([['src/index.ts', 'src/engine/engine.ts']]);
+  expect(others).toEqual([]);
 });
 
 test('no module loads itself through others', () => {

@@ -1,10 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { DEFAULT_LIMITS, finishNow } from '#base/index.js';
-import { bulkSorts, Tree } from '#btree/index.js';
+import { Tree } from '#btree/index.js';
 import * as search from '#search/loaded.js';
-
-// Trees are written here with no chance to wait.
-await bulkSorts.load();
 
 export const recorded = (version) =>
   readFileSync(new URL(`fixtures/lucene-${version}.jsonl`, import.meta.url), 'utf8')

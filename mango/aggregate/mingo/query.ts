@@ -4,7 +4,7 @@ import { $and, $nor, $not, $or } from 'mingo/operators/query/logical';
 import { Query } from 'mingo/query';
 import type { Options } from 'mingo/types';
 import { type Limits, TextKeys } from '../../../base/index.js';
-import type { Regex } from '../../regex/index.js';
+import type { Regex } from '../../regex/matcher.js';
 import { compileRegex } from '../../regex/matcher.js';
 import { someAt } from '../paths.js';
 import { isOperation } from '../scope.js';

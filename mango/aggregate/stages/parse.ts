@@ -1,7 +1,5 @@
 /** Turns a pipeline into stages. */
 import { show } from '../../../base/index.js';
-// biome-ignore lint/correctness/noUnusedImports: naming what has loaded keeps a bundler from cutting it into chunks
-import {} from '../../database.js';
 import { compileClause } from '../../match.js';
 import { parseSelector } from '../../selector.js';
 import { checkStages, hasExpression, type Pipeline } from '../pipeline.js';

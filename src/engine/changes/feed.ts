@@ -15,7 +15,6 @@ import type { IndexRow } from '../../../btree/index.js';
 import {
   compileClause,
   type ModeContext,
-  matcherFor,
   mayServe,
   NO_LIMIT,
   type Query,
@@ -25,8 +24,6 @@ import {
 import { type Collection, NO_INDEXES } from '../collection.js';
 import { SeqSet } from '../documents/segments.js';
 import type { Snapshot } from '../documents/snapshot.js';
-// biome-ignore lint/correctness/noUnusedImports: naming what has loaded keeps a bundler from cutting it into chunks
-import {} from '../engine.js';
 import type { Finder } from '../mango/finder.js';
 import { onClose } from '../on-close.js';
 import type { Settings } from '../options.js';
@@ -109,7 +106,6 @@ export class Feed {
     const chosen = doc_ids
       ? yield* seqsOfIds(doc_ids, from.seq, documents)
       : query && context && (yield* seqsFromIndex(query, context, from.seq, limit, documents));
-    if (query) yield* wait(matcherFor([query]));
     const matches = query ? compileClause(query.selector, this.settings) : () => true;
     const guard = new HeapGuard('The answer', 'Give changes a limit, and ask again from last_seq.');
     const results: ChangeRow<Doc>[] = [];

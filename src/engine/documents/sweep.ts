@@ -1,6 +1,4 @@
 import { type Task, wait } from '../../../base/index.js';
-// biome-ignore lint/correctness/noUnusedImports: naming what has loaded keeps a bundler from cutting it into chunks
-import {} from '../engine.js';
 import type { IdIndex } from './id-index.js';
 import type { SegmentDrafts } from './segment-drafts.js';
 import { SEGMENT, type SeqSet, seqsOf, without } from './segments.js';

@@ -4,8 +4,9 @@ import type { Explanation, FindResponse, Layout } from '../../../mango/index.js'
 import {
   answerCount,
   answerFind,
+  answerInBatches,
   DEFAULT_LIMIT,
-  extras,
+  explain,
   type ModeContext,
   mayServe,
   NO_LIMIT,
@@ -15,7 +16,6 @@ import {
 import type { Collection } from '../collection.js';
 import type { CallOptions, ExplainOptions } from '../database.js';
 import type { Settings } from '../options.js';
-import { explainer } from '../parts.js';
 import type { SearchMethods } from '../search/search-methods.js';
 import type { TextAnswer } from '../search/searches.js';
 import type { Opened } from '../streams.js';
@@ -54,7 +54,6 @@ export class Finder {
     const query = this.parseWithText(request);
     const analyze = call?.analyze === true;
     const answer = async (context: ModeContext): Promise<Explanation> => {
-      const { explain } = await explainer.get();
       return explain(request as JsonObject, query, context, analyze);
     };
     const usual = () => this.run(query, call, () => true, answer);
@@ -68,7 +67,7 @@ export class Finder {
     const query = this.parseWithText(request, NO_LIMIT);
     const usual = () =>
       this.open(query, call, mayServe(query), async function* (context) {
-        yield* (await extras.get()).answerInBatches(query, context);
+        yield* answerInBatches(query, context);
       });
     if (!this.search.mayServe(query)) return usual();
     return this.search.use(async (searches) => (await searches.openText(query, this, call?.signal)) ?? usual());

@@ -1,6 +1,5 @@
 import type { Doc, Json } from '../../../base/index.js';
 import {
-  andThen,
   asQueryError,
   badRequest,
   DESIGN_PREFIX,
@@ -20,18 +19,20 @@ import { compareByCodePoint } from '../../../collation/index.js';
 import type { Catalog, CreateIndexResponse, IndexDefinition, IndexList, Layout, Query } from '../../../mango/index.js';
 import {
   catalogOf,
+  catalogOfPartition,
   collationOf,
+  describe,
+  designInScope,
   excerpterFor,
-  extras,
   indexNames,
   isSameIndex,
   layoutOf,
-  matcherFor,
   parseCreateIndex,
   readDefinition,
   rowMaker,
   toDesignId,
   withIndex,
+  withoutIndex,
 } from '../../../mango/index.js';
 import { isTextIndexRequest } from '../../../search/index.js';
 import type { Collection, Request } from '../collection.js';
@@ -73,8 +74,7 @@ export class MangoIndexes {
         // The store reads one batch while the last is taken in.
         pipelineDepth: 2,
         excerpt: excerpterFor(layouts),
-        derive: (docs, seqs) =>
-          andThen(matcherFor(layouts), () => entries.map((entry) => this.rowsOf(entry, docs, seqs))),
+        derive: (docs, seqs) => entries.map((entry) => this.rowsOf(entry, docs, seqs)),
       };
     },
   };
@@ -114,10 +114,8 @@ export class MangoIndexes {
         }
         const catalog = catalogOf(pin.documents, current);
         const scoped = (): MaybePromise<Catalog> =>
-          partition === undefined
-            ? catalog
-            : andThen(extras.get(), (code) => code.catalogOfPartition(catalog, partition));
-        return andThen(matcherFor([query, ...current.map(({ layout }) => layout)]), scoped);
+          partition === undefined ? catalog : catalogOfPartition(catalog, partition);
+        return scoped();
       },
     };
   }
@@ -132,7 +130,7 @@ export class MangoIndexes {
     layoutOf(definition, this.settings);
     throwIfAborted(signal);
     const isNew = await this.edit(ddoc, async (held) => {
-      const design = isPartitioned ? (await extras.get()).designInScope(held, definition) : held;
+      const design = isPartitioned ? designInScope(held, definition) : held;
       const existing = this.find(ddoc, name);
       const addsRule = definition.isUnique && !existing?.definition.isUnique;
       const exists = existing && isSameIndex(existing.definition, definition) && !addsRule;
@@ -153,7 +151,7 @@ export class MangoIndexes {
     const [ddoc, name] = [toDesignId(request.ddoc), request.name];
     const isDeleted =
       (await this.edit(ddoc, async (design) =>
-        indexNames(design).includes(name) ? (await extras.get()).withoutIndex(design as Doc, name) : undefined,
+        indexNames(design).includes(name) ? withoutIndex(design as Doc, name) : undefined,
       )) ||
       (this.search.isInUse && (await this.search.use((searches) => searches.delete(ddoc, name, this))));
     if (isDeleted) return { ok: true };
@@ -173,7 +171,7 @@ export class MangoIndexes {
   async list(): Promise<IndexList> {
     await this.collection.catchUpWithHost();
     const definitions = [undefined, ...this.entries.map(({ definition }) => definition)];
-    const indexes = definitions.map((await extras.get()).describe);
+    const indexes = definitions.map(describe);
     if (this.search.isInUse) indexes.push(...(await this.search.use(async (searches) => searches.list())));
     indexes.sort((a, b) => compareByCodePoint(a.ddoc ?? '', b.ddoc ?? ''));
     return { total_rows: indexes.length, indexes };

@@ -3,7 +3,7 @@
  * the store takes the checkpoint of an index that nobody declares for abandoned.
  */
 import { type Doc, Lazy, searchIndexesIn } from '../../../base/index.js';
-import { type Query, regexMatcher } from '../../../mango/index.js';
+import type { Query } from '../../../mango/index.js';
 import { loadSearch } from '../../../search/index.js';
 import type { Collection } from '../collection.js';
 import type { Settings } from '../options.js';
@@ -27,7 +27,7 @@ export class SearchMethods {
     private readonly settings: Settings,
   ) {
     this.searches = new Lazy('search', async () => {
-      const [{ Searches }, library] = await Promise.all([import('./searches.js'), loadSearch(), regexMatcher.load()]);
+      const [{ Searches }, library] = await Promise.all([import('./searches.js'), loadSearch()]);
       return new Searches(collection, library, settings);
     });
     collection.followDesigns((id, design) => (hasIndexes(design) ? this.ddocs.add(id) : this.ddocs.delete(id)));

@@ -8,26 +8,18 @@ import {
   type Doc,
   isPartitionedDesign,
   type JsonObject,
-  Lazy,
   type MaybePromise,
   Pacer,
   run,
   show,
 } from '../../../base/index.js';
-import type {
-  CreateIndexResponse,
-  DocumentRef,
-  IndexDescription,
-  Query,
-  Text,
-  TextContext,
-} from '../../../mango/index.js';
+import type { CreateIndexResponse, DocumentRef, IndexDescription, Query, TextContext } from '../../../mango/index.js';
+import * as text from '../../../mango/index.js';
 import {
   catalogOf,
   compileClause,
   compileRegex,
   designInScope,
-  loadText,
   mayServe,
   parsePartitioned,
   parseQuery,
@@ -42,8 +34,6 @@ import type {
 } from '../../../search/index.js';
 import type { Collection, Request } from '../collection.js';
 import { Tail } from '../documents/tail.js';
-// biome-ignore lint/correctness/noUnusedImports: naming what has loaded keeps a bundler from cutting it into chunks
-import {} from '../engine.js';
 import { rowsWithoutConflicts } from '../hosts/conflicts.js';
 import type { Caught } from '../indexes/maintainer.js';
 import type { Finder } from '../mango/finder.js';
@@ -52,7 +42,7 @@ import type { Settings } from '../options.js';
 import type { Opened } from '../streams.js';
 import { SearchCatalog, type SearchIndex } from './search-catalog.js';
 
-const textFinder = new Lazy('$text', loadText);
+type Text = typeof text;
 
 const leastSeq = (least: number, { contents }: SearchIndex['parts'][number]): number => Math.min(least, contents.seq);
 
@@ -133,7 +123,6 @@ export class Searches {
 
   private async textRequest(query: Query, finder: Finder, signal: AbortSignal | undefined): Promise<TextRequest> {
     const { library, settings } = this;
-    const text = textFinder.value ?? (await textFinder.load());
     const lacksJsonIndex = (): Promise<boolean> =>
       finder.run(query, { signal }, mayServe(query), (context) => text.lacksJsonIndex(query, context));
     const isLastResort = settings.strict && !query.hasText && (await lacksJsonIndex());

@@ -6,8 +6,6 @@ import type { Answer, Emitted, MapReduce, Query, Request, Sandbox } from '../../
 import { checkQuery, parseRequest, type ViewResponse, type ViewRow, type ViewTable } from '../../../mapreduce/index.js';
 import type { Collection } from '../collection.js';
 import type { Snapshot } from '../documents/snapshot.js';
-// biome-ignore lint/correctness/noUnusedImports: naming what has loaded keeps a bundler from cutting it into chunks
-import {} from '../engine.js';
 import type { Caught } from '../indexes/maintainer.js';
 import type { LiveQuery } from '../live/query.js';
 import { followView } from '../live/view.js';

@@ -4,8 +4,6 @@ import { answerInBatches, mayServe, type Query } from '../../../mango/index.js';
 import type { Write } from '../../store/index.js';
 import { type Collection, NO_INDEXES } from '../collection.js';
 import { isLocalId } from '../documents/admit.js';
-// biome-ignore lint/correctness/noUnusedImports: naming what has loaded keeps a bundler from cutting it into chunks
-import {} from '../engine.js';
 import type { MangoIndexes } from '../mango/mango-indexes.js';
 import type { Settings } from '../options.js';
 import { checkExpected, modifier } from './conditions.js';

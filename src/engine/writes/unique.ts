@@ -10,7 +10,6 @@ import {
   wait,
 } from '../../../base/index.js';
 import { type IndexRow, type Order, type Rows, retry, Tree } from '../../../btree/index.js';
-import { matcherFor } from '../../../mango/index.js';
 import type { Write } from '../../store/index.js';
 import type { Collection } from '../collection.js';
 import { isLocalId } from '../documents/admit.js';
@@ -58,8 +57,6 @@ export class UniqueRule {
       }
     };
     try {
-      const loading = matcherFor(entries.map(({ layout }) => layout));
-      if (loading) await loading;
       const request = { select: () => entries.map(({ index }) => index), isForWrite: true };
       await this.collection.read(request, ({ states }) => finishPaced(checkAll.call(this, states)));
     } finally {

@@ -1,5 +1,5 @@
 /** How a tab reaches an engine: its own, or the leader's. */
-import { abortable, isObject, isSignal, QueryError, throwIfAborted } from '../../../base/index.js';
+import { abortable, isObject, isSignal, QueryError, throwIfAborted } from '../../base/index.js';
 import { portable, type Reply, type Request, toError } from './messages.js';
 
 export type Listener = (answer: unknown) => unknown;

@@ -1,13 +1,5 @@
 /** What tabs say to each other, and how values are made fit to be said. */
-import {
-  asQueryError,
-  badRequest,
-  isArray,
-  MAX_DEPTH,
-  type Progress,
-  QueryError,
-  setOwn,
-} from '../../../base/index.js';
+import { asQueryError, badRequest, isArray, MAX_DEPTH, type Progress, QueryError, setOwn } from '../../base/index.js';
 
 /** On the channel that all tabs of a database hear. */
 export type News =

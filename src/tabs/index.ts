@@ -2,19 +2,16 @@
  * A database that several tabs have open. One of them, the leader, holds the store and runs the engine, and the others
  * send it their calls. When it goes, the next takes over, and whatever was unanswered is sent again.
  */
-import { badRequest } from '../../../base/index.js';
-import { type Database, makeDisposable } from '../database.js';
-// biome-ignore lint/correctness/noUnusedImports: naming what has loaded keeps a bundler from cutting it into chunks
-import {} from '../engine.js';
-import type { OpenOptions, Settings } from '../options.js';
+import { badRequest } from '../../base/index.js';
+import type { OpenOptions } from '../engine/index.js';
+import { type Database, makeDisposable, open, resolveOptions } from '../engine/index.js';
 import { leaderOf } from './leader.js';
 import { methodsOf } from './methods.js';
 import { OwnViews } from './own-views.js';
 import { Tab } from './tab.js';
 
-type Open = (options: OpenOptions) => Promise<Database>;
-
-export async function openShared(given: OpenOptions, settings: Settings, open: Open): Promise<Database> {
+export async function openShared(given: OpenOptions): Promise<Database> {
+  const settings = resolveOptions(given);
   const { path, shared, source, ...options } = given;
   if (!path || source) throw badRequest('bad_request', 'shared needs a path, and takes no source.');
   if (typeof indexedDB === 'undefined' || !globalThis.navigator?.locks) {

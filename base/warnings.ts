@@ -4,7 +4,7 @@ import type { QueryError } from './errors.js';
 const MAX_CAUSES = 100;
 
 /**
- * Makes the function that hears of trouble which fails no call. It never throws. With no `onError`, it warns on the
+ * Makes the function that reports a warning: a problem that fails no call. It never throws. With no `onError`, it warns on the
  * console once for each cause, so that a map which throws on a million documents prints one line.
  */
 export function reporterFor(onError: ((error: QueryError) => void) | undefined): (error: QueryError) => void {

@@ -1,6 +1,6 @@
 /** One tab's way to whichever tab leads. Calls and watches carry on from one leader to the next. */
-import { abortable, asQueryError, type QueryError, throwIfAborted } from '../../../base/index.js';
-import type { Settings } from '../options.js';
+import { abortable, asQueryError, type QueryError, throwIfAborted } from '../../base/index.js';
+import type { Settings } from '../engine/index.js';
 import { Election, type Lead } from './election.js';
 import { LeaderGone, type Link } from './link.js';
 import { nameOf } from './messages.js';

@@ -2,10 +2,8 @@
  * Functions cannot be posted to another tab. So a follower answers views made of them from an engine of its own, which
  * keeps their rows in memory and has the leader as its host, unless the leader has defined the very same view.
  */
-import type { Json, MaybePromise } from '../../../base/index.js';
-import type { ChangesResponse } from '../changes/types.js';
-import type { Database } from '../database.js';
-import type { ChangeBatch, Source } from '../hosts/source.js';
+import type { Json, MaybePromise } from '../../base/index.js';
+import type { ChangeBatch, ChangesResponse, Database, Source } from '../engine/index.js';
 import { signatureOf } from './leader.js';
 import { directLink, type Link } from './link.js';
 import type { Tab } from './tab.js';

@@ -1,14 +1,7 @@
 /** The methods of a shared database, and what each does when its leader goes. */
-import { andThen, asQueryError, badRequest, type Doc, deepFreeze, isObject } from '../../../base/index.js';
-import type { Write } from '../../store/index.js';
-import { checkChangesOptions } from '../changes/options.js';
-import type { ChangeRow, ChangesResponse } from '../changes/types.js';
-import type { CallOptions, Database, Methods } from '../database.js';
-import { admitAll } from '../documents/admit.js';
-import type { Settings } from '../options.js';
-import { endingWith } from '../streams.js';
-import { checkModify, parseExpect } from '../writes/arguments.js';
-import { modifier } from '../writes/conditions.js';
+import { andThen, asQueryError, badRequest, type Doc, deepFreeze, isObject } from '../../base/index.js';
+import type { CallOptions, ChangeRow, ChangesResponse, Database, Methods, Settings, Write } from '../engine/index.js';
+import { admitAll, checkChangesOptions, checkModify, endingWith, modifier, parseExpect } from '../engine/index.js';
 import { LeaderGone, type Listener, signalOf } from './link.js';
 import { portable } from './messages.js';
 import type { OwnViews } from './own-views.js';

@@ -1,6 +1,6 @@
 /** The engine that holds the store, with the few methods more that followers need. */
-import { type Doc, Queue } from '../../../base/index.js';
-import type { CallOptions, Database, UpdateOptions } from '../database.js';
+import { type Doc, Queue } from '../../base/index.js';
+import type { CallOptions, Database, UpdateOptions } from '../engine/index.js';
 import { directLink, type Link, type Listener } from './link.js';
 
 /** Lists the latest writes of followers. It is written in the same batch as each of them. */

@@ -2,8 +2,8 @@
  * Which tab holds the store. Every tab waits for one Web Lock, and the browser gives it to the next when its holder
  * closes or crashes. Each also holds a lock of its own, by which the leader learns that it has gone.
  */
-import { asQueryError, type QueryError, throwIfAborted } from '../../../base/index.js';
-import type { Settings } from '../options.js';
+import { asQueryError, type QueryError, throwIfAborted } from '../../base/index.js';
+import type { Settings } from '../engine/index.js';
 import { LeaderGone, type Link, RemoteLink } from './link.js';
 import { type News, nameOf, toError, toFailure } from './messages.js';
 import { serve } from './serve.js';

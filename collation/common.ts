@@ -1,6 +1,0 @@
-/** What every query uses. */
-export { COLLATIONS, type Collation, type Compare, collate, compareAsId } from './collate.js';
-export { mergeSort } from './merge-sort.js';
-export { inSteps, STEP } from './steps.js';
-export { compareByCodePoint, compareByIcu } from './strings.js';
-export { Top } from './top.js';
