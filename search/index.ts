@@ -1,4 +1,4 @@
-export type * from './loaded.js';
+export * from './loaded.js';
 export { isSearch, isTextIndexRequest } from './recognize.js';
 export type * from './types.js';
 

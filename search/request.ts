@@ -11,6 +11,7 @@ import {
   type Rule,
   show,
 } from '../base/index.js';
+import type { SearchMode } from './define/definition.js';
 import { conditionsOf, parseSyntax, type Syntax } from './query/syntax.js';
 import type { SearchOptions } from './types.js';
 
@@ -86,7 +87,7 @@ const RULES: Record<keyof SearchOptions, Rule> = {
   highlight_size: COUNT,
 };
 
-export function parseSearch(given: unknown, limits: Limits): SearchRequest {
+export function parseSearch(given: unknown, limits: Limits, _mode?: SearchMode): SearchRequest {
   checkOptions('search', given as SearchOptions, RULES);
   const options = given as SearchOptions;
   const { q, text, limit = DEFAULT_LIMIT, sort, fields } = options;

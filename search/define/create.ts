@@ -15,7 +15,7 @@ import {
   sectionOf,
 } from '../../base/index.js';
 import type { Flavor } from '../text/analyzers.js';
-import { readDefinition } from './definition.js';
+import { readDefinition, type SearchMode } from './definition.js';
 import { DEFAULT_FIELD, type MangoText, parseMangoText } from './mango-text.js';
 
 export interface NewTextIndex {
@@ -30,7 +30,7 @@ const NAME: Rule = ['a string that is not empty', (value) => typeof value === 's
 const ANYTHING: Rule = ['', () => true];
 const RULES = { type: ANYTHING, index: ANYTHING, ddoc: NAME, name: NAME, partitioned: ANYTHING, w: ANYTHING };
 
-export function parseTextIndex(given: unknown): NewTextIndex {
+export function parseTextIndex(given: unknown, mode?: SearchMode): NewTextIndex {
   checkOptions('createIndex', given as typeof RULES, RULES);
   const request = given as { type: string; index?: Json; ddoc?: string; name?: string };
   const flavor: Flavor = request.type === 'nouveau' ? 'nouveau' : 'clouseau';
@@ -56,7 +56,7 @@ export function parseTextIndex(given: unknown): NewTextIndex {
       : { ...design, [SECTIONS[flavor]]: { ...section, [name]: written } };
   }
   // This refuses an analyzer that does not exist.
-  readDefinition(addTo() as Doc, flavor, name);
+  readDefinition(addTo() as Doc, flavor, name, mode);
   return { ddoc, name, filter: text.filter, addTo };
 }
 

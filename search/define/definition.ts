@@ -9,6 +9,7 @@ import {
   sectionOf,
   show,
 } from '../../base/index.js';
+import { VERSION } from '../postings/layout.js';
 import { Analyzer, type Flavor } from '../text/analyzers.js';
 import { DEFAULT_FIELD, type MangoText, parseMangoText } from './mango-text.js';
 
@@ -19,17 +20,24 @@ export interface SearchDefinition {
   /** The source of its index function, or else the fields that Mango gives it. */
   readonly input: string | MangoText;
   readonly defaultField: string;
+  /** What decides the index's contents besides its design document. When it changes, the index is rebuilt. */
+  readonly signature: Json;
   analyzerOf(field: string): Analyzer;
 }
 
-export function readDefinition(design: Doc, flavor: Flavor, name: string): SearchDefinition {
+export interface SearchMode {
+  /** Whether an index that names no analyzer gets CouchDB's default, in place of the one that suits a search box. */
+  readonly strict: boolean;
+}
+
+export function readDefinition(design: Doc, flavor: Flavor, name: string, _mode?: SearchMode): SearchDefinition {
   const written = sectionOf(design, flavor)[name];
   const refuse = (part: string, expected: string, got: Json | undefined): Error => {
     const place = `In the design document ${show(design._id)}, ${SECTIONS[flavor]}.${name}${part}`;
     return badRequest('invalid_design_doc', `${place} must be ${expected}, got ${show(got)}.`);
   };
   if (!isObject(written)) throw refuse('', 'an object such as { index }', written);
-  const common = { ddoc: design._id, name, flavor };
+  const common = { ddoc: design._id, name, flavor, signature: VERSION };
   if (design.language === 'query') {
     const input = parseMangoText(written.index);
     const analyzerOf = analyzers(input.analyzer, { [DEFAULT_FIELD]: input.defaultAnalyzer }, flavor);
