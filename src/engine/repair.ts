@@ -1,6 +1,6 @@
 /** Checking a folder, and saving what is left of a damaged one. Neither may be open as a database. */
 import { type Doc, isDesignId, messageOf, type QueryError, weightOf } from '../../base/index.js';
-import { type Damage, holdEmpty, inspect, isDamage } from '../store/index.js';
+import { buildAside, type Damage, inspect, isDamage } from '../store/index.js';
 import type { Database } from './database.js';
 import { open } from './engine.js';
 
@@ -30,8 +30,10 @@ export async function check(path: string): Promise<Report> {
 }
 
 /** Writes every sound document into a new database. `path` is only read. */
-export async function salvage(path: string, newPath: string): Promise<Report> {
-  await (await holdEmpty(newPath)).close();
+export const salvage = (path: string, newPath: string): Promise<Report> =>
+  buildAside(newPath, (draft, scratch) => copySound(path, draft, scratch));
+
+async function copySound(path: string, newPath: string, scratch: string): Promise<Report> {
   const limits = { documentBytes: Number.MAX_SAFE_INTEGER, documentDepth: 1000 };
   let made: Promise<Database> | undefined;
   // The findings tell the mode before they give any document.
@@ -42,7 +44,7 @@ export async function salvage(path: string, newPath: string): Promise<Report> {
   let batch: Doc[] = [];
   let size = 0;
   try {
-    for await (const finding of inspect(path, `${newPath.replace(/[/\\]+$/, '')}.scratch`)) {
+    for await (const finding of inspect(path, scratch)) {
       if ('damage' in finding) damage.push(finding.damage);
       if ('partitioned' in finding) await copy(true);
       for (const entry of 'entries' in finding ? finding.entries : []) {

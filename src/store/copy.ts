@@ -1,11 +1,12 @@
 /** Writes a new store that has a database's log, so that every seq means the same in both. */
-import { holdPath } from '#store-path';
-import { type Doc, finishPaced, QueryError } from '../../base/index.js';
+import { buildAside, holdPath } from '#store-path';
+import { type Doc, finishPaced } from '../../base/index.js';
 import { put } from './checksum.js';
+import { storeExists } from './errors.js';
 import { EVERY_KEY } from './level.js';
-import { LogFile, localKeyOf } from './log-file.js';
+import { LOG_KEYS, LogFile, localKeyOf } from './log-file.js';
 import { Records } from './records.js';
-import { IDENTITY, identityFor, OWN_DESIGNS } from './storage.js';
+import { IDENTITY, type Identity, identityFor, OWN_DESIGNS } from './storage.js';
 import type { Mode, Position } from './types.js';
 
 export interface Original {
@@ -19,24 +20,17 @@ export interface Original {
   readonly entries: AsyncIterable<{ readonly seqs: readonly number[]; readonly docs: readonly Doc[] }>;
 }
 
-/** Holds a place that has no records yet. */
-export async function holdEmpty(path: string): Promise<Records> {
-  const records = new Records(await holdPath(path));
-  if (!(await records.first(EVERY_KEY))) return records;
-  await records.close();
-  throw new QueryError(
-    412,
-    'file_exists',
-    `${records.name} holds a database already, and was left as it is. Use a new one.`,
-  );
-}
+export const writeCopy = (path: string, original: Original): Promise<void> =>
+  buildAside(path, (draft) => fill(draft, original));
 
-export async function writeCopy(
-  path: string,
+/** IndexedDB cannot rename a database. There the draft is the copy itself, and its identity marks it as unfinished. */
+async function fill(
+  draft: string,
   { mode, partitioned, position, horizon, designs, locals, entries }: Original,
 ): Promise<void> {
-  const records = await holdEmpty(path);
+  const records = new Records(await holdPath(draft));
   try {
+    await makeRoom(records);
     const identity = { ...identityFor(mode, records), partitioned };
     await records.write([put(IDENTITY, { ...identity, isUnfinished: true }), ...LogFile.start()]);
     const log = new LogFile(records, identity.packDocs);
@@ -65,4 +59,12 @@ export async function writeCopy(
   } finally {
     await records.close();
   }
+}
+
+/** Deletes what an earlier try left, and refuses anything else. The mark stays, in case this try is stopped too. */
+async function makeRoom(records: Records): Promise<void> {
+  if (!(await records.first(EVERY_KEY))) return;
+  const identity = await records.read<Identity>(IDENTITY);
+  if (!identity?.isUnfinished) throw storeExists(records.name);
+  await records.clear(LOG_KEYS);
 }

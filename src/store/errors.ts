@@ -13,6 +13,15 @@ export function foreignStore(name: string): QueryError {
   return new QueryError(400, 'foreign_store', reason);
 }
 
+export function storeExists(name: string): QueryError {
+  return new QueryError(412, 'file_exists', `${name} holds a database already, and was left as it is. Use a new one.`);
+}
+
+export function unfinishedCopy(name: string, remains: string): QueryError {
+  const reason = `${name} is a copy that was never finished. Make the copy again, or delete ${JSON.stringify(remains)} to start an empty database.`;
+  return new QueryError(500, 'damaged_store', reason);
+}
+
 export function newerFormat(name: string, format: number): QueryError {
   const reason = `${name} has format ${format}, and this version reads up to ${FORMAT}. Upgrade mangrove-query to open it.`;
   return new QueryError(400, 'newer_format', reason);

@@ -23,6 +23,10 @@ export async function holdPath(path: string): Promise<HeldStore> {
   }
 }
 
+/** IndexedDB cannot rename a database, so a copy is built in place. */
+export const buildAside = <T>(path: string, build: (draft: string, scratch: string) => Promise<T>): Promise<T> =>
+  build(path, path);
+
 /** IndexedDB has no files to repair, so what is left of it is read in place. */
 export const holdRepairedCopy = (path: string, _scratch: string): Promise<HeldStore> => holdPath(path);
 

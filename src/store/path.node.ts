@@ -1,6 +1,8 @@
-import { copyFile, mkdir, readdir, readFile, realpath, rename, rm, writeFile } from 'node:fs/promises';
-import { join } from 'node:path';
-import { damagedStore, FORMAT, foreignStore, newerFormat, storeError, storeLocked } from './errors.js';
+import { existsSync } from 'node:fs';
+import { copyFile, mkdir, open, readdir, readFile, realpath, rename, rm, rmdir, writeFile } from 'node:fs/promises';
+import { dirname, join, resolve } from 'node:path';
+import { damagedStore, FORMAT, foreignStore, newerFormat, storeError, storeExists, unfinishedCopy } from './errors.js';
+import { lockFolder } from './folder-lock.js';
 import type { HeldStore, LevelStore } from './level.js';
 import { findDamage, withoutDamage } from './write-ahead-log.js';
 
@@ -8,27 +10,89 @@ import { findDamage, withoutDamage } from './write-ahead-log.js';
 const MARKER = 'MANGROVE';
 /** What file systems and file browsers put in a folder that its owner thinks empty. */
 const CLUTTER = new Set(['lost+found', '.DS_Store', 'Thumbs.db', '.gitkeep', '.gitignore']);
+/** Ends the name of the folder in which a copy is built. */
+const UNFINISHED = '.mangrove-unfinished';
+/** LevelDB's files are readable by all, so it is the folder that keeps other users out. */
+const OWNER_ONLY = { recursive: true, mode: 0o700 };
 
 const TABLE_BYTES = 16 * 2 ** 20;
 
-/** A second try at LevelDB's lock from the same process would fail, and also release it for other processes. */
-const heldFolders = new Set<string>();
+const nameOf = (path: string): string => `The folder ${JSON.stringify(path)}`;
 
 /** Opens the LevelDB database in the folder `path`, and creates it if need be. */
 export async function holdPath(path: string): Promise<HeldStore> {
-  const name = `The folder ${JSON.stringify(path)}`;
+  const name = nameOf(path);
   try {
-    await mkdir(path, { recursive: true });
+    // A folder may have been made since a copy to its name was stopped, as by a script that ensures it exists.
+    const beside = existsSync(join(path, MARKER)) ? [] : [resolve(path) + UNFINISHED];
+    const workshop = [resolve(path, UNFINISHED), ...beside].find((folder) => existsSync(folder));
+    if (workshop) throw unfinishedCopy(name, workshop);
+    await mkdir(path, OWNER_ONLY);
     const folder = await realpath(path);
-    if (heldFolders.has(folder)) throw storeLocked(name, 'another open database in this process');
-    heldFolders.add(folder);
-    return await openLevel(folder, name).catch((thrown) => {
-      heldFolders.delete(folder);
+    const unlock = await lockFolder(folder, name);
+    try {
+      const held = await openLevel(folder, name);
+      return { ...held, release: () => held.release().finally(unlock) };
+    } catch (thrown) {
+      unlock();
       throw thrown;
-    });
+    }
   } catch (thrown) {
     throw storeError(name, 'opened', thrown);
   }
+}
+
+/**
+ * Has `build` make a database at `draft`, and moves it to `path` once it is whole. `scratch` is a free name for any
+ * other folder that `build` needs. If it is stopped, their parent stays, and `holdPath` refuses `path` until another
+ * try succeeds. Otherwise a restore would find no folder, and start an empty database.
+ */
+export async function buildAside<T>(path: string, build: (draft: string, scratch: string) => Promise<T>): Promise<T> {
+  const [name, target, workshop] = [nameOf(path), resolve(path), workshopOf(path)];
+  const [draft, scratch] = [join(workshop, 'draft'), join(workshop, 'scratch')];
+  const tidy = () => Promise.all([draft, scratch].map((folder) => rm(folder, { recursive: true, force: true })));
+  try {
+    await throwIfOccupied(target, name);
+    await mkdir(workshop, OWNER_ONLY);
+    const unlock = await lockFolder(await realpath(workshop), name);
+    try {
+      // Another copy may have been finished while this one waited for the lock.
+      await throwIfOccupied(target, name);
+      await tidy();
+      const result = await build(draft, scratch);
+      await (dirname(workshop) === target ? moveFiles(draft, target) : rename(draft, target));
+      await tidy();
+      await rmdir(workshop);
+      await syncFolder(dirname(workshop));
+      return result;
+    } finally {
+      await tidy().finally(unlock);
+    }
+  } catch (thrown) {
+    throw storeError(name, 'written', thrown);
+  }
+}
+
+/** A folder that exists may be a mount point, which no rename can replace. So its copy is built inside it. */
+const workshopOf = (path: string): string =>
+  existsSync(path) ? resolve(path, UNFINISHED) : resolve(path) + UNFINISHED;
+
+async function throwIfOccupied(folder: string, name: string): Promise<void> {
+  const files = existsSync(folder) ? await readdir(folder) : [];
+  if (files.includes(MARKER)) throw storeExists(name);
+  if (files.some((file) => file !== UNFINISHED && !CLUTTER.has(file))) throw foreignStore(name);
+}
+
+async function moveFiles(from: string, to: string): Promise<void> {
+  for (const file of await readdir(from)) await rename(join(from, file), join(to, file));
+  await syncFolder(to);
+}
+
+/** Makes renames in a folder outlast a power cut. Windows cannot sync a folder. */
+async function syncFolder(folder: string): Promise<void> {
+  if (process.platform === 'win32') return;
+  const handle = await open(folder, 'r');
+  await handle.sync().finally(() => handle.close());
 }
 
 async function openLevel(folder: string, name: string): Promise<HeldStore> {
@@ -45,7 +109,7 @@ async function openLevel(folder: string, name: string): Promise<HeldStore> {
   async function release(): Promise<void> {
     // Compacting any range first moves the write-ahead log into a table, so the next open has nothing to replay.
     await level.compactRange('a', 'a').catch(() => {});
-    await level.close().finally(() => heldFolders.delete(folder));
+    await level.close();
   }
   return { level, name, isLevelDb: true, markMigrated: () => replaceMarker(folder), release };
 }
@@ -59,7 +123,7 @@ interface ClassicLevel {
 
 /** Opens a copy of a damaged folder, made in `scratch`, after LevelDB has repaired it. Releasing it deletes the copy. */
 export async function holdRepairedCopy(path: string, scratch: string): Promise<HeldStore> {
-  const name = `The folder ${JSON.stringify(path)}`;
+  const name = nameOf(path);
   const remove = (): Promise<void> => rm(scratch, { recursive: true });
   await mkdir(scratch).catch((thrown) => Promise.reject(storeError(name, 'copied', thrown)));
   const repairs: string[] = [];
