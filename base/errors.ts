@@ -3,6 +3,8 @@ export interface ErrorDetails {
   readonly index?: string;
   /** The document concerned. */
   readonly id?: string;
+  /** The unknown operator of a selector or a pipeline. */
+  readonly operator?: string;
   readonly cause?: unknown;
 }
 
@@ -11,6 +13,7 @@ export class QueryError extends Error {
   override readonly name = 'QueryError';
   declare readonly index?: string;
   declare readonly id?: string;
+  declare readonly operator?: string;
 
   constructor(
     readonly status: number,

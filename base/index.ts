@@ -6,6 +6,7 @@ export { Cache, Cached } from './cache.js';
 export { BOOLEAN, COUNT, checkOptions, FUNCTION, isSignal, type Rule, SANDBOX, suggestion } from './check-options.js';
 export { type Clock, clock } from './clock.js';
 export { JsonCopier, jsonBytes, MAX_BYTES_PER_UNIT, NotJson, TooLarge } from './copy.js';
+export { type Flavor, groupOf, isSearch, isTextIndexRequest, SECTIONS, searchIndexesIn, sectionOf } from './designs.js';
 export { DIALECTS, type Dialect, type DialectName } from './dialect.js';
 export { asQueryError, badRequest, type ErrorDetails, messageOf, notFound, QueryError } from './errors.js';
 export { ExactSum, type SavedSum } from './exact-sum.js';
@@ -40,7 +41,6 @@ export {
   partitionOf,
 } from './partition.js';
 export type { Progress } from './progress.js';
-export { type Flavor, SECTIONS, searchIndexesIn, sectionOf } from './sections.js';
 export { TextKeys } from './text-keys.js';
 export { Unparsed, unparsed } from './unparsed.js';
 export { fromUtf8, toUtf8, utf8Length } from './utf8.js';

@@ -44,7 +44,7 @@ function hasToJson(value: object | null): value is { toJSON(): unknown } {
   return value !== null && typeof (value as { toJSON?: unknown }).toJSON === 'function';
 }
 
-/** Exact equality: no collation, and key order matters. */
+/** Exact equality: no collation, and key order matters. It also serves a pipeline's rows, which may hold a `Date` or `NaN`. */
 export function jsonEquals(a: Json | undefined, b: Json | undefined): boolean {
   if (a === b) return true;
   if (isArray(a)) {
@@ -52,7 +52,8 @@ export function jsonEquals(a: Json | undefined, b: Json | undefined): boolean {
     for (let i = 0; i < a.length; i++) if (a[i] !== b[i] && !jsonEquals(a[i], b[i])) return false;
     return true;
   }
-  if (!isObject(a) || !isObject(b)) return false;
+  if (!isObject(a) || !isObject(b)) return Object.is(a, b);
+  if (a instanceof Date || b instanceof Date) return a.valueOf() === b.valueOf();
   const keys = Object.keys(a);
   return jsonEquals(keys, Object.keys(b)) && keys.every((key) => jsonEquals(a[key], b[key]));
 }
@@ -79,9 +80,12 @@ export function show(value: unknown): string {
   return text.length > 80 ? `${text.slice(0, 77)}...` : text;
 }
 
+/** A string with any such character takes two bytes for each. The test ends at once for a string that takes one. */
+const WIDE = /[\u0100-\uffff]/;
+
 /** About how many bytes of heap a JSON value holds, if it shares none of its parts. */
 export function weightOf(value: unknown): number {
-  if (typeof value === 'string') return 24 + value.length;
+  if (typeof value === 'string') return 24 + (value.length > 64 && WIDE.test(value) ? 2 : 1) * value.length;
   if (typeof value !== 'object' || value === null) return Number.isInteger(value) || !value ? 0 : 16;
   let bytes = 48;
   if (Array.isArray(value)) for (let i = 0; i < value.length; i++) bytes += 8 + weightOf(value[i]);

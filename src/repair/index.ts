@@ -1,0 +1,1 @@
+export { check, type Report, salvage } from '../engine/index.js';
