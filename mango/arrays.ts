@@ -1,34 +1,35 @@
 /** Mango on plain arrays. Documents need no `_id`, and are never frozen, copied or left out. */
-import { badRequest, finishNow, type Json, show } from '../base/index.js';
+import { badRequest, finishNow, isObject, show } from '../base/index.js';
 import { COLLATIONS, compareAsId, Top } from '../collation/index.js';
-import { ARRAY_RULES } from './array-rules.js';
 import { type Clause, leavesOf } from './clause.js';
-import { type Field, ID, ITSELF } from './field.js';
+import { ID, ITSELF } from './field.js';
 import { compileClause } from './match.js';
-import { type SortField, valuesOf } from './order.js';
+import { compareValues, type SortField, type SortValue, valuesOf } from './order.js';
 import { projectionOf } from './project.js';
-import { NO_LIMIT, parseFields, parseQuery } from './request.js';
-import { parseSelector } from './selector.js';
+import { checkKeys, NO_LIMIT, parseFields, parseQuery } from './request.js';
+import { ARRAY_RULES, parseSelector } from './selector.js';
 import { BATCH, Sieve } from './sieve.js';
 import type { AnyDoc, ArrayFindRequest, Selector } from './types.js';
-import { sortLeftOut } from './warnings.js';
 
 /** A function that says whether a document matches `selector`. */
 export function compile<T = AnyDoc>(selector: Selector<T>): (doc: T) => boolean {
   return compileClause(parseSelector(selector, ARRAY_RULES), ARRAY_RULES);
 }
 
-/** Like the engine's `find`, with no default limit. Ties keep array order. */
+const ARRAY_KEYS = ['selector', 'sort', 'fields', 'skip', 'limit'];
+
+/** Like the engine's `find`. Ties keep array order. */
 export function find<T>(docs: readonly T[], request: ArrayFindRequest<NoInfer<T>>): { docs: T[]; warning?: string } {
   if (!Array.isArray(docs)) throw badRequest('bad_request', `find takes an array of documents, got ${show(docs)}.`);
-  const { selector, sort, fields, skip, limit, after } = parseQuery(request, ARRAY_RULES, NO_LIMIT);
-  if (after) throw badRequest('invalid_bookmark', 'An array has no bookmarks. Page through it with skip and limit.');
+  if (isObject(request) && request.bookmark) {
+    throw badRequest('invalid_bookmark', 'An array has no bookmarks. Page through it with skip and limit.');
+  }
+  checkKeys(request as unknown, 'A find request on an array', 'selector', ARRAY_KEYS);
+  const { selector, sort, fields, skip, limit } = parseQuery(request, ARRAY_RULES);
   const matches = firstMatches<T>(docs, selector, sort.length > 0 ? NO_LIMIT : skip + limit);
-  const { first, lacking } =
-    sort.length > 0 ? firstSorted(matches, sort, skip + limit) : { first: matches, lacking: [] };
+  const first = sort.length > 0 ? firstSorted(matches, orderBy(sort), skip + limit) : matches;
   const page = skip > 0 ? first.slice(skip) : first;
-  const answer = { docs: fields ? (page.map(projectionOf(fields)) as T[]) : page };
-  return lacking.length > 0 ? { ...answer, warning: sortLeftOut(lacking, true) } : answer;
+  return { docs: fields ? (page.map(projectionOf(fields)) as T[]) : page };
 }
 
 function firstMatches<T>(docs: readonly T[], selector: Clause, count: number): T[] {
@@ -48,24 +49,35 @@ function firstMatches<T>(docs: readonly T[], selector: Clause, count: number): T
   return found;
 }
 
-/** The first `count` documents that have every sort field, and the fields that the others lack. */
-function firstSorted<T>(docs: readonly T[], by: readonly SortField[], count: number): { first: T[]; lacking: Field[] } {
-  const compares = by.map(({ field }) => (field.name === ID.name ? compareAsId : COLLATIONS.icu.compare));
-  const compareValues = (a: readonly Json[], b: readonly Json[]): number => {
-    let order = 0;
-    for (let i = 0; i < by.length && order === 0; i++) order = (by[i].descending ? -1 : 1) * compares[i](a[i], b[i]);
-    return order;
-  };
-  const top = new Top<{ values: Json[]; doc: T }>(count, (a, b) => compareValues(a.values, b.values));
-  const lacking = new Set<Field>();
+function firstSorted<T>(docs: readonly T[], { valuesOf, compare }: ArrayOrder, count: number): T[] {
+  const top = new Top<{ values: SortValue[]; doc: T }>(count, (a, b) => compare(a.values, b.values));
   for (const doc of docs) {
-    const values = valuesOf(by, doc);
-    const gap = (values as unknown[]).indexOf(undefined);
-    if (gap >= 0) lacking.add(by[gap].field);
-    else top.add({ values, doc });
+    top.add({ values: valuesOf(doc), doc });
     if (top.isCrowded) finishNow(top.trim());
   }
-  return { first: finishNow(top.trim()).map(({ doc }) => doc), lacking: [...lacking] };
+  return finishNow(top.trim()).map(({ doc }) => doc);
+}
+
+/** An order of documents that need have no id. Their sort values are read once, and then compared. */
+interface ArrayOrder {
+  valuesOf(doc: unknown): SortValue[];
+  compare(a: readonly SortValue[], b: readonly SortValue[]): number;
+}
+
+/** The order in which `find` gives the documents of an array under `sort`. */
+export const sortOrder = (sort: unknown): ArrayOrder => orderBy(parseQuery({ selector: {}, sort }, ARRAY_RULES).sort);
+
+function orderBy(by: readonly SortField[]): ArrayOrder {
+  const compares = by.map(({ field }) => (field.name === ID.name ? compareAsId : COLLATIONS.icu.compare));
+  return {
+    valuesOf: (doc) => valuesOf(by, doc),
+    compare(a, b) {
+      let order = 0;
+      for (let i = 0; i < by.length && order === 0; i++)
+        order = compareValues(a[i], b[i], by[i].descending, compares[i]);
+      return order;
+    },
+  };
 }
 
 /** A function that cuts a document down to `fields`, as `find` does. */

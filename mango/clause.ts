@@ -11,6 +11,8 @@ export type Test =
   | { readonly op: '$type' | '$beginsWith'; readonly operand: string }
   /** Only a text index can say what matches, so `matches` is absent until one is chosen. */
   | { readonly op: '$text'; readonly operand: string; readonly matches?: (doc: Json) => boolean }
+  /** No selector can spell this one. It tests which partition an id is in. */
+  | { readonly op: '$partition'; readonly operand: string }
   | { readonly op: '$size'; readonly operand: number }
   | { readonly op: '$mod'; readonly operand: readonly [divisor: number, remainder: number] }
   | { readonly op: '$regex'; readonly operand: string; readonly regex: Regex }

@@ -1,5 +1,4 @@
-import type { Dialect } from '../base/index.js';
-import { badRequest, isArray, type Json, show } from '../base/index.js';
+import { badRequest, type Dialect, isArray, type Json, show } from '../base/index.js';
 
 /** A path into a document. */
 export interface Field {
@@ -20,31 +19,33 @@ const MAX_PARSED_LENGTH = 200;
 export function parseField(text: string): Field {
   let field = parsed.get(text);
   if (!field) {
-    const path = text.split(/(?<!\\)\./).map((key) => interned(key.replaceAll('\\', '')));
+    const path = splitPath(text).map(interned);
     if (path.includes('')) {
       const cure = 'Write a dot that is part of a key as "\\\\.".';
       throw badRequest('invalid_field_name', `The field name ${show(text)} has an empty part. ${cure}`);
     }
-    field = fieldAt(path);
+    field = { name: joinPath(path), path, read: readerOf(path) };
     if (parsed.size === MAX_PARSED) parsed.clear();
     if (text.length <= MAX_PARSED_LENGTH) parsed.set(text, field);
   }
   return field;
 }
 
-/** The engine's one copy of a property name, which it reads by faster than by a string made at run time. */
+/** V8's interned copy of a property name. Properties are read faster by it than by a string made at run time. */
 const interned = (key: string): string => Object.keys({ [key]: true })[0];
 
-function fieldAt(path: readonly string[]): Field {
-  const name = path.map((key) => key.replace(/\.|^\$|\[(?=\]$)/g, '\\$&')).join('.');
-  return { name, path, read: readerOf(path) };
-}
+/** The keys of a dotted path, in which a backslash escapes a dot. */
+export const splitPath = (text: string): string[] => text.split(/(?<!\\)\./).map((key) => key.replaceAll('\\', ''));
+
+/** The dotted path of some keys, escaped so that a selector reads it back. */
+export const joinPath = (path: readonly string[]): string =>
+  path.map((key) => key.replace(/\.|^\$|\[(?=\]$)/g, '\\$&')).join('.');
 
 /** The field as `dialect` reads it. */
 export const inDialect = (field: Field, { hasLength }: Dialect): Field => (hasLength ? withLength(field) : field);
 
 /** To PouchDB, a string or an array has a `length`. */
-export function withLength(field: Field): Field {
+function withLength(field: Field): Field {
   if (field.path.at(-1) !== 'length') return field;
   const readOwner = readerOf(field.path.slice(0, -1));
   const read: Field['read'] = (value) => {

@@ -12,6 +12,7 @@ import type { DocumentRef } from './documents.js';
 import { type Field, ID, ITSELF, inDialect, parseField } from './field.js';
 import { compileClause } from './match.js';
 import { put, withoutNested } from './project.js';
+import type { Query } from './request.js';
 import { parseSelector, type Rules } from './selector.js';
 
 export interface Mode extends Rules {
@@ -139,7 +140,16 @@ export function partialDocument(layout: Layout): (row: DocumentRef) => Doc {
     .map((field) => ({ field, column: fields.indexOf(field) }));
   return ({ key, id }) => {
     const doc = { _id: id };
-    for (const { field, column } of cells) put(doc, field, cellOf(key, column, layout));
+    for (const { field, column } of cells) put(doc, field.path, cellOf(key, column, layout));
     return doc;
   };
+}
+
+/** Changes whenever a definition's rows would, so the engine signs an index with it, and rebuilds an older one. */
+export const rowFormatOf = ({ declared }: Layout): number => (declared.some(({ field }) => field.name === REV) ? 2 : 1);
+
+/** Whether `use_index` names this index. */
+export function isNamed({ definition }: Layout, { useIndex }: Query): boolean {
+  const { ddoc, name = definition?.name } = useIndex ?? {};
+  return definition !== undefined && definition.ddoc === ddoc && definition.name === name;
 }

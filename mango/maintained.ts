@@ -6,6 +6,8 @@ export type Effect = 'none' | 'applied' | 'outdated';
 export interface Result<A> {
   /** The part of the answer whose change is news. Nobody edits it. */
   readonly content: unknown;
+  /** Whether it was read from a snapshot that may be ahead of the writes applied. It stands only if no write came meanwhile. */
+  readonly isProvisional?: boolean;
   /** Makes the answer, which its receiver may edit. */
   answer(): A;
 }

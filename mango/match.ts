@@ -1,5 +1,5 @@
 /** Compiles a clause to closures. It never makes source text. */
-import { asJson, isArray, isObject, type Json, type JsonObject } from '../base/index.js';
+import { asJson, isArray, isObject, type Json, type JsonObject, partitionOf } from '../base/index.js';
 import { COLLATIONS, type Compare, compareAsId } from '../collation/index.js';
 import { type Clause, type Leaf, type Test, wantsMissing } from './clause.js';
 import { effort } from './effort.js';
@@ -94,6 +94,8 @@ function compileTest(test: Test, compare: Compare<Json>, rules: Rules): ValueTes
       return onText((text) => test.regex.test(text));
     case '$text':
       return test.matches as ValueTest;
+    case '$partition':
+      return onText((id) => partitionOf(id) === test.operand);
     case '$beginsWith':
       return onText((text) => text.startsWith(test.operand) && isGraphemeStart(text, test.operand.length));
     case '$elemMatch': {

@@ -18,6 +18,15 @@ export const MAX_SORT_FIELDS = 100;
 
 export const ID_ORDER: Order = { by: [], idDescending: false };
 
+/** The value of a sort field, or `undefined` where the document lacks the field. */
+export type SortValue = Json | undefined;
+
+/** Orders two values of one sort field. A missing one comes last in either direction. */
+export function compareValues(a: SortValue, b: SortValue, descending: boolean, compare: Compare<Json>): number {
+  if (a === undefined || b === undefined) return Number(a === undefined) - Number(b === undefined);
+  return descending ? compare(b, a) : compare(a, b);
+}
+
 /** Where a document stands in an order. */
 export interface SortKey {
   readonly values: readonly Json[];

@@ -8,7 +8,7 @@ export function projectionOf(fields: readonly Field[]): (doc: unknown) => JsonOb
     const projected = {};
     for (const field of outermost) {
       const value = field.read(doc);
-      if (value !== undefined) put(projected, field, value);
+      if (value !== undefined) put(projected, field.path, value);
     }
     return projected;
   };
@@ -29,7 +29,7 @@ export function withoutNested(fields: readonly Field[]): Field[] {
 }
 
 /** Sets a field, making objects on the way. */
-export function put(target: Record<string, Json>, { path }: Field, value: Json): void {
+export function put(target: Record<string, Json>, path: readonly string[], value: Json): void {
   for (let i = 0; i < path.length - 1; i++) {
     if (!Object.hasOwn(target, path[i])) setOwn(target, path[i], {});
     target = target[path[i]] as Record<string, Json>;

@@ -7,10 +7,11 @@ import {
   isObject,
   type JsonObject,
   show,
+  suggestion,
 } from '../base/index.js';
 import { type Bookmark, NO_BOOKMARK, readBookmark } from './bookmark.js';
-import type { Clause } from './clause.js';
-import { type Field, parseField, withLength } from './field.js';
+import { type Clause, leavesOf } from './clause.js';
+import { type Field, inDialect, parseField } from './field.js';
 import { MAX_SORT_FIELDS, type SortField } from './order.js';
 import { parseSelector, type Rules } from './selector.js';
 
@@ -32,12 +33,19 @@ export interface Query {
   readonly wantsStats: boolean;
   readonly isStale: boolean;
   readonly partition?: string;
+  /** Whether CouchDB's two rules hold: `limit` defaults to 25, and a sort leaves out documents that lack its fields. */
+  readonly hasCouchRules: boolean;
+  /** See `ANY_SORT`. */
+  readonly allowsAnySort: boolean;
 }
 
 export const DEFAULT_LIMIT = 25;
 export const NO_LIMIT = Number.POSITIVE_INFINITY;
 
-const FLAGS = ['allow_fallback', 'execution_stats', 'update', 'stable', 'conflicts'];
+/** The gateway sets this key of a request, to have a strict database answer a sort that CouchDB would refuse. */
+export const ANY_SORT: unique symbol = Symbol('anySort');
+
+const FLAGS = ['allow_fallback', 'execution_stats', 'update', 'stable', 'conflicts', 'couch_rules'];
 const KEYS = [
   'selector',
   'sort',
@@ -52,7 +60,13 @@ const KEYS = [
   ...FLAGS,
 ];
 
-export function parseQuery(request: unknown, rules: Rules, defaultLimit: number, allowsText = false): Query {
+/** With no `defaultLimit`, a request that has no limit gets 25 under CouchDB's or PouchDB's rules, and otherwise all. */
+export function parseQuery(
+  request: unknown,
+  rules: Rules & { readonly strict?: boolean },
+  defaultLimit?: number,
+  allowsText = false,
+): Query {
   checkKeys(request, 'A find request', 'selector', KEYS);
   const { sort, fields, skip = 0, limit, bookmark = null, use_index, stale, r } = request;
   for (const flag of FLAGS) {
@@ -66,35 +80,47 @@ export function parseQuery(request: unknown, rules: Rules, defaultLimit: number,
   if (r !== undefined && !(Number.isInteger(r) && (r as number) > 0)) {
     throw badRequest('invalid_pos_integer', `r must be an integer of 1 or more, got ${show(r)}.`);
   }
-  // To CouchDB, an empty name means none.
-  const partition = request.partition === '' ? undefined : request.partition;
-  if (partition !== undefined) checkPartition(partition);
-  const needs = { allowsText, hasText: false };
-  const query: Query = {
-    selector: parseSelector(request.selector, rules, needs),
-    hasText: needs.hasText,
+  const { dialect } = rules;
+  const hasCouchRules = rules.strict === true || request.couch_rules === true;
+  const unstatedLimit = defaultLimit ?? (hasCouchRules || dialect.name === 'pouchdb' ? DEFAULT_LIMIT : NO_LIMIT);
+  const partition = parsePartition(request, hasCouchRules);
+  const selector = parseSelector(request.selector, rules, allowsText);
+  const asRead = (field: Field): Field => inDialect(field, dialect);
+  const toSortField = ([name, direction]: SortEntry): SortField => ({
+    field: asRead(parseField(name)),
+    descending: direction === 'desc',
+  });
+  const after = readBookmark(bookmark);
+  return {
+    selector,
+    hasText: allowsText && leavesOf(selector).some(({ test }) => test.op === '$text'),
     partition,
     sort: sort === undefined ? [] : parseSort(sort, 'sort').map(toSortField),
-    fields: fields === undefined ? undefined : parseFields(fields),
+    fields: fields === undefined ? undefined : parseFields(fields)?.map(asRead),
     skip: parseCount(skip, 'skip'),
-    limit: limit === undefined ? defaultLimit : parseCount(limit, 'limit'),
-    after: readBookmark(bookmark),
+    limit: limit === undefined ? unstatedLimit : parseCount(limit, 'limit'),
+    after: after && { ...after, fields: after.fields.map(asRead) },
     bookmark: (bookmark as string | null) || NO_BOOKMARK,
     useIndex: use_index === undefined || use_index === null ? undefined : parseUseIndex(use_index),
     allowFallback: request.allow_fallback !== false,
     wantsStats: request.execution_stats === true,
     isStale: request.update === false || stale === 'ok',
+    hasCouchRules,
+    allowsAnySort: ANY_SORT in request,
   };
-  return rules.dialect.hasLength ? withFieldsOf(query) : query;
 }
 
-function withFieldsOf({ sort, fields, after, ...rest }: Query): Query {
-  return {
-    ...rest,
-    sort: sort.map(({ field, descending }) => ({ field: withLength(field), descending })),
-    fields: fields?.map(withLength),
-    after: after && { ...after, fields: after.fields.map(withLength) },
-  };
+/** A `partition` that is undefined or empty is most likely an unset variable, and must not open every partition. */
+function parsePartition(request: JsonObject, hasCouchRules: boolean): string | undefined {
+  const { partition } = request;
+  const isBlank = partition === undefined || partition === '';
+  if (isBlank && (hasCouchRules || !('partition' in request))) return undefined;
+  if (isBlank) {
+    const reason = `partition is ${show(partition)}. Name a partition, or leave the option out to read them all.`;
+    throw badRequest('illegal_partition', reason);
+  }
+  checkPartition(partition);
+  return partition;
 }
 
 /** Checks that `value` is an object with the `required` key, and none but the `known` ones. */
@@ -105,14 +131,12 @@ export function checkKeys(
   known: readonly string[],
 ): asserts value is JsonObject {
   if (!isObject(value)) throw badRequest('bad_request', `${subject} must be an object, got ${show(value)}.`);
+  const unknown = Object.keys(value).find((key) => !known.includes(key));
+  const cure = unknown === undefined ? '' : `${subject} has no option ${show(unknown)}. ${suggestion(unknown, known)}`;
   if (value[required] === undefined) {
-    throw badRequest('missing_required_key', `Missing required key: ${required}. ${subject} needs one.`);
+    throw badRequest('missing_required_key', `Missing required key: ${required}. ${cure || `${subject} needs one.`}`);
   }
-  for (const key of Object.keys(value)) {
-    if (!known.includes(key) && value[key] !== undefined) {
-      throw badRequest('invalid_key', `Invalid key ${show(key)}. ${subject} takes: ${known.join(', ')}.`);
-    }
-  }
+  if (cure) throw badRequest('invalid_key', cure);
 }
 
 function parseCount(value: unknown, name: string): number {
@@ -139,11 +163,6 @@ export function parseSort(sort: unknown, name: string): SortEntry[] {
     throw badRequest('invalid_sort_field', `Invalid sort field: ${show(entry)}. Write "a", or {"a": "desc"}.`);
   });
 }
-
-const toSortField = ([name, direction]: SortEntry): SortField => ({
-  field: parseField(name),
-  descending: direction === 'desc',
-});
 
 export function parseFields(fields: unknown): Field[] | undefined {
   if (fields === 'all_fields') return undefined;

@@ -1,8 +1,8 @@
 /** Reads a selector once, up front: checks it, copies its operands, and pushes negation down to the leaves. */
-import type { Dialect } from '../base/index.js';
 import {
   asJson,
   badRequest,
+  type Dialect,
   isArray,
   isObject,
   type Json,
@@ -11,6 +11,7 @@ import {
   type QueryError,
   setOwn,
   show,
+  suggestion,
 } from '../base/index.js';
 import { type Clause, EVERYTHING, type Leaf, type Test } from './clause.js';
 import { type Field, ITSELF, inDialect, parseField } from './field.js';
@@ -20,13 +21,6 @@ import { compileRegex, type Regex } from './regex/matcher.js';
 export interface Rules {
   readonly dialect: Dialect;
   readonly limits: Limits;
-}
-
-/** The parser notes here the operators that a query must make ready for. */
-export interface Needs {
-  /** Unless this is set, `$text` is refused. */
-  readonly allowsText?: boolean;
-  hasText?: boolean;
 }
 
 export const OPERATORS: readonly string[] = [
@@ -61,7 +55,7 @@ export class Parser {
 
   constructor(
     private readonly rules: Rules,
-    private readonly needs: Needs,
+    private readonly allowsText: boolean,
   ) {}
 
   condition(input: unknown, field: Field, negated: boolean, depth: number): Clause {
@@ -110,7 +104,7 @@ export class Parser {
   }
 
   private text(operand: unknown, field: Field): Leaf {
-    if (!this.needs.allowsText)
+    if (!this.allowsText)
       throw badRequest(
         'not_supported',
         '$text is not supported here, only in the find, count, stream, explain and watch of a database that open made.',
@@ -120,7 +114,6 @@ export class Parser {
     if (typeof operand !== 'string') throw badOperand('$text', field, 'a string', operand);
     if (this.negations > 0)
       throw badRequest('bad_arg', '$text cannot be negated. To exclude words, search with a q such as "*:* -word".');
-    this.needs.hasText = true;
     return leaf(field, { op: '$text', operand }, false);
   }
 
@@ -226,11 +219,22 @@ function badOperand(op: string, field: Field, needs: string, got: unknown, cure?
   return badRequest('bad_arg', `${op}${on(field)} needs ${needs}, got ${show(got)}.${cure ? ` ${cure}` : ''}`);
 }
 
+/** What people write for an operator from their memory of SQL or another language. */
+const SYNONYMS: ReadonlyMap<string, string> = new Map([
+  ['$ge', '$gte'],
+  ['$le', '$lte'],
+  ['$neq', '$ne'],
+  ['$like', '$regex'],
+]);
+
 function unknownOperator(op: string): QueryError {
-  if (UNSUPPORTED.includes(op)) return badRequest('not_supported', `${op} is not supported. Use $regex, or a view.`);
+  const operator = op.slice(0, 80);
+  if (UNSUPPORTED.includes(op)) {
+    return badRequest('not_supported', `${op} is not supported. Use $regex, or a view.`, { operator });
+  }
   const cure =
     op === '$options'
       ? 'Put flags in the pattern, as in "(?i)abc".'
-      : 'A field name that starts with $ needs a \\ first.';
-  return badRequest('invalid_operator', `Invalid operator: ${op.slice(0, 80)}. ${cure}`);
+      : `${suggestion(SYNONYMS.get(op) ?? operator, OPERATORS)} A field name that starts with $ needs a \\ first.`;
+  return badRequest('invalid_operator', `Invalid operator: ${operator}. ${cure}`, { operator });
 }

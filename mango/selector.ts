@@ -1,19 +1,22 @@
-import { badRequest, show } from '../base/index.js';
+import { badRequest, DEFAULT_LIMITS, DIALECTS, show } from '../base/index.js';
 import { type Clause, EVERYTHING, NOTHING } from './clause.js';
 import { ITSELF } from './field.js';
 import { PouchParser } from './pouch-dialect.js';
-import { isPlainData, type Needs, Parser, type Rules } from './selector-parser.js';
+import { isPlainData, Parser, type Rules } from './selector-parser.js';
 
-export { isPlainData, type Needs, OPERATORS, type Rules } from './selector-parser.js';
+export { isPlainData, OPERATORS, type Rules } from './selector-parser.js';
 
-/** Reads a whole selector with the parser of its dialect. */
-export function parseSelector(selector: unknown, rules: Rules, needs: Needs = {}): Clause {
+/** The rules for plain arrays, which have no database to take options from. */
+export const ARRAY_RULES: Rules = { dialect: DIALECTS.couchdb, limits: DEFAULT_LIMITS };
+
+/** Reads a whole selector with the parser of its dialect. Unless `allowsText`, `$text` is refused. */
+export function parseSelector(selector: unknown, rules: Rules, allowsText = false): Clause {
   const { dialect } = rules;
   if (!isPlainData(selector)) {
     throw badRequest('invalid_selector_json', `A selector must be an object such as {"a": 1}, got ${show(selector)}.`);
   }
   if (Object.keys(selector).length === 0) return EVERYTHING;
-  const parser = new (dialect.pouchSelectors ? PouchParser : Parser)(rules, needs);
+  const parser = new (dialect.pouchSelectors ? PouchParser : Parser)(rules, allowsText);
   const clause = parser.condition(selector, ITSELF, false, 1);
   if (clause.kind === 'leaf' && clause.field === ITSELF && clause.test.op !== '$text') {
     const { op } = clause.test;

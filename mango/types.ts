@@ -84,6 +84,8 @@ export interface FindRequest<T = AnyDoc> extends ArrayFindRequest<T> {
   readonly stale?: 'ok' | false;
   /** Reads one partition of a partitioned database. */
   readonly partition?: string;
+  /** Asks for CouchDB's two rules: 25 matches unless there is a `limit`, and none that lacks a sort field. */
+  readonly couch_rules?: boolean;
   /** Shows the `_conflicts` of a follower's documents. */
   readonly conflicts?: boolean;
   /** This and the options below matter on a cluster alone. The engine checks them, and has no use for them. */
@@ -170,6 +172,8 @@ export interface PlanExplanation {
   readonly rejected: readonly { readonly ddoc: string | null; readonly name: string; readonly reason: string }[];
   /** For a full scan, the `createIndex` request that would help. */
   readonly suggestion?: CreateIndexRequest;
+  /** For a pipeline: whether a watcher applies each write to what it holds, and if not, why it runs the pipeline again. */
+  readonly live?: { readonly incremental: boolean; readonly reason?: string };
 }
 
 export interface IndexCandidate {

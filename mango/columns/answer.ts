@@ -1,30 +1,13 @@
-/** The answers that are read straight from columns, with no cursor above the scan. */
-import { type Doc, Pacer, run, type Task, throwIfAborted } from '../../base/index.js';
+/** Gives a pipeline the matches of a query as columns. */
+import { Pacer, run, throwIfAborted } from '../../base/index.js';
 import type { Field } from '../field.js';
-import { type ModeContext, THRESHOLDS } from '../plan/catalog.js';
+import type { ModeContext } from '../plan/catalog.js';
 import { columnScanFor, noteScan } from '../plan/full-scan.js';
-import type { Plan } from '../plan/plan.js';
 import { choosePath, chosenPath } from '../plan/planner.js';
 import type { Query } from '../request.js';
 import { batchesOf } from '../run/batches.js';
-import type { Run } from '../run/cursor.js';
 import { Execution } from '../run/execution.js';
 import { batchOf, type ColumnBatch, ColumnCursor } from './scan.js';
-
-/** For speed only: the documents of `plan`, if it is a column scan in the order of ids, and all are in memory. */
-export function* readByColumns(plan: Plan, context: ModeContext, run: Run): Task<Doc[] | undefined> {
-  if (plan.kind !== 'page' || plan.limit === 0 || plan.input.kind !== 'sort') return undefined;
-  const { input: fetch, order, after } = plan.input;
-  if (fetch.kind !== 'fetch' || fetch.input.kind !== 'columnScan' || order.by.length > 0 || after) return undefined;
-  const { catalog, thresholds = THRESHOLDS } = context;
-  if (catalog.documents.coldShare > 0) return undefined;
-  const docs = yield* new ColumnCursor(fetch.input, catalog.documents, run).allById(thresholds.sortedMatches);
-  if (docs) return (order.idDescending ? docs.reverse() : docs).slice(plan.skip, plan.skip + plan.limit);
-  // The planner's sample missed how many match. The cursors start over, and hold only the page.
-  run.keys = 0;
-  run.docs = 0;
-  return undefined;
-}
 
 /**
  * The values of `fields` in every match, in no order. `query` must have no sort, paging or fields of its own.

@@ -1,11 +1,11 @@
 /**
- * This file exists only for speed. To sort matches by id is to miss the processor's cache for each document, and again
- * for its id. So all the documents are ranked once, and matches are sorted by their ranks.
+ * This file exists only for speed. Sorting matches by id misses the processor's cache twice for each: at the document,
+ * and at its id. So all the documents are ranked by id once, and matches are sorted by those integers.
  *
  * 1. Two positions never change places, so ranks are never stale. A position may only lack one.
- * 2. Scans must first have spent about as long on sorting without ranks as it takes to make them.
+ * 2. Ranks are made only after scans have spent about as long on sorting as the ranking will take.
  */
-import { type Cache, Cached, countLeading, type Doc, type Task, wait } from '../../base/index.js';
+import { Cached, countLeading, type Doc, type Task, wait } from '../../base/index.js';
 import { BY_ID, sorted } from '../../btree/index.js';
 import { compareByCodePoint } from '../../collation/index.js';
 import type { Documents, Segment } from '../documents.js';
@@ -17,9 +17,8 @@ const RANKS_PER_SORT = 8;
 const STEP = 4096;
 const NO_RANKS = new Int32Array(0);
 
-const rankings = new WeakMap<Cache, Ranking>();
-
-class Ranking extends Cached {
+/** The place of each document of a database in the order of ids. */
+export class Ranking extends Cached {
   /** For each segment's number, the ranks by position. They start at 1, so 0 is none. */
   ranks = new Map<number, Int32Array>();
   /** How many matches have been sorted without a rank, since the last ranking. */
@@ -72,16 +71,10 @@ export class IdSorter {
   ) {}
 
   /** The documents must all be in memory. */
-  static *open(documents: Documents): Task<IdSorter> {
-    const ranking = rankings.get(documents.cache) ?? new Ranking();
-    rankings.set(documents.cache, ranking);
+  static *open(ranking: Ranking, documents: Documents): Task<IdSorter> {
     if (ranking.unranked * RANKS_PER_SORT >= documents.byId.size) yield* ranking.renew(documents);
     ranking.isUsed = true;
     return new IdSorter(ranking, ranking.ranks);
-  }
-
-  get size(): number {
-    return this.ranked.length + this.unranked.length;
   }
 
   add({ number, start }: Segment, matches: Mask): void {

@@ -3,7 +3,7 @@ import { allOf, comparison } from '../clause.js';
 import type { Documents, Segment } from '../documents.js';
 import type { Field } from '../field.js';
 import type { SortField } from '../order.js';
-import type { ColumnScan } from '../plan/plan.js';
+import type { ColumnScan, RankedScan } from '../plan/plan.js';
 import { type Cursor, type Entry, entryOf, type Run } from '../run/cursor.js';
 import { takeBatch } from '../run/table.js';
 import { listPositions, type Mask, packPositions, sizeOf } from './mask.js';
@@ -89,13 +89,12 @@ export class ColumnCursor implements Cursor {
     return { positions: packPositions(this.mask), columns };
   }
 
-  /** Every match in the order of ids, unless there are more than `most`. The documents must all be in memory. */
-  *allById(most: number): Task<Doc[] | undefined> {
-    const sorter = yield* IdSorter.open(this.documents);
+  /** The document of every match, in the order of ids. The documents must all be in memory. */
+  *allById(): Task<Doc[]> {
+    const sorter = yield* IdSorter.open(this.store.ranking, this.documents);
     while (!this.isDone) {
       yield* this.advance();
       sorter.add(this.segment as Segment, this.mask);
-      if (sorter.size > most) return undefined;
       if (this.segments.length % SEGMENTS_AT_ONCE === 0) yield;
     }
     return yield* sorter.sorted(this.documents, this.run.batch);
@@ -131,5 +130,30 @@ export class ColumnCursor implements Cursor {
   private bound({ field, descending }: SortField, value: Json, isStart: boolean): Selection {
     const leaf = comparison(field, descending === isStart ? '$lte' : '$gte', value);
     return new LeafSelection(leaf, this.plan.fields, this.run.rules, true);
+  }
+}
+
+export class RankedCursor implements Cursor {
+  private docs: Doc[] | undefined;
+  private at = 0;
+
+  constructor(
+    private readonly plan: RankedScan,
+    private readonly documents: Documents,
+    private readonly run: Run,
+  ) {}
+
+  get isDone(): boolean {
+    return this.at === this.docs?.length;
+  }
+
+  *next(count: number): Task<Entry[]> {
+    if (!this.docs) {
+      const sorted = yield* new ColumnCursor(this.plan.scan, this.documents, this.run).allById();
+      this.docs = this.plan.descending ? sorted.reverse() : sorted;
+    }
+    const docs = this.docs.slice(this.at, this.at + count);
+    this.at += docs.length;
+    return docs.map((doc) => entryOf(doc._id, doc));
   }
 }

@@ -9,12 +9,13 @@ import { type Cache, Cached, type Task, wait } from '../../base/index.js';
 import type { Documents, Segment } from '../documents.js';
 import type { Field } from '../field.js';
 import { takeBatch } from '../run/table.js';
-import { Demand } from './demand.js';
 import { listPositions } from './mask.js';
+import { Ranking } from './ranks.js';
+import { ColumnUsage } from './usage.js';
 import { Vector } from './vector.js';
 
 const CACHE_SHARE = 1 / 2;
-/** Past this many, the column that was used longest ago makes way. */
+/** Past this many, the least recently used column is dropped. */
 const MAX_COLUMNS = 256;
 
 /** Vectors by the number of their segment. */
@@ -32,14 +33,17 @@ class CachedVector extends Cached {
   }
 }
 
+/** A database's cache lives exactly as long as its seqs stay valid, so it is the key to the columns. */
 const stores = new WeakMap<Cache, ColumnStore>();
 
 export class ColumnStore {
   /** By field name, the one used longest ago first. */
   private readonly columns = new Map<string, Column>();
   private bytes = 0;
+  readonly usage = new ColumnUsage();
+  readonly ranking = new Ranking();
 
-  private constructor(readonly cache: Cache) {}
+  private constructor(private readonly cache: Cache) {}
 
   static of({ cache }: Documents): ColumnStore {
     if (!stores.has(cache)) stores.set(cache, new ColumnStore(cache));
@@ -50,7 +54,7 @@ export class ColumnStore {
   open(fields: readonly Field[], segments: readonly Segment[]): void {
     for (const field of fields) {
       const vectors = this.touch(field);
-      Demand.of(this).overflowing.delete(field.name);
+      this.usage.overflowing.delete(field.name);
       if (vectors.size <= 1.25 * segments.length) continue;
       const current = new Set(segments.map(({ number }) => number));
       for (const [number, cached] of vectors) if (!current.has(number)) this.drop(cached);
@@ -98,7 +102,7 @@ export class ColumnStore {
     if (old) this.drop(old);
     vector.addBitmaps();
     if (!vectors) return;
-    if (!this.makeRoom(vector.bytes, inUse)) return void Demand.of(this).overflowing.add(vector.field.name);
+    if (!this.makeRoom(vector.bytes, inUse)) return void this.usage.overflowing.add(vector.field.name);
     const cached: CachedVector = new CachedVector(vector, () => {
       this.bytes -= cached.bytes;
       return vectors.delete(number);
@@ -126,11 +130,11 @@ export class ColumnStore {
     return column;
   }
 
-  /** The field must then be in demand all over again. */
+  /** Scans must then earn the field its column all over again. */
   private forget(name: string): void {
     for (const cached of this.columns.get(name)?.values() ?? []) this.drop(cached);
     this.columns.delete(name);
-    Demand.of(this).forget(name);
+    this.usage.forget(name);
   }
 
   private drop(cached: CachedVector): void {

@@ -1,8 +1,8 @@
 /** CouchDB's `_explain` answer, with our plan added. */
 import { DESIGN_PREFIX, isArray, type Json, type JsonObject, Pacer, run, type Task } from '../../base/index.js';
 import { leavesOf, toSelector } from '../clause.js';
+import { describe } from '../definition.js';
 import { holds } from '../layout.js';
-import { describe } from '../manage.js';
 import type { AccessPath } from '../plan/access-path.js';
 import { buildPlan, paged } from '../plan/build.js';
 import type { Index, ModeContext } from '../plan/catalog.js';

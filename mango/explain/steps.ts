@@ -65,6 +65,10 @@ function describe(plan: Plan, taken: number): [kind: PlanStep['kind'], detail: s
       const tests = [...describeConditions(plan.conditions), ...pruning].join(', ') || 'every row';
       return ['scan', `columns ${plan.fields.map(({ name }) => name).join(', ')}: ${tests}`, plan.size];
     }
+    case 'rankedScan': {
+      const order = describeOrder({ by: [], idDescending: plan.descending });
+      return ['scan', `${describe(plan.scan, taken)[1]}, sorted ${order} with cached ranks`, plan.scan.size];
+    }
     case 'source':
       return ['scan', plan.detail ?? 'a source outside the engine', plan.size];
     case 'merge':

@@ -42,6 +42,11 @@ export interface AccessPath {
   readonly isCovering: boolean;
 }
 
+export interface Candidate {
+  readonly path: AccessPath;
+  readonly cost: number;
+}
+
 export const isFullScan = (scan: Scan): boolean => !scan.index.layout.definition && readsEveryRow(scan);
 
 /** What every plan for one query must do. */

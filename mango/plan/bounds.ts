@@ -39,12 +39,14 @@ export function boundsOf(clause: Clause, field: Field, collation: Collation): re
 /** Each condition can add an interval, so intersecting any number of them would take quadratic time. */
 const MAX_CONDITIONS = 32;
 
-/** The bounds that all of `conditions` leave, and the conditions that have a say in them. */
-export function commonBounds(
-  conditions: readonly Clause[],
-  field: Field,
-  collation: Collation,
-): { bounds: readonly Interval[] | undefined; used: Clause[] } {
+/** The values that some conditions allow for one field, and which of the conditions narrowed them. */
+export interface ColumnBounds {
+  readonly bounds: readonly Interval[] | undefined;
+  readonly used: readonly Clause[];
+}
+
+/** The bounds within which all of `conditions` may hold. */
+export function commonBounds(conditions: readonly Clause[], field: Field, collation: Collation): ColumnBounds {
   let bounds: readonly Interval[] | undefined;
   const used: Clause[] = [];
   for (const condition of conditions) {
@@ -108,6 +110,7 @@ function leafBounds({ test, negated }: Leaf, collation: Collation): readonly Int
     }
     case '$nin':
     case '$text':
+    case '$partition':
       return [inexact(ANY_VALUE)];
     case '$exists':
       return [ANY_VALUE];

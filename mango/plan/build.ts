@@ -37,8 +37,13 @@ class Builder {
 
   overTable(scan: TableScan | ColumnScan): Plan {
     const { after } = this.query;
+    const { order, ordering } = this.path;
+    const isById = ordering !== 'none' && order.by.length === 0 && !after;
+    if (scan.kind === 'columnScan' && isById && !this.mayChange && this.context.catalog.documents.coldShare === 0) {
+      return { kind: 'rankedScan', scan, descending: order.idDescending };
+    }
     const matches = this.filtered(scan.kind === 'tableScan' ? scan : { kind: 'fetch', input: { ...scan, after } }, []);
-    return this.path.ordering === 'none' ? matches : this.sorted(matches, false);
+    return ordering === 'none' ? matches : this.sorted(matches, false);
   }
 
   overIndexes(): Plan {

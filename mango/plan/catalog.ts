@@ -1,8 +1,8 @@
-import type { Rows } from '../../btree/index.js';
+import type { Rows, Span } from '../../btree/index.js';
 import { EVERYTHING, leavesOf, mentions } from '../clause.js';
 import type { DocumentRef, Documents } from '../documents.js';
 import { type Field, ID } from '../field.js';
-import { ID_LAYOUT, type Layout, type Mode, REV } from '../layout.js';
+import { ID_LAYOUT, isNamed, type Layout, type Mode, REV } from '../layout.js';
 import type { Query } from '../request.js';
 
 export interface Index {
@@ -16,16 +16,25 @@ export interface Catalog {
   /** Indexes that are up to date with `documents`, by design document and then name. */
   readonly indexes: readonly Index[];
   readonly allDocs: Index;
-  /** Whether all of this is one partition. `documents.segments()` is not, and so must not be scanned. */
-  readonly isPartition?: boolean;
+  /** If set, `indexes` and `allDocs` hold this partition alone. `documents` has them all, so it must not be scanned. */
+  readonly partition?: string;
 }
 
 export function catalogOf(documents: Documents, indexes: readonly Index[]): Catalog {
   return { documents, indexes, allDocs: { layout: ID_LAYOUT, rows: documents.byId } };
 }
 
-/** How many documents a query can return: all but the design documents. */
-export const sizeOf = ({ byId, designs }: Documents): number => byId.size - (designs.to - designs.from);
+const NO_SPAN: Span = { from: 0, to: 0 };
+
+/** Where `allDocs` has the design documents, which no query returns. They belong to no partition. */
+export const designsIn = ({ documents, partition }: Catalog): Span =>
+  partition === undefined ? documents.designs : NO_SPAN;
+
+/** How many documents a query can return. */
+export function sizeOf(catalog: Catalog): number {
+  const { from, to } = designsIn(catalog);
+  return catalog.allDocs.rows.size - (to - from);
+}
 
 /** Sizes at which the way to answer changes. Tests make them tiny, to reach every branch with a few documents. */
 export interface Thresholds {
@@ -51,13 +60,15 @@ export interface ModeContext {
  * An index need not catch up if it has a field that the query never mentions, or a filter on other fields alone.
  * One that the query names always must, since whether it is used can change the answer.
  */
-export function mayServe({ selector, sort, useIndex }: Query): (layout: Layout) => boolean {
+export function mayServe(query: Query): (layout: Layout) => boolean {
+  const { selector, sort } = query;
   const isMentioned = ({ field: { name } }: { field: Field }): boolean =>
     mentions(selector, name) || name === ID.name || name === REV || sort.some(({ field }) => field.name === name);
-  return ({ definition, declared, filter }) => {
-    if (useIndex && useIndex.ddoc === definition?.ddoc && (useIndex.name ?? definition.name) === definition.name) {
-      return true;
-    }
-    return declared.every(isMentioned) && (filter === EVERYTHING || leavesOf(filter).some(isMentioned));
+  return (layout) => {
+    const { declared, filter } = layout;
+    return (
+      isNamed(layout, query) ||
+      (declared.every(isMentioned) && (filter === EVERYTHING || leavesOf(filter).some(isMentioned)))
+    );
   };
 }

@@ -1,10 +1,9 @@
 /** How CouchDB itself picks an index. Strict mode plans by these rules. */
-import { type Clause, fixes, membersOf, requires } from '../clause.js';
+import { type Clause, EVERYTHING, fixes, membersOf, requires } from '../clause.js';
 import { type Field, ID } from '../field.js';
-import { type Layout, REV } from '../layout.js';
+import { isNamed, type Layout, REV } from '../layout.js';
 import type { Query } from '../request.js';
-import { type Goal, orderOf, pathOver } from './access-path.js';
-import type { Candidate } from './planner.js';
+import { type Candidate, type Goal, orderOf, pathOver } from './access-path.js';
 import type { Scan } from './scan.js';
 
 /** CouchDB's names for why an index was not used. */
@@ -44,6 +43,13 @@ export function couchObjection(layout: Layout, { selector, sort }: Query): Reaso
     ? undefined
     : 'sort_order_mismatch';
 }
+
+export const isUsableByCouch = (layout: Layout, query: Query): boolean =>
+  (layout.filter === EVERYTHING || isNamed(layout, query)) && !couchObjection(layout, query);
+
+/** Whether CouchDB's rules leave a query with none of these indexes, so that it falls to a text index if there is one. */
+export const needsTextIndex = (query: Query, layouts: readonly Layout[]): boolean =>
+  !layouts.some((layout) => isUsableByCouch(layout, query));
 
 /** How many leading columns have a range. */
 function overlapOf({ declared }: Layout, ranged: readonly string[]): number {

@@ -1,36 +1,24 @@
-/** Scans of an index that has a row for each element of an array. */
-import { isArray, type Task } from '../../base/index.js';
+/** Bounds on an index column that has a row for each element of an array. */
+import { isArray } from '../../base/index.js';
 import type { Collation } from '../../collation/index.js';
 import type { Clause } from '../clause.js';
 import { type Field, ITSELF } from '../field.js';
 import type { Column } from '../layout.js';
-import { boundsOf, eitherOf, pointsOf } from './bounds.js';
-import type { Index } from './catalog.js';
+import { boundsOf, type ColumnBounds, eitherOf, pointsOf } from './bounds.js';
 import { type Interval, inexact, point } from './intervals.js';
-import type { Scan, Scanner } from './scan.js';
 
 /** Alternatives tried on an array column. */
 const MAX_CHOICES = 8;
 
-/** The smallest scan that some condition on the `spread` column gives. */
-export function* scanElements(
-  scanner: Scanner,
-  index: Index,
+/** The ways in which `conditions` bound an array column. A scan within any one of them holds every match. */
+export function elementChoices(
   conditions: readonly Clause[],
-  spread: Column,
-): Task<Scan | undefined> {
-  const choices = conditions.flatMap((condition) =>
-    elementBounds(condition, spread.field, spread.inElements, scanner.collation).map((bounds) => ({
-      bounds,
-      used: [condition],
-    })),
-  );
-  let best: Scan | undefined;
-  for (const choice of choices.slice(0, MAX_CHOICES)) {
-    const scan = yield* scanner.scanWith(index, conditions, choice);
-    if (!best || scan.size < best.size) best = scan;
-  }
-  return best;
+  { field, inElements }: Column,
+  collation: Collation,
+): ColumnBounds[] {
+  const choicesOf = (condition: Clause): ColumnBounds[] =>
+    elementBounds(condition, field, inElements, collation).map((bounds) => ({ bounds, used: [condition] }));
+  return conditions.flatMap(choicesOf).slice(0, MAX_CHOICES);
 }
 
 /**

@@ -5,7 +5,7 @@
  */
 import { type Task, wait } from '../../base/index.js';
 import { allOf, leavesOf } from '../clause.js';
-import { Demand } from '../columns/demand.js';
+import { ColumnStore } from '../columns/store.js';
 import type { Segment } from '../documents.js';
 import { passing } from '../effort.js';
 import type { Field } from '../field.js';
@@ -35,7 +35,7 @@ export function* fullScanFor(
 ): Task<TableScan | ColumnScan | undefined> {
   const { size, ordering, filter, sortFields, isCovering } = path;
   const { catalog, thresholds = THRESHOLDS } = context;
-  if (isCovering || catalog.isPartition) return undefined;
+  if (isCovering || catalog.partition !== undefined) return undefined;
   const columns = columnScanFor(path, topField(path, wanted), [], context);
   // A host gives documents by id, in whatever order they are asked for.
   const scan =
@@ -43,7 +43,7 @@ export function* fullScanFor(
   if (!scan || ordering === 'sort' || (ordering === 'none' && wanted >= size)) return scan;
   if (filter.length === 0 && sortFields.length === 0) return undefined;
 
-  const { overflowing } = Demand.of(catalog.documents);
+  const { overflowing } = ColumnStore.of(catalog.documents).usage;
   const isKept = columns?.fields.every(({ name }) => !overflowing.has(name));
   const inMemory = 1 - catalog.documents.coldShare;
   const wins = (rate: number): boolean => {
@@ -63,7 +63,7 @@ export function columnScanFor(
 ): ColumnScan | undefined {
   const { size, filter: conditions } = path;
   const fields = columnsOf(path, sortedBy ? [sortedBy.field] : extra, context);
-  const isReady = fields && Demand.of(context.catalog.documents).isHigh(fields, size);
+  const isReady = fields && ColumnStore.of(context.catalog.documents).usage.isHigh(fields, size);
   return isReady ? { kind: 'columnScan', size, fields, conditions, sortedBy } : undefined;
 }
 
@@ -71,7 +71,7 @@ export function columnScanFor(
 export function noteScan(path: AccessPath, count: number, context: ModeContext, extra: readonly Field[] = []): void {
   if (!path.isFullScan) return;
   const fields = columnsOf(path, [...path.order.by.slice(0, 1).map(({ field }) => field), ...extra], context);
-  if (fields) Demand.of(context.catalog.documents).add(fields, count);
+  if (fields) ColumnStore.of(context.catalog.documents).usage.add(fields, count);
 }
 
 /** The field by which a sort can turn matches away before they are read, if it keeps few of them. */
@@ -85,7 +85,8 @@ function topField({ order, size, sortFields }: AccessPath, wanted: number): Sort
 function columnsOf({ filter, size }: AccessPath, others: readonly Field[], context: ModeContext): Field[] | undefined {
   const { mode, thresholds = THRESHOLDS } = context;
   const leaves = leavesOf(allOf(filter));
-  if (size < thresholds.tableScan || context.catalog.isPartition || leaves.length > MAX_CONDITIONS) return undefined;
+  if (size < thresholds.tableScan || context.catalog.partition !== undefined || leaves.length > MAX_CONDITIONS)
+    return undefined;
   const fields = [...new Map([...others, ...leaves.map(({ field }) => field)].map((it) => [it.name, it])).values()];
   // A column is known by its name, and in one dialect `length` is read in two ways.
   const isPlain = ({ name, path }: Field): boolean =>

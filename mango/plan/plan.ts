@@ -6,7 +6,19 @@ import type { Scan } from './scan.js';
 
 /** A tree of operators. Each gives entries: a reference to a document, and above a `fetch` the document too. */
 export type Plan =
-  IndexScan | TableScan | ColumnScan | Source | Merge | Union | Fetch | Filter | Reorder | Sort | Page | Project;
+  | IndexScan
+  | TableScan
+  | ColumnScan
+  | RankedScan
+  | ExternalScan
+  | Merge
+  | Union
+  | Fetch
+  | Filter
+  | Reorder
+  | Sort
+  | Page
+  | Project;
 
 /** The rows in some ranges of one index, in its order or in reverse. */
 export interface IndexScan {
@@ -41,8 +53,18 @@ export interface ColumnScan {
   readonly after?: SortKey;
 }
 
-/** Entries from outside this room: the matches of a text index, or one range of an index on a server. */
-export interface Source {
+/**
+ * The documents that `scan` finds, in the order of ids. It exists only for speed: where every document is in memory,
+ * it sorts by cached ranks, and so does the work of a `fetch` and a `sort` without comparing ids.
+ */
+export interface RankedScan {
+  readonly kind: 'rankedScan';
+  readonly scan: ColumnScan;
+  readonly descending: boolean;
+}
+
+/** Entries that no Mango index holds: the matches of a text index, or one range of an index on a server. */
+export interface ExternalScan {
   readonly kind: 'source';
   open(run: Run): Cursor;
   /** What `explain` says of it, and the most entries that it could give. */

@@ -8,21 +8,16 @@ import { badRequest, type Task } from '../../base/index.js';
 import type { Collation } from '../../collation/index.js';
 import { type Clause, EVERYTHING, fixes, hasValue, membersOf, requires } from '../clause.js';
 import { type Field, ID } from '../field.js';
-import { collationOf, isArrayColumn, type Mode, REV } from '../layout.js';
+import { collationOf, isArrayColumn, isNamed, type Mode, REV } from '../layout.js';
 import type { Order } from '../order.js';
 import type { Query } from '../request.js';
 import { indexNotUsed, NO_INDEX } from '../warnings.js';
-import { type AccessPath, costOf, type Goal, pathOver } from './access-path.js';
+import { type AccessPath, type Candidate, costOf, type Goal, pathOver } from './access-path.js';
 import type { Catalog, Index, ModeContext } from './catalog.js';
-import { byCouchRank, couchObjection, type Reason } from './couch-rules.js';
+import { byCouchRank, couchObjection, isUsableByCouch, type Reason } from './couch-rules.js';
 import { implies } from './implies.js';
 import { type Scan, Scanner, type Statistics } from './scan.js';
-import { unions } from './unions.js';
-
-export interface Candidate {
-  readonly path: AccessPath;
-  readonly cost: number;
-}
+import { type IsUsable, unions } from './unions.js';
 
 export interface Choice {
   /** Every path weighed, the chosen one first. It is empty only in strict mode, when no index serves the sort. */
@@ -49,17 +44,21 @@ export function* choosePath(
   purpose: Purpose,
   readsIds = context.catalog.indexes.length === 0,
 ): Task<Choice> {
-  const choice = yield* new Planner(
-    query,
-    context.catalog,
-    context.mode,
-    purpose,
-    readsIds ? EXACT : SPARING_IDS,
-  ).choose();
+  const mode = planningMode(query, context);
+  const choice = yield* new Planner(query, context.catalog, mode, purpose, readsIds ? EXACT : SPARING_IDS).choose();
   const [best] = choice.candidates;
   if (!choice.candidates.some(isEstimate) || (!isEstimate(best) && best.cost < CHEAP_ENOUGH)) return choice;
   return yield* choosePath(query, context, purpose, true);
 }
+
+/** A query that allows any sort is planned as in the default mode wherever strict mode would refuse its sort. */
+function planningMode(query: Query, { mode, catalog }: ModeContext): Mode {
+  if (!mode.strict || !(query.allowsAnySort || mode.sortsAnyway)) return mode;
+  const isServed = [catalog.allDocs, ...catalog.indexes].some(({ layout }) => isUsableByCouch(layout, query));
+  return isServed && !isMixed(query.sort) ? mode : { ...mode, strict: false };
+}
+
+const isMixed = (sort: Query['sort']): boolean => sort.some(({ descending }) => descending !== sort[0].descending);
 
 const EXACT: Statistics = { estimate: () => undefined };
 
@@ -73,18 +72,18 @@ const isEstimate = ({ path }: Candidate): boolean => path.scans.some((scan) => s
 
 export class Planner {
   private readonly collation: Collation;
-  readonly scanner: Scanner;
-  readonly goal: Goal;
+  private readonly scanner: Scanner;
+  private readonly goal: Goal;
   /** What is true of every match: the conditions, and that it has the sort fields. */
   private readonly facts: readonly Clause[];
   private readonly refusals = new Map<Index, Reason>();
 
   constructor(
     private readonly query: Query,
-    readonly catalog: Catalog,
+    private readonly catalog: Catalog,
     private readonly mode: Mode,
     purpose: Purpose,
-    readonly statistics: Statistics,
+    statistics: Statistics,
   ) {
     this.collation = collationOf(mode);
     this.scanner = new Scanner(catalog, this.collation, statistics);
@@ -97,14 +96,14 @@ export class Planner {
     const warnings: string[] = [];
     let scans = query.useIndex
       ? yield* this.scansOf(
-          catalog.indexes.filter((index) => this.isNamed(index)),
+          catalog.indexes.filter((index) => isNamed(index.layout, query)),
           true,
         )
       : [];
     const isBound = scans.length > 0;
     if (isBound) {
       for (const index of [...catalog.indexes, catalog.allDocs]) {
-        if (!this.isNamed(index)) refusals.set(index, 'excluded_by_user');
+        if (!isNamed(index.layout, query)) refusals.set(index, 'excluded_by_user');
       }
     } else {
       if (query.useIndex) warnings.push(indexNotUsed(query.useIndex));
@@ -113,7 +112,11 @@ export class Planner {
     }
 
     const choices = scans.map((scan) => [scan]);
-    if (!mode.strict && !isBound) choices.push(...(yield* unions(this, goal.conditions)));
+    if (!mode.strict && !isBound) {
+      const known = goal.optional.map(hasValue);
+      const isUsable: IsUsable = (index, conditions) => !this.objectionTo(index, [...conditions, ...known], false);
+      choices.push(...(yield* unions(this.scanner, isUsable, goal.conditions)));
+    }
     const usesIndex = (choice: readonly Scan[]): boolean => choice.some(({ index }) => index !== catalog.allDocs);
     if (choices.length > 0 && !choices.some(usesIndex)) warnings.push(NO_INDEX);
     if (!query.allowFallback && warnings.length > 0) {
@@ -122,11 +125,6 @@ export class Planner {
     const allowed = query.allowFallback ? choices : choices.filter(usesIndex);
     const candidates = mode.strict ? byCouchRank(allowed, query, goal) : this.byCost(allowed);
     return { candidates, refusals, goal, warnings };
-  }
-
-  private isNamed({ layout: { definition } }: Index): boolean {
-    const { ddoc, name = definition?.name } = this.query.useIndex ?? {};
-    return definition !== undefined && definition.ddoc === ddoc && definition.name === name;
   }
 
   private *scansOf(indexes: readonly Index[], areNamed: boolean): Task<Scan[]> {
@@ -140,14 +138,14 @@ export class Planner {
     return scans;
   }
 
-  objectionTo({ layout }: Index, facts: readonly Clause[], isNamed: boolean): Reason | undefined {
-    const needsProof = layout.filter !== EVERYTHING && !isNamed;
+  private objectionTo({ layout }: Index, facts: readonly Clause[], isAsked: boolean): Reason | undefined {
+    const needsProof = layout.filter !== EVERYTHING && !isAsked;
     if (this.mode.strict) return needsProof ? 'is_partial' : couchObjection(layout, this.query);
     const isCertain = (field: Field): boolean => field.name === ID.name || facts.some((fact) => requires(fact, field));
     // A dense column leaves out no match. If it comes first, it must still be of some use.
     const isSortedBy = ({ name }: Field): boolean => this.query.sort.some(({ field }) => field.name === name);
     const needed = layout.declared.filter(({ field, isDense }, i) =>
-      isDense ? i === 0 && !isNamed && !isSortedBy(field) : true,
+      isDense ? i === 0 && !isAsked && !isSortedBy(field) : true,
     );
     if (!needed.every((column) => isArrayColumn(column) || isCertain(column.field))) return 'field_mismatch';
     return needsProof && !implies(facts, layout.filter, this.collation) ? 'is_partial' : undefined;
@@ -170,7 +168,7 @@ export class Planner {
 function goalOf(query: Query, mode: Mode, purpose: Purpose): Goal {
   const { selector, sort, after } = query;
   const { strict, dialect } = mode;
-  if (strict && sort.some(({ descending }) => descending !== sort[0].descending)) {
+  if (strict && isMixed(sort)) {
     throw badRequest('unsupported_mixed_sort', 'Sorts currently only support a single direction for all fields.');
   }
   const conditions = membersOf('and', selector);

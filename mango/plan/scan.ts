@@ -6,9 +6,9 @@ import { type Clause, EVERYTHING, membersOf } from '../clause.js';
 import type { DocumentRef } from '../documents.js';
 import { type Field, ID } from '../field.js';
 import { type Column, cellOf, columnOf, isArrayColumn } from '../layout.js';
-import { commonBounds, ID_COLLATION } from './bounds.js';
-import type { Catalog, Index } from './catalog.js';
-import { scanElements } from './elements.js';
+import { type ColumnBounds, commonBounds, ID_COLLATION } from './bounds.js';
+import { type Catalog, designsIn, type Index } from './catalog.js';
+import { elementChoices } from './elements.js';
 import { implies } from './implies.js';
 import { type Interval, inexact, isAbove, isBelow, isEmpty, isPoint, point } from './intervals.js';
 
@@ -59,12 +59,6 @@ function withNullApart(bounds: readonly Interval[], compare: Compare<Json>): rea
 /** A column is left to the filter rather than multiply the ranges past this. */
 const MAX_RANGE_PRODUCT = 4096;
 
-/** What the conditions leave of one column, and those that had a say in it. */
-export interface ColumnBounds {
-  readonly bounds: readonly Interval[] | undefined;
-  readonly used: readonly Clause[];
-}
-
 /** Stands in for an index that cannot be read, or should not be. */
 export interface Statistics {
   /** The rows in a box, or `undefined` to count them in the index. */
@@ -80,9 +74,9 @@ export class Scanner {
   effort = 0;
 
   constructor(
-    private readonly catalog: Catalog,
-    readonly collation: Collation,
-    private readonly statistics: Statistics,
+    readonly catalog: Catalog,
+    private readonly collation: Collation,
+    readonly statistics: Statistics,
   ) {}
 
   /** The smallest scan. It is `undefined` when the index has an array column that no condition bounds. */
@@ -90,10 +84,19 @@ export class Scanner {
     this.effort += conditions.length + 1;
     const spread = index.layout.declared.find(isArrayColumn);
     if (!spread) return this.scanWith(index, conditions, undefined);
-    return scanElements(this, index, conditions, spread);
+    return this.scanElements(index, conditions, spread);
   }
 
-  *scanWith(index: Index, conditions: readonly Clause[], onElements: ColumnBounds | undefined): Task<Scan> {
+  private *scanElements(index: Index, conditions: readonly Clause[], spread: Column): Task<Scan | undefined> {
+    let best: Scan | undefined;
+    for (const choice of elementChoices(conditions, spread, this.collation)) {
+      const scan = yield* this.scanWith(index, conditions, choice);
+      if (!best || scan.size < best.size) best = scan;
+    }
+    return best;
+  }
+
+  private *scanWith(index: Index, conditions: readonly Clause[], onElements: ColumnBounds | undefined): Task<Scan> {
     const { columns } = index.layout;
     const usedByColumn: (readonly Clause[])[] = [];
     let boxes: Box[] = [{ bounds: [], fixed: 0 }];
@@ -151,7 +154,7 @@ export class Scanner {
     const { rows } = index;
     const { from, to } =
       bounds.length === 0 ? { from: 0, to: rows.size } : spanOf(rows, this.sideOf(bounds, fixed, index));
-    const gap = index === this.catalog.allDocs ? this.catalog.documents.designs : undefined;
+    const gap = index === this.catalog.allDocs ? designsIn(this.catalog) : undefined;
     if (gap && gap.from < gap.to && gap.from < to && gap.to > from) {
       if (from < gap.from) ranges.push({ from, to: gap.from, bounds, fixed });
       if (gap.to < to) ranges.push({ from: gap.to, to, bounds, fixed });

@@ -1,22 +1,10 @@
 /** The parts of PCRE that match one character, written for JavaScript's `u` flag and no other. */
+import { literal, MAX_CODE, namedSet, otherCases } from './classes.js';
 import type { Reader } from './reader.js';
-
-/** Writes out the sets that JavaScript lacks, as members of a class. Only a pattern that is to run needs them. */
-export interface Spelling {
-  /** A POSIX class, or the letter of a shorthand such as `\d`. */
-  named(name: string, isNegated: boolean): string;
-  /** What ignoring case adds to `members`, whose last code point is `highest`. */
-  otherCases(members: string, highest: number): string;
-}
 
 const POSIX_NAME = /^(alnum|alpha|ascii|blank|cntrl|digit|graph|lower|print|punct|space|upper|word|xdigit)$/;
 const CONTROLS: Readonly<Record<string, number>> = { a: 7, b: 8, t: 9, n: 10, f: 12, r: 13, e: 27 };
 const POSIX_CLASS = /\[([:.=])(\^?)((?:\\[\\\]]|(?!\[\1)[^\]]){0,32}?)\1\]/y;
-export const MAX_CODE = 0x10ffff;
-
-export function literal(code: number): string {
-  return code < 128 && /\w/.test(String.fromCharCode(code)) ? String.fromCharCode(code) : `\\u{${code.toString(16)}}`;
-}
 
 /** Reads a literal, an escape or a class in brackets. */
 export function readCharacter(reader: Reader, isCaseless: boolean): string {
@@ -26,7 +14,7 @@ export function readCharacter(reader: Reader, isCaseless: boolean): string {
   if (typeof member === 'string') return `[${member}]`;
   const text = literal(member);
   const hasCases = isCaseless && /\p{Cased}/u.test(String.fromCodePoint(member));
-  return hasCases ? `[${text}${reader.spelling.otherCases(text, member)}]` : text;
+  return hasCases ? `[${text}${otherCases(text, member)}]` : text;
 }
 
 function readClass(reader: Reader, isCaseless: boolean): string {
@@ -51,7 +39,7 @@ function readClass(reader: Reader, isCaseless: boolean): string {
     highest = Math.max(highest, high);
   }
   if (isCaseless && highest > 127) reader.countUnicodeSet();
-  return `[${negation}${named}${listed}${isCaseless ? reader.spelling.otherCases(listed, highest) : ''}]`;
+  return `[${negation}${named}${listed}${isCaseless ? otherCases(listed, highest) : ''}]`;
 }
 
 /** A code point, or else a set as it is written inside brackets. */
@@ -60,11 +48,11 @@ function readMember(reader: Reader, isCaseless: boolean): number | string {
   if (match) {
     const [text, kind, negation, name] = match;
     if (kind !== ':' || !POSIX_NAME.test(name)) reader.fail(`${text} is not a POSIX class`);
-    return reader.spelling.named(isCaseless && /upper|lower/.test(name) ? 'alpha' : name, negation !== '');
+    return namedSet(isCaseless && /upper|lower/.test(name) ? 'alpha' : name, negation !== '');
   }
   if (!reader.take(/\\/y)) return reader.character();
   match = reader.take(/[dswhv]/iy);
-  if (match) return reader.spelling.named(match[0].toLowerCase(), match[0] < 'a');
+  if (match) return namedSet(match[0].toLowerCase(), match[0] < 'a');
   match = reader.take(/(p)(?:\{(\^?)([\w&]+)\}|([a-z]))/iy);
   if (match) return property(reader, match[3] ?? match[4], (match[1] === 'P') !== (match[2] === '^'));
   return readEscapedCode(reader);

@@ -7,7 +7,6 @@ import { worstCase } from './cost.js';
 import type { Branches } from './parse.js';
 import { readPattern, widthOf } from './pattern.js';
 import { buildProgram } from './program.js';
-import { IN_FULL } from './spelling.js';
 import { prefixOf } from './syntax.js';
 
 export interface Regex {
@@ -27,7 +26,7 @@ const MAX_TEXT = 2 ** 30;
 const LENGTHS = Array.from({ length: 31 }, (_, power) => 2 ** power);
 
 export function compileRegex(pattern: string, limits: Limits): Regex {
-  const { whole, source, branches } = readPattern(pattern, IN_FULL);
+  const { whole, source, branches } = readPattern(pattern);
   const sets = new CharSets();
   const backtracker = new Backtracker(buildProgram(branches, sets), () =>
     limitExceeded(limits, 'regexSteps', `The $regex ${show(pattern)}`),

@@ -1,5 +1,4 @@
 /** Reads a PCRE pattern into a tree, and finds every fault in it. */
-import type { Spelling } from './characters.js';
 import { type Branches, type Element, parse } from './parse.js';
 import { badPattern } from './reader.js';
 import { translate } from './translate.js';
@@ -14,8 +13,8 @@ export interface Pattern {
 /** The backtracker writes counted repeats out, which this bounds. */
 const MAX_PARTS = 150_000;
 
-export function readPattern(pattern: string, spelling: Spelling): Pattern {
-  const whole = parse(translate(pattern, spelling));
+export function readPattern(pattern: string): Pattern {
+  const whole = parse(translate(pattern));
   const source = trimmed(whole);
   const branches = parse(source);
 

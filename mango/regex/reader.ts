@@ -1,5 +1,4 @@
 import { badRequest, type QueryError, show } from '../../base/index.js';
-import type { Spelling } from './characters.js';
 
 export function badPattern(pattern: string, cause: string): QueryError {
   return badRequest('bad_arg', `Cannot use the $regex ${show(pattern)}: ${cause}.`);
@@ -15,10 +14,7 @@ export class Reader {
   private isQuoting = false;
   private unicodeSets = 0;
 
-  constructor(
-    private readonly pattern: string,
-    readonly spelling: Spelling,
-  ) {}
+  constructor(private readonly pattern: string) {}
 
   /** Moves past `syntax`, which must be sticky, if it comes next. Nothing quoted is syntax. */
   take(syntax: RegExp): RegExpExecArray | null {

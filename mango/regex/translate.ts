@@ -4,7 +4,7 @@
  * What JavaScript lacks is left marked for the backtracker: an atomic group is `(?<atomicN>…)`, and a
  * backreference that ignores case is `(?i:\k<gN>)`. A group captures, as `(?<gN>…)`, only if referred to.
  */
-import { readCharacter, type Spelling } from './characters.js';
+import { readCharacter } from './characters.js';
 import { Reader } from './reader.js';
 
 /** PCRE's own bounds. */
@@ -40,8 +40,8 @@ const UNSUPPORTED: readonly (readonly [RegExp, string])[] = [
   [/\\[CX]/y, 'matching by byte or by grapheme'],
 ];
 
-export function translate(pattern: string, spelling: Spelling): string {
-  const reader = new Reader(pattern, spelling);
+export function translate(pattern: string): string {
+  const reader = new Reader(pattern);
   if (pattern.length > MAX_LENGTH) reader.fail(`it is over ${MAX_LENGTH} characters long`);
   reader.take(/\(\*UTF8?\)/y);
   return new Translation(reader).run();

@@ -1,6 +1,6 @@
 /** Runs a query on a CouchDB server. Each leg is a source of entries, under the engine's operators. */
 
-import { type Doc, Pacer, run, type Task, wait } from '../../base/index.js';
+import { clock, type Doc, Pacer, run, type Task, wait } from '../../base/index.js';
 import { COLLATIONS } from '../../collation/index.js';
 import { allOf, hasValue, leavesOf } from '../clause.js';
 import { passing } from '../effort.js';
@@ -86,7 +86,7 @@ export class RemoteQuery {
     toBookmark: (end: Position<Mark>) => string,
   ): Promise<FindResponse<Doc>> {
     const { query, plan } = this;
-    const started = performance.now();
+    const started = clock.now();
     if (plan.legs.length === 0 && !query.wantsStats) return { docs: [] };
     const { cursor, legs } = this.open(server, from);
     const found = await run(collect(cursor, PAGE), new Pacer(server.signal));

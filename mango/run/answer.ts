@@ -1,8 +1,7 @@
 /** Answers to `find` and `count`, in CouchDB's shapes. */
-import { type Doc, HeapGuard, Pacer, type QueryError, run, type Task, wait } from '../../base/index.js';
+import { clock, type Doc, HeapGuard, Pacer, run, type Task, wait } from '../../base/index.js';
 import { writeBookmark } from '../bookmark.js';
 import { NOTHING } from '../clause.js';
-import { readByColumns } from '../columns/answer.js';
 import { keyOrder, type Order, type SortKey, valuesOf } from '../order.js';
 import { buildPlan, paged } from '../plan/build.js';
 import type { ModeContext } from '../plan/catalog.js';
@@ -21,21 +20,11 @@ export type { ModeContext };
 
 /** `choice` is for tests, which force each plan in turn. */
 export async function answerFind(query: Query, context: ModeContext, choice?: Choice): Promise<FindResponse<Doc>> {
-  const find = context.mode.sortsAnyway ? findingAnyway : finding;
-  return run(find(query, context, choice), new Pacer(context.signal));
-}
-
-function* findingAnyway(query: Query, context: ModeContext, forced: Choice | undefined): Task<FindResponse<Doc>> {
-  try {
-    return yield* finding(query, context, forced);
-  } catch (thrown) {
-    if (!['no_usable_index', 'unsupported_mixed_sort'].includes((thrown as QueryError).error)) throw thrown;
-    return yield* finding(query, { ...context, mode: { ...context.mode, strict: false } }, forced);
-  }
+  return run(finding(query, context, choice), new Pacer(context.signal));
 }
 
 function* finding(query: Query, context: ModeContext, forced: Choice | undefined): Task<FindResponse<Doc>> {
-  const started = query.wantsStats ? performance.now() : 0;
+  const started = query.wantsStats ? clock.now() : 0;
   const choice = forced ?? (yield* choosePath(query, context, 'find'));
   const path = chosenPath(choice);
   const isImpossible = path.scans.every(({ allowed }) => allowed.length === 0);
@@ -46,7 +35,6 @@ function* finding(query: Query, context: ModeContext, forced: Choice | undefined
   const page = plan.kind === 'project' ? plan.input : plan;
   const direct = readDirectly(page, context.catalog.documents, execution);
   let found = direct instanceof Promise ? yield* wait(direct) : direct;
-  if (!found) found = yield* readByColumns(page, context, execution);
   let last = found?.at(-1);
   if (found && query.fields) found = found.map(projectionOf(query.fields)) as Doc[];
   if (!found) {
@@ -72,7 +60,7 @@ const keyOf = ({ by }: Order, doc: Doc): SortKey => ({ values: valuesOf(by, doc)
 
 interface Outcome {
   readonly bookmark: string;
-  /** A reading of `performance.now()`. */
+  /** A reading of `clock.now()`. */
   readonly started: number;
   /** Index rows and documents read. */
   readonly keys: number;
@@ -94,7 +82,7 @@ export function responseOf(query: Query, found: Doc[], outcome: Outcome): FindRe
       total_docs_examined: docs,
       total_quorum_docs_examined: 0,
       results_returned: found.length,
-      execution_time_ms: performance.now() - started,
+      execution_time_ms: clock.now() - started,
     };
   }
   const warnings = [...outcome.warnings];

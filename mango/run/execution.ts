@@ -1,6 +1,6 @@
 import type { Json, Task } from '../../base/index.js';
 import type { Compare } from '../../collation/index.js';
-import { ColumnCursor } from '../columns/scan.js';
+import { ColumnCursor, RankedCursor } from '../columns/scan.js';
 import type { Documents } from '../documents.js';
 import type { Field } from '../field.js';
 import { collationOf } from '../layout.js';
@@ -68,6 +68,8 @@ export class Execution implements Run {
         return new TableCursor(plan, this.documents, this);
       case 'columnScan':
         return new ColumnCursor(plan, this.documents, this);
+      case 'rankedScan':
+        return new RankedCursor(plan, this.documents, this);
       case 'source':
         return plan.open(this);
       case 'merge':

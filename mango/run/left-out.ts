@@ -19,7 +19,7 @@ export function* leftOutByIndex(path: AccessPath, query: Query, context: ModeCon
       ({ layout, rows }) =>
         layout.columns[columnOf(layout, field)]?.isDense === false &&
         !layout.columns.some(isArrayColumn) &&
-        rows.size === sizeOf(documents),
+        rows.size === sizeOf(context.catalog),
     );
   const isUnseen = (field: Field): boolean =>
     path.scans.some(

@@ -24,7 +24,7 @@ export function* probeForLeftOut(
   const unsorted = { ...query, selector, sort: [], after: undefined, useIndex: undefined, allowFallback: true };
   const probe = chosenPath(yield* choosePath({ ...unsorted, skip: 0, limit: PROBE_ROWS }, context, 'count'));
   const inputs = probe.scans.map((scan): Plan => ({ kind: 'indexScan', scan, descending: false, isCovering: false }));
-  const isTableScan = probe.isFullScan && !context.catalog.isPartition;
+  const isTableScan = probe.isFullScan && context.catalog.partition === undefined;
   const indexed: Plan = probe.hasRepeats ? { kind: 'union', inputs } : inputs[0];
   const rows: Plan = isTableScan ? { kind: 'tableScan', size: probe.size, conditions: [] } : indexed;
   const page: Plan = { kind: 'page', input: rows, skip: 0, limit: PROBE_ROWS };

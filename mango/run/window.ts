@@ -13,11 +13,12 @@ import type { Effect, Maintained, Result } from '../maintained.js';
 import { compileClause, type Matcher } from '../match.js';
 import { keyOrder, type Order, type SortKey, valuesOf } from '../order.js';
 import { conditionOf } from '../partition.js';
+import type { ModeContext } from '../plan/catalog.js';
 import { type Choice, choosePath, chosenPath } from '../plan/planner.js';
 import { projectionOf } from '../project.js';
 import type { Query } from '../request.js';
 import type { FindResponse } from '../types.js';
-import { answerFind, type ModeContext } from './answer.js';
+import { answerFind } from './answer.js';
 
 interface Match extends SortKey {
   readonly doc: Doc;
@@ -37,7 +38,7 @@ export async function maintainFind(
   const isKept = !query.wantsStats && (context.mode.strict || hasOneOrder(choice));
   const limit = query.skip + query.limit + (isKept ? spares : 0);
   const wider: Query = { ...query, fields: undefined, skip: 0, limit };
-  return new Window(
+  return new FindWindow(
     query,
     context,
     choice,
@@ -52,7 +53,7 @@ function hasOneOrder({ goal, candidates }: Choice): boolean {
   return goal.order !== undefined || candidates.every(({ path }) => path.order.by.length === 0);
 }
 
-class Window implements Maintained<FindResponse<Doc>> {
+class FindWindow implements Maintained<FindResponse<Doc>> {
   private readonly order: Order;
   private readonly compare: Compare<SortKey>;
   private readonly isMatch: Matcher;

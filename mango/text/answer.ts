@@ -1,11 +1,11 @@
 /** Answers to `find`, `count`, `stream` and `explain` from a text index. */
-import { type Doc, type JsonObject, Pacer, run, type Task } from '../../base/index.js';
+import { clock, type Doc, type JsonObject, Pacer, run, type Task } from '../../base/index.js';
 import { COLLATIONS } from '../../collation/index.js';
 import { writeBookmark } from '../bookmark.js';
 import { leavesOf } from '../clause.js';
+import { ALL_DOCS } from '../definition.js';
 import { echo } from '../explain/explain.js';
 import { analyzed, stepsOf } from '../explain/steps.js';
-import { ALL_DOCS } from '../manage.js';
 import type { Order } from '../order.js';
 import { paged } from '../plan/build.js';
 import type { ModeContext } from '../plan/catalog.js';
@@ -21,8 +21,6 @@ import type { TextContext } from './contract.js';
 import { luceneOf, textPlan, wordsOf } from './plan.js';
 import { textOrder, typedSort } from './sort.js';
 
-export { chooseTextIndex } from './choose.js';
-
 /** CouchDB gives no more than this from a text index, whatever the limit. */
 const COUCH_LIMIT = 200;
 
@@ -34,7 +32,7 @@ export async function lacksJsonIndex(query: Query, context: ModeContext): Promis
 
 function prepare(query: Query, context: TextContext): { order: Order; plan: Plan; execution: Execution } {
   const { strict } = context.mode;
-  const order = textOrder(query, strict && !context.mode.sortsAnyway);
+  const order = textOrder(query, strict && !(query.allowsAnySort || context.mode.sortsAnyway));
   const execution = new Execution(context);
   // Lucene orders strings by their bytes.
   if (strict || query.sort.some(({ field }) => typedSort(field)))
@@ -48,7 +46,7 @@ export async function findText(query: Query, context: TextContext): Promise<Find
 }
 
 function* finding(query: Query, context: TextContext): Task<FindResponse<Doc>> {
-  const started = performance.now();
+  const started = clock.now();
   const { order, plan, execution } = prepare(query, context);
   const found = yield* collect(execution.open(plan), execution.batch);
   const last = found.at(-1);

@@ -34,7 +34,7 @@ export function textPlan(query: Query, order: Order | undefined, { index, reader
   // A host's document may be newer than what the index saw of it.
   const isExact = !catalog.documents.isHosted;
   const conditions = membersOf('and', conditionOf(query)).filter((clause) => !(isExact && isAnswered(clause)));
-  let plan: Plan = { kind: 'fetch', input: { kind: 'source', open, detail, size: catalog.documents.byId.size } };
+  let plan: Plan = { kind: 'fetch', input: { kind: 'source', open, detail, size: catalog.allDocs.rows.size } };
   if (conditions.length > 0) {
     plan = {
       kind: 'filter',

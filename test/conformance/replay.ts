@@ -54,10 +54,21 @@ const asSet = (list) => list.map((item) => JSON.stringify(item, sortKeys)).sort(
 const isLifted = ({ call, error }) =>
   call !== 'createIndex' && ['no_usable_index', 'unsupported_mixed_sort'].includes(error.error);
 
+/** CouchDB gives 25 matches, and only those that have the sort's fields. Without `strict`, a request must say so. */
+function asCouchReadsIt(request) {
+  const sorted = (request.sort ?? []).flatMap((entry) => (typeof entry === 'string' ? entry : Object.keys(entry)));
+  const required = sorted.filter((name) => name !== '_id').map((name) => ({ [name]: { $exists: true } }));
+  const given = Object.keys(request.selector).length > 0 ? [request.selector] : [];
+  return { limit: 25, ...request, ...(required.length > 0 && { selector: { $and: [...given, ...required] } }) };
+}
+
 /** Runs every step. One that `skips(step, position)` is run too, but its answer is not checked. */
 export async function replay(db, { steps }, { strict = false, skips = (_step, _position) => false } = {}) {
   for (const [position, step] of steps.entries()) {
-    const got = await calls[step.call](db, ...structuredClone(step.args ?? [])).then(
+    if (step.strictOnly && !strict) continue;
+    const args = structuredClone(step.args ?? []);
+    if (!strict && step.expect && step.call.startsWith('find')) args[0] = asCouchReadsIt(args[0]);
+    const got = await calls[step.call](db, ...args).then(
       (answer) => ({ answer: comparable(answer) }),
       (thrown) => ({ error: { status: thrown.status, error: thrown.error ?? String(thrown) } }),
     );

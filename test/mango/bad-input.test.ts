@@ -171,3 +171,29 @@ test('a bad option of open is refused by name', async () => {
   await expect(open({ limits: { sandboxMs: 0 } })).rejects.toThrow(/limits.sandboxMs/);
   await expect(open('data')).rejects.toThrow(/path: "data"/);
 });
+
+test.each([
+  [{ selector: {}, limt: 1 }, 'Did you mean limit?'],
+  [{ selector: {}, partiton: undefined }, 'Did you mean partition?'],
+  [{ selecter: {} }, 'Did you mean selector?'],
+  [{ selector: {}, partition: undefined }, 'partition is undefined'],
+  [{ selector: {}, partition: '' }, 'partition is ""'],
+  [{ selector: { a: { $regexp: 'x' } } }, 'Did you mean $regex?'],
+  [{ selector: { a: { $ge: 1 } } }, 'Did you mean $gte?'],
+])('a slip in %o is refused with its cure', async (request, cure) => {
+  await expect(db.find(request)).rejects.toMatchObject({ status: 400, reason: expect.stringContaining(cure) });
+});
+
+test('the error for an unknown operator carries it as data', async () => {
+  await expect(db.find({ selector: { a: { $like: 'x' } } })).rejects.toMatchObject({ operator: '$like' });
+});
+
+test('a watch on a partition hears of an id that goes on with a combining mark', async () => {
+  const own = await open({ partitioned: true });
+  const heard = [];
+  await new Promise((resolve) => own.watch({ partition: 'p', selector: {} }, ({ docs }) => resolve(heard.push(docs))));
+  await own.update([{ _id: 'p:\u0301' }, { _id: 'pq:a' }]);
+  await own.count({ selector: {} });
+  expect(heard.at(-1)).toEqual([{ _id: 'p:\u0301' }]);
+  await own.close();
+});

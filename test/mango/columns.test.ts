@@ -76,10 +76,8 @@ test('matches sorted by rank are in the order of ids, under writes, and on older
         return { context: db.context(), expected: expected.sort(byBytes) };
       });
       for (const { context, expected } of [...snapshots, snapshots[0]]) {
-        const allById = (most) =>
-          run(new ColumnCursor(plan, context.catalog.documents, new Execution(context)).allById(most));
-        for (let i = 0; i < 3; i++) expect((await allById(expected.length)).map(({ _id }) => _id)).toEqual(expected);
-        if (expected.length > 0) expect(await allById(expected.length - 1)).toBeUndefined();
+        const allById = () => run(new ColumnCursor(plan, context.catalog.documents, new Execution(context)).allById());
+        for (let i = 0; i < 3; i++) expect((await allById()).map(({ _id }) => _id)).toEqual(expected);
       }
     }),
     { numRuns: 30 },
@@ -97,6 +95,8 @@ test('a scan that is repeated until its ids are ranked gives the same pages', as
     const request = { selector: { total: { $lt: 60 } }, skip: i % 2, limit: 1000, ...shape };
     expect((await db.find(request)).docs).toEqual(find(docs, request).docs);
   }
+  const { plan } = await db.explain({ selector: { total: { $lt: 60 } }, limit: 1000 });
+  expect(plan.tree.inputs[0].detail).toBe('columns total: {"total":{"$lt":60}}, sorted by _id with cached ranks');
 });
 
 test('a slow condition gives way in the middle of a segment, and goes on from there', async () => {

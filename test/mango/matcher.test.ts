@@ -149,13 +149,15 @@ describe('find on a plain array', () => {
     );
   });
 
-  test('says when a sort leaves documents out', () => {
-    const docs = [{ a: 1 }, { b: 1 }];
-    expect(find(docs, { selector: {}, sort: ['a'] })).toEqual({
-      docs: [{ a: 1 }],
-      warning: expect.stringContaining('"a"'),
-    });
-    expect(find(docs, { selector: { a: 1 }, sort: ['a'] })).toEqual({ docs: [{ a: 1 }] });
+  test('puts documents that lack a sort field last, in either direction', () => {
+    const docs = [{ b: 2 }, { a: 1 }, { a: null, b: 0 }, { a: 1, b: 1 }, { b: 1 }];
+    const order = (sort) => find(docs, { selector: {}, sort }).docs.map((doc) => docs.indexOf(doc));
+    expect(order(['a', 'b'])).toEqual([2, 3, 1, 4, 0]);
+    expect(order([{ a: 'desc' }, { b: 'desc' }])).toEqual([3, 1, 2, 0, 4]);
+  });
+
+  test('refuses an option that only a database can honour', () => {
+    expect(() => find([], { selector: {}, partition: 'a' })).toThrow('on an array has no option "partition"');
   });
 
   test('reads a value as JSON would write it, and own properties only', () => {

@@ -4,7 +4,6 @@ import { collate } from 'mangrove-query';
 import { Cache, countLeading, DEFAULT_LIMITS, DIALECTS } from '#base/index.js';
 import { PageFault, Rows } from '#btree/index.js';
 import { catalogOf, layoutOf, parseCreateIndex, rowMaker } from '#mango/index.js';
-import { compileRegex } from '#mango/regex/matcher.js';
 import { byBytes } from './model.ts';
 
 /** As a store would, it leaves out every member that is not asked for. */
@@ -14,7 +13,7 @@ function excerptOf(doc, excerpt) {
   return excerpt.make([JSON.stringify(Object.fromEntries(kept))])[0];
 }
 
-export const mode = { dialect: DIALECTS.couchdb, limits: DEFAULT_LIMITS, strict: false, compileRegex };
+export const mode = { dialect: DIALECTS.couchdb, limits: DEFAULT_LIMITS, strict: false };
 
 const PAGE = 3;
 

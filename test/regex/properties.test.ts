@@ -6,7 +6,6 @@ import { CharSets } from '#mango/regex/char-set.js';
 import { worstCase } from '#mango/regex/cost.js';
 import { compileRegex } from '#mango/regex/matcher.js';
 import { parse } from '#mango/regex/parse.js';
-import { IN_FULL } from '#mango/regex/spelling.js';
 import { translate } from '#mango/regex/translate.js';
 import { backtrack } from './backtrack.js';
 
@@ -81,7 +80,7 @@ test('no plain search outlasts its worst case', () => {
     fc.property(fc.constantFrom('', '^'), shared, unit, fc.nat(60), (anchor, body, piece, count) => {
       const pattern = `${anchor}(?:${body})!`;
       const text = piece.repeat(count);
-      const bound = worstCase(parse(translate(pattern, IN_FULL)), text.length, new CharSets());
+      const bound = worstCase(parse(translate(pattern)), text.length, new CharSets());
       fc.pre(bound < 1e7);
       // The backtracker spends a few steps of its own on each choice and each round.
       expect(backtrack(pattern, Infinity, () => 4 * bound)(text)).toBe(false);

@@ -1,5 +1,13 @@
-/** Spells out named sets and the other cases of letters, which lets one pattern ignore case only in parts. */
-import { literal, MAX_CODE, type Spelling } from './characters.js';
+/**
+ * Writes named sets and the other cases of letters as members of a JavaScript class. With the cases written out, a
+ * pattern can ignore case in some of its parts only.
+ */
+
+export const MAX_CODE = 0x10ffff;
+
+export function literal(code: number): string {
+  return code < 128 && /\w/.test(String.fromCharCode(code)) ? String.fromCharCode(code) : `\\u{${code.toString(16)}}`;
+}
 
 /** Each two characters are the ends of a range. */
 const POSIX: Readonly<Record<string, string>> = {
@@ -29,14 +37,16 @@ const SHORTHANDS: Readonly<Record<string, string>> = {
 /** The other cases of single letters, which most patterns that ignore case ask for many times. */
 const known = new Map<number, string>();
 
-export const IN_FULL: Spelling = {
-  named: (name, isNegated) => ranges(SHORTHANDS[name] ?? POSIX[name], isNegated),
-  otherCases(members, highest) {
-    if (members !== literal(highest)) return otherCases(members, highest);
-    if (!known.has(highest)) known.set(highest, otherCases(members, highest));
-    return known.get(highest) as string;
-  },
-};
+/** The members of a POSIX class, or of a shorthand such as `\d`, which is named by its letter. */
+export const namedSet = (name: string, isNegated: boolean): string =>
+  ranges(SHORTHANDS[name] ?? POSIX[name], isNegated);
+
+/** What ignoring case adds to `members`, whose last code point is `highest`. */
+export function otherCases(members: string, highest: number): string {
+  if (members !== literal(highest)) return findOtherCases(members, highest);
+  if (!known.has(highest)) known.set(highest, findOtherCases(members, highest));
+  return known.get(highest) as string;
+}
 
 function ranges(ends: string, isNegated: boolean): string {
   let codes = Array.from(ends, (end) => end.charCodeAt(0));
@@ -49,7 +59,7 @@ function ranges(ends: string, isNegated: boolean): string {
 const ASCII_CASES = 'ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz\u017f\u212a';
 let allCases: string | undefined;
 
-function otherCases(members: string, highest: number): string {
+function findOtherCases(members: string, highest: number): string {
   if (highest > 127) allCases ??= casedCharacters();
   const candidates = (highest > 127 && allCases) || ASCII_CASES;
   const matches = candidates.match(new RegExp(`[${members}]`, 'giu'))?.join('') ?? '';

@@ -1,24 +1,18 @@
-/** Which fields deserve columns. To take a field out costs about a scan, so scans must first have cost that much. */
-import type { Cache } from '../../base/index.js';
-import type { Documents } from '../documents.js';
+/**
+ * Decides which fields deserve columns. Building a column costs about as much as a scan, so a field gets one only
+ * after scans have spent that much on it.
+ */
 import type { Field } from '../field.js';
 
-/** Fields that are remembered. The one that was asked about longest ago makes way. */
+/** Past this many fields, the least recently scanned is forgotten. */
 const MAX_FIELDS = 1000;
 
-const demands = new WeakMap<Cache, Demand>();
-
-export class Demand {
+export class ColumnUsage {
   /** By field name, the documents that scans have read to see it. */
   private readonly reads = new Map<string, number>();
 
-  /** The fields that had no room for all of their column, when it was last read. */
+  /** The fields whose whole column did not fit in the cache when it was last read. */
   readonly overflowing = new Set<string>();
-
-  static of({ cache }: Pick<Documents, 'cache'>): Demand {
-    if (!demands.has(cache)) demands.set(cache, new Demand());
-    return demands.get(cache) as Demand;
-  }
 
   /** Records that a scan read `count` documents for the sake of `fields`. */
   add(fields: readonly Field[], count: number): void {
