@@ -1,0 +1,144 @@
+import { QUESTIONS, STREAMED, WATCHED } from './questions.mjs';
+import { AVOIDS_KNOWN_FAULTS } from './scenario.mjs';
+import { Follower, Watcher } from './watchers.mjs';
+import * as writes from './writes.mjs';
+
+const MAX_WATCHERS = 3;
+/** Longer than any timer of the engine, so that all retries and checkpoints have had their turn. */
+export const QUIET_MS = 200_000;
+
+/** The program that uses one session: several clients, whose calls overlap. */
+export class Clients {
+  #world;
+  #session;
+  #watchers = [];
+  #follower;
+  #isEditing = false;
+
+  constructor(world, session) {
+    this.#world = world;
+    this.#session = session;
+  }
+
+  /** Makes `count` calls at random, or fewer if the database is closed meanwhile. */
+  async work(count) {
+    const { random, scenario, scheduler } = this.#world;
+    if (random.chance(0.4)) this.#follower = new Follower(this.#world, this.#session);
+    let left = count;
+    const client = async () => {
+      while (left-- > 0 && !this.#session.isClosing) {
+        await this.#act();
+        if (random.chance(0.6)) await scheduler.delay(scenario.pauseMs);
+      }
+    };
+    await Promise.all(random.list(scenario.clients, client));
+  }
+
+  /** With nothing else going on, watchers must catch up by themselves, and each kind of question be answered. */
+  async checkAtRest() {
+    const { scheduler, scenario, trace, replica } = this.#world;
+    // Nothing tells the engine of the writes of a host that has no `subscribe`, until a query asks.
+    if (scenario.host && !scenario.host.subscribes) await this.#session.read(replica.catchUp());
+    await scheduler.sleep(QUIET_MS);
+    const now = trace.log('all is quiet');
+    if (this.#session.canAnswer) {
+      for (const watcher of [...this.#watchers, this.#follower]) watcher?.checkCurrent(now);
+    }
+    for (const draw of QUESTIONS) await this.#session.read(draw(this.#world));
+    await this.#session.read(replica.catchUp());
+  }
+
+  async stopWatching() {
+    for (const watcher of this.#watchers.splice(0)) watcher.stop();
+    await this.#follower?.stop();
+  }
+
+  #act() {
+    const world = this.#world;
+    const { random, scenario, host, data, replica } = world;
+    const [own, hosted] = host ? [0, 1] : [1, 0];
+    return random.weighted([
+      [20 * own, () => this.#write(writes.update(world))],
+      [4 * own, () => this.#write(writes.modify(world), this.#someSignal())],
+      [3 * own, () => this.#readThenWrite()],
+      [20 * hosted, () => host.write(data.batch())],
+      [scenario.host?.resets ? 2 : 0, () => host.replace(data.population())],
+      [4, () => this.#write(writes.createIndex(world), this.#someSignal())],
+      [2, () => this.#write(writes.deleteIndex(world))],
+      [2 * own, () => this.#write(writes.putDesign(world))],
+      [1, () => this.#write(writes.defineView(world))],
+      [30, () => this.#session.read(random.pick(QUESTIONS)(world), this.#someSignal())],
+      [3, () => this.#session.read(replica.catchUp(), this.#someSignal())],
+      [8, () => this.#stream(random.pick(STREAMED)(world), this.#someSignal())],
+      [5, () => this.#watch(random.pick(WATCHED)(world))],
+    ])();
+  }
+
+  /** Now and then, a signal that is about to abort. */
+  #someSignal() {
+    const { random, scheduler, scenario } = this.#world;
+    if (random.chance(0.85)) return undefined;
+    const controller = new AbortController();
+    scheduler.delay(4 * scenario.storeMs).then(() => controller.abort());
+    return controller.signal;
+  }
+
+  async #write(request, signal) {
+    // Known fault: edits of design documents that overlap can lose one another.
+    if (request.editsDesign && AVOIDS_KNOWN_FAULTS && this.#isEditing) return;
+    if (request.editsDesign) this.#isEditing = true;
+    const { write, called, outcome, failure } = await this.#session.write(request, signal);
+    if (request.editsDesign && !failure) this.#isEditing = false;
+    // A write resolves only after the listeners have heard of it.
+    if (!write || outcome?.error || request.editsDesign || this.#world.host || !this.#session.isUntroubled) return;
+    for (const watcher of this.#watchers) watcher.checkCurrent(called, write);
+  }
+
+  async #readThenWrite() {
+    const { data, scheduler, scenario } = this.#world;
+    const _id = data.id();
+    const { outcome, failure } = await this.#session.call(`get(${_id})`, () => this.#session.db.get(_id));
+    if (failure) return;
+    await scheduler.delay(scenario.pauseMs);
+    await this.#write(writes.conditionalUpdate(this.#world, outcome.error ? { _id, _deleted: true } : outcome));
+  }
+
+  /** Reads a stream slowly, and perhaps leaves it early. Whatever rows it gave must be those of its call. */
+  async #stream({ name, stream, expected }, signal) {
+    const { random, scheduler, scenario, trace, damage } = this.#world;
+    const wanted = random.chance(0.3) ? random.below(5) : Number.POSITIVE_INFINITY;
+    const rows = [];
+    let firstRowAt;
+    const read = async () => {
+      const iterator = stream(this.#session.db, { signal });
+      await scheduler.delay(scenario.pauseMs);
+      if (wanted === 0) await iterator.return();
+      for await (const row of iterator) {
+        firstRowAt ??= trace.log('  a stream gives its first row');
+        if (rows.push(row) === wanted) break;
+        if (random.chance(0.2)) await scheduler.delay(scenario.pauseMs);
+      }
+      return rows;
+    };
+    const { called, returned, failure } = await this.#session.call(`stream ${name}`, read, { signal, isStream: true });
+    const length = failure ? rows.length : wanted;
+    this.#session.observe({
+      name: `stream ${name}`,
+      expected: (state) => expected(state).slice(0, length),
+      outcome: rows,
+      called,
+      // A stream over a host must first catch up with it.
+      returned:
+        scenario.host || (AVOIDS_KNOWN_FAULTS && name.startsWith('query')) || damage.indexes
+          ? (firstRowAt ?? returned)
+          : called,
+    });
+  }
+
+  #watch(question) {
+    // Known fault: watchers hear a reset that is half finished.
+    if (AVOIDS_KNOWN_FAULTS && this.#world.scenario.host?.resets) return;
+    if (this.#watchers.length === MAX_WATCHERS) this.#watchers.shift().stop();
+    this.#watchers.push(new Watcher(this.#world, this.#session, question));
+  }
+}

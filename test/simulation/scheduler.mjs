@@ -1,0 +1,95 @@
+import { setImmediate as runMicrotasks } from 'node:timers/promises';
+import { clock } from '#base/clock.js';
+
+/** A run that is sound takes a small fraction of this many events. */
+const MAX_EVENTS = 500_000;
+
+/**
+ * Simulated time. Every wait of the engine, the store, the host and the clients is an event in one queue, and the
+ * seed decides how long each takes. Between two events, all promises settle that can.
+ */
+export class Scheduler {
+  now = 0;
+  #random;
+  /** In order of time. */
+  #events = [];
+
+  constructor(random) {
+    this.#random = random;
+  }
+
+  /** How many timers the engine has set that have neither rung nor been cancelled. */
+  get engineTimers() {
+    return this.#events.filter(({ isEngineTimer }) => isEngineTimer).length;
+  }
+
+  sleep(ms) {
+    return new Promise((fire) => this.#add({ fire }, ms));
+  }
+
+  /** Usually waits less than `ms`, and now and then far longer, so that any two steps may change places. */
+  delay(ms) {
+    return this.sleep(ms * this.#random.next() * (this.#random.chance(0.05) ? 40 : 1));
+  }
+
+  /** Forgets every event, as when the process is killed. Whatever was waiting for one never goes on. */
+  kill() {
+    this.#events = [];
+  }
+
+  /** Runs `main` with the engine on simulated time. It throws if `main` does, or could never end. */
+  async run(main) {
+    const restore = this.#replaceClock();
+    try {
+      let isOver = false;
+      const outcome = main().finally(() => {
+        isOver = true;
+      });
+      outcome.catch(() => {});
+      for (let count = 0; count < MAX_EVENTS; count++) {
+        await runMicrotasks();
+        if (isOver) return await outcome;
+        // An idle timer keeps no process alive, so no call may depend on one.
+        if (this.#events.every(({ isIdle }) => isIdle)) throw new Error('A call hangs: nothing is left to wake it.');
+        const { at, fire } = this.#events.shift();
+        this.now = Math.max(this.now, at);
+        fire();
+      }
+      throw new Error(`The run is still busy after ${MAX_EVENTS} events.`);
+    } finally {
+      restore();
+    }
+  }
+
+  #add(event, ms) {
+    event.at = this.now + ms;
+    this.#events.splice(this.#events.findLastIndex(({ at }) => at <= event.at) + 1, 0, event);
+    return () => {
+      this.#events = this.#events.filter((other) => other !== event);
+    };
+  }
+
+  #replaceClock() {
+    const real = { ...clock };
+    const chance = this.#random.fork();
+    // A jump of the clock makes long work give way, which it otherwise never would on so few documents.
+    const jumps = chance.pick([0, 0.01, 0.1]);
+    Object.assign(clock, {
+      now: () => (this.now += chance.chance(jumps) ? 30 : 0.001),
+      nextTurn: () => this.delay(1),
+      setTimer: (fire, ms, isIdle) => this.#add({ fire, isIdle, isEngineTimer: true }, ms),
+      random: () => chance.next(),
+    });
+    // Some files of the engine do not go through `clock` yet.
+    const globals = { setTimeout, clearTimeout };
+    const [now, random] = [performance.now, Math.random];
+    globalThis.setTimeout = (fire, ms = 0) => ({ cancel: clock.setTimer(fire, ms), unref() {} });
+    globalThis.clearTimeout = (timer) => (timer?.cancel ? timer.cancel() : globals.clearTimeout(timer));
+    [performance.now, Math.random] = [clock.now, clock.random];
+    return () => {
+      Object.assign(clock, real);
+      Object.assign(globalThis, globals);
+      [performance.now, Math.random] = [now, random];
+    };
+  }
+}
