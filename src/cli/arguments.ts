@@ -1,9 +1,10 @@
 /** Turns what was typed into files, selectors and requests. */
-import { existsSync, readFileSync } from 'node:fs';
+import { existsSync } from 'node:fs';
+import json5 from 'json5';
 import { badRequest, type Json, messageOf, show } from '../../base/index.js';
 import type { ArrayFindRequest, Direction } from '../../mango/index.js';
 import { quoteLargeNumbers } from './input/numbers.js';
-import { readError } from './input/read.js';
+import { readWholeText } from './input/read.js';
 
 export interface QueryOptions {
   readonly sort?: readonly string[];
@@ -12,37 +13,18 @@ export interface QueryOptions {
   readonly limit?: number;
 }
 
-const STRING_OR_BARE_NAME = /"(?:[^"\\]|\\.)*"|(?<![\w$])([A-Za-z_$][\w$]*)(?=\s*:)/g;
-
 /** The text itself, or after an `@`, that of the file it names. */
-export function textOf(argument: string): string {
-  if (!argument.startsWith('@')) return argument;
-  try {
-    const bytes = readFileSync(argument.slice(1));
-    return new TextDecoder(bytes[0] === 0xff ? 'utf-16le' : bytes[0] === 0xfe ? 'utf-16be' : 'utf-8').decode(bytes);
-  } catch (thrown) {
-    throw readError(argument.slice(1), thrown);
-  }
+export async function textOf(argument: string): Promise<string> {
+  return argument.startsWith('@') ? readWholeText(argument.slice(1)) : argument;
 }
 
 /** Reads JSON5, so that names need no quotes. Large integers become text, as they do in files. */
-export async function parseLoosely(text: string, subject: string): Promise<Json> {
-  const exact = quoteLargeNumbers(text);
+export function parseLoosely(text: string, subject: string): Json {
   try {
-    // Most loose text lacks only the quotes around names, and then it is not worth loading another parser.
-    return JSON.parse(
-      exact.includes("'") ? exact : exact.replace(STRING_OR_BARE_NAME, (string, name) => (name ? `"${name}"` : string)),
-    );
-  } catch {
-    const { default: json5 } = await import('json5');
-    try {
-      return json5.parse(exact);
-    } catch (thrown) {
-      throw badRequest(
-        'bad_request',
-        `Cannot read ${subject}: ${messageOf(thrown).replace('JSON5: ', '')}. ${cureFor(text)}`,
-      );
-    }
+    return json5.parse(quoteLargeNumbers(text));
+  } catch (thrown) {
+    const problem = messageOf(thrown).replace('JSON5: ', '');
+    throw badRequest('bad_request', `Cannot read ${subject}: ${problem}. ${cureFor(text)}`);
   }
 }
 
@@ -53,9 +35,9 @@ function cureFor(text: string): string {
 }
 
 export async function parseSelector(argument: string): Promise<ArrayFindRequest['selector']> {
-  const text = textOf(argument);
+  const text = await textOf(argument);
   const lacksBraces = /^\s*[^\s{[/][^{]*:/.test(text);
-  return (await parseLoosely(lacksBraces ? `{${text}}` : text, 'the selector')) as ArrayFindRequest['selector'];
+  return parseLoosely(lacksBraces ? `{${text}}` : text, 'the selector') as ArrayFindRequest['selector'];
 }
 
 /** Splits off the last operand if it is a query, and not a file. With no file left, stdin is read. */

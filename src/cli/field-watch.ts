@@ -1,8 +1,8 @@
 import { isArray, isObject, type Json } from '../../base/index.js';
 import type { Selector } from '../../mango/index.js';
 import { selectorFields } from '../../mango/index.js';
+import { closest } from './closest.js';
 import { joinPath, type Path, splitPath, valueAt } from './fields.js';
-import { closest } from './hints.js';
 import { note } from './output/terminal.js';
 import { type Surprise, surprisesOf, typeMixUps } from './surprises.js';
 
@@ -41,14 +41,14 @@ export class FieldWatch {
     for (let i = 0; i < docs.length && this.sample.length < SAMPLE_SIZE; i++) this.sample.push({ ...whole(i) });
   }
 
-  async report(subject = 'no document'): Promise<void> {
+  report(subject = 'no document'): void {
     const valuesAt = (path: Path): unknown[] =>
       this.sample.map((doc) => valueAt(doc, path) ?? null).filter((value) => value !== null);
     for (const hint of new Map([...this.hints, ...typeMixUps(this.selector, valuesAt)]).values()) note(hint);
     if (this.isSatisfied || this.sample.length === 0) return;
     const known = new Set(this.sample.flatMap((doc) => pathsIn(doc, [])));
     for (const { name, path } of this.unseen) {
-      note(`${subject} has the field "${name}". ${this.arrayHint(path) ?? (await nameHint(name, known))}`);
+      note(`${subject} has the field "${name}". ${this.arrayHint(path) ?? nameHint(name, known)}`);
     }
   }
 
@@ -74,8 +74,8 @@ export class FieldWatch {
   }
 }
 
-async function nameHint(name: string, known: ReadonlySet<string>): Promise<string> {
-  const likely = await closest(name, known);
+function nameHint(name: string, known: ReadonlySet<string>): string {
+  const likely = closest(name, known);
   // In JSON's quotes, a backslash is doubled as a selector needs it.
   if (likely) return `Did you mean ${JSON.stringify(likely)}?`;
   const top = [...known].filter((path) => splitPath(path).length === 1);

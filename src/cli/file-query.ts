@@ -1,4 +1,4 @@
-import { HeapGuard } from '../../base/index.js';
+import { Budget, weightOf } from '../../base/index.js';
 import type { ArrayFindRequest } from '../../mango/index.js';
 import { compile, find, project } from '../../mango/index.js';
 import { FieldWatch } from './field-watch.js';
@@ -58,9 +58,9 @@ export class FileQuery {
   }
 
   /** Points out documents that the sort left out, and fields that no document had. */
-  report(): Promise<void> {
+  report(): void {
     if (this.warning) note(this.warning);
-    return this.watch.report(this.isComplete ? 'no document' : 'no document read so far');
+    this.watch.report(this.isComplete ? 'no document' : 'no document read so far');
   }
 
   /** Gives what `take` makes of each match. */
@@ -103,14 +103,17 @@ export class FileQuery {
     const { needed } = this;
     const { sort } = this.request;
     let held: object[] = [];
+    const budget = new Budget('The sort', 'Add --limit, or import the file and index the fields.');
     const trim = (): void => {
       const { docs, warning } = find(held, { selector: {}, sort, limit: Number.isFinite(needed) ? needed : undefined });
       if (warning) this.warning = warning;
       held = docs;
+      budget.release(budget.bytes - weightOf(held));
     };
-    const guard = new HeapGuard('The sort', 'Add --limit, or import the file and index the fields.');
     for await (const docs of matches) {
-      guard.check();
+      const bytes = weightOf(docs);
+      if (!budget.fits(bytes) && held.length > needed) trim();
+      budget.charge(bytes);
       for (const doc of docs) held.push(doc);
       if (held.length > 2 * needed + SORT_SLACK) trim();
     }

@@ -1,9 +1,10 @@
 /** Finds the command, reads its options and runs it. Loading a library for this would add a third to the start. */
 import { createRequire } from 'node:module';
 import { badRequest, show } from '../../base/index.js';
+import { closest } from './closest.js';
 import { COMMANDS } from './commands.js';
 import { type Flag, keyOf } from './flags.js';
-import { closest } from './hints.js';
+import { helpFor, overview } from './help.js';
 import { write } from './output/terminal.js';
 
 const HELP = ['--help', '-h'];
@@ -16,16 +17,16 @@ export async function run(args: readonly string[]): Promise<void> {
     return write(`${createRequire(import.meta.url)('../../../package.json').version}\n`);
   }
   if (words.length < nameLength || HELP.includes(words[nameLength - 1])) {
-    return write((await import('./help.js')).overview(nameLength === 2 ? 'index' : ''));
+    return write(overview(nameLength === 2 ? 'index' : ''));
   }
-  if (!Object.hasOwn(COMMANDS, name)) throw await unknown('command', name, Object.keys(COMMANDS), 'mangrove');
-  if (words.some((word) => HELP.includes(word))) return write((await import('./help.js')).helpFor(name));
-  const { operands, options } = await parse(name, words.slice(nameLength));
+  if (!Object.hasOwn(COMMANDS, name)) throw unknown('command', name, Object.keys(COMMANDS), 'mangrove');
+  if (words.some((word) => HELP.includes(word))) return write(helpFor(name));
+  const { operands, options } = parse(name, words.slice(nameLength));
   const command = await COMMANDS[name].load();
   await command(operands, options as never);
 }
 
-async function parse(name: string, words: string[]): Promise<{ operands: string[]; options: object }> {
+function parse(name: string, words: string[]): { operands: string[]; options: object } {
   const { usage, options: known } = COMMANDS[name];
   const flags = new Map(known.map((flag) => [flag.usage.split(' ')[0], flag]));
   const operands: string[] = [];
@@ -36,7 +37,7 @@ async function parse(name: string, words: string[]): Promise<{ operands: string[
     else {
       const [typed, attached] = word.split(/=(.*)/s);
       const flag = flags.get(typed.replaceAll('_', '-')) ?? known.find(({ family }) => family?.test(typed));
-      if (!flag) throw await unknown('option', typed, flags.keys(), `mangrove ${name}`);
+      if (!flag) throw unknown('option', typed, flags.keys(), `mangrove ${name}`);
       const key = keyOf(typed);
       const takesNext = attached === undefined && flag.usage.includes(' ') && !words[0]?.startsWith('--');
       options[key] = flagValue(flag, takesNext ? words.shift() : attached, options[key]);
@@ -62,8 +63,8 @@ function flagValue({ usage, value }: Flag, text: string | undefined, before: unk
   return parsed;
 }
 
-async function unknown(kind: string, typed: string, known: Iterable<string>, command: string): Promise<Error> {
-  const likely = await closest(typed, known);
+function unknown(kind: string, typed: string, known: Iterable<string>, command: string): Error {
+  const likely = closest(typed, known);
   const cure = likely ? `Did you mean ${likely}?` : `See: ${command} --help`;
   return badRequest('bad_request', `There is no ${kind} ${typed}. ${cure}`);
 }

@@ -6,7 +6,7 @@ import { asQueryError } from '../../base/index.js';
 /** Batches of JSON, kept in a temporary file until they are wanted. */
 export class Spool<T> {
   private readonly folder = mkdtempSync(join(tmpdir(), 'mangrove-'));
-  private readonly fd = openSync(join(this.folder, 'spool'), 'w+');
+  private readonly fd = openSync(join(this.folder, 'spool'), 'w+', 0o600);
   /** The documents and bytes before each batch, and after the last. */
   private readonly marks = [{ count: 0, bytes: 0 }];
 

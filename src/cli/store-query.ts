@@ -2,7 +2,7 @@ import type { ArrayFindRequest } from '../../mango/index.js';
 import type { Database } from '../engine/index.js';
 import type { FieldWatch } from './field-watch.js';
 import { watchFor } from './file-query.js';
-import { inBatches } from './output/print.js';
+import { inBatches } from './output/rows.js';
 import { note } from './output/terminal.js';
 
 /** Shows `watch` as much of a store as it needs, and gives its hints. */
@@ -14,7 +14,7 @@ export async function watchStore(db: Database, watch: FieldWatch): Promise<void>
   for (const { suspects } of watch.surprises) {
     if (suspects) watch.see((await db.find({ selector: suspects, limit: 1 })).docs);
   }
-  await watch.report();
+  watch.report();
 }
 
 /** Points out what `FileQuery.report` does for files. */

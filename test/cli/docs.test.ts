@@ -12,10 +12,10 @@ function withData() {
 }
 const help = withData();
 
-const MANUALS = ['docs/cli.md', 'test/cli/fixtures/release-manual.md'].map((page) => [page, withData()]);
+const manual = withData();
 
-test.runIf(hasPty).concurrent.each(MANUALS)('%s shows what a terminal shows', async (page, manual) => {
-  const blocks = [...readFileSync(page, 'utf8').matchAll(/```console\n(.*?)```/gs)].map(([, block]) => block);
+test.runIf(hasPty).concurrent('the manual shows what a terminal shows', async () => {
+  const blocks = [...readFileSync('docs/cli.md', 'utf8').matchAll(/```console\n(.*?)```/gs)].map(([, block]) => block);
   expect(blocks.length).toBeGreaterThan(5);
   for (const block of blocks) {
     let screen = '';

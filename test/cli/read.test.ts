@@ -233,6 +233,8 @@ describe('JSON', () => {
     [`{"a":${'['.repeat(100_000)}`, /at most 1000 levels/],
     [Buffer.from('{"a":1}\n{"a":"caf\xe9"}', 'latin1'), /line 2, column 10: this is not UTF-8/],
     [gzipSync('[{"a":1}]').subarray(0, 15), /gzip data is cut short/],
+    [Buffer.from('{"a":1}', 'utf16le'), /--encoding utf-16le/],
+    [Buffer.from('\xc9cole', 'latin1'), /not UTF-8 text.*--encoding/],
     ['PK\x03\x04....', /zip archive/],
   ])('broken input %# is named and placed', (text, message) => expect(read('bad.json', text)).rejects.toThrow(message));
 
@@ -253,7 +255,6 @@ describe.each(['cars.json', 'la-riots.csv'])('everyday variants of %s', (name) =
     ['a byte-order mark', name, `\ufeff${text}`],
     ['UTF-16', name, utf16],
     ['UTF-16, big-endian', name, Buffer.from(utf16).swap16()],
-    ['UTF-16 with no mark', name, utf16.subarray(2)],
     ['CRLF', name, text.replaceAll('\n', '\r\n')],
     ['CR', name, text.replaceAll('\n', '\r')],
     ['blank lines', name, `\n \n${text.replaceAll('\n', '\n\n')}`],

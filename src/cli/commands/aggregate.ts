@@ -1,14 +1,15 @@
 import { existsSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { badRequest, isObject, type JsonObject, show } from '../../../base/index.js';
-import { loadAggregation, type Selector } from '../../../mango/index.js';
+import { aggregation, type Selector } from '../../../mango/index.js';
 import { parseLoosely, splitOperands, textOf } from '../arguments.js';
 import { FieldWatch } from '../field-watch.js';
 import { readWatched } from '../file-query.js';
 import { holdAll } from '../hold.js';
 import { readDocuments } from '../input/read.js';
 import type { InputOptions } from '../input/types.js';
-import { inBatches, type OutputOptions, printRows, type RowBatches } from '../output/print.js';
+import { type OutputOptions, printRows } from '../output/print.js';
+import { inBatches, type RowBatches } from '../output/rows.js';
 import { note } from '../output/terminal.js';
 import { folderAmong, isFolder, withStore } from '../store.js';
 import { watchStore } from '../store-query.js';
@@ -19,10 +20,10 @@ const GROUPING_STAGES = ['$group', '$sortByCount', '$bucket', '$bucketAuto'];
 export async function run(operands: string[], options: InputOptions & OutputOptions): Promise<void> {
   const { files, query } = splitOperands(operands);
   if (query === undefined) throw badRequest('bad_request', `Give a pipeline last, as in '[{$sortByCount: "$type"}]'.`);
-  const pipeline = [await parseLoosely(textOf(query), 'the pipeline')].flat();
+  const pipeline = [parseLoosely(await textOf(query), 'the pipeline')].flat();
   if (!pipeline.every(isObject))
     throw badRequest('bad_request', `A pipeline is an array of stages, got ${show(pipeline)}.`);
-  const { aggregateBatches, joinedCollections, pipelineFields } = await loadAggregation();
+  const { aggregateBatches, joinedCollections, pipelineFields } = await aggregation.load();
   const joined = new Map(joinedCollections(pipeline).map((name) => [name, fileNamed(name, files)]));
   const watch = new FieldWatch(fieldsGroupedBy(pipeline), leadingSelector(pipeline), surprisesOfPipeline(pipeline));
   const print = (rows: RowBatches): Promise<void> => printRows(rows, options, { bars: pipeline.some(isGrouping) });
@@ -45,7 +46,7 @@ export async function run(operands: string[], options: InputOptions & OutputOpti
   const input = readWatched(files, { ...options, only: joinsItself ? undefined : pipelineFields(pipeline) }, watch);
   const batches = joinsItself ? [await holdAll(input)] : input;
   await print(runOn(() => batches));
-  await watch.report();
+  watch.report();
 }
 
 /** The file that a join names, here or beside the input. Any other name stands for the input. */

@@ -15,5 +15,5 @@ export async function run(operands: string[], options: InputOptions): Promise<vo
   }
   const query = new FileQuery(files, request, options);
   await write(`${await query.count()}\n`);
-  await query.report();
+  query.report();
 }

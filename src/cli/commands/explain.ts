@@ -29,7 +29,7 @@ export async function run(operands: string[], options: Options): Promise<void> {
   const { plan } = await withDatabase({}, (db) => db.explain(unlimited));
   const tree = treeOf(query, files, request, options);
   await print({ plan: { tree, analyzed: true, rejected: [], suggestion: plan?.suggestion } }, options, files);
-  await query.report();
+  query.report();
 }
 
 /** Files have no indexes, so the steps are always these. */

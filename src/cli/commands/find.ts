@@ -1,7 +1,8 @@
 import { parseQuery, type QueryOptions } from '../arguments.js';
 import { FileQuery } from '../file-query.js';
 import type { InputOptions } from '../input/types.js';
-import { formatOf, inBatches, type OutputOptions, printJson, printRows } from '../output/print.js';
+import { formatOf, type OutputOptions, printJson, printRows } from '../output/print.js';
+import { inBatches } from '../output/rows.js';
 import { folderAmong, withStore } from '../store.js';
 
 export async function run(operands: string[], options: QueryOptions & InputOptions & OutputOptions): Promise<void> {
@@ -19,5 +20,5 @@ export async function run(operands: string[], options: QueryOptions & InputOptio
   if ((format === 'json' || format === 'jsonl') && !request.sort && !request.fields)
     await printJson(query.lines(), format);
   else await printRows(query.rows(), options, layout);
-  await query.report();
+  query.report();
 }

@@ -1,5 +1,5 @@
 import { badRequest, type Json, type JsonObject, show } from '../../../base/index.js';
-import { compile, loadAggregation } from '../../../mango/index.js';
+import { aggregation, compile } from '../../../mango/index.js';
 import { parseQuery } from '../arguments.js';
 import { FieldWatch } from '../field-watch.js';
 import { splitPath, valueAt } from '../fields.js';
@@ -7,7 +7,8 @@ import { readWatched } from '../file-query.js';
 import { Grouping, type GroupOptions, type Period } from '../grouping.js';
 import { isoDate } from '../input/dates.js';
 import { BadValue, type InputOptions } from '../input/types.js';
-import { inBatches, type OutputOptions, printRows, type RowBatches } from '../output/print.js';
+import { type OutputOptions, printRows } from '../output/print.js';
+import { inBatches, type RowBatches } from '../output/rows.js';
 import { fieldsOfSelector } from '../pushdown.js';
 import { folderAmong, withStore } from '../store.js';
 import { watchStore } from '../store-query.js';
@@ -21,7 +22,7 @@ export async function run(operands: string[], options: Options): Promise<void> {
   const { pipeline, periods, fields } = grouping;
   const matches = compile(selector);
   const watch = new FieldWatch(fields, selector, grouping.surprises);
-  const { aggregateBatches } = await loadAggregation();
+  const { aggregateBatches } = await aggregation.load();
   const print = (input: RowBatches): Promise<void> => {
     const dated = periods.length > 0 ? mapBatches(input, (docs) => docs.map(withPeriods(periods, options))) : input;
     const groups = aggregateBatches(pipeline, () => dated);
@@ -41,7 +42,7 @@ export async function run(operands: string[], options: Options): Promise<void> {
   const tested = fieldsOfSelector(selector);
   const read = readWatched(files, { ...options, only: tested && [...tested, ...fields.map(splitPath)] }, watch);
   await print(tested?.length === 0 ? read : mapBatches(read, (docs) => docs.filter(matches)));
-  await watch.report();
+  watch.report();
 }
 
 async function* mapBatches(

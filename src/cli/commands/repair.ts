@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { QueryError } from '../../../base/index.js';
-import type { Report } from '../../engine/index.js';
+import type { Report } from '../../repair/index.js';
 import { commandLine } from '../output/plan.js';
 import { grouped, note, plural, printable, showActivity, write } from '../output/terminal.js';
 import { notAStore } from '../store.js';
@@ -8,7 +8,7 @@ import { notAStore } from '../store.js';
 const MAX_LISTED = 20;
 
 export async function check([folder]: string[]): Promise<void> {
-  const { damage } = await examine(folder, 'Checking the store', (engine) => engine.check(folder));
+  const { damage } = await examine(folder, 'Checking the store', (repair) => repair.check(folder));
   if (damage.some(isLoss)) {
     const cure = `Restore a backup, or save the rest with:${commandLine('salvage', folder, 'NEW_FOLDER').replace(/^ +/, ' ')}`;
     throw new QueryError(500, 'damaged_store', `${folder} is damaged. ${cure}`);
@@ -19,7 +19,7 @@ export async function check([folder]: string[]): Promise<void> {
 }
 
 export async function salvage([folder, newFolder]: string[]): Promise<void> {
-  const { documents, damage } = await examine(folder, 'Salvaging', (engine) => engine.salvage(folder, newFolder));
+  const { documents, damage } = await examine(folder, 'Salvaging', (repair) => repair.salvage(folder, newFolder));
   await write(`Saved ${plural(documents, 'document')} into ${printable(newFolder)}.\n`);
   if (damage.some(isLoss)) note('what was damaged is left out, or is there as an older version.');
 }
@@ -30,10 +30,10 @@ const isLoss = ({ index }: Report['damage'][number]): boolean => index === undef
 async function examine(
   folder: string,
   label: string,
-  work: (engine: typeof import('../../engine/index.js')) => Promise<Report>,
+  work: (repair: typeof import('../../repair/index.js')) => Promise<Report>,
 ): Promise<Report> {
   if (!['MANGROVE', 'CURRENT'].some((name) => existsSync(`${folder}/${name}`))) throw notAStore(folder);
-  const report = await showActivity(label, work(await import('../../engine/index.js')));
+  const report = await showActivity(label, work(await import('../../repair/index.js')));
   for (const { reason } of report.damage.slice(0, MAX_LISTED)) note(reason);
   if (report.damage.length > MAX_LISTED) note(`and ${grouped(report.damage.length - MAX_LISTED)} more like those.`);
   return report;

@@ -1,18 +1,13 @@
 import { badRequest, DESIGN_PREFIX, type JsonObject, show } from '../../../base/index.js';
-import {
-  type AnalyzerName,
-  loadSearch,
-  type SearchHit,
-  type SearchResponse,
-  type TextField,
-} from '../../../search/index.js';
+import type { AnalyzerName, SearchHit, SearchResponse, TextField } from '../../../search/index.js';
 import type { Database } from '../../engine/index.js';
 import { orStdin, parseSelector } from '../arguments.js';
 import { holdAll } from '../hold.js';
 import { readAllIdentified } from '../identify.js';
 import { readDocuments } from '../input/read.js';
 import type { InputOptions } from '../input/types.js';
-import { formatOf, inBatches, type OutputOptions, printRows } from '../output/print.js';
+import { formatOf, type OutputOptions, printRows } from '../output/print.js';
+import { inBatches } from '../output/rows.js';
 import { grouped, note, paint, plural, printable, write } from '../output/terminal.js';
 import { folderAmong, withDatabase, withStore } from '../store.js';
 
@@ -53,7 +48,8 @@ export async function run(operands: string[], options: Options): Promise<void> {
       _id: String(i + 1).padStart(width, '0'),
     }));
     await db.update(docs);
-    const name = await createIndex(db, options, (await loadSearch()).textFieldsOf(docs));
+    const { textFieldsOf } = await import('../../../search/index.js');
+    const name = await createIndex(db, options, textFieldsOf(docs));
     const answer = await search(db, name, words, options);
     const hits = answer.hits.map(({ id, highlights: { _id, ...highlights } = {}, ...hit }) => {
       const doc = rows[Number(id) - 1];

@@ -11,7 +11,8 @@ import { readWatched } from '../file-query.js';
 import { holdAll } from '../hold.js';
 import { readAllIdentified } from '../identify.js';
 import type { InputOptions } from '../input/types.js';
-import { inBatches, type OutputOptions, printRows, type RowBatches } from '../output/print.js';
+import { type OutputOptions, printRows } from '../output/print.js';
+import { inBatches, type RowBatches } from '../output/rows.js';
 import { showActivity } from '../output/terminal.js';
 import { fieldsOfMap } from '../pushdown.js';
 import { folderAmong, troubleLog, withDatabase, withStore } from '../store.js';
@@ -36,9 +37,9 @@ interface Options
 }
 
 export async function run(operands: string[], options: Options): Promise<void> {
-  const view = viewOf(operands, options);
+  const view = await viewOf(operands, options);
   const files = orStdin(typeof view === 'string' ? operands.slice(0, -1) : operands);
-  const query = await queryOf(options);
+  const query = queryOf(options);
   const print = (rows: RowBatches): Promise<void> =>
     printRows(rows, options, { bars: Boolean(query.group || query.group_level) });
   const printFrom = (db: Database): Promise<void> => print(inBatches(db.stream(view, query)));
@@ -66,7 +67,7 @@ async function mapFiles(
     await new Promise(setImmediate);
     const watch = new FieldWatch(fields?.map(([field]) => joinPath([field])) ?? []);
     const docs = await holdAll(readWatched(files, { ...options, only }, watch));
-    await watch.report();
+    watch.report();
     return docs;
   };
   // A run on nothing gets the sandbox's process started, on another core, while the files are read.
@@ -77,8 +78,8 @@ async function mapFiles(
   return rows;
 }
 
-function viewOf(operands: readonly string[], { map, reduce }: Options): string | View<AnyDoc> {
-  if (map !== undefined) return { map: textOf(map), ...(reduce && { reduce: textOf(reduce) }) };
+async function viewOf(operands: readonly string[], { map, reduce }: Options): Promise<string | View<AnyDoc>> {
+  if (map !== undefined) return { map: await textOf(map), ...(reduce && { reduce: await textOf(reduce) }) };
   const name = operands[operands.length - 1] ?? '';
   if (reduce || !name.includes('/') || existsSync(name)) {
     throw badRequest(
@@ -89,16 +90,16 @@ function viewOf(operands: readonly string[], { map, reduce }: Options): string |
   return name;
 }
 
-async function queryOf(options: Options): Promise<ViewOptions> {
+function queryOf(options: Options): ViewOptions {
   const { group, descending, skip, limit, rank, rankBy } = options;
   const query = {
     ...{ group, descending, skip, limit },
     reduce: options.noReduce ? false : undefined,
     group_level: options.groupLevel,
-    key: await parseKey(options.key, '--key'),
-    keys: await parseKey(options.keys, '--keys'),
-    startkey: await parseKey(options.startkey, '--startkey'),
-    endkey: await parseKey(options.endkey, '--endkey'),
+    key: parseKey(options.key, '--key'),
+    keys: parseKey(options.keys, '--keys'),
+    startkey: parseKey(options.startkey, '--startkey'),
+    endkey: parseKey(options.endkey, '--endkey'),
     startkey_docid: options.startkeyDocid,
     endkey_docid: options.endkeyDocid,
     inclusive_end: options.noInclusiveEnd ? false : undefined,
@@ -110,7 +111,7 @@ async function queryOf(options: Options): Promise<ViewOptions> {
 }
 
 /** A key is JSON, but a plain word or a date needs no quotes. */
-async function parseKey(text: string | undefined, flag: string): Promise<Json | undefined> {
+function parseKey(text: string | undefined, flag: string): Json | undefined {
   if (text === undefined) return undefined;
   return /^\s*[[{"']|^(true|false|null|-?(0|[1-9]\d*)(\.\d+)?(e[+-]?\d+)?)$/.test(text)
     ? parseLoosely(text, flag)

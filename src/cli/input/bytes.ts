@@ -9,6 +9,8 @@ const FIRST_CHUNK_BYTES = 1 << 15;
 /** V8 gives a string over 128 KiB memory pages of its own, which is slow. */
 const CHUNK_BYTES = 120 * 1024;
 
+export const ENCODING_CURE = 'Name the encoding, such as --encoding windows-1252 for a file from Excel.';
+
 const OTHER_FORMATS: readonly (readonly [magic: string, name: string, cure: string])[] = [
   ['PK\x03\x04', 'a zip archive or a spreadsheet', 'Unpack it, or save it as CSV'],
   ['\xd0\xcf\x11\xe0', 'an Excel workbook', 'Save it as CSV'],
@@ -20,21 +22,27 @@ const OTHER_FORMATS: readonly (readonly [magic: string, name: string, cure: stri
   ['BZh91AY', 'compressed with bzip2', 'Pipe it in through bzcat'],
 ];
 
-/** The text of a file, or of stdin for `-`, as UTF-8 with no byte-order mark, however it was packed or encoded. */
+/** The text of a file, or of stdin for `-`, as UTF-8. A byte-order mark overrules `encoding`, and is left out. */
 export async function* readText(file: string, name: string, encoding?: string): Chunks {
   let [head, chunks] = await peek(file === '-' ? readStream(process.stdin) : readFile(file));
-  if (head.startsWith('\x1f\x8b')) [head, chunks] = await peek(gunzip(chunks));
+  if (head[0] === 0x1f && head[1] === 0x8b) [head, chunks] = await peek(gunzip(chunks));
+  const start = head.toString('latin1', 0, 8);
   for (const [magic, format, cure] of OTHER_FORMATS) {
-    if (head.startsWith(magic)) throw badRequest('bad_input', `${name} is ${format}. ${cure}.`);
+    if (start.startsWith(magic)) throw badRequest('bad_input', `${name} is ${format}. ${cure}.`);
   }
-  const marked = head.startsWith('\xef\xbb\xbf');
-  const label = marked ? 'utf-8' : (wideEncoding(head) ?? encoding);
-  yield* label ? transcode(chunks, label) : chunks;
-}
-
-function wideEncoding(head: string): string | undefined {
-  if (/^(\xff\xfe|[^\0]\0[^\0]\0)/.test(head)) return 'utf-16le';
-  return /^(\xfe\xff|\0[^\0]\0[^\0])/.test(head) ? 'utf-16be' : undefined;
+  // For speed: no byte-order mark starts with an ASCII byte, so such a file is UTF-8 already. `Window` checks that.
+  if (encoding === undefined && !(head[0] >= 0x80)) return yield* chunks;
+  const { getBOMEncoding, TextDecoder } = await import('@exodus/bytes/encoding.js');
+  const decoder = new TextDecoder(getBOMEncoding(head) ?? encoding, { fatal: true });
+  const decode = (chunk?: Buffer): Buffer => {
+    try {
+      return Buffer.from(decoder.decode(chunk, { stream: chunk !== undefined }));
+    } catch {
+      throw badRequest('bad_input', `${name} is not ${decoder.encoding.toUpperCase()} text. ${ENCODING_CURE}`);
+    }
+  };
+  for await (const chunk of chunks) yield decode(chunk);
+  yield decode();
 }
 
 async function* readStream(stream: AsyncIterable<Buffer>): Chunks {
@@ -58,8 +66,8 @@ async function* readFile(file: string): Chunks {
   }
 }
 
-/** The first few bytes, as Latin-1, and all of the chunks again. */
-async function peek(chunks: Chunks): Promise<[head: string, chunks: Chunks]> {
+/** At least the first four bytes, and all of the chunks again. */
+async function peek(chunks: Chunks): Promise<[head: Buffer, chunks: Chunks]> {
   let start = Buffer.alloc(0);
   while (start.length < 4) {
     const next = await chunks.next();
@@ -74,7 +82,7 @@ async function peek(chunks: Chunks): Promise<[head: string, chunks: Chunks]> {
       await chunks.return();
     }
   }
-  return [start.toString('latin1', 0, 8), again()];
+  return [start, again()];
 }
 
 async function* gunzip(chunks: Chunks): Chunks {
@@ -84,19 +92,4 @@ async function* gunzip(chunks: Chunks): Chunks {
   }
   // A failure at either end comes out of the iteration.
   yield* pipeline(copies(), createGunzip({ chunkSize: CHUNK_BYTES }), () => {});
-}
-
-async function* transcode(chunks: Chunks, label: string): Chunks {
-  const decoder = new TextDecoder(label, { fatal: true });
-  if (decoder.encoding === 'utf-8') return yield* withoutMark(chunks);
-  for await (const chunk of chunks) yield Buffer.from(decoder.decode(chunk, { stream: true }));
-  yield Buffer.from(decoder.decode());
-}
-
-async function* withoutMark(chunks: Chunks): Chunks {
-  let first = true;
-  for await (const chunk of chunks) {
-    yield first && chunk.toString('utf8', 0, 3) === '\ufeff' ? chunk.subarray(3) : chunk;
-    first = false;
-  }
 }

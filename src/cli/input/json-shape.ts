@@ -9,9 +9,6 @@ import type { Path } from '../fields.js';
 /** What the sample holds at one place. */
 interface Shape {
   readonly scalars: Set<string>;
-  /** How many values it has seen, and how many of them were objects. */
-  values: number;
-  objects: number;
   /** In the order in which documents have them. */
   fields?: [key: string, shape: Shape][];
   members?: Shape;
@@ -26,22 +23,16 @@ interface Capture {
 }
 
 /** What to capture inside one object. `groups` counts the groups opened so far in the whole expression. */
-interface Wish {
+interface Wanted {
   readonly paths: readonly Path[];
   readonly captures: Capture[];
   readonly groups: { count: number };
 }
 
-/** A strict expression allows no null or gap that the sample lacks, and no escape. It runs a third faster. */
-interface Style {
-  readonly space: string;
-  readonly isStrict: boolean;
-}
-
 const PLAIN = String.raw`[^"\\\0-\x1f]*`;
 const SCALARS: Readonly<Record<string, string>> = {
   string: String.raw`"${PLAIN}(?:\\(?:["\\/bfnrt]|u[\da-fA-F]{4})${PLAIN})*"`,
-  // Not one so long that a double might not hold it.
+  // A number that a double might not hold does not match, and so goes the general way, which keeps its digits.
   number: String.raw`-?(?:0|[1-9]\d{0,14})(?:\.\d+)?(?:[eE][+-]?\d\d?)?`,
   boolean: 'true|false',
   null: 'null',
@@ -54,18 +45,13 @@ const SAMPLE_DOCS = 200;
 const MAX_PLACES = 150;
 /** V8 copies a slice this short. A longer one would keep the whole window alive. */
 const MAX_SLICE = 12;
-/** A document that fails the strict expression costs about what so many that pass it save. */
-const MISS_COST = 3;
 
 export class ShapeMatcher {
   /** The offset after the document that was matched last. */
   end = 0;
-  /** What the strict expression has saved so far. It is given up when that runs out. */
-  private credit = SAMPLE_DOCS;
 
   private constructor(
-    private readonly strict: RegExp,
-    private readonly loose: RegExp,
+    private readonly pattern: RegExp,
     private readonly captures: readonly Capture[],
     private readonly isSpaced: boolean,
   ) {}
@@ -76,27 +62,17 @@ export class ShapeMatcher {
     const budget = { places: MAX_PLACES };
     for (const doc of docs.slice(0, SAMPLE_DOCS)) learn(root, doc, budget);
     if (budget.places < 0 || !root.fields) return undefined;
-    const [strict, loose] = [true, false].map((isStrict) => {
-      const wish: Wish = { paths, captures: [], groups: { count: 0 } };
-      const pattern = new RegExp(objectPattern(root, { space: isSpaced ? SPACE : '', isStrict }, wish), 'y');
-      return { pattern, captures: wish.captures };
-    });
-    return new ShapeMatcher(strict.pattern, loose.pattern, loose.captures, isSpaced);
+    const wanted: Wanted = { paths, captures: [], groups: { count: 0 } };
+    const pattern = new RegExp(objectPattern(root, isSpaced ? SPACE : '', wanted), 'y');
+    return new ShapeMatcher(pattern, wanted.captures, isSpaced);
   }
 
   /** The wanted fields of the document at `at`, if it fits. `text` holds UTF-8, one byte to a character. */
   match(text: string, at: number): JsonObject | undefined {
-    let match = this.credit > 0 ? this.run(this.strict, text, at) : null;
-    this.credit += match ? 1 : -MISS_COST;
-    match ??= this.run(this.loose, text, at);
+    this.pattern.lastIndex = at;
+    const match = this.pattern.exec(text);
+    this.end = this.pattern.lastIndex;
     return match ? build(this.captures, match) : undefined;
-  }
-
-  private run(pattern: RegExp, text: string, at: number): RegExpExecArray | null {
-    pattern.lastIndex = at;
-    const match = pattern.exec(text);
-    this.end = pattern.lastIndex;
-    return match;
   }
 
   /** Whether a document that matched is already written as `JSON.stringify` would write it. In doubt, it is not. */
@@ -112,7 +88,7 @@ function build(captures: readonly Capture[], match: RegExpExecArray): JsonObject
     const json = match[group];
     if (json === undefined) continue;
     const value = inner && json.charCodeAt(0) === 0x7b ? build(inner, match) : parseValue(json);
-    // A store of its own sees few shapes, where that in `setOwn` sees every one.
+    // V8 keeps this assignment fast, since it meets few kinds of object. The one in `setOwn` meets every kind.
     if (key === '__proto__') setOwn(object, key, value);
     else object[key] = value;
   }
@@ -121,7 +97,7 @@ function build(captures: readonly Capture[], match: RegExpExecArray): JsonObject
 
 function parseValue(json: string): Json {
   const first = json.charCodeAt(0);
-  if (first > 0x22 && first <= 0x39) return parseNumber(json);
+  if (first > 0x22 && first <= 0x39) return Number(json);
   let hasEscape = false;
   for (let i = 1; i < json.length; i++) {
     const code = json.charCodeAt(i);
@@ -131,25 +107,8 @@ function parseValue(json: string): Json {
   return first === 0x22 && !hasEscape && json.length <= MAX_SLICE + 2 ? json.slice(1, -1) : JSON.parse(json);
 }
 
-/** Fifteen digits and their power of ten are both exact in a double, so one division rounds as `Number` would. */
-function parseNumber(json: string): number {
-  if (json.length > 15) return Number(json);
-  let digits = 0;
-  let divisor = 0;
-  for (let i = 0; i < json.length; i++) {
-    const digit = json.charCodeAt(i) - 0x30;
-    if (digit === -2) divisor = 1;
-    else if (digit < 0 || digit > 9) return Number(json);
-    else {
-      digits = 10 * digits + digit;
-      divisor *= 10;
-    }
-  }
-  return divisor > 0 ? digits / divisor : digits;
-}
-
 function newShape(): Shape {
-  return { scalars: new Set(), values: 0, objects: 0 };
+  return { scalars: new Set() };
 }
 
 function learn(shape: Shape, value: Json, budget: { places: number }): void {
@@ -158,13 +117,11 @@ function learn(shape: Shape, value: Json, budget: { places: number }): void {
     return newShape();
   };
   if (budget.places < 0) return;
-  shape.values++;
   if (isArray(value)) {
     shape.members ??= place();
     for (const member of value) learn(shape.members, member, budget);
   } else if (isObject(value)) {
     shape.fields ??= [];
-    shape.objects++;
     let previous = -1;
     for (const key of Object.keys(value)) {
       let index = shape.fields.findIndex(([known]) => known === key);
@@ -180,38 +137,31 @@ function learn(shape: Shape, value: Json, budget: { places: number }): void {
 }
 
 /** No two alternatives start alike, so a failed match gives up in linear time. */
-function valuePattern(shape: Shape, style: Style, wish?: Wish): string {
-  const { scalars, fields, members } = shape;
-  const { space, isStrict } = style;
-  const types = isStrict && shape.values > 0 ? scalars : new Set([...scalars, 'null']);
-  const alternatives = [...types].map((type) => (isStrict && type === 'string' ? `"${PLAIN}"` : SCALARS[type]));
-  if (fields) alternatives.push(objectPattern(shape, style, wish));
-  if (members) {
-    const member = valuePattern(members, style);
+function valuePattern(shape: Shape, space: string, wanted?: Wanted): string {
+  const alternatives = [...new Set([...shape.scalars, 'null'])].map((type) => SCALARS[type]);
+  if (shape.fields) alternatives.push(objectPattern(shape, space, wanted));
+  if (shape.members) {
+    const member = valuePattern(shape.members, space);
     alternatives.push(String.raw`\[${space}(?:(?:${member})${space}(?:,${space}(?!\])|(?=\])))*\]`);
   }
   return alternatives.join('|');
 }
 
 /** A field may be missing, but none may be out of order or repeated. */
-function objectPattern({ fields = [], objects }: Shape, style: Style, wish?: Wish): string {
-  const { space, isStrict } = style;
-  const required = fields.map(([, { values }]) => isStrict && values === objects);
-  const commaIfMore = String.raw`(?:,${space}(?=")|(?=\}))`;
+function objectPattern({ fields = [] }: Shape, space: string, wanted?: Wanted): string {
   const members = fields.map(([key, shape], i) => {
-    const comma = required.includes(true, i + 1) ? `,${space}` : i < fields.length - 1 ? commaIfMore : '';
-    const member = `${literal(key)}${space}:${space}${fieldPattern(key, shape, style, wish)}${space}${comma}`;
-    return required[i] ? member : `(?:${member}|)`;
+    const comma = i < fields.length - 1 ? String.raw`(?:,${space}(?=")|(?=\}))` : '';
+    return `(?:${literal(key)}${space}:${space}${fieldPattern(key, shape, space, wanted)}${space}${comma}|)`;
   });
   return String.raw`\{${space}${members.join('')}\}`;
 }
 
-function fieldPattern(key: string, shape: Shape, style: Style, wish?: Wish): string {
-  const paths = wish?.paths.filter(([first]) => first === key).map((path) => path.slice(1)) ?? [];
-  if (!wish || paths.length === 0) return `(?:${valuePattern(shape, style)})`;
+function fieldPattern(key: string, shape: Shape, space: string, wanted?: Wanted): string {
+  const paths = wanted?.paths.filter(([first]) => first === key).map((path) => path.slice(1)) ?? [];
+  if (!wanted || paths.length === 0) return `(?:${valuePattern(shape, space)})`;
   const inner = paths.some((path) => path.length === 0) ? undefined : [];
-  wish.captures.push({ key, group: ++wish.groups.count, inner });
-  return `(${valuePattern(shape, style, inner && { ...wish, paths, captures: inner })})`;
+  wanted.captures.push({ key, group: ++wanted.groups.count, inner });
+  return `(${valuePattern(shape, space, inner && { ...wanted, paths, captures: inner })})`;
 }
 
 /** Every byte is spelled in hex, so that no key can act as syntax. */

@@ -47,6 +47,13 @@ export async function* readDocuments(
   for await (const { docs } of readBatches(files, options)) yield docs;
 }
 
+/** All the text of a short file, such as one that holds a selector. */
+export async function readWholeText(file: string): Promise<string> {
+  const window = new Window(file, readText(file, file));
+  await window.fill(Number.POSITIVE_INFINITY).catch((thrown) => Promise.reject(readError(file, thrown)));
+  return window.text(0, window.end);
+}
+
 function checkExists(file: string): void {
   if (/^https?:\/\//i.test(file))
     throw badRequest('bad_input', `Cannot read ${file}: it is a URL. Pipe it in with curl.`);
@@ -61,6 +68,7 @@ export async function* readWindow(window: Window, options: ReadOptions): AsyncGe
   while (skipSpace(window.bytes, 0) === window.end && !window.ended) await window.more();
   const start = skipSpace(window.bytes, 0);
   if (start === window.end) return note(`${window.name} is empty.`);
+  if (window.text(0, 4).includes('\0')) throw window.error(0, 'this is binary, or it needs --encoding utf-16le.');
   const isJson = options.input?.startsWith('json') ?? /^([[{<]|\/[/*]|```json)/.test(window.text(start, start + 8));
   const bad = new BadLines(window.name, options);
   try {
@@ -74,7 +82,7 @@ export async function* readWindow(window: Window, options: ReadOptions): AsyncGe
   }
 }
 
-export function readError(name: string, thrown: unknown): QueryError {
+function readError(name: string, thrown: unknown): QueryError {
   if (thrown instanceof QueryError) return thrown;
   const cause = CAUSES[(thrown as NodeJS.ErrnoException).code ?? ''] ?? messageOf(thrown);
   return badRequest('bad_input', `Cannot read ${name}: ${cause}.`, { cause: thrown });

@@ -1,6 +1,6 @@
 import { isAscii, isUtf8 } from 'node:buffer';
 import { badRequest, type QueryError } from '../../../base/index.js';
-import type { Chunks } from './bytes.js';
+import { type Chunks, ENCODING_CURE } from './bytes.js';
 
 const LINE_FEED = 0x0a;
 const LONG_REMAINDER_BYTES = 1 << 18;
@@ -82,10 +82,7 @@ export class Window {
     if (isUtf8(added)) return;
     const repaired = Buffer.from(added.toString());
     const offset = start + added.findIndex((byte, i) => byte !== repaired[i]);
-    throw this.error(
-      Math.max(start, offset),
-      'this is not UTF-8. Name the encoding, such as --encoding windows-1252 for a file from Excel.',
-    );
+    throw this.error(Math.max(start, offset), `this is not UTF-8. ${ENCODING_CURE}`);
   }
 
   private positionOf(offset: number): Position {

@@ -1,7 +1,7 @@
-import { HeapGuard } from '../../../base/index.js';
+import { Budget } from '../../../base/index.js';
 import { holdAll } from '../hold.js';
 import { cellText, gridOf } from './grid.js';
-import { type Layout, type RowBatches, slices } from './print.js';
+import { type Layout, type RowBatches, slices } from './rows.js';
 import { isTerminal, printable, write } from './terminal.js';
 
 /** A spreadsheet runs a cell that starts like this, unless an apostrophe comes first. */
@@ -17,7 +17,7 @@ export async function printDelimited(batches: RowBatches, format: Format, { colu
   // Unless the columns are named, the header depends on the last row as much as on the first.
   const held = columns
     ? []
-    : await holdAll(batches, new HeapGuard('The answer', 'Name the columns with --fields, or use --format jsonl.'));
+    : await holdAll(batches, new Budget('The answer', 'Name the columns with --fields, or use --format jsonl.'));
   const grid = gridOf(held, columns);
   if (grid.names.length === 0) return;
   let header = format === 'raw' ? '' : line(grid.names);

@@ -1,5 +1,6 @@
+import { BATCH_BYTES, weightOf } from '../../../base/index.js';
 import { cellText, gridOf } from './grid.js';
-import type { Layout, RowBatches } from './print.js';
+import type { Layout, RowBatches } from './rows.js';
 import { isTerminal, note, paint, plural, printable, write } from './terminal.js';
 
 interface Column {
@@ -29,10 +30,12 @@ const widthOf = (text: string): number => (wideWidth && !ASCII.test(text) ? wide
 export async function printTable(batches: RowBatches, layout: Layout): Promise<void> {
   const hidden = new Set<string>();
   const page: object[] = [];
+  let pageBytes = 0;
   let count = 0;
   let written = Promise.resolve();
   const flush = (): Promise<void> => {
     const rows = page.splice(0);
+    pageBytes = 0;
     if (rows.length === 0) return written;
     const gap = count > 0 ? '\n' : '';
     count += rows.length;
@@ -42,7 +45,12 @@ export async function printTable(batches: RowBatches, layout: Layout): Promise<v
   // Rows that trickle in are shown without waiting for a full page. A failure comes out of the next flush.
   const timer = setInterval(() => flush().catch(() => {}), PAGE_WAIT_MS);
   try {
-    for await (const batch of batches) for (const row of batch) if (page.push(row) === PAGE_ROWS) await flush();
+    for await (const batch of batches) {
+      for (const row of batch) {
+        pageBytes += weightOf(row);
+        if (page.push(row) === PAGE_ROWS || pageBytes >= BATCH_BYTES) await flush();
+      }
+    }
   } finally {
     clearInterval(timer);
     await flush();
