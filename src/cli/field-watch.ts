@@ -1,8 +1,8 @@
-import { isArray, isObject, type Json } from '../../base/index.js';
+import { isArray, isObject } from '../../base/index.js';
 import type { Selector } from '../../mango/index.js';
-import { selectorFields } from '../../mango/index.js';
+import { joinPath, readerOf, selectorFields, splitPath } from '../../mango/index.js';
 import { closest } from './closest.js';
-import { joinPath, type Path, splitPath, valueAt } from './fields.js';
+import type { Path } from './fields.js';
 import { note } from './output/terminal.js';
 import { type Surprise, surprisesOf, typeMixUps } from './surprises.js';
 
@@ -35,7 +35,7 @@ export class FieldWatch {
   }
 
   see(docs: readonly object[], whole = (index: number): object => docs[index]): void {
-    this.unseen = this.unseen.filter(({ path }) => docs.every((doc) => valueAt(doc, path) === undefined));
+    this.unseen = this.unseen.filter(({ path }) => docs.map(readerOf(path)).every((value) => value === undefined));
     this.surprises = this.surprises.filter((surprise) => !this.isMet(surprise, docs));
     if (this.isSatisfied && this.sample.length > 0) return;
     for (let i = 0; i < docs.length && this.sample.length < SAMPLE_SIZE; i++) this.sample.push({ ...whole(i) });
@@ -43,7 +43,7 @@ export class FieldWatch {
 
   report(subject = 'no document'): void {
     const valuesAt = (path: Path): unknown[] =>
-      this.sample.map((doc) => valueAt(doc, path) ?? null).filter((value) => value !== null);
+      this.sample.map(readerOf(path)).filter((value) => value !== undefined && value !== null);
     for (const hint of new Map([...this.hints, ...typeMixUps(this.selector, valuesAt)]).values()) note(hint);
     if (this.isSatisfied || this.sample.length === 0) return;
     const known = new Set(this.sample.flatMap((doc) => pathsIn(doc, [])));
@@ -53,8 +53,9 @@ export class FieldWatch {
   }
 
   private isMet({ path, hint }: Surprise, docs: readonly object[]): boolean {
+    const read = readerOf(path);
     for (const doc of docs) {
-      const value = valueAt(doc, path) as Json | undefined;
+      const value = read(doc);
       const text = value === undefined ? undefined : hint(value, doc);
       if (text === undefined) continue;
       this.hints.set(joinPath(path), text);
@@ -66,7 +67,7 @@ export class FieldWatch {
   private arrayHint(path: readonly string[]): string | undefined {
     for (let length = 1; length < path.length; length++) {
       const outer = path.slice(0, length);
-      if (/^\d+$/.test(path[length]) || !this.sample.some((doc) => isArray(valueAt(doc, outer)))) continue;
+      if (/^\d+$/.test(path[length]) || !this.sample.map(readerOf(outer)).some(isArray)) continue;
       const inner = JSON.stringify(joinPath(path.slice(length)));
       return `To look inside an array, write {${JSON.stringify(joinPath(outer))}: {$elemMatch: {${inner}: ...}}}.`;
     }

@@ -1,16 +1,12 @@
-import { Budget, weightOf } from '../../base/index.js';
+import { Budget, finishNow, weightOf } from '../../base/index.js';
+import { Top } from '../../collation/index.js';
 import type { ArrayFindRequest } from '../../mango/index.js';
-import { compile, find, project } from '../../mango/index.js';
+import { compile, find, project, sortOrder, splitPath } from '../../mango/index.js';
 import { FieldWatch } from './field-watch.js';
-import { splitPath } from './fields.js';
 import { readBatches } from './input/read.js';
 import type { Batch, InputOptions, ReadOptions } from './input/types.js';
-import { note } from './output/terminal.js';
 import { fieldsOfSelector } from './pushdown.js';
 import { sortedText } from './surprises.js';
-
-/** A sort with a limit drops the documents that cannot make it, once it holds this many more than it needs. */
-const SORT_SLACK = 10_000;
 
 const sortFields = ({ sort = [] }: ArrayFindRequest): string[] => sort.flatMap((field) => Object.keys(field));
 const fieldsNamedBy = (request: ArrayFindRequest): string[] => [...sortFields(request), ...(request.fields ?? [])];
@@ -27,7 +23,6 @@ export class FileQuery {
   /** Rows up to the end of the page. */
   private readonly needed: number;
   private isComplete = false;
-  private warning: string | undefined;
 
   constructor(
     private readonly files: readonly string[],
@@ -57,9 +52,8 @@ export class FileQuery {
     return this.page(this.matches((batch, i) => batch.json(i)));
   }
 
-  /** Points out documents that the sort left out, and fields that no document had. */
+  /** Points out fields that no document had, and values that would surprise. */
   report(): void {
-    if (this.warning) note(this.warning);
     this.watch.report(this.isComplete ? 'no document' : 'no document read so far');
   }
 
@@ -100,26 +94,23 @@ export class FileQuery {
   }
 
   private async *sorted(matches: AsyncIterable<object[]>): AsyncGenerator<object[]> {
-    const { needed } = this;
-    const { sort } = this.request;
-    let held: object[] = [];
+    const { valuesOf, compare } = sortOrder(this.request.sort);
+    type Held = { readonly doc: object; readonly values: ReturnType<typeof valuesOf> };
+    const top = new Top<Held>(this.needed, (a, b) => compare(a.values, b.values));
     const budget = new Budget('The sort', 'Add --limit, or import the file and index the fields.');
-    const trim = (): void => {
-      const { docs, warning } = find(held, { selector: {}, sort, limit: Number.isFinite(needed) ? needed : undefined });
-      if (warning) this.warning = warning;
-      held = docs;
-      budget.release(budget.bytes - weightOf(held));
-    };
     for await (const docs of matches) {
-      const bytes = weightOf(docs);
-      if (!budget.fits(bytes) && held.length > needed) trim();
-      budget.charge(bytes);
-      for (const doc of docs) held.push(doc);
-      if (held.length > 2 * needed + SORT_SLACK) trim();
+      for (const doc of docs) {
+        const values = valuesOf(doc);
+        if (top.cutoff && compare(values, top.cutoff.values) >= 0) continue;
+        const held = { doc, values };
+        budget.charge(weightOf(held));
+        top.add(held);
+        if (top.isCrowded) budget.release(budget.bytes - weightOf(finishNow(top.trim())));
+      }
     }
-    trim();
-    this.counts.sorted = held.length;
-    yield held;
+    const docs = finishNow(top.trim()).map(({ doc }) => doc);
+    this.counts.sorted = docs.length;
+    yield docs;
   }
 }
 

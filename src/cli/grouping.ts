@@ -1,7 +1,8 @@
 /** The pipeline that `mangrove group` is short for. */
 import { badRequest, type Json, type JsonObject, show } from '../../base/index.js';
+import { splitPath } from '../../mango/index.js';
 import { parseSort } from './arguments.js';
-import { type Path, splitPath } from './fields.js';
+import type { Path } from './fields.js';
 import { type Surprise, sortedText, summedText } from './surprises.js';
 
 export interface GroupOptions {

@@ -1,6 +1,6 @@
 /** A store or a server needs one `_id` for each document. Files often have none, or numbers, or the same one twice. */
 import { badRequest, type Doc, type Json, type JsonObject, show } from '../../base/index.js';
-import { splitPath, valueAt } from './fields.js';
+import { readerOf, splitPath } from '../../mango/index.js';
 import { holdAll } from './hold.js';
 import { readBatches } from './input/read.js';
 import type { InputOptions } from './input/types.js';
@@ -15,7 +15,7 @@ export interface IdOptions extends InputOptions {
 /** The documents of `files`, each with an id of its own that is the same on every run. None is dropped. */
 export async function* readIdentifiedBatches(files: readonly string[], options: IdOptions): AsyncGenerator<Doc[]> {
   const { createHash } = await import('node:crypto');
-  const path = splitPath(options.id ?? '_id');
+  const idOf = readerOf(splitPath(options.id ?? '_id'));
   const uses = new TextCounts();
   const tally = { read: 0, unnamed: 0, converted: 0, moved: 0 };
   let example: Json | undefined;
@@ -30,7 +30,7 @@ export async function* readIdentifiedBatches(files: readonly string[], options: 
   }
 
   function identify(doc: JsonObject): Doc {
-    const given = isReserved(doc) ? doc._id : (valueAt(doc, path) as Json | undefined);
+    const given = isReserved(doc) ? doc._id : idOf(doc);
     const wanted = asId(given);
     const id = wanted === undefined || uses.add(wanted) > 1 ? fromContent(doc) : wanted;
     tally.read++;
@@ -48,7 +48,7 @@ export async function* readIdentifiedBatches(files: readonly string[], options: 
   }
 
   for await (const { docs } of readBatches(files, options)) {
-    if (options.id && tally.read === 0 && docs.length > 0 && docs.every((doc) => valueAt(doc, path) === undefined)) {
+    if (options.id && tally.read === 0 && docs.length > 0 && docs.every((doc) => idOf(doc) === undefined)) {
       throw badRequest(
         'bad_request',
         `The documents have no field ${show(options.id)} for --id. They have: ${Object.keys(docs[0]).join(', ')}.`,

@@ -1,7 +1,8 @@
 /** The fields that a query can see, so that a reader need not parse the rest. In doubt, there is no list. */
 import { isArray, isObject } from '../../base/index.js';
+import { splitPath } from '../../mango/index.js';
 import { type Field, fieldsRead } from '../../mapreduce/index.js';
-import { type Path, splitPath } from './fields.js';
+import type { Path } from './fields.js';
 
 type Fields = Path[] | undefined;
 

@@ -3,7 +3,6 @@ import type { Database } from '../engine/index.js';
 import type { FieldWatch } from './field-watch.js';
 import { watchFor } from './file-query.js';
 import { inBatches } from './output/rows.js';
-import { note } from './output/terminal.js';
 
 /** Shows `watch` as much of a store as it needs, and gives its hints. */
 export async function watchStore(db: Database, watch: FieldWatch): Promise<void> {
@@ -18,12 +17,6 @@ export async function watchStore(db: Database, watch: FieldWatch): Promise<void>
 }
 
 /** Points out what `FileQuery.report` does for files. */
-export async function reportOnStore(db: Database, request: ArrayFindRequest): Promise<void> {
-  await watchStore(db, watchFor(request));
-  for (const field of request.sort?.flatMap((entry) => Object.keys(entry)) ?? []) {
-    const lacking = [{ [field]: { $exists: false } }];
-    const selector = { $and: Object.keys(request.selector).length > 0 ? [request.selector, ...lacking] : lacking };
-    const { docs } = await db.find({ selector, limit: 1 });
-    if (docs.length > 0) note(`The sort left out documents that lack the field "${field}".`);
-  }
+export function reportOnStore(db: Database, request: ArrayFindRequest): Promise<void> {
+  return watchStore(db, watchFor(request));
 }

@@ -1,7 +1,7 @@
 /** What the fields of some documents hold, in memory that does not grow with their number. */
 import { isArray, isObject, type Json, type JsonObject } from '../../base/index.js';
 import { collate } from '../../collation/index.js';
-import { joinPath } from './fields.js';
+import { joinPath } from '../../mango/index.js';
 
 type Scalar = string | number | boolean;
 

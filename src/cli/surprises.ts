@@ -1,7 +1,7 @@
 /** Where the rules give an answer that is right, but probably not the one that was meant. */
 import { isArray, isObject, type Json, type JsonObject, show } from '../../base/index.js';
-import { compile, type Selector } from '../../mango/index.js';
-import { joinPath, type Path, splitPath } from './fields.js';
+import { compile, joinPath, type Selector, splitPath } from '../../mango/index.js';
+import type { Path } from './fields.js';
 import { isUnsortableDate } from './input/dates.js';
 import { looseNumber } from './input/numbers.js';
 

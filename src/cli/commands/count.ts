@@ -3,6 +3,7 @@ import { FileQuery } from '../file-query.js';
 import type { InputOptions } from '../input/types.js';
 import { write } from '../output/terminal.js';
 import { folderAmong, withStore } from '../store.js';
+import { reportOnStore } from '../store-query.js';
 
 export async function run(operands: string[], options: InputOptions): Promise<void> {
   const { files, request } = await parseQuery(operands, {});
@@ -10,7 +11,7 @@ export async function run(operands: string[], options: InputOptions): Promise<vo
   if (folder) {
     return withStore(folder, async (db) => {
       await write(`${await db.count(request)}\n`);
-      await (await import('../store-query.js')).reportOnStore(db, request);
+      await reportOnStore(db, request);
     });
   }
   const query = new FileQuery(files, request, options);

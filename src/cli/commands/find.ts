@@ -4,6 +4,7 @@ import type { InputOptions } from '../input/types.js';
 import { formatOf, type OutputOptions, printJson, printRows } from '../output/print.js';
 import { inBatches } from '../output/rows.js';
 import { folderAmong, withStore } from '../store.js';
+import { reportOnStore } from '../store-query.js';
 
 export async function run(operands: string[], options: QueryOptions & InputOptions & OutputOptions): Promise<void> {
   const { files, request } = await parseQuery(operands, options);
@@ -12,7 +13,7 @@ export async function run(operands: string[], options: QueryOptions & InputOptio
   if (folder) {
     return withStore(folder, async (db) => {
       await printRows(inBatches(db.stream(request)), options, layout);
-      await (await import('../store-query.js')).reportOnStore(db, request);
+      await reportOnStore(db, request);
     });
   }
   const query = new FileQuery(files, request, options);

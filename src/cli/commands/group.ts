@@ -1,8 +1,7 @@
-import { badRequest, type Json, type JsonObject, show } from '../../../base/index.js';
-import { aggregation, compile } from '../../../mango/index.js';
+import { badRequest, type JsonObject, show } from '../../../base/index.js';
+import { aggregation, compile, readerOf, splitPath } from '../../../mango/index.js';
 import { parseQuery } from '../arguments.js';
 import { FieldWatch } from '../field-watch.js';
-import { splitPath, valueAt } from '../fields.js';
 import { readWatched } from '../file-query.js';
 import { Grouping, type GroupOptions, type Period } from '../grouping.js';
 import { isoDate } from '../input/dates.js';
@@ -54,13 +53,13 @@ async function* mapBatches(
 
 /** A pipeline reads only ISO dates, and files spell them in many ways, so periods are worked out before it. */
 function withPeriods(periods: readonly Period[], { dateOrder }: InputOptions): (doc: object) => object {
-  const paths = periods.map(({ field }) => splitPath(field));
+  const readers = periods.map(({ field }) => readerOf(splitPath(field)));
   return (doc) => {
     // A store's documents are shared. A file's are ours, and copying each would slow the command by a tenth.
     const dated = (Object.isFrozen(doc) ? { ...doc } : doc) as Record<string, unknown>;
     for (let i = 0; i < periods.length; i++) {
       const { field, length, as } = periods[i];
-      const value = (valueAt(doc, paths[i]) ?? '') as Json;
+      const value = readers[i](doc) ?? '';
       try {
         dated[as] = value === '' ? null : isoDate(value, dateOrder).slice(0, length);
       } catch (thrown) {

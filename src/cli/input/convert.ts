@@ -1,6 +1,7 @@
 /** The changes to values that options ask for, whatever the format of the file. */
 import { isArray, isObject, type Json, type JsonObject, setOwn, show } from '../../../base/index.js';
-import { type Path, splitPath } from '../fields.js';
+import { splitPath } from '../../../mango/index.js';
+import type { Path } from '../fields.js';
 import { isoDate } from './dates.js';
 import { isTooLarge, looseNumber } from './numbers.js';
 import { BadValue, type InputOptions } from './types.js';

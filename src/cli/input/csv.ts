@@ -1,4 +1,5 @@
-import { badRequest, type Json, type JsonObject, setOwn, show } from '../../../base/index.js';
+import { badRequest, type Json, type JsonObject, show } from '../../../base/index.js';
+import { put } from '../../../mango/index.js';
 import { note, plural } from '../output/terminal.js';
 import type { BadLines } from './bad-lines.js';
 import { converterFor } from './convert.js';
@@ -127,12 +128,4 @@ function pathOf(name: string, names: ReadonlySet<string>): string[] {
   const keys = name.split('.');
   const clashes = keys.some((_, length) => names.has(keys.slice(0, length).join('.')));
   return clashes || keys.some((key) => /^(\d*$|\s)/.test(key)) ? [name] : keys;
-}
-
-function put(target: Record<string, Json>, path: readonly string[], value: Json): void {
-  for (let i = 0; i < path.length - 1; i++) {
-    if (!Object.hasOwn(target, path[i])) setOwn(target, path[i], {});
-    target = target[path[i]] as Record<string, Json>;
-  }
-  setOwn(target, path[path.length - 1], value);
 }

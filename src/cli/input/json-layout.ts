@@ -1,6 +1,7 @@
 /** Decides whether a file's first object is a document, or a wrapper around an array of them. */
 import { badRequest, type QueryError } from '../../../base/index.js';
-import { joinPath, type Path } from '../fields.js';
+import { joinPath } from '../../../mango/index.js';
+import type { Path } from '../fields.js';
 import { note } from '../output/terminal.js';
 import {
   CLOSE_ARRAY,

@@ -1,5 +1,6 @@
 import { badRequest, isObject, type Json, type JsonObject, show } from '../../../base/index.js';
-import { joinPath, type Path, splitPath } from '../fields.js';
+import { joinPath, splitPath } from '../../../mango/index.js';
+import type { Path } from '../fields.js';
 import { note, plural } from '../output/terminal.js';
 import type { BadLines } from './bad-lines.js';
 import { type Convert, converterFor, extendedKeyIn } from './convert.js';
@@ -83,7 +84,8 @@ export class JsonReader {
     ) {
       this.guess = await findDocuments(window);
     }
-    const path = this.guess ?? splitPath(options.at?.replace(/^\.|\[\]$/g, '') ?? '');
+    const at = options.at?.replace(/^\.|\[\]$/g, '');
+    const path = this.guess ?? (at ? splitPath(at) : []);
     this.path = path;
     let lacking = 0;
     for (let byte = await this.nextByte(); byte !== undefined; byte = await this.nextByte()) {

@@ -1,5 +1,5 @@
 import { isObject } from '../../../base/index.js';
-import { joinPath, splitPath, valueAt } from '../fields.js';
+import { joinPath, readerOf, splitPath } from '../../../mango/index.js';
 
 export interface Grid {
   readonly names: readonly string[];
@@ -21,15 +21,16 @@ const MANY_FIELDS = 12;
 /** Lays rows out in columns: those named, or else one for each field, with objects spread out to `depth`. */
 export function gridOf(rows: readonly object[], columns?: readonly string[], depth = Number.POSITIVE_INFINITY): Grid {
   if (columns) {
-    const paths = columns.map(splitPath);
-    return { names: columns, cellsOf: (row) => paths.map((path) => valueAt(row, path)) };
+    const readers = columns.map(splitPath).map(readerOf);
+    return { names: columns, cellsOf: (row) => readers.map((read) => read(row)) };
   }
   const shape: Shape = { isLeaf: false, count: 0, fields: new Map() };
   for (const row of rows) learn(shape, row);
   const paths = [...shape.fields].flatMap(([key, field]) => pathsOf(field, [key], depth));
+  const readers = paths.map(readerOf);
   return {
     names: paths.map((path) => (path.length === 1 ? path[0] : joinPath(path))),
-    cellsOf: (row) => paths.map((path) => valueAt(row, path)),
+    cellsOf: (row) => readers.map((read) => read(row)),
   };
 }
 
