@@ -1,22 +1,39 @@
 /** Answers a checked query from one snapshot of a view. */
-import type { Json, MaybePromise, Task } from '../base/index.js';
-import { andThen, deepFreeze, finishPaced, HeapGuard, isObject, Pacer, run, wait } from '../base/index.js';
+import {
+  andThen,
+  BATCH_BYTES,
+  Budget,
+  deepFreeze,
+  finishPaced,
+  isObject,
+  type Json,
+  type MaybePromise,
+  Pacer,
+  run,
+  weightOf,
+} from '../base/index.js';
 import { type IndexRow, type Row, retry } from '../btree/index.js';
 import { type Compare, Top } from '../collation/index.js';
 import { type Group, groupCursor } from './groups.js';
 import type { Query } from './options.js';
-import { ascending, type Ordered, pagesOf, type Selection, select, spanOf, walk } from './ranges.js';
+import { ascending, type Ordered, select, spanOf } from './ranges.js';
 import type { ViewReducer } from './reducers.js';
+import { RowReader } from './row-reader.js';
 import type { ViewResponse, ViewRow } from './types.js';
+import { ROW_BYTES, weightOfRow } from './values.js';
 
 export type Emitted = IndexRow<Json>;
 
 /** Rows that can be listed: a view's, or the documents themselves. */
 export interface Listing<R, T> extends Ordered<R> {
-  /** `isScan` says that these are some of many. */
+  /** The rows as an answer shows them. `isScan` says that these are some of many. */
   present(rows: readonly R[], includeDocs: boolean, isScan: boolean): MaybePromise<ViewRow<T>[]>;
-  /** The most rows to present at once, if it is fewer than a page. */
+  /** The most rows to present at once. It is small enough to bound the bytes of their documents. */
   readonly batchSize?: number;
+  /** Whether `present` reads documents even without `include_docs`. */
+  readonly readsDocuments?: boolean;
+  /** Whether every row and document is on the heap anyway, so that an answer which holds them takes no more. */
+  readonly isInMemory?: boolean;
 }
 
 export interface ViewTable<T> extends Listing<Emitted, T> {
@@ -29,6 +46,8 @@ export interface ViewTable<T> extends Listing<Emitted, T> {
 export interface Answer<T> {
   readonly head: Omit<ViewResponse<T>, 'rows'>;
   readonly pages: [ViewRow<T>[]] | AsyncIterable<ViewRow<T>[]>;
+  /** Whether its keys, values and documents are on the heap anyway. */
+  readonly isInMemory?: boolean;
 }
 
 /** Rows or groups handled between two chances to pause. */
@@ -68,54 +87,66 @@ export function answerListing<R extends Row<unknown>, T>(
   query: Query,
   signal?: AbortSignal,
 ): MaybePromise<Answer<T>> {
-  return andThen(run(select(table, query)), (selection): MaybePromise<Answer<T>> => {
-    const { spans, count, offset } = selection;
-    // As in CouchDB, these two count the other partitions too.
-    const { before, size, after } = table.rows;
+  return andThen(run(select(table, query)), ({ spans, count, offset }): MaybePromise<Answer<T>> => {
+    const { rows, batchSize = PAGE, isInMemory } = table;
+    // As in CouchDB, `total_rows` and `offset` count the other partitions too.
+    const { before, size, after } = rows;
     const head = { total_rows: before + size + after, offset: offset + (query.descending ? after : before) };
-    if (spans.length !== 1 || count > (table.batchSize ?? PAGE)) {
-      return { head, pages: listingPages(table, selection, query, signal) };
-    }
-    return andThen(
-      retry(() => walk(table.rows, spans[0], query.descending)),
-      (rows) => andThen(table.present(rows, query.includeDocs, false), (page) => ({ head, pages: [page] })),
-    );
+    const isScan = count > PAGE;
+    const reader = new RowReader(rows, spans, query.descending, isScan);
+    const pageRows = query.includeDocs || table.readsDocuments ? batchSize : PAGE;
+    const nextPage = (): MaybePromise<ViewRow<T>[]> =>
+      andThen(run(reader.next(pageRows, isInMemory)), (batch) => table.present(batch, query.includeDocs, isScan));
+    return andThen(nextPage(), (first) => ({
+      head,
+      pages: reader.isDone ? [first] : pagesFrom(first, nextPage, reader, signal),
+      isInMemory,
+    }));
   });
 }
 
-/** The whole of an answer. `guard` may be shared by several that are held together. */
-export function collect<T>({ head, pages }: Answer<T>, guard?: HeapGuard): MaybePromise<ViewResponse<T>> {
-  if (Array.isArray(pages)) return Object.assign(head, { rows: pages[0] });
+async function* pagesFrom<P>(
+  first: P,
+  next: () => MaybePromise<P>,
+  reader: { readonly isDone: boolean },
+  signal?: AbortSignal,
+): AsyncGenerator<P> {
+  const pacer = new Pacer(signal);
+  yield first;
+  while (!reader.isDone) {
+    if (pacer.isDue) await pacer.pause();
+    yield next();
+  }
+}
+
+export const answerBudget = (): Budget => new Budget('The answer', 'Give the query a limit, or read it with stream.');
+
+/** Goes once the engine uses `answerBudget`. */
+export const answerGuard = (): Budget & { check(): void } => Object.assign(answerBudget(), { check() {} });
+
+/** The whole of an answer. Several answers that are held together share one `budget`. */
+export function collect<T>({ head, pages, isInMemory }: Answer<T>, budget?: Budget): MaybePromise<ViewResponse<T>> {
+  if (Array.isArray(pages)) {
+    // One page is bounded already, so it is weighed only if it is one of several answers.
+    budget?.charge(weightOfPage(pages[0], isInMemory));
+    return Object.assign(head, { rows: pages[0] });
+  }
   return (async () => {
     const rows: ViewRow<T>[] = [];
+    budget ??= answerBudget();
     for await (const page of pages) {
+      budget.charge(weightOfPage(page, isInMemory));
       for (const row of page) rows.push(row);
-      guard ??= answerGuard();
-      guard.check();
     }
     return { ...head, rows };
   })();
 }
 
-export const answerGuard = (): HeapGuard =>
-  new HeapGuard('The answer', 'Give the query a limit, or read it with stream.');
-
-async function* listingPages<R, T>(
-  table: Listing<R, T>,
-  { spans, count }: Selection,
-  { descending, includeDocs }: Query,
-  signal?: AbortSignal,
-): AsyncGenerator<ViewRow<T>[]> {
-  const pacer = new Pacer(signal);
-  for (const page of pagesOf(spans, table.batchSize ?? PAGE)) {
-    const reading = function* (): Task<R[]> {
-      const rows: R[] = [];
-      for (const span of page) rows.push(...(yield* wait(retry(() => walk(table.rows, span, descending)))));
-      return rows;
-    };
-    yield table.present(await run(reading()), includeDocs, count > PAGE);
-    if (pacer.isDue) await pacer.pause();
-  }
+function weightOfPage(page: readonly ViewRow<unknown>[], isInMemory = false): number {
+  if (isInMemory) return ROW_BYTES * page.length;
+  let bytes = 0;
+  for (const row of page) bytes += weightOfRow(row) + weightOf(row.doc);
+  return bytes;
 }
 
 async function* reducedPages<T>(
@@ -130,8 +161,8 @@ async function* reducedPages<T>(
   let skip = query.rank ? 0 : query.skip;
   let left = query.rank ? Number.POSITIVE_INFINITY : query.limit;
   while (left > 0) {
-    const page: Group[] = [];
-    for (let seen = 0; seen < PAGE && left > 0; seen++) {
+    let page: Group[] = [];
+    for (let seen = 0, bytes = 0; seen < PAGE && bytes < BATCH_BYTES && left > 0; seen++) {
       const next = retry(nextGroup);
       const group = next instanceof Promise ? await next : next;
       if (!group) left = 0;
@@ -139,13 +170,15 @@ async function* reducedPages<T>(
       else if (skip > 0) skip--;
       else {
         page.push(group);
+        bytes += weightOf(group.key);
         left--;
       }
       if (seen % 16 === 15 && pacer.isDue) await pacer.pause();
     }
-    if (page.length > 0) {
-      const values = await reducer.all(table.rows, page, pacer, signal);
-      yield page.map(({ key }, i) => ({ key: deepFreeze(key), value: deepFreeze(values[i]) }));
+    while (page.length > 0) {
+      const values = await reducer.some(table.rows, page, pacer, signal);
+      yield values.map((value, i) => ({ key: deepFreeze(page[i].key), value: deepFreeze(value) }));
+      page = page.slice(values.length);
     }
     if (pacer.isDue) await pacer.pause();
   }
@@ -163,11 +196,15 @@ async function* rankedPages<T>(
   const sign = query.rank === 'asc' ? 1 : -1;
   type Scored = { row: ViewRow<T>; score: Json };
   const best = new Top<Scored>(query.skip + query.limit, (a, b) => sign * table.compareValues(a.score, b.score));
-  const [pacer, guard] = [new Pacer(signal), answerGuard()];
+  const [pacer, budget] = [new Pacer(signal), answerBudget()];
   for await (const page of reducedPages(table, reducer, query, signal)) {
+    const bytes = weightOfPage(page);
+    if (best.isCrowded || !budget.fits(bytes)) {
+      const kept = await finishPaced(best.trim(), pacer);
+      budget.release(budget.bytes - weightOfPage(kept.map(({ row }) => row)));
+    }
+    budget.charge(bytes);
     for (const row of page) best.add({ row, score: path.reduce(memberOf, row.value) });
-    if (best.isCrowded) await finishPaced(best.trim(), pacer);
-    guard.check();
   }
   yield (await finishPaced(best.trim(), pacer)).slice(query.skip).map(({ row }) => row);
 }

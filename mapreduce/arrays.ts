@@ -7,6 +7,7 @@ import {
   DIALECTS,
   FUNCTION,
   finishPaced,
+  heapLimit,
   isObject,
   isSignal,
   type Limits,
@@ -23,13 +24,15 @@ import {
 } from '../base/index.js';
 import { type Order, type Rows, Tree } from '../btree/index.js';
 import { sortedPositions } from '../collation/index.js';
-import { answer, collect, type Emitted, linkOf, toViewRow, type ViewTable } from './answer.js';
+import { answer, answerBudget, collect, type Emitted, linkOf, toViewRow, type ViewTable } from './answer.js';
 import { type CompiledView, ViewCode } from './compile.js';
+import { outputBudget } from './culprit.js';
 import { parseView, TEMPORARY } from './design.js';
 import type { Mapper } from './mappers.js';
 import { checkQuery, parseError, parseRequest } from './options.js';
 import { Sandbox } from './sandbox/sandbox.js';
 import type { SandboxName, View, ViewOptions, ViewQueries, ViewResponse } from './types.js';
+import { weightOfRow } from './values.js';
 
 export interface MapReduceOptions {
   /** Fails rather than run source text in any other sandbox. */
@@ -63,8 +66,11 @@ export async function mapReduce<T>(
   checkOptions('mapReduce', settings, SETTINGS);
   const { signal } = settings;
   const limits = resolveLimits(settings.limits);
-  const { queries, isBatch } = parseRequest(options, limits);
-  for (const { partition } of queries) checkScope('An array', false, partition);
+  const { queries, isBatch } = parseRequest(options, limits, 'view', false);
+  for (const { partition, updateSeq } of queries) {
+    checkScope('An array', false, partition);
+    if (updateSeq) throw parseError('An array has no sequence. Leave out the option update_seq.');
+  }
   const onError = reporterFor(settings.onError);
   const sandbox = new Sandbox(settings.sandbox, limits, signal);
   const code = new ViewCode([parseView(view, TEMPORARY)], null, sandbox, {
@@ -81,7 +87,8 @@ export async function mapReduce<T>(
     const rows = await finishPaced(build(docs, ids, code.mapper([compiled], signal), compiled), new Pacer(signal));
     const table = tableOf(docs, ids, rows, compiled);
     const results: ViewResponse<T>[] = [];
-    for (const query of queries) results.push(await collect(await answer(table, query, signal)));
+    const budget = answerBudget();
+    for (const query of queries) results.push(await collect(await answer(table, query, signal), budget));
     return results;
   }
 
@@ -98,7 +105,7 @@ const SETTINGS: Readonly<Record<keyof MapReduceOptions, Rule>> = {
   signal: ['an AbortSignal', isSignal],
 };
 
-/** Rows are typed for stored documents, whose ids are strings. These are only shown and looked up, never ordered. */
+/** An id here may be any value, though a row's type says string. That is safe, since these ids are never compared for order. */
 function idOf(doc: unknown, position: number): string {
   return ((doc as { _id?: unknown } | null | undefined)?._id ?? position) as string;
 }
@@ -121,6 +128,7 @@ function* build(
     isDistinct: true,
   };
   const tree = new Tree(order);
+  const budget = outputBudget(heapLimit() / 2);
   const map = (from: number): ReturnType<Mapper['map']> => {
     const batch = docs.slice(from, from + BATCH);
     return mapper.map(
@@ -131,7 +139,10 @@ function* build(
   };
   const starts = Array.from({ length: Math.ceil(docs.length / BATCH) }, (_, i) => i * BATCH);
   yield* pipelined(starts, mapper.pipelineDepth, map, function* ([rows]) {
-    for (const row of rows) tree.put(row);
+    for (const row of rows) {
+      budget.charge(weightOfRow(row));
+      tree.put(row);
+    }
     yield;
   });
   yield* tree.flush();
@@ -154,6 +165,7 @@ function tableOf<T>(docs: readonly T[], ids: readonly string[], rows: Rows<Emitt
 
   return {
     rows,
+    isInMemory: true,
     reducer: view.reducer,
     compareKeys: view.collation.compare,
     compareValues: view.compareValues,

@@ -21,7 +21,7 @@ export interface BuiltInContext {
 export const BUILT_IN_NAMES =
   '_count, _sum, _stats, _approx_count_distinct, _first, _last, _top_N or _bottom_N (N from 1 to 100)';
 
-/** Programs match this text, so it is CouchDB's. */
+/** This is CouchDB's wording, since programs match it. */
 const BAD_SUM =
   'The _sum function requires that map values be numbers, arrays of numbers, or objects. Objects cannot be mixed with other data structures. Objects can be arbitrarily nested, provided that the values for all fields are themselves numbers, arrays of numbers, or objects.';
 const BAD_STATS =
@@ -33,12 +33,6 @@ const itself = (result: Json): Json => result;
 const count: BuiltIn<number> = {
   reduce: (rows) => rows.length,
   combine: (parts) => parts.reduce((a, b) => a + b),
-  finish: itself,
-};
-const first: BuiltIn<Json> = { reduce: (rows) => rows[0].value, combine: (parts) => parts[0], finish: itself };
-const last: BuiltIn<Json> = {
-  reduce: (rows) => rows[rows.length - 1].value,
-  combine: (parts) => parts[parts.length - 1],
   finish: itself,
 };
 
@@ -112,11 +106,12 @@ const MAKERS = new Map<string, Maker>([
   ['_sum', (context) => arithmetic(SUM, BAD_SUM, context)],
   ['_stats', (context) => arithmetic(STATS, BAD_STATS, context)],
   ['_approx_count_distinct', countDistinct],
-  ['_first', () => first],
-  ['_last', () => last],
 ]);
 
-/** What makes the built-in reducer that `name` names, if it names one. */
+/** `_first` and `_last` read the row at one end of a range, and so need no partial results. */
+export const isEndName = (name: string): boolean => /^_(first|last)\s*$/.test(name);
+
+/** What makes the built-in reducer that `name` names, if it names one that has partial results. */
 export function findBuiltIn(name: string): Maker | undefined {
   const [, end, size] = /^_(top|bottom)_([1-9]\d?|100)\s*$/.exec(name) ?? [];
   if (!end) return MAKERS.get(name.trimEnd());

@@ -1,16 +1,16 @@
 import type { Json, Stop } from '../base/index.js';
 import { COLLATIONS, type Collation, type Compare } from '../collation/index.js';
-import { findBuiltIn } from './built-ins.js';
-import { reduceCulprit, type ViewContext } from './context.js';
+import { findBuiltIn, isEndName } from './built-ins.js';
+import { mapCulprit, reduceCulprit, type ViewContext } from './context.js';
 import { isBuiltInName, type ViewSpec } from './design.js';
 import { type Mapper, sandboxedMapper, trustedMapper } from './mappers.js';
-import { builtInReducer, sandboxedReducer, trustedReducer, type ViewReducer } from './reducers.js';
+import { builtInReducer, endReducer, sandboxedReducer, trustedReducer, type ViewReducer } from './reducers.js';
 import { Program, type Sandbox } from './sandbox/sandbox.js';
 
 export interface CompiledView {
   readonly spec: ViewSpec;
   readonly collation: Collation;
-  /** Orders reduced values, which a `raw` collation leaves alone. */
+  /** Orders reduced values. A `raw` collation applies only to keys. */
   readonly compareValues: Compare<Json>;
   readonly reducer: ViewReducer | undefined;
 }
@@ -29,7 +29,10 @@ export class ViewCode {
     sandbox: Sandbox,
     private readonly context: ViewContext,
   ) {
-    this.program = new Program(sandbox, specs.flatMap(sourcesOf), lib, context.dialect.looseMaps);
+    this.program = new Program(sandbox, specs.flatMap(sourcesOf), {
+      root: { views: { lib } },
+      isLoose: context.dialect.looseMaps,
+    });
     this.views = specs.map((spec) => this.compile(spec));
   }
 
@@ -37,9 +40,8 @@ export class ViewCode {
   async check(signal?: Stop): Promise<void> {
     const session = this.program.session(signal);
     for (const { spec } of this.views) {
-      const mapCulprit = { subject: `The map of the view "${spec.name}"`, index: spec.name };
       for (const source of sourcesOf(spec)) {
-        await session.compile(this.positionOf(source), source === spec.map ? mapCulprit : reduceCulprit(spec.name));
+        await session.compile(this.positionOf(source), (source === spec.map ? mapCulprit : reduceCulprit)(spec.name));
       }
     }
   }
@@ -68,10 +70,11 @@ export class ViewCode {
     const compareValues = usual.compare;
     let reducer: ViewReducer | undefined;
     if (typeof reduce === 'function') reducer = trustedReducer(name, reduce, context);
+    else if (reduce !== undefined && isEndName(reduce)) reducer = endReducer(reduce.startsWith('_last'));
     else if (reduce !== undefined) {
       const { badSumFails } = context.dialect;
       const builtIn = findBuiltIn(reduce)?.({ view: name, compareKeys: collation.compare, compareValues, badSumFails });
-      // These order values by ICU, whose version is not in the signature of a raw view.
+      // `_top` and `_bottom` order values by ICU. A raw view's signature lacks ICU's version, so saved results could go stale.
       const isSaved = !spec.isRaw || !/^_(top|bottom)/.test(reduce);
       reducer = builtIn
         ? builtInReducer(builtIn, isSaved ? reduce.trim() : undefined)

@@ -1,6 +1,5 @@
-import type { Dialect, Limits } from '../base/index.js';
-import { QueryError, show } from '../base/index.js';
-import type { Culprit } from './sandbox/session.js';
+import { type Dialect, type Limits, QueryError, show } from '../base/index.js';
+import { type Culprit, detailsOf, subjectOf } from './culprit.js';
 
 /** The settings that compiling and running a view reads. */
 export interface ViewContext {
@@ -10,18 +9,18 @@ export interface ViewContext {
   readonly onError: (error: QueryError) => void;
 }
 
-export function mapCulprit(view: string, id: string): Culprit {
-  return { subject: `The map of the view "${view}", on the document ${show(id)},`, index: view, id };
+export function mapCulprit(view: string, id?: string): Culprit {
+  return { code: `The map of the view "${view}"`, index: view, id };
 }
 
 export function reduceCulprit(view: string): Culprit {
-  return { subject: `The reduce function of the view "${view}"`, index: view };
+  return { code: `The reduce function of the view "${view}"`, index: view };
 }
 
 /** The report of a function that threw. `cause` is what a trusted one threw; from the sandbox comes only text. */
 export function threw(stage: 'map' | 'reduce', culprit: Culprit, message: string, cause?: unknown): QueryError {
-  const { subject, ...details } = culprit;
-  return new QueryError(500, `${stage}_runtime_error`, `${subject} threw ${message}`, { ...details, cause });
+  const reason = `${subjectOf(culprit)} threw ${message}`;
+  return new QueryError(500, `${stage}_runtime_error`, reason, { ...detailsOf(culprit), cause });
 }
 
 export const describeThrown = (thrown: unknown): string => (thrown instanceof Error ? String(thrown) : show(thrown));

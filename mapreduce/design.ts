@@ -1,16 +1,18 @@
 /** Checks the shape of design documents and of views. Whether their source compiles is for the sandbox to say. */
 import {
   badRequest,
-  DESIGN_PREFIX,
   type Doc,
+  groupOf,
   isObject,
   type Json,
   type JsonObject,
   type QueryError,
+  searchIndexesIn,
   show,
+  suggestion,
 } from '../base/index.js';
-import { BUILT_IN_NAMES, findBuiltIn } from './built-ins.js';
-import type { MapFunction, ReduceFunction } from './types.js';
+import { BUILT_IN_NAMES, findBuiltIn, isEndName } from './built-ins.js';
+import type { MapFunction, ReduceFunction, ViewDefinition } from './types.js';
 
 export interface ViewSpec {
   /** `group/name`. */
@@ -20,6 +22,8 @@ export interface ViewSpec {
   readonly isRaw: boolean;
   readonly includesDesign: boolean;
   readonly isPartitioned: boolean;
+  /** A view that the program gives has the program's version, or `null`. A design document's view has none. */
+  readonly version?: string | number | null;
 }
 
 export interface DesignSpec {
@@ -53,8 +57,7 @@ export function parseDesign(design: Doc, inPartitioned = false): DesignSpec {
   const { includesDesign, isPartitioned } = parseOptions(options, 'options', refuse, inPartitioned);
   const { lib } = views;
   if (lib !== undefined && !isObject(lib)) throw refuse('views.lib', 'an object of modules', lib);
-  // With its slashes escaped, no two design documents give their views one name.
-  const group = design._id.slice(DESIGN_PREFIX.length).replaceAll('/', '%2F');
+  const group = groupOf(design._id);
   const specs = new Map<string, ViewSpec>();
   for (const [name, view] of Object.entries(language === 'javascript' ? views : {})) {
     if (isLibrary(name, view)) continue;
@@ -69,24 +72,37 @@ export function parseDesign(design: Doc, inPartitioned = false): DesignSpec {
 
 /** A view that the program gives directly, and so may hold real functions. */
 export function parseView(view: unknown, name: string, inPartitioned = false): ViewSpec {
-  return parseFields(
-    view,
-    name,
-    '',
-    refusal(name === TEMPORARY ? 'a temporary view' : `the view ${show(name)}`),
-    inPartitioned,
-  );
+  const owner = name === TEMPORARY ? 'a temporary view' : `the view ${show(name)}`;
+  const refuse = refusal(owner);
+  if (isObject(view)) {
+    checkNames(owner, 'member', view, ['map', 'reduce', 'options', 'version']);
+    if (isObject(view.options))
+      checkNames(owner, 'option', view.options, ['collation', 'include_design', 'partitioned']);
+  }
+  const spec = parseFields(view, name, '', refuse, inPartitioned);
+  const { version = null, options: { collation = 'raw' } = {} } = view as ViewDefinition<unknown>;
+  if (collation !== 'raw') throw refuse('options.collation', '"raw", or left out', collation);
+  if (version !== null && typeof version !== 'string' && !Number.isFinite(version)) {
+    throw badRequest('bad_request', `A view's version must be a string or a number, got ${show(version)}.`);
+  }
+  return { ...spec, version: name === TEMPORARY ? null : version };
+}
+
+function checkNames(owner: string, kind: string, given: JsonObject, known: readonly string[]): void {
+  const name = Object.keys(given).find((it) => !known.includes(it));
+  if (name === undefined) return;
+  throw badRequest('invalid_design_doc', `In ${owner}, there is no ${kind} ${show(name)}. ${suggestion(name, known)}`);
 }
 
 function parseFields(view: unknown, name: string, path: string, refuse: Refuse, inPartitioned: boolean): ViewSpec {
   if (!isObject(view)) throw refuse(path.slice(0, -1) || 'the definition', 'an object such as { map, reduce }', view);
   const { map, reduce, options = {} } = view as Record<string, unknown>;
   if (!isCode(map)) throw refuse(`${path}map`, 'the source of a function', map);
-  if (reduce !== undefined && (!isCode(reduce) || (isBuiltInName(reduce) && !findBuiltIn(reduce as string)))) {
+  if (reduce !== undefined && (!isCode(reduce) || (isBuiltInName(reduce) && !isBuiltIn(reduce as string)))) {
     throw refuse(`${path}reduce`, `the source of a function, or ${BUILT_IN_NAMES}`, reduce);
   }
   for (const [field, code] of Object.entries({ map, reduce })) {
-    // It would return before its work was done, and so lose rows without a word.
+    // An async function or a generator returns before its work is done, and so would lose rows without a word.
     const kind = typeof code === 'function' && (code as { [Symbol.toStringTag]?: string })[Symbol.toStringTag];
     if (kind) throw refuse(field, 'a synchronous function', kind);
   }
@@ -96,6 +112,8 @@ function parseFields(view: unknown, name: string, path: string, refuse: Refuse, 
 const isCode = (value: unknown): boolean => typeof value === 'string' || typeof value === 'function';
 
 export const isBuiltInName = (reduce: unknown): boolean => typeof reduce === 'string' && reduce.startsWith('_');
+
+const isBuiltIn = (name: string): boolean => isEndName(name) || findBuiltIn(name) !== undefined;
 
 function parseOptions(
   options: unknown,
@@ -115,4 +133,13 @@ function parseOptions(
     includesDesign: options.include_design === true,
     isPartitioned: inPartitioned && options.partitioned !== false,
   };
+}
+
+/** Whether a design document has source text that a query or a write may have to run. */
+export function needsSandbox(design: Doc): boolean {
+  const { language = 'javascript', views, validate_doc_update } = design;
+  const hasViews = isObject(views) && Object.keys(views).length > 0;
+  return (
+    language === 'javascript' && (hasViews || validate_doc_update !== undefined || searchIndexesIn(design).length > 0)
+  );
 }

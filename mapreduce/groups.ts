@@ -2,7 +2,7 @@ import { countLeading, isArray, type Json } from '../base/index.js';
 import type { Row, Span } from '../btree/index.js';
 import type { Compare } from '../collation/index.js';
 import type { Query } from './options.js';
-import { ascending, boundsOf, type Ordered, spanOf, walk } from './ranges.js';
+import { ascending, boundsOf, type Ordered, spanOf, walkOnePage } from './ranges.js';
 
 /** Rows that are reduced together, counted from the lowest key. */
 export interface Group extends Span {
@@ -60,7 +60,7 @@ export function groupCursor<R extends Row<unknown>>(table: Ordered<R>, query: Qu
       if (query.keys || groupLevel === 0 || at === to) return take(query.keys ? (startKey as Json) : null, to);
     }
     if (at >= windowFrom + window.length) {
-      window = walk(rows, { from: at, to: Math.min(at + WINDOW, to), isScan }, descending);
+      window = walkOnePage(rows, { from: at, to: Math.min(at + WINDOW, to), isScan }, descending);
       windowFrom = at;
     }
     const key = cut(window[at - windowFrom].key, groupLevel);

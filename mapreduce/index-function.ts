@@ -1,8 +1,8 @@
 /** The function of a search index. It runs like a map, and calls `index()` where a map would `emit()`. */
-import { isArray, type Json, limitExceeded, QueryError, type Stop, show } from '../base/index.js';
+import { isArray, type Json, QueryError, type Stop } from '../base/index.js';
 import type { ViewContext } from './context.js';
+import { type Culprit, detailsOf, exceeded, subjectOf } from './culprit.js';
 import { Program, type Sandbox } from './sandbox/sandbox.js';
-import type { Culprit } from './sandbox/session.js';
 import { isDeeperThan } from './values.js';
 
 export class IndexFunction {
@@ -15,7 +15,7 @@ export class IndexFunction {
     sandbox: Sandbox,
     private readonly context: ViewContext,
   ) {
-    this.program = new Program(sandbox, [source], lib, false, true);
+    this.program = new Program(sandbox, [source], { root: { views: { lib } }, isIndex: true });
   }
 
   /** Gives, for each document, the arguments of each call of `index()`, or as a string what was thrown. */
@@ -29,16 +29,16 @@ export class IndexFunction {
       return outcomes.map((outcome, item) => {
         if (typeof outcome === 'string') return outcome;
         if (!isDeeperThan(outcome, limits.documentDepth + 2)) return outcome.filter(isArray);
-        const { subject, ...details } = blame(item);
-        throw limitExceeded(limits, 'documentDepth', subject, details);
+        throw exceeded(limits, 'documentDepth', blame(item));
       });
     };
   }
 
   /** Reports a document that is left out of the index. */
   report(id: string, cause: string): void {
-    const { subject, ...details } = this.culprit(id);
-    this.context.onError(new QueryError(500, 'index_runtime_error', `${subject} failed: ${cause}`, details));
+    const culprit = this.culprit(id);
+    const reason = `${subjectOf(culprit)} failed: ${cause}`;
+    this.context.onError(new QueryError(500, 'index_runtime_error', reason, detailsOf(culprit)));
   }
 
   close(): void {
@@ -46,6 +46,6 @@ export class IndexFunction {
   }
 
   private culprit(id: string): Culprit {
-    return { subject: `The function of the index "${this.name}", on the document ${show(id)},`, index: this.name, id };
+    return { code: `The function of the index "${this.name}"`, index: this.name, id };
   }
 }

@@ -1,34 +1,34 @@
 /** Turns documents into rows, in the sandbox or with a trusted function. Both give the same rows. */
 import {
-  badRequest,
+  clock,
   type Excerpter,
   type Json,
   JsonCopier,
-  type Limits,
-  limitExceeded,
   type MaybePromise,
-  messageOf,
   Pacer,
+  QueryError,
   type Stop,
-  show,
   TooLarge,
   Unparsed,
   unparsed,
+  weightOf,
 } from '../base/index.js';
 import type { IndexRow } from '../btree/index.js';
 import { COLLATIONS } from '../collation/index.js';
 import { describeThrown, mapCulprit, threw, type ViewContext } from './context.js';
-import { type Field, fieldsRead, pick } from './fields.js';
+import { type Culprit, exceeded, notSynchronous, outputBudget } from './culprit.js';
+import { type Field, fieldsRead } from './fields.js';
+import { toJsonText } from './json-text.js';
 import type { Program } from './sandbox/sandbox.js';
-import type { Culprit } from './sandbox/session.js';
 import type { MapFunction } from './types.js';
-import { isDeeperThan, withErrorShown } from './values.js';
+import { isDeeperThan, ROW_BYTES, withErrorShown } from './values.js';
 
 export interface Mapper {
   /** For each view, the rows of all the documents, in order. A row carries its document's id and seq. */
   map(docs: readonly unknown[], ids: readonly string[], seqs: readonly number[]): MaybePromise<IndexRow[][]>;
-  /** Makes what `map` can take in place of a stored document. */
+  /** Cuts a stored document down to the JSON text of the fields that the maps read. `map` takes that in its place. */
   readonly excerpt?: Excerpter;
+  /** How many calls of `map` are worth having under way at once. */
   readonly pipelineDepth: number;
 }
 
@@ -41,11 +41,6 @@ function addRows(rows: IndexRow[], id: string, seq: number, emitted: readonly Js
   const order = Array.from({ length: emitted.length >> 1 }, (_, i) => 2 * i);
   order.sort((a, b) => compare(emitted[a + 1], emitted[b + 1]));
   for (const [nth, at] of order.entries()) rows.push({ key: emitted[at], id, value: emitted[at + 1], nth, seq });
-}
-
-function exceeded(limits: Limits, name: keyof Limits, view: string, id: string): Error {
-  const { subject, ...details } = mapCulprit(view, id);
-  return limitExceeded(limits, name, subject, details);
 }
 
 export interface SandboxedMap {
@@ -99,7 +94,10 @@ export function sandboxedMapper(
             onError(threw('map', mapCulprit(name, id), outcome));
             continue;
           }
-          if (isDeeperThan(outcome, limits.documentDepth + 1)) throw exceeded(limits, 'documentDepth', name, id);
+          if (isDeeperThan(outcome, limits.documentDepth + 1)) {
+            throw exceeded(limits, 'documentDepth', mapCulprit(name, id));
+          }
+          // Under PouchDB's rules a map that throws keeps its rows, and what it threw comes after them.
           if (outcome.length % 2 === 1) onError(threw('map', mapCulprit(name, id), String(outcome.at(-1))));
           addRows(rows, id, seqs[item], outcome, context);
         }
@@ -109,28 +107,28 @@ export function sandboxedMapper(
   };
 }
 
-function textOf(doc: unknown, fields: readonly Field[] | undefined, id: string): string {
-  if (doc instanceof Unparsed) return doc.json;
-  try {
-    return JSON.stringify(pick(doc, fields)) ?? 'null';
-  } catch (thrown) {
-    const reason = `The document ${show(id)} cannot become JSON, as the sandbox needs: ${messageOf(thrown)}`;
-    throw badRequest('bad_request', reason.split('\n')[0], { id });
-  }
-}
+const textOf = (doc: unknown, fields: readonly Field[] | undefined, id: string): string =>
+  doc instanceof Unparsed ? doc.json : toJsonText(doc, id, fields);
 
 /** Documents mapped between two looks at the clock, at most. There are fewer while the map is slow. */
 const MAX_STRIDE = 32;
 
+const NOTHING: readonly Json[] = [];
+
 export function trustedMapper(name: string, map: MapFunction<unknown>, context: ViewContext, signal?: Stop): Mapper {
-  const { limits, onError } = context;
+  const { limits, onError, dialect } = context;
   const copier = new JsonCopier(limits.documentDepth, limits.emitBytes);
   const pacer = new Pacer(signal);
   const emitted: unknown[] = [];
   let count = 0;
   let hasOverflowed = false;
+  let isMapping = false;
 
   function emit(key?: unknown, value?: unknown): void {
+    if (!isMapping) {
+      const reason = `${mapCulprit(name).code} called emit after it had returned, so that row is not in the view.`;
+      return void onError(new QueryError(500, 'map_runtime_error', reason, { index: name }));
+    }
     hasOverflowed = count >= 2 * limits.emitRows;
     if (hasOverflowed) throw new RangeError('Too many rows.');
     emitted[count++] = key;
@@ -145,19 +143,27 @@ export function trustedMapper(name: string, map: MapFunction<unknown>, context: 
     return copies;
   }
 
-  function mapOne(doc: unknown, id: string, seq: number, rows: IndexRow[]): void {
+  /** The keys and values that a document emits, in turn. There are none if the map throws. */
+  function mapOne(doc: unknown, id: string): readonly Json[] {
     count = 0;
     hasOverflowed = false;
+    isMapping = true;
+    let returned: unknown;
+    let copies = NOTHING;
     try {
-      map(doc, emit);
-      if (!hasOverflowed) return void (count > 0 && addRows(rows, id, seq, copyEmitted(), context));
+      returned = map(doc, emit);
+      if (count > 0 && !hasOverflowed) copies = copyEmitted();
     } catch (thrown) {
       if (thrown instanceof TooLarge) {
-        throw exceeded(limits, thrown.bound === 'depth' ? 'documentDepth' : 'emitBytes', name, id);
+        throw exceeded(limits, thrown.bound === 'depth' ? 'documentDepth' : 'emitBytes', mapCulprit(name, id));
       }
-      if (!hasOverflowed) return void onError(threw('map', mapCulprit(name, id), describeThrown(thrown), thrown));
+      if (!hasOverflowed) onError(threw('map', mapCulprit(name, id), describeThrown(thrown), thrown));
+    } finally {
+      isMapping = false;
     }
-    throw exceeded(limits, 'emitRows', name, id);
+    if (hasOverflowed) throw exceeded(limits, 'emitRows', mapCulprit(name, id));
+    if (returned instanceof Promise && !dialect.looseMaps) throw notSynchronous(mapCulprit(name));
+    return copies;
   }
 
   let stride = 1;
@@ -165,11 +171,16 @@ export function trustedMapper(name: string, map: MapFunction<unknown>, context: 
     pipelineDepth: 1,
     async map(docs, ids, seqs) {
       const rows: IndexRow[] = [];
+      const budget = outputBudget();
       for (let i = 0; i < docs.length; ) {
         const end = Math.min(i + stride, docs.length);
-        const started = performance.now();
-        for (; i < end; i++) mapOne(docs[i], ids[i], seqs[i], rows);
-        stride = performance.now() - started < 1 ? Math.min(2 * stride, MAX_STRIDE) : 1;
+        const started = clock.now();
+        for (; i < end; i++) {
+          const pairs = mapOne(docs[i], ids[i]);
+          budget.charge((ROW_BYTES * pairs.length) / 2 + weightOf(pairs));
+          addRows(rows, ids[i], seqs[i], pairs, context);
+        }
+        stride = clock.now() - started < 1 ? Math.min(2 * stride, MAX_STRIDE) : 1;
         if (pacer.isDue) await pacer.pause();
       }
       return [rows];

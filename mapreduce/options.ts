@@ -1,4 +1,4 @@
-/** Reads the options of a view query. Like CouchDB it ignores names it does not know, and the last of two rivals wins. */
+/** Reads the options of a view query. As in CouchDB, where two options set one thing, as `key` and `startkey` do, the later wins. */
 
 import {
   badRequest,
@@ -7,11 +7,13 @@ import {
   isObject,
   type Json,
   JsonCopier,
+  type JsonObject,
   type Limits,
   limitExceeded,
   messageOf,
   type QueryError,
   show,
+  suggestion,
   TooLarge,
 } from '../base/index.js';
 import type { Compare } from '../collation/index.js';
@@ -53,9 +55,48 @@ export const parseError = (reason: string): QueryError => badRequest('query_pars
 const wrong = (name: string, expected: string, got: unknown): QueryError =>
   parseError(`The option ${name} must be ${expected}, got ${show(got)}.`);
 
-/** `target` is `allDocs` for the list of documents, where a lone member of `keys` does not act as `key`. */
-export function parseRequest(options: unknown, limits: Limits, target: 'view' | 'allDocs' = 'view'): Request {
+const NAMES: readonly string[] = [
+  ...['key', 'keys', 'startkey', 'start_key', 'endkey', 'end_key', 'inclusive_end', 'descending', 'skip', 'limit'],
+  ...['startkey_docid', 'start_key_doc_id', 'endkey_docid', 'end_key_doc_id', 'partition', 'queries'],
+  ...['reduce', 'group', 'group_level', 'rank', 'rank_by', 'update', 'stale', 'stable', 'sorted', 'update_seq'],
+  ...['include_docs', 'conflicts', 'attachments', 'att_encoding_info'],
+];
+const KNOWN = new Set(NAMES);
+
+/** `options` without what CouchDB would never see or would ignore: undefined values, and names that it does not know. */
+export function knownOptions<T>(options: T): T {
+  const known = (given: unknown): unknown =>
+    isObject(given)
+      ? Object.fromEntries(Object.entries(given).filter(([name, value]) => KNOWN.has(name) && value !== undefined))
+      : given;
+  const result = known(options);
+  return (
+    isObject(result) && isArray(result.queries) ? { ...result, queries: result.queries.map(known) } : result
+  ) as T;
+}
+
+/** Refuses what would otherwise be dropped, and so widen the query to rows that the caller did not ask for. */
+function checkNames(options: JsonObject): void {
+  for (const name in options) {
+    if (!KNOWN.has(name)) throw parseError(`There is no option ${show(name)}. ${suggestion(name, NAMES)}`);
+    if (options[name] === undefined && (name === 'key' || name === 'keys' || name === 'partition')) {
+      throw parseError(`The option ${name} is undefined. Give it a value, or leave it out to ask for every row.`);
+    }
+  }
+}
+
+/**
+ * `target` is `allDocs` for the list of documents, where a lone member of `keys` does not act as `key`.
+ * With `isStrict`, unknown and undefined options are ignored, as CouchDB ignores them.
+ */
+export function parseRequest(
+  options: unknown,
+  limits: Limits,
+  target: 'view' | 'allDocs' = 'view',
+  isStrict = true,
+): Request {
   if (!isObject(options)) throw badRequest('bad_request', `Options must be an object, got ${show(options)}.`);
+  if (!isStrict) checkNames(options);
   const { queries } = options;
   if (queries === undefined) return { queries: [parseQuery(options, limits, target)], isBatch: false };
   if (!isArray(queries) || ![...queries].every((query) => isObject(query) && query.queries === undefined)) {
@@ -63,8 +104,9 @@ export function parseRequest(options: unknown, limits: Limits, target: 'view' | 
   }
   parseQuery(options, limits, target);
   const parseOne = (query: Json): Query => {
+    if (!isStrict) checkNames(query as JsonObject);
     const own = Object.entries(query as object).filter(([, value]) => value !== undefined);
-    // Its own options come last, so that they win.
+    // A query's own options come after the shared ones, so that they win.
     const shared = Object.entries(options).filter(([name]) => !own.some(([other]) => other === name));
     return parseQuery(Object.fromEntries([...shared, ...own]), limits, target);
   };
@@ -160,6 +202,7 @@ function readMode(query: Query, name: string, value: unknown): void {
     case 'conflicts':
       query.conflicts = flagOf(name, value);
       break;
+    // Rows are always sorted and from one snapshot, and a document comes with whatever attachments it was stored with.
     case 'attachments':
     case 'att_encoding_info':
     case 'sorted':

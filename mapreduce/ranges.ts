@@ -1,6 +1,6 @@
 /** Turns a query's bounds into positions. A position counts rows in the direction of the walk. */
 import { type Json, type Task, wait } from '../base/index.js';
-import { type Row, type Rows, retry, type Span } from '../btree/index.js';
+import { type Node, type Row, type Rows, retry, type Span } from '../btree/index.js';
 import type { Compare } from '../collation/index.js';
 import type { Query } from './options.js';
 
@@ -50,10 +50,23 @@ export function ascending(span: Span, size: number, descending: boolean): Span {
 }
 
 /** The rows of `span`, in the order of the walk. */
-export function walk<R>(rows: Rows<R>, span: Span, descending: boolean): R[] {
+function walk<R>(rows: Rows<R>, span: Span, descending: boolean): R[] {
   const { from, to } = ascending(span, rows.size, descending);
   const slice = rows.slice(from, to, span.isScan);
   return descending ? slice.reverse() : slice;
+}
+
+/** Like `walk`, but it stops at the end of the first page of a stored tree. A page's bytes are bounded, and a span's are not. */
+export function walkOnePage<R>(rows: Rows<R>, { from, to, isScan }: Span, descending: boolean): R[] {
+  let position = rows.before + (descending ? rows.size - 1 - from : from);
+  let node: Node<R> = rows.root;
+  while (node.children) {
+    const child = node.childAt(position);
+    position -= node.starts[child];
+    node = node.children[child];
+  }
+  const left = descending ? position + 1 : node.size - position;
+  return walk(rows, { from, to: node.store ? Math.min(to, from + left) : to, isScan }, descending);
 }
 
 export interface Selection {
@@ -83,22 +96,4 @@ export function* select<R extends Row<unknown>>(table: Ordered<R>, query: Query)
     if (to > from) spans.push({ from, to });
   }
   return { spans, count, offset: Math.min((start?.from ?? 0) + query.skip, table.rows.size) };
-}
-
-/** Cuts `spans` into pages of at most `size` rows. */
-export function* pagesOf(spans: readonly Span[], size: number): Generator<Span[]> {
-  let page: Span[] = [];
-  let room = size;
-  for (const span of spans) {
-    for (let { from } = span; from < span.to; ) {
-      const to = Math.min(from + room, span.to);
-      page.push({ from, to });
-      room -= to - from;
-      from = to;
-      if (room > 0) continue;
-      yield page;
-      [page, room] = [[], size];
-    }
-  }
-  if (page.length > 0) yield page;
 }

@@ -19,7 +19,7 @@ export interface View<T> {
 }
 
 export interface ViewDefinition<T> extends View<T> {
-  /** Change it whenever `map` would emit other rows. Without one, the view is never taken from a store. */
+  /** With a version, the index is stored. Change it when something that `map` calls or reads from its closure changes. */
   readonly version?: string | number;
 }
 

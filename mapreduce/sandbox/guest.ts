@@ -2,13 +2,20 @@
  * The code that runs inside the sandbox, around the user's functions. It is text so that no bundler rewrites it.
  *
  * It evaluates to `(setup) => (task, input) => output`, all of them JSON text:
- * - `setup` is `{ sources, lib, limits, isLoose, isIndex }`. `isLoose` is for PouchDB's rules. With `isIndex`, a map is
- *   a search index's function, and each call of `index()` emits its arguments.
+ * - `setup` is `{ sources, limits }` with the members of `ProgramOptions`.
  * - `task` is `[kind, positions in sources, milliseconds]`, and `input` is an array with one item on each line.
  * - `output` is an array with an entry for each item and function. It ends early once the time or the space for
- *   one reply is used up. An entry is an array (a map's keys and values in turn, a reducer's one result, or a
- *   compiled function's text), a string (what the function threw), `{ limit }` or `{ uncompiled }`. A loose map that
- *   throws keeps its array, with what it threw as an odd last member.
+ *   one reply is used up.
+ *
+ * | Kind | Item | Entry |
+ * |---|---|---|
+ * | `compile` | None | `[the function's text]` |
+ * | `map` | A document | Its keys and values in turn. A loose map that throws adds what it threw as an odd last member. |
+ * | `reduce` | `[keys, values]` | `[result]` |
+ * | `call` | Arguments | `[result]`, or if the function threw, `[whether that was an Error, what it threw]` |
+ * | `test`, `emits` | Arguments | As for `call`, with whether the result is truthy, or whether the function emitted. |
+ *
+ * Any entry may instead be a string that describes what was thrown, `{ limit }`, `{ uncompiled }` or `{ isAsync }`.
  * An empty task repeats the last output. User code can reach and spoil all of this, so the host checks the output.
  */
 export const GUEST: string = String.raw`(function (setup) {
@@ -17,11 +24,11 @@ export const GUEST: string = String.raw`(function (setup) {
   const { freeze, hasOwn } = Object;
   const { isArray } = Array;
   const { now } = Date;
-  const { Error, Function, String } = globalThis;
-  const { sources, lib, limits, isLoose, isIndex } = parse(setup);
+  const { Error, Function, Promise, String } = globalThis;
+  const { sources, root, limits, isLoose, isIndex } = parse(setup);
   const REPLY_LENGTH = 1 << 22;
 
-  // These hold memory that no limit counts, or run code between calls.
+  // These globals hold memory that no limit counts, or run code between calls.
   for (const name of ['WebAssembly', 'SharedArrayBuffer', 'Atomics', 'FinalizationRegistry']) delete globalThis[name];
 
   let emitted = [];
@@ -63,6 +70,8 @@ export const GUEST: string = String.raw`(function (setup) {
     return totals;
   }
 
+  const errorNamed = (name, message) => Object.assign(new Error(message), { name });
+
   const modules = new Map();
 
   function load(path, folder) {
@@ -73,9 +82,11 @@ export const GUEST: string = String.raw`(function (setup) {
     }
     const id = steps.join('/');
     if (modules.has(id)) return modules.get(id).exports;
-    let source = { views: { lib } };
+    let source = root;
     for (const step of steps) source = typeof source === 'object' && source && hasOwn(source, step) && source[step];
-    if (typeof source !== 'string') throw new Error('require found no module ' + stringify(path) + ' in views.lib.');
+    if (typeof source !== 'string') {
+      throw errorNamed('invalid_require_path', 'require found no module ' + stringify(path) + ' in ' + (root?._id ?? 'views.lib') + '.');
+    }
     const module = { id, exports: {} };
     modules.set(id, module);
     try {
@@ -83,7 +94,8 @@ export const GUEST: string = String.raw`(function (setup) {
       Function('module', 'exports', 'require', source).call(module.exports, module, module.exports, require);
     } catch (thrown) {
       modules.delete(id);
-      throw thrown;
+      if (isOutOfMemory(describe(thrown))) throw thrown;
+      throw errorNamed('compilation_error', 'The module ' + stringify(id) + ' threw ' + describe(thrown));
     }
     return module.exports;
   }
@@ -118,13 +130,19 @@ export const GUEST: string = String.raw`(function (setup) {
 
   const compiled = [];
 
+  const ASYNC = '{"isAsync":true}';
+  const uncompiled = (cause) => '{"uncompiled":' + stringify(cause) + '}';
+
+  // Gives the entry that refuses the source, if it is refused.
   function compile(position) {
     try {
       const made = evaluate(sources[position]);
-      if (typeof made === 'function') compiled[position] = made;
-      else return 'it does not end in a function';
+      if (typeof made !== 'function') return uncompiled('it does not end in a function');
+      // Only async functions and generators have this tag.
+      if (made[Symbol.toStringTag] && !isLoose) return ASYNC;
+      compiled[position] = made;
     } catch (thrown) {
-      return describe(thrown);
+      return uncompiled(describe(thrown));
     }
   }
 
@@ -156,10 +174,11 @@ export const GUEST: string = String.raw`(function (setup) {
 
   const past = (limit) => '{"limit":"' + limit + '"}';
 
+  const isOutOfMemory = (text) => /^(InternalError: out of memory|RangeError: Array buffer allocation failed)/.test(text);
+
   function failure(thrown) {
     const text = describe(thrown);
-    const isMemory = /^(InternalError: out of memory|RangeError: Array buffer allocation failed)/.test(text);
-    return isMemory ? past('sandboxMemoryMb') : stringify(text);
+    return isOutOfMemory(text) ? past('sandboxMemoryMb') : stringify(text);
   }
 
   function entryOf(values, limit, isTooLong) {
@@ -183,7 +202,7 @@ export const GUEST: string = String.raw`(function (setup) {
     emitted = [];
     overflowed = false;
     try {
-      fn(doc);
+      if (fn(doc) instanceof Promise && !isLoose) return ASYNC;
     } catch (thrown) {
       if (!overflowed) {
         const entry = failure(thrown);
@@ -203,15 +222,32 @@ export const GUEST: string = String.raw`(function (setup) {
     } catch (thrown) {
       return failure(thrown);
     }
+    if (result instanceof Promise && !isLoose) return ASYNC;
     const hasGrown = (text) => isLonger(text, limits.reduceBytes) && text.length * 2 > input.split('\n')[item].length;
     return entryOf([result], 'reduceBytes', hasGrown);
+  }
+
+  const returnsTooMuch = (text) => isLonger(text, limits.documentBytes);
+
+  function call(kind, fn, args) {
+    let values;
+    emitted = [];
+    try {
+      const result = fn.apply(root, args);
+      if (result instanceof Promise) return ASYNC;
+      values = [kind === 'call' ? result : kind === 'test' ? !!result : emitted.length > 0];
+    } catch (thrown) {
+      if (isOutOfMemory(describe(thrown))) return failure(thrown);
+      values = [thrown instanceof Error, thrown];
+    }
+    return entryOf(values, 'documentBytes', returnsTooMuch);
   }
 
   function run([kind, positions, ms], input) {
     const deadline = now() + ms;
     for (const position of positions) {
-      const uncompiled = compiled[position] ? undefined : compile(position);
-      if (uncompiled !== undefined) return '[' + positions.map(() => '{"uncompiled":' + stringify(uncompiled) + '}') + ']';
+      const refusal = compiled[position] ? undefined : compile(position);
+      if (refusal !== undefined) return '[' + positions.map(() => refusal) + ']';
     }
     if (kind === 'compile') return stringify(positions.map((position) => [textOf(compiled[position])]));
     let output = '';
@@ -221,7 +257,9 @@ export const GUEST: string = String.raw`(function (setup) {
       for (let i = 0; i < positions.length; i++) {
         const fn = compiled[positions[i]];
         const own = isLoose && i + 1 < positions.length ? copyOf(doc) : doc;
-        output += (output === '' ? '[' : ',') + (kind === 'map' ? map(fn, own) : reduce(fn, items[item], input, item));
+        output += output === '' ? '[' : ',';
+        if (kind === 'map') output += map(fn, own);
+        else output += kind === 'reduce' ? reduce(fn, items[item], input, item) : call(kind, fn, items[item]);
       }
       if (output.length > REPLY_LENGTH || now() > deadline) break;
     }

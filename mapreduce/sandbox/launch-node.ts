@@ -15,7 +15,7 @@ export const launch: Launch = (sandbox, onReply) => {
   if (process.versions.bun && sandbox === 'isolated-vm') throw new Error('isolated-vm runs only on Node');
   if (process.versions.bun) return launchThread(sandbox, onReply);
   if (sandbox === 'isolated-vm' || hasForked) return launchProcess(sandbox, onReply);
-  /** What a thread must be told again, until the process has answered. */
+  /** Requests sent before the process's first reply. If it fails to start, they are sent again to a thread. */
   const unanswered: Request[] = [];
   let state: 'starting' | 'started' | 'replaced' = 'starting';
   let channel: Channel;

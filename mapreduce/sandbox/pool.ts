@@ -4,7 +4,7 @@ import { Fault } from './protocol.js';
 import { type Client, type Job, type RealmSpec, Worker } from './worker.js';
 
 const MAX_WORKERS = 8;
-/** For one database, so that however slow its views are, another finds a worker. */
+/** The most workers for one database, so that however slow its views are, another database finds a worker. */
 const MAX_WORKERS_EACH = 6;
 /** When jobs have waited this long with no worker coming free, another worker starts. */
 const WAIT_MS = 150;
@@ -32,7 +32,8 @@ export class Pool {
 
   run(job: Job): void {
     const own = this.workerOf(job.client);
-    // A client that always has a job under way would never let go of its worker, so in a crowd it waits its turn.
+    // A client that always has a job under way would keep its worker for good. So when others are waiting and the
+    // pool is nearly full, its next job joins the queue.
     if (own && (this.waiting.length === 0 || this.workers.length < MAX_WORKERS_EACH)) own.run(job);
     else {
       this.waiting.push(job);
@@ -55,7 +56,7 @@ export class Pool {
     return this.workers.find((worker) => worker.client === client);
   }
 
-  /** Of the clients that may have a worker, the longest waiting of the database that has fewest. */
+  /** The client to serve next: from the database that holds the fewest workers, the one that has waited longest. */
   private nextClient(): Client | undefined {
     let [next, fewest]: [Client | undefined, number] = [undefined, MAX_WORKERS_EACH];
     for (const { client } of this.waiting) {

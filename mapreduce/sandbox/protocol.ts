@@ -51,4 +51,6 @@ export interface Launch {
   (sandbox: SandboxName | undefined, onReply: (reply: Reply) => void): Channel;
   /** Set where there is just one sandbox. */
   only?: SandboxName;
+  /** Set where the sandbox's code may come over the network. */
+  isFetched?: boolean;
 }

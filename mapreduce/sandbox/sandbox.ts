@@ -25,14 +25,25 @@ export class Sandbox {
   async name(): Promise<SandboxName> {
     // Where there is only one sandbox, naming it need not fetch it.
     if (launch.only && (this.choice ?? launch.only) === launch.only) return launch.only;
-    if (!this.pool.name) {
-      const probe = new Program(this, ['() => {}']);
-      await probe
-        .session()
-        .compile(0, { subject: 'An empty function' })
-        .finally(() => probe.close());
-    }
+    if (!this.pool.name) await this.start();
     return this.pool.name as SandboxName;
+  }
+
+  /**
+   * Fetches the sandbox's code now, where it comes over the network, so that no later call needs the network. It never
+   * rejects: a view that is already built needs no sandbox, and a call that does need one reports the failure itself.
+   */
+  async preload(): Promise<void> {
+    if (launch.isFetched) await this.start().catch(() => {});
+  }
+
+  /** Compiles an empty function, which takes every part of the sandbox. */
+  private async start(): Promise<void> {
+    const probe = new Program(this, ['() => {}']);
+    await probe
+      .session()
+      .compile(0, { code: 'An empty function' })
+      .finally(() => probe.close());
   }
 
   async close(): Promise<void> {
@@ -42,6 +53,15 @@ export class Sandbox {
   }
 }
 
+export interface ProgramOptions {
+  /** What `require` finds modules in. It is also `this` for a validator, a filter or an update handler. */
+  readonly root?: Json;
+  /** Whether maps follow PouchDB's rules. */
+  readonly isLoose?: boolean;
+  /** Whether a map is a search index's function, and each call of `index()` emits its arguments. */
+  readonly isIndex?: boolean;
+}
+
 /** Functions, as source text, that share one realm: those of a design document, or of one other view. */
 export class Program {
   private readonly realm: RealmSpec;
@@ -49,12 +69,10 @@ export class Program {
   constructor(
     private readonly sandbox: Sandbox,
     readonly sources: readonly string[],
-    lib: Json = null,
-    isLoose = false,
-    isIndex = false,
+    options: ProgramOptions = {},
   ) {
     const { limits } = sandbox;
-    const setup = JSON.stringify({ sources, lib, limits, isLoose, isIndex });
+    const setup = JSON.stringify({ sources, limits, ...options });
     this.realm = { id: ++realmCount, setup, memoryMb: limits.sandboxMemoryMb };
   }
 

@@ -28,7 +28,7 @@ export function serve(
         return '';
       case 'run': {
         const output = (realms.get(request.realm) as Realm).run(request.task, request.input, request.ms);
-        // The length of a document that was passed through is no new burden.
+        // The host already held the input, so it has room for output that only passes a document through.
         if (output.length > request.maxLength + request.input.length) throw new Fault('length');
         return output;
       }

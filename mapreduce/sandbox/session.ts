@@ -7,19 +7,18 @@
 import { launch } from '#launch-sandbox';
 import {
   badRequest,
-  type ErrorDetails,
   isArray,
   isObject,
   type Json,
   type JsonObject,
   type Limits,
-  limitExceeded,
   QueryError,
   Queue,
   type Stop,
   throwIfAborted,
 } from '../../base/index.js';
-import { OutputGuard } from './output-guard.js';
+import { type Culprit, detailsOf, exceeded, notSynchronous, outputBudget, subjectOf } from '../culprit.js';
+import { chargeOutput } from './output-size.js';
 import type { Pool } from './pool.js';
 import { Fault } from './protocol.js';
 import type { Client, RealmSpec } from './worker.js';
@@ -27,14 +26,10 @@ import type { Client, RealmSpec } from './worker.js';
 /** What a function gave for one item: its values, or as a string what it threw. */
 export type Outcome = readonly Json[] | string;
 
-/** Who is to blame, as the start of a sentence and as fields of the error. */
-export interface Culprit extends ErrorDetails {
-  readonly subject: string;
-}
-
 export interface Task {
-  readonly kind: 'map' | 'reduce' | 'compile';
-  /** Positions in the program's sources. With several, the first trouble fails them all: try each alone. */
+  /** guest.ts says what each kind takes and gives. */
+  readonly kind: 'map' | 'reduce' | 'compile' | 'call' | 'test' | 'emits';
+  /** Positions in the program's sources. With several, one fault fails the whole task, and the caller tries each alone. */
   readonly functions: readonly number[];
   readonly count: number;
   /** An item as JSON text. */
@@ -46,16 +41,31 @@ export interface Task {
 const PATIENCE_MS = 1000;
 /** The guest answers with what it has after this long. */
 const SLICE_MS = 40;
-/** A slice that gets through fewer items is slow. */
+/** A reply that covers fewer items than this counts as slow. Maps that share a task and stay slow are split up. */
 const SLOW_ITEMS = 16;
+/** Items are added to one call until its text is this long. */
 const CALL_LENGTH = 1 << 17;
 const MAX_KILLS = 5;
-const GUEST_LIMITS: readonly Json[] = ['emitRows', 'emitBytes', 'reduceBytes', 'documentDepth', 'sandboxMemoryMb'];
+const GUEST_LIMITS: readonly Json[] = [
+  'emitRows',
+  'emitBytes',
+  'reduceBytes',
+  'documentBytes',
+  'documentDepth',
+  'sandboxMemoryMb',
+];
+
+/** The outcomes of one run so far, and the bytes that they have been charged. */
+interface Results {
+  readonly outcomes: Outcome[];
+  bytes: number;
+}
 
 export class Session implements Client {
   private readonly retries = new Queue();
   private failure: QueryError | undefined;
-  private readonly heap = new OutputGuard();
+  /** Counts the outcomes of all the runs that are under way. */
+  private readonly budget = outputBudget();
   private slowMs = 0;
 
   constructor(
@@ -72,16 +82,24 @@ export class Session implements Client {
 
   /** Rejects unless the source at `position` gives a function. */
   async compile(position: number, culprit: Culprit): Promise<void> {
-    await this.runAlone(
-      { kind: 'compile', functions: [position], count: 1, lineOf: () => '', blame: () => culprit },
-      0,
-      [],
-    );
+    await this.run({ kind: 'compile', functions: [position], count: 1, lineOf: () => '', blame: () => culprit });
   }
 
   /** An outcome for each item and, within it, each function. Several runs may be under way at once. */
   async run(task: Task): Promise<Outcome[]> {
-    const outcomes: Outcome[] = [];
+    const results: Results = { outcomes: [], bytes: 0 };
+    try {
+      // One call of one function needs no search for the culprit, so it gets the whole of its time at once.
+      if (task.count === 1 && task.functions.length === 1) await this.runAlone(task, 0, results);
+      else await this.runInBatches(task, results);
+      return results.outcomes;
+    } finally {
+      this.budget.release(results.bytes);
+    }
+  }
+
+  private async runInBatches(task: Task, results: Results): Promise<void> {
+    const { outcomes } = results;
     const width = task.functions.length;
     const ms = Math.min(PATIENCE_MS, this.limits.sandboxMs);
     for (let from = 0, most = task.count; from < task.count; from = outcomes.length / width) {
@@ -90,7 +108,7 @@ export class Session implements Client {
       while (to < task.count && to - from < most && lines.length < CALL_LENGTH) lines += `,\n${task.lineOf(to++)}`;
       const started = performance.now();
       try {
-        const done = this.read(await this.call(task, lines, ms), task, from, to, outcomes);
+        const done = this.read(await this.call(task, lines, ms), task, from, to, results);
         // Slow functions get few items, so that the same ones are not sent again and again.
         most = done < to - from ? 2 * done : 2 * most;
         if (done < Math.min(SLOW_ITEMS, to - from)) this.slowMs += performance.now() - started;
@@ -98,17 +116,16 @@ export class Session implements Client {
       } catch (thrown) {
         if (!(thrown instanceof Fault)) throw thrown;
         if (width > 1) throw this.fail(thrown, task.blame(from));
-        // A garbled reply may have left some.
+        // A garbled reply may have added some outcomes before it was found out.
         outcomes.length = from;
         await this.retries.run(async () => {
-          for (let item = from; item < to; item++) await this.runAlone(task, item, outcomes);
+          for (let item = from; item < to; item++) await this.runAlone(task, item, results);
         });
       }
     }
-    return outcomes;
   }
 
-  private async runAlone(task: Task, item: number, into: Outcome[]): Promise<void> {
+  private async runAlone(task: Task, item: number, into: Results): Promise<void> {
     for (let kills = 0; ; kills++) {
       try {
         this.read(await this.call(task, task.lineOf(item), this.limits.sandboxMs), task, item, item + 1, into);
@@ -134,10 +151,10 @@ export class Session implements Client {
   }
 
   /** Adds the outcomes in `output` to `into`, and returns how many of the items `from..to` they cover. */
-  private read(output: string, task: Task, from: number, to: number, into: Outcome[]): number {
+  private read(output: string, task: Task, from: number, to: number, into: Results): number {
     this.throwIfOver();
     try {
-      this.heap.admit(output, into);
+      into.bytes += chargeOutput(this.budget, output);
     } catch (thrown) {
       this.failure = thrown as QueryError;
       throw thrown;
@@ -147,7 +164,7 @@ export class Session implements Client {
     if (!Number.isInteger(done) || done < 1 || done > to - from) throw garbled();
     for (let i = 0; i < entries.length; i++) {
       const entry = entries[i];
-      if (isArray(entry) || typeof entry === 'string') into.push(entry);
+      if (isArray(entry) || typeof entry === 'string') into.outcomes.push(entry);
       else {
         this.failure ??= this.refusal(entry, task.blame(from + Math.floor(i / task.functions.length)));
         throw this.failure;
@@ -156,15 +173,15 @@ export class Session implements Client {
     return done;
   }
 
-  private refusal(entry: Json, { subject, ...details }: Culprit): QueryError {
-    const { limit, uncompiled } = isObject(entry) ? entry : ({} as JsonObject);
-    if (GUEST_LIMITS.includes(limit)) return limitExceeded(this.limits, limit as keyof Limits, subject, details);
+  private refusal(entry: Json, culprit: Culprit): QueryError {
+    const { limit, uncompiled, isAsync } = isObject(entry) ? entry : ({} as JsonObject);
+    if (GUEST_LIMITS.includes(limit)) return exceeded(this.limits, limit as keyof Limits, culprit);
+    if (isAsync) return notSynchronous(culprit);
     if (typeof uncompiled !== 'string') throw garbled();
-    // Unchecked source is first compiled to map some document, which is not to blame.
-    const { index, id } = details;
-    const owner = id === undefined ? subject : `The map of the view "${index}"`;
-    const reason = `${owner} does not compile: ${uncompiled.replace(/\.$/, '')}. Give the source of a function.`;
-    return badRequest('compilation_error', reason, { index });
+    // Source may first be compiled when it is called on some document. The error leaves that document out.
+    const { code, index } = culprit;
+    const reason = `${code} does not compile: ${uncompiled.replace(/\.$/, '')}. Give the source of a function.`;
+    return badRequest('compilation_error', reason, detailsOf({ code, index }));
   }
 
   /** Ends the session, so that its other runs do not each wait out the same fault. */
@@ -186,19 +203,25 @@ function parseEntries(output: string): readonly Json[] {
   }
 }
 
-function errorOf({ kind, message }: Fault, { subject, ...details }: Culprit, limits: Limits): QueryError {
+function errorOf({ kind, message }: Fault, culprit: Culprit, limits: Limits): QueryError {
+  const details = detailsOf(culprit);
   switch (kind) {
     case 'time':
-      return limitExceeded(limits, 'sandboxMs', subject, details);
+      return exceeded(limits, 'sandboxMs', culprit);
     case 'memory':
-      return limitExceeded(limits, 'sandboxMemoryMb', subject, details);
+      return exceeded(limits, 'sandboxMemoryMb', culprit);
     case 'length':
-      return Object.assign(new OutputGuard().refusal(), details);
+      return Object.assign(outputBudget().refusal(), details);
     case 'depth':
-      return limitExceeded(limits, 'documentDepth', subject, details);
+      return exceeded(limits, 'documentDepth', culprit);
     case 'crash':
     case 'killed':
-      return new QueryError(500, 'sandbox_crashed', `${subject} brought the sandbox down: ${message}.`, details);
+      return new QueryError(
+        500,
+        'sandbox_crashed',
+        `${subjectOf(culprit)} brought the sandbox down: ${message}.`,
+        details,
+      );
     case 'unavailable': {
       const cure = launch.only
         ? ''

@@ -13,7 +13,7 @@ export interface RealmSpec {
 /** One piece of work, such as an update of some views. A worker serves one client at a time. */
 export interface Client {
   readonly realm: RealmSpec;
-  /** Stands for its database. */
+  /** Identifies the client's database, so that the pool can share workers fairly. */
   readonly owner: object;
   isAborted(): boolean;
 }
@@ -51,7 +51,7 @@ export class Worker {
   readonly realms = new Set<RealmSpec>();
   private readonly expected: Expected[] = [];
   private readonly channel: Channel;
-  /** A reply is on the heap before anything can be asked of it, so the worker keeps back one that is longer. */
+  /** The longest reply. The worker enforces it, since a reply is on the host's heap before the host can measure it. */
   private readonly maxLength = heapLimit() / 8;
   private clock: ReturnType<typeof setInterval> | undefined;
   private idleTimer: ReturnType<typeof setTimeout> | undefined;

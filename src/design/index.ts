@@ -1,0 +1,2 @@
+export { checkDesign } from './check.js';
+export { Validators } from './validators.js';
