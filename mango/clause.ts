@@ -45,6 +45,8 @@ export const hasValue = (field: Field): Leaf => ({
   negated: false,
 });
 
+export const not = (clause: Clause): Clause => ({ kind: 'not', of: [clause] });
+
 export const comparison = (field: Field, op: Comparison, operand: Json): Leaf => ({
   kind: 'leaf',
   field,

@@ -3,6 +3,11 @@
  *
  * A row's key is the value of its one column, or else an array of them. Rows with one key are in id order, so
  * every index has the id as a last column for free. A column written with `[]` gives a row for each element.
+ *
+ * A compound index also has rows for documents that lack some of its later fields, so that it can serve a query on the
+ * leading ones. Its keys are `[shape, ...values]`. The shape has a bit for each missing field, whose value is held as
+ * null. So the complete rows come first, and the rows of each other shape lie together, in the order of the fields
+ * that they have. Merging the shapes puts a missing value last in either direction, which no marker value could do.
  */
 import { badRequest, type Doc, isArray, isDesignId, type Json, show } from '../base/index.js';
 import { COLLATIONS, type Collation } from '../collation/index.js';
@@ -11,6 +16,7 @@ import type { IndexDefinition } from './definition.js';
 import type { DocumentRef } from './documents.js';
 import { type Field, ID, ITSELF, inDialect, parseField } from './field.js';
 import { compileClause } from './match.js';
+import type { SortValue } from './order.js';
 import { put, withoutNested } from './project.js';
 import type { Query } from './request.js';
 import { parseSelector, type Rules } from './selector.js';
@@ -28,6 +34,8 @@ export interface Column {
   readonly inElements: readonly Field[];
   /** Whether a missing field is held as null, so that a null in a key may stand for either. */
   readonly isDense: boolean;
+  /** Whether a document that lacks the field, or any element of it, has a row whose shape says so. */
+  readonly isOptional: boolean;
 }
 
 export const isArrayColumn = (column: Column): boolean => column.inElements.length > 0;
@@ -35,55 +43,84 @@ export const isArrayColumn = (column: Column): boolean => column.inElements.leng
 export interface Layout {
   /** Absent for `_all_docs`. */
   readonly definition?: IndexDefinition;
-  /** Every column named. A document that lacks one has no row, unless that column is dense. */
+  /** Every column named. A document that lacks one has no row, unless that column is dense or optional. */
   readonly declared: readonly Column[];
   /** The columns in a row's key. */
   readonly columns: readonly Column[];
+  /** Whether some column is optional, so that each key starts with its shape. */
+  readonly hasShapes: boolean;
   readonly filter: Clause;
 }
 
 export const REV = '_rev';
 
-export const ID_LAYOUT: Layout = { declared: [], columns: [], filter: EVERYTHING };
+export const ID_LAYOUT: Layout = { declared: [], columns: [], hasShapes: false, filter: EVERYTHING };
 
 export const collationOf = ({ dialect }: Rules): Collation => COLLATIONS[dialect.stringOrder];
 
+/** A shape is a small integer, so the columns past these are never optional. */
+const SHAPE_BITS = 30;
+
 export function layoutOf(definition: IndexDefinition, mode: Mode): Layout {
-  const declared = definition.fields.map(([name]) => parseColumn(name, mode));
-  if (declared.filter(isArrayColumn).length > 1) {
+  const parsed = definition.fields.map(([name]) => parseColumn(name, mode));
+  if (parsed.filter(isArrayColumn).length > 1) {
     const cause = `The index ${show(definition.fields.map(([name]) => name))} has several array fields`;
     throw badRequest('invalid_index', `${cause}, whose rows would multiply. Make an index for each.`);
   }
   // CouchDB sorts an `_id` column by ICU. By default it is left to the rows' own order, which is by bytes.
-  const idColumn = mode.strict ? -1 : declared.findIndex(({ field }) => field.name === ID.name);
-  const columns = idColumn < 0 ? declared : declared.slice(0, idColumn);
+  const idColumn = mode.strict ? -1 : parsed.findIndex(({ field }) => field.name === ID.name);
+  const width = idColumn < 0 ? parsed.length : idColumn;
+  const hasShapes = width > 1 && !mode.strict && !mode.dialect.missingSortsAsNull;
+  const declared = parsed.map((it, i) => ({
+    ...it,
+    isOptional: hasShapes && i > 0 && i < Math.min(width, SHAPE_BITS),
+  }));
   const filter = parseSelector(definition.filter, mode);
-  return { definition, declared, columns, filter };
+  return { definition, declared, columns: declared.slice(0, width), hasShapes, filter };
 }
 
-function parseColumn(name: string, { strict, dialect }: Mode): Column {
-  const parse = (text: string): Field => inDialect(parseField(text), dialect);
+function parseColumn(name: string, mode: Mode): Column {
+  const parse = (text: string): Field => inDialect(parseField(text), mode.dialect);
   // To CouchDB, `tags[]` is just a field that no document has.
-  const [outermost, ...inner] = strict ? [name] : name.split(/(?<!\\)\[\](?=\.|$|\[\])/);
+  const [outermost, ...inner] = mode.strict ? [name] : name.split(/(?<!\\)\[\](?=\.|$|\[\])/);
   const inElements = inner.map((part) => (part === '' ? ITSELF : parse(part.slice(1))));
-  // In CouchDB every document has a `_rev`, so a query need not require one. Ours may have none.
-  const isDense = inner.length === 0 && (dialect.missingSortsAsNull || name === REV);
-  return { field: parse(outermost), inElements, isDense };
+  const field = parse(outermost);
+  return { field, inElements, isDense: inner.length === 0 && isDense(field, mode), isOptional: false };
 }
 
-export function cellOf(key: Json, column: number, { columns }: Layout): Json {
-  return columns.length === 1 ? key : (key as readonly Json[])[column];
+/**
+ * Whether a document that lacks `field` is indexed and sorted as if it held null. PouchDB does so for every field. In
+ * CouchDB every document has a `_rev`, so a strict query need not require one, though ours may have none.
+ */
+export const isDense = ({ name }: Field, { strict, dialect }: Mode): boolean =>
+  dialect.missingSortsAsNull || (strict && name === REV);
+
+/** Changes whenever a definition's rows would, so the engine signs an index with it, and rebuilds an older one. */
+export function rowFormatOf({ declared, hasShapes }: Layout): number {
+  return hasShapes || declared.some(({ field }) => field.name === REV) ? 3 : 1;
+}
+
+/** The shape of the rows of documents that have every field. */
+export const COMPLETE = 0;
+
+export const shapeOf = (key: Json, { hasShapes }: Layout): number => (hasShapes ? (key as number[])[0] : COMPLETE);
+
+export const lacks = (shape: number, column: number): boolean => column < SHAPE_BITS && ((shape >> column) & 1) === 1;
+
+export function cellOf(key: Json, column: number, { columns, hasShapes }: Layout): SortValue {
+  const cells = key as readonly Json[];
+  if (hasShapes) return lacks(cells[0] as number, column) ? undefined : cells[column + 1];
+  return columns.length === 1 ? key : cells[column];
 }
 
 const NO_KEYS: readonly Json[] = [];
 
 /** Gives the keys of a document's rows, in order and with no repeats. */
 export function rowMaker(layout: Layout, rules: Rules): (doc: Doc) => readonly Json[] {
-  const { declared, columns } = layout;
+  const { declared, columns, hasShapes } = layout;
   const passes = layout.filter === EVERYTHING ? () => true : compileClause(layout.filter, rules);
   const { compare } = collationOf(rules);
   const spread = columns.findIndex(isArrayColumn);
-  const keyOf = (cells: Json[]): Json => (cells.length === 1 ? cells[0] : cells);
   const reads = declared.map(({ field, isDense }): Field['read'] =>
     isDense ? (doc) => field.read(doc) ?? null : field.read,
   );
@@ -96,15 +133,29 @@ export function rowMaker(layout: Layout, rules: Rules): (doc: Doc) => readonly J
       return key === undefined || isDesignId(doc._id) || !passes(doc) ? NO_KEYS : [key];
     };
   }
+
+  function keyOf(cells: readonly SortValue[]): Json {
+    if (!hasShapes) return (columns.length === 1 ? cells[0] : cells.slice(0, columns.length)) as Json;
+    const key = new Array<Json>(columns.length + 1);
+    let shape = COMPLETE;
+    for (let i = 0; i < columns.length; i++) {
+      if (cells[i] === undefined) shape |= 1 << i;
+      key[i + 1] = cells[i] ?? null;
+    }
+    key[0] = shape;
+    return key;
+  }
+  const isLacking = (cell: SortValue, i: number): boolean => cell === undefined && !declared[i].isOptional;
+
   return (doc) => {
-    const cells = reads.map((read) => read(doc)) as Json[];
-    if ((cells as unknown[]).includes(undefined) || isDesignId(doc._id) || !passes(doc)) return NO_KEYS;
-    if (cells.length > columns.length) cells.length = columns.length;
-    if (spread < 0) return [keyOf(cells)];
-    return elementsOf(cells[spread], columns[spread].inElements)
+    const cells = reads.map((read) => read(doc));
+    if (cells.some(isLacking) || isDesignId(doc._id) || !passes(doc)) return NO_KEYS;
+    if (spread < 0 || cells[spread] === undefined) return [keyOf(cells)];
+    const elements = elementsOf(cells[spread], columns[spread].inElements)
       .sort(compare)
-      .filter((element, i, sorted) => i === 0 || compare(sorted[i - 1], element) !== 0)
-      .map((element) => keyOf(cells.with(spread, element)));
+      .filter((element, i, sorted) => i === 0 || compare(sorted[i - 1], element) !== 0);
+    if (elements.length === 0 && columns[spread].isOptional) return [keyOf(cells.with(spread, undefined))];
+    return elements.map((element) => keyOf(cells.with(spread, element)));
   };
 }
 
@@ -140,13 +191,13 @@ export function partialDocument(layout: Layout): (row: DocumentRef) => Doc {
     .map((field) => ({ field, column: fields.indexOf(field) }));
   return ({ key, id }) => {
     const doc = { _id: id };
-    for (const { field, column } of cells) put(doc, field.path, cellOf(key, column, layout));
+    for (const { field, column } of cells) {
+      const cell = cellOf(key, column, layout);
+      if (cell !== undefined) put(doc, field.path, cell);
+    }
     return doc;
   };
 }
-
-/** Changes whenever a definition's rows would, so the engine signs an index with it, and rebuilds an older one. */
-export const rowFormatOf = ({ declared }: Layout): number => (declared.some(({ field }) => field.name === REV) ? 2 : 1);
 
 /** Whether `use_index` names this index. */
 export function isNamed({ definition }: Layout, { useIndex }: Query): boolean {

@@ -6,6 +6,8 @@ import type { Field } from './field.js';
 export interface SortField {
   readonly field: Field;
   readonly descending: boolean;
+  /** Whether a missing value sorts as null, as it does in a dense column. Otherwise it sorts last. */
+  readonly isDense?: boolean;
 }
 
 /** A total order of documents: by some fields, and then by the bytes of the id. */
@@ -29,27 +31,26 @@ export function compareValues(a: SortValue, b: SortValue, descending: boolean, c
 
 /** Where a document stands in an order. */
 export interface SortKey {
-  readonly values: readonly Json[];
+  readonly values: readonly SortValue[];
   readonly id: string;
 }
 
-/** The document must have every field. */
-export function valuesOf(by: readonly { readonly field: Field }[], doc: unknown): Json[] {
-  return by.map(({ field }) => field.read(doc) as Json);
+export function valuesOf(by: readonly Pick<SortField, 'field' | 'isDense'>[], doc: unknown): SortValue[] {
+  return by.map(({ field, isDense }) => (isDense ? (field.read(doc) ?? null) : field.read(doc)));
 }
 
-export function valueOrder(by: readonly SortField[], compare: Compare<Json>): Compare<readonly Json[]> {
+export function valueOrder(by: readonly SortField[], compare: Compare<Json>): Compare<readonly SortValue[]> {
   return (a, b) => {
     for (let i = 0; i < by.length; i++) {
-      const order = compare(a[i], b[i]);
-      if (order !== 0) return by[i].descending ? -order : order;
+      const order = compareValues(a[i], b[i], by[i].descending, compare);
+      if (order !== 0) return order;
     }
     return 0;
   };
 }
 
 export function keyOrder({ by, idDescending }: Order, compare: Compare<Json>): Compare<SortKey> {
-  const compareValues = valueOrder(by, compare);
+  const byValues = valueOrder(by, compare);
   const sign = idDescending ? -1 : 1;
-  return (a, b) => compareValues(a.values, b.values) || sign * compareByCodePoint(a.id, b.id);
+  return (a, b) => byValues(a.values, b.values) || sign * compareByCodePoint(a.id, b.id);
 }

@@ -1,10 +1,10 @@
 import { isArray, messageOf } from '../base/index.js';
-import { type Clause, EVERYTHING, hasValue, type Leaf, NOTHING, type Test } from './clause.js';
+import { type Clause, EVERYTHING, hasValue, type Leaf, NOTHING, not, type Test } from './clause.js';
 import { effort } from './effort.js';
 import { type Field, ID, ITSELF } from './field.js';
 import type { Regex } from './regex/matcher.js';
 import { badPattern } from './regex/reader.js';
-import { isPlainData, leaf, not, Parser } from './selector-parser.js';
+import { isPlainData, leaf, Parser } from './selector-parser.js';
 
 /** Says pouchdb-find's meanings in the same clauses, so that neither matcher nor planner needs to know of them. */
 export class PouchParser extends Parser {

@@ -13,7 +13,7 @@ import {
   show,
   suggestion,
 } from '../base/index.js';
-import { type Clause, EVERYTHING, type Leaf, type Test } from './clause.js';
+import { type Clause, EVERYTHING, type Leaf, not, type Test } from './clause.js';
 import { type Field, ITSELF, inDialect, parseField } from './field.js';
 import { compileRegex, type Regex } from './regex/matcher.js';
 
@@ -201,8 +201,6 @@ export class Parser {
     return depth;
   }
 }
-
-export const not = (clause: Clause): Clause => ({ kind: 'not', of: [clause] });
 
 export function leaf(field: Field, test: Test, negated: boolean): Leaf {
   if (!negated) return { kind: 'leaf', field, test, negated };

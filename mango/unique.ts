@@ -1,12 +1,15 @@
 /** What a unique index makes of a document. The engine enforces the rule. */
 import { badRequest, type Doc, isArray, isDesignId, isObject, type Json, show } from '../base/index.js';
 import { isPosition, joinPath } from './field.js';
-import type { Column, Layout } from './layout.js';
+import { COMPLETE, type Column, type Layout, shapeOf } from './layout.js';
 import { compileClause } from './match.js';
 import type { Rules } from './selector.js';
 
 /** The values that must be unique in a row's key. A document that lacks one of the fields has none. */
-export const uniqueKeyOf = (key: Json, _layout: Layout): Json | undefined => key;
+export function uniqueKeyOf(key: Json, layout: Layout): Json | undefined {
+  if (!layout.hasShapes) return key;
+  return shapeOf(key, layout) === COMPLETE ? (key as readonly Json[]).slice(1) : undefined;
+}
 
 /**
  * Makes a function that refuses a document in which a field of the index lies inside an array, as `logins.name` does in

@@ -26,7 +26,7 @@ export function batchOf(docs: readonly unknown[], fields: readonly Field[]): Col
   return { positions, columns: fields.map((field) => new Vector(field).fill(positions, docs)) };
 }
 
-/** Segments between two chances to pause. One is too quick to be worth a look at the clock. */
+/** Segments between two chances to pause. A single segment is read too quickly to be worth a look at the clock. */
 const SEGMENTS_AT_ONCE = 4;
 
 export class ColumnCursor implements Cursor {
@@ -54,7 +54,8 @@ export class ColumnCursor implements Cursor {
     // Dates and counters grow as documents are written, so the greatest are likeliest to be the newest.
     this.segments = sortedBy?.descending ? [...segments] : segments.toReversed();
     this.selection = selectionOf(allOf(conditions), fields, run.rules);
-    this.start = sortedBy && after && this.bound(sortedBy, after.values[0], true);
+    const first = after?.values[0];
+    this.start = sortedBy && first !== undefined ? this.bound(sortedBy, first, true) : undefined;
   }
 
   get isDone(): boolean {
@@ -118,18 +119,18 @@ export class ColumnCursor implements Cursor {
 
     while (!this.selection.narrow(vectors, mask)) yield;
     while (this.start && !this.start.narrow(vectors, mask)) yield;
-    if (sortedBy && run.cutoff) {
-      const value = run.cutoff.values[0] ?? null;
+    const value = run.cutoff?.values[0];
+    if (sortedBy && value !== undefined) {
       if (this.end?.value !== value) this.end = { value, selection: this.bound(sortedBy, value, false) };
       while (!this.end.selection.narrow(vectors, mask)) yield;
     }
     return vectors;
   }
 
-  /** It keeps documents that lack the field: the filter warns of them, or a dialect sorts them as null. */
-  private bound({ field, descending }: SortField, value: Json, isStart: boolean): Selection {
+  /** A document that lacks the field is past any end, unless it sorts as null. The sort then decides. */
+  private bound({ field, descending, isDense }: SortField, value: Json, isStart: boolean): Selection {
     const leaf = comparison(field, descending === isStart ? '$lte' : '$gte', value);
-    return new LeafSelection(leaf, this.plan.fields, this.run.rules, true);
+    return new LeafSelection(leaf, this.plan.fields, this.run.rules, isStart || isDense);
   }
 }
 

@@ -7,8 +7,9 @@ import type { AccessPath } from '../plan/access-path.js';
 import { buildPlan, paged } from '../plan/build.js';
 import type { Index, ModeContext } from '../plan/catalog.js';
 import { couchPreference, type Reason, rangedFields } from '../plan/couch-rules.js';
+import { ANY_VALUE, type Interval } from '../plan/intervals.js';
 import { type Choice, choosePath } from '../plan/planner.js';
-import { readsEveryRow } from '../plan/scan.js';
+import { type Box, readsEveryRow } from '../plan/scan.js';
 import type { Query } from '../request.js';
 import type { Explanation, IndexCandidate } from '../types.js';
 import { analyzed, stepsOf } from './steps.js';
@@ -27,7 +28,7 @@ const WHY: Readonly<Record<Reason, string>> = {
   alphabetically_comes_after: 'It is as good as the chosen index, whose name comes first.',
   unfavored_type: 'CouchDB prefers any usable index to _all_docs.',
   excluded_by_user: 'use_index names another index.',
-  field_mismatch: 'It could miss matches: the query does not require all of its fields.',
+  field_mismatch: 'It could miss matches: the query does not require a field that its documents must have.',
   sort_order_mismatch: 'Its fields are not in the order of the sort.',
   is_partial: 'It is partial, and could miss matches. Name it in use_index, or add its filter to the selector.',
 };
@@ -154,8 +155,10 @@ function viewArguments(
   { scans: [{ index, allowed }], order, isCovering }: AccessPath,
   query: Query,
 ): Record<string, Json> {
-  const lows = (allowed[0]?.bounds ?? []).map(({ low }) => low);
-  const highs = (allowed.at(-1)?.bounds ?? []).map(({ high }) => (high === undefined ? MAX : high));
+  // To CouchDB, that a field exists sets no bounds on it.
+  const boundsIn = (box: Box | undefined): Interval[] => box?.bounds.filter((it) => it !== ANY_VALUE) ?? [];
+  const lows = boundsIn(allowed[0]).map(({ low }) => low);
+  const highs = boundsIn(allowed.at(-1)).map(({ high }) => (high === undefined ? MAX : high));
   const isJson = index.layout.definition !== undefined;
   const [low, high] = isJson
     ? [lows, highs.at(-1) === MAX ? highs : [...highs, MAX]]

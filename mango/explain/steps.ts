@@ -1,11 +1,12 @@
 /** A plan as a tree of steps, for people. */
 import { show, type Task } from '../../base/index.js';
 import { allOf, type Clause, toSelector } from '../clause.js';
+import { lacks } from '../layout.js';
 import type { Order } from '../order.js';
 import type { ModeContext } from '../plan/catalog.js';
 import type { Interval } from '../plan/intervals.js';
 import type { Plan } from '../plan/plan.js';
-import type { Scan } from '../plan/scan.js';
+import type { Range, Scan } from '../plan/scan.js';
 import { type Cursor, type Entry, Pipe, skipCheaply } from '../run/cursor.js';
 import { Execution } from '../run/execution.js';
 import type { PlanStep } from '../types.js';
@@ -77,10 +78,8 @@ function describe(plan: Plan, taken: number): [kind: PlanStep['kind'], detail: s
       return ['union', 'each document once'];
     case 'fetch':
       return ['fetch', 'documents'];
-    case 'filter': {
-      const tests = [...describeConditions(plan.conditions), ...plan.sortFields.map(({ name }) => `has ${name}`)];
-      return ['filter', tests.join(', ')];
-    }
+    case 'filter':
+      return ['filter', describeConditions(plan.conditions).join()];
     case 'reorder':
       return ['sort', `${describeOrder(plan.order)}, only documents that the host has moved`];
     case 'sort': {
@@ -89,8 +88,12 @@ function describe(plan: Plan, taken: number): [kind: PlanStep['kind'], detail: s
       const first = Number.isFinite(limit) ? `, first ${limit}` : '';
       return ['sort', describeOrder(order) + how + resumed(plan) + first, Math.min(taken, limit)];
     }
-    case 'page':
-      return ['page', `skip ${plan.skip}, limit ${plan.limit}`, Math.min(Math.max(taken - plan.skip, 0), plan.limit)];
+    case 'tail':
+      return ['union', `then, if the page reaches them, the matches that lack ${plan.field.name}`, taken + plan.size];
+    case 'page': {
+      const limit = Number.isFinite(plan.limit) ? `, limit ${plan.limit}` : '';
+      return ['page', `skip ${plan.skip}${limit}`, Math.min(Math.max(taken - plan.skip, 0), plan.limit)];
+    }
     case 'project':
       return ['project', plan.fields.map(({ name }) => name).join(', ')];
   }
@@ -105,10 +108,13 @@ function describeScan({ index: { layout }, ranges }: Scan): string {
   const { definition } = layout;
   const columns = [...(definition?.fields ?? []).slice(0, layout.columns.length).map(([name]) => name), '_id'];
   // Design documents split one range of `_all_docs` in two.
-  const distinct = [...new Set(ranges.map(({ bounds }) => bounds))];
-  const shown = distinct
-    .slice(0, SHOWN_RANGES)
-    .map((bounds) => bounds.map((range, i) => describeInterval(columns[i], range)).join(' and ') || 'every row');
+  const distinct = ranges.filter((it, i) => it.bounds !== ranges[i - 1]?.bounds || it.shape !== ranges[i - 1].shape);
+  const describeRange = ({ bounds, shape }: Range): string =>
+    [
+      ...bounds.map((range, i) => describeInterval(columns[i], range)),
+      ...columns.filter((_, i) => lacks(shape, i)).map((column) => `no ${column}`),
+    ].join(' and ') || 'every row';
+  const shown = distinct.slice(0, SHOWN_RANGES).map(describeRange);
   if (distinct.length > SHOWN_RANGES) shown.push(`${distinct.length - SHOWN_RANGES} more ranges`);
   return `${definition?.name ?? '_all_docs'}: ${shown.join('; ') || 'no rows'}`;
 }

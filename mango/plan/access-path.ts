@@ -4,7 +4,7 @@ import type { Documents } from '../documents.js';
 import type { Field } from '../field.js';
 import { type Column, holds, isArrayColumn, type Layout } from '../layout.js';
 import { ID_ORDER, type Order } from '../order.js';
-import { provides, type Range, readsEveryRow, type Scan } from './scan.js';
+import { mixesShapes, provides, type Range, readsEveryRow, type Scan } from './scan.js';
 
 /** How the rows of the scans are put in order. */
 export type Ordering =
@@ -22,7 +22,7 @@ export type Ordering =
   | 'none';
 
 export interface AccessPath {
-  /** Between them they hold every match. There are several for the branches of an `$or`. */
+  /** Between them they hold every match but the `tail`. There are several for the branches of an `$or`. */
   readonly scans: readonly Scan[];
   /** Rows in all the scans. */
   readonly size: number;
@@ -32,14 +32,21 @@ export interface AccessPath {
   readonly hasRepeats: boolean;
   readonly order: Order;
   readonly ordering: Ordering;
+  /** What every document that it gives must meet. */
+  readonly conditions: readonly Clause[];
   /** The conditions that the scans leave undecided. */
   readonly filter: readonly Clause[];
-  /** The fields that the sort requires of a match, and the selector does not. */
-  readonly required: readonly Field[];
-  /** Those of them that a row's document may lack. */
-  readonly sortFields: readonly Field[];
+  /** Set if the scans hold only the matches that have the first sort field, and there may be others. */
+  readonly tail?: Tail;
   /** Whether the rows hold every field that is needed, so that no document is read. */
   readonly isCovering: boolean;
+}
+
+/** The matches that lack the first sort field. They come after all the others, and another plan finds them. */
+export interface Tail {
+  readonly field: Field;
+  /** The most that there can be. */
+  readonly size: number;
 }
 
 export interface Candidate {
@@ -51,10 +58,8 @@ export const isFullScan = (scan: Scan): boolean => !scan.index.layout.definition
 
 /** What every plan for one query must do. */
 export interface Goal {
-  /** The selector, as conditions that must all hold. */
+  /** What every match meets: the selector, and under CouchDB's rules that it has the sort fields. */
   readonly conditions: readonly Clause[];
-  /** Sort fields that the selector does not require. */
-  readonly optional: readonly Field[];
   /** Absent when the plan may keep the order of its index. `none` when any order will do. */
   readonly order: Order | 'none' | undefined;
   /** The fields of the answer. Absent for whole documents. */
@@ -74,10 +79,8 @@ export function pathOver(scans: readonly Scan[], goal: Goal): AccessPath {
   const ownOrder = isUnion ? ID_ORDER : orderOf(first.index.layout, goal.conditions, false);
   const order = goal.order === 'none' ? ID_ORDER : (goal.order ?? ownOrder);
   const filter = !isUnion ? first.residual : scans.some((scan) => scan.residual.length > 0) ? goal.conditions : [];
-  const sortFields = goal.optional.filter((field) => !isProvided(field));
   const isCovering =
     goal.output?.every(isProvided) === true &&
-    sortFields.length === 0 &&
     order.by.every(({ field }) => isHeld(field)) &&
     filter.every((condition) => leavesOf(condition).every(({ field }) => isProvided(field)));
   const ordering = goal.order === 'none' ? 'none' : orderingOf(scans, hasRepeats, order, goal);
@@ -90,8 +93,7 @@ export function pathOver(scans: readonly Scan[], goal: Goal): AccessPath {
     order,
     ordering,
     filter,
-    required: goal.optional,
-    sortFields,
+    conditions: goal.conditions,
     isCovering,
   };
 }
@@ -101,10 +103,10 @@ function repeatsDocuments({ index, ranges }: Scan): boolean {
   return spread >= 0 && (ranges.length > 1 || ranges.some(({ fixed }) => fixed <= spread));
 }
 
-/** The order of an index's rows, less the columns that `conditions` fix. Documents by element have only id order. */
+/** The order of an index's rows, less the columns that `conditions` fix. An index by element orders documents only by id. */
 export function orderOf({ columns }: Layout, conditions: readonly Clause[], descending: boolean): Order {
   const varying = columns.some(isArrayColumn) ? [] : varyingIn(columns, conditions);
-  return { by: varying.map(({ field }) => ({ field, descending })), idDescending: descending };
+  return { by: varying.map(({ field, isDense }) => ({ field, descending, isDense })), idDescending: descending };
 }
 
 function varyingIn(columns: readonly Column[], conditions: readonly Clause[]): Column[] {
@@ -135,7 +137,7 @@ function orderingOf(
 
   const [{ index, ranges }] = scans;
   const isOneRun =
-    (!hasRepeats && isOrdered(index.layout, 0)) ||
+    (!hasRepeats && !mixesShapes(scans[0]) && isOrdered(index.layout, 0)) ||
     (scans.length === 1 && ranges.length <= 1 && isEachOrdered(scans[0]));
   if (isOneRun && !(isResumed && hasRowsOutOfOrder(scans[0], conditions))) return 'inOrder';
   if (!isOneRun && scans.every((scan) => isEachOrdered(scan) && !hasRowsOutOfOrder(scan, conditions))) return 'merge';
@@ -168,7 +170,12 @@ const COLD_SCAN_COST = 10;
 const CAUTION = 8;
 
 /** `matches` is the least upper bound known on the number of matches. */
-export function costOf(path: AccessPath, matches: number, wanted: number, { coldShare, isHosted }: Documents): number {
+export function costOf(
+  path: AccessPath,
+  matches: number,
+  wanted: number,
+  { coldShare, isHosted, batchSize }: Documents,
+): number {
   const { scans, size, ordering, filter, isCovering } = path;
   const sparseness = size > matches ? (CAUTION * size) / Math.max(matches, 1) : 1;
   const readUntilFull = Math.min(size, wanted * sparseness);
@@ -185,8 +192,12 @@ export function costOf(path: AccessPath, matches: number, wanted: number, { cold
       );
     case 'sortIds':
       return readUntilFull * perRow + size * SORT_ID_COST;
-    case 'sort':
-      return size * perRow + Math.min(size, matches) * SORT_COST;
+    case 'sort': {
+      // A long answer is sorted without its documents, which are then read again.
+      const given = Math.min(size, matches, wanted);
+      const rereading = given > batchSize && !isCovering ? given * coldShare * COLD_COST : 0;
+      return size * perRow + Math.min(size, matches) * SORT_COST + rereading;
+    }
     case 'sortTies':
       return Math.min(size, readUntilFull * CAUTION) * (perRow + SORT_COST);
   }

@@ -1,12 +1,15 @@
 /** Turns the chosen access path into a tree of operators. */
 import type { Task } from '../../base/index.js';
-import { type Clause, hasValue } from '../clause.js';
+import type { Clause } from '../clause.js';
 import type { Order } from '../order.js';
 import type { Query } from '../request.js';
 import type { AccessPath } from './access-path.js';
 import { type ModeContext, THRESHOLDS } from './catalog.js';
-import { fullScanFor } from './full-scan.js';
+import { fullScanFor, noteScan } from './full-scan.js';
+import { queryForTail } from './goal.js';
 import type { ColumnScan, IndexScan, Plan, TableScan } from './plan.js';
+import { choosePath, chosenPath } from './planner.js';
+import { mixesShapes } from './scan.js';
 
 /** The plan that gives the query's page. */
 export function paged(matches: Plan, { skip, limit, fields }: Query): Plan {
@@ -16,11 +19,22 @@ export function paged(matches: Plan, { skip, limit, fields }: Query): Plan {
 
 /** The plan that gives the query's matches after its bookmark, in order: at least the first `skip + limit`. */
 export function* buildPlan(path: AccessPath, query: Query, context: ModeContext): Task<Plan> {
+  const { tail } = path;
+  if (tail && query.after && query.after.values[0] === undefined) return yield* tailOf(path, query, context);
   const { thresholds = THRESHOLDS } = context;
   const isLarge = path.isFullScan && path.size >= thresholds.tableScan;
   const fullScan = isLarge && (yield* fullScanFor(path, query.skip + query.limit, context));
   const builder = new Builder(path, query, context);
-  return fullScan ? builder.overTable(fullScan) : builder.overIndexes();
+  const input = fullScan ? builder.overTable(fullScan) : builder.overIndexes();
+  return tail ? { kind: 'tail', input, ...tail, planTail: () => tailOf(path, query, context) } : input;
+}
+
+function* tailOf(head: AccessPath, whole: Query, context: ModeContext): Task<Plan> {
+  const query = queryForTail(whole, head);
+  const path = chosenPath(yield* choosePath(query, context, 'find'));
+  // A tail is mostly short, so a full scan for it is likely to read every document.
+  noteScan(path, path.size, context);
+  return yield* buildPlan(path, query, context);
 }
 
 class Builder {
@@ -47,7 +61,7 @@ class Builder {
   }
 
   overIndexes(): Plan {
-    const { order, ordering, filter, sortFields } = this.path;
+    const { order, ordering, filter, scans } = this.path;
     const { after, skip, limit } = this.query;
     switch (ordering) {
       case 'none':
@@ -59,7 +73,7 @@ class Builder {
       case 'merge':
         return this.reordered(this.matches({ kind: 'merge', inputs: this.scans({ order, after }), order }), order);
       case 'sortIds': {
-        const isFinal = filter.length === 0 && sortFields.length === 0 && !this.mayChange;
+        const isFinal = filter.length === 0 && !this.mayChange;
         const kept = isFinal ? skip + limit : Number.POSITIVE_INFINITY;
         const input = this.rows();
         return this.matches({
@@ -76,7 +90,8 @@ class Builder {
         return this.sorted(this.matches(this.rows()), false);
       case 'sortTies': {
         const first = { by: order.by.slice(0, 1), idDescending: order.by[0].descending };
-        const rows = this.rows({ order: first, after, keepsTies: true });
+        const inputs = this.scans({ order: first, after, keepsTies: true });
+        const rows: Plan = mixesShapes(scans[0]) ? { kind: 'merge', inputs, order: first } : inputs[0];
         return this.sorted(this.reordered(this.matches(rows), first, true), true);
       }
     }
@@ -98,18 +113,17 @@ class Builder {
   }
 
   private filtered(input: Plan, filter: readonly Clause[] = this.path.filter): Plan {
-    const { sortFields } = this.path;
-    const isDecided = filter.length === 0 && sortFields.length === 0;
+    const isDecided = filter.length === 0;
     if (isDecided && !this.mayChange) return input;
     const conditions = this.mayChange ? this.everyCondition() : filter;
-    return { kind: 'filter', input, conditions, sortFields, isRecheck: isDecided };
+    return { kind: 'filter', input, conditions, isRecheck: isDecided };
   }
 
   /** What a document that may be newer than its row must pass all over again. */
   private everyCondition(): Clause[] {
-    const { scans, required, sortFields } = this.path;
+    const { scans, conditions } = this.path;
     const partial = scans.length === 1 ? [scans[0].index.layout.filter] : [];
-    return [this.query.selector, ...partial, ...required.filter((it) => !sortFields.includes(it)).map(hasValue)];
+    return [...conditions, ...partial];
   }
 
   private reordered(input: Plan, order: Order, keepsAll = false): Plan {
@@ -129,7 +143,7 @@ class Builder {
     if (keepsDocuments) return sort;
     const fetch: Plan = { kind: 'fetch', input: sort };
     if (!this.mayChange) return fetch;
-    const conditions = [...this.everyCondition(), ...this.path.sortFields.map(hasValue)];
-    return this.reordered({ kind: 'filter', input: fetch, conditions, sortFields: [], isRecheck: true }, order);
+    const conditions = this.everyCondition();
+    return this.reordered({ kind: 'filter', input: fetch, conditions, isRecheck: true }, order);
   }
 }

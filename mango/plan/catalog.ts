@@ -57,8 +57,8 @@ export interface ModeContext {
 }
 
 /**
- * An index need not catch up if it has a field that the query never mentions, or a filter on other fields alone.
- * One that the query names always must, since whether it is used can change the answer.
+ * An index need not catch up if it needs a field that the query never mentions, or has a filter on other fields alone.
+ * An index that the query names always must, since whether it is used can change the answer.
  */
 export function mayServe(query: Query): (layout: Layout) => boolean {
   const { selector, sort } = query;
@@ -68,7 +68,8 @@ export function mayServe(query: Query): (layout: Layout) => boolean {
     const { declared, filter } = layout;
     return (
       isNamed(layout, query) ||
-      (declared.every(isMentioned) && (filter === EVERYTHING || leavesOf(filter).some(isMentioned)))
+      (declared.every((column) => column.isOptional || isMentioned(column)) &&
+        (filter === EVERYTHING || leavesOf(filter).some(isMentioned)))
     );
   };
 }

@@ -19,7 +19,7 @@ import type { ColumnScan, TableScan } from './plan.js';
 // Costs for each document, where one that is read in id order costs 1.
 const TABLE_COST = 1 / 3;
 const SORT_COST = 4;
-/** These two are small beside the reading of a document that is not in memory. */
+/** Testing a position of a column, and reading a match. Both are negligible for a document that is not in memory. */
 const COLUMN_COST = 1 / 50;
 const MATCH_COST = 3;
 
@@ -33,7 +33,7 @@ export function* fullScanFor(
   wanted: number,
   context: ModeContext,
 ): Task<TableScan | ColumnScan | undefined> {
-  const { size, ordering, filter, sortFields, isCovering } = path;
+  const { size, ordering, filter, isCovering } = path;
   const { catalog, thresholds = THRESHOLDS } = context;
   if (isCovering || catalog.partition !== undefined) return undefined;
   const columns = columnScanFor(path, topField(path, wanted), [], context);
@@ -41,7 +41,7 @@ export function* fullScanFor(
   const scan =
     columns ?? (catalog.documents.isHosted ? undefined : ({ kind: 'tableScan', size, conditions: filter } as const));
   if (!scan || ordering === 'sort' || (ordering === 'none' && wanted >= size)) return scan;
-  if (filter.length === 0 && sortFields.length === 0) return undefined;
+  if (filter.length === 0) return undefined;
 
   const { overflowing } = ColumnStore.of(catalog.documents).usage;
   const isKept = columns?.fields.every(({ name }) => !overflowing.has(name));
@@ -75,10 +75,8 @@ export function noteScan(path: AccessPath, count: number, context: ModeContext, 
 }
 
 /** The field by which a sort can turn matches away before they are read, if it keeps few of them. */
-function topField({ order, size, sortFields }: AccessPath, wanted: number): SortField | undefined {
-  const [first] = order.by;
-  // A match that is turned away is not seen to lack another sort field, and the answer must warn of that.
-  return first && wanted < size / 4 && sortFields.every(({ name }) => name === first.field.name) ? first : undefined;
+function topField({ order, size }: AccessPath, wanted: number): SortField | undefined {
+  return wanted < size / 4 ? order.by[0] : undefined;
 }
 
 /** `others`, and the fields of the filter, unless columns cannot serve them. */

@@ -1,7 +1,9 @@
+import type { Task } from '../../base/index.js';
 import type { Clause } from '../clause.js';
 import type { Field } from '../field.js';
 import type { Order, SortField, SortKey } from '../order.js';
 import type { Cursor, Run } from '../run/cursor.js';
+import type { Tail } from './access-path.js';
 import type { Scan } from './scan.js';
 
 /** A tree of operators. Each gives entries: a reference to a document, and above a `fetch` the document too. */
@@ -17,6 +19,7 @@ export type Plan =
   | Filter
   | Reorder
   | Sort
+  | WithTail
   | Page
   | Project;
 
@@ -91,12 +94,11 @@ export interface Fetch {
   readonly input: Plan;
 }
 
-/** Drops documents that fail a condition, or lack a sort field. It keeps the order of `input`. */
+/** Drops documents that fail a condition. It keeps the order of `input`. */
 export interface Filter {
   readonly kind: 'filter';
   readonly input: Plan;
   readonly conditions: readonly Clause[];
-  readonly sortFields: readonly Field[];
   /** Whether only a document that a host has changed since it was indexed can fail. A skip then passes it by. */
   readonly isRecheck: boolean;
 }
@@ -121,6 +123,14 @@ export interface Sort {
   readonly isIncremental: boolean;
   /** If not, it holds only keys and references, and a `fetch` follows. */
   readonly keepsDocuments: boolean;
+}
+
+/** The entries of `input`, and then the matches that lack the first sort field. */
+export interface WithTail extends Tail {
+  readonly kind: 'tail';
+  readonly input: Plan;
+  /** It is called only once `input` has run out, so a page that an index fills pays nothing for the tail. */
+  planTail(): Task<Plan>;
 }
 
 export interface Page {

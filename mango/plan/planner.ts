@@ -1,20 +1,21 @@
 /**
  * Chooses an access path. Whichever it is, the answer is the same:
- * 1. An index is used only if it has a row for every match, unless the query names a partial one.
+ * 1. An index is used only if it has a row for every match, unless the query names a partial one. It may also lack
+ *    the matches that have no value for the first sort field: those come last, and a second plan finds them.
  * 2. Sorted rows are in the order of the sort fields and then the id. Strict mode keeps the index's order instead.
  * 3. The later pages of an unsorted query keep the order that its bookmark names.
  */
 import { badRequest, type Task } from '../../base/index.js';
 import type { Collation } from '../../collation/index.js';
-import { type Clause, EVERYTHING, fixes, hasValue, membersOf, requires } from '../clause.js';
+import { type Clause, EVERYTHING, hasValue, requires } from '../clause.js';
 import { type Field, ID } from '../field.js';
-import { collationOf, isArrayColumn, isNamed, type Mode, REV } from '../layout.js';
-import type { Order } from '../order.js';
+import { collationOf, isArrayColumn, isNamed, type Mode } from '../layout.js';
 import type { Query } from '../request.js';
 import { indexNotUsed, NO_INDEX } from '../warnings.js';
 import { type AccessPath, type Candidate, costOf, type Goal, pathOver } from './access-path.js';
-import type { Catalog, Index, ModeContext } from './catalog.js';
+import { type Catalog, type Index, type ModeContext, sizeOf } from './catalog.js';
 import { byCouchRank, couchObjection, isUsableByCouch, type Reason } from './couch-rules.js';
+import { goalOf, isMixed, type Purpose } from './goal.js';
 import { implies } from './implies.js';
 import { type Scan, Scanner, type Statistics } from './scan.js';
 import { type IsUsable, unions } from './unions.js';
@@ -33,9 +34,6 @@ const FULL_SCAN_PENALTY = 200;
 
 /** An index that answers at less than this cost is used with no look at how many ids lie in a range of `_id`. */
 const CHEAP_ENOUGH = 1000;
-
-/** What is wanted of the matches: an answer, only their number, their documents in any order, or an account. */
-export type Purpose = 'find' | 'count' | 'scan' | 'explain';
 
 /** Unless `readsIds`, the id order is weighed and read only if it is likely to give the best path. */
 export function* choosePath(
@@ -58,8 +56,6 @@ function planningMode(query: Query, { mode, catalog }: ModeContext): Mode {
   return isServed && !isMixed(query.sort) ? mode : { ...mode, strict: false };
 }
 
-const isMixed = (sort: Query['sort']): boolean => sort.some(({ descending }) => descending !== sort[0].descending);
-
 const EXACT: Statistics = { estimate: () => undefined };
 
 /** To read the id order, the engine may first have to bring it up to date. */
@@ -70,12 +66,15 @@ const SPARING_IDS: Statistics = {
 
 const isEstimate = ({ path }: Candidate): boolean => path.scans.some((scan) => scan.isEstimate);
 
+const isCertain = (field: Field, facts: readonly Clause[]): boolean =>
+  field.name === ID.name || facts.some((fact) => requires(fact, field));
+
 export class Planner {
   private readonly collation: Collation;
   private readonly scanner: Scanner;
   private readonly goal: Goal;
-  /** What is true of every match: the conditions, and that it has the sort fields. */
-  private readonly facts: readonly Clause[];
+  /** If matches may lack the first sort field: that field, and the goal for the matches that have it. */
+  private readonly head: { readonly field: Field; readonly goal: Goal } | undefined;
   private readonly refusals = new Map<Index, Reason>();
 
   constructor(
@@ -88,7 +87,11 @@ export class Planner {
     this.collation = collationOf(mode);
     this.scanner = new Scanner(catalog, this.collation, statistics);
     this.goal = goalOf(query, mode, purpose);
-    this.facts = [...this.goal.conditions, ...this.goal.optional.map(hasValue)];
+    const { order, conditions } = this.goal;
+    const [first] = typeof order === 'object' ? order.by : [];
+    if (first && !first.isDense && !isCertain(first.field, conditions)) {
+      this.head = { field: first.field, goal: { ...this.goal, conditions: [...conditions, hasValue(first.field)] } };
+    }
   }
 
   *choose(): Task<Choice> {
@@ -113,8 +116,7 @@ export class Planner {
 
     const choices = scans.map((scan) => [scan]);
     if (!mode.strict && !isBound) {
-      const known = goal.optional.map(hasValue);
-      const isUsable: IsUsable = (index, conditions) => !this.objectionTo(index, [...conditions, ...known], false);
+      const isUsable: IsUsable = (index, conditions) => !this.objectionTo(index, conditions, false);
       choices.push(...(yield* unions(this.scanner, isUsable, goal.conditions)));
     }
     const usesIndex = (choice: readonly Scan[]): boolean => choice.some(({ index }) => index !== catalog.allDocs);
@@ -130,8 +132,13 @@ export class Planner {
   private *scansOf(indexes: readonly Index[], areNamed: boolean): Task<Scan[]> {
     const scans: Scan[] = [];
     for (const index of indexes) {
-      const objection = this.objectionTo(index, this.facts, areNamed);
-      const scan = objection ? undefined : yield* this.scanner.scan(index, this.goal.conditions);
+      let { conditions } = this.goal;
+      let objection = this.objectionTo(index, conditions, areNamed);
+      if (objection && this.head) {
+        ({ conditions } = this.head.goal);
+        objection = this.objectionTo(index, conditions, areNamed);
+      }
+      const scan = objection ? undefined : yield* this.scanner.scan(index, conditions);
       if (scan) scans.push(scan);
       else if (!this.refusals.has(index)) this.refusals.set(index, objection ?? 'field_mismatch');
     }
@@ -141,81 +148,53 @@ export class Planner {
   private objectionTo({ layout }: Index, facts: readonly Clause[], isAsked: boolean): Reason | undefined {
     const needsProof = layout.filter !== EVERYTHING && !isAsked;
     if (this.mode.strict) return needsProof ? 'is_partial' : couchObjection(layout, this.query);
-    const isCertain = (field: Field): boolean => field.name === ID.name || facts.some((fact) => requires(fact, field));
-    // A dense column leaves out no match. If it comes first, it must still be of some use.
+    // A dense or optional column leaves out no match. If a dense one comes first, it must still be of some use.
     const isSortedBy = ({ name }: Field): boolean => this.query.sort.some(({ field }) => field.name === name);
-    const needed = layout.declared.filter(({ field, isDense }, i) =>
-      isDense ? i === 0 && !isAsked && !isSortedBy(field) : true,
+    const needed = layout.declared.filter(({ field, isDense, isOptional }, i) =>
+      isDense ? i === 0 && !isAsked && !isSortedBy(field) : !isOptional,
     );
-    if (!needed.every((column) => isArrayColumn(column) || isCertain(column.field))) return 'field_mismatch';
+    if (!needed.every((column) => isArrayColumn(column) || isCertain(column.field, facts))) return 'field_mismatch';
     return needsProof && !implies(facts, layout.filter, this.collation) ? 'is_partial' : undefined;
   }
 
+  private pathOver(scans: readonly Scan[]): AccessPath {
+    const { head, catalog } = this;
+    const [{ conditions, index }] = scans;
+    if (conditions !== head?.goal.conditions) return pathOver(scans, this.goal);
+    const { columns } = index.layout;
+    const hasOneRowEach = columns[0]?.field.name === head.field.name && !columns.some(isArrayColumn);
+    const size = sizeOf(catalog) - (hasOneRowEach ? index.rows.size : 0);
+    const path = pathOver(scans, head.goal);
+    return size > 0 ? { ...path, tail: { field: head.field, size } } : path;
+  }
+
   private byCost(choices: readonly Scan[][]): Candidate[] {
-    const { goal, catalog } = this;
-    const paths = choices.map((scans) => pathOver(scans, goal));
-    const matches = paths.reduce((least, { size }) => Math.min(least, size), Number.POSITIVE_INFINITY);
+    const { wanted } = this.goal;
+    const { documents } = this.catalog;
+    const paths = choices.map((scans) => this.pathOver(scans));
+    const matches = paths.reduce((least, { size, tail }) => Math.min(least, size + (tail?.size ?? 0)), Infinity);
+    /** To find a tail takes about as long as the best path without one would, if it had only the tail to sort. */
+    const tailCost = ({ size, tail }: AccessPath): number => {
+      if (!tail || wanted <= Math.min(size, matches)) return 0;
+      const whole = paths.filter((path) => !path.tail);
+      const costs = whole.map((path) => costOf(path, Math.min(matches, tail.size), wanted, documents));
+      return whole.length > 0 ? Math.min(...costs) : 0;
+    };
     const candidates = paths.map((path) => ({
       path,
-      cost: costOf(path, matches, goal.wanted, catalog.documents) + (path.isFullScan ? FULL_SCAN_PENALTY : 0),
+      cost: costOf(path, matches, wanted, documents) + (path.isFullScan ? FULL_SCAN_PENALTY : tailCost(path)),
     }));
+    // Among equals, an index that the query uses whole is better than one whose leading fields it uses.
+    const unused = ({ path: { scans, conditions } }: Candidate): number =>
+      scans[0].index.layout.columns.filter((it) => it.isOptional && !isCertain(it.field, conditions)).length;
     return candidates.sort(
-      (a, b) => a.cost - b.cost || a.path.size - b.path.size || a.path.filter.length - b.path.filter.length,
+      (a, b) =>
+        a.cost - b.cost ||
+        a.path.size - b.path.size ||
+        a.path.filter.length - b.path.filter.length ||
+        unused(a) - unused(b),
     );
   }
-}
-
-function goalOf(query: Query, mode: Mode, purpose: Purpose): Goal {
-  const { selector, sort, after } = query;
-  const { strict, dialect } = mode;
-  if (strict && isMixed(sort)) {
-    throw badRequest('unsupported_mixed_sort', 'Sorts currently only support a single direction for all fields.');
-  }
-  const conditions = membersOf('and', selector);
-  const isOptional = (field: Field): boolean =>
-    !dialect.missingSortsAsNull && field.name !== ID.name && !requires(selector, field);
-  const ordered = [...sort.map(({ field }) => field), ...(after?.fields.filter(({ name }) => name !== REV) ?? [])];
-  return {
-    conditions,
-    optional: ordered.filter(
-      (field, i) => isOptional(field) && ordered.findIndex((it) => it.name === field.name) === i,
-    ),
-    order:
-      !after && (purpose === 'count' || (purpose === 'scan' && sort.length === 0))
-        ? 'none'
-        : orderFor(query, conditions, mode),
-    output: purpose === 'count' ? [] : query.fields,
-    wanted: query.skip + query.limit,
-    isResumed: after !== undefined,
-  };
-}
-
-function orderFor(
-  { sort, after, selector }: Query,
-  conditions: readonly Clause[],
-  { strict, dialect }: Mode,
-): Order | undefined {
-  const otherQuery = (): Error =>
-    badRequest(
-      'invalid_bookmark',
-      'This bookmark is from another query. Keep the selector and the sort between pages.',
-    );
-  if (strict || sort.length === 0) {
-    if (!after) return undefined;
-    const isKnown = (field: Field): boolean =>
-      [ID.name, REV].includes(field.name) ||
-      requires(selector, field) ||
-      sort.some((it) => it.field.name === field.name);
-    if (!dialect.missingSortsAsNull && !after.fields.every(isKnown)) throw otherQuery();
-    const descending = sort[0]?.descending ?? false;
-    return { by: after.fields.map((field) => ({ field, descending })), idDescending: descending };
-  }
-  const idAt = sort.findIndex(({ field }) => field.name === ID.name);
-  const by = (idAt < 0 ? sort : sort.slice(0, idAt)).filter(({ field }) => !fixes(conditions, field));
-  if (after && (after.fields.length !== by.length || by.some(({ field }, i) => field.name !== after.fields[i].name))) {
-    throw otherQuery();
-  }
-  return { by, idDescending: sort[idAt < 0 ? sort.length - 1 : idAt].descending };
 }
 
 export function chosenPath({ candidates }: Choice): AccessPath {

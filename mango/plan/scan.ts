@@ -2,15 +2,15 @@
 import { type Json, type Task, wait } from '../../base/index.js';
 import { type Rows, retry, type Span } from '../../btree/index.js';
 import type { Collation, Compare } from '../../collation/index.js';
-import { type Clause, EVERYTHING, membersOf } from '../clause.js';
+import { type Clause, EVERYTHING, membersOf, requires } from '../clause.js';
 import type { DocumentRef } from '../documents.js';
 import { type Field, ID } from '../field.js';
-import { type Column, cellOf, columnOf, isArrayColumn } from '../layout.js';
+import { COMPLETE, type Column, cellOf, columnOf, isArrayColumn, lacks, shapeOf } from '../layout.js';
 import { type ColumnBounds, commonBounds, ID_COLLATION } from './bounds.js';
 import { type Catalog, designsIn, type Index } from './catalog.js';
 import { elementChoices } from './elements.js';
 import { implies } from './implies.js';
-import { type Interval, inexact, isAbove, isBelow, isEmpty, isPoint, point } from './intervals.js';
+import { ANY_VALUE, type Interval, inexact, isAbove, isBelow, isEmpty, isPoint, point } from './intervals.js';
 
 export interface Box {
   /** Bounds on the leading columns, the id last. All but the last are single values. */
@@ -19,7 +19,10 @@ export interface Box {
   readonly fixed: number;
 }
 
-export interface Range extends Box, Span {}
+/** The rows of one shape that lie in a box. */
+export interface Range extends Box, Span {
+  readonly shape: number;
+}
 
 export interface Scan {
   readonly index: Index;
@@ -36,7 +39,11 @@ export interface Scan {
   readonly isEstimate: boolean;
 }
 
-export const readsEveryRow = ({ allowed }: Scan): boolean => allowed[0]?.bounds.length === 0;
+export const readsEveryRow = ({ allowed }: Scan): boolean =>
+  allowed[0]?.bounds.every((it) => it === ANY_VALUE) === true;
+
+/** Whether the ranges are of several shapes. One after another, they are then not in the order of the columns. */
+export const mixesShapes = ({ ranges }: Scan): boolean => ranges[0]?.shape !== ranges.at(-1)?.shape;
 
 const startsAtNull = ({ low, lowOpen }: Interval): boolean => low === null && !lowOpen;
 
@@ -44,6 +51,7 @@ const startsAtNull = ({ low, lowOpen }: Interval): boolean => low === null && !l
 export function provides({ index: { layout }, ranges }: Pick<Scan, 'index' | 'ranges'>, field: Field): boolean {
   const column = columnOf(layout, field);
   if (column < 0) return field.name === ID.name;
+  if (ranges.some(({ shape }) => lacks(shape, column))) return false;
   return (
     !layout.columns[column].isDense || ranges.every(({ bounds }) => bounds[column] && !startsAtNull(bounds[column]))
   );
@@ -58,6 +66,8 @@ function withNullApart(bounds: readonly Interval[], compare: Compare<Json>): rea
 
 /** A column is left to the filter rather than multiply the ranges past this. */
 const MAX_RANGE_PRODUCT = 4096;
+
+const UNBOUNDED: ColumnBounds = { bounds: undefined, used: [] };
 
 /** Stands in for an index that cannot be read, or should not be. */
 export interface Statistics {
@@ -79,7 +89,7 @@ export class Scanner {
     readonly statistics: Statistics,
   ) {}
 
-  /** The smallest scan. It is `undefined` when the index has an array column that no condition bounds. */
+  /** The smallest scan. It is `undefined` when the index needs bounds on an array column, and has none. */
   scan(index: Index, conditions: readonly Clause[]): Task<Scan | undefined> {
     this.effort += conditions.length + 1;
     const spread = index.layout.declared.find(isArrayColumn);
@@ -93,7 +103,7 @@ export class Scanner {
       const scan = yield* this.scanWith(index, conditions, choice);
       if (!best || scan.size < best.size) best = scan;
     }
-    return best;
+    return best ?? (spread.isOptional ? yield* this.scanWith(index, conditions, undefined) : undefined);
   }
 
   private *scanWith(index: Index, conditions: readonly Clause[], onElements: ColumnBounds | undefined): Task<Scan> {
@@ -114,15 +124,17 @@ export class Scanner {
 
     const ranges: Range[] = [];
     let isEstimate = false;
-    for (let i = 0; i < boxes.length; i++) {
-      const box = boxes[i];
+    const shapes = index.layout.hasShapes ? yield* shapesIn(index, conditions, onElements !== undefined) : [COMPLETE];
+    for (let i = 0; i < shapes.length * boxes.length; i++) {
+      const shape = shapes[Math.floor(i / boxes.length)];
+      const box = boxes[i % boxes.length];
       const estimate = this.statistics.estimate(box, index);
       if (estimate !== undefined) {
         isEstimate = true;
-        ranges.push({ from: 0, to: estimate, ...box });
+        ranges.push({ from: 0, to: estimate, ...box, shape });
       } else {
         // One box at a time, so that a page fault loses no work, and few pages are held.
-        const locating = retry(() => this.locate(box, index, ranges));
+        const locating = retry(() => this.locate(box, shape, index, ranges));
         if (locating) yield* wait(locating);
       }
       if (i % 256 === 255) yield;
@@ -139,9 +151,9 @@ export class Scanner {
     onElements: ColumnBounds | undefined,
   ): ColumnBounds {
     if (!column) return commonBounds(conditions, ID, ID_COLLATION);
-    if (onElements && isArrayColumn(column)) return onElements;
+    if (isArrayColumn(column)) return onElements ?? UNBOUNDED;
     // Strict mode stores `_id` in ICU order, where the selector's byte order marks out no range.
-    if (column.field.name === ID.name) return { bounds: undefined, used: [] };
+    if (column.field.name === ID.name) return UNBOUNDED;
     return commonBounds(conditions, column.field, this.collation);
   }
 
@@ -149,30 +161,40 @@ export class Scanner {
     return depth < layout.columns.length ? this.collation.compare : ID_COLLATION.compare;
   }
 
-  /** Adds the positions of the rows in `box` to `ranges`. */
-  private locate({ bounds, fixed }: Box, index: Index, ranges: Range[]): void {
+  /** Adds the positions of the rows of one shape in `box` to `ranges`. */
+  private locate({ bounds, fixed }: Box, shape: number, index: Index, ranges: Range[]): void {
     const { rows } = index;
     const { from, to } =
-      bounds.length === 0 ? { from: 0, to: rows.size } : spanOf(rows, this.sideOf(bounds, fixed, index));
+      bounds.length === 0 && !index.layout.hasShapes
+        ? { from: 0, to: rows.size }
+        : spanOf(rows, this.sideOf(bounds, fixed, shape, index));
     const gap = index === this.catalog.allDocs ? designsIn(this.catalog) : undefined;
     if (gap && gap.from < gap.to && gap.from < to && gap.to > from) {
-      if (from < gap.from) ranges.push({ from, to: gap.from, bounds, fixed });
-      if (gap.to < to) ranges.push({ from: gap.to, to, bounds, fixed });
-    } else if (from < to) ranges.push({ from, to, bounds, fixed });
+      if (from < gap.from) ranges.push({ from, to: gap.from, bounds, fixed, shape });
+      if (gap.to < to) ranges.push({ from: gap.to, to, bounds, fixed, shape });
+    } else if (from < to) ranges.push({ from, to, bounds, fixed, shape });
   }
 
   /** Gives a number below zero for a row before `bounds`, zero for one within them, and above zero for one after. */
-  private sideOf(bounds: readonly Interval[], fixed: number, index: Index): (row: DocumentRef) => number {
+  private sideOf(
+    bounds: readonly Interval[],
+    fixed: number,
+    shape: number,
+    index: Index,
+  ): (row: DocumentRef) => number {
     const { layout } = index;
     const last = bounds.length - 1;
     const { compare } = this.collation;
     const compareLast = this.compareAt(last, index);
     return ({ key, id }) => {
+      const byShape = shapeOf(key, layout) - shape;
+      if (byShape !== 0 || last < 0) return byShape;
+      // A column that has bounds is required, so no shape that is scanned lacks it.
       for (let i = 0; i < last; i++) {
-        const order = compare(cellOf(key, i, layout), bounds[i].low);
+        const order = compare(cellOf(key, i, layout) as Json, bounds[i].low);
         if (order !== 0) return order;
       }
-      const cell = last < layout.columns.length ? cellOf(key, last, layout) : id;
+      const cell = last < layout.columns.length ? (cellOf(key, last, layout) as Json) : id;
       if (fixed > last) return compareLast(cell, bounds[last].low);
       return isBelow(cell, bounds[last], compareLast) ? -1 : Number(isAbove(cell, bounds[last], compareLast));
     };
@@ -195,7 +217,27 @@ export class Scanner {
   }
 }
 
-/** The searches for the two ends meet the same rows until they part, and ICU is slow to compare them again. */
+/** The shapes of the index's rows that a match can have, in ascending order. */
+function* shapesIn({ layout, rows }: Index, conditions: readonly Clause[], needsElement: boolean): Task<number[]> {
+  const isNeeded = (column: Column): boolean =>
+    !column.isOptional || (isArrayColumn(column) ? needsElement : conditions.some((it) => requires(it, column.field)));
+  const needed = layout.columns.map(isNeeded);
+  if (!needed.includes(false)) return [COMPLETE];
+  const shapes: number[] = [];
+  // The complete rows come first, so where there are no others, one look at the last row is enough.
+  for (let end = rows.size; end > 0; yield) {
+    const shape = shapeOf((yield* wait(retry(() => rows.at(end - 1)))).key, layout);
+    if (!needed.some((isIt, column) => isIt && lacks(shape, column))) shapes.push(shape);
+    if (shape === COMPLETE) break;
+    end = yield* wait(retry(() => rows.rank(({ key }) => shapeOf(key, layout) < shape)));
+  }
+  return shapes.reverse();
+}
+
+/**
+ * The rows whose side is zero. The binary searches for the two ends visit the same rows until one is inside the span,
+ * so the second reuses those results of the first: comparing by ICU is slow.
+ */
 function spanOf(rows: Rows<DocumentRef>, sideOf: (row: DocumentRef) => number): Span {
   const sides: number[] = [];
   const from = rows.rank((row) => sides[sides.push(sideOf(row)) - 1] < 0);

@@ -69,7 +69,7 @@ export class Leg {
       return interval !== undefined && isPoint(interval, compare);
     };
     const at = this.layout.columns.findIndex((column) => !isFixed(column));
-    return at < 0 ? this : this.beyond(this.layout.columns[at].field, this.descending, values[at]);
+    return at < 0 ? this : this.beyond(this.layout.columns[at].field, this.descending, values[at] as Json);
   }
 
   /** The same leg, without the documents that come before `value` in a sort by `field`. */

@@ -5,17 +5,19 @@
 
 import type { Json, Task } from '../../base/index.js';
 import { COLLATIONS } from '../../collation/index.js';
-import { type Clause, EVERYTHING } from '../clause.js';
+import { allOf, type Clause, EVERYTHING, hasValue, not } from '../clause.js';
 import { parseCreateIndex } from '../definition.js';
-import { ID } from '../field.js';
+import { type Field, ID, joinPath, parseField } from '../field.js';
 import { ID_LAYOUT, type Layout, layoutOf, type Mode } from '../layout.js';
 import type { Order } from '../order.js';
 import { type AccessPath, type Goal, type Ordering, pathOver } from '../plan/access-path.js';
 import type { Catalog } from '../plan/catalog.js';
+import { optionalSortFields, queryForRest, queryForTail } from '../plan/goal.js';
 import { type Interval, interval, isPoint, OF_TYPE } from '../plan/intervals.js';
 import { chosenPath, Planner } from '../plan/planner.js';
 import type { Range, Scan, Statistics } from '../plan/scan.js';
 import type { Query } from '../request.js';
+import { leaf } from '../selector-parser.js';
 import type { IndexDescription } from '../types.js';
 import { comparisonsOf, Leg } from './leg.js';
 import { isPlain } from './loosen.js';
@@ -27,6 +29,11 @@ export interface RemotePlan {
   readonly orderings: readonly Ordering[];
   /** Without one, the legs follow each other, each in its own order. */
   readonly order: Order | undefined;
+  /**
+   * The server's indexes have no rows for documents that lack a sort field, so the legs from `from` on find those.
+   * They come last in the order if that field is its first, and otherwise lie among the other matches.
+   */
+  readonly rest?: { readonly from: number; readonly isLast: boolean };
   readonly path: AccessPath;
   /** The one leg that stands for the path where there must be one, as in `explain`. */
   readonly leading: Leg;
@@ -47,9 +54,49 @@ export function* planOnServer(query: Query, indexes: readonly IndexDescription[]
   const layouts = indexes
     .filter((index) => index.type === 'json' && !index.partitioned === (query.partition === undefined))
     .flatMap((index) => read(index, mode).filter(({ filter }) => filter === EVERYTHING || isNamed(index)));
+  const optional = query.hasCouchRules ? [] : optionalSortFields(query, mode);
+  const trial = yield* planOn(layouts, { ...query, hasCouchRules: true }, mode);
+  if (optional.length === 0) return trial;
+
+  const has = ({ columns }: Layout, { name }: Field): boolean => columns.some(({ field }) => field.name === name);
+  const indexed = optional.filter((field) => trial.path.scans.some(({ index }) => has(index.layout, field)));
+  const needingOnly = (fields: readonly Field[]): Layout[] =>
+    layouts.filter((layout) => optional.every((field) => fields.includes(field) || !has(layout, field)));
+  const selector = allOf([query.selector, ...indexed.map(hasValue)]);
+  const head = yield* planOn(needingOnly(indexed), { ...query, selector }, mode);
+  if (indexed.length === 0) return head;
+
+  const isLast = indexed.every(({ name }) => name === head.order?.by[0]?.field.name);
+  const other = isLast
+    ? queryForTail(query, head.path)
+    : queryForRest(query, head.path, not(allOf(indexed.map(hasValue))));
+  const lacksAny: Clause = { kind: 'or', of: indexed.flatMap(waysToLack) };
+  const rest = yield* planOn(needingOnly([]), { ...other, selector: allOf([other.selector, lacksAny]) }, mode);
+  return {
+    ...head,
+    legs: [...head.legs, ...rest.legs],
+    orderings: [...head.orderings, ...rest.orderings],
+    rest: { from: head.legs.length, isLast },
+  };
+}
+
+/** Conditions that the server can test, one of which holds if a document lacks `field`. */
+function waysToLack({ path }: Field): Clause[] {
+  return path.flatMap((_, i): Clause[] => {
+    const field = parseField(joinPath(path.slice(0, i + 1)));
+    const isAbsent = leaf(field, { op: '$exists', operand: false }, false);
+    return i === path.length - 1 ? [isAbsent] : [isAbsent, leaf(field, { op: '$type', operand: 'object' }, true)];
+  });
+}
+
+function* planOn(layouts: readonly Layout[], query: Query, mode: Mode): Task<RemotePlan> {
   const [allDocs, ...others] = [ID_LAYOUT, ...layouts].map((layout) => ({ layout }));
   // With every range estimated, the planner reads no rows and no documents.
-  const catalog = { allDocs, indexes: others, documents: { coldShare: 1, isHosted: true } } as unknown as Catalog;
+  const catalog = {
+    allDocs,
+    indexes: others,
+    documents: { coldShare: 1, isHosted: true, batchSize: SIZE },
+  } as unknown as Catalog;
   const choice = yield* new Planner(query, catalog, mode, 'find', guesses(mode.strict ? 1 : MAX_LEGS)).choose();
   const { goal, warnings } = choice;
   const order = mode.strict || query.sort.length === 0 ? undefined : (goal.order as Order);

@@ -1,8 +1,8 @@
 /** Runs a query on a CouchDB server. Each leg is a source of entries, under the engine's operators. */
 
-import { clock, type Doc, Pacer, run, type Task, wait } from '../../base/index.js';
+import { clock, type Doc, isArray, type Json, Pacer, run, type Task, wait } from '../../base/index.js';
 import { COLLATIONS } from '../../collation/index.js';
-import { allOf, hasValue, leavesOf } from '../clause.js';
+import { allOf, leavesOf, requires } from '../clause.js';
 import { passing } from '../effort.js';
 import { ITSELF } from '../field.js';
 import type { Mode } from '../layout.js';
@@ -13,12 +13,11 @@ import { paged } from '../plan/build.js';
 import type { Interval } from '../plan/intervals.js';
 import type { Plan } from '../plan/plan.js';
 import type { Query } from '../request.js';
-import { collect, outputOf, responseOf } from '../run/answer.js';
+import { collect, responseOf } from '../run/answer.js';
 import { inBatches } from '../run/batches.js';
 import { type Cursor, type Entry, entryOf } from '../run/cursor.js';
 import { Execution } from '../run/execution.js';
 import type { FindResponse, IndexDescription } from '../types.js';
-import { sortLeftOut } from '../warnings.js';
 import type { Leg } from './leg.js';
 import { planOnServer, type RemotePlan } from './plan.js';
 
@@ -42,7 +41,8 @@ export interface Server<Mark> {
 
 /** Where a page ended: the sort key of its last document, and how far each leg need not be read again. */
 export interface Position<Mark> {
-  readonly after: SortKey;
+  /** JSON turns a missing value into null, so `missing` lists the positions of those. */
+  readonly after: SortKey & { readonly missing?: readonly number[] };
   readonly marks: readonly (Mark | null)[];
 }
 
@@ -73,9 +73,8 @@ export class RemoteQuery {
 
   /** The bounds on every column of the only leg, if they alone decide which documents match. */
   get exactBounds(): readonly Interval[] | undefined {
-    const { legs, path } = this.plan;
-    if (legs.length !== 1 || path.scans.length > 1 || path.filter.length > 0 || path.sortFields.length > 0)
-      return undefined;
+    const { legs, path, rest } = this.plan;
+    if (legs.length !== 1 || path.scans.length > 1 || path.filter.length > 0 || rest) return undefined;
     const [{ bounds }, ...others] = path.scans[0].ranges;
     return others.length === 0 && bounds.length === legs[0].layout.columns.length ? bounds : undefined;
   }
@@ -88,37 +87,34 @@ export class RemoteQuery {
     const { query, plan } = this;
     const started = clock.now();
     if (plan.legs.length === 0 && !query.wantsStats) return { docs: [] };
-    const { cursor, legs } = this.open(server, from);
-    const found = await run(collect(cursor, PAGE), new Pacer(server.signal));
-    const last = found.at(-1);
-    const after = last && { values: last.values, id: last.id };
-    const marks = after && this.isMerged ? legs.map((leg) => leg.markAfter(after) ?? null) : [];
+    const { cursor, legs, execution } = this.open(server, from);
+    const { found, last } = await run(collect(cursor, execution), new Pacer(server.signal));
+    const after = last && { values: last.values, id: last.id, missing: missingIn(last.values) };
+    const marks = after ? legs.map((leg, i) => (this.isMerged(i) && leg.markAfter(after)) || null) : [];
     const bookmark = after ? toBookmark({ after, marks }) : query.bookmark;
-    const { required } = plan.path;
-    const leftOut = required.length > 0 && !this.mode.strict ? sortLeftOut(required, false) : undefined;
-    return responseOf(query, found.map(outputOf), {
-      bookmark,
-      started,
-      ...server.examined,
-      warnings: plan.warnings,
-      leftOut,
-    });
+    return responseOf(query, found, { bookmark, started, ...server.examined, warnings: plan.warnings });
   }
 
   batches<Mark>(server: Server<Mark>, from: Position<Mark> | undefined): AsyncGenerator<readonly Doc[]> {
     return inBatches(this.open(server, from).cursor, SMALLEST_PAGE, server.signal);
   }
 
-  private get isMerged(): boolean {
-    return this.plan.orderings.every((ordering) => ordering === 'inOrder');
+  private isInRest(leg: number): boolean {
+    return leg >= (this.plan.rest?.from ?? Number.POSITIVE_INFINITY);
+  }
+
+  /** Whether a leg comes in order, as do all those on its side of `plan.rest`. If not, they are sorted here. */
+  private isMerged(leg: number): boolean {
+    return this.plan.orderings.every((it, i) => it === 'inOrder' || this.isInRest(i) !== this.isInRest(leg));
   }
 
   private open<Mark>(
     server: Server<Mark>,
     from: Position<Mark> | undefined,
-  ): { cursor: Cursor; legs: LegCursor<Mark>[] } {
-    const { query, plan, mode, isMerged } = this;
-    const { after, marks = [] } = from ?? {};
+  ): { cursor: Cursor; legs: LegCursor<Mark>[]; execution: Execution } {
+    const { query, plan, mode } = this;
+    const after = from && withMissing(from.after);
+    const marks = from?.marks ?? [];
     const wanted = query.skip + query.limit;
     // With no sort, an entry's values are the number of its leg, and its key there.
     const byLeg = { field: ITSELF, descending: plan.leading.descending };
@@ -126,37 +122,56 @@ export class RemoteQuery {
     const [first] = plan.order?.by ?? [];
     const compareKeys = keyOrder(order, compare);
     const compareFirst = valueOrder(order.by.slice(0, 1), compare);
-    const matches = compileClause(allOf([conditionOf(query), ...query.sort.map(({ field }) => hasValue(field))]), mode);
+    const matches = compileClause(conditionOf(query), mode);
     const tests = plan.legs.map(({ conditions }) => compileClause(allOf(conditions), mode));
     const maxSize = Math.max(SMALLEST_PAGE, Math.ceil(PAGE / plan.legs.length));
     const execution = new Execution({ mode });
 
     const legs: LegCursor<Mark>[] = plan.legs.map((leg, i) => {
       const mark = marks[i] ?? undefined;
-      const rest = after && first && !mark ? leg.beyond(first.field, first.descending, after.values[0]) : leg;
+      const reached = after?.values[0];
+      const hasFirst = after && first && requires(allOf(leg.conditions), first.field);
+      const left =
+        hasFirst && !mark && reached !== undefined ? leg.beyond(first.field, first.descending, reached) : leg;
+      const isPassed = plan.order ? hasFirst && reached === undefined : after && i < Number(reached);
       const isOrdered = plan.orderings[i] === 'inOrder' || plan.orderings[i] === 'sortTies';
-      return new LegCursor(server.open(rest, mark), {
+      return new LegCursor(server.open(left, mark), {
         size: isOrdered ? Math.min(wanted, maxSize) : maxSize,
         maxSize,
-        isDone: after !== undefined && !plan.order && i < Number(after.values[0]),
+        isDone: isPassed === true,
         isOwn: (doc) => matches(doc) && tests.findIndex((test) => test(doc)) === i,
-        valuesOf: (doc) => (plan.order ? valuesOf(order.by, doc) : [i, leg.keyOf(doc).values]),
+        valuesOf: (doc) => (plan.order ? valuesOf(order.by, doc) : [i, leg.keyOf(doc).values as Json]),
         isGiven: (key, end = after) => end !== undefined && compareKeys(key, end) <= 0,
         isPastCutoff: ({ values }) =>
           isOrdered && !!execution.cutoff && compareFirst(values, execution.cutoff.values) > 0,
-        onRead: (count) => isMerged || server.onSort(count),
+        onRead: (count) => this.isMerged(i) || server.onSort(count),
         onStart: () => {
-          for (const other of legs) other.readAhead();
+          for (const [j, other] of legs.entries()) if (this.isInRest(j) === this.isInRest(i)) other.readAhead();
         },
       });
     });
-    const inputs = legs.map((cursor): Plan => ({ kind: 'source', open: () => cursor }));
-    const sorted = { order, after, limit: wanted, isIncremental: false, keepsDocuments: true };
-    const root: Plan = isMerged
-      ? { kind: 'merge', inputs, order }
-      : { kind: 'sort', input: { kind: 'union', inputs }, ...sorted };
-    return { cursor: execution.open(paged(root, query)), legs };
+    /** Inputs that are each in order, for the legs at some positions. */
+    const runsOf = (from: number, to: number): Plan[] => {
+      const inputs = legs.slice(from, to).map((cursor): Plan => ({ kind: 'source', open: () => cursor }));
+      if (from === to || this.isMerged(from)) return inputs;
+      const sorted = { order, after, limit: wanted, isIncremental: false, keepsDocuments: true };
+      return [{ kind: 'sort', input: { kind: 'union', inputs }, ...sorted }];
+    };
+    const merged = (inputs: Plan[]): Plan => ({ kind: 'merge', inputs, order });
+    const split = plan.rest?.from ?? legs.length;
+    const [head, rest] = [runsOf(0, split), runsOf(split, legs.length)];
+    const planTail = (): Task<Plan> => wait(merged(rest));
+    const root: Plan = plan.rest?.isLast
+      ? { kind: 'tail', input: merged(head), field: first.field, size: Number.POSITIVE_INFINITY, planTail }
+      : merged([...head, ...rest]);
+    return { cursor: execution.open(paged(root, query)), legs, execution };
   }
+}
+
+const missingIn = (values: SortKey['values']): number[] => values.flatMap((value, i) => (value === undefined ? i : []));
+
+function withMissing({ values, id, missing }: Position<unknown>['after']): SortKey {
+  return { id, values: values.map((value, i) => (isArray(missing) && missing.includes(i) ? undefined : value)) };
 }
 
 interface LegOptions {

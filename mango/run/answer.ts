@@ -1,20 +1,20 @@
 /** Answers to `find` and `count`, in CouchDB's shapes. */
-import { clock, type Doc, HeapGuard, Pacer, run, type Task, wait } from '../../base/index.js';
+import { clock, type Doc, Pacer, run, type Task, wait, weightOf } from '../../base/index.js';
 import { writeBookmark } from '../bookmark.js';
 import { NOTHING } from '../clause.js';
 import { keyOrder, type Order, type SortKey, valuesOf } from '../order.js';
 import { buildPlan, paged } from '../plan/build.js';
 import type { ModeContext } from '../plan/catalog.js';
 import { noteScan } from '../plan/full-scan.js';
+import type { Plan } from '../plan/plan.js';
 import { type Choice, choosePath, chosenPath } from '../plan/planner.js';
 import { projectionOf } from '../project.js';
 import type { Query } from '../request.js';
 import type { FindResponse } from '../types.js';
-import { MANY_EXAMINED, sortLeftOut } from '../warnings.js';
-import type { Cursor, Entry } from './cursor.js';
+import { MANY_EXAMINED } from '../warnings.js';
+import type { Cursor, Entry, Run } from './cursor.js';
 import { readDirectly } from './direct.js';
 import { Execution } from './execution.js';
-import { leftOutByIndex } from './left-out.js';
 
 export type { ModeContext };
 
@@ -34,26 +34,39 @@ function* finding(query: Query, context: ModeContext, forced: Choice | undefined
   const plan = paged(yield* buildPlan(path, query, context), query);
   const page = plan.kind === 'project' ? plan.input : plan;
   const direct = readDirectly(page, context.catalog.documents, execution);
-  let found = direct instanceof Promise ? yield* wait(direct) : direct;
-  let last = found?.at(-1);
-  if (found && query.fields) found = found.map(projectionOf(query.fields)) as Doc[];
-  if (!found) {
-    const entries = yield* collect(execution.open(plan), execution.batch);
-    if (execution.isOutOfOrder) {
-      const compare = keyOrder(path.order, execution.compare);
-      entries.sort((a, b) => compare(keyOf(path.order, a.doc as Doc), keyOf(path.order, b.doc as Doc)));
-    }
-    found = entries.map(outputOf);
-    last = entries.at(-1)?.doc;
-  }
+  const read = direct instanceof Promise ? yield* wait(direct) : direct;
+  const { found, end } = read
+    ? pageOf(read, path.order, query)
+    : yield* readPage(plan, path.order, execution, context.catalog.documents.isHosted);
   noteScan(path, execution.docs, context);
-  const bookmark = last ? writeBookmark(path.order, keyOf(path.order, last)) : query.bookmark;
-  const { keys, docs, lacking } = execution;
-  let leftOut: string | undefined;
-  if (path.required.length > 0 && !context.mode.strict) {
-    leftOut = lacking.length > 0 ? sortLeftOut(lacking, true) : yield* leftOutByIndex(path, query, context);
-  }
-  return responseOf(query, found, { bookmark, started, keys, docs, warnings: choice.warnings, leftOut });
+  const bookmark = end ? writeBookmark(path.order, end, query.sort) : query.bookmark;
+  const { keys, docs } = execution;
+  return responseOf(query, found, { bookmark, started, keys, docs, warnings: choice.warnings });
+}
+
+/** What a plan gives, in order, and the place of the last document in that order. */
+function* readPage(plan: Plan, order: Order, execution: Execution, isHosted: boolean): Task<Page> {
+  // A host may move a document ahead of others that have been given, so each one's place is kept to sort by.
+  const places: SortKey[] = [];
+  const notePlaces = (entries: readonly Entry[]): void => {
+    for (const { doc } of entries) execution.budget.charge(weightOf(places[places.push(keyOf(order, doc as Doc)) - 1]));
+  };
+  const mayMove = isHosted && order.by.length > 0;
+  const { found, last } = yield* collect(execution.open(plan), execution, mayMove ? notePlaces : undefined);
+  if (!execution.isOutOfOrder) return { found, end: last && keyOf(order, last.doc as Doc) };
+  const compare = keyOrder(order, execution.compare);
+  const positions = [...places.keys()].sort((a, b) => compare(places[a], places[b]));
+  return { found: positions.map((i) => found[i]), end: places[positions[positions.length - 1]] };
+}
+
+interface Page {
+  readonly found: Doc[];
+  readonly end: SortKey | undefined;
+}
+
+function pageOf(docs: Doc[], order: Order, { fields }: Query): Page {
+  const last = docs.at(-1);
+  return { found: fields ? (docs.map(projectionOf(fields)) as Doc[]) : docs, end: last && keyOf(order, last) };
 }
 
 const keyOf = ({ by }: Order, doc: Doc): SortKey => ({ values: valuesOf(by, doc), id: doc._id });
@@ -65,16 +78,15 @@ interface Outcome {
   /** Index rows and documents read. */
   readonly keys: number;
   readonly docs: number;
-  /** The planner's warnings, and the one about documents that lack a sort field. */
+  /** The planner's warnings. */
   readonly warnings: readonly string[];
-  readonly leftOut: string | undefined;
 }
 
 /** CouchDB warns past this many documents examined for each one returned. */
 const WARNING_RATIO = 10;
 
 export function responseOf(query: Query, found: Doc[], outcome: Outcome): FindResponse<Doc> {
-  const { bookmark, started, keys, docs, leftOut } = outcome;
+  const { bookmark, started, keys, docs } = outcome;
   const answer: FindResponse<Doc> = { docs: found, bookmark };
   if (query.wantsStats) {
     answer.execution_stats = {
@@ -87,25 +99,38 @@ export function responseOf(query: Query, found: Doc[], outcome: Outcome): FindRe
   }
   const warnings = [...outcome.warnings];
   if (docs > WARNING_RATIO * Math.max(1, found.length)) warnings.push(MANY_EXAMINED);
-  if (leftOut) warnings.push(leftOut);
   if (warnings.length > 0) answer.warning = warnings.join('\n');
   return answer;
 }
 
 export const outputOf = ({ projected, doc }: Entry): Doc => (projected ?? doc) as Doc;
 
-/** All that is left of a cursor. */
-export function* collect(cursor: Cursor, batch: number): Task<Entry[]> {
-  const found = cursor.isDone ? [] : yield* cursor.next(batch);
-  let guard: HeapGuard | undefined;
-  while (!cursor.isDone) {
-    yield;
-    for (const entry of yield* cursor.next(batch)) found.push(entry);
-    if (found.length < batch) continue;
-    guard ??= new HeapGuard('The answer', 'Give the query a limit, or read it with stream.');
-    guard.check();
+/** A slot of a growing array, and a new object with a few members. */
+const REFERENCE_BYTES = 16;
+const PROJECTION_BYTES = 80;
+
+/** The documents that are left of a cursor, and its last entry. `onBatch` sees each batch of entries. */
+export function* collect(
+  cursor: Cursor,
+  run: Run,
+  onBatch?: (entries: readonly Entry[]) => void,
+): Task<{ found: Doc[]; last: Entry | undefined }> {
+  const found: Doc[] = [];
+  let last: Entry | undefined;
+  for (let weighed = 0, reads = 0; !cursor.isDone; reads++) {
+    if (reads > 0) yield;
+    const entries = yield* cursor.next(run.batch);
+    onBatch?.(entries);
+    for (const entry of entries) found.push(outputOf(entry));
+    last = entries.at(-1) ?? last;
+    // One batch is known to be small, so most answers are never weighed.
+    if (found.length <= run.batch) continue;
+    let bytes = (found.length - weighed) * (run.isResident && last?.projected ? PROJECTION_BYTES : REFERENCE_BYTES);
+    if (!run.isResident) for (let i = weighed; i < found.length; i++) bytes += weightOf(found[i]);
+    run.budget.charge(bytes);
+    weighed = found.length;
   }
-  return found;
+  return { found, last };
 }
 
 export async function answerCount(query: Query, context: ModeContext): Promise<number> {

@@ -1,17 +1,21 @@
 /** The operators that have several inputs. */
-import { countLeading, HeapGuard, type Task, TextKeys } from '../../base/index.js';
-
+import { countLeading, type Task, TextKeys, weightOf } from '../../base/index.js';
 import type { Compare } from '../../collation/index.js';
 import type { SortKey } from '../order.js';
-import type { Cursor, Entry } from './cursor.js';
+import { bytesOf, type Cursor, type Entry, type Run, skipCheaply } from './cursor.js';
+
+/** What a `Set` spends on each member, with the room that it keeps to grow. */
+const MEMBER_BYTES = 40;
 
 export class UnionCursor implements Cursor {
   private at = 0;
   private readonly seen = new Set<unknown>();
   private readonly keys = new TextKeys();
-  private readonly guard = new HeapGuard('The set of ids that this query has met', 'Narrow its selector.');
 
-  constructor(private readonly inputs: readonly Cursor[]) {}
+  constructor(
+    private readonly inputs: readonly Cursor[],
+    private readonly run: Run,
+  ) {}
 
   get isDone(): boolean {
     while (this.inputs[this.at]?.isDone) this.at++;
@@ -21,9 +25,34 @@ export class UnionCursor implements Cursor {
   *next(count: number): Task<Entry[]> {
     const { seen, keys } = this;
     if (this.isDone) return [];
-    if (seen.size > 1000) this.guard.check();
     const entries = yield* this.inputs[this.at].next(count);
-    return entries.filter(({ id }) => seen.size < seen.add(keys.of(id)).size);
+    const unseen = entries.filter(({ id }) => seen.size < seen.add(keys.of(id)).size);
+    const { budget, isResident } = this.run;
+    budget.charge(unseen.reduce((bytes, { id }) => bytes + MEMBER_BYTES + (isResident ? 0 : weightOf(id)), 0));
+    return unseen;
+  }
+}
+
+export class TailCursor implements Cursor {
+  private tail: Cursor | undefined;
+
+  constructor(
+    private readonly head: Cursor,
+    private readonly openTail: () => Task<Cursor>,
+  ) {}
+
+  get isDone(): boolean {
+    return this.tail?.isDone === true;
+  }
+
+  *next(count: number): Task<Entry[]> {
+    if (!this.tail && !this.head.isDone) return yield* this.head.next(count);
+    this.tail ??= yield* this.openTail();
+    return this.tail.isDone ? [] : yield* this.tail.next(count);
+  }
+
+  skip(count: number): Task<number> {
+    return skipCheaply(this.tail ?? this.head, count);
   }
 }
 
@@ -32,6 +61,8 @@ interface Head {
   readonly cursor: Cursor;
   entries: Entry[];
   readAhead: number;
+  /** What the last read was charged. */
+  bytes: number;
 }
 
 const MAX_READ_AHEAD = 64;
@@ -46,8 +77,9 @@ export class MergeCursor implements Cursor {
   constructor(
     inputs: readonly Cursor[],
     private readonly compare: Compare<SortKey>,
+    private readonly run: Run,
   ) {
-    this.empty = inputs.map((cursor) => ({ cursor, entries: [], readAhead: 1 })).reverse();
+    this.empty = inputs.map((cursor) => ({ cursor, entries: [], readAhead: 1, bytes: 0 })).reverse();
   }
 
   get isDone(): boolean {
@@ -60,14 +92,24 @@ export class MergeCursor implements Cursor {
       const head = this.empty.at(-1);
       if (!head) this.give(merged);
       else if (head.entries.length > 0) this.insert(this.empty.pop() as Head);
-      else if (head.cursor.isDone) this.empty.pop();
+      else if (head.cursor.isDone) this.run.budget.release((this.empty.pop() as Head).bytes);
       else {
-        head.entries = (yield* head.cursor.next(head.readAhead)).reverse();
-        head.readAhead = Math.min(2 * head.readAhead, MAX_READ_AHEAD);
+        yield* this.refill(head);
         if (reads++ % MAX_READ_AHEAD === 0) yield;
       }
     }
     return merged;
+  }
+
+  private *refill(head: Head): Task<void> {
+    const { budget, batch } = this.run;
+    head.entries = (yield* head.cursor.next(head.readAhead)).reverse();
+    budget.release(head.bytes);
+    head.bytes = bytesOf(head.entries, this.run);
+    budget.charge(head.bytes);
+    // With many inputs, or large keys, each input is read a few entries at a time.
+    const isTight = budget.bytes > budget.capacity / 8;
+    head.readAhead = isTight ? 1 : Math.min(2 * head.readAhead, MAX_READ_AHEAD, batch);
   }
 
   private give(merged: Entry[]): void {

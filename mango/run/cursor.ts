@@ -1,15 +1,14 @@
-import type { Doc, Json, JsonObject, Task } from '../../base/index.js';
+import { type Budget, type Doc, type Json, type JsonObject, type Task, weightOf } from '../../base/index.js';
 import type { Compare } from '../../collation/index.js';
 import type { DocumentRef, Segment } from '../documents.js';
-import type { Field } from '../field.js';
-import type { SortKey } from '../order.js';
+import type { SortKey, SortValue } from '../order.js';
 import type { Rules } from '../selector.js';
 
 /** What passes between operators. Each fills in its own part. */
 export interface Entry {
   id: string;
   /** Its sort values, from an ordered scan or a sort. */
-  values: readonly Json[];
+  values: readonly SortValue[];
   doc: Doc | undefined;
   /** What `project` made of the document. */
   projected: JsonObject | undefined;
@@ -44,15 +43,32 @@ export interface Run {
   /** Index rows and documents read so far. */
   keys: number;
   docs: number;
-  /** Sort fields for want of which a match was left out. */
-  readonly lacking: Field[];
+  /** What the operators hold from one batch to the next counts against this. */
+  readonly budget: Budget;
+  /** Whether the documents are all in memory anyway, so that holding one, or a part of one, costs only a reference. */
+  readonly isResident: boolean;
   /** Whether a document was given late, because a host moved it ahead of others that had been given. */
   isOutOfOrder: boolean;
   /** Once a sort has all the entries that it keeps, the last of them. Nothing past it is of use. */
   cutoff: SortKey | undefined;
 }
 
-/** An operator with one input, which ends when that does. */
+/** An entry, its list of values and a reference to it. */
+const ENTRY_BYTES = 128;
+
+/** About how much heap some entries keep in use. */
+export function bytesOf(entries: readonly Entry[], { isResident }: Run): number {
+  let bytes = entries.length * ENTRY_BYTES;
+  if (isResident) return bytes;
+  for (const { id, values, doc, source, position } of entries) {
+    // A row's key is a part of its document, and so are the id and the sort values.
+    const key = position < 0 ? (source as DocumentRef | undefined)?.key : undefined;
+    bytes += doc ? weightOf(doc) : weightOf(id) + weightOf(values) + weightOf(key);
+  }
+  return bytes;
+}
+
+/** An operator with one input. It ends when its input does. */
 export abstract class Pipe implements Cursor {
   constructor(protected readonly input: Cursor) {}
 

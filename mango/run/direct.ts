@@ -1,5 +1,5 @@
 /**
- * This file exists only for speed. For the commonest plan, to open the cursors and make an entry for each row would
+ * This file exists only for speed. For the commonest plan, opening the cursors and making an entry for each row would
  * take as long as the reading does.
  */
 import type { Doc, MaybePromise } from '../../base/index.js';
@@ -14,8 +14,11 @@ const MAX_RANGES = 8;
 
 /** The documents of `plan`, if it is a short page of an index's rows, each of them fetched. */
 export function readDirectly(plan: Plan, documents: Documents, run: Run): MaybePromise<Doc[]> | undefined {
-  if (plan.kind !== 'page' || plan.input.kind !== 'fetch' || plan.input.input.kind !== 'indexScan') return undefined;
-  const { input: scan } = plan.input;
+  if (plan.kind !== 'page') return undefined;
+  const fetch = plan.input.kind === 'tail' ? plan.input.input : plan.input;
+  if (fetch.kind !== 'fetch' || fetch.input.kind !== 'indexScan') return undefined;
+  const scan = fetch.input;
+  if (fetch !== plan.input && scan.scan.size < plan.limit) return undefined;
   const count = Math.min(plan.limit, scan.scan.size);
   if (plan.skip > 0 || scan.after || count > run.batch || scan.scan.ranges.length > MAX_RANGES) return undefined;
   run.keys = count;

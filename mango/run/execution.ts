@@ -1,15 +1,14 @@
-import type { Json, Task } from '../../base/index.js';
+import { Budget, type Json, type Task } from '../../base/index.js';
 import type { Compare } from '../../collation/index.js';
 import { ColumnCursor, RankedCursor } from '../columns/scan.js';
 import type { Documents } from '../documents.js';
-import type { Field } from '../field.js';
 import { collationOf } from '../layout.js';
 import { keyOrder, type SortKey } from '../order.js';
 import { type Catalog, type ModeContext, THRESHOLDS } from '../plan/catalog.js';
-import type { Plan } from '../plan/plan.js';
+import type { Plan, WithTail } from '../plan/plan.js';
 import { projectionOf } from '../project.js';
 import type { Rules } from '../selector.js';
-import { MergeCursor, UnionCursor } from './combine.js';
+import { MergeCursor, TailCursor, UnionCursor } from './combine.js';
 import { type Cursor, type Run, skipCheaply } from './cursor.js';
 import { FilterCursor, PageCursor, ProjectCursor } from './pipes.js';
 import { ReorderCursor } from './reorder.js';
@@ -24,10 +23,11 @@ export class Execution implements Run {
   readonly batch: number;
   keys = 0;
   docs = 0;
-  readonly lacking: Field[] = [];
+  readonly isResident: boolean;
   isOutOfOrder = false;
   cutoff: SortKey | undefined;
   private readonly catalog: Catalog | undefined;
+  private ownBudget: Budget | undefined;
 
   /** `observe` may put a cursor of its own around that of each operator. */
   constructor(
@@ -37,7 +37,17 @@ export class Execution implements Run {
     this.rules = mode;
     this.compare = collationOf(mode).compare;
     this.batch = Math.min(thresholds.batch, catalog?.documents.batchSize ?? thresholds.batch);
+    this.isResident = catalog?.documents.coldShare === 0;
     this.catalog = catalog;
+  }
+
+  /** It is made on first use, since most queries hold no more than a batch. */
+  get budget(): Budget {
+    this.ownBudget ??= new Budget(
+      'The answer',
+      'Give the query a limit, or read it with stream and index its sort fields.',
+    );
+    return this.ownBudget;
   }
 
   /** Only a plan that reads nothing but sources may run with no catalog. */
@@ -76,9 +86,13 @@ export class Execution implements Run {
         return new MergeCursor(
           plan.inputs.flatMap((input) => this.orderedRuns(input)),
           keyOrder(plan.order, this.compare),
+          this,
         );
       case 'union':
-        return new UnionCursor(plan.inputs.map((input) => this.open(input)));
+        return new UnionCursor(
+          plan.inputs.map((input) => this.open(input)),
+          this,
+        );
       case 'fetch':
         return new FetchCursor(this.open(plan.input), this.documents, this);
       case 'filter':
@@ -87,11 +101,19 @@ export class Execution implements Run {
         return new ReorderCursor(this.open(plan.input), plan, this);
       case 'sort':
         return new SortCursor(this.open(plan.input), plan, this);
+      case 'tail':
+        return new TailCursor(this.open(plan.input), () => this.openTail(plan));
       case 'page':
         return new PageCursor(this.open(plan.input), plan, this);
       case 'project':
         return new ProjectCursor(this.open(plan.input), projectionOf(plan.fields));
     }
+  }
+
+  private *openTail(plan: WithTail): Task<Cursor> {
+    // The tail's order has other fields than the one in which the cutoff was found.
+    this.cutoff = undefined;
+    return this.open(yield* plan.planTail());
   }
 
   private orderedRuns(plan: Plan): Cursor[] {

@@ -25,9 +25,7 @@ export class FilterCursor extends Pipe {
     const size = Math.ceil((count * (this.examined + 1)) / (this.matches + 1));
     const entries = yield* this.input.next(Math.min(size, this.run.batch));
     const docs = entries.map(({ doc }) => doc);
-    const kept = (yield* passing(docs, this.passes))
-      .map((i) => entries[i])
-      .filter((entry) => this.hasSortFields(entry));
+    const kept = (yield* passing(docs, this.passes)).map((i) => entries[i]);
     this.examined += entries.length;
     this.matches += kept.length;
     return kept;
@@ -35,15 +33,6 @@ export class FilterCursor extends Pipe {
 
   *skip(count: number): Task<number> {
     return this.plan.isRecheck ? yield* skipCheaply(this.input, count) : 0;
-  }
-
-  private hasSortFields({ doc }: Entry): boolean {
-    for (const field of this.plan.sortFields) {
-      if (field.read(doc) !== undefined) continue;
-      if (!this.run.lacking.includes(field)) this.run.lacking.push(field);
-      return false;
-    }
-    return true;
   }
 }
 

@@ -1,9 +1,9 @@
 /** The operators that read an index, and the documents of its rows. */
-import { type Doc, type Json, type Task, wait } from '../../base/index.js';
+import { type Doc, type Task, wait } from '../../base/index.js';
 import { retry, type Span } from '../../btree/index.js';
 import type { DocumentRef, Documents } from '../documents.js';
 import { cellOf, columnOf, partialDocument } from '../layout.js';
-import { keyOrder, type Order, type SortKey, valueOrder } from '../order.js';
+import { keyOrder, type Order, type SortKey, type SortValue, valueOrder } from '../order.js';
 import type { IndexScan } from '../plan/plan.js';
 import { type Cursor, type Entry, entryOf, fill, Pipe, type Run, skipCheaply } from './cursor.js';
 import { readSegments } from './table.js';
@@ -64,7 +64,7 @@ export class IndexCursor implements Cursor {
     }
   }
 
-  private valuesOf({ key }: DocumentRef): Json[] {
+  private valuesOf({ key }: DocumentRef): SortValue[] {
     return (this.columns ?? []).map((column) => cellOf(key, column, this.plan.scan.index.layout));
   }
 

@@ -1,9 +1,8 @@
-import { countLeading, HeapGuard, type Json, type Task } from '../../base/index.js';
-
+import { countLeading, type Task } from '../../base/index.js';
 import { type Compare, Top } from '../../collation/index.js';
-import { keyOrder, type SortKey, valueOrder, valuesOf } from '../order.js';
+import { keyOrder, type SortKey, type SortValue, valueOrder, valuesOf } from '../order.js';
 import type { Sort } from '../plan/plan.js';
-import type { Cursor, Entry, Run } from './cursor.js';
+import { bytesOf, type Cursor, type Entry, type Run } from './cursor.js';
 
 const SURROGATE = /[\ud800-\udfff]/;
 
@@ -11,14 +10,18 @@ export class SortCursor implements Cursor {
   private hasSurrogates = false;
   private readonly top: Top<Entry>;
   private readonly compare: Compare<SortKey>;
-  private readonly compareFirst: Compare<readonly Json[]>;
-  private readonly guard = new HeapGuard('This sort', 'Give it a limit, or index its fields.');
+  private readonly compareFirst: Compare<readonly SortValue[]>;
+  private readonly compareEntries: Compare<Entry>;
+  /** What the entries in `top` and in `ready` have been charged. */
+  private topBytes = 0;
+  private readyBytes = 0;
+  private topSize = 0;
   /** The entries whose place is certain, the next one last. */
   private ready: Entry[] = [];
   /** How many more may be made ready. */
   private left: number;
   /** For an incremental sort, the sort values at which entries were last made ready. */
-  private frontier: readonly Json[] | undefined;
+  private frontier: readonly SortValue[] | undefined;
 
   constructor(
     private readonly input: Cursor,
@@ -30,7 +33,8 @@ export class SortCursor implements Cursor {
     // For speed only: JavaScript's own `<` is the order of ids, as long as none has a surrogate. No two are equal.
     const sign = plan.order.idDescending ? -1 : 1;
     const byId: Compare<Entry> = (a, b) => (this.hasSurrogates ? this.compare(a, b) : a.id < b.id ? -sign : sign);
-    this.top = new Top(plan.limit, plan.order.by.length === 0 ? byId : this.compare);
+    this.compareEntries = plan.order.by.length === 0 ? byId : this.compare;
+    this.top = new Top(plan.limit, this.compareEntries);
     this.left = plan.limit;
   }
 
@@ -42,20 +46,24 @@ export class SortCursor implements Cursor {
     const { input, top, plan, run } = this;
     for (let batches = 0; this.ready.length === 0 && this.left > 0; batches++) {
       if (batches > 0) yield;
-      if (batches % 16 === 1) this.guard.check();
       const size = plan.isIncremental ? Math.min((this.left + 1) * (batches + 1), run.batch) : run.batch;
       const entries = input.isDone ? [] : yield* input.next(size);
       const last = entries.at(-1);
       const reached = plan.isIncremental && last && valuesOf(plan.order.by, last.doc);
       this.add(entries);
       if (input.isDone) {
-        this.ready = (yield* top.trim()).reverse();
+        this.makeReady((yield* this.trim()).length);
         this.left = 0;
       } else if (reached) yield* this.release(reached);
-      else if (top.isCrowded) yield* top.trim();
+      else if (top.isCrowded) yield* this.trim();
       run.cutoff = top.cutoff;
     }
-    return this.ready.splice(-count).reverse();
+    const given = this.ready.splice(-count).reverse();
+    // Each entry is taken to weigh the average, which spares weighing it again.
+    const bytes = given.length > 0 ? (this.readyBytes * given.length) / (given.length + this.ready.length) : 0;
+    this.readyBytes -= bytes;
+    run.budget.release(bytes);
+    return given;
   }
 
   *skip(count: number): Task<number> {
@@ -66,22 +74,50 @@ export class SortCursor implements Cursor {
 
   private add(entries: readonly Entry[]): void {
     const { order, after, keepsDocuments } = this.plan;
+    const { cutoff } = this.top;
+    const kept: Entry[] = [];
     for (const entry of entries) {
       if (order.by.length > 0) entry.values = valuesOf(order.by, entry.doc);
       else this.hasSurrogates ||= SURROGATE.test(entry.id);
       if (!keepsDocuments) entry.doc = undefined;
-      if (!after || this.compare(entry, after) > 0) this.top.add(entry);
+      if (after && this.compare(entry, after) <= 0) continue;
+      if (!cutoff || this.compareEntries(entry, cutoff) < 0) kept.push(entry);
     }
+    const bytes = bytesOf(kept, this.run);
+    this.run.budget.charge(bytes);
+    this.topBytes += bytes;
+    this.topSize += kept.length;
+    for (const entry of kept) this.top.add(entry);
+  }
+
+  /** Sorts the entries that are held, and lets go of those past the limit. */
+  private *trim(): Task<readonly Entry[]> {
+    const sorted = yield* this.top.trim();
+    if (sorted.length < this.topSize) {
+      const bytes = bytesOf(sorted, this.run);
+      this.run.budget.release(this.topBytes - bytes);
+      this.topBytes = bytes;
+      this.topSize = sorted.length;
+    }
+    return sorted;
+  }
+
+  /** After `trim`, moves the first entries to `ready`, which is empty. */
+  private makeReady(count: number): void {
+    this.ready = this.top.take(count).reverse();
+    this.readyBytes = count === this.topSize ? this.topBytes : bytesOf(this.ready, this.run);
+    this.topBytes -= this.readyBytes;
+    this.topSize -= count;
   }
 
   /** The input has `reached` these values, so nothing more can come before them in the first field. */
-  private *release(reached: readonly Json[]): Task<void> {
+  private *release(reached: readonly SortValue[]): Task<void> {
     const { top, frontier } = this;
     const hasMoved = !frontier || this.compareFirst(frontier, reached) < 0;
     if (!hasMoved && !top.isCrowded) return;
-    const sorted = yield* top.trim();
+    const sorted = yield* this.trim();
     this.frontier = reached;
-    this.ready = top.take(countLeading(sorted, ({ values }) => this.compareFirst(values, reached) < 0)).reverse();
+    this.makeReady(countLeading(sorted, ({ values }) => this.compareFirst(values, reached) < 0));
     this.left -= this.ready.length;
   }
 }

@@ -10,11 +10,11 @@ import { type Cursor, type Entry, entryOf, fill, type Run } from './cursor.js';
 
 export const isLive = ({ live }: Segment, position: number): boolean => ((live[position >> 5] >>> position) & 1) === 1;
 
-/** Takes about `size` positions off the front. It takes a few more, rather than leave them for a read of their own. */
+/** Takes at most `size` positions off the front. The batches are even, so that no read is for a small remainder. */
 export const takeBatch = (positions: number[], size: number): number[] =>
-  positions.splice(0, positions.length <= 1.125 * size ? positions.length : size);
+  positions.splice(0, Math.ceil(positions.length / Math.ceil(positions.length / size)));
 
-/** A match is read twice if excerpts are tested, so they are only while at most this share of a batch matches. */
+/** Testing excerpts means reading each match again, whole. So it is done only while at most this share matches. */
 const FEW_MATCHES = 1 / 8;
 /** With less of the cache free than this, a scan could keep little of what it parsed. */
 const LITTLE_ROOM = 1 / 32;

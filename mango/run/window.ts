@@ -3,15 +3,14 @@
  * before it, and some spares after it. The query runs again only when removals have used up the spares.
  */
 
-import { countLeading, type Doc, type Json, Pacer, run } from '../../base/index.js';
-
+import { Budget, countLeading, type Doc, type Json, Pacer, run, weightOf } from '../../base/index.js';
 import type { Compare } from '../../collation/index.js';
 import { writeBookmark } from '../bookmark.js';
-import { allOf, hasValue } from '../clause.js';
-import { collationOf } from '../layout.js';
+import { allOf } from '../clause.js';
+import { collationOf, isNamed } from '../layout.js';
 import type { Effect, Maintained, Result } from '../maintained.js';
 import { compileClause, type Matcher } from '../match.js';
-import { keyOrder, type Order, type SortKey, valuesOf } from '../order.js';
+import { keyOrder, type Order, type SortKey, type SortValue, valuesOf } from '../order.js';
 import { conditionOf } from '../partition.js';
 import type { ModeContext } from '../plan/catalog.js';
 import { type Choice, choosePath, chosenPath } from '../plan/planner.js';
@@ -24,9 +23,13 @@ interface Match extends SortKey {
   readonly doc: Doc;
   /** What the answer shows of it. */
   readonly shown: Json;
+  /** What it is charged. */
+  readonly bytes: number;
 }
 
 const SPARES = 64;
+/** A match, its values, and its places in a list and a map. */
+const MATCH_BYTES = 160;
 
 export async function maintainFind(
   query: Query,
@@ -36,7 +39,7 @@ export async function maintainFind(
   const choice = await run(choosePath(query, context, 'find'), new Pacer(context.signal));
   // Statistics are those of a run, so a query that asks for them runs for each answer.
   const isKept = !query.wantsStats && (context.mode.strict || hasOneOrder(choice));
-  const limit = query.skip + query.limit + (isKept ? spares : 0);
+  const limit = query.skip + query.limit + (isKept ? Math.min(spares, context.catalog.documents.batchSize) : 0);
   const wider: Query = { ...query, fields: undefined, skip: 0, limit };
   return new FindWindow(
     query,
@@ -64,6 +67,7 @@ class FindWindow implements Maintained<FindResponse<Doc>> {
   private boundary: SortKey | undefined;
   /** A host's document may be newer than its row. If the last one was, the boundary is not where the run stopped. */
   private readonly doubtfulId: string | undefined;
+  private readonly budget = new Budget('The answer of this watch', 'Give the query a limit.');
   private readonly rest: Omit<FindResponse<Doc>, 'docs'>;
 
   constructor(
@@ -75,15 +79,14 @@ class FindWindow implements Maintained<FindResponse<Doc>> {
     { docs, ...rest }: FindResponse<Doc>,
   ) {
     const { order, scans } = chosenPath(choice);
-    const narrowing = query.useIndex && scans.length === 1 ? [scans[0].index.layout.filter] : [];
+    const narrowing = scans.flatMap(({ index: { layout } }) => (isNamed(layout, query) ? layout.filter : []));
+    const selector = allOf([...choice.goal.conditions, ...narrowing]);
     this.order = order;
     this.compare = keyOrder(order, collationOf(mode).compare);
-    this.isMatch = compileClause(
-      allOf([conditionOf(query), ...narrowing, ...choice.goal.optional.map(hasValue)]),
-      mode,
-    );
+    this.isMatch = compileClause(conditionOf({ ...query, selector }), mode);
     this.project = query.fields && projectionOf(query.fields);
-    this.matches = docs.map((doc) => this.matchOf(doc));
+    const isResident = catalog.documents.coldShare === 0;
+    this.matches = docs.map((doc) => this.matchOf(doc, isResident));
     this.byId = new Map(this.matches.map((match) => [match.id, match]));
     this.boundary = docs.length < capacity ? undefined : this.matches.at(-1);
     this.doubtfulId = catalog.documents.isHosted ? this.boundary?.id : undefined;
@@ -96,6 +99,8 @@ class FindWindow implements Maintained<FindResponse<Doc>> {
     if (id === this.doubtfulId) return 'outdated';
     if (!old && !passes) return 'none';
     if (!this.isKept) return 'outdated';
+    // A written document is charged in full, though it may be in memory anyway. Running again finds out.
+    if (passes && !this.budget.fits(MATCH_BYTES + weightOf(doc))) return 'outdated';
     const end = this.query.skip + this.query.limit;
     const first = Math.min(old ? this.remove(old) : end, passes ? this.insert(doc) : end);
     if (this.boundary && this.matches.length < end) return 'outdated';
@@ -108,14 +113,16 @@ class FindWindow implements Maintained<FindResponse<Doc>> {
     const answer = (): FindResponse<Doc> => {
       const last = page.at(-1);
       const made = { docs: page.map(({ doc }) => (project ? (project(doc) as Doc) : doc)), ...rest };
-      if (rest.bookmark) made.bookmark = last ? writeBookmark(this.order, last) : query.bookmark;
+      if (rest.bookmark) made.bookmark = last ? writeBookmark(this.order, last, query.sort) : query.bookmark;
       return made;
     };
     return { content: page.map(({ shown }) => shown), answer };
   }
 
-  private matchOf(doc: Doc, values: readonly Json[] = valuesOf(this.order.by, doc)): Match {
-    return { id: doc._id, values, doc, shown: (this.project?.(doc) as Json) ?? doc };
+  private matchOf(doc: Doc, isResident: boolean, values: readonly SortValue[] = valuesOf(this.order.by, doc)): Match {
+    const bytes = MATCH_BYTES + (isResident ? 0 : weightOf(doc));
+    this.budget.charge(bytes);
+    return { id: doc._id, values, doc, shown: (this.project?.(doc) as Json) ?? doc, bytes };
   }
 
   private positionOf(key: SortKey): number {
@@ -126,8 +133,13 @@ class FindWindow implements Maintained<FindResponse<Doc>> {
   private remove(match: Match): number {
     const position = this.positionOf(match);
     this.matches.splice(position, 1);
-    this.byId.delete(match.id);
+    this.forget(match);
     return position;
+  }
+
+  private forget({ id, bytes }: Match): void {
+    this.byId.delete(id);
+    this.budget.release(bytes);
   }
 
   /** Gives its position, which is infinite if it falls outside. */
@@ -137,11 +149,11 @@ class FindWindow implements Maintained<FindResponse<Doc>> {
     if ((boundary && this.compare(key, boundary) > 0) || (query.after && this.compare(key, query.after) <= 0)) {
       return Number.POSITIVE_INFINITY;
     }
-    const [match, position] = [this.matchOf(doc, key.values), this.positionOf(key)];
+    const [match, position] = [this.matchOf(doc, false, key.values), this.positionOf(key)];
     matches.splice(position, 0, match);
     this.byId.set(match.id, match);
     if (matches.length > this.capacity) {
-      this.byId.delete((matches.pop() as Match).id);
+      this.forget(matches.pop() as Match);
       this.boundary = matches.at(-1);
     }
     return position;

@@ -12,7 +12,7 @@ import type { ModeContext } from '../plan/catalog.js';
 import type { Plan } from '../plan/plan.js';
 import { choosePath } from '../plan/planner.js';
 import type { Query } from '../request.js';
-import { collect, outputOf, responseOf } from '../run/answer.js';
+import { collect, responseOf } from '../run/answer.js';
 import { inBatches } from '../run/batches.js';
 import { Execution } from '../run/execution.js';
 import type { Explanation, FindResponse } from '../types.js';
@@ -32,7 +32,7 @@ export async function lacksJsonIndex(query: Query, context: ModeContext): Promis
 
 function prepare(query: Query, context: TextContext): { order: Order; plan: Plan; execution: Execution } {
   const { strict } = context.mode;
-  const order = textOrder(query, strict && !(query.allowsAnySort || context.mode.sortsAnyway));
+  const order = textOrder(query, context.mode, strict && !(query.allowsAnySort || context.mode.sortsAnyway));
   const execution = new Execution(context);
   // Lucene orders strings by their bytes.
   if (strict || query.sort.some(({ field }) => typedSort(field)))
@@ -48,19 +48,18 @@ export async function findText(query: Query, context: TextContext): Promise<Find
 function* finding(query: Query, context: TextContext): Task<FindResponse<Doc>> {
   const started = clock.now();
   const { order, plan, execution } = prepare(query, context);
-  const found = yield* collect(execution.open(plan), execution.batch);
-  const last = found.at(-1);
+  const { found, last } = yield* collect(execution.open(plan), execution);
   const { useIndex } = query;
   const { ddoc, name } = context.index.description;
   const isPassedOver = useIndex && (useIndex.ddoc !== ddoc || (useIndex.name ?? name) !== name);
   const { keys, docs } = execution;
-  const bookmark = last ? writeBookmark(order, last) : query.bookmark;
+  const bookmark = last ? writeBookmark(order, last, order.by) : query.bookmark;
   const warnings = isPassedOver ? [indexNotUsed(useIndex)] : [];
-  return responseOf(query, found.map(outputOf), { bookmark, started, keys, docs, warnings, leftOut: undefined });
+  return responseOf(query, found, { bookmark, started, keys, docs, warnings });
 }
 
 export async function countText(query: Query, context: TextContext): Promise<number> {
-  const plan = textPlan(query, query.after && textOrder(query, false), context);
+  const plan = textPlan(query, query.after && textOrder(query, context.mode, false), context);
   const count = await run(new Execution(context).count(plan, query.skip + query.limit), new Pacer(context.signal));
   return Math.max(0, count - query.skip);
 }

@@ -40,13 +40,24 @@ export function textPlan(query: Query, order: Order | undefined, { index, reader
       kind: 'filter',
       input: plan,
       conditions: conditions.map((it) => bound(it, reader)),
-      sortFields: [],
       isRecheck: false,
     };
   }
   if (!order || order === BY_SCORE) return plan;
   const limit = query.skip + query.limit;
-  return { kind: 'sort', input: plan, order, after: query.after, limit, isIncremental: false, keepsDocuments: true };
+  // A long answer is sorted without its documents, unless a host might change them before they are read again.
+  const { coldShare, batchSize, isHosted } = catalog.documents;
+  const keepsDocuments = coldShare === 0 || limit <= batchSize || isHosted;
+  const sort: Plan = {
+    kind: 'sort',
+    input: plan,
+    order,
+    after: query.after,
+    limit,
+    isIncremental: false,
+    keepsDocuments,
+  };
+  return keepsDocuments ? sort : { kind: 'fetch', input: sort };
 }
 
 /** Gives each `$text` the test that it has under this index's analyzer. */

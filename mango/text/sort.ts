@@ -1,29 +1,33 @@
 /** Sorting on a text index. A field may name its type, as in `age:number`, and no document is left out for lacking it. */
 import { badRequest, isArray, isObject, type Json, show } from '../../base/index.js';
 import { COLLATIONS } from '../../collation/index.js';
+import { otherQuery } from '../bookmark.js';
 import { leavesOf } from '../clause.js';
 import { type Field, ID, parseField } from '../field.js';
 import type { Order } from '../order.js';
 import type { Query } from '../request.js';
+import type { Rules } from '../selector.js';
 
 export const typedSort = ({ name }: Field): [name: string, type: string] | undefined =>
   /^(.+):(string|number)$/s.exec(name)?.slice(1) as [string, string] | undefined;
 
 export const BY_SCORE: Order = { by: [{ field: parseField('$score'), descending: true }], idDescending: false };
 
-export function textOrder(query: Query, isStrict: boolean): Order {
+/** If `needsTypes`, a field whose type is not named must show it in the selector, as CouchDB demands. */
+export function textOrder(query: Query, { dialect }: Rules, needsTypes: boolean): Order {
+  const isDense = query.hasCouchRules || dialect.missingSortsAsNull;
   const by = query.sort.map(({ field, descending }) => {
-    const typed = typedSort(field) ?? (isStrict ? [field.name, inferredType(field, query)] : undefined);
-    const read: Field['read'] = typed ? leastOf(parseField(typed[0]).path, typed[1]) : (doc) => field.read(doc) ?? null;
-    return { field: { ...field, read }, descending };
+    const typed = typedSort(field) ?? (needsTypes ? [field.name, inferredType(field, query)] : undefined);
+    if (!typed) return { field, descending, isDense };
+    // Lucene sorts a document that has no number as 0.
+    const absent = isDense && typed[1] === 'number' ? 0 : undefined;
+    const least = leastOf(parseField(typed[0]).path, typed[1]);
+    return { field: { ...field, read: (doc: unknown) => least(doc) ?? absent }, descending, isDense };
   });
   const order = by.length > 0 ? { by, idDescending: false } : BY_SCORE;
   const namesOf = (fields: readonly Field[]): string => JSON.stringify(fields.map(({ name }) => name));
   if (!query.after || namesOf(query.after.fields) === namesOf(order.by.map(({ field }) => field))) return order;
-  throw badRequest(
-    'invalid_bookmark',
-    'This bookmark is from another query. Keep the selector and the sort between pages.',
-  );
+  throw otherQuery();
 }
 
 function inferredType({ name }: Field, { selector }: Query): string {
@@ -38,7 +42,7 @@ function inferredType({ name }: Field, { selector }: Query): string {
   );
 }
 
-/** As in Lucene, a document sorts by its least value of the type, and with none as 0, or before every string. */
+/** As in Lucene, a document sorts by its least value of the type. */
 function leastOf(path: readonly string[], type: string): Field['read'] {
   const step = (values: readonly Json[], key: string): Json[] =>
     values.flatMap((value) => {
@@ -47,6 +51,6 @@ function leastOf(path: readonly string[], type: string): Field['read'] {
     });
   return (doc) => {
     const values = path.reduce(step, [doc as Json]).filter((value) => typeof value === type);
-    return values.sort(COLLATIONS.raw.compare)[0] ?? (type === 'number' ? 0 : null);
+    return values.sort(COLLATIONS.raw.compare)[0];
   };
 }

@@ -5,7 +5,7 @@ import { TINY } from '../documents/harness.ts';
 import { FakeStore } from '../store/fake-store.ts';
 import { batchOf, doc, ids, indexes, scan, selector, sort, write } from './model.ts';
 
-const request = fc.record({ selector, sort });
+const request = fc.record({ selector, sort, couch_rules: fc.constantFrom(false, false, true) });
 const requests = fc.array(request, { minLength: 10, maxLength: 10 });
 const inAnyOrder = (docs) => ids(docs).sort();
 
@@ -16,7 +16,7 @@ async function filled(docs, definitions, options = {}) {
   return { db, model: new Map(docs.map((it) => [it._id, it])) };
 }
 
-test('count, stream and the warning about a sort agree with a scan', async () => {
+test('find, count and stream agree with a scan, with and without CouchDB’s rules', async () => {
   await fc.assert(
     fc.asyncProperty(batchOf(doc, 20), indexes, requests, fc.boolean(), async (docs, definitions, asked, isPaged) => {
       const { db, model } = await filled(docs, definitions, isPaged ? { ...TINY, store: new FakeStore() } : {});
@@ -25,10 +25,9 @@ test('count, stream and the warning about a sort agree with a scan', async () =>
         const matches = scan(model, { selector: request.selector }).length;
         expect(await db.count({ selector: request.selector })).toBe(matches);
         expect(await db.count({ ...request, skip: 1, limit: 3 })).toBe(expected.slice(1, 4).length);
-        const { docs: found, warning = '' } = await db.find({ ...request, limit: 100 });
+        const { docs: found } = await db.find({ ...request, limit: 100 });
         expect(inAnyOrder(found)).toEqual(inAnyOrder(expected));
-        // A selector that contradicts an index has no matches, and no warnings.
-        expect(warning.includes('The sort left out')).toBe(expected.length < matches);
+        if (request.sort.length > 0) expect(found).toEqual(expected);
         const streamed = [];
         for await (const it of db.stream({ ...request, limit: 100 })) streamed.push(it);
         expect(streamed).toEqual(found);
@@ -48,7 +47,7 @@ test('strict mode answers with the same documents, or refuses as CouchDB does', 
         if (answer.error)
           expect(request.sort.length > 0 && answer.error).toMatch(/no_usable_index|unsupported_mixed_sort/);
         else {
-          expect(inAnyOrder(answer.docs)).toEqual(inAnyOrder(scan(model, request)));
+          expect(inAnyOrder(answer.docs)).toEqual(inAnyOrder(scan(model, { ...request, couch_rules: true })));
           const { bookmark } = await db.find({ ...request, limit: 2 });
           expect((await db.find({ ...request, bookmark, limit: 100 })).docs).toEqual(answer.docs.slice(2));
         }
@@ -121,7 +120,11 @@ test('a host’s documents give the answers of our own', async () => {
 });
 
 test('a watched result equals a fresh query after every write, and is told only when it changes', async () => {
-  const paging = fc.record({ skip: fc.nat(2), limit: fc.nat(5), fields: fc.constantFrom(undefined, ['c']) });
+  const paging = fc.record({
+    skip: fc.nat(2),
+    limit: fc.option(fc.nat(5), { nil: undefined }),
+    fields: fc.constantFrom(undefined, ['c']),
+  });
   const batches = fc.array(batchOf(write, 3), { maxLength: 15, size: 'max' });
   await fc.assert(
     fc.asyncProperty(

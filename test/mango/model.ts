@@ -109,6 +109,7 @@ const columns = of(
   ['b', 'a'],
   ['c', 'a', 'b'],
   ['a', 'a.x'],
+  ['a', 'l[]', 'c'],
   ['a', '_id'],
   ['c', '_rev'],
   ['_id', 'b'],
@@ -147,13 +148,15 @@ export function scan(model, request) {
   const keys = (request.sort ?? []).map((entry) => Object.entries(entry)[0]);
   const order = (x, y) => {
     for (const [name, direction] of [...keys, ['_id', keys.at(-1)?.[1]]]) {
+      // A document that lacks a sort field comes last in either direction.
+      if (name in x !== name in y) return name in x ? -1 : 1;
       const result = name === '_id' ? byBytes(x._id, y._id) : collate(x[name], y[name]);
       if (result !== 0) return direction === 'desc' ? -result : result;
     }
     return 0;
   };
   const { docs } = find([...model.values()], { selector: request.selector });
-  return docs.filter((it) => keys.every(([name]) => name in it)).sort(order);
+  return docs.filter((it) => !request.couch_rules || keys.every(([name]) => name in it)).sort(order);
 }
 
 export const ids = (docs) => docs.map((it) => it._id);

@@ -14,6 +14,7 @@ const range = (count, make) => Array.from({ length: count }, (_, i) => make(i));
 
 function* featuresOf(plan) {
   yield plan.kind;
+  if (new Set(plan.scan?.ranges?.map(({ shape }) => shape)).size > 1) yield 'several shapes';
   for (const [name, value] of Object.entries(plan)) if (typeof value === 'boolean') yield `${name}: ${value}`;
   for (const input of plan.inputs ?? (plan.input ? [plan.input] : [])) yield* featuresOf(input);
 }
@@ -29,7 +30,10 @@ test('every plan, forced in turn, gives what a scan gives: whole, page by page a
     fields: fc.constantFrom(undefined, ['_id'], ['_id', 'a'], ['b', '_id', 'a.x']),
     limit: fc.integer({ min: 1, max: 4 }),
   });
-  const requests = fc.array(fc.record({ selector, sort }), { minLength: 10, maxLength: 10 });
+  const requests = fc.array(fc.record({ selector, sort, couch_rules: fc.constantFrom(false, false, false, true) }), {
+    minLength: 10,
+    maxLength: 10,
+  });
   await fc.assert(
     fc.asyncProperty(setting, requests, async ({ docs, writes, fields, limit, ...options }, asked) => {
       const db = new PagedDatabase(options).update([...docs, ...writes]);
@@ -75,7 +79,18 @@ test('every plan, forced in turn, gives what a scan gives: whole, page by page a
   );
   expect([...seen]).toEqual(
     expect.arrayContaining([
-      ...['indexScan', 'tableScan', 'columnScan', 'merge', 'union', 'fetch', 'filter', 'sort'],
+      ...[
+        'indexScan',
+        'tableScan',
+        'columnScan',
+        'merge',
+        'union',
+        'fetch',
+        'filter',
+        'sort',
+        'tail',
+        'several shapes',
+      ],
       ...['isCovering: true', 'isIncremental: true', 'keepsDocuments: false'],
     ]),
   );

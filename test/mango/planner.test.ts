@@ -51,7 +51,7 @@ test('plans are as recorded', async () => {
   ];
   const lines = [];
   for (const request of requests) {
-    const { plan } = await db.explain(request, { analyze: true });
+    const { plan } = await db.explain({ limit: 25, ...request }, { analyze: true });
     const weighed = plan.rejected.filter(({ reason }) => !reason.startsWith('It could miss'));
     lines.push(
       JSON.stringify(request),
@@ -127,14 +127,14 @@ test('a count of an indexed range, and a covered query, read no documents', asyn
   fetched = 0;
   const selector = { total: { $gte: 100, $lt: 200 } };
   expect(await hosted.count({ selector })).toBe(find(docs, { selector }).docs.length);
-  const covered = await hosted.find({ selector, fields: ['_id', 'total'], execution_stats: true });
+  const covered = await hosted.find({ selector, fields: ['_id', 'total'], limit: 25, execution_stats: true });
   expect(covered.execution_stats).toMatchObject({
     total_keys_examined: 25,
     total_docs_examined: 0,
     results_returned: 25,
   });
   expect(fetched).toBe(0);
-  await hosted.find({ selector });
+  await hosted.find({ selector, limit: 25 });
   expect(fetched).toBe(25);
 });
 

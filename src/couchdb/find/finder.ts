@@ -1,6 +1,6 @@
 import { type Doc, hashOf, isObject, type JsonObject, throwIfAborted } from '../../../base/index.js';
 import type { Explanation, FindResponse, IndexList, Leg, Query, Server } from '../../../mango/index.js';
-import { DEFAULT_LIMIT, ID, NO_LIMIT, parseQuery, RemoteQuery, toSelector } from '../../../mango/index.js';
+import { ID, NO_LIMIT, parseQuery, RemoteQuery, toSelector } from '../../../mango/index.js';
 import { Budget } from '../budget.js';
 import { type Client, scopeOf } from '../client.js';
 import type { Settings } from '../options.js';
@@ -30,7 +30,7 @@ export class Finder {
     private readonly settings: Settings,
   ) {}
 
-  parse(request: unknown, defaultLimit: number = DEFAULT_LIMIT): Request {
+  parse(request: unknown, defaultLimit?: number): Request {
     const query = parseQuery(isObject(request) ? { ...request, bookmark: null } : request, this.settings, defaultLimit);
     const { bookmark, r, stable, conflicts } = request as JsonObject;
     const from = readBookmark(bookmark);

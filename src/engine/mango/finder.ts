@@ -5,7 +5,6 @@ import {
   answerCount,
   answerFind,
   answerInBatches,
-  DEFAULT_LIMIT,
   explain,
   type ModeContext,
   mayServe,
@@ -30,12 +29,12 @@ export class Finder {
     private readonly settings: Settings,
   ) {}
 
-  parse(request: unknown, defaultLimit: number = DEFAULT_LIMIT): Query {
+  parse(request: unknown, defaultLimit?: number): Query {
     return parseQuery(request, this.settings, defaultLimit);
   }
 
   /** For the methods that can run on a text index. */
-  parseWithText(request: unknown, defaultLimit: number = DEFAULT_LIMIT): Query {
+  parseWithText(request: unknown, defaultLimit?: number): Query {
     return parseQuery(request, this.settings, defaultLimit, true);
   }
 

@@ -29,6 +29,7 @@ import {
   layoutOf,
   parseCreateIndex,
   readDefinition,
+  rowFormatOf,
   rowMaker,
   toDesignId,
   withIndex,
@@ -82,7 +83,7 @@ export class MangoIndexes {
   constructor(
     private readonly collection: Collection,
     private readonly search: SearchMethods,
-    private readonly settings: Settings,
+    readonly settings: Settings,
     private readonly write: (docs: readonly Doc[]) => Promise<void>,
   ) {
     collection.followDesigns((id, design) => this.adopt(id, design));
@@ -235,14 +236,12 @@ export class MangoIndexes {
   declare(definition: IndexDefinition, isForCheck = false): Entry['index'] {
     const { strict, dialect } = this.settings;
     const collation = collationOf(this.settings);
-    // The first release left out documents with no `_rev`, so what it saved of such an index must not be used.
-    const revision = definition.fields.some(([name]) => name === '_rev') ? [2] : [];
     return this.collection.maintainer.declare(
       {
         kind: 'mango',
         // With its slashes escaped, no two design documents give their indexes one name, and so one checkpoint.
         name: `${definition.ddoc.slice(DESIGN_PREFIX.length).replaceAll('/', '%2F')}/${definition.name}`,
-        definition: [...rowsKey(definition), strict, dialect.name, ...revision],
+        definition: [...rowsKey(definition), strict, dialect.name, rowFormatOf(layoutOf(definition, this.settings))],
         collation,
         isTransient: isForCheck,
         isHidden: isForCheck,

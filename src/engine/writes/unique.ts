@@ -10,6 +10,7 @@ import {
   wait,
 } from '../../../base/index.js';
 import { type IndexRow, type Order, type Rows, retry, Tree } from '../../../btree/index.js';
+import { uniqueKeyOf, uniquePathChecker } from '../../../mango/index.js';
 import type { Write } from '../../store/index.js';
 import type { Collection } from '../collection.js';
 import { isLocalId } from '../documents/admit.js';
@@ -91,9 +92,13 @@ export class UniqueRule {
   private *keysOf(entry: Entry, writes: readonly Write[]): Task<readonly NewKey[]> {
     const tree = new Tree<Write>(orderOf(entry));
     const keys: NewKey[] = [];
+    const checkPaths = uniquePathChecker(entry.layout, this.indexes.settings);
     for (const [i, write] of writes.entries()) {
       if (!write.doc || isLocalId(write.id)) continue;
-      for (const row of this.indexes.rowsOf(entry, [write.doc as Doc], [0])) tree.put({ ...row, value: write });
+      checkPaths(write.doc as Doc);
+      for (const row of this.indexes.rowsOf(entry, [write.doc as Doc], [0])) {
+        if (uniqueKeyOf(row.key, entry.layout) !== undefined) tree.put({ ...row, value: write });
+      }
       if (i % STEP === STEP - 1) yield;
     }
     // biome-ignore lint/correctness/useYield: the tree is used only to sort.
@@ -141,7 +146,7 @@ function* checkRows(entry: Entry, rows: Rows<IndexRow>, latestOf: (id: string) =
   let last: IndexRow | undefined;
   for (let from = 0; from < rows.size; from += STEP) {
     for (const row of yield* rows.read(from, from + STEP)) {
-      if (latestOf(row.id)) continue;
+      if (latestOf(row.id) || uniqueKeyOf(row.key, entry.layout) === undefined) continue;
       if (last && entry.index.spec.collation.compare(last.key, row.key) === 0) throw repeated(entry, last, row);
       last = row;
     }
@@ -149,9 +154,13 @@ function* checkRows(entry: Entry, rows: Rows<IndexRow>, latestOf: (id: string) =
   }
 }
 
-function repeated({ definition, index }: Entry, holder: IndexRow<unknown>, { key, id }: IndexRow<unknown>): QueryError {
+function repeated(
+  { definition, layout, index }: Entry,
+  holder: IndexRow<unknown>,
+  { key, id }: IndexRow<unknown>,
+): QueryError {
   const subject = `The unique index ${show(definition.name)} on ${definition.fields.map(([name]) => name).join(', ')}`;
-  const fault = `would have the key ${show(key)} for both ${show(holder.id)} and ${show(id)}`;
+  const fault = `would have the key ${show(uniqueKeyOf(key, layout))} for both ${show(holder.id)} and ${show(id)}`;
   const reason = `${subject} ${fault}. Nothing was written. Change or delete one of them.`;
   return new QueryError(409, 'conflict', reason, { id, index: index.spec.name });
 }
