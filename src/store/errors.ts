@@ -22,6 +22,10 @@ export function unfinishedCopy(name: string, remains: string): QueryError {
   return new QueryError(500, 'damaged_store', reason);
 }
 
+export function storeDeleted(name: string): QueryError {
+  return new QueryError(410, 'store_deleted', `${name} was deleted. Open it again to start an empty one.`);
+}
+
 export function newerFormat(name: string, format: number): QueryError {
   const reason = `${name} has format ${format}, and this version reads up to ${FORMAT}. Upgrade mangrove-query to open it.`;
   return new QueryError(400, 'newer_format', reason);
@@ -38,6 +42,10 @@ export function storeError(name: string, action: string, thrown: unknown, cure =
   const cause = (thrown as Error | undefined)?.cause ?? thrown;
   const code = (cause as { code?: unknown } | undefined)?.code;
   if (code === 'LEVEL_LOCKED') return storeLocked(name, 'another process');
+  if ((cause as Error | undefined)?.name === 'QuotaExceededError') {
+    const reason = `${name} could not be ${action}, because the site has used up its storage quota. Nothing was written. Free some space, and try again.`;
+    return new QueryError(507, 'quota_exceeded', reason, { cause });
+  }
   if (code === 'LEVEL_CORRUPTION') return damagedStore(name, messageOf(cause));
   return new QueryError(500, 'store_error', `${name} could not be ${action}: ${messageOf(cause)}.${cure}`, { cause });
 }

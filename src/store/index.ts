@@ -7,5 +7,6 @@ export type { Header, IndexFile } from './index-file.js';
 export * from './inspect.js';
 export type { EntryText, LogFile } from './log-file.js';
 export * from './open.js';
+export * from './shared-store.js';
 export type { Storage } from './storage.js';
 export * from './types.js';

@@ -49,6 +49,8 @@ export interface HeldStore {
   readonly isLevelDb?: boolean;
   /** The damage that was cut out of a copy, so that it could be opened. */
   readonly repairs?: readonly string[];
+  /** Aborts, with a `QueryError`, if the store is deleted while it is held. */
+  readonly lost?: AbortSignal;
   /** Hears that the records are now of this version's format. */
   markMigrated?(): Promise<void>;
   release(): Promise<void>;

@@ -32,13 +32,14 @@ export class Records {
   readonly name: string;
   /** Whether `get` gives no promise for a few keys. */
   readonly isSynchronous: boolean;
+  /** Why it takes no more writes. */
+  failure: QueryError | undefined;
   private readonly level: LevelStore;
   /** A store with no `supports` may mean something else by `clear` or `getMany`, such as to delete everything. */
   private readonly extras: Pick<LevelStore, 'clear' | 'getMany'>;
   private readonly writes = new Queue();
   private readonly iterating = new Set<Access & Range>();
   private writing: (Access & { touches(range: Range): boolean }) | undefined;
-  private failure: QueryError | undefined;
 
   constructor(readonly held: HeldStore) {
     this.name = held.name;

@@ -5,31 +5,21 @@
 import { badRequest } from '../../base/index.js';
 import type { OpenOptions } from '../engine/index.js';
 import { type Database, makeDisposable, open, resolveOptions } from '../engine/index.js';
-import { leaderOf } from './leader.js';
+import { type Browser, realBrowser } from './browser.js';
+import { openLeader } from './leader.js';
 import { methodsOf } from './methods.js';
 import { OwnViews } from './own-views.js';
 import { Tab } from './tab.js';
 
-export async function openShared(given: OpenOptions): Promise<Database> {
+export type { Browser, Channel } from './browser.js';
+
+export async function openShared(given: OpenOptions, browser?: Browser): Promise<Database> {
   const settings = resolveOptions(given);
   const { path, shared, source, ...options } = given;
   if (!path || source) throw badRequest('bad_request', 'shared needs a path, and takes no source.');
-  if (typeof indexedDB === 'undefined' || !globalThis.navigator?.locks) {
-    const cure = 'Serve the page over HTTPS or from localhost. Between processes, use mangrove serve and connect.';
-    throw badRequest('bad_request', `shared is for the tabs of a browser, and needs its Web Locks. ${cure}`);
-  }
+  const site = { path, settings, browser: browser ?? realBrowser() };
   const checker = await open({ ...options, onError: () => {} });
-  const tab: Tab = new Tab(path, settings, async (callbacks) => {
-    const engine = await open({ ...options, path, ...callbacks });
-    try {
-      const link = await leaderOf(engine);
-      for (const view of views.defined) await link.call('defineView', view);
-      return link;
-    } catch (thrown) {
-      await engine.close();
-      throw thrown;
-    }
-  });
+  const tab: Tab = new Tab(site, (term) => openLeader(site, options, views.defined, term));
   const views = new OwnViews(tab, (source) => open({ ...options, source, onError: settings.onError }));
   const db = methodsOf(tab, views, checker, settings) as unknown as Database;
   makeDisposable(db);

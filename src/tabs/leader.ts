@@ -1,12 +1,13 @@
-/** The engine that holds the store, with the few methods more that followers need. */
-import { type Doc, Queue } from '../../base/index.js';
-import type { CallOptions, Database, UpdateOptions } from '../engine/index.js';
-import { directLink, type Link, type Listener } from './link.js';
+/** The engine that holds the store, for one term, with the few methods more that followers need. */
+import { clock, type QueryError } from '../../base/index.js';
+import { type Database, type OpenOptions, open } from '../engine/index.js';
+import type { SharedStore } from '../store/index.js';
+import type { Leader, Site, Term } from './election.js';
+import { directLink, LeaderGone, type Link, type Listener } from './link.js';
+import { SharedWrites } from './shared-writes.js';
 
-/** Lists the latest writes of followers. It is written in the same batch as each of them. */
-const RECEIPTS = '_local/mangrove-tabs';
-/** Followers write one at a time, so only the last can be in doubt. The rest allow for tabs that died as they wrote. */
-const KEPT_RECEIPTS = 8;
+/** An engine takes no more writes after one of these. */
+const isStoreFailure = (thrown: unknown): boolean => ['store_error', 'quota_exceeded'].includes(Object(thrown).error);
 
 /** Tells two definitions of a view to be the same. Only a version can vouch for what functions close over. */
 export function signatureOf(definition: unknown): string | undefined {
@@ -16,46 +17,84 @@ export function signatureOf(definition: unknown): string | undefined {
     : JSON.stringify([version, `${map}`, `${reduce}`, options]);
 }
 
-export async function leaderOf(engine: Database): Promise<Link> {
+/** `views` has what `defineView` was given in this tab. */
+export async function openLeader(
+  { browser, path }: Site,
+  options: OpenOptions,
+  views: ReadonlyMap<string, unknown>,
+  given: Term,
+): Promise<Leader> {
+  const store = await browser.holdStore(path, given.ended);
+  if (store.lost.aborted) given.end();
+  store.lost.addEventListener('abort', given.end);
+  const health = { hasFailed: false };
+  function onError(error: QueryError): void {
+    health.hasFailed ||= isStoreFailure(error);
+    // What fails once the store is lost is made good by the next leader.
+    if (!store.lost.aborted) given.onError(error);
+  }
+  const term = { ...given, onError };
+  let engine: Database | undefined;
+  const close = async (): Promise<void> => {
+    await engine?.close().catch(onError);
+    await store.release();
+  };
+  try {
+    engine = await open({ ...options, store: store.level, onError, onProgress: term.onProgress });
+    const writes = await SharedWrites.open(engine, term, browser.newId());
+    // This loads the feed's code, so that a later `since: 'now'` is read before any write that follows it.
+    await engine.changes({ limit: 0 });
+    term.ended.addEventListener('abort', () => writes.cancelReservation());
+    const link = directLink(methodsOf(engine, writes, term, health));
+    for (const view of views) await link.call('defineView', view);
+    return { ...whileLeading(link, store, term.ended), database: writes.database, close };
+  } catch (thrown) {
+    await close();
+    throw thrown;
+  }
+}
+
+function methodsOf(engine: Database, writes: SharedWrites, term: Term, health: { hasFailed: boolean }): object {
   const signatures = new Map<string, string | undefined>();
   const listeners = new Set<Listener>();
-  const followersWrites = new Queue();
-  let receipts: string[] = await engine.get(RECEIPTS).then(
-    ({ writes }) => writes,
-    (error) => (error.status === 404 ? [] : Promise.reject(error)),
-  );
-  // This loads the feed's code, so that a later `since: 'now'` is read before any write that follows it.
-  await engine.changes({ limit: 0 });
 
-  async function signal<T>(write: Promise<T>): Promise<T> {
-    const result = await write;
-    for (const listener of listeners) listener(null);
-    return result;
+  /** After the store has failed, the next write ends the term, and so is made by an engine that has opened it afresh. */
+  function writing<A extends unknown[]>(write: (...args: A) => Promise<unknown>): (...args: A) => Promise<unknown> {
+    return async (...args) => {
+      if (health.hasFailed) {
+        // The write that failed must be answered first, or it would be sent to each new leader for ever.
+        await clock.nextTurn();
+        term.end();
+        throw new LeaderGone();
+      }
+      try {
+        const result = await write(...args);
+        for (const listener of listeners) listener(null);
+        return result;
+      } catch (thrown) {
+        health.hasFailed ||= isStoreFailure(thrown);
+        throw thrown;
+      }
+    };
   }
 
-  return directLink({
+  const direct = (method: string): unknown =>
+    writing((...args: unknown[]) => writes.direct(() => directLink(engine).call(method, args)));
+
+  return {
     ...engine,
-    update: (...args: Parameters<Database['update']>) => signal(engine.update(...args)),
-    modify: (...args: Parameters<Database['modify']>) => signal(engine.modify(...args)),
-
-    /** Does nothing if an earlier leader stored this write, and went before it could say so. */
-    updateOnce: (id: string, docs: Doc[], options: UpdateOptions) =>
-      followersWrites.run(async () => {
-        if (receipts.includes(id)) return;
-        const writes = [...receipts, id].slice(-KEPT_RECEIPTS);
-        await signal(engine.update([...docs, { _id: RECEIPTS, writes }], options));
-        receipts = writes;
-      }),
-
-    /** The documents that `modify` would be given. */
-    async matching(request: Parameters<Database['modify']>[0], call?: CallOptions): Promise<object[]> {
-      const docs: object[] = [];
-      await engine.modify(request, (doc) => void docs.push(doc), call);
-      return docs;
-    },
+    update: direct('update'),
+    modify: direct('modify'),
+    createIndex: direct('createIndex'),
+    deleteIndex: direct('deleteIndex'),
+    updateOnce: writing(writes.update.bind(writes)),
+    reserve: writes.reserve.bind(writes),
+    commit: writing(writes.commit.bind(writes)),
 
     watchWrites(listener: Listener): () => void {
       listeners.add(listener);
+      // This tells of any write since the last leader, and shows the follower that its leader is awake.
+      queueMicrotask(() => listeners.has(listener) && listener(null));
       return () => void listeners.delete(listener);
     },
 
@@ -64,5 +103,40 @@ export async function leaderOf(engine: Database): Promise<Link> {
       signatures.set(name, signatureOf(definition));
     },
     signatureOfView: async (name: string) => signatures.get(name),
-  });
+  };
+}
+
+/**
+ * A tab that wakes from a freeze may have been replaced without knowing it yet, and its cache is then out of date.
+ * So an answer is given only if the store was still this tab's at the call. Otherwise the call fails with `LeaderGone`.
+ */
+function whileLeading(link: Link, store: SharedStore, ended: AbortSignal): Link {
+  const isLeading = (): Promise<boolean> =>
+    store.confirm().then(
+      () => true,
+      () => !store.lost.aborted,
+    );
+
+  async function vouch<T>(wasLeading: Promise<boolean>, answer: Promise<T>, hasWritten?: (value: T) => boolean) {
+    const value = await answer.catch(async (thrown) => {
+      // A write that failed with `store_error` may have been stored, so it must not be made again.
+      const isInDoubt = hasWritten && Object(thrown).error === 'store_error';
+      throw !isInDoubt && (!(await wasLeading) || ended.aborted) ? new LeaderGone() : thrown;
+    });
+    if (hasWritten?.(value) || (await wasLeading)) return value;
+    throw new LeaderGone();
+  }
+
+  return {
+    call(method, args) {
+      // These two have no receipt. If they have written, that stands, and they must not be made again.
+      const hasWritten = method === 'update' || method === 'modify' ? (count: unknown) => count !== 0 : undefined;
+      return vouch(isLeading(), link.call(method, args), hasWritten);
+    },
+    iterate(method, args) {
+      const [items, wasLeading] = [link.iterate(method, args), isLeading()];
+      return { next: () => vouch(wasLeading, items.next()), return: items.return?.bind(items) };
+    },
+    watch: link.watch,
+  };
 }

@@ -1,17 +1,24 @@
 /** How a tab reaches an engine: its own, or the leader's. */
 import { abortable, isObject, isSignal, QueryError, throwIfAborted } from '../../base/index.js';
+import type { Channel } from './browser.js';
 import { portable, type Reply, type Request, toError } from './messages.js';
+import { Pipe } from './pipe.js';
 
 export type Listener = (answer: unknown) => unknown;
 
 /** The three shapes that a database's methods have. */
 export interface Link {
   call(method: string, args: readonly unknown[]): Promise<unknown>;
-  iterate(method: string, args: readonly unknown[]): AsyncIterable<unknown>;
+  iterate(method: string, args: readonly unknown[]): AsyncIterator<unknown>;
   watch(method: string, args: readonly unknown[], listener: Listener): () => void;
 }
 
-/** What a call fails with when its leader has been replaced. It may or may not have been carried out. */
+export interface LeaderLink extends Link {
+  /** The stored database's id. One that is deleted and made again has another, and its seqs start again. */
+  readonly database: string;
+}
+
+/** What a call fails with when its leader has been replaced. A follower's call may or may not have been carried out. */
 export class LeaderGone extends QueryError {
   constructor() {
     super(503, 'leader_gone', 'The tab that held the database has gone, and its snapshot with it. Read again.');
@@ -30,16 +37,35 @@ export function directLink(methods: object): Link {
   return { call: apply, iterate: apply, watch: (method, args, listener) => apply(method, [...args, listener]) };
 }
 
-export class RemoteLink implements Link {
-  private readonly awaited = new Map<number, (reply: Reply | QueryError) => void>();
+export interface RemoteHooks {
+  /** Hears that a message was lost, so that the link must be replaced. */
+  onBroken(): void;
+  onError(error: QueryError): void;
+}
+
+export class RemoteLink implements LeaderLink {
+  private readonly pipe: Pipe<Request, Reply>;
+  /** What hears the replies, by the id of their request. */
+  private readonly hearers = new Map<number, (reply: Reply | QueryError) => void>();
+  private readonly unanswered = new Set<number>();
   private count = 0;
   private ending: QueryError | undefined;
 
   constructor(
-    private readonly channel: BroadcastChannel,
-    private readonly onError: (error: QueryError) => void,
+    readonly term: string,
+    readonly database: string,
+    channel: Channel,
+    private readonly hooks: RemoteHooks,
   ) {
-    channel.onmessage = ({ data }: MessageEvent<Reply>) => this.awaited.get(data.id)?.(data);
+    const hear = (reply: Reply): void => {
+      this.unanswered.delete(reply.id);
+      this.hearers.get(reply.id)?.(reply);
+    };
+    this.pipe = new Pipe(channel, hear, hooks.onBroken);
+  }
+
+  get isAwaitingReply(): boolean {
+    return this.unanswered.size > 0;
   }
 
   async call(method: string, args: readonly unknown[]): Promise<unknown> {
@@ -54,12 +80,14 @@ export class RemoteLink implements Link {
   async *iterate(method: string, args: readonly unknown[]): AsyncGenerator<unknown> {
     const [id, signal] = [this.begin('iterate', method, args), signalOf(args)];
     try {
-      for (; ; this.post({ kind: 'more', id })) {
+      for (; ; this.ask({ kind: 'more', id })) {
         const batch = (await abortable(this.reply(id), signal)) as unknown[];
         if (batch.length === 0) return;
         for (const item of batch) {
           yield item;
           throwIfAborted(signal);
+          // The rest of the batch may be of a database that has been deleted.
+          if (this.ending) throw this.ending;
         }
       }
     } finally {
@@ -69,36 +97,42 @@ export class RemoteLink implements Link {
 
   watch(method: string, args: readonly unknown[], listener: Listener): () => void {
     const id = this.begin('watch', method, args);
-    this.awaited.set(id, (reply) => {
+    this.hearers.set(id, (reply) => {
       if (reply instanceof QueryError) return;
-      if (reply.failure) this.onError(toError(reply.failure));
+      this.pipe.send({ kind: 'more', id });
+      if (reply.failure) this.hooks.onError(toError(reply.failure));
       else listener(reply.value);
     });
     return () => this.stop(id);
   }
 
+  probe(): void {
+    this.pipe.probe();
+  }
+
   /** Fails whatever is under way. */
   end(why: QueryError): void {
     this.ending = why;
-    this.channel.close();
-    for (const hear of this.awaited.values()) hear(why);
+    this.pipe.close();
+    for (const hear of this.hearers.values()) hear(why);
   }
 
   private begin(kind: 'call' | 'iterate' | 'watch', method: string, given: readonly unknown[]): number {
     const hasSignal = signalOf(given) !== undefined;
     const args = hasSignal ? [...given.slice(0, -1), { ...Object(given.at(-1)), signal: undefined }] : given;
-    this.post({ kind, id: ++this.count, method, args: portable(args) as unknown[], hasSignal });
+    this.ask({ kind, id: ++this.count, method, args: portable(args) as unknown[], hasSignal });
     return this.count;
   }
 
-  private post(request: Request): void {
+  private ask(request: Request): void {
     if (this.ending) throw this.ending;
-    this.channel.postMessage(request);
+    this.pipe.send(request);
+    this.unanswered.add(request.id);
   }
 
   private reply(id: number): Promise<unknown> {
     return new Promise((resolve, reject) =>
-      this.awaited.set(id, (reply) => {
+      this.hearers.set(id, (reply) => {
         if (reply instanceof QueryError) reject(reply);
         else if (reply.failure) reject(toError(reply.failure));
         else resolve(reply.value);
@@ -107,6 +141,7 @@ export class RemoteLink implements Link {
   }
 
   private stop(id: number): void {
-    if (this.awaited.delete(id) && !this.ending) this.post({ kind: 'stop', id });
+    this.unanswered.delete(id);
+    if (this.hearers.delete(id) && !this.ending) this.pipe.send({ kind: 'stop', id });
   }
 }

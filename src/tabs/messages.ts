@@ -1,11 +1,17 @@
-/** What tabs say to each other, and how values are made fit to be said. */
+/** The messages that tabs send each other. */
 import { asQueryError, badRequest, isArray, MAX_DEPTH, type Progress, QueryError, setOwn } from '../../base/index.js';
 
-/** On the channel that all tabs of a database hear. */
+/**
+ * On the channel that all tabs of a database hear. A term is one tab's time as the leader. A link is a follower's
+ * connection to one leader, and names the channel between them.
+ */
 export type News =
-  | { readonly kind: 'elected' }
-  | { readonly kind: 'hello'; readonly tab: string }
-  | { readonly kind: 'welcome'; readonly tab: string; readonly leader: string }
+  /** A follower asks for a leader. It goes on asking once it is linked, to learn whether the leader is awake. */
+  | { readonly kind: 'hello'; readonly tab: string; readonly link: string; readonly isLinked: boolean }
+  | { readonly kind: 'welcome'; readonly link: string; readonly term: string; readonly database: string }
+  /** The tab that has the lock is awake, and is opening or closing the store. */
+  | { readonly kind: 'busy' }
+  | { readonly kind: 'elected' | 'resigned'; readonly term: string }
   /** For `onError` and `onProgress`. */
   | { readonly kind: 'error'; readonly error: Failure }
   | { readonly kind: 'progress'; readonly progress: Progress };
@@ -20,7 +26,7 @@ export type Request =
       /** Whether the last argument had a signal, which `stop` aborts. */
       readonly hasSignal: boolean;
     }
-  /** Asks for an iterator's next batch. An empty one is its last. */
+  /** `more` asks for an iterator's next batch, of which the last is empty, or acknowledges a watch's answer. */
   | { readonly kind: 'more' | 'stop'; readonly id: number };
 
 export type Reply = { readonly id: number; readonly value?: unknown; readonly failure?: Failure };
@@ -28,9 +34,9 @@ export type Reply = { readonly id: number; readonly value?: unknown; readonly fa
 /** A `QueryError`'s own fields. The browser would keep only its message. */
 export type Failure = Pick<QueryError, 'status' | 'error' | 'reason'>;
 
-/** The names of a database's channels and Web Locks. */
+/** The names of a database's channels and Web Locks. The number keeps apart tabs whose messages differ in form. */
 export function nameOf(path: string, ...parts: string[]): string {
-  return `mangrove-tabs:${JSON.stringify([path, ...parts])}`;
+  return `mangrove-tabs-2:${JSON.stringify([path, ...parts])}`;
 }
 
 export function toFailure(thrown: unknown): Failure {
@@ -40,7 +46,7 @@ export function toFailure(thrown: unknown): Failure {
 export const toError = (failure: Failure): QueryError =>
   Object.assign(new QueryError(failure.status, failure.error, failure.reason), failure);
 
-/** A copy that the browser can post, which it cannot do for a framework's proxy, and that means the same. */
+/** A copy with the same meaning that the browser can post. It cannot post a proxy, as frameworks make of their state. */
 export function portable(value: unknown, depth = 0): unknown {
   if (typeof value === 'function' || typeof value === 'symbol' || depth > 2 * MAX_DEPTH) {
     throw badRequest('bad_request', 'A request must be JSON, but this one has a function, a symbol or a cycle.');

@@ -5,7 +5,7 @@
 import type { Json, MaybePromise } from '../../base/index.js';
 import type { ChangeBatch, ChangesResponse, Database, Source } from '../engine/index.js';
 import { signatureOf } from './leader.js';
-import { directLink, type Link } from './link.js';
+import { directLink, type LeaderLink, type Link } from './link.js';
 import type { Tab } from './tab.js';
 
 export class OwnViews {
@@ -18,12 +18,29 @@ export class OwnViews {
     private readonly open: (source: Source) => Promise<Database>,
   ) {}
 
-  async define(leader: Link, name: string, definition: unknown): Promise<void> {
-    const link = this.tab.isLeader ? leader : await this.link();
-    await link.call('defineView', [name, definition]);
-    this.defined.set(name, definition);
-    // This tab may have come to lead meanwhile.
-    if (link !== leader && this.tab.isLeader) await this.tab.use((link) => link.call('defineView', [name, definition]));
+  /** Defines a view in each engine that this tab has. One that it opens later takes the view from `defined`. */
+  async define(name: string, definition: unknown): Promise<void> {
+    const { tab } = this;
+    const defineIn = (link: Link): Promise<unknown> => link.call('defineView', [name, definition]);
+    if (!tab.isLeader || this.engine) {
+      await defineIn(await this.link());
+      this.defined.set(name, definition);
+    }
+    await tab.use(async (leader) => {
+      // The tab may have come to lead, or ceased to, meanwhile.
+      if (tab.isLeader) await defineIn(leader);
+      else if (this.defined.get(name) !== definition) await defineIn(await this.link());
+      this.defined.set(name, definition);
+    });
+    if (!tab.isLeader) tab.restartWatches();
+  }
+
+  /** Whether `subject` is a view that the leader may not be able to answer. */
+  owns(subject: unknown): boolean {
+    if (this.tab.isLeader) return false;
+    const { map, reduce } = Object(subject);
+    if (typeof subject === 'string') return this.defined.has(subject);
+    return !Array.isArray(subject) && (typeof map === 'function' || typeof reduce === 'function');
   }
 
   /** The engine that can answer `subject`, which may be a view, its name, or any other request. */
@@ -45,46 +62,39 @@ export class OwnViews {
     return isSame ? leader : this.link();
   }
 
-  /** Whether `subject` is a view that the leader may not be able to answer. */
-  private owns(subject: unknown): boolean {
-    if (this.tab.isLeader) return false;
-    const { map, reduce } = Object(subject);
-    if (typeof subject === 'string') return this.defined.has(subject);
-    return !Array.isArray(subject) && (typeof map === 'function' || typeof reduce === 'function');
-  }
-
   private async link(): Promise<Link> {
     this.tab.throwIfClosed();
-    this.engine ??= this.open(sourceOf(this.tab));
+    this.engine ??= this.open(sourceOf(this.tab)).then(async (engine) => {
+      for (const view of this.defined) await directLink(engine).call('defineView', view);
+      return engine;
+    });
     return directLink(await this.engine);
   }
 }
 
+/** Its seq is the id of the stored database, and a seq of that database. */
 function sourceOf(tab: Tab): Source {
-  const call = <T>(method: string, options: object): Promise<T> =>
-    tab.use((link) => link.call(method, [options])) as Promise<T>;
-
-  async function changes(since: Json | undefined, limit: number): Promise<ChangeBatch> {
-    const { results, last_seq } = await call<ChangesResponse>('changes', { since, limit, include_docs: true });
+  async function read(link: LeaderLink, since: Json | undefined, limit: number): Promise<ChangeBatch> {
+    const options = { since, limit, include_docs: true };
+    const { results, last_seq, pending } = (await link.call('changes', [options])) as ChangesResponse;
     const docs = results.map(({ id, deleted, doc }) => (deleted || !doc ? { _id: id, _deleted: true } : doc));
-    return { docs, seq: last_seq, done: results.length < limit };
+    return { docs, seq: [link.database, last_seq], done: pending === 0 };
   }
 
   return {
-    changes: (since, { limit }) =>
-      changes(since, limit).catch(async (thrown) => {
-        if (Object(thrown).error !== 'since_expired') throw thrown;
-        return { ...(await changes(undefined, limit)), reset: true };
+    changes: (position, { limit }) =>
+      tab.use(async (link) => {
+        const [database, since] = (position ?? [link.database]) as Json[];
+        const startOver = async (): Promise<ChangeBatch> => ({ ...(await read(link, undefined, limit)), reset: true });
+        if (database !== link.database) return startOver();
+        return read(link, since, limit).catch((error) =>
+          error.error === 'since_expired' ? startOver() : Promise.reject(error),
+        );
       }),
     async fetch(keys) {
-      const { rows } = await call<{ rows: { doc?: object }[] }>('allDocs', { keys, include_docs: true });
+      const { rows } = await tab.send<{ rows: { doc?: object }[] }>('allDocs', { keys, include_docs: true });
       return rows.map(({ doc }) => doc);
     },
-    subscribe: (onChange) =>
-      tab.watch(async (link) => {
-        // Writes between one leader and the next are not signalled.
-        queueMicrotask(onChange);
-        return link.watch('watchWrites', [], onChange);
-      }),
+    subscribe: (onChange) => tab.watch(async (link) => link.watch('watchWrites', [], onChange)),
   };
 }

@@ -1,25 +1,53 @@
-import type { Link } from './link.js';
+/** The leader's end of one follower's link. */
+import { BATCH_BYTES, clock, weightOf } from '../../base/index.js';
+import type { Channel } from './browser.js';
+import { LeaderGone, type Link } from './link.js';
 import { type Reply, type Request, toFailure } from './messages.js';
+import { Pipe } from './pipe.js';
 
 const BATCH_SIZE = 500;
 /** A live feed may never fill a batch. */
 const BATCH_MS = 10;
+/** Past this many answers that a follower has not acknowledged, as when it is frozen, a watch keeps only its latest. */
+const WATCH_WINDOW = 8;
 
 interface Work {
   readonly stop: () => void;
   readonly more?: () => void;
 }
 
-/** Answers one follower from `link`. Returns a function that ends its work, with no further reply. */
-export function serve(link: Link, channel: BroadcastChannel): () => void {
+export interface Served {
+  probe(): void;
+  /** Ends the follower's work, with no further reply. */
+  stop(): void;
+}
+
+export function serve(link: Link, channel: Channel): Served {
   const works = new Map<number, Work>();
+  /** By watch, what sends the answer that it is holding back. */
+  const heldBack = new Map<number, () => void>();
 
-  function reply(message: Reply): void {
-    if (works.has(message.id)) channel.postMessage(message);
-  }
+  const pipe = new Pipe<Reply, Request>(channel, (request) => {
+    const { id } = request;
+    try {
+      if ('method' in request) works.set(id, begin(request));
+      else if (request.kind === 'more') works.get(id)?.more?.();
+      else stop(id);
+    } catch (thrown) {
+      pipe.send({ id, failure: toFailure(thrown) });
+    }
+  });
 
-  function answer(id: number, result: Promise<unknown>): void {
-    result.then((value) => reply({ id, value })).catch((thrown) => reply({ id, failure: toFailure(thrown) }));
+  async function answer(id: number, result: Promise<unknown>): Promise<void> {
+    try {
+      const value = await result;
+      // A follower's watchers hear of its write before the write resolves.
+      for (const send of heldBack.values()) send();
+      if (works.has(id)) pipe.send({ id, value });
+    } catch (thrown) {
+      // The follower hears that the term has ended, and asks the next leader.
+      if (works.has(id) && !(thrown instanceof LeaderGone)) pipe.send({ id, failure: toFailure(thrown) });
+    }
   }
 
   function begin({ kind, id, method, args: given, hasSignal }: Extract<Request, { method: string }>): Work {
@@ -27,14 +55,14 @@ export function serve(link: Link, channel: BroadcastChannel): () => void {
     const args = hasSignal ? [...given.slice(0, -1), { ...Object(given.at(-1)), signal: aborter.signal }] : given;
     switch (kind) {
       case 'call':
-        answer(id, link.call(method, args));
+        void answer(id, link.call(method, args));
         return { stop: () => aborter.abort() };
       case 'watch':
-        return { stop: link.watch(method, args, (value) => reply({ id, value })) };
+        return watch(id, method, args);
       case 'iterate': {
-        const items = link.iterate(method, args)[Symbol.asyncIterator]();
+        const items = link.iterate(method, args);
         const nextBatch = batcherOf(items);
-        const more = (): void => answer(id, nextBatch());
+        const more = (): void => void answer(id, nextBatch());
         more();
         const stop = (): void => {
           aborter.abort();
@@ -45,24 +73,36 @@ export function serve(link: Link, channel: BroadcastChannel): () => void {
     }
   }
 
+  function watch(id: number, method: string, args: readonly unknown[]): Work {
+    let unacknowledged = 0;
+    const stop = link.watch(method, args, (value) => {
+      const send = (): void => {
+        heldBack.delete(id);
+        unacknowledged++;
+        pipe.send({ id, value });
+      };
+      if (unacknowledged < WATCH_WINDOW) send();
+      else heldBack.set(id, send);
+    });
+    const more = (): void => {
+      unacknowledged--;
+      heldBack.get(id)?.();
+    };
+    return { stop, more };
+  }
+
   function stop(id: number): void {
     works.get(id)?.stop();
     works.delete(id);
+    heldBack.delete(id);
   }
 
-  channel.onmessage = ({ data: request }: MessageEvent<Request>) => {
-    const { id } = request;
-    try {
-      if ('method' in request) works.set(id, begin(request));
-      else if (request.kind === 'more') works.get(id)?.more?.();
-      else stop(id);
-    } catch (thrown) {
-      channel.postMessage({ id, failure: toFailure(thrown) });
-    }
-  };
-  return () => {
-    channel.close();
-    for (const id of works.keys()) stop(id);
+  return {
+    probe: () => pipe.probe(),
+    stop() {
+      for (const id of works.keys()) stop(id);
+      pipe.close();
+    },
   };
 }
 
@@ -71,13 +111,14 @@ function batcherOf(items: AsyncIterator<unknown>): () => Promise<unknown[]> {
   let next: Promise<IteratorResult<unknown>> | undefined;
   return async () => {
     const batch: unknown[] = [];
-    const timeUp = new Promise<undefined>((resolve) => setTimeout(resolve, BATCH_MS));
-    while (batch.length < BATCH_SIZE) {
+    const timeUp = new Promise<undefined>((resolve) => clock.setTimer(() => resolve(undefined), BATCH_MS));
+    for (let bytes = 0; batch.length < BATCH_SIZE && bytes < BATCH_BYTES; ) {
       next ??= items.next();
       // A failure is kept for the next call, so that the items before it arrive.
       const step = await (batch.length === 0 ? next : Promise.race([next.catch(() => undefined), timeUp]));
       if (!step || step.done) break;
       batch.push(step.value);
+      bytes += weightOf(step.value);
       next = undefined;
     }
     return batch;

@@ -1,26 +1,28 @@
 /** One tab's way to whichever tab leads. Calls and watches carry on from one leader to the next. */
 import { abortable, asQueryError, type QueryError, throwIfAborted } from '../../base/index.js';
-import type { Settings } from '../engine/index.js';
-import { Election, type Lead } from './election.js';
-import { LeaderGone, type Link } from './link.js';
-import { nameOf } from './messages.js';
+import { Election, type Lead, type Site } from './election.js';
+import { LeaderGone, type LeaderLink, signalOf } from './link.js';
+import type { Receipt } from './shared-writes.js';
 
 /** Starts a watch on a leader, and gives the function that stops it. */
-type StartWatch = (link: Link) => Promise<() => void>;
+type StartWatch = (link: LeaderLink) => Promise<() => void>;
 
 export class Tab {
+  /** How many writes have been called for. */
+  writeCount = 0;
+
   private readonly election: Election;
   private readonly closing = new AbortController();
-  private readonly writes = new Set<Promise<unknown>>();
   private readonly watches = new Map<StartWatch, Promise<unknown>>();
-  private writeCount = 0;
+  private unanswered = 0;
+  /** The writes under way, if any: when they will all have ended, and this tab's own link if they all went to that. */
+  private writes: { readonly ended: Promise<unknown>; readonly ownLink: LeaderLink | undefined } | undefined;
 
   constructor(
-    private readonly path: string,
-    private readonly settings: Settings,
+    private readonly site: Site,
     lead: Lead,
   ) {
-    this.election = new Election(path, settings, lead, (link) => {
+    this.election = new Election(site, lead, (link) => {
       for (const start of this.watches.keys()) this.startWatch(start, link);
     });
   }
@@ -34,30 +36,48 @@ export class Tab {
   }
 
   /** Runs `task` again if its leader goes first, and then tells it so. */
-  async use<T>(task: (link: Link, isAgain: boolean) => Promise<T>, signal?: AbortSignal): Promise<T> {
-    for (let isAgain = false; ; isAgain = true) {
-      const link = this.election.link ?? (await abortable(this.election.nextLink(), signal));
-      try {
-        return await task(link, isAgain);
-      } catch (thrown) {
-        if (!(thrown instanceof LeaderGone)) throw thrown;
+  async use<T>(task: (link: LeaderLink, isAgain: boolean) => Promise<T>, signal?: AbortSignal): Promise<T> {
+    this.unanswered++;
+    try {
+      for (let isAgain = false; ; isAgain = true) {
+        const link = this.election.link ?? (await abortable(this.election.nextLink(), signal));
+        try {
+          return await task(link, isAgain);
+        } catch (thrown) {
+          if (!(thrown instanceof LeaderGone)) throw thrown;
+        }
       }
+    } finally {
+      if (--this.unanswered === 0) this.election.resetPatience();
     }
   }
 
+  /** Calls a method of the leader's. The call is sent again to the next leader, so it must do no harm if made twice. */
+  send<T>(method: string, ...args: unknown[]): Promise<T> {
+    return this.use((link) => link.call(method, args), signalOf(args)) as Promise<T>;
+  }
+
+  /** Runs `task` once the engine has this tab's earlier writes. Later ones do not wait for it to end. */
+  afterWrites<T>(task: () => Promise<T>): Promise<T> {
+    return this.writes && !this.ownLink ? this.writes.ended.then(task) : task();
+  }
+
   /**
-   * The leader's writes share a lock, and its engine orders them. A follower's write holds that lock alone, so nothing
-   * is written between its reading and its writing, and gets an id by which a leader can tell that it has seen it.
+   * Keeps this tab's writes in the order of their calls. The leader's go straight to its engine, which orders them.
+   * Any other waits for those before it, and gets a receipt by which a leader can tell that it has been stored.
    */
-  write<T>(asLeader: () => Promise<T>, asFollower: (id: string) => Promise<T>): Promise<T> {
-    const { isLeader } = this;
-    const id = `${this.election.tab}/${++this.writeCount}`;
-    const task = (): Promise<T> => (isLeader ? asLeader() : asFollower(id));
-    const mode = isLeader ? 'shared' : 'exclusive';
-    const written = navigator.locks.request(nameOf(this.path, 'writes'), { mode }, task) as Promise<T>;
-    const forget = (): void => void this.writes.delete(written);
-    this.writes.add(written);
-    written.then(forget, forget);
+  write<T>(inTurn: (receipt: Receipt) => Promise<T>, direct?: (link: LeaderLink) => Promise<T>): Promise<T> {
+    const receipt = [this.election.tab, ++this.writeCount] as const;
+    const [earlier, ownLink] = [this.writes?.ended, direct && this.ownLink];
+    const wait = (): Promise<T> => (earlier ? earlier.then(() => inTurn(receipt)) : inTurn(receipt));
+    const written =
+      ownLink && direct
+        ? direct(ownLink).catch((thrown) => (thrown instanceof LeaderGone ? wait() : Promise.reject(thrown)))
+        : wait();
+    const ended = Promise.allSettled([earlier, written]).then(() => {
+      if (this.writes?.ended === ended) this.writes = undefined;
+    });
+    this.writes = { ended, ownLink };
     return written;
   }
 
@@ -82,7 +102,7 @@ export class Tab {
     this.closing.abort(why);
     for (const start of this.watches.keys()) this.stopWatch(start);
     this.watches.clear();
-    await Promise.allSettled(this.writes);
+    await this.writes?.ended;
     await this.election.resign(why);
   }
 
@@ -90,11 +110,17 @@ export class Tab {
     throwIfAborted(this.closed);
   }
 
-  private startWatch(start: StartWatch, link: Link): void {
+  /** The link to this tab's own engine, if it leads and a write sent there now would overtake no other. */
+  private get ownLink(): LeaderLink | undefined {
+    const { link, isLeader } = this.election;
+    return isLeader && (!this.writes || this.writes.ownLink === link) ? link : undefined;
+  }
+
+  private startWatch(start: StartWatch, link: LeaderLink): void {
     this.stopWatch(start);
     const report = (thrown: unknown): void => {
       if (thrown instanceof LeaderGone || this.closed.aborted) return;
-      this.settings.onError(asQueryError(thrown, 'watch_error', 'A watched query failed'));
+      this.site.settings.onError(asQueryError(thrown, 'watch_error', 'A watched query failed'));
     };
     this.watches.set(start, start(link).catch(report));
   }

@@ -162,6 +162,7 @@ test('a stream that loses its snapshot says so, and a live feed carries on', asy
     await docs.next();
     globalThis.ids = [];
     const feed = db.follow({ since: 'now' });
+    await db.info();
     globalThis.following = (async () => {
       for await (const { id } of feed) ids.push(id);
       return 'ended';
@@ -174,6 +175,46 @@ test('a stream that loses its snapshot says so, and a live feed carries on', asy
   await expect.poll(() => inPage(tabs[1], 'ids')).toEqual(['before', 'after']);
   expect(await tabs[1].evaluate(() => failureOf(Array.fromAsync(docs)))).toMatchObject({ error: 'leader_gone' });
   expect(await tabs[1].evaluate(() => db.close().then(() => following))).toBe('ended');
+});
+
+test.each([
+  ['the leader', 0],
+  ['a follower', 1],
+])('every stream of %s has its snapshot at the call', async (_, at) => {
+  const tab = (await tabsOf(2))[at];
+  const lengths = await tab.evaluate(async () => {
+    await db.update([...ordersOf(3), DESIGN]);
+    const map = (doc, emit) => emit(doc.total);
+    await db.defineView('app/totals', { map });
+    const streams = [{ selector: {} }, [{ $match: {} }], 'orders/stamps', 'app/totals', { map }].map((it) =>
+      db.stream(it),
+    );
+    await db.update(ordersOf(2, 3));
+    return Promise.all(streams.map(async (stream) => (await Array.fromAsync(stream)).length));
+  });
+  expect(lengths).toEqual([3, 3, 3, 3, 3]);
+});
+
+test('large writes, answers and streams cross between tabs in small messages', async () => {
+  const tabs = await tabsOf(2);
+  for (const tab of tabs) {
+    await tab.evaluate(() => {
+      const { postMessage } = BroadcastChannel.prototype;
+      globalThis.largest = 0;
+      BroadcastChannel.prototype.postMessage = function (message) {
+        largest = Math.max(largest, JSON.stringify(message).length);
+        postMessage.call(this, message);
+      };
+    });
+  }
+  const areSame = await tabs[1].evaluate(async () => {
+    const docs = ordersOf(10).map((order) => ({ ...order, text: order._id.repeat(400_000) }));
+    await db.update(docs);
+    const answers = [(await db.find({ selector: {} })).docs, await Array.fromAsync(db.stream({ selector: {} }))];
+    return answers.map((answer) => JSON.stringify(answer) === JSON.stringify(docs));
+  });
+  expect(areSame).toEqual([true, true]);
+  for (const tab of tabs) expect(await inPage(tab, 'largest')).toBeLessThan(4_000_000);
 });
 
 test.each([{ path: 'shop' }, {}])('shared is refused on Node: %j', async (options) => {

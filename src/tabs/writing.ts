@@ -1,0 +1,59 @@
+/** A tab's writes, which are made once and in order, whichever tab leads and however often that changes. */
+import { backoff, type Doc, deepFreeze, type Limits } from '../../base/index.js';
+import { type CallOptions, modifier, type Write } from '../engine/index.js';
+import type { Receipt } from './shared-writes.js';
+import type { Tab } from './tab.js';
+
+/** How long other writes wait for a follower's `modify`. Each further try gets twice as long. */
+const RESERVATION_MS = 3000;
+
+const docsOf = (writes: readonly Write[]): object[] => writes.map(({ id, doc }) => doc ?? { _id: id, _deleted: true });
+
+export function update(tab: Tab, writes: readonly Write[], expected: readonly Write[]): Promise<unknown> {
+  const args = [docsOf(writes), { expect: docsOf(expected) }];
+  return tab.write(
+    (receipt) => tab.send('updateOnce', receipt, ...args),
+    (link) => link.call('update', args),
+  );
+}
+
+export function modify(
+  tab: Tab,
+  request: unknown,
+  change: (doc: Doc) => unknown,
+  limits: Limits,
+  call?: CallOptions,
+): Promise<unknown> {
+  const writeOf = modifier(change, limits);
+  async function fromHere(receipt: Receipt): Promise<number> {
+    for (let tries = 1; ; tries++) {
+      const docs = await tab.send<Doc[]>(
+        'reserve',
+        receipt[0],
+        request,
+        backoff(tries, RESERVATION_MS, Infinity),
+        call,
+      );
+      let writes: Write[];
+      try {
+        writes = docs.flatMap((doc) => writeOf(deepFreeze(doc)) ?? []);
+      } catch (thrown) {
+        await tab.send('commit', receipt, []);
+        throw thrown;
+      }
+      if (await tab.send('commit', receipt, docsOf(writes))) return writes.length;
+    }
+  }
+  return tab.write(fromHere, (link) => link.call('modify', [request, change, call]));
+}
+
+export function deleteIndex(tab: Tab, index: unknown): Promise<unknown> {
+  return tab.afterWrites(() =>
+    tab.use((link, isAgain) =>
+      // The leader before may have deleted it, and gone before it could say so.
+      link
+        .call('deleteIndex', [index])
+        .catch((error) => (isAgain && error.status === 404 ? { ok: true } : Promise.reject(error))),
+    ),
+  );
+}
