@@ -1,21 +1,34 @@
-import { badRequest, type Doc, isObject, type Json, type QueryError, throwIfAborted } from '../../base/index.js';
+import {
+  type Budget,
+  badRequest,
+  type Doc,
+  isObject,
+  type Json,
+  type QueryError,
+  throwIfAborted,
+} from '../../base/index.js';
 import { EXAMPLE, escapeSegment, parseAddress } from './address.js';
+import { answerBudget, BatchSize, BYTES_PER_CHARACTER } from './batch-size.js';
 import { lostConnection, notCouchDb, parseOrNull, refusal, refusesPassword, unreachable } from './failures.js';
 import { Hold } from './hold.js';
-import { BatchSize } from './retry.js';
 
 export interface Call {
-  /** Sent as JSON. It makes the default method POST. */
+  /** Sent as JSON, or as it is if it is text. It makes the default method POST. */
   readonly body?: unknown;
   readonly method?: 'PUT' | 'DELETE';
   readonly query?: Readonly<Record<string, string | number | boolean>>;
   readonly signal?: AbortSignal;
   /** How long it waits for the next byte. An answer that keeps coming may take any time. */
   readonly silenceMs?: number;
+  /** Is charged for the answer as that arrives. By default, each answer has a share of the heap to itself. */
+  readonly budget?: Budget;
 }
+
+type LookUp = Call & { readonly conflicts?: Json };
 
 export interface ServerInfo {
   readonly doc_count: number;
+  readonly doc_del_count?: number;
   readonly update_seq: string | number;
   readonly purge_seq?: string | number;
   /** When the database was created, since CouchDB 3.3. Before that it is always "0". */
@@ -40,7 +53,13 @@ export const scopeOf = ({ partition }: { readonly partition?: string }): Scope =
 /** The silence after which a small request, or one that streams its answer, has failed. */
 export const SILENCE_MS = 60_000;
 
-/** One database of a CouchDB server. The password goes into one private header, and so into no message. */
+export function databaseClient(address: string | URL, patienceMs?: number): Client {
+  const client = new Client(address, patienceMs);
+  if (new URL(client.url).pathname !== '/') return client;
+  throw badRequest('bad_request', `The URL names no database. Give one ${EXAMPLE}.`);
+}
+
+/** A CouchDB server, or one of its databases. The password goes into one private header, and so into no message. */
 export class Client {
   /** Without credentials. */
   readonly url: string;
@@ -55,25 +74,32 @@ export class Client {
     private readonly patienceMs = 60_000,
   ) {
     const { url, authorization } = parseAddress(address);
-    if (new URL(url).pathname === '/') {
-      throw badRequest('bad_request', `The URL names no database. Give one ${EXAMPLE}.`);
-    }
     if (authorization) this.#headers.authorization = authorization;
     this.url = url;
   }
 
-  /** `path` holds the segments after the database's name, not yet escaped. */
+  /** `path` holds the segments after the client's URL, not yet escaped. */
   async json<T>(path: readonly string[], call: Call = {}): Promise<T> {
+    return this.parse(await this.text(path, call)) as T;
+  }
+
+  async text(path: readonly string[], call: Call): Promise<string> {
+    const { budget = answerBudget() } = call;
     let text = '';
-    for await (const piece of this.pieces(path, call)) text += piece;
-    return this.parse(text) as T;
+    for await (const piece of this.pieces(path, call)) {
+      budget.charge(piece.length * BYTES_PER_CHARACTER);
+      text += piece;
+    }
+    return text;
   }
 
   /** The rows of a view's answer, as they arrive. CouchDB writes each on a line of its own. */
   async *rows<T>(path: readonly string[], call: Call): AsyncGenerator<T> {
+    const budget = answerBudget();
     let envelope = '';
     let rest = '';
     for await (const piece of this.pieces(path, call)) {
+      if (!budget.fits((envelope.length + rest.length) * BYTES_PER_CHARACTER)) throw budget.refusal();
       const lines = piece.split('\n');
       lines[0] = rest + lines[0];
       rest = lines.pop() as string;
@@ -111,22 +137,21 @@ export class Client {
   }
 
   /** What each of `ids` holds, in order. Ids travel in the body, where no character is special. */
-  lookUp(
-    ids: readonly string[],
-    { conflicts, ...call }: Call & { conflicts?: Json } = {},
-  ): Promise<(Stored | undefined)[]> {
+  async lookUp(ids: readonly string[], { conflicts, ...call }: LookUp = {}): Promise<(Stored | undefined)[]> {
     type Row = { value?: { rev: string }; doc?: Doc | null };
-    const ask = async (keys: readonly string[]): Promise<(Stored | undefined)[]> => {
-      const body = { keys, include_docs: true, conflicts };
-      const { rows } = await this.json<{ rows: Row[] }>(['_all_docs'], { ...call, body });
-      return rows.map(({ value, doc }) => value && { rev: value.rev, doc: doc ?? undefined });
-    };
-    return this.lookUps.inParts(ids, ask, call.signal);
+    const body = { keys: ids, include_docs: true, conflicts };
+    const { rows } = await this.json<{ rows: Row[] }>(['_all_docs'], { ...call, body });
+    return rows.map(({ value, doc }) => value && { rev: value.rev, doc: doc ?? undefined });
   }
 
-  /** Each kind of request that carries documents keeps one. */
-  batchSize(): BatchSize {
-    return new BatchSize((signal) => this.info({ signal, silenceMs: SILENCE_MS }));
+  /** Like `lookUp`, for any number of ids. It holds one batch at a time. */
+  lookUpEach(ids: readonly string[], call: LookUp): AsyncGenerator<Stored | undefined> {
+    return this.lookUps.inParts(ids, (part, budget) => this.lookUp(part, { ...call, budget }), call.signal);
+  }
+
+  /** Each kind of request that carries documents, and that may be repeated, keeps one. */
+  batchSize(answerBytes?: () => number): BatchSize {
+    return new BatchSize({ ping: (signal) => this.info({ signal, silenceMs: SILENCE_MS }), answerBytes });
   }
 
   /** The text of a successful answer, as it arrives. */
@@ -139,7 +164,7 @@ export class Client {
     const init: RequestInit = {
       method: method ?? (body === undefined ? 'GET' : 'POST'),
       headers: this.#headers,
-      body: body === undefined ? undefined : JSON.stringify(body),
+      body: body === undefined || typeof body === 'string' ? body : JSON.stringify(body),
       redirect: 'manual',
       signal: request.signal,
     };

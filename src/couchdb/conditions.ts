@@ -1,13 +1,13 @@
 /** `expect` and `modify`, which rest on revisions: the server takes a write only on top of the one that was read. */
-import type { Doc, QueryError } from '../../base/index.js';
+import { Budget, type Doc, type QueryError, weightOf } from '../../base/index.js';
 import { compileClause, conditionOf, NO_LIMIT } from '../../mango/index.js';
 import { checkExpected, checkModify, isLocalId, modifier, type Write } from '../engine/index.js';
-import { Budget } from './budget.js';
 import type { Client } from './client.js';
 import { notOnServer, refusal } from './documents.js';
 import type { Finder } from './find/finder.js';
+import { RowCounter } from './max-rows.js';
 import type { Settings } from './options.js';
-import { backOff } from './retry.js';
+import { pauseAfter } from './retry.js';
 import { revisionsOf, type Writer } from './write.js';
 
 /** Times that `modify` reads a document again after losing a race to another writer. */
@@ -61,16 +61,15 @@ export class Conditions {
     };
 
     return async () => {
-      const budget = new Budget(
-        settings.maxRows,
-        'This modify',
-        'Give it a limit, and repeat it until it changes nothing',
-      );
+      const cure = 'Give it a limit, and repeat it until it changes nothing';
+      const rows = new RowCounter(settings.maxRows, 'This modify', cure);
+      const budget = new Budget('What this modify writes', `${cure}.`);
       // Every change is worked out before any is written, in case one throws.
       const planned = new Map<string, Doc[]>();
       for await (const doc of finder.stream({ ...request, passed: { ...request.passed, conflicts: true } }, signal)) {
-        budget.spend(1);
+        rows.add(1);
         planned.set(doc._id, revise(doc));
+        budget.charge(weightOf(planned.get(doc._id)));
       }
       let changed = 0;
       const failures: QueryError[] = [];
@@ -81,9 +80,11 @@ export class Conditions {
           else if (outcome.error === 'conflict' && attempt < ATTEMPTS) lost.push(id);
           else failures.push(outcome);
         }
-        if (lost.length > 0 && attempt > 1) await backOff(0, signal);
-        const current = await this.client.lookUp(lost, { conflicts: true, signal });
-        revisions = current.flatMap((stored) => (stored?.doc && matches(stored.doc) ? revise(stored.doc) : []));
+        if (lost.length > 0 && attempt > 1) await pauseAfter(0, signal);
+        revisions = [];
+        for await (const stored of this.client.lookUpEach(lost, { conflicts: true, signal })) {
+          if (stored?.doc && matches(stored.doc)) revisions.push(...revise(stored.doc));
+        }
       }
       if (failures.length > 0) throw refusal(failures);
       return changed;

@@ -1,4 +1,4 @@
-import { badRequest, isDesignId, Queue, throwIfAborted } from '../../base/index.js';
+import { badRequest, type Doc, isDesignId, Queue, throwIfAborted } from '../../base/index.js';
 import type { AnyDoc } from '../../mango/index.js';
 import { hasUniqueIndex, NO_LIMIT } from '../../mango/index.js';
 import {
@@ -14,7 +14,7 @@ import {
   Watches,
 } from '../engine/index.js';
 import { Changes } from './changes.js';
-import { Client } from './client.js';
+import { type Client, databaseClient } from './client.js';
 import { Conditions } from './conditions.js';
 import { get, notOnServer, noUniqueIndex, updater } from './documents.js';
 import { Finder } from './find/finder.js';
@@ -32,7 +32,7 @@ export async function connect<T extends object = AnyDoc>(
   options: ConnectOptions = {},
 ): Promise<Database<T>> {
   const settings = resolveOptions(options);
-  const client = new Client(url);
+  const client = databaseClient(url);
   await (settings.create ? client.create() : client.info());
   const db = methodsOf(client, settings) as unknown as Database<T>;
   makeDisposable(db);
@@ -73,9 +73,10 @@ function methodsOf(client: Client, settings: Settings): Methods {
       if (all.some(({ id, doc }) => doc && isDesignId(id) && hasUniqueIndex(doc))) throw noUniqueIndex();
       const expected = parseExpect(options, settings.limits);
       const guard = expected.length > 0 ? conditions.guardOf(expected, all) : undefined;
+      const given = all.map(({ id, doc }, i) => doc ?? { _id: id, _rev: (docs as Doc[])[i]._rev, _deleted: true });
       const rest = updater(
         writer,
-        all.filter(({ id }) => id !== expected[0]?.id),
+        (given as Doc[]).filter(({ _id }) => _id !== expected[0]?.id),
       );
       return write(async () => {
         await guard?.();

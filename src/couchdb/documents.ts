@@ -1,7 +1,7 @@
 import { badRequest, type Doc, isDesignId, notFound, QueryError, show } from '../../base/index.js';
-import { isLocalId, type Write } from '../engine/index.js';
+import { isLocalId } from '../engine/index.js';
 import type { Client } from './client.js';
-import { Batch, type Writer } from './write.js';
+import { Batch, type Outcome, type Writer } from './write.js';
 
 export function notOnServer(what: string, why: string): QueryError {
   return badRequest('not_supported', `${what} cannot work on a CouchDB server. ${why}`);
@@ -13,19 +13,21 @@ export const noUniqueIndex = (): QueryError =>
     'Only ids are unique there, so make the key the _id, and define the index without unique.',
   );
 
-/** Upserts, as the engine does. It is not atomic: a document that the server refuses does not stop the others. */
-export function updater(writer: Writer, writes: readonly Write[]): () => Promise<void> {
-  const latest = new Map(writes.map(({ id, doc }) => [id, doc ?? { _id: id, _deleted: true }]));
+/**
+ * Upserts, as the engine does, except that a document with a `_rev` is written only on top of that revision.
+ * It is not atomic: a document that the server refuses does not stop the others.
+ */
+export function updater(writer: Writer, docs: readonly Doc[]): () => Promise<void> {
+  const latest = new Map(docs.map((doc) => [doc._id, doc]));
   const write = async (part: readonly Doc[]): Promise<void> => {
     const failures: QueryError[] = [];
-    const batch = new Batch();
-    const send = async (docs: readonly Doc[]): Promise<void> => {
-      for (const outcome of (await writer.upsert(docs, { overwrite: true })).values()) {
-        if (typeof outcome !== 'string') failures.push(outcome);
-      }
+    const note = (outcomes: Map<string, Outcome>): void => {
+      for (const outcome of outcomes.values()) if (typeof outcome !== 'string') failures.push(outcome);
     };
-    for (const doc of part) await send(batch.add(doc));
-    await send(batch.take());
+    note(await writer.revise(part.filter((doc) => doc._rev !== undefined)));
+    const batch = new Batch();
+    for (const doc of part) if (doc._rev === undefined) note(await writer.upsert(batch.add(doc), { overwrite: true }));
+    note(await writer.upsert(batch.take(), { overwrite: true }));
     if (failures.length > 0) throw refusal(failures);
   };
   return async () => {

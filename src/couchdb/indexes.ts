@@ -1,7 +1,7 @@
 import { badRequest, DESIGN_PREFIX, isObject, type QueryError, show } from '../../base/index.js';
 import { type CreateIndexResponse, parseCreateIndex, type Rules, toDesignId } from '../../mango/index.js';
 import { type Client, scopeOf } from './client.js';
-import { backOff } from './retry.js';
+import { pauseAfter } from './retry.js';
 
 export const designPath = (ddoc: string): string[] => ['_design', ddoc.slice(DESIGN_PREFIX.length)];
 
@@ -38,7 +38,7 @@ export async function whenBuilt(
       // Either side or a proxy may give up waiting, but the server goes on building.
       const { status, error } = thrown as QueryError;
       if (status !== 504 && error !== 'timeout') throw thrown;
-      await backOff(failures, signal);
+      await pauseAfter(failures, signal);
     }
   }
 }

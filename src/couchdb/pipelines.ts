@@ -1,8 +1,8 @@
-import type { Doc } from '../../base/index.js';
+import { BATCH_BYTES, type Doc, weightOf } from '../../base/index.js';
 import type { Clause, Explanation, PipelineRun } from '../../mango/index.js';
 import { aggregation, ID, NO_LIMIT, parsePipeline } from '../../mango/index.js';
-import { Budget } from './budget.js';
 import type { Finder } from './find/finder.js';
+import { RowCounter } from './max-rows.js';
 import type { Settings } from './options.js';
 
 const BATCH = 200;
@@ -33,13 +33,17 @@ export class Pipelines {
 
   private runWith(signal: AbortSignal | undefined): PipelineRun {
     const { finder, settings } = this;
-    const budget = new Budget(settings.maxRows, 'This pipeline', 'Narrow its leading $match, or use a view');
+    const rows = new RowCounter(settings.maxRows, 'This pipeline', 'Narrow its leading $match, or use a view');
     const everything = finder.parse({ selector: {} }, NO_LIMIT);
     async function* read(selector: Clause): AsyncGenerator<Doc[]> {
       const docs: Doc[] = [];
+      let bytes = 0;
       for await (const doc of finder.stream({ ...everything, query: { ...everything.query, selector } }, signal)) {
-        budget.spend(1);
-        if (docs.push(doc) === BATCH) yield docs.splice(0);
+        rows.add(1);
+        bytes += weightOf(doc);
+        if (docs.push(doc) < BATCH && bytes < BATCH_BYTES) continue;
+        bytes = 0;
+        yield docs.splice(0);
       }
       yield docs;
     }

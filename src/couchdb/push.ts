@@ -10,7 +10,7 @@ import {
   show,
 } from '../../base/index.js';
 import { hasUniqueIndex } from '../../mango/index.js';
-import { Client } from './client.js';
+import { databaseClient } from './client.js';
 import { noUniqueIndex } from './documents.js';
 import { Patience } from './retry.js';
 import { Batch, Writer } from './write.js';
@@ -52,7 +52,7 @@ export async function push(
     throw badRequest('bad_request', 'push takes the documents first, as an array or any iterable, and then the URL.');
   }
   const { overwrite = false, partitioned = false, onProgress, signal } = options;
-  const client = new Client(url);
+  const client = databaseClient(url);
   const writer = new Writer(client);
   const patience = new Patience(RETRY_MS);
   // Not before there is something to write, so that input that cannot be read leaves no database behind.

@@ -1,7 +1,8 @@
-import { BOOLEAN, COUNT, checkOptions, type Doc, isObject, type Json } from '../../base/index.js';
+import { BOOLEAN, Budget, COUNT, checkOptions, type Doc, weightOf } from '../../base/index.js';
 import type { ChangeBatch, Source } from '../engine/index.js';
-import { type Call, Client, SILENCE_MS } from './client.js';
-import { type BatchSize, Patience } from './retry.js';
+import type { BatchSize } from './batch-size.js';
+import { type Call, type Client, databaseClient, type ServerInfo, SILENCE_MS } from './client.js';
+import { Patience } from './retry.js';
 import { subscribe } from './subscribe.js';
 
 export interface CouchSourceOptions {
@@ -13,9 +14,9 @@ export interface CouchSourceOptions {
   readonly retryMs?: number;
 }
 
-/** Stored by the engine. One from version 0.1, whose documents lack `_conflicts`, matches no `identity`. */
+/** The follower's place in the feed, which the engine stores. One with another `identity` starts a new pass. */
 type Checkpoint = {
-  /** Changes when the database is another one. That does not show in the feed. */
+  /** The database's name and the second in which it was made. */
   readonly identity: string;
   /** The count of purges when the last pass over the whole feed began. They do not show in the feed either. */
   readonly purges: number;
@@ -23,8 +24,10 @@ type Checkpoint = {
   readonly isPassing: boolean;
   readonly isPartitioned: boolean;
   readonly since: string | number;
-  /** The database's `update_seq` just before its feed was read to the end, or else null. */
-  readonly drained: string | number | null;
+  /** The database's `update_seq` just before the last page of its feed was read. */
+  readonly seen: string | number;
+  /** Whether that page ended the feed, so that nothing is new while `update_seq` stays the same. */
+  readonly isDrained: boolean;
 };
 
 export interface FeedRow {
@@ -34,12 +37,18 @@ export interface FeedRow {
   readonly doc?: Doc | null;
 }
 
-/** Hears each page of the feed of a database that has several copies. A row's `changes` are then all its leaves. */
-type OnClusterRows = (rows: readonly FeedRow[]) => void;
+/** What the gateway's followers may also ask for. */
+interface InternalOptions extends CouchSourceOptions {
+  /** Hears each page of the feed of a database that has several copies. A row's `changes` are then all its leaves. */
+  readonly onClusterRows?: (rows: readonly FeedRow[]) => void;
+  /** The heap that one page of the feed may take. */
+  readonly answerBytes?: () => number;
+}
 
 interface Feed {
   readonly results: readonly FeedRow[];
   readonly last_seq: string | number;
+  readonly pending?: number | null;
 }
 
 /** Follows a CouchDB database, design documents included: `open({ source: couchSource(url) })`. */
@@ -48,10 +57,10 @@ export function couchSource(url: string | URL, options: CouchSourceOptions = {})
   return sourceOf(url, options);
 }
 
-export function sourceOf(url: string | URL, options: CouchSourceOptions, onClusterRows?: OnClusterRows): Source {
-  const { keepDocs = true, maxStaleMs = 0, retryMs = 10_000 } = options;
-  const client = new Client(url, retryMs);
-  const size = client.batchSize();
+export function sourceOf(url: string | URL, options: InternalOptions): Source {
+  const { keepDocs = true, maxStaleMs = 0, retryMs = 10_000, onClusterRows, answerBytes } = options;
+  const client = databaseClient(url, retryMs);
+  const size = client.batchSize(answerBytes);
   const patience = new Patience(retryMs);
   let confirmed: { since: string | number; at: number } | undefined;
 
@@ -59,11 +68,11 @@ export function sourceOf(url: string | URL, options: CouchSourceOptions, onClust
     conflicts: true,
     isPartitioned: (seq) => (seq as Checkpoint | null)?.isPartitioned === true,
     async changes(seq, { limit, signal }) {
-      const from = isObject(seq) ? (seq as Checkpoint) : undefined;
+      const from = seq === undefined ? undefined : (Object(seq) as Checkpoint);
       const at = performance.now();
       if (from && from.since === confirmed?.since && at - confirmed.at < maxStaleMs) return nothingNew(from);
       const call = { signal, silenceMs: SILENCE_MS };
-      const batch = await patience.run(() => readBatch(client, size, seq, limit, call, onClusterRows), signal);
+      const batch = await patience.run(() => readBatch(client, size, from, limit, call, onClusterRows), signal);
       confirmed = batch.done ? { since: (batch.seq as Checkpoint).since, at } : undefined;
       return batch;
     },
@@ -74,11 +83,17 @@ export function sourceOf(url: string | URL, options: CouchSourceOptions, onClust
       }),
   };
   if (keepDocs) return source;
-  const fetch = async (ids: readonly string[]): Promise<(Doc | undefined)[]> =>
-    (await patience.run(() => client.lookUp(ids, { silenceMs: SILENCE_MS, conflicts: true }))).map(
-      (stored) => stored?.doc,
-    );
-  return { ...source, fetch };
+  return { ...source, fetch: (ids) => patience.run(() => fetchAll(client, ids)) };
+}
+
+async function fetchAll(client: Client, ids: readonly string[]): Promise<(Doc | undefined)[]> {
+  const budget = new Budget('A batch of documents from the server', 'Follow it with keepDocs and a path.');
+  const docs: (Doc | undefined)[] = [];
+  for await (const stored of client.lookUpEach(ids, { silenceMs: SILENCE_MS, conflicts: true })) {
+    budget.charge(weightOf(stored?.doc));
+    docs.push(stored?.doc);
+  }
+  return docs;
 }
 
 const nothingNew = (seq: Checkpoint): ChangeBatch => ({ docs: [], seq, done: true });
@@ -86,13 +101,19 @@ const nothingNew = (seq: Checkpoint): ChangeBatch => ({ docs: [], seq, done: tru
 /** The number that starts a sequence: how many changes its shards have passed, added up. */
 export const countOf = (seq: string | number | undefined): number => Number.parseInt(String(seq), 10);
 
+interface Page {
+  readonly batch: ChangeBatch & { readonly seq: Checkpoint };
+  /** The rows of this page, and those that the feed has after it. */
+  readonly rowsToEnd: number;
+}
+
 async function readBatch(
   client: Client,
   size: BatchSize,
-  seq: Json | undefined,
+  from: Checkpoint | undefined,
   wanted: number,
   call: Call,
-  onClusterRows: OnClusterRows | undefined,
+  onClusterRows: InternalOptions['onClusterRows'],
 ): Promise<ChangeBatch> {
   // Read before the feed: if the database is replaced in between, the next call sees it.
   const info = await client.info(call);
@@ -101,41 +122,48 @@ async function readBatch(
   const hasCopies = (info.cluster?.n ?? 1) > 1;
   const onRows = hasCopies ? onClusterRows : undefined;
 
-  async function readAfter(from: Checkpoint): Promise<ChangeBatch & { seq: Checkpoint }> {
-    const read = async (limit: number): Promise<Feed & { done: boolean }> => {
+  async function readAfter(start: Omit<Checkpoint, 'seen' | 'isDrained'>): Promise<Page> {
+    const read = async (limit: number, budget: Budget): Promise<Feed & { done: boolean }> => {
       const query = {
-        since: from.since,
+        since: start.since,
         limit,
         include_docs: true,
         conflicts: true,
         seq_interval: limit,
         ...(onRows && { style: 'all_docs' }),
       };
-      const feed = await client.json<Feed>(['_changes'], { ...call, query });
+      const feed = await client.json<Feed>(['_changes'], { ...call, query, budget });
       return { ...feed, done: feed.results.length < limit };
     };
-    const { results, last_seq, done } = await size.run(wanted, read, call.signal);
+    const { results, last_seq: since, pending, done } = await size.run(wanted, read, call.signal);
     onRows?.(results);
+    const docs = results.map(({ id, deleted, doc }) => (doc && !deleted ? doc : { ...doc, _id: id, _deleted: true }));
     // `update_seq` may come from a copy that is ahead of the feed's, and then says nothing of what is left to read.
-    const drained = done && !hasCopies ? info.update_seq : null;
-    return {
-      docs: results.map(({ id, deleted, doc }) => (doc && !deleted ? doc : { _id: id, _deleted: true })),
-      seq: { ...from, isPassing: from.isPassing && !done, since: last_seq, drained },
-      done,
-      reset: false,
-    };
+    const isDrained = done && !hasCopies;
+    const seq = { ...start, isPassing: start.isPassing && !done, since, seen: info.update_seq, isDrained };
+    return { batch: { docs, seq, done, reset: false }, rowsToEnd: results.length + (done ? 0 : (pending ?? 0)) };
   }
 
-  const from = isObject(seq) && seq.identity === identity ? (seq as Checkpoint) : undefined;
   // A purge during a pass waits for the next one, or frequent purges would let no pass end.
-  if (from && (from.isPassing || from.purges === purges)) {
-    if (from.drained === info.update_seq) return nothingNew(from);
-    const batch = await readAfter(from);
-    // Each change moves the count on. If it did not, the server went back, perhaps to a backup that lacks
-    // documents we hold. No change would ever remove those, so start again.
-    if (!(countOf(batch.seq.since) < countOf(from.since) + batch.docs.length)) return batch;
+  if (from?.identity === identity && (from.isPassing || from.purges === purges)) {
+    if (from.isDrained && from.seen === info.update_seq) return nothingNew(from);
+    const page = await readAfter(from);
+    if (!mayHaveRewound(from, page, info)) return page.batch;
   }
   const isPartitioned = info.props?.partitioned === true;
-  const start = { identity, purges, isPartitioned, isPassing: true, since: 0, drained: null };
-  return { ...(await readAfter(start)), reset: seq !== undefined };
+  const { batch } = await readAfter({ identity, purges, isPartitioned, isPassing: true, since: 0 });
+  return { ...batch, reset: from !== undefined };
+}
+
+/**
+ * CouchDB answers a `since` that it does not know with the feed from its start, and does not say so. That happens when
+ * the database was made again within one second, or restored from a backup. It may then lack documents that we hold,
+ * which no change would ever remove.
+ */
+function mayHaveRewound(from: Checkpoint, { batch, rowsToEnd }: Page, info: ServerInfo): boolean {
+  // Each change moves the count on.
+  if (countOf(batch.seq.since) < countOf(from.since) + batch.docs.length) return true;
+  // A feed from the start lists every document. If they have really all changed, a new pass costs no more.
+  const listsAll = rowsToEnd > 0 && rowsToEnd >= info.doc_count + (info.doc_del_count ?? 0);
+  return listsAll && countOf(from.since) > 0 && from.seen !== info.update_seq;
 }

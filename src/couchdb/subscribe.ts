@@ -1,5 +1,5 @@
 import type { Client } from './client.js';
-import { backOff, sleep } from './retry.js';
+import { pauseAfter, sleep } from './retry.js';
 
 /** A purge does not end a long poll, so this is also how late one may be noticed. */
 const POLL_MS = 10_000;
@@ -27,10 +27,10 @@ export function subscribe(client: Client, onChange: () => void): () => void {
         failures = 0;
         // Deleting a database ends its polls. A request in that instant makes CouchDB leave a file behind,
         // which fails an attempt to create the database again within the second.
-        if (results.length === 0) await backOff(1, stopping.signal);
+        if (results.length === 0) await pauseAfter(1, stopping.signal);
       } catch {
         seen = undefined;
-        await backOff(failures++, stopping.signal);
+        await pauseAfter(failures++, stopping.signal);
         // The caller's own request will meet the same trouble, and it has someone to tell.
         if (failures === 1) onChange();
       }

@@ -1,4 +1,5 @@
 import {
+  Budget,
   badRequest,
   checkScope,
   type Doc,
@@ -8,12 +9,14 @@ import {
   notFound,
   QueryError,
   show,
+  weightOf,
 } from '../../base/index.js';
 import { collate, Top } from '../../collation/index.js';
 import type { ViewResponse, ViewRow } from '../../mapreduce/index.js';
 import { checkQuery, EXACT, parseRequest, type Query } from '../../mapreduce/index.js';
-import { Budget } from './budget.js';
+import { answerBudget } from './batch-size.js';
 import { type Client, scopeOf } from './client.js';
+import { RowCounter } from './max-rows.js';
 import type { Settings } from './options.js';
 
 type Answer = ViewResponse<Doc>;
@@ -44,23 +47,28 @@ export class Views {
       await this.client.json(path.slice(0, 2), { signal });
       throw thrown;
     }
-    return this.each(options, 'view', async (query, passed) => {
+    return this.each(options, 'view', async (query, passed, budget) => {
       if (query.rank) return { rows: await this.ranked(path, query, passed, signal) };
       return this.client.json(await this.scoped(path, query, signal), {
         body: { ...passed, ...bodyOf(query) },
         signal,
+        budget,
       });
     });
   }
 
   allDocs(options: unknown, signal?: AbortSignal): Promise<Answer | { results: Answer[] }> {
-    return this.each(options, 'allDocs', async (query, passed) => {
+    return this.each(options, 'allDocs', async (query, passed, budget) => {
       checkQuery(query, false);
       // A bound that is not a string lies before every id. Older servers fail on one.
       const asId = (key: Json | undefined): Json | undefined =>
         key === undefined || typeof key === 'string' ? key : '';
       const body = { ...passed, ...bodyOf({ ...query, startKey: asId(query.startKey), endKey: asId(query.endKey) }) };
-      const answer = await this.client.json<Answer>(await this.scoped(['_all_docs'], query, signal), { body, signal });
+      const answer = await this.client.json<Answer>(await this.scoped(['_all_docs'], query, signal), {
+        body,
+        signal,
+        budget,
+      });
       // The engine keeps no tombstones.
       const rows = answer.rows.map((row) => (row.value?.deleted ? { key: row.key, error: 'not_found' } : row));
       return { ...answer, rows: rows as Answer['rows'] };
@@ -69,7 +77,7 @@ export class Views {
 
   async *stream(view: unknown, options: unknown, signal?: AbortSignal): AsyncGenerator<ViewRow<Doc>> {
     const path = pathOf(view);
-    const { queries, isBatch } = parseRequest(options, this.settings.limits);
+    const { queries, isBatch } = this.parse(options);
     if (isBatch) throw badRequest('bad_request', 'stream takes one query. Use query for several.');
     const [query] = queries;
     const passed = passedOf(options);
@@ -79,7 +87,11 @@ export class Views {
   /** Throws if the view or its options could never be valid. */
   check(view: unknown, options: unknown): void {
     pathOf(view);
-    parseRequest(options, this.settings.limits);
+    this.parse(options);
+  }
+
+  private parse(options: unknown, target: 'view' | 'allDocs' = 'view'): ReturnType<typeof parseRequest> {
+    return parseRequest(options, this.settings.limits, target, this.settings.strict);
   }
 
   /** The server has another error than the engine for a database with no partitions, so this asks first. */
@@ -102,13 +114,14 @@ export class Views {
   private async each(
     options: unknown,
     target: 'view' | 'allDocs',
-    ask: (query: Query, passed: JsonObject) => Promise<Answer>,
+    ask: (query: Query, passed: JsonObject, budget: Budget) => Promise<Answer>,
   ): Promise<Answer | { results: Answer[] }> {
-    const { queries, isBatch } = parseRequest(options, this.settings.limits, target);
+    const { queries, isBatch } = this.parse(options, target);
+    const budget = answerBudget();
     const results: Answer[] = [];
     for (let from = 0; from < queries.length; from += AT_ONCE) {
       const some = queries.slice(from, from + AT_ONCE);
-      results.push(...(await Promise.all(some.map((query, i) => ask(query, passedOf(options, from + i))))));
+      results.push(...(await Promise.all(some.map((query, i) => ask(query, passedOf(options, from + i), budget)))));
     }
     return isBatch ? { results } : results[0];
   }
@@ -120,7 +133,8 @@ export class Views {
     signal?: AbortSignal,
   ): Promise<ViewRow<Doc>[]> {
     checkQuery(query, true);
-    const budget = new Budget(this.settings.maxRows, 'Ranking these groups', 'Narrow the range of keys');
+    const rows = new RowCounter(this.settings.maxRows, 'Ranking these groups', 'Narrow the range of keys');
+    const budget = new Budget('The ranking', 'Give it a limit.');
     const sign = query.rank === 'asc' ? 1 : -1;
     const steps = query.rankBy?.split('.') ?? [];
     const scoreOf = (row: ViewRow<Doc>): Json =>
@@ -130,9 +144,14 @@ export class Views {
       );
     const top = new Top<ViewRow<Doc>>(query.skip + query.limit, (a, b) => sign * collate(scoreOf(a), scoreOf(b)));
     for await (const row of await this.rows(path, { ...query, skip: 0, limit: MAX_LIMIT }, passed, signal)) {
-      budget.spend(1);
+      rows.add(1);
       top.add(row);
-      if (top.isCrowded) finishNow(top.trim());
+      const bytes = weightOf(row);
+      if (!top.isCrowded && budget.fits(bytes)) budget.charge(bytes);
+      else {
+        budget.release(budget.bytes);
+        budget.charge(weightOf(finishNow(top.trim())));
+      }
     }
     return finishNow(top.trim()).slice(query.skip);
   }

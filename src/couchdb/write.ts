@@ -1,6 +1,7 @@
-import { type Doc, jsonEquals, QueryError } from '../../base/index.js';
+import { batchesOf, type Doc, jsonEquals, QueryError, weightOf } from '../../base/index.js';
+import { BatchSize } from './batch-size.js';
 import type { Client, Stored } from './client.js';
-import { BatchSize } from './retry.js';
+import { hasLargeNumber, withDigitsOf } from './digits.js';
 
 /** What became of one document. `differs` means that the server has another version, which was left alone. */
 export type Outcome = 'written' | 'unchanged' | 'differs' | QueryError;
@@ -10,6 +11,12 @@ export interface WriteOptions {
   /** The database was just created, so there is nothing to look up first. */
   readonly empty?: boolean;
   readonly signal?: AbortSignal;
+}
+
+/** A document as it is sent. */
+interface Revision {
+  readonly id: string;
+  readonly text: string;
 }
 
 const BATCH_DOCS = 500;
@@ -43,7 +50,7 @@ export class Batch {
 /** Writes documents to one database. */
 export class Writer {
   private readonly size: BatchSize;
-  private readonly onceSize = new BatchSize(undefined, BATCH_DOCS);
+  private readonly onceSize = new BatchSize();
 
   constructor(private readonly client: Client) {
     this.size = client.batchSize();
@@ -55,10 +62,10 @@ export class Writer {
     const outcomes = new Map<string, Outcome>();
     for (let attempt = 0, pending = docs; attempt < ATTEMPTS && pending.length > 0; attempt++) {
       const ids = pending.map((doc) => doc._id);
-      const stored = empty && attempt === 0 ? [] : await this.client.lookUp(ids, { signal, conflicts: true });
+      const stored = this.client.lookUpEach(empty && attempt === 0 ? [] : ids, { signal, conflicts: true });
       const writes: Doc[] = [];
-      for (const [i, doc] of pending.entries()) {
-        const current = stored[i];
+      for (const doc of pending) {
+        const current: Stored | undefined = (await stored.next()).value;
         if (isSame(doc, current)) outcomes.set(doc._id, 'unchanged');
         else if (current && !overwrite) outcomes.set(doc._id, 'differs');
         else writes.push(...revisionsOf(doc, current?.doc));
@@ -69,6 +76,18 @@ export class Writer {
     return outcomes;
   }
 
+  /** Writes each document on top of the revision that its `_rev` names. If that is an old one, it is a conflict. */
+  async revise(docs: readonly Doc[]): Promise<Map<string, Outcome>> {
+    const ids = docs.filter((doc) => doc._deleted === true).map((doc) => doc._id);
+    const stored = this.client.lookUpEach(ids, { conflicts: true });
+    const revisions: Doc[] = [];
+    for (const { _conflicts, ...doc } of docs) {
+      const current: Stored | undefined = doc._deleted === true ? (await stored.next()).value : undefined;
+      revisions.push(...revisionsOf(doc as Doc, current?.rev === doc._rev ? current?.doc : undefined));
+    }
+    return this.writeOnce(revisions);
+  }
+
   /** Sends revisions that must not be sent twice: a repeat would conflict with its first try, as if a rival had won. */
   writeOnce(revisions: readonly Doc[], signal?: AbortSignal): Promise<Map<string, Outcome>> {
     return this.write(revisions, this.onceSize, signal);
@@ -76,12 +95,27 @@ export class Writer {
 
   /** A document of which one revision is refused counts as refused. */
   private async write(revisions: readonly Doc[], size: BatchSize, signal?: AbortSignal): Promise<Map<string, Outcome>> {
-    const results = await size.inParts(revisions, (part) => send(this.client, part, signal), signal);
     const outcomes = new Map<string, Outcome>();
-    for (const [i, { _id }] of revisions.entries()) {
-      if (!(outcomes.get(_id) instanceof QueryError)) outcomes.set(_id, results[i]);
+    for (const batch of batchesOf(revisions, weightOf, BATCH_DOCS)) {
+      const texts: Revision[] = [];
+      for (const doc of batch) {
+        const text = await this.textOf(doc, signal);
+        if (typeof text === 'string') texts.push({ id: doc._id, text });
+        else outcomes.set(doc._id, text);
+      }
+      for await (const [id, outcome] of size.inParts(texts, (part) => send(this.client, part, signal), signal)) {
+        if (!(outcomes.get(id) instanceof QueryError)) outcomes.set(id, outcome);
+      }
     }
     return outcomes;
+  }
+
+  /** The JSON to send for `doc`, or the reason why none would be right. */
+  private async textOf(doc: Doc, signal: AbortSignal | undefined): Promise<string | QueryError> {
+    const text = JSON.stringify(doc);
+    if (doc._rev === undefined || !hasLargeNumber(doc)) return text;
+    const original = await this.client.text(['_all_docs'], { body: { keys: [doc._id], include_docs: true }, signal });
+    return withDigitsOf(original, text, doc._id);
   }
 }
 
@@ -108,21 +142,26 @@ const STATUSES: Readonly<Record<string, number>> = {
   unknown_error: 500,
 };
 
-async function send(client: Client, docs: readonly Doc[], signal: AbortSignal | undefined): Promise<Outcome[]> {
+async function send(
+  client: Client,
+  docs: readonly Revision[],
+  signal: AbortSignal | undefined,
+): Promise<[id: string, Outcome][]> {
   try {
     type Result = { id: string; error?: string; reason?: string };
-    const results = await client.json<Result[]>(['_bulk_docs'], { body: { docs }, signal });
+    const body = `{"docs":[${docs.map(({ text }) => text)}]}`;
+    const results = await client.json<Result[]>(['_bulk_docs'], { body, signal });
     // Refusals come last, so that they win where a document has several revisions.
     const byId = new Map([...results, ...results.filter(({ error }) => error)].map((result) => [result.id, result]));
-    return docs.map(({ _id: id }) => {
+    return docs.map(({ id }) => {
       const { error, reason } = byId.get(id) ?? { error: 'unknown_error', reason: 'The server did not report on it.' };
-      return error ? new QueryError(STATUSES[error] ?? 400, error, String(reason), { id }) : 'written';
+      return [id, error ? new QueryError(STATUSES[error] ?? 400, error, String(reason), { id }) : 'written'];
     });
   } catch (thrown) {
     const { status, error, reason } = thrown as QueryError;
     // A proxy's limit on size holds for later requests too, so it is left to `BatchSize`.
     if (![400, 412, 413].includes(status) || (error === 'too_large' && docs.length > 1)) throw thrown;
-    if (docs.length === 1) return [new QueryError(status, error, reason, { id: docs[0]._id })];
+    if (docs.length === 1) return [[docs[0].id, new QueryError(status, error, reason, { id: docs[0].id })]];
     // One malformed document makes CouchDB refuse the whole request without naming it. Halving finds it.
     const half = docs.length >> 1;
     return [...(await send(client, docs.slice(0, half), signal)), ...(await send(client, docs.slice(half), signal))];

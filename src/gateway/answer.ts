@@ -1,73 +1,72 @@
-import { PassThrough, type Writable } from 'node:stream';
-import { text } from 'node:stream/consumers';
+import { validateHeaderName } from 'node:http';
+import { Readable } from 'node:stream';
+import type { Dispatcher } from 'undici';
 
-/** Where an answer comes from. It is the answer's only until the answer has ended. */
-interface Line {
-  pause(): void;
-  resume(): void;
-  destroy(): void;
-}
+export type Header = readonly [name: string, value: string];
 
-/** Of a body that nobody reads yet, about this much is taken from the server. */
-const HELD_BYTES = 2 ** 16;
-
-/** A server's answer. Its text is latin1, one character to a byte, so no byte changes on its way through. */
-export class Answer {
-  private held = '';
-  private sink: Writable | undefined;
-  private overheard: { body: string; readonly onWhole: (body: string) => void } | undefined;
-  private state: 'coming' | 'whole' | 'broken' = 'coming';
-
-  /** `headers` has each name, in lower case, and then its value. */
+/** A server's answer, whose body is read from it as a stream. Names of headers are in lower case. */
+export class Answer extends Readable {
   constructor(
     readonly status: number,
-    readonly headers: readonly string[],
-    private readonly line: Line,
-  ) {}
+    readonly headers: readonly Header[],
+    resume: () => void,
+  ) {
+    super({ read: resume });
+    // The server may fail before anyone has begun to read. A reader then finds the answer `destroyed`.
+    this.on('error', () => {});
+  }
 
   header(wanted: string): string | undefined {
-    return this.headers.find((_, i) => i % 2 === 1 && this.headers[i - 1] === wanted);
+    return this.headers.find(([name]) => name === wanted)?.[1];
   }
+}
 
-  /** Calls `listener` with the body, as UTF-8, in the turn in which it is whole. Call it before `pipe`. */
-  overhear(listener: (body: string) => void): void {
-    const onWhole = (body: string): void => listener(Buffer.from(body, 'latin1').toString());
-    if (this.state === 'whole') onWhole(this.held);
-    else this.overheard = { body: this.held, onWhole };
-  }
+/** One request, as undici reports on it. undici's own `request` would decode headers, and so change their bytes. */
+export class Exchange implements Dispatcher.DispatchHandlers {
+  private answer: Answer | undefined;
+  private stop: (() => void) | undefined;
+  private isAborted = false;
 
-  /** Writes the body to `sink` as it comes. One that is cut short destroys `sink`, so that it cannot look whole. */
-  pipe(sink: Writable): void {
-    if (this.state === 'broken') return void sink.destroy();
-    if (this.state === 'whole') return void sink.end(this.held, 'latin1');
-    this.sink = sink.on('drain', () => this.line.resume());
-    this.line.resume();
-    if (this.held) sink.write(this.held, 'latin1');
-    this.held = '';
-  }
+  constructor(
+    private readonly onAnswer: (answer: Answer) => void,
+    private readonly onFailure: (error: Error) => void,
+  ) {}
 
-  text(): Promise<string> {
-    const body = new PassThrough();
-    this.pipe(body);
-    return text(body);
-  }
-
-  /** Says that the rest is not wanted. */
+  /** Gives the request up. It does nothing once the whole answer has come. */
   abort(): void {
-    if (this.state === 'coming') this.line.destroy();
+    this.isAborted = true;
+    this.stop?.();
   }
 
-  push(piece: string): void {
-    if (this.overheard) this.overheard.body += piece;
-    if (!this.sink) this.held += piece;
-    const hasRoom = this.sink ? this.sink.write(piece, 'latin1') : this.held.length < HELD_BYTES;
-    if (!hasRoom) this.line.pause();
+  onConnect(abort: () => void): void {
+    this.stop = abort;
+    if (this.isAborted) abort();
   }
 
-  end(state: 'whole' | 'broken'): void {
-    this.state = state;
-    if (state === 'broken') return void this.sink?.destroy();
-    this.overheard?.onWhole(this.overheard.body);
-    this.sink?.end();
+  onHeaders(status: number, raw: Buffer[], resume: () => void): boolean {
+    if (status < 200) return true;
+    const headers: Header[] = [];
+    for (let i = 0; i < raw.length; i += 2) {
+      const name = raw[i].toString('latin1').toLowerCase();
+      // undici lets through some names that Node would refuse to send on. It hands what is thrown here to `onError`.
+      validateHeaderName(name);
+      headers.push([name, raw[i + 1].toString('latin1')]);
+    }
+    this.answer = new Answer(status, headers, resume);
+    this.onAnswer(this.answer);
+    return true;
+  }
+
+  onData(chunk: Buffer): boolean {
+    return (this.answer as Answer).push(chunk);
+  }
+
+  onComplete(): void {
+    this.answer?.push(null);
+  }
+
+  onError(error: Error): void {
+    if (this.answer) this.answer.destroy(error);
+    else this.onFailure(error);
   }
 }

@@ -1,21 +1,20 @@
 /** The body of a caller's request. */
 import type { IncomingMessage } from 'node:http';
 import { badRequest } from '../../base/index.js';
-import type { Message } from './connections.js';
 
 /** A body up to this long is sent on in one piece, which costs less than a stream. */
 const SHORT_BODY_BYTES = 2 ** 16;
 
 /** The body to send on. `read` is its start, if that has been taken from the stream. */
-export async function bodyOf(request: IncomingMessage, read?: readonly Buffer[]): Promise<Message['body']> {
+export async function bodyOf(
+  request: IncomingMessage,
+  read?: readonly Buffer[],
+): Promise<Buffer | AsyncIterable<Buffer> | undefined> {
   const { headers } = request;
   const length = headers['transfer-encoding'] ? undefined : Number(headers['content-length'] ?? 0);
-  if (length === 0) return '';
+  if (length === 0) return undefined;
   const start = read ?? (length && length <= SHORT_BODY_BYTES ? await readUpTo(request, length) : []);
-  if (!request.readableEnded) return { chunks: streamAfter(request, start), length };
-  let whole = '';
-  for (const chunk of start) whole += chunk.toString('latin1');
-  return whole;
+  return request.readableEnded ? Buffer.concat(start) : streamAfter(request, start);
 }
 
 /** Reads a body to its end, or else to just past `maxBytes`, and then leaves the rest in the stream. */

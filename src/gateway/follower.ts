@@ -1,10 +1,9 @@
 import { rm } from 'node:fs/promises';
 import { abortable, type Cache, type Doc, isObject, type Json, MAX_DEPTH, type QueryError } from '../../base/index.js';
-import { Client, countOf, sourceOf } from '../couchdb/index.js';
+import { type Client, countOf, databaseClient, sourceOf } from '../couchdb/index.js';
 import { type CallOptions, type Database, type InternalOptions, open, type Source } from '../engine/index.js';
 import type { Answer } from './answer.js';
 import { doubtsAfter, isInDoubt } from './doubts.js';
-import { nowAndThen } from './pace.js';
 import { Receipts } from './receipts.js';
 
 export interface FollowerOptions {
@@ -12,7 +11,10 @@ export interface FollowerOptions {
   readonly url: string;
   readonly path: string;
   readonly cache: Cache;
-  readonly strict: boolean;
+  /** The server's limit on the output of a reducer. */
+  readonly reduceBytes: number;
+  /** The heap that one page of the feed may take. */
+  readonly answerBytes: () => number;
   readonly onError: (error: QueryError) => void;
   /** The server no longer has the database. */
   readonly onGone: () => void;
@@ -28,41 +30,43 @@ export interface Question {
 type FeedState = { readonly feed: Json; readonly doubts: readonly string[] };
 
 const STATUS_MS = 3000;
+/** Between queries it catches up this often. To read back each write as it is made would slow a busy server. */
+const CATCH_UP_MS = 5000;
 
 /** A copy of one of the server's databases, which knows when it is fit to answer. */
 export class Follower {
   answered = 0;
   passedOn = 0;
   lastUsed = performance.now();
-  private writes = 0;
   private readonly receipts = new Receipts();
   private readonly db: Promise<Database>;
   private readonly client: Client;
   private feedState: FeedState = { feed: null, doubts: [] };
   /** Whether the feed has more than one batch left to read. */
   private isReading = false;
-  private trouble: QueryError | undefined;
+  private lastError: QueryError | undefined;
   /** The `designId` of each question that was given up on, and that goes on building for those after it. */
   private readonly building = new Set<string | undefined>();
-  /** Each gives up on one question. */
-  private readonly impatient = new Set<() => void>();
+  /** For each question under way, a function that leaves it to the server. */
+  private readonly waiting = new Set<() => void>();
 
   /** It opens once `folderIsFree`. */
   constructor(
-    private readonly options: FollowerOptions,
+    readonly options: FollowerOptions,
     folderIsFree: Promise<unknown>,
   ) {
-    const { url, path, cache, strict, onError } = options;
-    this.client = new Client(url, 0);
-    const source = this.observed(sourceOf(url, { retryMs: 0 }, this.receipts.onClusterRows));
+    const { url, path, cache, reduceBytes, answerBytes, onError } = options;
+    this.client = databaseClient(url, 0);
+    const source = this.observed(
+      sourceOf(url, { retryMs: 0, answerBytes, onClusterRows: this.receipts.onClusterRows }),
+    );
     const settings: InternalOptions = {
       source,
       path,
       strict: true,
-      sortsAnyway: !strict,
       cache,
       // A document that the engine refused would be missing from its answers.
-      limits: { documentDepth: MAX_DEPTH, documentBytes: Number.MAX_SAFE_INTEGER },
+      limits: { documentDepth: MAX_DEPTH, documentBytes: Number.MAX_SAFE_INTEGER, reduceBytes },
       onProgress: ({ done, total }) => void (done < total && this.fallBehind()),
       onError,
     };
@@ -83,9 +87,9 @@ export class Follower {
     const isLate = new Promise<true>((resolve) => {
       giveUp = () => resolve(true);
     });
-    this.impatient.add(giveUp);
+    this.waiting.add(giveUp);
     const first = await Promise.race([answer, isLate]);
-    this.impatient.delete(giveUp);
+    this.waiting.delete(giveUp);
     if (first !== true) return first;
     this.building.add(designId);
     void answer.then(discard).finally(() => this.building.delete(designId));
@@ -102,17 +106,16 @@ export class Follower {
 
   /** Hears the server's answer to a write that was passed on. */
   noteWrite(answer: Answer): void {
-    this.writes++;
     this.receipts.collect(answer);
   }
 
   async status(): Promise<object> {
-    const { answered, passedOn, trouble, feedState } = this;
+    const { answered, passedOn, lastError, feedState } = this;
     const info = await this.client.info({ silenceMs: STATUS_MS }).catch(() => undefined);
     const read = isObject(feedState.feed) ? countOf(feedState.feed.since as string) : 0;
     return {
-      state: trouble ? 'failing' : this.isReading ? 'reading' : this.building.size > 0 ? 'building' : 'ready',
-      ...(trouble && { error: trouble.reason }),
+      state: lastError ? 'failing' : this.isReading ? 'reading' : this.building.size > 0 ? 'building' : 'ready',
+      ...(lastError && { error: lastError.reason }),
       lag: info ? Math.max(countOf(info.update_seq) - read, 0) : null,
       cache: await this.cacheUse(),
       doubts: feedState.doubts,
@@ -130,7 +133,7 @@ export class Follower {
     await rm(this.options.path, { recursive: true, force: true });
   }
 
-  /** The engine tells it only once it has caught up. */
+  /** `info` waits for the end of the feed, so a follower that is still reading gives null. */
   private async cacheUse(): Promise<object | null> {
     if (this.isReading) return null;
     const info = abortable(
@@ -140,7 +143,7 @@ export class Follower {
     return (await info.catch(() => {}))?.cache ?? null;
   }
 
-  /** `source`, with an eye on how far it has read and what it has brought. */
+  /** Wraps `source`, to record how far it has read and which of its documents are in doubt. */
   private observed(source: Source): Source {
     const changes: Source['changes'] = async (since, options) => {
       const from = since as FeedState | undefined;
@@ -148,7 +151,7 @@ export class Follower {
         const batch = await this.receipts.read(source, from?.feed, options);
         const doubts = doubtsAfter(from && !batch.reset ? from.doubts : [], batch.docs as Doc[]);
         this.feedState = { feed: batch.seq, doubts };
-        this.trouble = undefined;
+        this.lastError = undefined;
         this.isReading = !batch.done;
         if (this.isReading) this.fallBehind();
         return { ...batch, seq: this.feedState };
@@ -163,18 +166,21 @@ export class Follower {
     return {
       ...source,
       changes,
-      subscribe: (onChange) => nowAndThen(onChange, () => this.writes),
+      subscribe(onChange) {
+        const timer = setInterval(onChange, CATCH_UP_MS);
+        return () => clearInterval(timer);
+      },
       isPartitioned: (seq) => source.isPartitioned?.((seq as FeedState).feed) === true,
     };
   }
 
   private fallBehind(): void {
-    for (const giveUp of this.impatient) giveUp();
+    for (const giveUp of this.waiting) giveUp();
   }
 
   private report(error: QueryError): void {
-    if (error.error !== this.trouble?.error) this.options.onError(error);
-    this.trouble = error;
+    if (error.error !== this.lastError?.error) this.options.onError(error);
+    this.lastError = error;
   }
 }
 

@@ -2,19 +2,30 @@
  * Stands in front of a whole CouchDB server. It answers the queries that it can, and passes everything else on.
  *
  * 1. Nothing comes from a follower, and none is started, until the server has let the caller read that database.
- * 2. When in doubt, and on any error, the server answers.
+ * 2. When in doubt, and on any error, the server answers. So it does while its configuration is not known.
  */
 import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
 import { getRequestListener } from '@hono/node-server';
 import { RESPONSE_ALREADY_SENT } from '@hono/node-server/utils/response';
-import { badRequest, Cache, heapLimit, QueryError, show } from '../../base/index.js';
-import { parseAddress } from '../couchdb/index.js';
+import { Budget, badRequest, Cache, heapLimit, QueryError, show } from '../../base/index.js';
+import { BYTES_PER_CHARACTER, parseAddress } from '../couchdb/index.js';
 import { bind, failure, json, type Listening } from '../http/index.js';
 import { Access, type Verdict } from './access.js';
-import type { Answer } from './answer.js';
+import { Answer } from './answer.js';
 import { readUpTo } from './body.js';
+import { ConfigReader } from './config-reader.js';
+import type { Follower } from './follower.js';
 import { Followers } from './followers.js';
-import { databaseOf, isOrdinaryDatabase, queryOf, type Target, targetOf } from './queries.js';
+import { headersToServer } from './forwarding.js';
+import {
+  isOrdinaryDatabase,
+  isSystemDatabase,
+  type Query,
+  queryOf,
+  segmentsOf,
+  type Target,
+  targetOf,
+} from './queries.js';
 import { Upstream } from './upstream.js';
 
 export interface GatewayOptions {
@@ -35,7 +46,7 @@ const STATUS_PATH = '/_mangrove';
 /** A query with a larger body is passed on. */
 const MAX_BODY_BYTES = 2 ** 20;
 
-/** `url` is the server's, with the credentials under which databases are followed. */
+/** `url` is the server's, with an admin's credentials, under which its configuration is read and databases are followed. */
 export async function listenAsGateway(url: string, options: GatewayOptions): Promise<Listening> {
   const origin = parseAddress(url).url;
   if (new URL(origin).pathname !== '/') {
@@ -58,6 +69,8 @@ export async function listenAsGateway(url: string, options: GatewayOptions): Pro
   try {
     const listening = await bind(server, options.port, options.host);
     for (const name of options.follow ?? []) gateway.followers.pin(name);
+    // So that a URL without an admin's credentials is reported at the start.
+    void gateway.configs.config();
     return { url: listening.url, close: () => listening.close().then(() => gateway.close()) };
   } catch (thrown) {
     await gateway.close();
@@ -67,17 +80,21 @@ export async function listenAsGateway(url: string, options: GatewayOptions): Pro
 
 class Gateway {
   readonly followers: Followers;
+  readonly configs: ConfigReader;
   private readonly upstream: Upstream;
   private readonly access: Access;
   private readonly strict: boolean;
   private readonly requests = { answered: 0, passed_on: 0 };
+  /** Counts the bodies of the queries that wait for a follower. A query that does not fit is passed on. */
+  private readonly bodies = new Budget('The queries under way', 'Ask again.', heapLimit() / 8);
 
   constructor(url: string, origin: string, { store, cacheMb, strict = false, onError }: GatewayOptions) {
     this.upstream = new Upstream(origin);
     this.access = new Access(this.upstream);
+    this.configs = new ConfigReader(url, onError);
     const cache = new Cache(cacheMb === undefined ? heapLimit() / 4 : cacheMb * 2 ** 20);
     this.strict = strict;
-    this.followers = new Followers({ url, store, cache, strict, onError });
+    this.followers = new Followers({ url, store, cache, onError });
   }
 
   readonly listener = (request: IncomingMessage, response: ServerResponse): void => {
@@ -87,27 +104,34 @@ class Gateway {
     else this.passOn(request, response).catch((thrown) => fail(response, thrown));
   };
 
-  close(): Promise<void> {
-    this.upstream.close();
-    return this.followers.close();
+  async close(): Promise<void> {
+    await Promise.all([this.upstream.close(), this.followers.close()]);
   }
 
-  private async passOn(
-    request: IncomingMessage,
-    response: ServerResponse,
-    read?: readonly Buffer[],
-  ): Promise<undefined> {
+  private async passOn(request: IncomingMessage, response: ServerResponse): Promise<undefined> {
     // A whole URL in its place asks a proxy to choose a host.
     if (request.url?.[0] !== '/') throw badRequest('bad_request', 'The request must name a path on this server.');
-    this.relay(await this.upstream.forward(request, response, read), request, response);
+    const headers = headersToServer(request, await this.configs.readsHost());
+    this.relay(await this.upstream.forward(request, response, headers), request, response);
   }
 
   private relay(answer: Answer, request: IncomingMessage, response: ServerResponse): undefined {
     this.requests.passed_on++;
-    if (answer.status < 400) this.access.notice(request);
-    const hasWritten = answer.status === 201 || answer.status === 202 || request.method === 'DELETE';
-    if (hasWritten) this.followers.get(databaseOf(request))?.noteWrite(answer);
+    const isRead = request.method === 'GET' || request.method === 'HEAD';
+    if (!isRead && answer.status < 400) this.noteChange(request, answer);
     this.upstream.relay(answer, request, response);
+  }
+
+  /** Hears of a request that the server has carried out, and drops whatever it may have made untrue. */
+  private noteChange(request: IncomingMessage, answer: Answer): void {
+    const [first = '', second] = segmentsOf(request);
+    const isWholeDatabase = !second && request.method !== 'POST';
+    const isUsers = first === '_users' || this.configs.systemNames.includes(first);
+    if (first === '_node') this.configs.forget();
+    if (first === '_node' || isUsers || isWholeDatabase || second === '_security') this.access.forget();
+    const hasWritten = answer.status === 201 || answer.status === 202 || request.method === 'DELETE';
+    if (isWholeDatabase && request.method === 'DELETE') this.followers.remove(first);
+    else if (hasWritten) this.followers.get(first)?.noteWrite(answer);
   }
 
   /** Gives `undefined` once the server's answer is on its way. */
@@ -118,44 +142,63 @@ class Gateway {
     signal: AbortSignal,
   ): Promise<Response | undefined> {
     const { database } = target;
-    const verdict = await this.access.check(request, `/${encodeURIComponent(database)}`);
+    const config = await this.configs.config();
+    if (!config || config.passesAllOn || isSystemDatabase(database, config)) return this.passOn(request, response);
+    const headers = headersToServer(request, config.readsHost);
+    const verdict = await this.access.check(`/${encodeURIComponent(database)}`, headers, config.callerHeaders);
     // To pass it on would count one wrong password twice towards locking the account.
-    if (verdict?.status === 401 && request.headers.authorization) return forCaller(json(verdict.body, 401), verdict);
-    const mayAnswer = verdict?.status === 200 && verdict.body.db_name === database;
-    const follower = mayAnswer ? this.followers.follow(database) : undefined;
-    if (!verdict || !follower) return this.passOn(request, response);
+    if (verdict?.status === 401 && headers.authorization) return forCaller(json(verdict.body, 401), verdict);
+    if (verdict?.status !== 200 || verdict.body.db_name !== database) return this.passOn(request, response);
 
+    const follower = this.followers.follow(database, config.reduceBytes);
     const read = await readUpTo(request, MAX_BODY_BYTES);
-    const query = request.readableEnded ? queryOf(target, request, Buffer.concat(read), this.strict) : undefined;
-    let ours: Response | undefined;
-    if (query?.answeredBy === 'either') ours = await follower.answerSoon(query, signal);
-    if (query?.answeredBy === 'engine') ours = await follower.answer(query, signal);
-    if (!ours) {
-      const theirs = await this.upstream.forward(request, response, read);
-      if (theirs.status === 400 && query?.mayBeAdded) ours = await follower.answer(query, signal);
-      if (!ours) {
-        follower.passedOn++;
-        return this.relay(theirs, request, response);
-      }
-      theirs.abort();
+    const body = request.readableEnded ? Buffer.concat(read) : undefined;
+    const bytes = (body?.length ?? 0) * BYTES_PER_CHARACTER;
+    const held = this.bodies.fits(bytes) ? bytes : 0;
+    const query = body && held === bytes ? queryOf(target, request, body, config, this.strict) : undefined;
+    this.bodies.charge(held);
+    const forward = (): Promise<Answer> => this.upstream.forward(request, response, headers, read);
+    const answer = await answerOf(query, follower, forward, signal).finally(() => this.bodies.release(held));
+    if (answer instanceof Answer) {
+      if (follower) follower.passedOn++;
+      return this.relay(answer, request, response);
     }
-    follower.answered++;
+    if (follower) follower.answered++;
     this.requests.answered++;
-    return forCaller(ours, verdict);
+    return forCaller(answer, verdict);
   }
 
   /** It names databases, so like CouchDB's own list it is for admins. */
   private async status(request: IncomingMessage): Promise<Response> {
-    const verdict = await this.access.check(request, '/_session');
+    const headers = headersToServer(request, await this.configs.readsHost());
+    const named = Object.keys(headers).filter((name) => name !== 'content-length');
+    const verdict = await this.access.check('/_session', headers, named);
     if (!verdict) throw new QueryError(503, 'unreachable', 'The server cannot be asked whether you are an admin.');
     if (!verdict.body.userCtx?.roles?.includes('_admin')) {
       throw new QueryError(401, 'unauthorized', 'You are not a server admin.');
     }
-    return json({
-      ...this.requests,
-      databases: await this.followers.status(),
-    });
+    return json({ ...this.requests, databases: await this.followers.status() });
   }
+}
+
+/** The follower's answer, or else the server's. */
+async function answerOf(
+  query: Query | undefined,
+  follower: Follower | undefined,
+  forward: () => Promise<Answer>,
+  signal: AbortSignal,
+): Promise<Response | Answer> {
+  let ours: Response | undefined;
+  if (query?.answeredBy === 'either') ours = await follower?.answerSoon(query, signal);
+  if (query?.answeredBy === 'engine') ours = await follower?.answer(query, signal);
+  if (ours) return ours;
+  const theirs = await forward();
+  if (theirs.status === 200 && query?.isRanked) {
+    const reason = 'Only the server can answer this query now, and it cannot rank. Ask without rank.';
+    throw new QueryError(501, 'not_implemented', reason);
+  }
+  if (theirs.status === 400 && query?.mayBeAdded) ours = await follower?.answer(query, signal);
+  return ours ?? theirs;
 }
 
 /** Sends what `answer` gives, unless that is `undefined`. Its signal aborts when the caller goes away unanswered. */

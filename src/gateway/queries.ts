@@ -3,9 +3,10 @@ import { isUtf8 } from 'node:buffer';
 import type { IncomingMessage } from 'node:http';
 import { unescape as decode } from 'node:querystring';
 import { DESIGN_PREFIX, isArray, isObject, type Json, type JsonObject } from '../../base/index.js';
-import { SAME_ON_BYTES } from '../../mango/index.js';
+import { ANY_SORT, MANY_EXAMINED, SAME_ON_BYTES } from '../../mango/index.js';
 import type { Database } from '../engine/index.js';
 import { createHandler, findAnswer, type Handler, isJson, optionsInUrl, rowsAnswer } from '../http/index.js';
+import { type Config, lastPartOf, MAX_VIEW_LIMIT, type QueryKind } from './config.js';
 import type { Question } from './follower.js';
 
 /** What a request's path asks for. */
@@ -27,13 +28,27 @@ export interface Query extends Question {
   readonly answeredBy: 'either' | 'server' | 'engine';
   /** Whether to ask the engine if the server refuses it. */
   readonly mayBeAdded: boolean;
+  /** The server would ignore `rank`, and answer in another order. */
+  readonly isRanked?: boolean;
 }
 
 /** It leaves out system databases, which start with `_`, and whose documents CouchDB hides even from members. */
 export const isOrdinaryDatabase = (name: string): boolean =>
-  /^[a-z][a-z\d_$()+/-]*$/.test(name) && !/\/_(users|replicator)$|^shards\//.test(name);
+  /^(?!shards\/)[a-z][a-z\d_$()+/-]*$/.test(name) && !/^_(users|replicator)$/.test(lastPartOf(name));
 
-export const databaseOf = ({ url = '' }: IncomingMessage): string => decode(/[^/?]+/.exec(url)?.[0] ?? '');
+export const isSystemDatabase = (name: string, { systemNames }: Config): boolean =>
+  !isOrdinaryDatabase(name) || systemNames.includes(lastPartOf(name));
+
+/** The first two segments of a request's path. */
+export const segmentsOf = ({ url = '' }: IncomingMessage): (string | undefined)[] =>
+  url
+    .split('?', 1)[0]
+    .split('/')
+    .filter(Boolean)
+    .slice(0, 2)
+    .map((segment) => decode(segment));
+
+const kindOf = ({ searched, index }: Target): QueryKind => (searched ? 'search' : index ? 'view' : 'find');
 
 const PATH =
   /^\/([^/?]+)\/(?:_partition\/([^/?]+)\/)?(?:_find$|_design\/([^/?]+)\/_view\/([^/?]+)(\/queries)?(?:\?|$)|_design\/([^/?]+)\/_(?:search|nouveau)\/[^/?]+(?:\?|$))/;
@@ -41,6 +56,8 @@ const PATH =
 export function targetOf({ method, url = '', headers }: IncomingMessage): Target | undefined {
   const [, database, partition, design, name, queries, searched] = PATH.exec(url) ?? [];
   if (!database || headers['content-encoding'] || headers['x-http-method-override']) return undefined;
+  // The server's configuration says whether + is a space, and whether `callback` asks for JSONP.
+  if (database.includes('+') || /[?&;]callback=/.test(url)) return undefined;
   if (method === 'POST' ? !isJson(headers['content-type']) : method !== 'GET' || !(design || searched) || queries)
     return undefined;
   try {
@@ -62,27 +79,35 @@ function segment(escaped: string): string {
   return decodeURIComponent(escaped);
 }
 
-/** `undefined` if the request is malformed, since the server words the refusal. */
+/** `undefined` if the request is malformed or too long, since the server words the refusal. */
 export function queryOf(
-  { index, partition, searched }: Target,
+  target: Target,
   request: IncomingMessage,
   bytes: Buffer,
+  config: Config,
   strict: boolean,
 ): Query | undefined {
+  const { index, partition, searched } = target;
+  const { method, url = '' } = request;
+  if (url.length > config.maxUrlLength || bytes.length > config.maxBodyBytes) return undefined;
+  const isModelled = !config.passedOn.includes(kindOf(target));
   try {
-    const body = request.method === 'GET' ? {} : isUtf8(bytes) && JSON.parse(bytes.toString());
+    const body = method === 'GET' ? {} : isUtf8(bytes) && JSON.parse(bytes.toString());
     if (!isObject(body)) return undefined;
-    if (searched) return strict ? undefined : searchQuery(searched, request, bytes);
-    const inUrl = optionsInUrl(request.url as string);
+    if (searched) return strict || !isModelled ? undefined : searchQuery(searched, url, body);
+    const inUrl = optionsInUrl(url);
     if (partition !== undefined && ('partition' in body || 'partition' in inUrl)) return undefined;
     const scope: JsonObject = partition === undefined ? {} : { partition };
-    return index ? viewQuery(index, body, { ...inUrl, ...scope }, strict) : findQuery({ ...body, ...scope }, strict);
+    const query = index
+      ? viewQuery(index, body, { ...inUrl, ...scope }, config, strict)
+      : findQuery({ ...body, ...scope }, config, strict);
+    return query?.answeredBy === 'either' && !isModelled ? { ...query, answeredBy: 'server' } : query;
   } catch {
     return undefined;
   }
 }
 
-function findQuery(body: JsonObject, strict: boolean): Query {
+function findQuery(body: JsonObject, { defaultLimit, warnsOfScans }: Config, strict: boolean): Query {
   const { bookmark, execution_stats, r = 1, conflicts, allow_fallback } = body;
   const differs: Test = (key, value) =>
     meansOtherwise(key, value) ||
@@ -90,15 +115,30 @@ function findQuery(body: JsonObject, strict: boolean): Query {
     // An older server would refuse it.
     (key === '$beginsWith' && strict);
   const isSame =
-    !execution_stats && r === 1 && !(strict && allow_fallback !== undefined) && !has(body.selector, differs);
+    !execution_stats &&
+    r === 1 &&
+    hasPlainFreshness(body, FIND_FRESHNESS) &&
+    !(strict && allow_fallback !== undefined) &&
+    !has(body.selector, differs);
   // CouchDB's bookmarks are Erlang terms, whose base64 starts with a g.
   const isLaterPage = typeof bookmark === 'string' && /^(?!nil$)[^g]/.test(bookmark);
   return {
     designId: undefined,
     answeredBy: isLaterPage ? 'engine' : isSame && !bookmark ? 'either' : 'server',
     mayBeAdded: !strict,
-    ask: async (db, call) => findAnswer(await db.find(fresh(body) as never, call)),
+    async ask(db, call) {
+      const answer = await db.find(
+        { limit: defaultLimit, ...fresh(body), ...(!strict && { [ANY_SORT]: true }) } as never,
+        call,
+      );
+      return findAnswer(warnsOfScans ? answer : withoutScanWarning(answer));
+    },
   };
+}
+
+function withoutScanWarning<T extends { warning?: string }>(answer: T): T {
+  const others = answer.warning?.split('\n').filter((warning) => warning !== MANY_EXAMINED);
+  return { ...answer, warning: others?.join('\n') || undefined };
 }
 
 type Test = (key: string, value: Json | undefined) => boolean;
@@ -120,12 +160,10 @@ function has(selector: Json | undefined, test: Test): boolean {
 const handlers = new WeakMap<Database, Handler>();
 
 /** Its scores and bookmarks are the engine's own, so it is never left to the server for being slow. */
-function searchQuery(design: string, { method, url = '' }: IncomingMessage, bytes: Buffer): Query {
-  const init = {
-    method,
-    headers: { 'content-type': 'application/json' },
-    body: method === 'POST' ? bytes.toString() : undefined,
-  };
+function searchQuery(design: string, path: string, body: JsonObject): Query {
+  const url = new URL(`http://localhost/db${path.slice(path.indexOf('/', 1))}`);
+  for (const name of ['stale', 'update']) url.searchParams.delete(name);
+  const init = { method: 'POST', headers: { 'content-type': 'application/json' }, body: JSON.stringify(fresh(body)) };
   return {
     designId: DESIGN_PREFIX + design,
     answeredBy: 'engine',
@@ -133,7 +171,7 @@ function searchQuery(design: string, { method, url = '' }: IncomingMessage, byte
     ask(db, { signal }) {
       const handler = handlers.get(db) ?? createHandler(db, { name: 'db' });
       handlers.set(db, handler);
-      return handler(new Request(`http://localhost/db${url.slice(url.indexOf('/', 1))}`, { ...init, signal }));
+      return handler(new Request(url, { ...init, signal }));
     },
   };
 }
@@ -145,6 +183,7 @@ function viewQuery(
   { design, name, isBatch }: NonNullable<Target['index']>,
   body: JsonObject,
   inUrl: JsonObject,
+  { queryLimit, partitionQueryLimit }: Config,
   strict: boolean,
 ): Query | undefined {
   const queries = body.queries as JsonObject[] | undefined;
@@ -154,21 +193,42 @@ function viewQuery(
   const isRanked = parts.some((part) => 'rank' in part || 'rank_by' in part);
   // The `total_rows` and `offset` of a partition's rows count the server's shard. A reduction has neither.
   const isReduced = parts.some((part) => part.reduce === true || part.group === true || part.group_level);
-  const countsShard = parts.some((part) => 'partition' in part) && (isBatch || !isReduced);
+  const isOfPartition = parts.some((part) => 'partition' in part);
+  const countsShard = isOfPartition && (isBatch || !isReduced);
+  const maxRows = isOfPartition ? partitionQueryLimit : queryLimit;
+  const isPlain = (part: JsonObject): boolean =>
+    part.sorted !== false && !SERVERS_OPTIONS.some((option) => part[option]) && hasPlainFreshness(part, VIEW_FRESHNESS);
   const isSame =
-    !countsShard && parts.every((part) => part.sorted !== false && !SERVERS_OPTIONS.some((option) => part[option]));
+    !countsShard &&
+    parts.every(isPlain) &&
+    (queries ?? [body]).every((query) => isWithin(maxRows, queries ? { ...inUrl, ...query } : { ...query, ...inUrl }));
   return {
     designId: DESIGN_PREFIX + design,
     answeredBy: isRanked ? (strict ? 'server' : 'engine') : isSame ? 'either' : 'server',
     mayBeAdded: false,
+    isRanked: isRanked && !strict,
     ask: (db, call) => rowsAnswer(db, `${design}/${name}`, options, call),
   };
 }
 
-/** A fresh answer will do for one who allows a stale one. Our stale one might be far older than the server's. */
-function fresh(options: JsonObject): JsonObject {
-  const { stale, update, ...rest } = options;
-  const allowsStale = update === undefined ? stale === 'ok' : update === false && stale === undefined;
-  const isLazy = !('selector' in options) && (update === 'lazy' || stale === 'update_after');
-  return allowsStale || isLazy ? rest : options;
+/** Past its limit on rows, the server cuts a query short or refuses it. Each shard counts the skipped rows too. */
+function isWithin(maxRows: number, { skip = 0, limit }: JsonObject): boolean {
+  return limit === undefined ? maxRows === MAX_VIEW_LIMIT : Number(skip) + Number(limit) <= maxRows;
 }
+
+type Freshness = Readonly<Record<'stale' | 'update', readonly Json[]>>;
+
+const FIND_FRESHNESS: Freshness = { stale: ['ok', false], update: [true, false] };
+const VIEW_FRESHNESS: Freshness = { stale: ['ok', 'update_after'], update: [true, false, 'lazy'] };
+
+/** The server judges any other value of these options, and the two together. */
+function hasPlainFreshness({ stale, update }: JsonObject, allowed: Freshness): boolean {
+  if (stale === undefined) return update === undefined || allowed.update.includes(update);
+  return update === undefined && allowed.stale.includes(stale);
+}
+
+/**
+ * Every answer is fresh, even for a caller who allows a stale one. A stale copy might be of an earlier database of the
+ * same name, which had other members.
+ */
+const fresh = ({ stale, update, ...options }: JsonObject): JsonObject => options;

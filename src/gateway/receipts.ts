@@ -3,6 +3,7 @@
  * So the revisions that the server has confirmed to callers are kept for a moment, until the feed has shown them.
  */
 import { setTimeout as sleep } from 'node:timers/promises';
+import { BATCH_BYTES, weightOf } from '../../base/index.js';
 import type { FeedRow } from '../couchdb/index.js';
 import type { ChangeBatch, Source } from '../engine/index.js';
 import type { Answer } from './answer.js';
@@ -19,6 +20,8 @@ const FIRST_PAUSE_MS = 5;
 const LAST_PAUSE_MS = 100;
 /** The feed may show a write before the server confirms it, so this many of its latest rows are kept. */
 const MAX_SHOWN = 10_000;
+/** An answer to a write that is longer than this, as for some 100,000 documents, gives no receipts. */
+const MAX_ANSWER_BYTES = 2 ** 23;
 
 export class Receipts {
   private isCluster = false;
@@ -39,16 +42,22 @@ export class Receipts {
     }
   };
 
-  /** Takes the revisions from the server's answer to a write, before its caller can ask anything more. */
+  /** Takes the revisions from the server's answer to a write, before its caller can ask anything more. Relay it in the same turn. */
   collect(answer: Answer): void {
     if (!this.isCluster) return;
-    answer.overhear((body) => {
+    const chunks: Buffer[] = [];
+    let bytes = 0;
+    answer.on('data', (chunk: Buffer) => {
+      bytes += chunk.length;
+      if (bytes <= MAX_ANSWER_BYTES) chunks.push(chunk);
+    });
+    answer.on('end', () => {
       const at = performance.now();
       for (const receipt of this.awaited) {
         if (at - receipt.at < WAIT_MS) break;
         this.awaited.delete(receipt);
       }
-      for (const { id, rev, error } of resultsOf(answer, body)) {
+      for (const { id, rev, error } of resultsOf(answer, Buffer.concat(chunks).toString())) {
         const isInFeed = typeof id === 'string' && typeof rev === 'string' && !error && !id.startsWith('_local/');
         if (isInFeed) this.awaited.add({ id, rev, at });
       }
@@ -60,6 +69,7 @@ export class Receipts {
     const begun = performance.now();
     let batch = await source.changes(since, options);
     for (let pause = FIRST_PAUSE_MS; batch.done && this.lacksAnyBefore(begun); pause *= 2) {
+      if (weightOf(batch.docs) >= 4 * BATCH_BYTES) return { ...batch, done: false };
       await sleep(Math.min(pause, LAST_PAUSE_MS), undefined, { signal: options.signal });
       const next = await source.changes(batch.seq, options);
       batch = next.reset ? next : { ...next, reset: batch.reset, docs: [...batch.docs, ...next.docs] };

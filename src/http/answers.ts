@@ -1,21 +1,25 @@
 /** The engine's answers as CouchDB lays them out, with each row on a line of its own. */
 import { isObject, type Json } from '../../base/index.js';
 import type { FindResponse } from '../../mango/index.js';
+import { knownOptions } from '../../mapreduce/index.js';
 import { type CallOptions, type Database, streamAnswers } from '../engine/index.js';
-import { json, streamed } from './response.js';
-
-/** More documents than this may be too large to turn into one string. */
-const DOCS_AT_ONCE = 200;
+import { CHUNK_CHARACTERS, jsonText, streamed } from './response.js';
 
 interface Paged {
   readonly head: { readonly update_seq?: Json };
   readonly pages: Iterable<readonly object[]> | AsyncIterable<readonly object[]>;
 }
 
-export function findAnswer(answer: FindResponse<object>): Response | Promise<Response> {
-  const { docs, ...rest } = answer;
-  if (docs.length <= DOCS_AT_ONCE) return json(answer);
-  return streamed([['{"docs":['], lines(docs, true), [closing(rest)]]);
+/** A short answer is sent in one piece, which costs less than a stream. */
+export function findAnswer({ docs, ...rest }: FindResponse<object>): Response | Promise<Response> {
+  let start = '{"docs":[';
+  let count = 0;
+  for (const line of lines(docs, true)) {
+    start += line;
+    count++;
+    if (start.length >= CHUNK_CHARACTERS) return streamed([[start], lines(docs.slice(count), false), [closing(rest)]]);
+  }
+  return jsonText(start + closing(rest));
 }
 
 /** The rows of a view or, with none, of `_all_docs`. They are read from one snapshot as the client takes them. */
@@ -25,7 +29,9 @@ export function rowsAnswer(
   options: object,
   call: CallOptions,
 ): Promise<Response> {
-  const answers = streamAnswers(db, view, options, call) ?? wholeAnswers(db, view, options, call);
+  // CouchDB ignores the options that it does not know, where the engine would refuse them.
+  const known = knownOptions(options);
+  const answers = streamAnswers(db, view, known, call) ?? wholeAnswers(db, view, known, call);
   return streamed(piecesOf(answers, (options as { queries?: unknown }).queries !== undefined));
 }
 
@@ -62,8 +68,11 @@ export function* lines(rows: readonly object[], isFirst: boolean): Generator<str
   for (const [i, row] of rows.entries()) yield (isFirst && i === 0 ? '\r\n' : ',\r\n') + JSON.stringify(row);
 }
 
-/** Ends a list, and the object that it is the first member of. `rest` must not be empty. */
-export const closing = (rest: object): string => `\r\n],${JSON.stringify(rest).slice(1)}\n`;
+/** Ends a list, and the object that it is the first member of. `rest` has that object's other members. */
+export function closing(rest: object): string {
+  const members = JSON.stringify(rest).slice(1);
+  return `\r\n]${members === '}' ? '' : ','}${members}\n`;
+}
 
 /** Clients expect `update_seq` to be text or a number. A follower's is a checkpoint, with its server's in `since`. */
 export function withPlainSeq<T extends Paged['head']>(body: T): T {

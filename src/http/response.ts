@@ -7,7 +7,11 @@ const HEADERS = {
 };
 
 export function json(body: unknown, status = 200, headers?: Record<string, string>): Response {
-  return new Response(`${JSON.stringify(body)}\n`, { status, headers: { ...HEADERS, ...headers } });
+  return jsonText(`${JSON.stringify(body)}\n`, status, headers);
+}
+
+export function jsonText(text: string, status = 200, headers?: Record<string, string>): Response {
+  return new Response(text, { status, headers: { ...HEADERS, ...headers } });
 }
 
 export function failure(thrown: unknown): Response {
@@ -21,13 +25,13 @@ export function failure(thrown: unknown): Response {
 /** Text in runs, between which there may be a wait. */
 export type Pieces = AsyncIterable<Iterable<string>> | Iterable<Iterable<string>>;
 
-const CHUNK_CHARACTERS = 64 * 1024;
+export const CHUNK_CHARACTERS = 64 * 1024;
 
 /** JSON that is made as fast as the client reads it. An error within the first chunk still gets its status. */
 export async function streamed(pieces: Pieces): Promise<Response> {
   const chunks = chunksOf(pieces);
   const first = await chunks.next();
-  return first.done ? new Response(first.value, { headers: { ...HEADERS } }) : flowing(first.value, chunks);
+  return first.done ? jsonText(first.value) : flowing(first.value, chunks);
 }
 
 /** Sends `start` at once, and then each chunk as it comes. The last chunk is what `chunks` returns. */

@@ -9,8 +9,8 @@ import { data, jsonLines, MAIN, workspace } from './run.js';
 const server = inject('server') ?? process.env.COUCHDB_URL;
 const { cwd, file, mangrove, sh } = workspace({ COUCHDB_URL: server });
 
-function request(path, init = {}) {
-  const { origin, username, password } = new URL(server);
+function request(path, init = {}, to = server) {
+  const { origin, username, password } = new URL(to);
   const headers = { authorization: `Basic ${btoa(`${username}:${password}`)}` };
   return fetch(`${origin}/${path}`, { headers, ...init }).then((answer) => answer.json());
 }
@@ -34,7 +34,8 @@ describe.runIf(server)('with a CouchDB', () => {
     const child = spawn(process.execPath, [MAIN, ...args.slice(1)], { cwd });
     onTestFinished(() => void child.kill('SIGKILL'));
     const url = String(await once(child.stdout, 'data')).trim();
-    expect((await (await fetch(`${url}/_all_docs`)).json()).total_rows).toBe(406);
+    expect((await fetch(url.replace(/\/\/.*@/, '//'))).status).toBe(401);
+    expect((await request('db/_all_docs', {}, url)).total_rows).toBe(406);
     child.kill('SIGTERM');
     expect(await once(child, 'exit')).toEqual([0, null]);
     expect(readdirSync(join(cwd, 'replica'))).toContain('CURRENT');
@@ -56,4 +57,14 @@ describe.runIf(server)('with a CouchDB', () => {
     expect((await mangrove('push', 'a.jsonl', url, '--overwrite')).status).toBe(0);
     expect((await request(`${name}/a`)).n).toBe(2);
   });
+});
+
+test('serve makes up a password for a store, and shows it in the URL', async () => {
+  await mangrove('import', file('one.jsonl', jsonLines([{ _id: 'a' }])), 'served');
+  const child = spawn(process.execPath, [MAIN, 'serve', 'served', '--port', '0'], { cwd });
+  onTestFinished(() => void child.kill('SIGKILL'));
+  const url = String(await once(child.stdout, 'data')).trim();
+  expect(url).toMatch(/^http:\/\/mangrove:[\da-f]{32}@127/);
+  expect((await fetch(url.replace(/\/\/.*@/, '//'))).status).toBe(401);
+  expect((await request('db/a', {}, url))._id).toBe('a');
 });

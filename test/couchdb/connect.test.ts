@@ -137,7 +137,7 @@ test('update handles revisions and races, and names what the server refuses', as
   const guard = { _id: '_design/guard', validate_doc_update: 'function (d) { if (d.bad) throw { forbidden: "no"}; }' };
   const { url, remote } = await pair([guard, { _id: 'a', n: 1 }, { _id: '..' }, { _id: '_local/x', n: 1 }]);
   await remote.update([
-    { _id: 'a', _rev: '7-stale', n: 2 },
+    { _id: 'a', n: 2 },
     { _id: '_local/x', n: 2 },
     { _id: 'no', _deleted: true },
   ]);

@@ -13,7 +13,7 @@ export function direct(url) {
   const db = server.use(name);
   return {
     ...db,
-    create: () => server.db.create(name),
+    create: (options) => server.db.create(name, options),
     drop: () => server.db.destroy(name),
     read: (path) => server.request({ db: name, path }),
     post: (path, body) => server.request({ db: name, path, method: 'POST', body }),

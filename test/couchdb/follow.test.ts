@@ -10,6 +10,7 @@ import { describe, expect, inject, onTestFinished, test } from 'vitest';
 import { listen } from '#src/http/listen.js';
 import { tempFolder } from '../support/folder.ts';
 import { direct, idsOf, newDatabase, newUrl } from './databases.ts';
+import { proxied } from './proxy.ts';
 import { collect } from './questions.ts';
 import { couchdb, freePorts } from './servers.ts';
 
@@ -214,4 +215,21 @@ test('no error shows the password, and any password can be given', async () => {
   // The server hashes a new password a moment after it takes it.
   await expect.poll(() => push([{ _id: 'a' }], asSecond)).toMatchObject({ written: 1 });
   expect(idsOf(await direct(url).list())).toEqual(['a']);
+});
+
+test.each([1, 4])('a database of %d shards that is made again within one second loses its old documents', async (q) => {
+  const url = newUrl();
+  const couch = direct(url);
+  const sameSecond = await proxied(url, async ({ response, forward }) =>
+    response.end(String(await forward()).replace(/(?<="instance_start_time":")\d{10}/, '1700000000')),
+  );
+  await couch.create({ q });
+  // A long poll in the instant of a deletion can make CouchDB fail to create the database again.
+  const db = await follow(url, {}, { source: { ...couchSource(sameSecond.url), subscribe: undefined } });
+  for (const [id, writes] of Object.entries({ first: 1, second: 4, third: 12 })) {
+    await couch.drop();
+    await couch.create({ q });
+    for (let n = 0; n < writes; n++) await couch.put({ _id: id, n });
+    expect(idsOf(await db.allDocs())).toEqual([id]);
+  }
 });

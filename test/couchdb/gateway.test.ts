@@ -6,7 +6,7 @@ import memory from 'pouchdb-adapter-memory';
 import { expect, inject, onTestFinished, test } from 'vitest';
 import { tempFolder } from '../support/folder.ts';
 import { idsOf, newDatabase, newUrl } from './databases.ts';
-import { gateway, pathOf } from './gateways.ts';
+import { ADMIN, gateway, pathOf } from './gateways.ts';
 import { comparable, define, design, perform, step } from './mix.ts';
 import { proxied } from './proxy.ts';
 
@@ -157,4 +157,58 @@ test('/_up and queries fail while the server cannot be reached', async () => {
   }
   isDown = false;
   await warm(path, everything);
+});
+
+test('a database that is made again never shows its old documents, whatever a query allows', async () => {
+  const { url, couch } = await newDatabase([design, { _id: 'old', a: 1, n: 1 }]);
+  const path = pathOf(url);
+  const { through, warm } = await gateway();
+  const view = `${path}/_design/app/_view/byA?reduce=false`;
+  const asks = [
+    ...[{ stale: 'ok', update: false }, { stale: false, update: false }, { update: false }].map((options) => [
+      `${path}/_find`,
+      { body: { selector: {}, sort: ['n'], ...options } },
+    ]),
+    ...['stale=ok&update=false', 'stale=ok', 'update=lazy'].map((options) => [`${view}&${options}`]),
+    [view, { body: { update: 'false' } }],
+  ];
+  for (const [n, ask] of asks.entries()) {
+    await warm(view);
+    await couch.drop();
+    await couch.create();
+    await couch.bulk({ docs: [design] });
+    for (const a of [1, 2, 3].slice(0, 1 + n)) await couch.put({ _id: `new${n}`, a, n });
+    const ids = idsOf((await through(...ask)).body);
+    expect(ids.filter((id) => id !== `new${n}`)).toEqual([]);
+  }
+});
+
+test('an upload that the server refuses before its end gets that refusal', async () => {
+  const path = pathOf((await newDatabase([{ _id: 'doc' }])).url);
+  const { url } = await gateway();
+  for (const [headers, status] of [
+    [{}, 401],
+    [ADMIN, 409],
+  ]) {
+    for (let i = 0; i < 10; i++) {
+      const response = await fetch(`${url}${path}/doc/photo`, { method: 'PUT', headers, body: Buffer.alloc(4e6) });
+      expect([response.status, typeof (await response.json()).error]).toEqual([status, 'string']);
+    }
+  }
+});
+
+test("behind a proxy, redirects name the proxy, and the server sees the client's address", async () => {
+  const updates = { peer: 'function (doc, req) { return [null, JSON.stringify(req.peer)]; }' };
+  const path = pathOf((await newDatabase([{ _id: '_design/u', updates }])).url);
+  const { url, through } = await gateway();
+  const locationFor = async (headers) =>
+    (await fetch(`${url}/_utils`, { headers, redirect: 'manual' })).headers.get('location');
+  const secure = `${url.replace('http', 'https')}/_utils/`;
+  expect(await locationFor({ 'x-forwarded-proto': 'https' })).toBe(secure);
+  expect(await locationFor({ 'x-forwarded-ssl': 'on' })).toBe(secure);
+  expect(await locationFor({ 'x-forwarded-proto': 'https', 'x-forwarded-host': 'db.example.com' })).toBe(
+    'https://db.example.com/_utils/',
+  );
+  const as = { ...ADMIN, 'x-forwarded-for': '198.51.100.1, 203.0.113.7' };
+  expect((await through(`${path}/_design/u/_update/peer`, { body: {}, as })).body).toBe('203.0.113.7');
 });

@@ -2,6 +2,7 @@ import { open } from 'mangrove-query';
 import { connect, couchSource, push } from 'mangrove-query/couchdb';
 import { expect, onTestFinished, test } from 'vitest';
 import { newDatabase } from './databases.ts';
+import { ADMIN } from './gateways.ts';
 import { proxied } from './proxy.ts';
 
 const conflict = (id) => ({ status: 409, error: 'conflict', id });
@@ -122,4 +123,46 @@ test('changes shows conflicts only when asked', async () => {
       (await db.changes({ include_docs: true, conflicts })).results[0].doc._conflicts;
     expect([await conflictsIn(true), await conflictsIn(false)]).toEqual([['1-a'], undefined]);
   }
+});
+
+test('a write with an old _rev is a conflict, even if it would change nothing', async () => {
+  const { url, couch } = await newDatabase([{ _id: 'a', n: 1 }]);
+  const db = await connect(url);
+  const read = await db.get('a');
+  await couch.put({ _id: 'a', n: 2 });
+  for (const change of [{ n: 3 }, { n: 2 }, { _deleted: true }]) {
+    await expect(db.update([{ ...read, ...change }])).rejects.toMatchObject({
+      status: 409,
+      error: 'conflict',
+      id: 'a',
+    });
+  }
+  await db.update([{ ...(await db.get('a')), n: 4 }]);
+  await db.update([{ _id: 'a', n: (await db.get('a')).n + 1 }]);
+  const last = await db.get('a');
+  expect(last.n).toBe(5);
+  await db.update([{ ...last, _deleted: true }]);
+  await expect(db.update([last])).rejects.toMatchObject({ status: 409 });
+  await db.close();
+});
+
+test('a document that is written back keeps the digits of its large integers, or is refused', async () => {
+  const { url } = await newDatabase();
+  const raw = async (id, body) =>
+    (
+      await fetch(`${url.replace(/\/\/.*@/, '//')}/${id}`, { method: body ? 'PUT' : 'GET', headers: ADMIN, body })
+    ).text();
+  const kept = '"id":9007199254740993,"of":[{"id":-123456789012345678901234567890}],"text":"\\" 9007199254740992"';
+  await raw('a', `{${kept},"likes":0}`);
+  await raw('b', '{"id":9007199254740992,"reply":9007199254740993,"likes":0}');
+  const db = await connect(url);
+  const like = (doc) => ({ ...doc, likes: doc.likes + 1 });
+  await db.modify({ selector: { _id: 'a' } }, like);
+  await db.update([like(await db.get('a'))]);
+  const read = await db.get('a');
+  await db.update([like(read)], { expect: [read] });
+  expect(await raw('a')).toContain(`${kept},"likes":3`);
+  await expect(db.modify({ selector: { _id: 'b' } }, like)).rejects.toThrow(/as one number/);
+  expect(await raw('b')).toContain('9007199254740993,"likes":0');
+  await db.close();
 });

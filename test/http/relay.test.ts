@@ -5,10 +5,8 @@ import { createServer, request } from 'node:http';
 import { createServer as createRawServer } from 'node:net';
 import { buffer, text } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
-import fc from 'fast-check';
 import { expect, onTestFinished, test } from 'vitest';
 import { listenAsGateway } from '#src/gateway/index.js';
-import { Parser } from '#src/gateway/parser.js';
 
 /** Gives a function that starts a request to a gateway in front of `listener`. */
 const behind = (listener) => before(createServer(listener));
@@ -148,7 +146,6 @@ test.each([
   `${OK}Content-Length: -1\r\n\r\n`,
   `${OK}Content-Length: 1\r\nContent-Length: 2\r\n\r\nab`,
   `${OK}Content-Length: 1\r\nTransfer-Encoding: chunked\r\n\r\n0\r\n\r\n`,
-  `${OK}Transfer-Encoding: gzip\r\n\r\n`,
   `${OK}Bad Name: 1\r\nContent-Length: 0\r\n\r\n`,
   `${OK}Name: a\rb\r\nContent-Length: 0\r\n\r\n`,
   `${OK}Name: ${'long'.repeat(20_000)}`,
@@ -160,31 +157,4 @@ test.each([
 test.each(['x\r\n', '1\r\nab\r\n0\r\n\r\n'])('a malformed chunk does not look whole: %j', async (chunks) => {
   const start = await behindRaw((socket) => socket.write(`${OK}Transfer-Encoding: chunked\r\n\r\n${chunks}`));
   await expect(answerTo(start().end()).then(buffer)).rejects.toThrow(/aborted|hang up/);
-});
-
-test('an answer reads the same wherever it is split', () => {
-  const piece = fc.string({ unit: fc.constantFrom('\r', '\n', '0', 'a', '\xff'), minLength: 1, maxLength: 20 });
-  const property = fc.property(
-    fc.array(piece),
-    fc.boolean(),
-    fc.infiniteStream(fc.nat(30)),
-    (pieces, isChunked, steps) => {
-      const body = pieces.join('');
-      const chunks = pieces.map((it) => `${it.length.toString(16)};note\r\n${it}\r\n`).join('');
-      const [name, value] = isChunked ? ['transfer-encoding', 'chunked'] : ['content-length', `${body.length}`];
-      const head = `HTTP/1.1 100 Continue\r\nEarly: 1\r\n\r\nHTTP/1.1 201 Created\r\n${name}: ${value}\r\nETag:"a:b"\r\n\r\n`;
-      let wire = head + (isChunked ? `${chunks}0\r\nLate: 1\r\n\r\n` : body);
-      const got = { heads: [], body: '' };
-      const parser = new Parser({ onHead: (...it) => got.heads.push(it), onBody: (it) => (got.body += it) }, false);
-      while (wire) {
-        expect(parser.isDone).toBe(false);
-        const step = steps.next().value + 1;
-        parser.read(wire.slice(0, step));
-        wire = wire.slice(step);
-      }
-      expect(got).toEqual({ heads: [[201, [name, value, 'etag', '"a:b"']]], body });
-      expect([parser.isDone, parser.staysOpen]).toEqual([true, true]);
-    },
-  );
-  fc.assert(property);
 });

@@ -1,3 +1,4 @@
+import { randomBytes } from 'node:crypto';
 import { badRequest } from '../../../base/index.js';
 import type { Database } from '../../engine/index.js';
 import type { GatewayOptions } from '../../gateway/index.js';
@@ -28,15 +29,15 @@ export async function run(operands: string[], options: Options): Promise<void> {
   if (url) {
     await checkServer(url);
     const source = (await import('../../couchdb/index.js')).couchSource(url);
-    return withDatabase({ ...settings, source, path: store }, (db) => serve(db, options));
+    return withDatabase({ ...settings, source, path: store }, (db) => serve(db, options, true));
   }
   if (store)
     throw badRequest('bad_request', '--store goes with a URL. To keep a file, use: mangrove import FILE FOLDER');
   const folder = folderAmong(operands);
-  if (folder) return withStore(folder, (db) => serve(db, options), settings);
+  if (folder) return withStore(folder, (db) => serve(db, options, true), settings);
   await withDatabase(settings, async (db) => {
     await db.update(await readAllIdentified(operands, options));
-    await serve(db, options);
+    await serve(db, options, false);
   });
 }
 
@@ -55,16 +56,28 @@ async function serveAsGateway(url: string | undefined, options: Options): Promis
 
 /** A wrong name or password is a mistake. A server that is down is not: the follower waits for it. */
 async function checkServer(url: string): Promise<void> {
-  const { Client } = await import('../../couchdb/index.js');
-  await new Client(url, 0).info({ silenceMs: CHECK_MS }).catch((error) => {
-    if (error.status < 429) throw error;
-  });
+  const { databaseClient } = await import('../../couchdb/index.js');
+  await databaseClient(url, 0)
+    .info({ silenceMs: CHECK_MS })
+    .catch((error) => {
+      if (error.status < 429) throw error;
+    });
 }
 
-async function serve(db: Database, { name, port, host, cors, ...options }: Options): Promise<void> {
-  const password = options.password ?? (process.env.MANGROVE_PASSWORD || undefined);
+/**
+ * Any user of this machine can reach loopback. So a store, which a caller could change for good, and a server's
+ * database, which took a password to read, both need one. If none is given, it is made up and shown in the URL.
+ */
+async function serve(
+  db: Database,
+  { name, port, host, cors, ...options }: Options,
+  needsPassword: boolean,
+): Promise<void> {
+  const given = options.password ?? (process.env.MANGROVE_PASSWORD || undefined);
+  const madeUp = needsPassword && given === undefined ? randomBytes(16).toString('hex') : undefined;
   const { listen } = await import('../../http/index.js');
-  await untilStopped(await listen(db, { name, port, host, password, cors }));
+  const { url, close } = await listen(db, { name, port, host, password: given ?? madeUp, cors });
+  await untilStopped({ url: madeUp ? url.replace('//', `//mangrove:${madeUp}@`) : url, close });
 }
 
 async function untilStopped(server: Listening): Promise<void> {

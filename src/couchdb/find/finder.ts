@@ -1,8 +1,8 @@
 import { type Doc, hashOf, isObject, type JsonObject, throwIfAborted } from '../../../base/index.js';
 import type { Explanation, FindResponse, IndexList, Leg, Query, Server } from '../../../mango/index.js';
 import { ID, NO_LIMIT, parseQuery, RemoteQuery, toSelector } from '../../../mango/index.js';
-import { Budget } from '../budget.js';
 import { type Client, scopeOf } from '../client.js';
+import { RowCounter } from '../max-rows.js';
 import type { Settings } from '../options.js';
 import { type Bookmark, badBookmark, readBookmark, writeBookmark } from './bookmark.js';
 import { countOnServer } from './count.js';
@@ -58,21 +58,23 @@ export class Finder {
 
   async count(input: unknown, signal?: AbortSignal): Promise<number> {
     const request = this.parse(input, NO_LIMIT);
-    const query = { ...request.query, fields: [ID] };
+    // A sort changes a count only where it leaves documents out, or where a bookmark is a place in it.
+    const sort = request.from || request.query.hasCouchRules ? request.query.sort : [];
+    const query = { ...request.query, sort, fields: [ID] };
     const { remote, server, from } = await this.prepare({ ...request, query }, signal);
     const bounds = from ? undefined : remote.exactBounds;
     if (bounds) {
       const total = await countOnServer(server, remote.plan.leading, bounds, !query.isStale);
       return Math.min(Math.max(total - query.skip, 0), query.limit);
     }
-    const budget = new Budget(
+    const rows = new RowCounter(
       this.settings.maxRows,
       'This count',
       'Count one range of an index, or use a view with _count',
     );
     let count = 0;
     for await (const { length } of remote.batches(server, from)) {
-      budget.spend(length);
+      rows.add(length);
       count += length;
     }
     return count;
@@ -104,7 +106,7 @@ export class Finder {
       }
     }
     const { fields } = remote;
-    const budget = new Budget(settings.maxRows, 'A sort that no index serves', 'Index the sort fields');
+    const sorted = new RowCounter(settings.maxRows, 'A sort that no index serves', 'Index the sort fields');
     const server: Prepared['server'] = {
       client,
       scope: scopeOf(query),
@@ -112,8 +114,9 @@ export class Finder {
       options: fields ? { ...passed, fields } : passed,
       hasIdColumn: indexes.some(({ type, def }) => type === 'json' && def.fields.some((field) => ID.name in field)),
       examined: { keys: 0, docs: 0 },
+      legCount: remote.plan.legs.length,
       open: (leg, mark) => new Reader(leg, server, mark),
-      onSort: (count) => budget.spend(count),
+      onSort: (count) => sorted.add(count),
     };
     const isSamePlan = !from || from.plan === hashOfLegs(remote.plan.legs);
     return { remote, server, from: isSamePlan ? from : { ...from, marks: [] } };

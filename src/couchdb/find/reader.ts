@@ -1,5 +1,6 @@
-import { type Doc, isDesignId, type Json, type JsonObject } from '../../../base/index.js';
+import { type Budget, type Doc, isDesignId, type Json, type JsonObject } from '../../../base/index.js';
 import type { ExecutionStats, Leg, SortKey } from '../../../mango/index.js';
+import { ANSWER_BYTES, BatchSize } from '../batch-size.js';
 import type { Client, Scope } from '../client.js';
 
 /** How far a leg has been read. */
@@ -19,6 +20,8 @@ export interface Session {
   readonly options: JsonObject;
   readonly signal: AbortSignal | undefined;
   readonly examined: { keys: number; docs: number };
+  /** Legs are read side by side, so each has this fraction of a batch. */
+  readonly legCount: number;
 }
 
 /** The `_find` request of a leg, without its page. */
@@ -37,6 +40,7 @@ export class Reader {
   private rest: Leg;
   /** Where the server's next page starts. After a restart it trails `mark` for a while. */
   private resume: Mark | undefined;
+  private readonly size = new BatchSize({ answerBytes: () => ANSWER_BYTES / this.session.legCount });
 
   constructor(
     private readonly leg: Leg,
@@ -50,28 +54,33 @@ export class Reader {
     else if (mark) this.restartAt(mark);
   }
 
-  next(size: number): Promise<Doc[]> {
-    const { layout, ids, idRange, selector } = this.leg;
-    if (ids) return this.byIds(ids, size);
-    if (layout.definition) return this.byFind(size);
-    const isRange = idRange || (this.mark && !this.resume);
-    return !isRange && !this.session.hasIdColumn && selector ? this.byFind(size) : this.byIdRange(size);
+  next(wanted: number): Promise<Doc[]> {
+    return this.size.run(wanted, (size, budget) => this.page(size, budget));
   }
 
-  private async byIds(all: readonly string[], size: number): Promise<Doc[]> {
+  /** It moves no mark until its answer has come, so that a page that proves too long can be asked for again. */
+  private page(size: number, budget: Budget): Promise<Doc[]> {
+    const { layout, ids, idRange, selector } = this.leg;
+    if (ids) return this.byIds(ids, size, budget);
+    if (layout.definition) return this.byFind(size, budget);
+    const isRange = idRange || (this.mark && !this.resume);
+    return !isRange && !this.session.hasIdColumn && selector ? this.byFind(size, budget) : this.byIdRange(size, budget);
+  }
+
+  private async byIds(all: readonly string[], size: number, budget: Budget): Promise<Doc[]> {
     const { client, signal, examined, options } = this.session;
     const left = all.filter((id) => this.isAhead({ values: [], id }));
     const ids = (this.leg.descending ? left.reverse() : left).slice(0, size);
+    const conflicts = options.conflicts === true;
+    const found = ids.length > 0 ? await client.lookUp(ids, { signal, budget, conflicts }) : [];
     this.isDone = ids.length === left.length;
-    if (ids.length === 0) return [];
-    this.mark = { values: [], id: ids[ids.length - 1] };
-    const found = await client.lookUp(ids, { signal, conflicts: options.conflicts === true });
+    if (ids.length > 0) this.mark = { values: [], id: ids[ids.length - 1] };
     const docs = found.flatMap((stored) => stored?.doc ?? []);
     examined.docs += docs.length;
     return docs.filter((doc) => !isDesignId(doc._id));
   }
 
-  private async byIdRange(size: number): Promise<Doc[]> {
+  private async byIdRange(size: number, budget: Budget): Promise<Doc[]> {
     const { client, signal, examined, options } = this.session;
     const { descending, idRange } = this.leg;
     const [low, high] = [idRange?.low, idRange?.high].map((id) => (typeof id === 'string' ? id : undefined));
@@ -82,7 +91,7 @@ export class Reader {
     const body = { startkey, endkey, descending, limit, include_docs: true, conflicts: options.conflicts };
     const { rows } = await client.json<{ rows: { id: string; doc: Doc | null }[] }>(
       [...this.session.scope, '_all_docs'],
-      { body, signal },
+      { body, signal, budget },
     );
     const docs = rows.flatMap(({ id, doc }) => (doc && id !== this.mark?.id && !isDesignId(id) ? [doc] : []));
     examined.docs += docs.length;
@@ -91,7 +100,7 @@ export class Reader {
     return docs;
   }
 
-  private async byFind(size: number): Promise<Doc[]> {
+  private async byFind(size: number, budget: Budget): Promise<Doc[]> {
     const { client, signal, examined, options } = this.session;
     const from = this.resume;
     const body = { ...findRequest(this.rest, options), limit: size, bookmark: from?.bookmark, execution_stats: true };
@@ -99,6 +108,7 @@ export class Reader {
     const { docs, bookmark, execution_stats } = await client.json<Page>([...this.session.scope, '_find'], {
       body,
       signal,
+      budget,
     });
     examined.keys += execution_stats?.total_keys_examined ?? 0;
     examined.docs += execution_stats?.total_docs_examined ?? 0;

@@ -1,8 +1,8 @@
 import { badRequest } from '../../base/index.js';
 
-/** Bounds the rows that one call downloads in order to work on them in this process. */
-export class Budget {
-  private spent = 0;
+/** Counts the rows that one call downloads in order to work on them in this process, and refuses past `maxRows`. */
+export class RowCounter {
+  private count = 0;
 
   constructor(
     private readonly maxRows: number,
@@ -11,9 +11,9 @@ export class Budget {
     private readonly cure: string,
   ) {}
 
-  spend(rows: number): void {
-    this.spent += rows;
-    if (this.spent <= this.maxRows) return;
+  add(rows: number): void {
+    this.count += rows;
+    if (this.count <= this.maxRows) return;
     const reason = `${this.task} would download over maxRows (${this.maxRows}) rows. ${this.cure}, or raise maxRows.`;
     throw badRequest('limit_exceeded', reason);
   }
