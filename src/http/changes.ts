@@ -1,5 +1,6 @@
 /** A read-only `_changes`: the engine's feed, read a page at a time. */
 import {
+  BATCH_BYTES,
   badRequest,
   DESIGN_PREFIX,
   type Doc,
@@ -8,6 +9,7 @@ import {
   type JsonObject,
   QueryError,
   show,
+  weightOf,
 } from '../../base/index.js';
 import { parseFields, projectionOf } from '../../mango/index.js';
 import type { Filter } from '../../mapreduce/index.js';
@@ -35,12 +37,19 @@ interface Asked {
   readonly heartbeatMs: number | undefined;
 }
 
-const PAGE = 1000;
+/** The changes in the first page, and in the largest. In between, each page is sized by the bytes of the one before. */
+const FIRST_PAGE = 16;
+const LARGEST_PAGE = 1000;
 /** CouchDB's default `timeout` and `heartbeat`, and its longest. */
 const WAIT_MS = 60_000;
 
-export async function changesAnswer(db: Database, request: Request, body: JsonObject | undefined): Promise<Response> {
-  const asked = parse(request, body);
+export async function changesAnswer(
+  db: Database,
+  name: string,
+  request: Request,
+  body: JsonObject | undefined,
+): Promise<Response> {
+  const asked = parse(name, request, body);
   const gone = new AbortController();
   if (request.signal.aborted) gone.abort();
   request.signal.addEventListener('abort', () => gone.abort(), { once: true });
@@ -48,8 +57,8 @@ export async function changesAnswer(db: Database, request: Request, body: JsonOb
   return flowing((await chunks.next()).value, chunks, () => gone.abort());
 }
 
-function parse({ url, method }: Request, body: JsonObject | undefined): Asked {
-  const query = Object.fromEntries(new URL(url).searchParams);
+function parse(name: string, request: Request, body: JsonObject | undefined): Asked {
+  const query = Object.fromEntries(new URL(request.url).searchParams);
   const feed = query.feed === 'live' ? 'continuous' : (query.feed ?? 'normal');
   if (feed !== 'normal' && feed !== 'longpoll' && feed !== 'continuous') {
     throw badRequest('bad_request', `feed must be normal, longpoll or continuous, got ${show(feed)}.`);
@@ -63,7 +72,7 @@ function parse({ url, method }: Request, body: JsonObject | undefined): Asked {
     (it) => it === 'true',
   );
   const heartbeat = query.heartbeat === 'true' ? WAIT_MS : count('heartbeat');
-  const { options, ...filter } = filterOf(query, body, method);
+  const { options, ...filter } = filterOf(query, body, () => filterRequest(name, request, query, body));
   return {
     ...filter,
     feed,
@@ -76,7 +85,7 @@ function parse({ url, method }: Request, body: JsonObject | undefined): Asked {
 function filterOf(
   query: Record<string, string>,
   body: JsonObject | undefined,
-  method: string,
+  req: () => JsonObject,
 ): Pick<Asked, 'options' | 'code' | 'project'> {
   const { filter, view } = query;
   switch (filter) {
@@ -99,13 +108,34 @@ function filterOf(
       if (view?.includes('/')) return { options: {}, code: { name: view } };
       throw badRequest('bad_request', 'The filter _view needs view=design/name.');
     default:
-      if (filter.includes('/'))
-        return { options: {}, code: { name: filter, req: { method, query, userCtx: { name: null, roles: [] } } } };
+      if (filter.includes('/')) return { options: {}, code: { name: filter, req: req() } };
       throw badRequest(
         'bad_request',
         `filter must be _selector, _doc_ids, _view, _design or design/name, got ${show(filter)}.`,
       );
   }
+}
+
+/** What a filter function gets as `req`. Its caller is anonymous, and the password is kept from it. */
+function filterRequest(
+  db: string,
+  { method, url, headers }: Request,
+  query: JsonObject,
+  body?: JsonObject,
+): JsonObject {
+  const { pathname, search } = new URL(url);
+  const capitalized = (name: string): string => name.replace(/\b[a-z]/g, (letter) => letter.toUpperCase());
+  const shown = [...headers].filter(([name]) => !/authorization$|^cookie$/.test(name));
+  return {
+    method,
+    path: [db, '_changes'],
+    raw_path: pathname + search,
+    query,
+    headers: Object.fromEntries(shown.map(([name, value]) => [capitalized(name), value])),
+    body: body ? JSON.stringify(body) : 'undefined',
+    userCtx: { db, name: null, roles: [] },
+    secObj: {},
+  };
 }
 
 /** On this route CouchDB has one name for every fault in a selector. */
@@ -129,8 +159,9 @@ async function* textOf(db: Database, asked: Asked, signal: AbortSignal): AsyncGe
     let { since, limit: left = Number.POSITIVE_INFINITY } = options;
     let opening = feed === 'continuous' ? '' : '{"results":[';
     let isEmpty = true;
+    const read = pageReader(db, signal);
     for (let activeAt = performance.now(); ; ) {
-      const { results, last_seq, pending } = await pageOf(db, asked, filter, since, left, signal);
+      const { results, last_seq, pending } = await pageOf(read, asked, filter, since, left, signal);
       const rows = feed === 'continuous' ? results.map((row) => `${JSON.stringify(row)}\n`) : lines(results, isEmpty);
       yield yield* chunksOf([[opening], rows]);
       if (results.length > 0) [isEmpty, activeAt] = [false, performance.now()];
@@ -161,22 +192,38 @@ async function compile(db: Database, { name, req }: NonNullable<Asked['code']>):
   return filter;
 }
 
+type PageReader = (options: ChangesOptions & { readonly limit: number }) => Promise<Page>;
+
+/** Gives a function that reads up to `limit` changes, and fewer where they would weigh more than a batch. */
+function pageReader(db: Database, signal: AbortSignal): PageReader {
+  let size = FIRST_PAGE;
+  return async function read(options): Promise<Page> {
+    // A descending feed cannot be resumed, so it is one page.
+    const limit = options.descending ? options.limit : Math.min(options.limit, size);
+    try {
+      const page = (await db.changes({ ...options, limit }, { signal })) as Page;
+      const fitting = Math.ceil((page.results.length * BATCH_BYTES) / weightOf(page.results));
+      if (fitting > 0) size = Math.min(fitting, LARGEST_PAGE);
+      return page;
+    } catch (thrown) {
+      if ((thrown as QueryError).error !== 'out_of_memory' || options.descending || limit <= 1) renamed(thrown);
+      size = limit >> 1;
+      return read(options);
+    }
+  };
+}
+
 /** Up to `limit` of the next changes that pass. */
 async function pageOf(
-  db: Database,
+  read: PageReader,
   { options, project }: Asked,
   filter: Filter | undefined,
   since: ChangeSeq | undefined,
   limit: number,
   signal: AbortSignal,
 ): Promise<Page> {
-  // A descending feed cannot be resumed, so it is one page.
-  const size = Math.min(
-    filter && limit > 0 ? Number.MAX_SAFE_INTEGER : limit,
-    options.descending ? Number.MAX_SAFE_INTEGER : PAGE,
-  );
-  const reading = filter ? { include_docs: true } : {};
-  const page = (await db.changes({ ...options, ...reading, since, limit: size }, { signal }).catch(renamed)) as Page;
+  const most = Math.min(filter && limit > 0 ? Number.MAX_SAFE_INTEGER : limit, Number.MAX_SAFE_INTEGER);
+  const page = await read({ ...options, ...(filter && { include_docs: true }), since, limit: most });
   const shown = ({ doc, ...row }: ChangeRow<Doc>): ChangeRow<Doc> =>
     doc && options.include_docs ? { ...row, doc: (project?.(doc) ?? doc) as Doc } : row;
   if (!filter || page.results.length === 0) return { ...page, results: page.results.map(shown) };

@@ -22,11 +22,16 @@ export interface Settings extends Required<Omit<HandlerOptions, 'password' | 'co
 
 const isText = (value: unknown): value is string => typeof value === 'string' && value !== '';
 
+/** Any other name that starts with `_` might be one of the server's own routes. */
+const SYSTEM_NAME = /^_(users|replicator|global_changes|dbs|nodes|metadata)$/;
+
+const isName = (value: unknown): boolean => isText(value) && (!/^[_.]/.test(value) || SYSTEM_NAME.test(value));
+
 const isOrigin = (value: unknown): boolean =>
   value === '*' || (isText(value) && /^[a-z][a-z\d+.-]*:\/\/[^/\s]+$/.test(value));
 
 const RULES: Readonly<Record<keyof HandlerOptions, Rule>> = {
-  name: ['a name that does not start with _ or a dot', (value) => isText(value) && !/^[_.]/.test(value)],
+  name: ['a name that does not start with _ or a dot, or that of a system database such as _users', isName],
   password: ['text', () => true],
   cors: ['origins such as "https://app.example.com", or "*"', (value) => [value].flat().every(isOrigin)],
   hosts: ['a list of host names', (value) => Array.isArray(value) && value.every(isText)],

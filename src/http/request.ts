@@ -1,25 +1,51 @@
-import { badRequest, isObject, type Json, type JsonObject, QueryError, show } from '../../base/index.js';
+import { Budget, badRequest, isObject, type Json, type JsonObject, QueryError, show } from '../../base/index.js';
 
 export const isJson = (type: string | null | undefined): boolean => /^application\/json\s*(;|$)/i.test(type ?? '');
 
-/** The body, which must be a JSON object. */
-export async function readBody(request: Request, maxBytes: number): Promise<JsonObject> {
-  // Like CouchDB, it takes a PUT of any type: no page can send one without asking first.
-  if (request.method === 'POST' && !isJson(request.headers.get('content-type'))) {
-    throw new QueryError(415, 'bad_content_type', 'Content-Type must be application/json');
+/** The heap that a body takes, as text and then parsed, for each of its bytes. */
+const HEAP_PER_BYTE = 4;
+
+/** Reads requests' bodies. Each is bounded by `maxBytes`, and those of the requests under way by a share of the heap. */
+export class Bodies {
+  private readonly budget = new Budget(
+    'This body, with those of the other requests under way,',
+    'Send it again later.',
+  );
+  private readonly charged = new WeakMap<Request, number>();
+
+  constructor(private readonly maxBytes: number) {}
+
+  /** The body, which must be a JSON object. */
+  async read(request: Request): Promise<JsonObject> {
+    // Like CouchDB, it takes a PUT of any type: no page can send one without asking first.
+    if (request.method === 'POST' && !isJson(request.headers.get('content-type'))) {
+      throw new QueryError(415, 'bad_content_type', 'Content-Type must be application/json');
+    }
+    const body = parseJson(await readText(request, (bytes) => this.admit(request, bytes)));
+    if (!isObject(body)) throw badRequest('bad_request', 'Request body must be a JSON object');
+    return body;
   }
-  const body = parseJson(await readText(request, maxBytes));
-  if (!isObject(body)) throw badRequest('bad_request', 'Request body must be a JSON object');
-  return body;
+
+  /** Call it once a request has been answered. */
+  release(request: Request): void {
+    this.budget.release(this.charged.get(request) ?? 0);
+    this.charged.delete(request);
+  }
+
+  private admit(request: Request, bytes: number): void {
+    const { maxBytes } = this;
+    if (bytes > maxBytes) throw new QueryError(413, 'too_large', `The request's body is over ${maxBytes} bytes.`);
+    this.release(request);
+    this.budget.charge(bytes * HEAP_PER_BYTE);
+    this.charged.set(request, bytes * HEAP_PER_BYTE);
+  }
 }
 
-async function readText(request: Request, maxBytes: number): Promise<string> {
-  const check = (bytes: number): void => {
-    if (bytes > maxBytes) throw new QueryError(413, 'too_large', `The request's body is over ${maxBytes} bytes.`);
-  };
+/** `check` hears how long the body is known to be, before that much is kept. */
+async function readText(request: Request, check: (bytes: number) => void): Promise<string> {
   const encoding = request.headers.get('content-encoding') ?? 'identity';
   const length = request.headers.get('content-length');
-  if (length !== null) check(Number(length));
+  if (length !== null) check(Number(length) || 0);
   if (encoding !== 'identity' && encoding !== 'gzip') {
     throw new QueryError(415, 'bad_content_type', 'Only gzip and identity content-encodings are supported');
   }

@@ -4,21 +4,25 @@ import type { FindRequest } from '../../mango/index.js';
 import type { Database } from '../engine/index.js';
 import { findAnswer, rowsAnswer, withPlainSeq } from './answers.js';
 import { changesAnswer } from './changes.js';
+import { designDocsAnswer } from './design-docs.js';
 import { readDocument, readOnly, unsupported, writeDesigns } from './documents.js';
 import { indexRoutes } from './indexes.js';
 import type { Settings } from './options.js';
 import { partitionRoutes, withPartition } from './partitions.js';
-import { optionsInUrl, readBody } from './request.js';
+import { Bodies, optionsInUrl } from './request.js';
 import { failure, json } from './response.js';
 import { type Action, type Actions, callOf, designName, param, type Routes, refuse, underDesign } from './route.js';
 import { searchRoutes } from './search.js';
 
-const WELCOME = { couchdb: 'Welcome', version: '3.3.1', vendor: { name: 'Mangrove' }, features: [] };
+const FEATURES = ['search', 'nouveau', 'partitioned'];
+const WELCOME = { couchdb: 'Welcome', version: '3.3.1', vendor: { name: 'Mangrove' }, features: FEATURES };
+/** The server's own routes, and the system databases. */
+const UNDERSCORED = '/:route{_[^/]*}/*';
 
 /** CouchDB's paths, each with its methods. */
-function routesOf(db: Database, { name, maxBodyBytes }: Settings): Routes {
+function routesOf(db: Database, name: string, bodies: Bodies): Routes {
   // The engine checks every request, so bodies go to it as they came.
-  const body = <T = JsonObject>(c: Context): Promise<T> => readBody(c.req.raw, maxBodyBytes) as Promise<T>;
+  const body = <T = JsonObject>(c: Context): Promise<T> => bodies.read(c.req.raw) as Promise<T>;
 
   const one = async (c: Context): Promise<object> => {
     const posted = c.req.method === 'POST' ? await body<JsonObject>(c) : undefined;
@@ -32,11 +36,16 @@ function routesOf(db: Database, { name, maxBodyBytes }: Settings): Routes {
   const allDocs = (read: typeof one): Action => {
     return async (c) => rowsAnswer(db, undefined, await read(c), callOf(c));
   };
+  const designDocs = (read: typeof one): Action => {
+    return async (c) => designDocsAnswer(db, (await read(c)) as JsonObject, callOf(c));
+  };
   const view = (read: typeof one): Action => {
     return async (c) => rowsAnswer(db, `${designName(c)}/${param(c, 'view')}`, await read(c), callOf(c));
   };
 
-  const request = async (c: Context): Promise<FindRequest> => withPartition(c, await body<FindRequest>(c));
+  // CouchDB's clients rely on its limit of 25, and on a sort that leaves out documents which lack its fields.
+  const request = async (c: Context): Promise<FindRequest> =>
+    withPartition(c, { ...(await body<FindRequest>(c)), couch_rules: true });
   const queries: Routes = {
     '/:db/_find': { POST: async (c) => findAnswer(await db.find(await request(c), callOf(c))) },
     '/:db/_explain': { POST: async (c) => json({ ...(await db.explain(await request(c), callOf(c))), dbname: name }) },
@@ -72,7 +81,7 @@ function routesOf(db: Database, { name, maxBodyBytes }: Settings): Routes {
     '/_up': { GET: () => json({ status: 'ok', seeds: {} }) },
     '/_all_dbs': { GET: () => json([name]) },
     ...searches,
-    '/:route{_[^/]*}/*': { OTHER: refuse((c) => unsupported(`/${param(c, 'route')}`)) },
+    [UNDERSCORED]: { OTHER: refuse((c) => unsupported(`/${param(c, 'route')}`)) },
     '/:db': {
       GET: async () => json({ db_name: name, props: {}, ...withPlainSeq(await db.info()), instance_start_time: '0' }),
       POST: async (c) => json((await writeDesigns(db, [await body(c)]))[0], 201),
@@ -82,9 +91,13 @@ function routesOf(db: Database, { name, maxBodyBytes }: Settings): Routes {
     },
     ...queries,
     ...partitionRoutes(db, name, { ...queries, ...searches }),
+    '/:db/_design_docs': { GET: designDocs(one), POST: designDocs(one) },
+    '/:db/_design_docs/queries': { POST: designDocs(several) },
+    // The engine frees an index as soon as its definition has gone, so nothing is ever left to clean up.
+    '/:db/_view_cleanup': { POST: () => json({ ok: true }, 202) },
     '/:db/_changes': {
-      GET: (c) => changesAnswer(db, c.req.raw, undefined),
-      POST: async (c) => changesAnswer(db, c.req.raw, await body(c)),
+      GET: (c) => changesAnswer(db, name, c.req.raw, undefined),
+      POST: async (c) => changesAnswer(db, name, c.req.raw, await body(c)),
     },
     ...indexRoutes(db, body),
     '/:db/_bulk_docs': { POST: async (c) => json(await writeDesigns(db, (await body(c)).docs), 201) },
@@ -109,15 +122,20 @@ function elsewhere(what?: string): Actions {
 
 export function createRouter(db: Database, settings: Settings): Hono {
   const app = new Hono({ strict: false }).basePath(settings.prefix);
-  for (const [path, actions] of Object.entries(routesOf(db, settings))) {
+  const bodies = new Bodies(settings.maxBodyBytes);
+  for (const [path, actions] of Object.entries(routesOf(db, settings.name, bodies))) {
     const allow = Object.keys(actions).join(',').replace('GET', 'GET,HEAD');
     const inDatabase = path.startsWith('/:db');
-    app.all(path, (c) => {
+    app.all(path, async (c, next) => {
+      if (path === UNDERSCORED && param(c, 'route') === settings.name) return next();
       if (inDatabase && param(c, 'db') !== settings.name) throw notFound('Database does not exist.');
       const action = actions[(c.req.method === 'HEAD' ? 'GET' : c.req.method) as keyof Actions] ?? actions.OTHER;
-      return action
-        ? action(c)
-        : json({ error: 'method_not_allowed', reason: `Only ${allow} allowed` }, 405, { allow });
+      if (!action) return json({ error: 'method_not_allowed', reason: `Only ${allow} allowed` }, 405, { allow });
+      try {
+        return await action(c);
+      } finally {
+        bodies.release(c.req.raw);
+      }
     });
   }
   return app.notFound(() => failure(notFound('missing'))).onError(failure);

@@ -114,9 +114,23 @@ const changes = [
   ['/_changes?filter=_selector', { selector: {}, fields: 1 }],
 ];
 
+const designDocs = [
+  write(...['A', 'z', '_design/a', '_design/b', '_design/c'].map((_id) => ({ _id }))),
+  ...[
+    ...['', 'descending=true', 'skip=1&limit=1', 'include_docs=true&key="_design/b"', 'key="A"', 'startkey=1'],
+    ...['startkey="_design/b"', 'descending=true&start_key="_design/b"', 'startkey="A"&endkey="zz"', 'endkey="B"'],
+    ...['endkey="_design/b"&inclusive_end=false', 'keys=["_design/b","_design/none"]', 'limit=x', 'unknown=1'],
+  ].map((query) => [`/_design_docs?${query}`]),
+  ['/_design_docs', { keys: ['_design/c'], unknown: 1 }],
+  ['/_design_docs/queries', { queries: [{ limit: 1 }, { descending: true, unknown: 1 }] }],
+  ['/_all_docs', { startKey: 'z' }],
+  ['/_view_cleanup', {}],
+];
+
 export const SCENARIOS = [
   { name: 'partitions', partitioned: true, requests: partitions },
   { name: 'unpartitioned', partitioned: false, requests: unpartitioned },
+  { name: 'design-docs', partitioned: false, requests: designDocs },
   { name: 'changes', partitioned: false, requests: changes },
 ];
 

@@ -33,5 +33,5 @@ test('a feed of many pages is whole, and a filter that throws is a 500', async (
   const { url } = await served({}, [...docs, ...many]);
   expect((await ask(`${url}/_changes?include_docs=true`))[1].results).toHaveLength(2502);
   expect((await ask(`${url}/_changes?filter=zoo/many`))[1].results).toHaveLength(937);
-  expect(await ask(`${url}/_changes?filter=zoo/broken`)).toMatchObject([500, { error: 'filter_error' }]);
+  expect(await ask(`${url}/_changes?filter=zoo/broken`)).toMatchObject([500, { error: 'TypeError' }]);
 });

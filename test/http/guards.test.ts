@@ -4,6 +4,7 @@ import { connect } from 'node:net';
 import { gzipSync } from 'node:zlib';
 import { createHandler } from 'mangrove-query/http';
 import { expect, onTestFinished, test } from 'vitest';
+import { heapLimit } from '#base/index.js';
 import { listen } from '#src/http/listen.js';
 import { ask, design, post, served } from './served.ts';
 
@@ -134,4 +135,17 @@ test('closing lets a request under way finish', async () => {
   socket.write(body);
   expect(String(await once(socket, 'data'))).toContain('200 OK');
   await closing;
+});
+
+test('bodies that together would not fit in the heap are refused, until the others have been answered', async () => {
+  const { db } = await served();
+  const handler = createHandler(db, { maxBodyBytes: 2 ** 40 });
+  const headers = { 'content-type': 'application/json', 'content-length': String(Math.floor(heapLimit() / 20)) };
+  const find = (body) =>
+    handler(new Request('http://localhost/db/_find', { method: 'POST', headers, body, duplex: 'half' }));
+  const { readable, writable } = new TransformStream();
+  const first = find(readable);
+  expect((await find('{"selector":{}}')).status).toBe(507);
+  await new Blob(['{"selector":{}}']).stream().pipeTo(writable);
+  expect([(await first).status, (await find('{"selector":{}}')).status]).toEqual([200, 200]);
 });

@@ -243,3 +243,30 @@ test("CouchDB's client still works in a process whose Request and Response a ser
   for await (const row of remote.stream('zoo/byLegs', { reduce: false })) rows.push(row);
   expect(ids(rows)).toEqual(ids(many));
 });
+
+test("a find keeps CouchDB's limit, and its sort leaves out documents without the field", async () => {
+  const { url, origin } = await served({}, [
+    { _id: 'none' },
+    ...Array.from({ length: 30 }, (_, n) => ({ _id: `d${n}`, n })),
+  ]);
+  const countOf = async (body) => (await ask(`${url}/_find`, post({ selector: {}, ...body })))[1].docs.length;
+  expect([await countOf({}), await countOf({ limit: 99 }), await countOf({ limit: 99, sort: ['n'] })]).toEqual([
+    25, 31, 30,
+  ]);
+  expect((await ask(origin))[1].features).toEqual(expect.arrayContaining(['search', 'partitioned']));
+});
+
+test.each(['_users', '_replicator', 'team/_users', 'a$()+-_1'])('it serves a database named %s', async (name) => {
+  const { url, origin } = await served({ name });
+  expect((await ask(url))[1].db_name).toBe(name);
+  expect(await ask(`${url}/ant`)).toEqual([200, animals[0]]);
+  expect((await ask(`${url}/_find`, post({ selector: { legs: 6 } })))[1].docs).toEqual([animals[0]]);
+  expect((await ask(`${origin}/_session`))[0]).toBe(501);
+});
+
+test('large documents come whole from a find and from the feed', async () => {
+  const docs = Array.from({ length: 40 }, (_, n) => ({ _id: `d${n + 10}`, text: 'x'.repeat(n % 2 ? 1e6 : 1) }));
+  const { url } = await served({}, docs);
+  expect((await ask(`${url}/_find`, post({ selector: {}, limit: 40 })))[1].docs).toEqual(docs);
+  expect((await ask(`${url}/_changes?include_docs=true`))[1].results.map(({ doc }) => doc)).toEqual(docs);
+});
