@@ -119,7 +119,7 @@ export class DesignCode {
     };
     const culprit = this.culprit(calls, 0);
     if (req.method === 'GET' && calls.source !== undefined) {
-      throw new QueryError(405, 'method_not_allowed', `${culprit.code} does not allow GET. Use POST or PUT.`);
+      throw new QueryError(500, 'method_not_allowed', `${culprit.code} does not allow GET. Use POST or PUT.`);
     }
     const [outcome] = await this.run(calls);
     const thrown = thrownIn(outcome);

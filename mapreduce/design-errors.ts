@@ -15,7 +15,6 @@ const STATUSES = new Map([
   ['unauthorized', 401],
   ['forbidden', 403],
   ['not_found', 404],
-  ['method_not_allowed', 405],
   ['conflict', 409],
 ]);
 

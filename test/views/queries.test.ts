@@ -8,7 +8,7 @@ const byN = (doc, emit) => emit(doc.n, doc.n);
 
 test('queries answers several ranges, with the options beside it as defaults', async () => {
   const db = await database(numbered(10));
-  const queries = [{ startkey: 8 }, { key: 3 }, { reduce: true, key: undefined }];
+  const queries = [{ startkey: 8 }, { key: 3 }, { reduce: true, startkey: undefined }];
   const { results } = await db.query({ map: byN, reduce: '_sum' }, { reduce: false, endkey: 8, queries });
   expect(results.map(valuesOf)).toEqual([[8], [3], [36]]);
   const listed = await db.allDocs({ limit: 1, queries: [{}, { descending: true }] });
