@@ -88,19 +88,29 @@ const callOnRows = (rows: readonly Row<Json>[]): Call => [
 const scriptedReducer = (call: Caller, { dialect }: ViewContext): ViewReducer =>
   dialect.rereduce ? treeReducer(call) : wholeGroupReducer(call);
 
+const isLight = (rows: readonly Row<Json>[]): boolean =>
+  rows.reduce((bytes, row) => bytes + weightOfRow(row), 0) < BATCH_BYTES;
+
 /** Reduces each page of the tree once, and then rereduces the results. */
 function treeReducer(call: Caller): ViewReducer {
   const reductions = new BatchReductions<Row<Json>, Json>();
   return {
     some(rows, spans, pacer, signal) {
+      // Every partial result is held until the last level is done.
+      const budget = outputBudget();
+      async function charged(count: number, callOf: (i: number) => Call): Promise<Json[]> {
+        const results = await call(count, callOf, pacer, signal);
+        budget.charge(weightOf(results));
+        return results;
+      }
       const combine = (groups: readonly (readonly Json[])[]): Promise<Json[]> =>
-        call(groups.length, (i) => [null, groups[i]], pacer, signal);
+        charged(groups.length, (i) => [null, groups[i]]);
       // A call copies its rows, and a page in memory may hold many large ones. Such a page is reduced in parts.
       async function reduce(groups: readonly (readonly Row<Json>[])[]): Promise<Json[]> {
+        if (groups.every(isLight)) return charged(groups.length, (i) => callOnRows(groups[i]));
         const split = groups.map((group) => [...batchesOf(group, weightOfRow, group.length)]);
         const parts = split.flat();
-        const results = await call(parts.length, (i) => callOnRows(parts[i]), pacer, signal);
-        if (parts.length === groups.length) return results;
+        const results = await charged(parts.length, (i) => callOnRows(parts[i]));
         const partials = split.map(({ length }) => results.splice(0, length));
         const combined = await combine(partials.filter(({ length }) => length > 1));
         return partials.map((partial) => (partial.length > 1 ? (combined.shift() as Json) : partial[0]));

@@ -1,6 +1,7 @@
 import { DESIGN_PREFIX, isObject } from '../../base/index.js';
 import type { AnyDoc } from '../../mango/index.js';
 import type { MapFunction, View, ViewDefinition, ViewOptions, ViewResponse, ViewRow } from '../../mapreduce/index.js';
+import { knownOptions } from '../../mapreduce/index.js';
 import type { CallOptions } from '../engine/index.js';
 import { reducerOf, viewsOf } from './designs.js';
 import { PouchError, refusal, toPouchError } from './errors.js';
@@ -103,7 +104,7 @@ async function translate(db: Pouch, subject: unknown, given: Options): Promise<T
   if (reduce && !reducer && given.reduce !== false) {
     throw new PouchError(400, 'invalid_design_doc', `${reduce} is not a supported reduce function.`, true);
   }
-  const options = isLenient ? readViewOptions(given, reducer !== undefined) : given;
+  const options = isLenient ? readViewOptions(given, reducer !== undefined) : knownOptions(given);
   if (typeof subject === 'string') return { link, options, view: splitViewName(subject).join('/') };
   // PouchDB calls a function as it is only if it takes `emit`. Any other finds `emit` among its globals.
   const isTrusted = typeof map === 'function' && map.length === 2;
