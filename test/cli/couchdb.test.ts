@@ -35,7 +35,7 @@ describe.runIf(server)('with a CouchDB', () => {
     onTestFinished(() => void child.kill('SIGKILL'));
     const url = String(await once(child.stdout, 'data')).trim();
     expect((await fetch(url.replace(/\/\/.*@/, '//'))).status).toBe(401);
-    expect((await request('db/_all_docs', {}, url)).total_rows).toBe(406);
+    expect((await request(`${new URL(url).pathname.slice(1)}/_all_docs`, {}, url)).total_rows).toBe(406);
     child.kill('SIGTERM');
     expect(await once(child, 'exit')).toEqual([0, null]);
     expect(readdirSync(join(cwd, 'replica'))).toContain('CURRENT');
