@@ -50,7 +50,11 @@ export class ViewCode {
   mapper(views: readonly CompiledView[], signal?: Stop): Mapper {
     const { name, map } = views[0].spec;
     if (typeof map === 'function') return trustedMapper(name, map, this.context, signal);
-    const maps = views.map(({ spec }) => ({ name: spec.name, position: this.positionOf(spec.map as string) }));
+    const maps = views.map(({ spec }) => ({
+      name: spec.name,
+      position: this.positionOf(spec.map as string),
+      hasLocalSeq: spec.hasLocalSeq,
+    }));
     return sandboxedMapper(this.program, maps, this.context, signal);
   }
 

@@ -22,6 +22,8 @@ export interface ViewSpec {
   readonly isRaw: boolean;
   readonly includesDesign: boolean;
   readonly isPartitioned: boolean;
+  /** Whether the map sees each document's sequence, as `_local_seq`. */
+  readonly hasLocalSeq: boolean;
   /** A view that the program gives has the program's version, or `null`. A design document's view has none. */
   readonly version?: string | number | null;
 }
@@ -54,7 +56,7 @@ export function parseDesign(design: Doc, inPartitioned = false): DesignSpec {
   const { language = 'javascript', views = {}, options = {} } = design;
   if (typeof language !== 'string') throw refuse('language', 'a string', language);
   if (!isObject(views)) throw refuse('views', 'an object', views);
-  const { includesDesign, isPartitioned } = parseOptions(options, 'options', refuse, inPartitioned);
+  const { includesDesign, isPartitioned, hasLocalSeq } = parseOptions(options, 'options', refuse, inPartitioned);
   const { lib } = views;
   if (lib !== undefined && !isObject(lib)) throw refuse('views.lib', 'an object of modules', lib);
   const group = groupOf(design._id);
@@ -65,6 +67,7 @@ export function parseDesign(design: Doc, inPartitioned = false): DesignSpec {
       ...parseFields(view, `${group}/${name}`, `views.${name}.`, refuse, inPartitioned),
       includesDesign,
       isPartitioned,
+      hasLocalSeq,
     });
   }
   return { language, views: specs, lib: lib ?? null };
@@ -120,7 +123,7 @@ function parseOptions(
   path: string,
   refuse: Refuse,
   inPartitioned: boolean,
-): Pick<ViewSpec, 'isRaw' | 'includesDesign' | 'isPartitioned'> {
+): Pick<ViewSpec, 'isRaw' | 'includesDesign' | 'isPartitioned' | 'hasLocalSeq'> {
   if (!isObject(options)) throw refuse(path, 'an object', options);
   for (const flag of ['include_design', 'local_seq', 'partitioned']) {
     const value: Json | undefined = options[flag];
@@ -131,6 +134,7 @@ function parseOptions(
   return {
     isRaw: options.collation === 'raw',
     includesDesign: options.include_design === true,
+    hasLocalSeq: options.local_seq === true,
     isPartitioned: inPartitioned && options.partitioned !== false,
   };
 }

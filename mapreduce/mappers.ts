@@ -47,6 +47,8 @@ export interface SandboxedMap {
   readonly name: string;
   /** Where its source is in the program. */
   readonly position: number;
+  /** This is the same for all the views of a design document. */
+  readonly hasLocalSeq: boolean;
 }
 
 /** Finding the fields that maps read takes a round trip, which fewer documents would not repay. */
@@ -83,7 +85,10 @@ export function sandboxedMapper(
         kind: 'map',
         functions,
         count: docs.length,
-        lineOf: (item) => textOf(docs[item], fields, ids[item]),
+        lineOf(item) {
+          const text = textOf(docs[item], fields, ids[item]);
+          return views[0].hasLocalSeq ? withLocalSeq(text, seqs[item]) : text;
+        },
         blame: (item) => mapCulprit(views[0].name, ids[item]),
       });
       return views.map(({ name }, v) => {
@@ -109,6 +114,9 @@ export function sandboxedMapper(
 
 const textOf = (doc: unknown, fields: readonly Field[] | undefined, id: string): string =>
   doc instanceof Unparsed ? doc.json : toJsonText(doc, id, fields);
+
+const withLocalSeq = (object: string, seq: number): string =>
+  `{"_local_seq":${seq}${object === '{}' ? '' : ','}${object.slice(1)}`;
 
 /** Documents mapped between two looks at the clock, at most. There are fewer while the map is slow. */
 const MAX_STRIDE = 32;

@@ -21,9 +21,10 @@ export function environmentOf(source: string, lib: Json = null): JsonObject {
 }
 
 /** The part of a view's signature that comes from its map. `lib` is that of its design document. */
-export function mapSignature({ map, version }: ViewSpec, lib: Json = null): JsonObject {
+export function mapSignature({ map, version, hasLocalSeq }: ViewSpec, lib: Json = null): JsonObject {
   const source = String(map);
-  if (version === undefined) return { map: source, lib, ...environmentOf(source, lib) };
+  if (version === undefined)
+    return { map: source, lib, ...(hasLocalSeq && { local_seq: true }), ...environmentOf(source, lib) };
   // An index with no version is never stored.
   if (version === null) return { version, map: source };
   // A real function can call anything in its closure, so its source does not tell what it reads.

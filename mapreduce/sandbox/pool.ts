@@ -9,7 +9,7 @@ const MAX_WORKERS_EACH = 6;
 /** When jobs have waited this long with no worker coming free, another worker starts. */
 const WAIT_MS = 150;
 
-const pools = new Map<SandboxName | undefined, Pool>();
+const pools = new Map<string, Pool>();
 
 /**
  * The workers of one kind of sandbox, shared by every database of the process. One is enough until a client keeps
@@ -23,8 +23,10 @@ export class Pool {
   private growth: ReturnType<typeof setTimeout> | undefined;
 
   static of(sandbox: SandboxName | undefined): Pool {
-    const pool = pools.get(sandbox) ?? new Pool(sandbox);
-    pools.set(sandbox, pool);
+    // A process keeps the time zone that it started in, so a program that sets another needs new workers.
+    const key = `${sandbox} ${globalThis.process?.env?.TZ}`;
+    const pool = pools.get(key) ?? new Pool(sandbox);
+    pools.set(key, pool);
     return pool;
   }
 
