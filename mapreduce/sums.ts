@@ -13,7 +13,7 @@ export interface Arithmetic<T> {
 }
 
 type ByPosition = { readonly positions: readonly SavedSum[] };
-/** In order of name. */
+/** The fields are in order of name. */
 type ByField = { readonly fields: readonly (readonly [name: string, total: Total])[] };
 type Total = SavedSum | ByPosition | ByField;
 
@@ -95,7 +95,10 @@ function byField<T>(objects: readonly (readonly (readonly [string, T])[])[], add
 }
 
 type Stats = { sum: number; count: number; min: number; max: number; sumsqr: number };
-/** The last two add to `sum` and `sumsqr`. With them, nearly every summary is all numbers, and quick to read. */
+/**
+ * In the second form, each exact sum is two numbers: `sum + sumLow`, and `sumsqr + sumsqrLow`. Nearly every summary
+ * fits that form, and an array of numbers alone is quick to read.
+ */
 type Summary =
   | readonly [sum: SavedSum, count: SavedSum, min: number, max: number, sumsqr: SavedSum]
   | readonly [sum: number, count: number, min: number, max: number, sumsqr: number, sumLow: number, sumsqrLow: number];
