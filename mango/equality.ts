@@ -5,8 +5,41 @@ import { effort } from './effort.js';
 
 export type ValueTest = (value: Json) => boolean;
 
-/** No two strings of printable ASCII are one key, in any of our collations. */
-export const isPrintable = (text: string): boolean => /^[ -~]*$/.test(text);
+/**
+ * Ranges of plain characters, as pairs of their ends: printable ASCII, and the everyday letters of Latin, Greek, Cyrillic,
+ * Hebrew, Arabic, Japanese, Chinese and Korean. None is ignorable, a mark, or another spelling of other plain characters.
+ * So two different strings of them are never one key, in any of our collations, and ICU need not be asked.
+ */
+export const PLAIN_RANGES = [
+  ' ~\u00c0\u0131\u0134\u013e\u0141\u0148\u014a\u017e\u0218\u021b\u1ea0\u1ef9',
+  '\u0391\u03a1\u03a3\u03ce\u0400\u045f\u0490\u0491\u05d0\u05ea\u0621\u063a\u0641\u064a',
+  '\u3041\u3096\u30a1\u30fa\u30fc\u30fc\u4e00\u9fff\uac00\ud7a3',
+].join('');
+
+const PLAIN = new Uint8Array(0x10000);
+for (let i = 0; i < PLAIN_RANGES.length; i += 2)
+  PLAIN.fill(1, PLAIN_RANGES.charCodeAt(i), PLAIN_RANGES.charCodeAt(i + 1) + 1);
+
+export function isPlainText(text: string): boolean {
+  for (let i = 0; i < text.length; i++) if (PLAIN[text.charCodeAt(i)] === 0) return false;
+  return true;
+}
+
+/** Whether `text` is surely not one key with a plain string that it equals up to `at`, and that has `expected` there. */
+export function differsAt(text: string, at: number, expected: number): boolean {
+  if (at >= text.length) return true;
+  const unit = text.charCodeAt(at);
+  if (unit === expected || PLAIN[unit] === 0) return false;
+  // A mark that follows could turn this letter into the expected one, unless that is ASCII.
+  return expected < 0x80 || at + 1 === text.length || PLAIN[text.charCodeAt(at + 1)] === 1;
+}
+
+/** Whether `text`, which is not the very string `plain`, is surely not one key with it either. */
+function differsFrom(text: string, plain: string): boolean {
+  let at = 0;
+  while (at < text.length && at < plain.length && text.charCodeAt(at) === plain.charCodeAt(at)) at++;
+  return differsAt(text, at, at < plain.length ? plain.charCodeAt(at) : 0);
+}
 
 export function equalTo(operand: Json, compare: Compare<Json>): ValueTest {
   if (typeof operand === 'boolean') return (value) => value === operand;
@@ -14,28 +47,30 @@ export function equalTo(operand: Json, compare: Compare<Json>): ValueTest {
     return (value) => value === operand || (typeof value === 'bigint' && compare(value, operand) === 0);
   }
   if (operand === null) return (value) => typeof value !== 'bigint' && asJson(value) === null;
-  if (typeof operand !== 'string' || !isPrintable(operand)) return (value) => compare(value, operand) === 0;
+  const collates = remembering((value) => compare(value, operand) === 0);
+  if (typeof operand !== 'string' || operand === '' || !isPlainText(operand)) return collates;
   const initial = operand.charCodeAt(0);
   return (value) => {
-    if (typeof value !== 'string') return typeof value === 'object' && compare(value, operand) === 0;
-    if (partsAtOnce(value, initial)) return false;
-    return value === operand || (!partsInAscii(value, operand) && compare(value, operand) === 0);
+    if (typeof value !== 'string') return typeof value === 'object' && collates(value);
+    if (differsAt(value, 0, initial)) return false;
+    return value === operand || (!differsFrom(value, operand) && collates(value));
   };
 }
 
-/** Whether the first unit of `text` shows that it differs from an operand with this `initial`. Most strings do. */
-export function partsAtOnce(text: string, initial: number): boolean {
-  const unit = text.length > 0 ? text.charCodeAt(0) : 0;
-  return unit !== initial && unit >= 0x20 && unit <= 0x7e;
-}
+const MAX_REMEMBERED = 256;
+const MAX_REMEMBERED_LENGTH = 64;
 
-/** Whether `text` ends, or has a printable ASCII character, where it first differs from `ascii`. */
-function partsInAscii(text: string, ascii: string): boolean {
-  for (let i = 0; i < text.length; i++) {
-    const unit = text.charCodeAt(i);
-    if (i === ascii.length || unit !== ascii.charCodeAt(i)) return unit >= 0x20 && unit <= 0x7e;
-  }
-  return true;
+/** Keeps the verdicts on the first short strings. A field that is tested for equality mostly has few values. */
+function remembering(test: ValueTest): ValueTest {
+  let verdicts: Map<string, boolean> | undefined;
+  return (value) => {
+    if (typeof value !== 'string' || value.length > MAX_REMEMBERED_LENGTH) return test(value);
+    verdicts ??= new Map();
+    // A full table shows that the values are many, and then a look-up would mostly be wasted.
+    if (verdicts.size === MAX_REMEMBERED) return test(value);
+    if (!verdicts.has(value)) verdicts.set(value, test(value));
+    return verdicts.get(value) as boolean;
+  };
 }
 
 const MAX_HASHED = 16_000;
@@ -47,14 +82,17 @@ export function oneOf(operands: readonly Json[], compare: Compare<Json>): ValueT
   const exact = new Set(short);
   const areSimple =
     short.length === operands.length &&
-    operands.every((it) => (typeof it === 'string' ? isPrintable(it) : typeof it !== 'object' || !it));
+    operands.every((it) => (typeof it === 'string' ? isPlainText(it) : typeof it !== 'object' || !it));
   let sorted: Json[] | undefined;
+  const collates = remembering((value) => {
+    sorted ??= operands.toSorted(compare);
+    return isAmong(sorted, value, compare);
+  });
   return (value) => {
     if (exact.has(value)) return true;
     if (typeof value === 'boolean' || Number.isFinite(value)) return false;
-    if (areSimple && typeof value === 'string' && isPrintable(value)) return false;
-    sorted ??= operands.toSorted(compare);
-    return isAmong(sorted, value, compare);
+    if (areSimple && typeof value === 'string' && isPlainText(value)) return false;
+    return collates(value);
   };
 }
 

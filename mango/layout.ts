@@ -23,8 +23,6 @@ import { parseSelector, type Rules } from './selector.js';
 
 export interface Mode extends Rules {
   readonly strict: boolean;
-  /** With `strict`: a `find` whose sort CouchDB would refuse is answered all the same. */
-  readonly sortsAnyway?: boolean;
 }
 
 export interface Column {

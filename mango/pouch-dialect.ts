@@ -1,12 +1,10 @@
-import { isArray, messageOf } from '../base/index.js';
+import { isArray } from '../base/index.js';
 import { type Clause, EVERYTHING, hasValue, type Leaf, NOTHING, not, type Test } from './clause.js';
-import { effort } from './effort.js';
 import { type Field, ID, ITSELF } from './field.js';
-import type { Regex } from './regex/matcher.js';
-import { badPattern } from './regex/reader.js';
+import { compileJavaScriptRegex, type Regex } from './regex/matcher.js';
 import { isPlainData, leaf, Parser } from './selector-parser.js';
 
-/** Says pouchdb-find's meanings in the same clauses, so that neither matcher nor planner needs to know of them. */
+/** Parses a selector as pouchdb-find reads it. It makes the usual clauses, so the matcher and the planner need no dialect. */
 export class PouchParser extends Parser {
   override condition(input: unknown, field: Field, negated: boolean, depth: number): Clause {
     const isEmpty = field === ITSELF && isPlainData(input) && Object.keys(input).length === 0;
@@ -35,19 +33,7 @@ export class PouchParser extends Parser {
     return is({ op: '$elemMatch', operand: leaf(ITSELF, { op: '$eq', operand: test.operand[0] }, false) });
   }
 
-  /** A JavaScript pattern, which may start with its flags, as in `(?i)abc`. */
   protected override regex(pattern: string): Regex {
-    const [, flags = '', source] = /^(?:\(\?([imsuv]+)\))?(.*)$/s.exec(pattern) as RegExpExecArray;
-    const start = /[im]/.test(flags) || source.includes('|') ? null : /^\^([\w :@-]*)(?![*?{])/.exec(source);
-    try {
-      const native = new RegExp(source, flags);
-      const test = (text: string): boolean => {
-        effort.steps += text.length ** 2;
-        return native.test(text);
-      };
-      return { prefix: start?.[1] ?? '', test };
-    } catch (thrown) {
-      throw badPattern(pattern, messageOf(thrown));
-    }
+    return compileJavaScriptRegex(pattern, this.rules.limits);
   }
 }

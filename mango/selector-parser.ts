@@ -54,7 +54,7 @@ export class Parser {
   protected isInsideMatch = false;
 
   constructor(
-    private readonly rules: Rules,
+    protected readonly rules: Rules,
     private readonly allowsText: boolean,
   ) {}
 

@@ -5,12 +5,12 @@
  */
 import type { Json, JsonObject } from '../base/index.js';
 import { type Clause, type Leaf, membersOf } from './clause.js';
-import { isPrintable, partsAtOnce, type ValueTest } from './equality.js';
+import { differsAt, isPlainText, type ValueTest } from './equality.js';
 import { isPosition } from './field.js';
 import { leafTest } from './match.js';
 import type { Rules } from './selector.js';
 
-/** So many documents stay in the processor's cache from one condition to the next. */
+/** This many documents stay in the processor's cache from one condition to the next. */
 export const BATCH = 256;
 
 /** The operators that are always quick, those likeliest to leave few documents first. */
@@ -27,17 +27,17 @@ function isSimple(clause: Clause): clause is Leaf {
 interface Condition {
   readonly path: readonly string[];
   readonly passes: ValueTest;
-  /** The first unit of the ASCII string that the value must equal, or 0. It spares most calls of `passes`. */
+  /** The first unit of the plain string that the value must equal, or 0. It spares most calls of `passes`. */
   readonly initial: number;
 }
 
 const initialOf = ({ test: { op, operand } }: Leaf): number =>
-  (op === '$eq' && typeof operand === 'string' && isPrintable(operand) && operand.charCodeAt(0)) || 0;
+  (op === '$eq' && typeof operand === 'string' && isPlainText(operand) && operand.charCodeAt(0)) || 0;
 
 type Owner = JsonObject | undefined;
 
 export class Sieve<T> {
-  /** The first `size` are those of the documents that are still in. */
+  /** The first `size` are the positions of the documents that have passed so far. */
   private readonly positions: Uint32Array = new Uint32Array(BATCH);
   private size = 0;
   /** Beside each position, the object that a path has reached. */
@@ -90,7 +90,7 @@ export class Sieve<T> {
     let kept = 0;
     for (let i = 0; i < size; i++) {
       const value = ((isTop ? docs[positions[i]] : owners[i]) as Owner)?.[key];
-      if (initial > 0 && typeof value === 'string' && partsAtOnce(value, initial)) continue;
+      if (initial > 0 && typeof value === 'string' && differsAt(value, 0, initial)) continue;
       if (value !== undefined && passes(value as Json)) positions[kept++] = positions[i];
     }
     this.size = kept;

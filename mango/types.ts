@@ -134,6 +134,8 @@ export interface IndexDescription {
   readonly def: {
     readonly fields: readonly Readonly<Record<string, Direction>>[];
     readonly partial_filter_selector?: JsonObject;
+    /** Of a text index. */
+    readonly index_array_lengths?: boolean;
   };
 }
 

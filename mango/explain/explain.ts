@@ -2,6 +2,7 @@
 import { DESIGN_PREFIX, isArray, type Json, type JsonObject, Pacer, run, type Task } from '../../base/index.js';
 import { leavesOf, toSelector } from '../clause.js';
 import { describe } from '../definition.js';
+import { ID } from '../field.js';
 import { holds } from '../layout.js';
 import type { AccessPath } from '../plan/access-path.js';
 import { buildPlan, paged } from '../plan/build.js';
@@ -35,6 +36,12 @@ const WHY: Readonly<Record<Reason, string>> = {
 
 const UNUSABLE: readonly Reason[] = ['field_mismatch', 'sort_order_mismatch', 'is_partial'];
 
+const HURDLES: readonly (readonly Reason[])[] = [
+  ['excluded_by_user'],
+  ['field_mismatch', 'sort_order_mismatch'],
+  ['is_partial'],
+];
+
 /** `request` is the one that `query` was parsed from. */
 export async function explain(
   request: JsonObject,
@@ -51,7 +58,7 @@ function* explaining(request: JsonObject, query: Query, context: ModeContext, an
   const losers = losersOf(choice, query, context);
   const explanation: Explanation = {
     ...echo(request, query, path ? describe(path.scans[0].index.layout.definition) : null),
-    index_candidates: losers.map((loser, i) => candidateOf(loser, i + 1, query)),
+    index_candidates: candidatesOf(losers, query, context),
   };
   if (!path) return explanation;
 
@@ -120,6 +127,18 @@ function losersOf({ candidates, refusals }: Choice, query: Query, { mode }: Mode
   return [...outdone, ...refused].filter(({ index }) => !isUsed(index));
 }
 
+/** As CouchDB lists them: in reverse order of their names, with one ranking for all that fell at the same hurdle. */
+function candidatesOf(losers: readonly Loser[], query: Query, { catalog }: ModeContext): IndexCandidate[] {
+  const hurdleOf = ({ reason }: Loser): number => HURDLES.findIndex((reasons) => reasons.includes(reason));
+  const listed = new Map<Index, IndexCandidate>();
+  let ranking = 0;
+  for (const [i, loser] of losers.entries()) {
+    if (i === 0 || hurdleOf(loser) < 0 || hurdleOf(loser) !== hurdleOf(losers[i - 1])) ranking++;
+    listed.set(loser.index, candidateOf(loser, ranking, query));
+  }
+  return [catalog.allDocs, ...catalog.indexes].reverse().flatMap((index) => listed.get(index) ?? []);
+}
+
 function candidateOf({ index: { layout }, reason }: Loser, ranking: number, query: Query): IndexCandidate {
   const needed = query.fields && [...query.fields, ...leavesOf(query.selector).map(({ field }) => field)];
   const covering = layout.definition ? (needed?.every((field) => holds(layout, field)) ?? false) : null;
@@ -155,8 +174,16 @@ function viewArguments(
   { scans: [{ index, allowed }], order, isCovering }: AccessPath,
   query: Query,
 ): Record<string, Json> {
+  // CouchDB ends the range of a prefix at U+FFFF, where ours is a little wider.
+  const asCouchBounds = (range: Interval, column: number): Interval => {
+    const { name } = index.layout.columns[column]?.field ?? ID;
+    const [only, ...others] = leavesOf(query.selector).filter(({ field }) => field.name === name);
+    if (only?.test.op !== '$beginsWith' || only.negated || others.length > 0) return range;
+    return { ...range, low: only.test.operand, high: `${only.test.operand}\uffff` };
+  };
   // To CouchDB, that a field exists sets no bounds on it.
-  const boundsIn = (box: Box | undefined): Interval[] => box?.bounds.filter((it) => it !== ANY_VALUE) ?? [];
+  const boundsIn = (box: Box | undefined): Interval[] =>
+    box?.bounds.filter((it) => it !== ANY_VALUE).map(asCouchBounds) ?? [];
   const lows = boundsIn(allowed[0]).map(({ low }) => low);
   const highs = boundsIn(allowed.at(-1)).map(({ high }) => (high === undefined ? MAX : high));
   const isJson = index.layout.definition !== undefined;

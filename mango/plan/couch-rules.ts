@@ -30,8 +30,9 @@ export function rangedFields(selector: Clause): string[] {
 export function couchObjection(layout: Layout, { selector, sort }: Query): Reason | undefined {
   const sortNames = sort.map(({ field }) => field.name);
   if (!layout.definition) {
-    const servesSort = sortNames.length === 1 && sortNames[0] === ID.name && rangedFields(selector).includes(ID.name);
-    return sort.length === 0 || servesSort ? undefined : 'sort_order_mismatch';
+    if (sort.length === 0) return undefined;
+    if (!rangedFields(selector).includes(ID.name)) return 'field_mismatch';
+    return sortNames.length === 1 && sortNames[0] === ID.name ? undefined : 'sort_order_mismatch';
   }
   const fields = layout.declared.map(({ field }) => field);
   const isCertain = (field: Field): boolean =>

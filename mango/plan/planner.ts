@@ -51,7 +51,7 @@ export function* choosePath(
 
 /** A query that allows any sort is planned as in the default mode wherever strict mode would refuse its sort. */
 function planningMode(query: Query, { mode, catalog }: ModeContext): Mode {
-  if (!mode.strict || !(query.allowsAnySort || mode.sortsAnyway)) return mode;
+  if (!mode.strict || !query.allowsAnySort) return mode;
   const isServed = [catalog.allDocs, ...catalog.indexes].some(({ layout }) => isUsableByCouch(layout, query));
   return isServed && !isMixed(query.sort) ? mode : { ...mode, strict: false };
 }

@@ -43,13 +43,13 @@ export class Backtracker {
   }
 
   test(text: string, budget: number): boolean {
-    const { first, isAnchored } = this.program;
+    const { first, isAnchored, isUnicode } = this.program;
     this.text = text;
     this.budget = budget;
     this.spent = this.top = this.memoSize = 0;
     try {
       if (isAnchored) return this.run(first, 0) !== FAILED;
-      for (let start = 0; start <= text.length; start += isPair(text, start) ? 2 : 1) {
+      for (let start = 0; start <= text.length; start += isUnicode && isPair(text, start) ? 2 : 1) {
         start = this.nextOpening(start);
         if (start === FAILED) break;
         if (this.run(first, start) !== FAILED) return true;
@@ -137,7 +137,7 @@ export class Backtracker {
     if (op === Op.Back) {
       if (a > at) return FAILED;
       this.spent += a;
-      for (let i = 0; i < a && at !== FAILED; i++) at = before(text, at);
+      for (let i = 0; i < a && at !== FAILED; i++) at = this.before(at);
       return at;
     }
     if (registers[a] < 0) return FAILED;
@@ -160,7 +160,7 @@ export class Backtracker {
     else if (choice.op === Op.Many) {
       const memo = this.memoOf(choice);
       if (memo) memo[state] = FAILED;
-      trail[entry + 2] = before(this.text, state);
+      trail[entry + 2] = this.before(state);
       if (trail[entry + 2] > from) return trail[entry + 2];
     } else if (state === OTHER_UNTRIED) {
       trail[entry + 2] = OTHER_TRIED;
@@ -196,6 +196,11 @@ export class Backtracker {
     return end;
   }
 
+  /** The position one character back. Before the start, that is `FAILED`. */
+  private before(at: number): number {
+    return at - (this.program.isUnicode && isPair(this.text, at - 2) ? 2 : 1);
+  }
+
   private push(step: Step, first: number, second: number): void {
     if (this.top > MAX_TRAIL) throw this.tooCostly();
     this.trail[this.top++] = step.id;
@@ -220,11 +225,6 @@ export class Backtracker {
 
 function isPair(text: string, at: number): boolean {
   return at >= 0 && at < text.length && (text.codePointAt(at) as number) > 0xffff;
-}
-
-/** The position one character back. Before the start, that is `FAILED`. */
-function before(text: string, at: number): number {
-  return at - (isPair(text, at - 2) ? 2 : 1);
 }
 
 function isWord(text: string, at: number): boolean {

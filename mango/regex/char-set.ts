@@ -8,10 +8,17 @@ export class CharSet {
   /** A bit for each common member, and one more if there may be others. */
   private readonly summary: bigint;
 
-  constructor(readonly source: string) {
-    this.regExp = new RegExp(source, 'uy');
+  /** `source` is what `translate` wrote, unless it comes with the `flags` of a JavaScript pattern. */
+  constructor(
+    readonly source: string,
+    flags?: string,
+  ) {
+    this.regExp = new RegExp(source, `${flags ?? 'u'}y`);
     for (let i = 0; i < COMMON.length; i++) this.common[i] = Number(this.search(COMMON, i) > 0);
-    const mayHaveOthers = /\^|\\(?!u\{(?:[1-7]?.|17f|212a)\}|[nrfw])/.test(source);
+    const mayHaveOthers =
+      flags !== undefined
+        ? !/^(?:\\[dw!-/:-@]|[ -\-/-Z_-~]|\[[\w .-]+\])$/.test(source)
+        : /\^|\\(?!u\{(?:[1-7]?.|17f|212a)\}|[nrfw])/.test(source);
     this.summary = BigInt(`0b${Number(mayHaveOthers)}${this.common.join('')}`);
   }
 
@@ -38,8 +45,10 @@ export class CharSet {
 export class CharSets {
   private readonly known = new Map<string, CharSet>();
 
+  constructor(private readonly make: (source: string) => CharSet = (source) => new CharSet(source)) {}
+
   of(source: string): CharSet {
-    if (!this.known.has(source)) this.known.set(source, new CharSet(source));
+    if (!this.known.has(source)) this.known.set(source, this.make(source));
     return this.known.get(source) as CharSet;
   }
 }

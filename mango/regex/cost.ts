@@ -16,7 +16,7 @@ const sum = (a: Cost, b: Cost): Cost => ({ ways: a.ways + b.ways, work: a.work +
 /** Leads are compared in pairs, which this bounds. */
 const MAX_LEADS = 64;
 
-/** The most steps that a search of any text of `length` characters can take. Backreferences are not allowed for. */
+/** The most steps that a search of any text of `length` characters can take. */
 export function worstCase(pattern: Branches, length: number, sets: CharSets): number {
   function ofBranches(branches: Branches): Cost {
     if (branches.length === 1) return ofSequence(branches[0].elements);
@@ -51,6 +51,7 @@ export function worstCase(pattern: Branches, length: number, sets: CharSets): nu
 
   function ofElement(node: Element, following?: Element): Cost {
     if (node.type === 'Quantifier') return ofRepeat(node, following);
+    if (node.type === 'Backreference') return { ways: 1, work: 1 + length };
     if (!('alternatives' in node)) return { ways: 1, work: 1 };
     const cost = ofBranches(node.alternatives);
     if (node.type !== 'Assertion') return cost;

@@ -4,9 +4,10 @@ import { effort } from '../effort.js';
 import { Backtracker } from './backtracker.js';
 import { CharSets } from './char-set.js';
 import { worstCase } from './cost.js';
+import { readJavaScript } from './javascript.js';
 import type { Branches } from './parse.js';
 import { readPattern, widthOf } from './pattern.js';
-import { buildProgram } from './program.js';
+import { buildProgram, type Program } from './program.js';
 import { prefixOf } from './syntax.js';
 
 export interface Regex {
@@ -25,33 +26,56 @@ const MAX_EXPONENTIAL_STEPS = 10_000;
 const MAX_TEXT = 2 ** 30;
 const LENGTHS = Array.from({ length: 31 }, (_, power) => 2 ** power);
 
+/** Compiles a pattern in PCRE's syntax, which is CouchDB's. */
 export function compileRegex(pattern: string, limits: Limits): Regex {
   const { whole, source, branches } = readPattern(pattern);
   const sets = new CharSets();
-  const backtracker = new Backtracker(buildProgram(branches, sets), () =>
-    limitExceeded(limits, 'regexSteps', `The $regex ${show(pattern)}`),
-  );
   // RegExp has no atomic groups, and its backreferences match nothing where PCRE's fail.
-  let nativeLength = /\(\?<\w/.test(source) ? -1 : longestAffordable(branches, sets, limits.regexSteps);
+  const nativeLength = /\(\?<\w/.test(source) ? -1 : longestAffordable(branches, sets, limits.regexSteps);
+  const engines = {
+    nativeLength,
+    native: () => nativeRegExp(source, branches),
+    program: () => buildProgram(branches, sets),
+  };
+  return { prefix: prefixOf(whole), test: boundedTest(pattern, engines, limits) };
+}
+
+/** Compiles a pattern in JavaScript's syntax, which is PouchDB's. It may start with its flags, as in `(?i)abc`. */
+export function compileJavaScriptRegex(pattern: string, limits: Limits): Regex {
+  const { native, branches, sets, program, prefix } = readJavaScript(pattern);
+  const nativeLength = longestAffordable(branches, sets, limits.regexSteps);
+  return { prefix, test: boundedTest(pattern, { nativeLength, native: () => native, program }, limits) };
+}
+
+interface Engines {
+  /** The longest text that RegExp may be given. */
+  readonly nativeLength: number;
+  native(): RegExp;
+  /** There is none if the backtracker would not give the pattern's answer. A longer text is then refused. */
+  readonly program: (() => Program) | undefined;
+}
+
+function boundedTest(pattern: string, engines: Engines, limits: Limits): Regex['test'] {
+  const tooCostly = (): Error => limitExceeded(limits, 'regexSteps', `The $regex ${show(pattern)}`);
+  let { nativeLength } = engines;
   const isLinear = nativeLength === MAX_TEXT;
   let native: RegExp | undefined;
-
-  return {
-    prefix: prefixOf(whole),
-    test(text) {
-      if (text.length <= nativeLength) {
-        try {
-          native ??= nativeRegExp(source, branches);
-          effort.steps += isLinear ? text.length : limits.regexSteps;
-          return native.test(text);
-        } catch {
-          // The pattern is too large for RegExp, or the text is too long for its stack.
-          nativeLength = (text.length >> 1) - 1;
-        }
+  let backtracker: Backtracker | undefined;
+  return (text) => {
+    if (text.length <= nativeLength) {
+      try {
+        native ??= engines.native();
+        effort.steps += isLinear ? text.length : limits.regexSteps;
+        return native.test(text);
+      } catch {
+        // The pattern is too large for RegExp, or the text is too long for its stack.
+        nativeLength = (text.length >> 1) - 1;
       }
-      effort.steps += limits.regexSteps;
-      return backtracker.test(text, limits.regexSteps + FREE_STEPS * text.length);
-    },
+    }
+    if (!engines.program) throw tooCostly();
+    backtracker ??= new Backtracker(engines.program(), tooCostly);
+    effort.steps += limits.regexSteps;
+    return backtracker.test(text, limits.regexSteps + FREE_STEPS * text.length);
   };
 }
 

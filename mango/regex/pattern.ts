@@ -17,13 +17,19 @@ export function readPattern(pattern: string): Pattern {
   const whole = parse(translate(pattern));
   const source = trimmed(whole);
   const branches = parse(source);
+  const fault = faultIn(branches);
+  if (fault) throw badPattern(pattern, fault);
+  return { whole, source, branches };
+}
+
+/** Why the backtracker cannot run a pattern, if so. */
+export function faultIn(branches: Branches): string | undefined {
+  let hasLooseLookbehind = false;
 
   function partsIn(all: Branches, isBehind = false): number {
     let parts = all.length;
     for (const { elements } of all) {
-      if (isBehind && new Set(widthOf(elements)).size > 1) {
-        throw badPattern(pattern, 'each branch of a lookbehind must have a fixed length');
-      }
+      hasLooseLookbehind ||= isBehind && new Set(widthOf(elements)).size > 1;
       for (const node of elements) parts += partsOf(node);
     }
     return parts;
@@ -38,8 +44,9 @@ export function readPattern(pattern: string): Pattern {
     return 1 + (copies && copies * partsOf(element));
   }
 
-  if (partsIn(branches) > MAX_PARTS) throw badPattern(pattern, 'it is too large once its repeats are counted out');
-  return { whole, source, branches };
+  const parts = partsIn(branches);
+  if (hasLooseLookbehind) return 'each branch of a lookbehind must have a fixed length';
+  return parts > MAX_PARTS ? 'it is too large once its repeats are counted out' : undefined;
 }
 
 export function isOneCharacter({ type }: Element): boolean {

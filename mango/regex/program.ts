@@ -52,6 +52,8 @@ export interface Program {
   readonly hasBackreference: boolean;
   /** The first few characters of every match, as a pattern that has no choices. It may be empty. */
   readonly opening: string;
+  /** Whether a surrogate pair is one character. It is two to a JavaScript pattern without the `u` flag. */
+  readonly isUnicode: boolean;
 }
 
 const MAX_OPENING = 8;
@@ -147,7 +149,15 @@ export function buildProgram(branches: Branches, sets: CharSets): Program {
   const done = step(Op.Done);
   const first = either(branches, done, -1);
   const hasBackreference = steps.some(({ op }) => op === Op.Same);
-  return { steps, first, registers, isAnchored: isAnchored(branches), hasBackreference, opening: openingOf(first) };
+  return {
+    steps,
+    first,
+    registers,
+    isAnchored: isAnchored(branches),
+    hasBackreference,
+    opening: openingOf(first),
+    isUnicode: true,
+  };
 }
 
 function openingOf(first: Step): string {

@@ -32,7 +32,7 @@ export async function lacksJsonIndex(query: Query, context: ModeContext): Promis
 
 function prepare(query: Query, context: TextContext): { order: Order; plan: Plan; execution: Execution } {
   const { strict } = context.mode;
-  const order = textOrder(query, context.mode, strict && !(query.allowsAnySort || context.mode.sortsAnyway));
+  const order = textOrder(query, context.mode, strict && !query.allowsAnySort);
   const execution = new Execution(context);
   // Lucene orders strings by their bytes.
   if (strict || query.sort.some(({ field }) => typedSort(field)))

@@ -1,6 +1,6 @@
 /** Whether a query runs on a text index, and on which. */
 import { badRequest } from '../../base/index.js';
-import { type Leaf, leavesOf } from '../clause.js';
+import { EVERYTHING, type Leaf, leavesOf } from '../clause.js';
 import { isPosition, parseField } from '../field.js';
 import type { Query } from '../request.js';
 import type { TextIndex } from './contract.js';
@@ -20,7 +20,7 @@ export function chooseTextIndex<I extends TextIndex>(
     ({ description: { ddoc, name } }) => ddoc === useIndex?.ddoc && name === (useIndex.name ?? name),
   );
   const leaves = leavesOf(query.selector).filter(({ test }) => test.op !== '$text');
-  const isWanted = hasText || (isLastResort && leaves.length > 0);
+  const isWanted = hasText || (isLastResort && query.selector !== EVERYTHING);
   if (named.length === 0 && !isWanted && !sort.some(({ field }) => typedSort(field))) return undefined;
   const allowed = named.length > 0 ? named : indexes.filter(({ isPartial }) => !isPartial);
   const covering = allowed.filter((index) => leaves.every((leaf) => holds(index, leaf)));

@@ -9,6 +9,7 @@ import type { Plan } from '../plan/plan.js';
 import type { Query } from '../request.js';
 import { type Cursor, type Entry, entryOf, type Run } from '../run/cursor.js';
 import { ANY, type Match, type Scored, type TextContext, type TextReader, type Words } from './contract.js';
+import { asLuceneFinds } from './lucene-rules.js';
 import { BY_SCORE } from './sort.js';
 
 export function wordsOf(clause: Clause): Words {
@@ -21,7 +22,7 @@ export function wordsOf(clause: Clause): Words {
 }
 
 /** With no `order`, the matches come as is quickest. */
-export function textPlan(query: Query, order: Order | undefined, { index, reader, catalog }: TextContext): Plan {
+export function textPlan(query: Query, order: Order | undefined, { index, reader, catalog, mode }: TextContext): Plan {
   const words = wordsOf(query.selector);
   const after = query.after && { id: query.after.id, score: Number(query.after.values[0]) };
   const open = (run: Run): Cursor =>
@@ -33,7 +34,8 @@ export function textPlan(query: Query, order: Order | undefined, { index, reader
       : clause.kind !== 'not' && clause.of.length > 0 && clause.of.every(isAnswered);
   // A host's document may be newer than what the index saw of it.
   const isExact = !catalog.documents.isHosted;
-  const conditions = membersOf('and', conditionOf(query)).filter((clause) => !(isExact && isAnswered(clause)));
+  const condition = mode.strict ? asLuceneFinds(conditionOf(query), index) : conditionOf(query);
+  const conditions = membersOf('and', condition).filter((clause) => !(isExact && isAnswered(clause)));
   let plan: Plan = { kind: 'fetch', input: { kind: 'source', open, detail, size: catalog.allDocs.rows.size } };
   if (conditions.length > 0) {
     plan = {

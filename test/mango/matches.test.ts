@@ -126,3 +126,28 @@ test.each([
   );
   expect(refusal?.reason.match(/Index (\S+) instead/)[1]).toBe(cure);
 });
+
+test.each([
+  [{ n: { $lt: 'm' } }, 'abc', 'c'],
+  [{ n: { $gte: 0 } }, 'bcd', 'b'],
+  [{ n: { $size: 1 } }, 'd', ''],
+])('on a text index, %j finds %s, and under strict only what Lucene would: %s', async (selector, usual, strictly) => {
+  for (const strict of [false, true]) {
+    const db = await filled(
+      [null, 1, 'a', [1]].map((n, i) => ({ _id: 'abcd'[i], n })),
+      [],
+      { strict },
+    );
+    await db.createIndex({ type: 'text', ddoc: 'words', index: { index_array_lengths: false } });
+    expect(ids((await db.find({ selector, use_index: 'words' })).docs).join('')).toBe(strict ? strictly : usual);
+    await db.close();
+  }
+});
+
+test('strict explain ranks and lists its candidates, and ends a prefix, as CouchDB does', async () => {
+  const db = await filled([], [['a'], ['b'], ['c']], { strict: true });
+  const { index_candidates, mrargs } = await db.explain({ selector: { b: { $beginsWith: 'A' } } });
+  const listed = index_candidates.map(({ index, analysis }) => `${index.name} ${analysis.ranking}`);
+  expect(listed).toEqual(['c 2', 'a 2', '_all_docs 1']);
+  expect(mrargs).toMatchObject({ start_key: ['A'], end_key: ['A\uffff', '<MAX>'] });
+});
