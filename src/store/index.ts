@@ -1,5 +1,5 @@
 // Only by `export *`, so that a bundler can leave out what a database with no store never uses.
-export { buildAside } from '#store-path';
+export * from '#store-path';
 export * from './copy.js';
 export * from './damaged-index.js';
 export * from './errors.js';

@@ -1,7 +1,28 @@
-import { existsSync } from 'node:fs';
-import { copyFile, mkdir, open, readdir, readFile, realpath, rename, rm, rmdir, writeFile } from 'node:fs/promises';
+import { existsSync, statSync } from 'node:fs';
+import {
+  copyFile,
+  link,
+  mkdir,
+  open,
+  readdir,
+  readFile,
+  realpath,
+  rename,
+  rm,
+  rmdir,
+  writeFile,
+} from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
-import { damagedStore, FORMAT, foreignStore, newerFormat, storeError, storeExists, unfinishedCopy } from './errors.js';
+import {
+  damagedStore,
+  FORMAT,
+  foreignStore,
+  newerFormat,
+  storeError,
+  storeExists,
+  storeLocked,
+  unfinishedCopy,
+} from './errors.js';
 import { lockFolder } from './folder-lock.js';
 import type { HeldStore, LevelStore } from './level.js';
 import { findDamage, withoutDamage } from './write-ahead-log.js';
@@ -12,6 +33,8 @@ const MARKER = 'MANGROVE';
 const CLUTTER = new Set(['lost+found', '.DS_Store', 'Thumbs.db', '.gitkeep', '.gitignore']);
 /** Ends the name of the folder in which a copy is built. */
 const UNFINISHED = '.mangrove-unfinished';
+/** The folder inside a store in which `editAside` works. */
+const DRAFT = '.mangrove-draft';
 /** LevelDB's files are readable by all, so it is the folder that keeps other users out. */
 const OWNER_ONLY = { recursive: true, mode: 0o700 };
 
@@ -31,6 +54,7 @@ export async function holdPath(path: string): Promise<HeldStore> {
     const folder = await realpath(path);
     const unlock = await lockFolder(folder, name);
     try {
+      await removeDraft(folder);
       const held = await openLevel(folder, name);
       return { ...held, release: () => held.release().finally(unlock) };
     } catch (thrown) {
@@ -72,6 +96,61 @@ export async function buildAside<T>(path: string, build: (draft: string, scratch
     throw storeError(name, 'written', thrown);
   }
 }
+
+/**
+ * Has `edit` change a draft of the store at `path`, and then makes the draft the store in one step. The store must be
+ * closed, and of the current format.
+ *
+ * LevelDB never changes a table, so the draft shares the store's tables by hard links. It numbers its new files past
+ * the store's, and LevelDB ignores them until the file CURRENT names their manifest. So renaming CURRENT is the commit.
+ */
+export async function editAside(path: string, edit: (draft: string) => Promise<void>): Promise<void> {
+  const name = nameOf(path);
+  try {
+    const folder = await realpath(path);
+    const draft = join(folder, DRAFT);
+    const current = (): Promise<string> => readFile(join(folder, 'CURRENT'), 'utf8');
+    const unlock = await lockFolder(folder, name);
+    try {
+      await removeDraft(folder);
+      await mkdir(draft, OWNER_ONLY);
+      const [before, old] = [await current(), await levelFilesIn(folder)];
+      for (const file of [...old, MARKER]) {
+        const [from, to] = [join(folder, file), join(draft, file)];
+        await (file.endsWith('.ldb') ? link(from, to).catch(() => copyFile(from, to)) : copyFile(from, to));
+      }
+      await edit(draft);
+      // Every open writes CURRENT anew, so this shows a holder that the folder's lock cannot see.
+      if ((await current()) !== before) throw storeLocked(name, 'another process');
+      await commitDraft(folder, old);
+    } finally {
+      await removeDraft(folder).finally(unlock);
+    }
+  } catch (thrown) {
+    throw storeError(name, 'written', thrown);
+  }
+}
+
+async function commitDraft(folder: string, old: readonly string[]): Promise<void> {
+  const draft = join(folder, DRAFT);
+  const files = await levelFilesIn(draft);
+  // The store would replay a write-ahead log even before the commit, so none is moved. Closing has emptied it.
+  if (files.some((file) => isLog(file) && statSync(join(draft, file)).size > 0)) {
+    throw new Error('the last writes could not be moved into a table');
+  }
+  const move = (file: string): Promise<void> => rename(join(draft, file), join(folder, file));
+  for (const file of files) if (!old.includes(file) && !isLog(file)) await move(file);
+  await syncFolder(folder);
+  await move('CURRENT');
+  await syncFolder(folder);
+  for (const file of old) if (!files.includes(file)) await rm(join(folder, file));
+}
+
+/** A draft outlasts an edit that is killed, and holds on to space and to text that has been deleted since. */
+const removeDraft = (folder: string): Promise<void> => rm(join(folder, DRAFT), { recursive: true, force: true });
+
+const levelFilesIn = async (folder: string): Promise<string[]> =>
+  (await readdir(folder)).filter((file) => /^(\d+\.(ldb|log)|MANIFEST-\d+|CURRENT)$/.test(file));
 
 /** A folder that exists may be a mount point, which no rename can replace. So its copy is built inside it. */
 const workshopOf = (path: string): string =>
@@ -128,7 +207,7 @@ export async function holdRepairedCopy(path: string, scratch: string): Promise<H
   await mkdir(scratch).catch((thrown) => Promise.reject(storeError(name, 'copied', thrown)));
   const repairs: string[] = [];
   try {
-    for (const file of (await readdir(path)).filter((it) => /^(\d+\.(ldb|log)|MANIFEST-\d+|CURRENT)$/.test(it))) {
+    for (const file of await levelFilesIn(path)) {
       const [from, to] = [join(path, file), join(scratch, file)];
       const log = isLog(file) ? await readFile(from) : undefined;
       const at = log && findDamage(log);
