@@ -3,7 +3,7 @@ import { existsSync } from 'node:fs';
 import json5 from 'json5';
 import { badRequest, type Json, messageOf, show } from '../../base/index.js';
 import type { ArrayFindRequest, Direction } from '../../mango/index.js';
-import { quoteLargeNumbers } from './input/numbers.js';
+import { mendNumbers } from './input/numbers.js';
 import { readWholeText } from './input/read.js';
 
 export interface QueryOptions {
@@ -21,7 +21,7 @@ export async function textOf(argument: string): Promise<string> {
 /** Reads JSON5, so that names need no quotes. Large integers become text, as they do in files. */
 export function parseLoosely(text: string, subject: string): Json {
   try {
-    return json5.parse(quoteLargeNumbers(text));
+    return json5.parse(mendNumbers(text, (number) => (/\d/.test(number) ? `"${number}"` : number)));
   } catch (thrown) {
     const problem = messageOf(thrown).replace('JSON5: ', '');
     throw badRequest('bad_request', `Cannot read ${subject}: ${problem}. ${cureFor(text)}`);

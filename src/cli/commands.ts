@@ -180,7 +180,7 @@ export const COMMANDS: Readonly<Record<string, Command>> = {
       flag('--name NAME', "the database's name in URLs (default: db)"),
       flag('--port N', '0 picks a free one (default: 5984)', COUNT),
       flag('--host HOST', 'any but loopback needs a password (default: 127.0.0.1)'),
-      flag('--password TEXT', 'demand this password; MANGROVE_PASSWORD is safer'),
+      flag('--password TEXT', 'demand this password, not a made-up one; MANGROVE_PASSWORD is safer'),
       flag('--cors ORIGINS', 'let pages from these origins call it', LIST),
       flag('--store FOLDER', 'with a URL: keep the copy here, to resume from it'),
       flag('--strict', "keep to CouchDB's refusals, choice of index and row order"),

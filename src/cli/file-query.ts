@@ -2,8 +2,8 @@ import { Budget, finishNow, weightOf } from '../../base/index.js';
 import { Top } from '../../collation/index.js';
 import type { ArrayFindRequest } from '../../mango/index.js';
 import { compile, find, project, sortOrder, splitPath } from '../../mango/index.js';
-import { FieldWatch } from './field-watch.js';
-import { readBatches } from './input/read.js';
+import { FieldWatch, watched } from './field-watch.js';
+import { readBatches, readDocuments } from './input/read.js';
 import type { Batch, InputOptions, ReadOptions } from './input/types.js';
 import { fieldsOfSelector } from './pushdown.js';
 import { sortedText } from './surprises.js';
@@ -12,7 +12,11 @@ const sortFields = ({ sort = [] }: ArrayFindRequest): string[] => sort.flatMap((
 const fieldsNamedBy = (request: ArrayFindRequest): string[] => [...sortFields(request), ...(request.fields ?? [])];
 
 export function watchFor(request: ArrayFindRequest): FieldWatch {
-  return new FieldWatch(fieldsNamedBy(request), request.selector, sortFields(request).map(splitPath).map(sortedText));
+  return FieldWatch.forSelector(
+    request.selector,
+    fieldsNamedBy(request),
+    sortFields(request).map(splitPath).map(sortedText),
+  );
 }
 
 /** One run of a Mango query over files, as a stream. */
@@ -75,8 +79,8 @@ export class FileQuery {
       }
       return found;
     };
-    for await (const batch of readBatches(this.files, { ...this.options, only })) {
-      this.watch.see(batch.docs, batch.whole);
+    for await (const batch of readBatches(this.files, { ...this.options, only, needs: this.watch.surprises })) {
+      this.watch.see(batch.docs);
       yield filter(batch);
     }
     this.isComplete = true;
@@ -115,13 +119,10 @@ export class FileQuery {
 }
 
 /** The documents of `files`, each shown to `watch` on its way. */
-export async function* readWatched(
+export function readWatched(
   files: readonly string[],
   options: ReadOptions,
   watch: FieldWatch,
 ): AsyncGenerator<readonly object[]> {
-  for await (const { docs, whole } of readBatches(files, options)) {
-    watch.see(docs, whole);
-    yield docs;
-  }
+  return watched(readDocuments(files, { ...options, needs: watch.surprises }), watch);
 }

@@ -68,16 +68,15 @@ export const QUERY = [
 
 export const ID = flag('--id FIELD', 'take each _id from this field');
 
-const DATE_ORDER = flag('--date-order ORDER', 'dmy or mdy, for dates such as 05/04/2024', oneOf(['dmy', 'mdy']));
-
 export const INPUT = [
   flag('--input NAME', `${INPUT_FORMATS.join(', ')} (default: detected)`, oneOf(INPUT_FORMATS)),
-  flag('--encoding NAME', 'such as windows-1252 (default: UTF-8 or UTF-16)'),
-  flag('--null WORDS', 'read these words as no value, such as NA,-', LIST),
-  flag('--number FIELDS', 'read these fields as numbers, even 007 or $1,200', LIST),
-  flag('--date FIELDS', 'read these fields as dates, written 2024-04-05', LIST),
-  DATE_ORDER,
-  flag('--decimal-comma', 'read 1.234,5 as a number'),
+  flag('--encoding NAME', 'such as windows-1252 (default: UTF-8, or what a byte-order mark says)'),
+  flag('--null WORDS', 'read these words as no value, such as unknown,n.d.', LIST),
+  flag('--number FIELDS', 'read these fields as numbers, even "12" or 007', LIST),
+  flag('--date FIELDS', 'read these fields as dates, even 20240405', LIST),
+  flag('--date-order ORDER', 'dmy or mdy, for dates such as 05/04/2024', oneOf(['dmy', 'mdy'])),
+  flag('--decimal-comma', 'read 1.200 as 1200, and 1,200 as 1.2'),
+  flag('--decimal-point', 'read 1.200 as 1.2, and 1,200 as 1200'),
   flag('--skip-bad-lines', 'leave out broken lines, and count them'),
   flag('--at PATH', 'JSON: where the documents are, such as data.items'),
   flag('--keyed', "JSON: read an object's members as documents, with their keys as _id"),
@@ -85,6 +84,7 @@ export const INPUT = [
   flag('--separator CHAR', 'CSV: what separates cells (default: detected)', SEPARATOR),
   flag('--header-line N', 'CSV: the line that names the columns (default: detected)', COUNT),
   flag('--no-header', 'CSV: the first row is data; name the columns column_1 and so on'),
+  flag('--last-row KIND', 'CSV: data, or totals to leave it out (default: detected)', oneOf(['data', 'totals'])),
   flag('--no-quotes', 'CSV: read quotes as ordinary text'),
   flag('--text COLUMNS', "CSV: keep these columns as text, or '*' for all", LIST),
 ];

@@ -10,6 +10,7 @@ export interface GroupOptions {
   readonly sort?: readonly string[];
   readonly skip?: number;
   readonly limit?: number;
+  readonly text?: readonly string[];
 }
 
 /** A key made of the first `length` characters of an ISO date. The caller puts it in the field `as`. */
@@ -58,16 +59,23 @@ export class Grouping {
     return this.keys.map(({ name }) => name);
   }
 
-  /** The fields that it reads, each as far as its first array. */
+  /** The fields that the keys and the measures read, each as far as its first array. */
   get fields(): string[] {
     return [...this.keys, ...this.measures].flatMap(({ field }) => field?.split('[]')[0] ?? []);
   }
 
-  get surprises(): Surprise[] {
-    return this.measures.flatMap(({ field, measure }) => {
+  /** The fields that the measures read, each as far as its first array. */
+  get measuredFields(): string[] {
+    return this.measures.flatMap(({ field }) => field?.split('[]')[0] ?? []);
+  }
+
+  /** The values that would make a measure wrong, in the documents that `matches`. */
+  surprisesIn(matches: (doc: object) => boolean): Surprise[] {
+    return this.measures.flatMap(({ field, measure }): Surprise | Surprise[] => {
       if (field === undefined || measure === 'distinct') return [];
-      const path = pathOf(field);
-      return measure === 'min' || measure === 'max' ? sortedText(path) : summedText(path, `--${measure} leaves out`);
+      if (measure !== 'min' && measure !== 'max') return summedText(pathOf(field), `--${measure} leaves out`, matches);
+      const isText = this.options.text?.some((name) => name === field || name === '*');
+      return isText ? [] : { ...sortedText(pathOf(field)), isFatal: true };
     });
   }
 

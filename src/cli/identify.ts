@@ -1,10 +1,12 @@
 /** A store or a server needs one `_id` for each document. Files often have none, or numbers, or the same one twice. */
+import { createHash } from 'node:crypto';
 import { badRequest, type Doc, type Json, type JsonObject, show } from '../../base/index.js';
 import { readerOf, splitPath } from '../../mango/index.js';
 import { holdAll } from './hold.js';
-import { readBatches } from './input/read.js';
+import { readEach } from './input/read.js';
 import type { InputOptions } from './input/types.js';
-import { note, plural } from './output/terminal.js';
+import { note, plural, showProgress } from './output/terminal.js';
+import { Spool } from './spool.js';
 import { TextCounts } from './text-counts.js';
 
 export interface IdOptions extends InputOptions {
@@ -12,16 +14,56 @@ export interface IdOptions extends InputOptions {
   readonly id?: string;
 }
 
-/** The documents of `files`, each with an id of its own that is the same on every run. None is dropped. */
-export async function* readIdentifiedBatches(files: readonly string[], options: IdOptions): AsyncGenerator<Doc[]> {
-  const { createHash } = await import('node:crypto');
+/** Files that have been read whole, so that a fault in any of them has come out before a document is written. */
+export interface Input {
+  readonly spool: Spool<JsonObject>;
+  /** For each batch in the spool, a hash of all the documents in its file. */
+  readonly fileHashes: readonly string[];
+}
+
+/** The hex digits at the start of a made id, which are a hash of the document. A hash of its file follows. */
+export const CONTENT_DIGITS = 24;
+const FILE_DIGITS = 12;
+export const MADE_ID = new RegExp(`^[\\da-f]{${CONTENT_DIGITS + FILE_DIGITS}}$`);
+
+/** The caller closes the spool. */
+export async function readAhead(files: readonly string[], options: IdOptions): Promise<Input> {
+  const [spool, fileHashes] = [new Spool<JsonObject>(), [] as string[]];
+  try {
+    for (const batches of readEach(files, options)) {
+      const hash = createHash('sha256');
+      for await (const { docs } of batches) {
+        if (options.id && spool.length === 0) checkIdField(docs, options.id);
+        if (docs.length > 0) hash.update(spool.push(docs));
+      }
+      const digest = hash.digest('hex').slice(0, FILE_DIGITS);
+      while (fileHashes.length < spool.length) fileHashes.push(digest);
+    }
+    return { spool, fileHashes };
+  } catch (thrown) {
+    spool.close();
+    throw thrown;
+  }
+}
+
+function checkIdField(docs: readonly JsonObject[], field: string): void {
+  if (docs.length === 0 || docs.map(readerOf(splitPath(field))).some((id) => id !== undefined)) return;
+  const known = Object.keys(docs[0]).join(', ');
+  throw badRequest('bad_request', `The documents have no field ${show(field)} for --id. They have: ${known}.`);
+}
+
+/**
+ * The documents, each with an id of its own that is the same on every run. None is dropped. A made id depends on the
+ * whole file, so that equal rows of two files, such as a coffee in January and in February, stay two documents.
+ */
+export function* identified({ spool, fileHashes }: Input, options: IdOptions): Generator<Doc[]> {
   const idOf = readerOf(splitPath(options.id ?? '_id'));
   const uses = new TextCounts();
   const tally = { read: 0, unnamed: 0, converted: 0, moved: 0 };
   let example: Json | undefined;
 
-  function fromContent(doc: JsonObject): string {
-    const hash = createHash('sha256').update(JSON.stringify(doc)).digest('hex').slice(0, 24);
+  function fromContent(doc: JsonObject, fileHash: string): string {
+    const hash = createHash('sha256').update(JSON.stringify(doc)).digest('hex').slice(0, CONTENT_DIGITS) + fileHash;
     for (;;) {
       const copy = uses.add(hash);
       if (copy === 1) return hash;
@@ -29,10 +71,10 @@ export async function* readIdentifiedBatches(files: readonly string[], options: 
     }
   }
 
-  function identify(doc: JsonObject): Doc {
+  function identify(doc: JsonObject, fileHash: string): Doc {
     const given = isReserved(doc) ? doc._id : idOf(doc);
     const wanted = asId(given);
-    const id = wanted === undefined || uses.add(wanted) > 1 ? fromContent(doc) : wanted;
+    const id = wanted === undefined || uses.add(wanted) > 1 ? fromContent(doc, fileHash) : wanted;
     tally.read++;
     if (given === undefined) tally.unnamed++;
     else if (id !== wanted) {
@@ -47,14 +89,9 @@ export async function* readIdentifiedBatches(files: readonly string[], options: 
     return { _id: id, [field]: before, ...rest };
   }
 
-  for await (const { docs } of readBatches(files, options)) {
-    if (options.id && tally.read === 0 && docs.length > 0 && docs.every((doc) => idOf(doc) === undefined)) {
-      throw badRequest(
-        'bad_request',
-        `The documents have no field ${show(options.id)} for --id. They have: ${Object.keys(docs[0]).join(', ')}.`,
-      );
-    }
-    yield docs.map(identify);
+  for (const [i, fileHash] of fileHashes.entries()) {
+    showProgress('Writing', i, spool.length);
+    yield spool.at(i).map((doc) => identify(doc, fileHash));
   }
 
   const field = options.id ?? '_id';
@@ -80,6 +117,15 @@ function isReserved({ _id }: JsonObject): boolean {
 function asId(value: Json | undefined): string | undefined {
   if (typeof value === 'number') return String(value);
   return typeof value === 'string' && /^([^_]|_(design|local)\/.)/s.test(value) ? value : undefined;
+}
+
+async function* readIdentifiedBatches(files: readonly string[], options: IdOptions): AsyncGenerator<Doc[]> {
+  const input = await readAhead(files, options);
+  try {
+    yield* identified(input, options);
+  } finally {
+    input.spool.close();
+  }
 }
 
 export async function* readIdentified(files: readonly string[], options: IdOptions): AsyncGenerator<Doc> {

@@ -7,8 +7,8 @@ import { asQueryError } from '../../base/index.js';
 export class Spool<T> {
   private readonly folder = mkdtempSync(join(tmpdir(), 'mangrove-'));
   private readonly fd = openSync(join(this.folder, 'spool'), 'w+', 0o600);
-  /** The documents and bytes before each batch, and after the last. */
-  private readonly marks = [{ count: 0, bytes: 0 }];
+  /** Where each batch starts, and where the last ends. */
+  private readonly offsets = [0];
 
   constructor() {
     // Where an open file can be removed, even a process that is killed leaves nothing behind.
@@ -16,30 +16,29 @@ export class Spool<T> {
   }
 
   get length(): number {
-    return this.marks.length - 1;
+    return this.offsets.length - 1;
   }
 
-  sizeOf(start = 0, end = this.length): { count: number; bytes: number } {
-    const [from, to] = [this.marks[start], this.marks[end]];
-    return { count: to.count - from.count, bytes: to.bytes - from.bytes };
+  get bytes(): number {
+    return this.offsets[this.length];
   }
 
-  push(batch: readonly T[]): void {
-    const bytes = Buffer.from(`${JSON.stringify(batch)},`);
+  /** Gives the bytes that it wrote: each member and a comma, which is the same however members are batched. */
+  push(batch: readonly T[]): Buffer {
+    const bytes = Buffer.from(`${JSON.stringify(batch).slice(1, -1)},`);
     try {
       writeFileSync(this.fd, bytes);
     } catch (thrown) {
       throw asQueryError(thrown, 'store_error', `Cannot write in ${tmpdir()}. Set TMPDIR to a folder with more room`);
     }
-    const before = this.sizeOf();
-    this.marks.push({ count: before.count + batch.length, bytes: before.bytes + bytes.length });
+    this.offsets.push(this.bytes + bytes.length);
+    return bytes;
   }
 
-  /** The members of the batches from `start` to `end`. */
-  slice(start = 0, end = this.length): T[] {
-    const bytes = Buffer.allocUnsafe(this.sizeOf(start, end).bytes);
-    readSync(this.fd, bytes, 0, bytes.length, this.marks[start].bytes);
-    return JSON.parse(`[${bytes}[]]`).flat();
+  at(index: number): T[] {
+    const bytes = Buffer.allocUnsafe(this.offsets[index + 1] - this.offsets[index] - 1);
+    readSync(this.fd, bytes, 0, bytes.length, this.offsets[index]);
+    return JSON.parse(`[${bytes}]`);
   }
 
   close(): void {

@@ -148,9 +148,17 @@ describe('joins', () => {
     ]);
   });
 
-  test('any other name is the input, even from a pipe, with a note', async () => {
-    const result = await sh(`cat ${ORDERS} | mangrove aggregate '${lookup('people')}'`);
-    expect(found(result)).toEqual([[{ id: 2, buyer: 9 }], []]);
-    expect(result.stderr).toContain('there is no file "people"');
+  test('self is the input, even from a pipe or a store, and any other name is an error', async () => {
+    expect(found(await sh(`cat ${ORDERS} | mangrove aggregate '${lookup('self')}'`))).toEqual([
+      [{ id: 2, buyer: 9 }],
+      [],
+    ]);
+    await mangrove('import', ORDERS, 'own', '--id', 'id');
+    expect(found(await mangrove('aggregate', 'own', lookup('self')))).toMatchObject([[{ id: 2 }], []]);
+    expect(await mangrove('aggregate', ORDERS, lookup('people'))).toMatchObject({
+      status: 1,
+      stdout: '',
+      stderr: expect.stringContaining('no file "people"'),
+    });
   });
 });

@@ -224,7 +224,7 @@ describe.concurrent('output', () => {
   test('tsv reads back as it was, and raw is the values alone', async () => {
     const rows = [
       { a: 'x, "y"', b: 'two\tcells' },
-      { a: '"z" z', b: 1 },
+      { a: '"z" z', b: 'one' },
     ];
     const name = file('tabs.jsonl', jsonLines(rows));
     expect((await sh(`mangrove find ${name} --format tsv | mangrove find --input tsv`)).rows).toEqual(rows);

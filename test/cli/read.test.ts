@@ -224,7 +224,7 @@ describe('JSON', () => {
 
   test.each([
     ['{"a":1}\r\n\r\n{"é😀":2,}', /line 3, column 9: .*trailing comma/],
-    ['[{"a":1},\n {"a":NaN}]', /line 2, column 7: .*write null/],
+    ['[{"a":1},\n {"a":None}]', /line 2, column \d: .*write null/],
     ['[{"a":1},{"a":"b', /line 1, column 17: .*cut short/],
     ['{"docs":[{"a":1}]', /line 1, column 18: .*cut short/],
     ['[{"a":1},null]', /column 10: expected a document/],
@@ -244,7 +244,20 @@ describe('JSON', () => {
       '{"a":9007199254740993,"b":[-1e999],"c":10000000000000000,"d":"\\"9007199254740993"}',
     );
     expect(doc).toEqual({ a: '9007199254740993', b: ['-1e999'], c: 1e16, d: '"9007199254740993' });
-    expect(notes).toMatch(/9007199254740993 is too large/);
+    expect(notes).toMatch(/9007199254740993 .* too large/);
+  });
+
+  test("Python's NaN and Infinity are null, with a note", async () => {
+    const text = '{"a": NaN, "b": [Infinity, -Infinity], "c": "NaN"}\n'.repeat(2);
+    for (const options of [{}, { skipBadLines: true }]) {
+      expect(await collect(batchesOf(text, 3, options))).toEqual(Array(2).fill({ a: null, b: [null, null], c: 'NaN' }));
+    }
+    expect(notes).toContain('read as null');
+  });
+
+  test('what a wrapper holds besides its documents is named', async () => {
+    expect(await read('survey.json', JSON.stringify({ author: 'Ann', results: [a], meta: { page: 1 } }))).toEqual([a]);
+    expect(notes).toContain('beside results: author, meta.');
   });
 });
 
@@ -288,10 +301,12 @@ describe('CSV', () => {
     ['a title', `People\n${table}`],
     ['a padded title', `People,,\n,,\n${table}`],
     ['a title with commas', `People, by age\n\n${separated(';')}`],
+    ['a repeated header', table.replace('\nBo', '\nname,age,city\nBo')],
+    ['a row of units', table.replace('\n', '\n,years,\n')],
     ['export details', `Exported,today\nBy,someone\n\n${table}`],
   ])('%s', async (_, text) => {
     expect(await read('people.csv', text)).toEqual(people);
-    expect(notes).toMatch(/^(People|Exported)/.test(text) ? /the header is line \d/ : /^$/);
+    expect(notes).toMatch(/^(People|Exported)/.test(text) ? /the header is line \d/ : /^$|line 2 .* units/);
   });
 
   test('any cells survive quoting, wherever the chunks are cut', () => {
@@ -324,17 +339,7 @@ describe('CSV', () => {
     expect(await read('cell.csv', `k,v\nx,${cell}\n`)).toEqual([{ k: 'x', v: value }]),
   );
 
-  test('what is ambiguous is said, and an option settles it', async () => {
-    const prices = 'zip;price\n00501;1.234,5\n10001;2,25\n';
-    expect(await read('p.csv', prices)).toEqual([
-      { zip: '00501', price: '1.234,5' },
-      { zip: 10001, price: '2,25' },
-    ]);
-    expect(notes).toMatch(/line 2: "00501".*--text "zip".*\n.*--decimal-comma/);
-    expect(await read('p.csv', prices, { text: ['zip'], decimalComma: true })).toEqual([
-      { zip: '00501', price: 1234.5 },
-      { zip: '10001', price: 2.25 },
-    ]);
+  test('an encoding and a header can be named', async () => {
     const excel = Buffer.from('a,b\ncaf\xe9,\x80\n', 'latin1');
     await expect(read('e.csv', excel)).rejects.toThrow(/line 2, column 4.*--encoding/);
     expect(await read('e.csv', excel, { encoding: 'windows-1252' })).toEqual([{ a: 'café', b: '€' }]);
@@ -387,11 +392,22 @@ describe('CSV', () => {
     'Ann,Oslo\nBo,Oslo\n',
     'A-1,x\nA-22,y\n',
     '2020,a\n2021,b\n',
-  ])('the first row of %j is doubted, and --no-header keeps it', async (text) => {
-    expect(await read('bare.csv', text)).toHaveLength(1);
-    expect(notes).toContain('--no-header');
+  ])('the first row of %j is not taken for a header unless a flag says so', async (text) => {
+    await expect(read('bare.csv', text)).rejects.toThrow(/line 1: .*--no-header.*--header-line 1/);
+    expect(await read('bare.csv', text, { headerLine: 1 })).toHaveLength(1);
     const docs = await read('bare.csv', text, { noHeader: true });
     expect(docs.map((doc) => String(doc.column_1))).toEqual(text.match(/^[^,\n]+/gm));
+  });
+
+  test('the lines of names and values above a statement are left out, however many they are', async () => {
+    const details = Array.from({ length: 9 }, (_, i) => `Detail;${i}\n`).join('');
+    expect(
+      await read('bank.csv', `${details}Date;Text;Amount\n02.06.2024;Bakery;-4,50;\n03.06.2024;Wage;1.200,00;\n`),
+    ).toEqual([
+      { Date: '2024-06-02', Text: 'Bakery', Amount: -4.5 },
+      { Date: '2024-06-03', Text: 'Wage', Amount: 1200 },
+    ]);
+    expect(notes).toContain('the header is line 10');
   });
 
   test('years are names of columns', async () => {
@@ -404,13 +420,6 @@ describe('CSV', () => {
     expect(notes).toContain('the header is line 3');
     expect(await read('t.csv', 'name,city\n\nAda,London\nBo,Oslo\n')).toHaveLength(2);
     expect(notes).toContain('If it is a title, add --header-line 3');
-  });
-
-  test('1.10 beside 1.1 is pointed out, and prices are not', async () => {
-    await read('p.csv', 'k,price,real\na,1.10,1.0\nb,2.25,2.25\nc,3,3.5\n');
-    expect(notes).toBe('');
-    await read('v.csv', 'k,version\na,1.1\nb,1.10\n');
-    expect(notes).toMatch(/line 3: 1\.10 .* number 1\.1\..*--text "version"/);
   });
 
   test('no column is lost to its name', async () => {
@@ -439,10 +448,10 @@ describe('CSV', () => {
 
 describe('options', () => {
   test('--null takes words for empty cells, and is suggested', async () => {
-    const text = 'k,mass\na,NA\nb,3\n';
+    const text = 'k,mass\na,unknown\nb,3\n';
     await read('n.csv', text);
-    expect(notes).toContain('--null "NA"');
-    expect(await read('n.csv', text, { null: ['NA'] })).toEqual([{ k: 'a' }, { k: 'b', mass: 3 }]);
+    expect(notes).toContain('--null "unknown"');
+    expect(await read('n.csv', text, { null: ['unknown'] })).toEqual([{ k: 'a' }, { k: 'b', mass: 3 }]);
     expect(await read('n.json', '{"a":"NA","b":{"c":["NA",1]}}', { null: ['NA'] })).toEqual([{ b: { c: [null, 1] } }]);
   });
 
@@ -466,7 +475,10 @@ describe('options', () => {
     ['2024/4/5 9:30', '2024-04-05T09:30:00'],
     ['Apr 5, 2024 12:05 AM', '2024-04-05T00:05:00'],
     ['5 April 2024', '2024-04-05'],
-    ['Fri, 05 Apr 2024 10:00:00 GMT', '2024-04-05T10:00:00Z'],
+    ['Fri, 05 Apr 2024 10:00:00 GMT', '2024-04-05T10:00:00.000Z'],
+    ['05.04.24', '2024-04-05'],
+    ['45387', '2024-04-05'],
+    ['45387.5', '2024-04-05T12:00:00'],
     ['2024-03-31T23:30:00-05:00', '2024-04-01T04:30:00.000Z'],
     ['2024-02-29', '2024-02-29'],
     ['20240405', '2024-04-05'],
@@ -480,14 +492,13 @@ describe('options', () => {
 
   test.each([
     ['number', '1,5', '--decimal-comma'],
-    ['number', 'n/a', '--null'],
+    ['number', 'many', '--null'],
     ['date', '05/04/2024', '--date-order'],
     ['date', '2023-02-29', 'not a date'],
-    ['date', '05.04.24', 'not a date'],
     ['date', 'Room 1 2024', 'not a date'],
   ])('--%s refuses %s', async (option, cell, cure) => {
-    const reading = read('r.csv', `k,v\na,"${cell}"\n`, { [option]: ['v'] });
-    await expect(reading).rejects.toThrow(new RegExp(`line 2: in "v", .*${cure}`));
+    const reading = read('r.jsonl', jsonLines([{}, { v: cell }]), { [option]: ['v'] });
+    await expect(reading).rejects.toThrow(new RegExp(`line 2, column 1: in "v", .*${cure}`));
   });
 
   test.each([

@@ -1,5 +1,5 @@
 import { once } from 'node:events';
-import { existsSync, mkdirSync, readdirSync } from 'node:fs';
+import { existsSync, mkdirSync, readdirSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { Level } from 'level';
@@ -148,7 +148,7 @@ test('a store can be piped back into itself', async () => {
   expect((await sh("mangrove find loop | sed 's/1/2/' | mangrove import loop")).stdout).toContain('1 replaced');
 });
 
-test('an import larger than the heap goes in and out, and one that fails late is undone', async () => {
+test('an import larger than the heap goes in and out, and one that fails late changes nothing', async () => {
   const lines = (text) =>
     jsonLines(Array.from({ length: 20_000 }, (_, i) => ({ _id: `d${i}`, text: text.repeat(4000) })));
   const small = 'export NODE_OPTIONS=--max-old-space-size=64;';
@@ -161,6 +161,42 @@ test('an import larger than the heap goes in and out, and one that fails late is
   expect(late.stderr).toContain('_deleted must be true or false');
   expect(await digest()).toBe(whole);
 }, 180_000);
+
+test('equal rows of two files are both kept, and a file is imported once under any name', async () => {
+  const [january, february] = ['rent,900', 'book,12'].map((row, i) =>
+    file(`month${i}.csv`, `item,price\ncoffee,3\n${row}\n`),
+  );
+  await mangrove('import', january, 'months');
+  expect(await mangrove('import', february, 'months')).toMatchObject({
+    stdout: expect.stringContaining(': 2 new.'),
+    stderr: expect.stringContaining('both are kept'),
+  });
+  expect((await sh(`mangrove import ${february} - months < ${january}`)).stdout).toContain(': 4 unchanged.');
+  expect(statSync(join(cwd, 'months')).mode & 0o077).toBe(0);
+});
+
+test('a large import that is killed leaves the store as it was, and can be run again', async () => {
+  const docs = Array.from({ length: 10_000 }, (_, n) => ({ _id: `d${n}`, n, text: 'x'.repeat(1000) }));
+  const large = file('killed.jsonl', jsonLines(docs));
+  await sh('mangrove import killed && mangrove index create killed n', '{"_id":"d0","n":-1}');
+  const before = (await mangrove('export', 'killed')).stdout;
+  const small = { NODE_OPTIONS: '--max-old-space-size=64' };
+  const child = start(['import', large, 'killed'], small);
+  const draft = join(cwd, 'killed/.mangrove-draft');
+  const sizeOf = (name) => statSync(join(draft, name), { throwIfNoEntry: false })?.size ?? 0;
+  const timer = setInterval(
+    () => existsSync(draft) && readdirSync(draft).some((name) => sizeOf(name) > 1e6) && child.kill('SIGKILL'),
+    1,
+  );
+  const [, signal] = await once(child, 'exit').finally(() => clearInterval(timer));
+  expect(signal).toBe('SIGKILL');
+  expect((await mangrove('export', 'killed')).stdout).toBe(before);
+  expect(existsSync(draft)).toBe(false);
+
+  await once(start(['import', large, 'killed'], small), 'exit');
+  expect((await mangrove('count', 'killed', '{n: {$gte: 0}}')).stdout).toBe('10000\n');
+  expect((await mangrove('check', 'killed')).stdout).toBe('killed is sound.\n');
+}, 120_000);
 
 test('texts are counted as a Map counts them', () => {
   const text = fc.oneof(fc.nat(1500).map(String), fc.constantFrom('', '\ud800', '\ud801', 'é'.repeat(700)));

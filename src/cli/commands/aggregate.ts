@@ -1,19 +1,16 @@
-import { existsSync } from 'node:fs';
-import { dirname, join } from 'node:path';
 import { badRequest, isObject, type JsonObject, show } from '../../../base/index.js';
-import { aggregation, type Selector } from '../../../mango/index.js';
+import { aggregation } from '../../../mango/index.js';
 import { parseLoosely, splitOperands, textOf } from '../arguments.js';
 import { FieldWatch } from '../field-watch.js';
 import { readWatched } from '../file-query.js';
 import { holdAll } from '../hold.js';
-import { readDocuments } from '../input/read.js';
 import type { InputOptions } from '../input/types.js';
+import { Joins, SELF } from '../joins.js';
 import { type OutputOptions, printRows } from '../output/print.js';
-import { inBatches, type RowBatches } from '../output/rows.js';
-import { note } from '../output/terminal.js';
-import { folderAmong, isFolder, withStore } from '../store.js';
-import { watchStore } from '../store-query.js';
-import { surprisesOfPipeline } from '../surprises.js';
+import { inBatches, type RowBatches, slices } from '../output/rows.js';
+import { folderAmong, withStore } from '../store.js';
+import { sampleStore } from '../store-query.js';
+import { comparedFields, surprisesOfPipeline } from '../surprises.js';
 
 const GROUPING_STAGES = ['$group', '$sortByCount', '$bucket', '$bucketAuto'];
 
@@ -24,55 +21,31 @@ export async function run(operands: string[], options: InputOptions & OutputOpti
   if (!pipeline.every(isObject))
     throw badRequest('bad_request', `A pipeline is an array of stages, got ${show(pipeline)}.`);
   const { aggregateBatches, joinedCollections, pipelineFields } = await aggregation.load();
-  const joined = new Map(joinedCollections(pipeline).map((name) => [name, fileNamed(name, files)]));
-  const watch = new FieldWatch(fieldsGroupedBy(pipeline), leadingSelector(pipeline), surprisesOfPipeline(pipeline));
+  const names = joinedCollections(pipeline);
+  const joins = new Joins(names, files, options);
+  await joins.alignKeys(pipeline);
+  const match = pipeline[0]?.$match;
+  const fields = [...comparedFields(match), ...fieldsGroupedBy(pipeline)];
+  const watch = new FieldWatch(fields, match, [...surprisesOfPipeline(pipeline), ...joins.surprises]);
   const print = (rows: RowBatches): Promise<void> => printRows(rows, options, { bars: pipeline.some(isGrouping) });
   const runOn = (input: () => RowBatches): RowBatches =>
-    aggregateBatches(pipeline, (name) => {
-      const file = name === undefined ? undefined : joined.get(name);
-      return file ? readDocuments([file], files.includes(file) ? options : valueOptions(options)) : input();
-    });
+    aggregateBatches(pipeline, (name) => (name === undefined || name === SELF ? input() : joins.read(name)));
 
   const folder = folderAmong(files);
   if (folder) {
-    return withStore(folder, async (db) => {
-      const joinsFiles = [...joined.values()].some(Boolean);
+    await withStore(folder, async (db) => {
+      await sampleStore(db, watch);
+      const joinsFiles = names.some((name) => name !== SELF);
       await print(joinsFiles ? runOn(() => inBatches(db.stream({ selector: {} }))) : inBatches(db.stream(pipeline)));
-      await watchStore(db, watch);
     });
+  } else {
+    // An input that is joined to itself is read once and held, since it may be a pipe.
+    const joinsItself = names.includes(SELF);
+    const input = readWatched(files, { ...options, only: joinsItself ? undefined : pipelineFields(pipeline) }, watch);
+    const held = joinsItself ? await holdAll(input) : undefined;
+    await print(runOn(() => (held ? slices(held) : input)));
   }
-  // An input that is joined to itself is read once and held, since it may be a pipe.
-  const joinsItself = [...joined.values()].includes(undefined);
-  const input = readWatched(files, { ...options, only: joinsItself ? undefined : pipelineFields(pipeline) }, watch);
-  const batches = joinsItself ? [await holdAll(input)] : input;
-  await print(runOn(() => batches));
   watch.report();
-}
-
-/** The file that a join names, here or beside the input. Any other name stands for the input. */
-function fileNamed(name: string, [input]: readonly string[]): string | undefined {
-  const file = [name, join(dirname(input), name)].find((path) => existsSync(path) && !isFolder(path));
-  if (!file) note(`there is no file ${show(name)}, so the pipeline joins the input to itself.`);
-  return file;
-}
-
-/** How values are spelled holds for a joined file too. Where the documents stand in it is detected afresh. */
-function valueOptions({
-  input,
-  at,
-  keyed,
-  separator,
-  headerLine,
-  noHeader,
-  noQuotes,
-  ...rest
-}: InputOptions): InputOptions {
-  return rest;
-}
-
-/** The leading `$match`, unless it holds an expression, which is not Mango's. */
-function leadingSelector([{ $match } = {}]: readonly JsonObject[]): Selector | undefined {
-  return JSON.stringify($match)?.includes('"$expr"') ? undefined : ($match as Selector);
 }
 
 /** The fields named by the first stage after a leading `$match`, if it groups. Later ones may be computed. */

@@ -7,26 +7,21 @@ import { commandLine, drawPlan, fieldList } from '../output/plan.js';
 import { type OutputOptions, printObject } from '../output/print.js';
 import { write } from '../output/terminal.js';
 import { folderAmong, withDatabase, withStore } from '../store.js';
-import { reportOnStore } from '../store-query.js';
-
-const NO_LIMIT = Number.MAX_SAFE_INTEGER;
+import { withHints } from '../store-query.js';
 
 type Options = QueryOptions & InputOptions & OutputOptions;
 
 export async function run(operands: string[], options: Options): Promise<void> {
   const { files, request } = await parseQuery(operands, options);
-  // The engine's find stops at 25 unless told otherwise, and this command's does not.
-  const unlimited = { ...request, limit: request.limit ?? NO_LIMIT };
   const folder = folderAmong(files);
   if (folder) {
-    return withStore(folder, async (db) => {
-      await print(await db.explain(unlimited, { analyze: true }), options, folder);
-      await reportOnStore(db, request);
-    });
+    return withStore(folder, (db) =>
+      withHints(db, request, async () => print(await db.explain(request, { analyze: true }), options, folder)),
+    );
   }
   const query = new FileQuery(files, request, options);
   for await (const _ of query.rows());
-  const { plan } = await withDatabase({}, (db) => db.explain(unlimited));
+  const { plan } = await withDatabase({}, (db) => db.explain(request));
   const tree = treeOf(query, files, request, options);
   await print({ plan: { tree, analyzed: true, rejected: [], suggestion: plan?.suggestion } }, options, files);
   query.report();
@@ -59,13 +54,6 @@ function treeOf(
   );
 }
 
-function withoutLimit(step: PlanStep): PlanStep {
-  const inputs = step.inputs.map(withoutLimit);
-  if (step.kind !== 'page' && step.kind !== 'sort') return { ...step, inputs };
-  const detail = step.detail.replace(/, (limit|first) (\d+)$/, (all, _, rows) => (Number(rows) >= NO_LIMIT ? '' : all));
-  return detail === 'skip 0' ? inputs[0] : { ...step, detail, inputs };
-}
-
 async function print(
   explanation: Pick<Explanation, 'plan'>,
   options: Options,
@@ -73,7 +61,7 @@ async function print(
 ): Promise<void> {
   if (options.format && options.format !== 'table') return printObject(explanation, options);
   const plan = explanation.plan as PlanExplanation;
-  await write(drawPlan({ ...plan, tree: withoutLimit(plan.tree) }));
+  await write(drawPlan(plan));
   if (!plan.suggestion) return;
   const fields = fieldList(plan.suggestion.index.fields);
   const advice =

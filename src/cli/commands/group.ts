@@ -1,7 +1,7 @@
 import { badRequest, type JsonObject, show } from '../../../base/index.js';
 import { aggregation, compile, readerOf, splitPath } from '../../../mango/index.js';
 import { parseQuery } from '../arguments.js';
-import { FieldWatch } from '../field-watch.js';
+import { FieldWatch, watched } from '../field-watch.js';
 import { readWatched } from '../file-query.js';
 import { Grouping, type GroupOptions, type Period } from '../grouping.js';
 import { isoDate } from '../input/dates.js';
@@ -10,7 +10,7 @@ import { type OutputOptions, printRows } from '../output/print.js';
 import { inBatches, type RowBatches } from '../output/rows.js';
 import { fieldsOfSelector } from '../pushdown.js';
 import { folderAmong, withStore } from '../store.js';
-import { watchStore } from '../store-query.js';
+import { sampleStore } from '../store-query.js';
 
 type Options = GroupOptions & InputOptions & OutputOptions;
 
@@ -20,11 +20,16 @@ export async function run(operands: string[], options: Options): Promise<void> {
   const grouping = new Grouping(options);
   const { pipeline, periods, fields } = grouping;
   const matches = compile(selector);
-  const watch = new FieldWatch(fields, selector, grouping.surprises);
+  const watch = FieldWatch.forSelector(selector, fields, grouping.surprisesIn(matches));
   const { aggregateBatches } = await aggregation.load();
+  // The sum of a field that nobody has would be 0, so a slip in its name must stop the command before it prints.
+  async function* checked(input: RowBatches): AsyncGenerator<readonly object[]> {
+    yield* input;
+    watch.demand(grouping.measuredFields);
+  }
   const print = (input: RowBatches): Promise<void> => {
     const dated = periods.length > 0 ? mapBatches(input, (docs) => docs.map(withPeriods(periods, options))) : input;
-    const groups = aggregateBatches(pipeline, () => dated);
+    const groups = aggregateBatches(pipeline, () => checked(dated));
     const rows = mapBatches(groups, (batch) =>
       batch.slice(0, options.limit).map((it) => grouping.rowOf(it as JsonObject)),
     );
@@ -34,8 +39,9 @@ export async function run(operands: string[], options: Options): Promise<void> {
   const folder = folderAmong(files);
   if (folder) {
     return withStore(folder, async (db) => {
-      await print(inBatches(db.stream({ selector })));
-      await watchStore(db, watch);
+      await sampleStore(db, watch);
+      await print(watched(inBatches(db.stream({ selector })), watch));
+      watch.report();
     });
   }
   const tested = fieldsOfSelector(selector);
@@ -55,7 +61,7 @@ async function* mapBatches(
 function withPeriods(periods: readonly Period[], { dateOrder }: InputOptions): (doc: object) => object {
   const readers = periods.map(({ field }) => readerOf(splitPath(field)));
   return (doc) => {
-    // A store's documents are shared. A file's are ours, and copying each would slow the command by a tenth.
+    // A store's documents are frozen, and so are copied. Copying a file's too would slow the command by a tenth.
     const dated = (Object.isFrozen(doc) ? { ...doc } : doc) as Record<string, unknown>;
     for (let i = 0; i < periods.length; i++) {
       const { field, length, as } = periods[i];

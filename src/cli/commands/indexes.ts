@@ -7,7 +7,7 @@ import { fieldList } from '../output/plan.js';
 import { type OutputOptions, printRows } from '../output/print.js';
 import { printable, write } from '../output/terminal.js';
 import { withStore } from '../store.js';
-import { reportOnStore } from '../store-query.js';
+import { withHints } from '../store-query.js';
 
 interface CreateOptions {
   readonly name?: string;
@@ -27,8 +27,9 @@ export async function create([folder, list]: string[], { name, ddoc, unique }: C
         ? { result: 'exists', name: same.name }
         : await db.createIndex({ index: { fields }, name: name ?? fieldList(fields), ddoc, unique });
     const subject = `index ${printable(answer.name)}`;
-    await write(answer.result === 'created' ? `Created the ${subject}.\n` : `The ${subject} exists already.\n`);
-    await reportOnStore(db, { selector: {}, fields: names.map((field) => field.replace(/(?<!\\)\[\].*/, '')) });
+    const message = answer.result === 'created' ? `Created the ${subject}.\n` : `The ${subject} exists already.\n`;
+    const outermost = names.map((field) => field.replace(/(?<!\\)\[\].*/, ''));
+    await withHints(db, { selector: {}, fields: outermost }, () => write(message));
   });
 }
 

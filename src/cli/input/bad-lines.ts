@@ -1,6 +1,7 @@
 import { badRequest, isArray, isObject, type QueryError } from '../../../base/index.js';
 import { note, plural } from '../output/terminal.js';
 import type { Chunks } from './bytes.js';
+import { asJsonValue, mendNumbers } from './numbers.js';
 import type { InputOptions } from './types.js';
 import type { Window } from './window.js';
 
@@ -51,7 +52,7 @@ export async function* blankBadLines(window: Window, bad: BadLines): Chunks {
 
 function holdsDocuments(line: string): boolean {
   try {
-    const value = JSON.parse(line);
+    const value = JSON.parse(mendNumbers(line, asJsonValue));
     return isArray(value) ? value.every(isObject) : isObject(value);
   } catch {
     return false;

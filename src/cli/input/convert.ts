@@ -1,9 +1,9 @@
-/** The changes to values that options ask for, whatever the format of the file. */
+/** The changes to values that options ask for, in a file of JSON. */
 import { isArray, isObject, type Json, type JsonObject, setOwn, show } from '../../../base/index.js';
 import { splitPath } from '../../../mango/index.js';
 import type { Path } from '../fields.js';
 import { isoDate } from './dates.js';
-import { isTooLarge, looseNumber } from './numbers.js';
+import { isTooLarge, readAmount } from './numbers.js';
 import { BadValue, type InputOptions } from './types.js';
 
 /** It may change the document that it is given, and may throw a `BadValue`. */
@@ -24,16 +24,20 @@ export function converterFor(options: InputOptions): Convert | undefined {
 
 function toNumber(value: Json, { decimalComma }: InputOptions): Json {
   if (typeof value === 'number') return value;
-  const digits = typeof value === 'string' ? looseNumber(value, decimalComma) : undefined;
-  if (digits !== undefined) return Number(digits);
-  const isComma = !decimalComma && typeof value === 'string' && looseNumber(value, true) !== undefined;
+  const [point, comma] = (['.', ','] as const).map((mark) =>
+    typeof value === 'string' ? readAmount(value, mark) : undefined,
+  );
+  const amount = decimalComma ? comma : point;
+  // With no other value to compare it to, a unit such as kg might be one of several.
+  if (amount && !/\p{L}$/u.test(amount.unit)) return amount.value;
+  const isComma = !amount && comma;
   const cure = isComma
     ? 'If its comma is a decimal point, add --decimal-comma'
     : 'If it stands for none, name it with --null';
   throw new BadValue(`${show(value)} is not a number. ${cure}.`);
 }
 
-/** Changes a field, wherever arrays lead to it. A column may have a dot in its name, so the whole name is tried too. */
+/** Changes a field, wherever arrays lead to it. A key may have a dot in it, so the whole name is tried too. */
 function changing(field: string, change: (value: Json) => Json): Convert {
   const path = splitPath(field.replaceAll('[]', ''));
   function visit(value: Json, [key, ...rest]: Path): Json {

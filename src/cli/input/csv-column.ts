@@ -1,90 +1,148 @@
+/**
+ * A column has one type. Each cell that it is shown rules out the readings that do not fit, and with none left it is
+ * text. Once values have been given out the type is fixed, and a cell that does not fit is an error.
+ */
 import { type Json, show } from '../../../base/index.js';
-import { isTooLarge, largeNumberNote } from './numbers.js';
-import type { InputOptions } from './types.js';
+import { FORMULA } from '../output/delimited.js';
+import { areCodes, CODE, customFor, type Kind, NO_VALUE, type Reading, readingsFor } from './csv-readings.js';
+import { withFraction } from './dates.js';
+import { BadValue, type Need } from './types.js';
 
-/** No leading zero or plus, as in a postcode or a phone number, and no bare capital E, as in the airport code 0E8. */
-const NUMBER = /^-?(?:(?:0|[1-9]\d*)(?:e\d+|[eE][+-]\d+)?|(?:0|[1-9]\d*)?\.\d+(?:[eE][+-]?\d+)?)$/;
-const DECIMAL_COMMA = /^-?(?:\d+|[1-9]\d{0,2}(?:[. \u00a0\u202f]\d{3})+)(?:,\d+)?(?:[eE][+-]?\d+)?$/;
-/** Such as 12,5 or 1,234.50 or $12 or 12% or (12) or 12-. */
-const FORMATTED = /^(?=.*[,%()\p{Sc}]|.*-$)[-(]?\p{Sc}? ?-?\d[\d.,' \u00a0\u202f]*[%\p{Sc}]?[-)]?$/u;
-const NULL_WORD = /^(n\/?a|#n\/a|nan|null|none|nil|\\N|[-?.]|--)$/i;
-const BOOLEANS = new Map(['true', 'True', 'TRUE', 'false', 'False', 'FALSE'].map((word) => [word, word.length === 4]));
+interface Cell {
+  readonly text: string;
+  readonly line: number;
+}
 
-/** Gives the cells of one column their types, and remembers what a user should hear about. */
+/** What the user should hear of a cell. An error stops the command. */
+type Remark = { readonly cell: Cell; readonly says: string; readonly isError: boolean };
+
+/** With fewer values than this, a column's type is worth waiting for. */
+const ENOUGH_VALUES = 100;
+
 export class Column {
-  private readonly isText: boolean;
-  private numbers = 0;
-  private texts = 0;
-  private formatted = 0;
-  private firstText = '';
-  private firstLine = 0;
-  private large: string | undefined;
-  /** A number such as 1.10, and the fewest decimals of any. Where those differ, the zero is no padding. */
-  private padded: { readonly cell: string; readonly line: number; readonly decimals: number } | undefined;
-  private fewestDecimals = Number.POSITIVE_INFINITY;
+  /** Each has the sum of the cells so far, by which a row of totals is known. */
+  private readings: (Reading & { sum: number })[];
+  /** The cells shown since the type was last settled, as long as it may still change. */
+  private cells: Cell[] = [];
+  /** The first cell on which the remaining readings disagree. */
+  private doubt: Cell | undefined;
+  private hasFractions: boolean;
+  private fixed: Kind | 'text' | undefined;
+  private readonly isNamed: boolean;
 
+  /** `given` is the type that an option names, or the same column of an earlier file, with which this must agree. */
   constructor(
     readonly name: string,
-    private readonly options: InputOptions,
+    private readonly needs: readonly Need['need'][],
+    given: Kind | 'text' | Column | undefined,
   ) {
-    // The columns of --number and --date are converted later, from their text.
-    const { text = [], number = [], date = [] } = options;
-    const named = [...text, ...number, ...date].map((chosen) => chosen.replaceAll('\\.', '.'));
-    this.isText = name === '_id' || named.includes(name) || text.includes('*');
+    const fixed = given instanceof Column ? given.fixed : given;
+    [this.fixed, this.isNamed] = [fixed, typeof given === 'string'];
+    this.hasFractions = given instanceof Column && given.hasFractions;
+    const fits = ({ kind }: Reading): boolean =>
+      fixed ? kind === fixed : kind !== 'number' || !needs.includes('text');
+    this.readings = readingsFor(this.isNamed).flatMap((reading) => (fits(reading) ? { ...reading, sum: 0 } : []));
   }
 
-  read(cell: string, line: number): Json {
-    if (this.isText) return cell;
-    const digits = this.asNumber(cell.replace(/^\u2212/, '-'));
-    if (digits !== undefined && isTooLarge(digits)) this.large ??= digits;
-    else if (digits !== undefined) {
-      this.numbers++;
-      this.watchDecimals(cell, digits, line);
-      return Number(digits);
-    } else {
-      if (this.texts++ === 0) [this.firstText, this.firstLine] = [cell, line];
-      if (cell.length < 32 && FORMATTED.test(cell)) this.formatted++;
-    }
-    return BOOLEANS.get(cell) ?? cell;
+  /** The flag that the column's own cells prove right, such as `--decimal-comma`. */
+  get provenFlag(): string | undefined {
+    return this.readings.length === 1 ? this.readings[0].flag : undefined;
   }
 
-  /** Text sorts after every number, so a stray text matches any `$gt`. */
-  remark(file: string): string | undefined {
-    if (this.large) return largeNumberNote(file, this.large);
-    const { name, numbers, texts, formatted, firstText } = this;
-    if (texts === 0 && this.padded && this.padded.decimals > this.fewestDecimals) {
-      const { cell, line } = this.padded;
-      const subject = `${file}, line ${line}: ${cell} in the column ${show(name)} is read as the number ${this.read(cell, line)}`;
-      return `${subject}. If it is a version or a code, add --text ${show(name)}.`;
-    }
-    if (texts === 0 || (numbers === 0 && formatted < texts)) return undefined;
-    const subject = `${file}, line ${this.firstLine}: ${show(firstText)} in the column ${show(name)} is read as text`;
-    if (!this.options.decimalComma && firstText.includes(',') && DECIMAL_COMMA.test(firstText)) {
-      const orThousands = /,\d{3}$/.test(firstText) ? `, and if not, --number ${show(name)}` : '';
-      return `${subject}. If its comma is a decimal point, add --decimal-comma${orThousands}.`;
-    }
-    if (numbers === 0) return `${subject}. To read it as a number, add --number ${show(name)}.`;
-    const cure = NULL_WORD.test(firstText)
-      ? `If it stands for no value, add --null ${show(firstText)}`
-      : `Choose one with --text ${show(name)} or --number ${show(name)}`;
-    return `${subject}, but other cells as numbers. ${cure}.`;
+  get wantsMore(): boolean {
+    return this.doubt !== undefined || (!this.fixed && this.cells.length > 0 && this.cells.length < ENOUGH_VALUES);
   }
 
-  private watchDecimals(cell: string, digits: string, line: number): void {
-    const point = digits.indexOf('.');
-    if (point < 0) return;
-    const decimals = digits.length - point - 1;
-    this.fewestDecimals = Math.min(this.fewestDecimals, decimals);
-    if (digits.endsWith('0') && decimals > (this.padded?.decimals ?? 1) && /^\d+\.\d{2,3}$/.test(digits)) {
-      this.padded = { cell, line, decimals };
+  see(text: string, line: number): void {
+    if (text !== '' && (!this.fixed || this.readings.length > 1)) this.cells.push({ text, line });
+    if (this.readings.length === 0 || NO_VALUE.test(text)) return;
+    const values = this.readings.map(({ read }) => read(text));
+    for (const [i, value] of values.entries()) if (typeof value === 'number') this.readings[i].sum += value;
+    if (!this.fixed) this.hasFractions ||= values.some(hasFraction);
+    if (values.includes(undefined)) {
+      const left = this.readings.filter((_, i) => values[i] !== undefined);
+      if (left.length > 0 || !this.fixed) this.readings = left;
     }
+    const [first, second] = values.filter((value) => value !== undefined);
+    if (this.readings.length < 2) this.doubt = undefined;
+    else if (first !== second) this.doubt ??= { text, line };
   }
 
-  private asNumber(cell: string): string | undefined {
-    if (this.options.decimalComma) {
-      if (!DECIMAL_COMMA.test(cell)) return undefined;
-      cell = cell.replace(/[.\s]/g, '').replace(',', '.');
-    }
-    return NUMBER.test(cell) ? cell : undefined;
+  /** Whether `text` is the sum of the cells so far, allowing for their rounding. It is unknown if either is no figure. */
+  addsUpTo(text: string): boolean | undefined {
+    const misses = this.readings.flatMap(({ read, sum }) => (sum && read(text) ? Number(read(text)) / sum - 1 : []));
+    return misses.length > 0 ? misses.some((miss) => Math.abs(miss) < 1e-3) : undefined;
   }
+
+  /** Fixes the type, by the flags that were `given`, or else by those that other columns have `proven` and by custom. */
+  settle(given: string[], proven: string[], separator: string): Remark | undefined {
+    const { readings, doubt, needs, fixed } = this;
+    const [held, name] = [this.cells.splice(0), show(this.name)];
+    const cells = held.filter(({ text }) => !NO_VALUE.test(text));
+    const texts = cells.map(({ text }) => text);
+    if (!fixed && (held.length === 0 || (cells.length === 0 && needs.some((need) => need !== 'text'))))
+      return undefined;
+    if (!fixed && (cells.length === 0 || (readings[0]?.kind === 'number' && areCodes(texts)))) this.readings = [];
+    this.fixed = this.readings.at(0)?.kind ?? 'text';
+    this.doubt = undefined;
+    if (this.fixed === 'text') return fixed ? undefined : this.whyText(cells);
+    if (!doubt) return undefined;
+    const favoured = (flags: unknown[]): typeof readings => readings.filter(({ flag }) => flags.includes(flag));
+    const chosen = favoured(favoured(given).length > 0 ? given : [...proven, customFor(this.fixed, texts, separator)]);
+    this.readings = chosen.length === 1 ? chosen : readings.slice(0, 1);
+    if (chosen.length === 1) return undefined;
+    const choices = readings.map(({ flag, read }) => `${flag} if it is ${read(doubt.text)}`).join(', or ');
+    return { cell: doubt, says: `can be read in two ways. Add ${choices}, or --text ${name}.`, isError: true };
+  }
+
+  /** Gives nothing for a cell that stands for no value. */
+  read(text: string): Json | undefined {
+    if (this.fixed === 'text') return text === '\\N' ? undefined : withoutGuard(text);
+    if (NO_VALUE.test(text)) return undefined;
+    const value = this.readings[0].read(text);
+    const isTime = this.fixed === 'date' && !this.isNamed && typeof value === 'string';
+    if (isTime && this.hasFractions) return withFraction(value);
+    if (value !== undefined && !(isTime && hasFraction(value))) return value;
+    const problem = this.isNamed ? `is not a ${this.fixed}` : `is not a ${this.fixed} like the cells before it`;
+    throw new BadValue(`${show(text)} in the column ${show(this.name)} ${problem}. ${this.cureFor(text, this.fixed)}`);
+  }
+
+  /** Text that was probably meant as numbers or dates would be sorted wrongly, and left out of sums. */
+  private whyText(cells: readonly Cell[]): Remark | undefined {
+    const sample = cells.slice(0, 10 * ENOUGH_VALUES);
+    const fits = (kind: Kind, text: string): boolean =>
+      /^\P{L}*\d|\d[.,/]\d/u.test(text) && fitting(kind, text).length > 0;
+    const isMostly = (kind: Kind): boolean => 2 * sample.filter(({ text }) => fits(kind, text)).length >= sample.length;
+    const hasCodes = this.needs.includes('text') || cells.some(({ text }) => CODE.test(text) && !/[-/.]/.test(text));
+    const needsNumbers = this.needs.includes('number');
+    const kind = needsNumbers ? 'number' : hasCodes ? undefined : (['number', 'date'] as const).find(isMostly);
+    if (!kind || cells.length === 0) return undefined;
+    const readings = readingsFor(false).filter((reading) => reading.kind === kind);
+    const lasting = readings.map(({ read }) => cells.findIndex(({ text }) => read(text) === undefined));
+    const cell = cells[lasting.includes(-1) ? 0 : Math.max(...lasting)];
+    const isError = needsNumbers || this.needs.includes('order');
+    const says = `makes it text${isError ? `, but the query needs ${kind}s` : ''}. ${this.cureFor(cell.text, kind)}`;
+    return { cell, says, isError };
+  }
+
+  private cureFor(text: string, kind: Kind | undefined): string {
+    const name = show(this.name);
+    const readings = fitting(kind, text);
+    const isOtherNotation = readings.length === 1 && this.provenFlag && readings[0].flag !== this.provenFlag;
+    const flag = isOtherNotation ? readings[0].flag : `--${kind} ${name}`;
+    const isReadable = readings.length > 0 && (isOtherNotation || !this.isNamed);
+    const cure = isReadable ? `If it is a ${kind}, add ${flag}` : `If it stands for no value, add --null ${show(text)}`;
+    return `${cure}. To read the column as text, add --text ${name}.`;
+  }
+}
+
+const hasFraction = (value: unknown): boolean => typeof value === 'string' && /\.\d+Z$/.test(value);
+
+/** The readings that `text` would fit, if an option named its kind. */
+const fitting = (kind: Kind | undefined, text: string): Reading[] =>
+  readingsFor(true).filter((reading) => reading.kind === kind && reading.read(text) !== undefined);
+
+/** The command's own output has an apostrophe before text that a spreadsheet would run. */
+export function withoutGuard(text: string): string {
+  return text[0] === "'" && FORMULA.test(text) ? text.slice(1) : text;
 }

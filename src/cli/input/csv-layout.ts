@@ -1,14 +1,15 @@
 import { badRequest, show } from '../../../base/index.js';
+import { note } from '../output/terminal.js';
+import { NO_VALUE } from './csv-readings.js';
 import { type Row, RowCutter } from './csv-rows.js';
 import type { InputOptions } from './types.js';
 
 export interface CsvLayout {
   readonly separator: string;
-  /** The table's first line, which is its header if it has one. */
+  /** The table's first row, which holds data under `--no-header`. */
+  readonly header: Row;
+  /** The line after the header and any row of units. */
   readonly firstLine: number;
-  readonly width: number;
-  /** What was assumed, and the option that changes it. */
-  readonly remark?: string;
 }
 
 interface SampleRow extends Row {
@@ -17,10 +18,10 @@ interface SampleRow extends Row {
 
 const SEPARATORS = [',', '\t', ';', '|'];
 const SAMPLE_ROWS = 100;
-const MAX_TITLE_ROWS = 20;
+const MAX_TITLE_ROWS = 40;
 const YEAR = /^(19|20)\d\d$/;
 
-/** Works out the separator and the header's line from the start of a file. */
+/** Works out the separator and the header from the start of a file, and says what it had to assume. */
 export function findLayout(file: string, sample: Buffer, isWhole: boolean, options: InputOptions): CsvLayout {
   const declared = /^"?sep=(.)"?[\r\n]/i.exec(sample.toString('utf8', 0, 16))?.[1];
   const given = options.separator ?? declared;
@@ -33,10 +34,10 @@ export function findLayout(file: string, sample: Buffer, isWhole: boolean, optio
       .filter(({ line }) => line >= top)
       .map((row) => ({ ...row, filled: row.cells.filter(Boolean).length }));
     const filled = rows.filter((row) => row.filled > 0);
-    const header: Row | undefined = options.headerLine ? rows[0] : options.noHeader ? filled[0] : findHeader(rows);
-    const { cells = [], line = top } = header ?? {};
-    const agreeing = filled.filter((row) => row.line >= line && row.cells.length === cells.length);
-    return { separator, rows, header: { cells, line }, score: cells.length > 1 ? agreeing.length / filled.length : 0 };
+    const found = options.headerLine ? rows[0] : options.noHeader ? filled[0] : findHeader(rows);
+    const header: Row = found ?? { cells: [], line: top };
+    const agreeing = filled.filter((row) => row.line >= header.line && fitsUnder(header, row));
+    return { separator, rows, header, score: header.cells.length > 1 ? agreeing.length / filled.length : 0 };
   });
   // The separator under which most rows are as wide as the header. Ties go to the more usual.
   const best = readings.reduce((a, b) => (b.score > a.score ? b : a));
@@ -47,8 +48,36 @@ export function findLayout(file: string, sample: Buffer, isWhole: boolean, optio
     );
   }
   const { separator, rows, header } = best;
-  const remark = options.headerLine || options.noHeader ? undefined : doubtAbout(header, rows);
-  return { separator, firstLine: header.line, width: header.cells.length, remark: remark && `${file}: ${remark}` };
+  if (options.headerLine && rows.length === 0)
+    throw badRequest('bad_input', `${file} ends before --header-line ${top}.`);
+  if (options.noHeader || options.headerLine)
+    return { separator, header, firstLine: header.line + (options.noHeader ? 0 : 1) };
+  if (header.cells[0] !== '' && resemblesData(header, rows)) {
+    const cure = `Add --no-header if it is, or else --header-line ${header.line}`;
+    throw badRequest('bad_input', `${file}, line ${header.line}: the header looks like data. ${cure}.`);
+  }
+  const doubt = doubtAbout(header, rows);
+  if (doubt) note(`${file}: ${doubt}`);
+  const next = rows.find(({ line }) => line > header.line);
+  if (!next || !holdsUnits(next, rows)) return { separator, header, firstLine: header.line + 1 };
+  note(`${file}: line ${next.line} is left out as a row of units. If not, add --header-line ${header.line}.`);
+  return { separator, header, firstLine: next.line + 1 };
+}
+
+/** Whether `row` has nothing but short words or signs, such as kg, and those only over figures. */
+function holdsUnits(row: Row, rows: readonly Row[]): boolean {
+  const isUnit = (cell: string, i: number): boolean => /^\D{1,12}$/.test(cell) && areFigures(cellsUnder(row, i, rows));
+  const { cells } = row;
+  return (
+    cells[0] === '' &&
+    cells.every((cell, i) => NO_VALUE.test(cell) || isUnit(cell, i)) &&
+    !cells.every((cell) => NO_VALUE.test(cell))
+  );
+}
+
+/** A row may have empty cells past the header's end, and may stop short of columns that have no name. */
+export function fitsUnder({ cells: names }: Row, { cells }: Row): boolean {
+  return cells.length > names.findLastIndex(Boolean) && cells.findLastIndex(Boolean) < names.length;
 }
 
 /** The first row that is about as full as the table, after any narrower block that a blank row sets apart. */
@@ -63,6 +92,12 @@ function findHeader(rows: readonly SampleRow[]): Row {
   };
   const gap = rows.slice(0, MAX_TITLE_ROWS).findLastIndex(isGap);
   const table = rows.slice(gap + 1).filter(({ filled }) => filled > 0);
+  // A statement starts with lines such as `Account;12345`, too narrow for the header and the figures that follow.
+  const wider = table.slice(0, MAX_TITLE_ROWS).findLast((row, i) => {
+    const isWider = i > 0 && row.filled > 2 && table.slice(0, i).every(({ filled }) => filled <= 2);
+    return isWider && !looksLikeData(row) && headsFigures(row, table) && !headsFigures(table[0], table);
+  });
+  if (wider) return wider;
   const typical = table.map(({ filled }) => filled).sort((a, b) => a - b)[table.length >> 1];
   // A data frame's header leaves its first cell blank, whereas a title leaves all but its first.
   return table.find(({ cells, filled }) => filled + (cells[0] === '' ? 1 : 0) > typical / 2) ?? rows[0];
@@ -76,20 +111,21 @@ function cellsUnder({ line }: Row, column: number, rows: readonly Row[]): string
   return rows.flatMap((row) => (row.line > line && row.cells[column]) || []);
 }
 
+const areFigures = (cells: readonly string[]): boolean =>
+  cells.length > 0 && cells.every((cell) => /^[-+(]?\p{Sc}?\.?\d/u.test(cell));
+
 /** Whether a word in `row` stands over nothing but figures, as a column's name does. */
 function headsFigures(row: Row, rows: readonly Row[]): boolean {
-  return row.cells.some((cell, i) => {
-    const under = cellsUnder(row, i, rows);
-    const isName = /^\p{L}/u.test(cell) && !/^(n\/?a|nan|null|none|unknown)$/i.test(cell);
-    return isName && under.length > 0 && under.every((figure) => /^[-\p{Sc}]?\.?\d/u.test(figure));
-  });
+  const isName = (cell: string): boolean => /^\p{L}/u.test(cell) && !NO_VALUE.test(cell) && cell !== 'unknown';
+  return row.cells.some((cell, i) => isName(cell) && areFigures(cellsUnder(row, i, rows)));
 }
 
-/** Whether a cell of `row` is like those under it: one of them, or with its digits in the same places. */
+/** Whether a cell of `row` is like most of those under it: the same, or with its digits in the same places. */
 function resemblesData(row: Row, rows: readonly Row[]): boolean {
   const form = (cell: string): string =>
     YEAR.test(cell) ? 'year' : cell.replace(/-?[\d.]*\d/g, '0').replace(/.+@/, '@');
-  const isAlike = (cell: string, i: number): boolean => cellsUnder(row, i, rows).map(form).includes(form(cell));
+  const isAlike = (cell: string, i: number): boolean =>
+    2 * cellsUnder(row, i, rows).filter((under) => form(under) === form(cell)).length > cellsUnder(row, i, rows).length;
   return !headsFigures(row, rows) && (looksLikeData(row) || row.cells.some(isAlike));
 }
 
@@ -98,14 +134,12 @@ function doubtAbout(header: Row, rows: readonly SampleRow[]): string | undefined
   if (title !== undefined) {
     return `the header is line ${header.line}, so ${show(title)} above it is left out. If not, add --header-line N.`;
   }
-  const subject = `line ${header.line} is read as the header`;
   // Blank lines mean nothing if they come after every row.
   const start = rows.slice(0, MAX_TITLE_ROWS);
   const other = start.find((row, i) => row.line > header.line && row.filled > 0 && start[i - 1].filled === 0);
   const isApart = other && rows[rows.indexOf(other) + 1]?.filled !== 0 && !looksLikeData(other);
-  if (isApart && !headsFigures(header, rows) && (other.line < header.line + 4 || headsFigures(other, rows))) {
-    return `${subject}. If it is a title, add --header-line ${other.line}.`;
-  }
-  if (resemblesData(header, rows)) return `${subject}, though it looks like data. If it is, add --no-header.`;
-  return undefined;
+  const isTitle = isApart && !headsFigures(header, rows) && (other.line < header.line + 4 || headsFigures(other, rows));
+  return isTitle
+    ? `line ${header.line} is read as the header. If it is a title, add --header-line ${other.line}.`
+    : undefined;
 }

@@ -1,5 +1,5 @@
 /** Cuts a table into rows of cells. After a quote that goes wrong, the parser starts again on the next line. */
-import { type CsvError, parse } from 'csv-parse/sync';
+import { CsvError, parse } from 'csv-parse/sync';
 import { note } from '../output/terminal.js';
 import type { InputOptions } from './types.js';
 import type { Window } from './window.js';
@@ -22,7 +22,7 @@ export class RowCutter {
   /** TSV has no quoting, though spreadsheets and data frames write it with CSV's. */
   private readonly isTsv: boolean;
 
-  /** `table` is what a sample has shown. It is left out while that sample is cut. */
+  /** `table` is what a sample has shown. It is not given while that sample itself is cut. */
   constructor(
     private readonly separator: string,
     private readonly options: InputOptions,
@@ -89,7 +89,7 @@ export class RowCutter {
     if (cells.some((cell) => cell.startsWith('"') && LINE_BREAK.test(cell))) this.parse(bytes, 1, () => {}, true);
     const lines = bytes.toString().split(LINE_BREAK).filter(Boolean);
     if (lines.length === 0 || !this.areRows(lines, this.table?.width ?? cells.length)) return;
-    if (this.isTsv && (this.table || lines.length > 1)) throw { code: 'STRAY_QUOTE' };
+    if (this.isTsv && (this.table || lines.length > 1)) throw new CsvError('INVALID_OPENING_QUOTE', 'It joins rows.');
     this.remark('a quoted cell holds lines that look like rows. If they are, add --no-quotes.');
   }
 

@@ -1,131 +1,203 @@
-import { badRequest, type Json, type JsonObject, show } from '../../../base/index.js';
-import { put } from '../../../mango/index.js';
+import { badRequest, type Json, type JsonObject, type QueryError, show } from '../../../base/index.js';
+import { joinPath, put, splitPath } from '../../../mango/index.js';
+import type { Path } from '../fields.js';
 import { note, plural } from '../output/terminal.js';
 import type { BadLines } from './bad-lines.js';
-import { converterFor } from './convert.js';
-import { Column } from './csv-column.js';
-import { findLayout } from './csv-layout.js';
+import { Column, withoutGuard } from './csv-column.js';
+import { type CsvLayout, findLayout, fitsUnder } from './csv-layout.js';
+import { COMMA, POINT } from './csv-readings.js';
 import { type Row, RowCutter } from './csv-rows.js';
-import { BadValue, type Batch, type InputOptions, wholeBatch } from './types.js';
+import { BadValue, type Batch, type ReadOptions, wholeBatch } from './types.js';
 import { inputError, type Window } from './window.js';
 
-const SAMPLE_BYTES = 1 << 16;
+/** The columns of earlier files, by name. */
+export type ColumnTypes = Map<string, Column>;
+
+const LAYOUT_BYTES = 2 ** 16;
+/** Types are decided from so many characters of rows, or from up to four times as many while one is in doubt. */
+const SAMPLE_CHARACTERS = 2 ** 20;
 const BROKEN_QUOTE = 'a quoted cell is not closed properly. Write a quote inside one as "", or add --no-quotes.';
+const TOTAL =
+  /^(?:grand |sub-?)?(?:total[es]?|totaal|sum|summ?[ae]|soma|(?:ins)?gesamt(?:summe)?|razem|итого|всего|[合总][計计]|합계)(?:\P{L}+(.*))?$/iu;
 
 /** Reads CSV or TSV: each row is a document, and an empty cell is a missing field. */
-export async function* readCsv(window: Window, options: InputOptions, bad: BadLines): AsyncGenerator<Batch, void> {
+export async function* readCsv(
+  window: Window,
+  options: ReadOptions,
+  bad: BadLines,
+  types: ColumnTypes,
+): AsyncGenerator<Batch, void> {
   const file = window.name;
-  if (options.at || options.keyed) {
-    throw badRequest(
-      'bad_request',
-      `${file} is a table, and --${options.at ? 'at' : 'keyed'} is for JSON. Leave it out.`,
-    );
-  }
-  await window.fill(SAMPLE_BYTES);
+  const forJson = (['at', 'keyed'] as const).find((option) => options[option]);
+  if (forJson) throw badRequest('bad_request', `${file} is a table, and --${forJson} is for JSON. Leave it out.`);
+  await window.fill(LAYOUT_BYTES);
   if (window.text(0, 3) === '```') throw window.error(0, 'remove the Markdown code fence.');
-  const { separator, firstLine, width, remark } = findLayout(
-    file,
-    window.bytes.subarray(0, window.end),
-    window.ended,
-    options,
-  );
-  if (remark) note(remark);
-  const cutter = new RowCutter(separator, options, { file, width });
-  const numbered = Array.from({ length: width }, (_, i) => `column_${i + 1}`);
-  let table = options.noHeader ? new Table(file, numbered, options, bad) : undefined;
-  try {
-    for await (const rows of cutter.rowsOf(window)) {
-      const docs: JsonObject[] = [];
-      for (const row of rows) {
-        if (row.line < firstLine || row.cells.every((cell) => cell === '')) continue;
-        if (row.brokenCell) {
-          const error = inputError(file, row.line, row.brokenCell, BROKEN_QUOTE);
-          if (!table) throw error;
-          bad.add(error);
-          continue;
-        }
-        const doc = table?.read(row);
-        if (doc) docs.push(doc);
-        table ??= new Table(file, row.cells, options, bad);
-      }
-      if (docs.length > 0) yield wholeBatch(docs);
+  const layout = findLayout(file, window.bytes.subarray(0, window.end), window.ended, options);
+  const { separator, header } = layout;
+  if (header.brokenCell) throw inputError(file, header.line, header.brokenCell, BROKEN_QUOTE);
+  const table = new Table(file, layout, options, bad, types);
+  // A row waits for the next, since the last row may hold totals, which must not count towards any type.
+  let last: Row | undefined;
+  for await (const rows of new RowCutter(separator, options, { file, width: header.cells.length }).rowsOf(window)) {
+    for (const row of rows) {
+      if (row.line < layout.firstLine || row.cells.every((cell) => cell === '')) continue;
+      // Files that were joined end to end repeat their header.
+      if (!options.noHeader && header.cells.length > 1 && header.cells.every((cell, i) => cell === row.cells[i]))
+        continue;
+      if (last) table.add(last);
+      last = row;
     }
-    if (!table && options.headerLine) throw badRequest('bad_input', `${file} ends before --header-line ${firstLine}.`);
-  } finally {
-    table?.remark();
+    if (table.isReady && !window.ended) yield table.take();
   }
+  if (last && table.isTotals(last)) note(`${file}, line ${last.line} holds the totals, so it is left out.`);
+  else if (last) table.add(last, true);
+  yield table.take();
 }
 
+/** Holds rows until the types of their columns are known, and then makes documents of them. */
 class Table {
   private readonly columns: Column[];
-  /** Rows may stop short of columns that have no name, as when only the header ends in a separator. */
-  private readonly minimum: number;
   /** Where each column goes in a document. */
-  private readonly paths: string[][];
-  private readonly convert;
-  private last: Row | undefined;
+  private readonly paths: Path[];
+  private rows: Row[] = [];
+  private heldCharacters = 0;
+  private count = 0;
+  private hasSubtotals = false;
+  /** A fault in a column that the query does not look at. It stops the command only if a whole row is asked for. */
+  private deferred: QueryError | undefined;
 
   constructor(
     private readonly file: string,
-    cells: readonly string[],
-    private readonly options: InputOptions,
+    private readonly layout: CsvLayout,
+    private readonly options: ReadOptions,
     private readonly bad: BadLines,
+    private readonly types: ColumnTypes,
   ) {
-    const names = new Set<string>();
-    for (const [i, cell] of cells.entries()) {
-      const base = cell.trim() || `column_${i + 1}`;
-      let name = base;
-      for (let copy = 2; names.has(name) || (name !== base && cells.includes(name)); copy++) name = `${base}_${copy}`;
-      if (name !== base) note(`${file}: the header repeats ${show(base)}, so column ${i + 1} is named ${show(name)}.`);
-      names.add(name);
-    }
+    const names = namesOf(file, layout.header.cells, options.noHeader);
+    const flagged = new Map<string, 'text' | 'number' | 'date'>([['_id', 'text']]);
     for (const option of ['text', 'number', 'date'] as const) {
-      const unknown = options[option]?.find((name) => name !== '*' && !names.has(name.replaceAll('\\', '')));
-      if (unknown) note(`${file} has no column ${show(unknown)} for --${option}. It has: ${[...names].join(', ')}.`);
+      for (const name of options[option]?.flatMap((it) => (it === '*' ? names : it)) ?? []) {
+        const column = names.includes(name) ? name : name.replaceAll('\\', '');
+        if (names.includes(column)) flagged.set(column, option);
+        else note(`${file} has no column ${show(name)} for --${option}. It has: ${names.join(', ')}.`);
+      }
     }
-    this.convert = converterFor({ ...options, null: undefined, extendedJson: false });
-    this.columns = [...names].map((name) => new Column(name, options));
-    this.paths = [...names].map((name) => pathOf(name, names));
-    this.minimum = cells.findLastIndex((cell) => cell !== '') + 1;
+    this.paths = names.map((name) => pathOf(name, names));
+    this.columns = names.map((name, i) => {
+      const needs = options.needs?.filter(({ path }) => joinPath(path) === joinPath(this.paths[i])) ?? [];
+      return new Column(
+        name,
+        needs.flatMap(({ need }) => need ?? []),
+        flagged.get(name) ?? types.get(name),
+      );
+    });
+  }
+
+  get isReady(): boolean {
+    const samples = this.columns.some((column) => column.wantsMore) ? 4 : Number(this.count === this.rows.length);
+    return this.heldCharacters > samples * SAMPLE_CHARACTERS;
+  }
+
+  add(row: Row, isLast = false): undefined {
+    const { file, columns, options } = this;
+    const { line, brokenCell } = row;
+    if (brokenCell) return void this.bad.add(inputError(file, line, brokenCell, BROKEN_QUOTE));
+    if (!fitsUnder(this.layout.header, row)) {
+      const { length } = row.cells;
+      const cure = length < columns.length ? 'Complete or remove the row.' : 'Quote any cell that holds the separator.';
+      const problem = `this row has ${plural(length, 'cell')}, but the ${options.noHeader ? 'first' : 'header'} has ${columns.length}. ${cure}`;
+      return void this.bad.add(inputError(file, line, Math.min(length, columns.length) + 1, problem));
+    }
+    if (!isLast && !this.hasSubtotals && /^(grand |sub-?)?total:?$/i.test(row.cells[0])) {
+      this.hasSubtotals = true;
+      note(`${file}, line ${line} may hold totals, but is not the last row, so it is read like the rest.`);
+    }
+    const cells = columns.map((_, i) => (options.null?.includes(row.cells[i]) ? '' : (row.cells[i] ?? '')));
+    for (let i = 0; i < cells.length; i++) {
+      columns[i].see(cells[i], line);
+      this.heldCharacters += cells[i].length + 1;
+    }
+    this.rows.push({ cells, line });
+    this.count++;
+  }
+
+  /** Whether the last row holds the sums of the rows above it, after a label such as Total or an empty cell. */
+  isTotals({ cells, line }: Row): boolean {
+    if (this.options.lastRow) return this.options.lastRow === 'totals';
+    const sums = this.columns.flatMap((column, i) => column.addsUpTo(cells[i] ?? '') ?? []);
+    const right = sums.filter(Boolean).length;
+    const words = cells.filter((cell) => /^\p{L}/u.test(cell));
+    const label = TOTAL.exec(words[0] ?? '');
+    if (!label) return words.length === 0 && cells[0] === '' && this.count > 1 && right > 0 && right === sums.length;
+    if (right > 0 && (right === sums.length || label.input === cells.find(Boolean))) return true;
+    if (sums.length === 0 || words.length > 1 || label[1]) return false;
+    const problem = `this row says ${show(words[0])}, but does not hold the sums of the others`;
+    throw badRequest('bad_input', `${this.file}, line ${line}: ${problem}. Add --last-row totals, or --last-row data.`);
+  }
+
+  take(): Batch {
+    const { file, columns, options } = this;
+    const { only, decimalPoint, decimalComma, dateOrder } = options;
+    const isWanted = this.paths.map(
+      ([key]) => !only || !!options.skipBadLines || only.some(([first]) => first === key),
+    );
+    const given = [decimalPoint ? POINT : '', decimalComma ? COMMA : '', `--date-order ${dateOrder}`];
+    const proven = columns.flatMap((column) => column.provenFlag ?? []);
+    for (const [i, column] of columns.entries()) {
+      const { cell, says, isError } = column.settle(given, proven, this.layout.separator) ?? {};
+      this.types.set(column.name, column);
+      if (!cell) continue;
+      const message = `${file}, line ${cell.line}: ${show(cell.text)} in the column ${show(column.name)} ${says}`;
+      if (isError && isWanted[i]) throw badRequest('bad_input', message);
+      if (isError) this.deferred ??= badRequest('bad_input', message);
+      else if (isWanted[i]) note(message);
+    }
+    const docs = this.rows
+      .splice(0)
+      .map((row) => this.documentOf(row, isWanted))
+      .filter((doc) => doc !== undefined);
+    this.heldCharacters = 0;
+    const whole = (index: number): JsonObject => {
+      if (this.deferred) throw this.deferred;
+      return docs[index];
+    };
+    return wholeBatch(docs, whole);
   }
 
   /** Gives nothing for a row that is skipped. */
-  read(row: Row): JsonObject | undefined {
-    const { cells, line } = row;
-    const { columns } = this;
-    if (cells.length < this.minimum || cells.findLastIndex((cell) => cell !== '') >= columns.length) {
-      const cure =
-        cells.length < this.minimum ? 'Complete or remove the row.' : 'Quote any cell that holds the separator.';
-      const problem = `this row has ${plural(cells.length, 'cell')}, but the ${this.options.noHeader ? 'first' : 'header'} has ${columns.length}. ${cure}`;
-      return void this.bad.add(inputError(this.file, line, Math.min(cells.length, columns.length) + 1, problem));
-    }
+  private documentOf({ cells, line }: Row, isWanted: readonly boolean[]): JsonObject | undefined {
     const doc: Record<string, Json> = {};
     for (let i = 0; i < cells.length; i++) {
-      if (cells[i] !== '' && !this.options.null?.includes(cells[i]))
-        put(doc, this.paths[i], columns[i].read(cells[i], line));
+      try {
+        if (cells[i] === '') continue;
+        const value = this.deferred && !isWanted[i] ? cells[i] : this.columns[i].read(cells[i]);
+        if (value !== undefined) put(doc, this.paths[i], value);
+      } catch (thrown) {
+        if (!(thrown instanceof BadValue)) throw thrown;
+        const error = badRequest('bad_input', `${this.file}, line ${line}: ${thrown.problem}`);
+        if (isWanted[i]) return void this.bad.add(error);
+        this.deferred = error;
+      }
     }
-    this.last = row;
-    try {
-      return this.convert ? this.convert(doc) : doc;
-    } catch (thrown) {
-      if (!(thrown instanceof BadValue)) throw thrown;
-      return void this.bad.add({ reason: `${this.file}, line ${line}: ${thrown.problem}` });
-    }
-  }
-
-  remark(): void {
-    const remarks = new Set(this.columns.flatMap((column) => column.remark(this.file) ?? []));
-    for (const remark of [...remarks].slice(0, 3)) note(remark);
-    if (remarks.size > 3) note(`${this.file}: the like holds for ${plural(remarks.size - 3, 'more column')}.`);
-    if (this.last && /^(grand )?totals?:?$/i.test(this.last.cells.find((cell) => cell !== '') ?? '')) {
-      note(`${this.file}, line ${this.last.line} looks like a row of totals, and is read as a document like the rest.`);
-    }
+    return doc;
   }
 }
 
+function namesOf(file: string, cells: readonly string[], isData = false): string[] {
+  const names = new Set<string>();
+  for (const [i, cell] of cells.entries()) {
+    const base = (!isData && withoutGuard(cell).trim().normalize()) || `column_${i + 1}`;
+    let name = base;
+    for (let copy = 2; names.has(name) || (name !== base && cells.includes(name)); copy++) name = `${base}_${copy}`;
+    if (name !== base) note(`${file}: the header repeats ${show(base)}, so column ${i + 1} is named ${show(name)}.`);
+    names.add(name);
+  }
+  return [...names];
+}
+
 /** A name such as `address.city` is a field inside an object, as in a selector, but `No.` and `pm2.5` are not. */
-function pathOf(name: string, names: ReadonlySet<string>): string[] {
-  const keys = name.split('.');
-  const clashes = keys.some((_, length) => names.has(keys.slice(0, length).join('.')));
-  return clashes || keys.some((key) => /^(\d*$|\s)/.test(key)) ? [name] : keys;
+function pathOf(name: string, names: readonly string[]): string[] {
+  const keys = splitPath(name);
+  const clashes = keys.some((_, length) => names.includes(joinPath(keys.slice(0, length))));
+  return clashes || joinPath(keys) !== name || keys.some((key) => /^(\d*$|\s)/.test(key)) ? [name] : keys;
 }

@@ -1,71 +1,87 @@
-/** Dates as files spell them. `Date.parse` is no help: it takes 05.04.2024 for May, and "Room 1" for a date. */
+/** Dates as files spell them, made ISO 8601 text, which sorts by time. A time with an offset is moved to UTC. */
+import { createRequire } from 'node:module';
 import { type Json, show } from '../../../base/index.js';
-import { BadValue, type InputOptions } from './types.js';
+import { BadValue } from './types.js';
 
-const MONTHS = 'january february march april may june july august september october november december'.split(' ');
-const TIME = String.raw`(?:(?:T|,? +)(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d+))?)? ?([ap]m)? ?(z|utc|gmt|[+-]\d\d(?::?\d\d)?)?)?`;
+export const ORDERS = ['dmy', 'mdy'] as const;
+export type Order = (typeof ORDERS)[number];
+
+const TIME = String.raw`(?:(?:T|,?\s+)(\d\d?):([0-5]\d)(?::([0-5]\d)(?:[.,](\d+))?)?\s?([ap]m)? ?(z|utc|gmt|[+-]\d\d(?::?\d\d)?)?)?`;
 const DATE = new RegExp(String.raw`^(?:[a-z]{3,9}, )?(\w+)([-/. ]) ?(\w+),?\2 ?(\d+)${TIME}$`, 'i');
-/** Needs no change: a year, a month, or a day that its month has in every year, with no offset from UTC. */
-const PLAIN_ISO =
-  /^\d{4}(?:-(?:0[1-9]|1[0-2])(?:-(?:0[1-9]|1\d|2[0-8]|(?<!02-)(?:29|30))(?:T\d\d:\d\d(?::\d\d(?:\.\d+)?)?Z?)?)?)?$/;
+/** Needs no change: a month, or a day that its month has in every year, perhaps with a local time. */
+const PLAIN_ISO = /^\d{4}-(?:0[1-9]|1[0-2])(?:-(?:0[1-9]|1\d|2[0-8]|(?<!02-)(?:29|30))(?:T\d\d:\d\d(?::[\d.]+)?)?)?$/;
 /** As seconds this is the year 5138, and as milliseconds 1973. */
 const LEAST_MILLISECONDS = 1e11;
-/** Below this, a number is more likely a spreadsheet's day or an amount than seconds since 1970. */
+/** Below this, a number is more likely an amount than seconds since 1970. */
 const LEAST_SECONDS = 1e8;
 
-/** A date as ISO 8601 text, which sorts by time. One with an offset is moved to UTC. */
-export function isoDate(value: Json, order: InputOptions['dateOrder']): string {
-  if (typeof value === 'string' && PLAIN_ISO.test(value)) return value;
-  const iso = typeof value === 'number' ? fromNumber(value) : typeof value === 'string' && fromText(value, order);
-  if (iso) return iso;
+/** Luxon is slow to load and to parse, and a file repeats its days. */
+let luxon: typeof import('luxon') | undefined;
+const days = new Map<string, string | undefined>();
+const MAX_DAYS = 100_000;
+
+/** The date in `text`, if it is one. A year of two digits leaves the century open, and so is read only on request. */
+export function readDate(text: string, order: Order, allowsShortYear = false): string | undefined {
+  if (PLAIN_ISO.test(text)) return text;
+  const [, first, mark, second, third, ...time] = DATE.exec(text) ?? [];
+  // Figures with spaces between them are a phone number, and 2024.1.5 is a version.
+  if (first === undefined || /^(\d+ \d+ |\d{4}\.(\d\.|\d+\.\d$))/.test(text)) return undefined;
+  const isDayFirst = /^\D/.test(second) || (/^\d/.test(first) && (order === 'dmy' || mark === ' '));
+  const [year, month, day] = /^\d{4}$/.test(first)
+    ? [first, second, third]
+    : [third, ...(isDayFirst ? [second, first] : [first, second])];
+  const date = year.length === 4 || (year.length === 2 && allowsShortYear) ? dayOf(year, month, day) : undefined;
+  return date && time[0] !== undefined ? withTime(date, time) : date;
+}
+
+/** The date in a value that is said to be one. A number is a year, 20240405, a spreadsheet's day, or Unix time. */
+export function isoDate(value: Json, order?: Order): string {
+  const text = typeof value === 'string' || typeof value === 'number' ? String(value).trim() : '';
+  const iso = /^-?\d+(\.\d+)?$/.test(text) ? fromNumber(text) : readDate(text, order ?? 'dmy', true);
+  // Only the day comes first where dots are used. With slashes or dashes, either may.
+  if (!order && /^\d\d?[-/]\d/.test(text) && (iso ?? readDate(text, 'mdy', true))) {
+    throw new BadValue(`${show(value)} may start with the day or the month. Add --date-order dmy or mdy.`);
+  }
+  if (iso) return withFraction(iso);
   throw new BadValue(`${show(value)} is not a date such as 2024-04-05. If it stands for no date, name it with --null.`);
 }
 
-/** Whether this is a date that does not start with its year, and so does not sort by time. */
-export function isUnsortableDate(text: string): boolean {
-  return !/^\d{4}/.test(text) && (fromText(text, 'dmy') ?? fromText(text, 'mdy')) !== undefined;
-}
+/** As text, 10:00:00Z sorts after 10:00:00.5Z. So among times that have fractions, every time needs one. */
+export const withFraction = (iso: string): string => iso.replace(/(T\d\d:\d\d:\d\d)Z$/, '$1.000Z');
 
-function fromNumber(value: number): string | undefined {
-  const digits = String(value);
+function fromNumber(digits: string): string | undefined {
   if (/^\d{4}$/.test(digits)) return digits;
   if (/^\d{8}$/.test(digits)) return dayOf(digits.slice(0, 4), digits.slice(4, 6), digits.slice(6));
+  const value = Number(digits);
+  if (/^\d{5}(\.|$)/.test(digits)) {
+    // A spreadsheet counts days from the end of 1899, in local time.
+    return new Date(Math.round((value - 25_569) * 86_400) * 1000).toJSON().replace(/(T00:00:00)?\.000Z/, '');
+  }
   if (Math.abs(value) < LEAST_SECONDS) return undefined;
   return /^\d{4}-.*/.exec(new Date(Math.abs(value) < LEAST_MILLISECONDS ? value * 1000 : value).toJSON())?.[0];
 }
 
-function fromText(text: string, order: InputOptions['dateOrder']): string | undefined {
-  if (/^\d+$/.test(text)) return fromNumber(Number(text));
-  const [, first, mark, second, third, ...time] = DATE.exec(text.trim()) ?? [];
-  if (first === undefined) return undefined;
-  let day: string | undefined;
-  if (/^\d{4}$/.test(first)) day = dayOf(first, second, third);
-  else if (third.length !== 4) return undefined;
-  else if (/^\D/.test(first)) day = dayOf(third, first, second);
-  else if (/^\D/.test(second)) day = dayOf(third, second, first);
-  else {
-    // Only the day comes first where dots are used. With slashes or dashes, either may.
-    const chosen = order ?? (mark === '.' ? 'dmy' : undefined);
-    if (!chosen) throw new BadValue(`${show(text)} may start with the day or the month. Add --date-order dmy or mdy.`);
-    day = chosen === 'dmy' ? dayOf(third, second, first) : dayOf(third, first, second);
+function dayOf(year: string, month: string, day: string): string | undefined {
+  const text = `${year} ${month} ${day}`;
+  if (!days.has(text)) {
+    luxon ??= createRequire(import.meta.url)('luxon') as typeof import('luxon');
+    const format = `${'y'.repeat(year.length)} ${/^\d/.test(month) ? 'M' : /^(\w{3}|sept)$/i.test(month) ? 'MMM' : 'MMMM'} d`;
+    const spelled = text.replace(/(?<=\d)(st|nd|rd|th)$|(?<=sep)t\b/gi, '');
+    if (days.size === MAX_DAYS) days.clear();
+    days.set(
+      text,
+      luxon.DateTime.fromFormat(spelled, format, { locale: 'en-US', zone: 'utc' }).toISODate() ?? undefined,
+    );
   }
-  return day && time[0] !== undefined ? withTime(day, time) : day;
+  return days.get(text);
 }
 
-function dayOf(year: string, monthName: string, dayName: string): string | undefined {
-  const word = monthName.toLowerCase();
-  const month = Number(word) || MONTHS.findIndex((name) => word.length >= 3 && name.startsWith(word)) + 1;
-  const day = Number(dayName.replace(/(st|nd|rd|th)$/, ''));
-  const exists = month >= 1 && month <= 12 && new Date(Date.UTC(Number(year), month - 1, day)).getUTCDate() === day;
-  return exists ? `${year}-${twoDigits(month)}-${twoDigits(day)}` : undefined;
-}
-
-function withTime(day: string, [hours, minutes, seconds = '00', fraction, half, zone]: string[]): string | undefined {
+function withTime(day: string, [hours, minutes, seconds = '00', digits, half, zone]: string[]): string | undefined {
   const hour = half ? (Number(hours) % 12) + (/p/i.test(half) ? 12 : 0) : Number(hours);
-  if (hour > 23 || Number(minutes) > 59 || Number(seconds) > 59) return undefined;
-  const local = `${day}T${twoDigits(hour)}:${minutes}:${seconds}${fraction ? `.${fraction}` : ''}`;
-  if (!zone || /^[a-z]/i.test(zone)) return zone ? `${local}Z` : local;
-  return new Date(`${local}${zone.slice(0, 3)}:${zone.length > 3 ? zone.slice(-2) : '00'}`).toJSON() ?? undefined;
+  if (hour > 23) return undefined;
+  const local = `${day}T${String(hour).padStart(2, '0')}:${minutes}:${seconds}`;
+  const fraction = digits ? `.${digits.padEnd(3, '0')}` : '';
+  if (!zone || /^[a-z]/i.test(zone)) return `${local}${fraction}${zone ? 'Z' : ''}`;
+  const utc = new Date(`${local}${zone.slice(0, 3)}:${zone.length > 3 ? zone.slice(-2) : '00'}`).toJSON();
+  return utc?.replace('.000', fraction);
 }
-
-const twoDigits = (value: number): string => String(value).padStart(2, '0');

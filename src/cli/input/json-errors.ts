@@ -8,7 +8,7 @@ const CAUSES: readonly (readonly [RegExp, string])[] = [
   [/^,\^[\]}]/, ' JSON allows no trailing comma.'],
   [/^.?\^(\/[/*]|#)/, ' JSON allows no comments.'],
   [/^.?\^```/, ' Remove the Markdown code fence.'],
-  [/^.?\^(NaN|Infinity|undefined|None)/, ' JSON has no such value: write null.'],
+  [/^(.?\^undefined|N\^one)/, ' JSON has no such value: write null.'],
   [/^.?\^['“”]/, ' JSON needs straight double quotes.'],
   [/^.?\^\ufeff/, ' That is a byte-order mark: name the files separately instead of joining them.'],
   [/^\^</, ' This looks like HTML or XML.'],

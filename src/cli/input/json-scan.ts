@@ -1,6 +1,6 @@
 /**
  * Checks JSON without building it. This is what lets a reader cut a huge array into documents, and say exactly
- * where a file is broken.
+ * where a file is broken. It also takes the `NaN` and `Infinity` that Python writes.
  *
  * Each function takes the offset of a value's first byte, and returns the offset after its last. The caller puts a
  * zero byte after the data. JSON allows that byte nowhere, so no loop needs a bounds check.
@@ -20,6 +20,8 @@ const PLUS = 0x2b;
 const MINUS = 0x2d;
 const POINT = 0x2e;
 const ZERO = 0x30;
+const CAPITAL_I = 0x49;
+const CAPITAL_N = 0x4e;
 
 /** Thrown at a byte that JSON does not allow. It is no `Error`, since every chunk ends in one and stacks are slow. */
 export class Unexpected {
@@ -29,8 +31,8 @@ export class Unexpected {
   ) {}
 }
 
-/** A caller compares this before and after a scan, to learn whether it passed a number that a double may not hold. */
-export const seen = { longNumbers: 0 };
+/** A caller compares this before and after a scan, to learn whether it passed a number that `JSON.parse` may get wrong. */
+export const seen = { oddNumbers: 0 };
 
 const isDigit = (byte: number): boolean => byte >= ZERO && byte <= 0x39;
 
@@ -46,7 +48,11 @@ export function skipValue(bytes: Uint8Array, at: number, depth: number): number 
   if (byte === QUOTE) return skipString(bytes, at);
   if (byte === OPEN_OBJECT) return skipObject(bytes, at, depth + 1);
   if (byte === OPEN_ARRAY) return skipArray(bytes, at, depth + 1);
-  if (isDigit(byte) || byte === MINUS) return skipNumber(bytes, at);
+  if (isDigit(byte) || (byte === MINUS && bytes[at + 1] !== CAPITAL_I)) return skipNumber(bytes, at);
+  if (byte === MINUS || byte === CAPITAL_I || byte === CAPITAL_N) {
+    seen.oddNumbers++;
+    return skipWord(bytes, at, byte === MINUS ? '-Infinity' : byte === CAPITAL_I ? 'Infinity' : 'NaN');
+  }
   return skipWord(bytes, at, byte === 0x74 ? 'true' : byte === 0x66 ? 'false' : 'null');
 }
 
@@ -118,12 +124,12 @@ function skipEscape(bytes: Uint8Array, at: number): number {
 function skipNumber(bytes: Uint8Array, start: number): number {
   let at = bytes[start] === MINUS ? start + 1 : start;
   at = bytes[at] === ZERO ? at + 1 : skipDigits(bytes, at);
-  if (at - start > 15) seen.longNumbers++;
+  if (at - start > 15) seen.oddNumbers++;
   if (bytes[at] === POINT) at = skipDigits(bytes, at + 1);
   if ((bytes[at] | SPACE) !== 0x65) return at;
   const exponent = bytes[at + 1] === PLUS || bytes[at + 1] === MINUS ? at + 2 : at + 1;
   at = skipDigits(bytes, exponent);
-  if (at - exponent > 2) seen.longNumbers++;
+  if (at - exponent > 2) seen.oddNumbers++;
   return at;
 }
 

@@ -21,7 +21,7 @@ import {
   Unexpected,
 } from './json-scan.js';
 import { ShapeMatcher } from './json-shape.js';
-import { largeNumberNote, quoteLargeNumbers } from './numbers.js';
+import { asJsonValue, mendNumbers } from './numbers.js';
 import { BadValue, type Batch, type ReadOptions, wholeBatch } from './types.js';
 import type { Window } from './window.js';
 
@@ -45,6 +45,8 @@ const LEARN_AFTER_BYTES = 100_000;
 /** A window grows past this only for huge documents, which could overflow a regular expression's stack. */
 const MAX_MATCHED_BYTES = 2 ** 20;
 const SAMPLE_DOCS = 20;
+/** What CouchDB and GeoJSON put beside their documents, which is not data. */
+const BOOKKEEPING = /^(total_rows|offset|(update|last)_seq|pending|new_edits|bookmark|type|bbox)$/;
 
 /** Reads any sequence of objects and arrays of objects, holding only a window of it in memory. */
 export class JsonReader {
@@ -57,13 +59,15 @@ export class JsonReader {
   private bytesUntilLearning = LEARN_AFTER_BYTES;
   private matcher: ShapeMatcher | undefined;
   private unwrap: Unwrap | undefined;
-  private hasLargeNumbers = false;
+  private readonly remarks = new Set<string>();
   /** The path to the documents, when it was worked out and not given. The rest of the file may yet refute it. */
   private guess: Path | undefined;
   private path: Path = [];
   private reachedPath = false;
   /** Arrays of objects that lay off the path. */
   private passed: Path[] = [];
+  /** The fields that a wrapper holds besides its documents. */
+  private readonly leftOut: string[] = [];
 
   constructor(
     private readonly window: Window,
@@ -101,6 +105,8 @@ export class JsonReader {
       throw badRequest('bad_input', `${window.name} has nothing at ${joinPath(path)}. ${hint}`);
     }
     if (lacking > 0) note(`${window.name}: left out ${plural(lacking, 'value')} with nothing at ${joinPath(path)}.`);
+    if (this.leftOut.length > 0)
+      note(`${window.name}: left out what lies beside ${joinPath(path)}: ${this.leftOut.join(', ')}.`);
     if (this.count === 1 && this.adviceIfAlone) note(`${window.name} is read as one document. ${this.adviceIfAlone}`);
     for (const field of this.unmet) note(`${window.name} has no field ${show(field)} for --number or --date.`);
     this.unwrap?.finish();
@@ -145,19 +151,21 @@ export class JsonReader {
 
   private async pass(here: Path): Promise<void> {
     let arrays: Path[] = [];
-    let error = '';
+    let json = '';
     await this.advance((bytes, at) => {
       at = skipSpace(bytes, at);
       const end = skipValue(bytes, at, 0);
-      if (joinPath(here) === 'error') error = this.window.text(at, end);
+      json = this.window.text(at, Math.min(end, at + 60));
       if (!this.reachedPath || this.guess) arrays = survey(this.window, at, here).arrays;
       return end;
     });
     // When CouchDB fails part-way, it closes the array and adds the error, which leaves valid JSON.
-    if (this.guess && /^"[^"]/.test(error)) {
-      note(`${this.window.name} holds the error ${show(JSON.parse(error))}, so documents may be missing from it.`);
+    if (this.guess && joinPath(here) === 'error' && /^"[^"]/.test(json)) {
+      note(`${this.window.name} holds the error ${json}, so documents may be missing from it.`);
     }
     if (this.guess && arrays.length > 0) throw severalArrays(this.window.name, [this.guess, ...arrays]);
+    if (this.guess && !BOOKKEEPING.test(joinPath(here)) && !/^(null|""|\[\]|\{\})$/.test(json))
+      this.leftOut.push(joinPath(here));
     this.passed = [...this.passed, ...arrays].slice(0, 8);
   }
 
@@ -166,7 +174,7 @@ export class JsonReader {
     const { window } = this;
     if (container) window.at++;
     for (let count = 0; ; await window.more()) {
-      const longNumbers = seen.longNumbers;
+      const oddNumbers = seen.oddNumbers;
       const cut: Cut = { spans: [], picked: [], keys: [] };
       let stop: Unexpected | undefined;
       try {
@@ -176,7 +184,7 @@ export class JsonReader {
         stop = thrown;
       }
       count += cut.picked.length;
-      const batch = cut.picked.length > 0 && this.batch(cut, seen.longNumbers !== longNumbers);
+      const batch = cut.picked.length > 0 && this.batch(cut, seen.oddNumbers !== oddNumbers);
       if (batch) yield batch;
       if (!stop) return;
       if (stop.at < window.end || window.ended)
@@ -224,8 +232,8 @@ export class JsonReader {
     }
   }
 
-  private batch({ spans, picked, keys }: Cut, hasLongNumbers: boolean): Batch {
-    const parse = hasLongNumbers ? (json: string) => this.parseExactly(json) : JSON.parse;
+  private batch({ spans, picked, keys }: Cut, hasOddNumbers: boolean): Batch {
+    const parse = hasOddNumbers ? (json: string) => this.parseExactly(json) : JSON.parse;
     const text = (index: number): string => this.window.text(spans[2 * index], spans[2 * index + 1]);
     const only = this.unwrap || this.convert ? undefined : this.options.only;
     const docs: JsonObject[] = picked.map((fields, index) => (only && fields) || parse(text(index)));
@@ -273,11 +281,13 @@ export class JsonReader {
   }
 
   private parseExactly(json: string): ReturnType<typeof JSON.parse> {
-    const exact = quoteLargeNumbers(json, (digits) => {
-      if (!this.hasLargeNumbers) note(largeNumberNote(this.window.name, digits));
-      this.hasLargeNumbers = true;
-    });
-    return JSON.parse(exact);
+    const mend = (number: string): string => {
+      const fate = /\d/.test(number) ? 'too large for a double, and kept as text' : 'not in JSON, and read as null';
+      if (!this.remarks.has(fate)) note(`${this.window.name}: ${number.slice(0, 40)} and any like it are ${fate}.`);
+      this.remarks.add(fate);
+      return asJsonValue(number);
+    };
+    return JSON.parse(mendNumbers(json, mend));
   }
 
   /** Skips white space, and gives the byte after it, if there is one. */

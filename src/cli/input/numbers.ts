@@ -6,10 +6,10 @@ export function isTooLarge(text: string): boolean {
   return !Number.isFinite(value) || (integer !== undefined && String(value) !== integer);
 }
 
-const NUMBER_OR_QUOTE = /(?<![\w$.])-?\d+(?:\.\d*)?(?:[eE][+-]?\d+)?|["']/g;
+const NUMBER_OR_QUOTE = /(?<![\w$.])(?:-?\d+(?:\.\d*)?(?:[eE][+-]?\d+)?|NaN|-?Infinity)|["']/g;
 
-/** Puts quotes around each number in JSON or JSON5 that is too large for a double, so that its digits survive. */
-export function quoteLargeNumbers(json: string, onFound?: (digits: string) => void): string {
+/** Replaces each number in JSON or JSON5 that a double cannot hold, such as Python's `NaN`, with what `mend` gives. */
+export function mendNumbers(json: string, mend: (number: string) => string): string {
   const tokens = new RegExp(NUMBER_OR_QUOTE);
   let result = '';
   let copied = 0;
@@ -20,28 +20,37 @@ export function quoteLargeNumbers(json: string, onFound?: (digits: string) => vo
       while (at < json.length && json[at] !== token) at += json[at] === '\\' ? 2 : 1;
       tokens.lastIndex = at + 1;
     } else if (isTooLarge(token)) {
-      onFound?.(token);
-      result += `${json.slice(copied, match.index)}"${token}"`;
+      result += json.slice(copied, match.index) + mend(token);
       copied = tokens.lastIndex;
     }
   }
   return result + json.slice(copied);
 }
 
-export function largeNumberNote(file: string, digits: string): string {
-  return `${file}: ${digits.slice(0, 40)} is too large for a double, so it and any like it are kept as text, digit for digit.`;
-}
+/** A large number becomes text, so that its digits survive. `NaN` and the infinities become null. */
+export const asJsonValue = (number: string): string => (/\d/.test(number) ? `"${number}"` : 'null');
 
-const AMOUNT = /^(\(?)([-+\u2212]?)\p{Sc}? ?(-?)([\d.,' \u00a0\u202f]*\d\.?)([eE][+-]?\d+)? ?[%\p{Sc}]?(-?)(\)?)$/u;
-const WITH_POINT = /^(?:\d*|[1-9]\d{0,2}(?:[,'\s]\d\d\d?)*[,'\s]\d{3})(?:\.\d*)?$/;
+/** A number with a sign, brackets or a unit, which is a currency, a percent sign or a short word set off by a space. */
+const AMOUNT =
+  /^(\(?)([-+]?)([A-Z]{0,2}\p{Sc} ?|\p{L}{1,3} )?(-?)([\d.,'’ ]*\d\.?)([eE][+-]?\d+)?( ?[%\p{Sc}]| \p{L}{1,4})?(-?)(\)?)$/u;
+/** Digits may be grouped in threes, or as in India. */
+const DIGITS = {
+  '.': /^(?:\d*|[1-9]\d{0,2}(?:[,'’ ]\d{3})+|[1-9]\d?(?:,\d\d)+,\d{3})(?:\.\d*)?$/,
+  ',': /^(?:\d*|[1-9]\d{0,2}(?:[.'’ ]\d{3})+)(?:,\d*)?$/,
+};
 
-/** The digits of a number as people write one: 007, +5, $1,234.50, 12% or (12). A percentage keeps its figure. */
-export function looseNumber(text: string, hasDecimalComma = false): string | undefined {
-  const [, open, sign, inner, written, exponent = '', trailing, close] = AMOUNT.exec(text.trim()) ?? [];
-  if (written === undefined || open.length !== close.length) return undefined;
-  const digits = hasDecimalComma ? written.replace(/[.,]/g, (mark) => (mark === '.' ? ',' : '.')) : written;
-  if (!WITH_POINT.test(digits)) return undefined;
-  const isNegative = open || inner || trailing || (sign && sign !== '+');
-  const plain = `${isNegative ? '-' : ''}${digits.replace(/[,'\s]/g, '')}${exponent}`;
-  return Number.isFinite(Number(plain)) ? plain : undefined;
+/** A number as people write one: 007, +5, $1,234.50, 12% or (12). A percentage keeps its figure. */
+export function readAmount(text: string, decimalMark: '.' | ','): { value: number; unit: string } | undefined {
+  const ascii = text
+    .replace(/[\s\uff01-\uff5e]/g, (character) => character.normalize('NFKC'))
+    .replace(/^[\u2212\u2013]/, '-');
+  const [, open, sign, before = '', inner, digits, exponent = '', after = '', trailing, close] =
+    AMOUNT.exec(ascii.trim()) ?? [];
+  if (digits === undefined || open.length !== close.length || !DIGITS[decimalMark].test(digits)) return undefined;
+  const plain = digits.replace(/\D/g, (mark) => (mark === decimalMark ? '.' : '')) + exponent;
+  if (isTooLarge(plain)) return undefined;
+  return {
+    value: open || inner || trailing || sign === '-' ? 0 - Number(plain) : Number(plain),
+    unit: (before + after).trim(),
+  };
 }

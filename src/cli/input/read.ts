@@ -3,6 +3,7 @@ import { badRequest, messageOf, QueryError } from '../../../base/index.js';
 import { note } from '../output/terminal.js';
 import { BadLines, blankBadLines, looksLikeJsonLines } from './bad-lines.js';
 import { readText } from './bytes.js';
+import type { ColumnTypes } from './csv.js';
 import { JsonReader } from './json.js';
 import { skipSpace } from './json-scan.js';
 import type { Batch, InputOptions, ReadOptions } from './types.js';
@@ -25,19 +26,24 @@ const CAUSES: Readonly<Record<string, string>> = {
 
 /** The documents of each file in turn. A file is read no further than its batches are asked for. */
 export async function* readBatches(files: readonly string[], options: ReadOptions): AsyncGenerator<Batch, void> {
+  for (const batches of readEach(files, options)) yield* batches;
+}
+
+export function readEach(files: readonly string[], options: ReadOptions): AsyncGenerator<Batch, void>[] {
   for (const file of files) checkExists(file);
-  for (const file of files) {
+  const types: ColumnTypes = new Map();
+  return files.map(async function* (file) {
     const name = file === '-' ? 'stdin' : file;
     const chunks = readText(file, name, options.encoding);
     const input = options.input ?? EXTENSIONS.find(([pattern]) => pattern.test(file.replace(/\.gz$/i, '')))?.[1];
     try {
-      yield* readWindow(new Window(name, chunks), { ...options, input });
+      yield* readWindow(new Window(name, chunks), { ...options, input }, types);
     } catch (thrown) {
       throw readError(name, thrown);
     } finally {
       await chunks.return();
     }
-  }
+  });
 }
 
 export async function* readDocuments(
@@ -64,7 +70,11 @@ function checkExists(file: string): void {
   }
 }
 
-export async function* readWindow(window: Window, options: ReadOptions): AsyncGenerator<Batch, void> {
+export async function* readWindow(
+  window: Window,
+  options: ReadOptions,
+  types: ColumnTypes = new Map(),
+): AsyncGenerator<Batch, void> {
   while (skipSpace(window.bytes, 0) === window.end && !window.ended) await window.more();
   const start = skipSpace(window.bytes, 0);
   if (start === window.end) return note(`${window.name} is empty.`);
@@ -76,7 +86,7 @@ export async function* readWindow(window: Window, options: ReadOptions): AsyncGe
       const mended = new Window(window.name, blankBadLines(window, bad));
       yield* new JsonReader(mended, { ...options, input: 'jsonl' }, bad).batches();
     } else if (isJson) yield* new JsonReader(window, options, bad).batches();
-    else yield* (await import('./csv.js')).readCsv(window, options, bad);
+    else yield* (await import('./csv.js')).readCsv(window, options, bad, types);
   } finally {
     bad.report();
   }

@@ -11,6 +11,8 @@ export interface InputOptions {
   readonly headerLine?: number;
   readonly text?: readonly string[];
   readonly decimalComma?: boolean;
+  readonly decimalPoint?: boolean;
+  readonly lastRow?: 'data' | 'totals';
   readonly noHeader?: boolean;
   readonly noQuotes?: boolean;
   readonly null?: readonly string[];
@@ -27,13 +29,20 @@ export class BadValue {
   constructor(readonly problem: string) {}
 }
 
+/** What a query needs of a field. A table's column is refused if it lacks numbers or a true order, or is kept as text. */
+export interface Need {
+  readonly path: Path;
+  readonly need?: 'number' | 'order' | 'text';
+}
+
 export interface ReadOptions extends InputOptions {
   /** The fields that the caller looks at. A reader may leave the others out of `Batch.docs`. */
   readonly only?: readonly Path[];
+  readonly needs?: readonly Need[];
 }
 
 export interface Batch {
-  /** In the first batch of a file, these are whole. */
+  /** In the first batch of a file, these have every field. */
   readonly docs: readonly JsonObject[];
   /** All of one document. It works only until the next batch is asked for. */
   whole(index: number): JsonObject;
@@ -41,6 +50,6 @@ export interface Batch {
   json(index: number): string;
 }
 
-export function wholeBatch(docs: readonly JsonObject[]): Batch {
-  return { docs, whole: (index) => docs[index], json: (index) => JSON.stringify(docs[index]) };
+export function wholeBatch(docs: readonly JsonObject[], whole = (index: number): JsonObject => docs[index]): Batch {
+  return { docs, whole, json: (index) => JSON.stringify(whole(index)) };
 }

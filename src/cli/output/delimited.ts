@@ -4,8 +4,11 @@ import { cellText, gridOf } from './grid.js';
 import { type Layout, type RowBatches, slices } from './rows.js';
 import { isTerminal, printable, write } from './terminal.js';
 
-/** A spreadsheet runs a cell that starts like this, unless an apostrophe comes first. */
-const FORMULA = /^(?:[\t\r\n]|\s*[=+\-@＝＋－＠])/;
+/**
+ * A spreadsheet runs a cell that starts like this, unless an apostrophe comes first. Reading a table takes that
+ * apostrophe away, so text that has its own gets one more.
+ */
+export const FORMULA = /^'*(?:[\t\r\n]|\s*[=+\-@＝＋－＠])/;
 
 /** What makes a cell need quotes. Some spreadsheets split CSV at a semicolon or a tab too. */
 const NEEDS_QUOTES = { csv: /[",;\t\r\n]|^\s|\s$/, tsv: /[\t\r\n]|^["\s]|\s$/ };

@@ -22,6 +22,7 @@ const isDevice = fstatSync(1).isCharacterDevice();
 let nextDraw = PROGRESS_DELAY_MS;
 let lastProgress = Number.NEGATIVE_INFINITY;
 let isBarShown = false;
+let isMuted = false;
 
 /** Node opens each stream on first use, which takes time, so stderr is left alone until there is something to say. */
 function streamOf(name: 'stdout' | 'stderr'): NodeJS.WriteStream {
@@ -57,7 +58,13 @@ export function plural(count: number, noun: string): string {
   return `${grouped(count)} ${noun}${count === 1 ? '' : 's'}`;
 }
 
+export function withoutNotes<T>(task: () => Promise<T>): Promise<T> {
+  isMuted = true;
+  return task().finally(() => (isMuted = false));
+}
+
 export function note(message: string): void {
+  if (isMuted) return;
   clearProgress();
   streamOf('stderr').write(`mangrove: ${printable(message.replace(CREDENTIALS, ''))}\n`);
 }
