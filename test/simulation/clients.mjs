@@ -1,11 +1,14 @@
-import { QUESTIONS, STREAMED, WATCHED } from './questions.mjs';
+import { canAnswer, isUntroubled } from './excuses.mjs';
+import { QUESTIONS, STREAMED, WATCHED } from './questions/index.mjs';
+import { everything } from './questions/others.mjs';
 import { AVOIDS_KNOWN_FAULTS } from './scenario.mjs';
+import { brief } from './trace.mjs';
 import { Follower, Watcher } from './watchers.mjs';
 import * as writes from './writes.mjs';
 
 const MAX_WATCHERS = 3;
 /** Longer than any timer of the engine, so that all retries and checkpoints have had their turn. */
-export const QUIET_MS = 200_000;
+const QUIET_MS = 200_000;
 
 /** The program that uses one session: several clients, whose calls overlap. */
 export class Clients {
@@ -41,11 +44,24 @@ export class Clients {
     if (scenario.host && !scenario.host.subscribes) await this.#session.read(replica.catchUp());
     await scheduler.sleep(QUIET_MS);
     const now = trace.log('all is quiet');
-    if (this.#session.canAnswer) {
+    if (canAnswer(this.#world)) {
       for (const watcher of [...this.#watchers, this.#follower]) watcher?.checkCurrent(now);
     }
     for (const draw of QUESTIONS) await this.#session.read(draw(this.#world));
     await this.#session.read(replica.catchUp());
+  }
+
+  /** Once no query is left, no old version may stay in the store. One that does shows a snapshot that was not released. */
+  async checkErased() {
+    const { scheduler, disk, trace, data, host } = this.#world;
+    const deletion = [{ _id: data.id(), _deleted: true }];
+    if (host) host.write(deletion);
+    else await this.#session.write(writes.update(this.#world, deletion));
+    const { outcome } = await this.#session.read(everything());
+    await scheduler.sleep(QUIET_MS);
+    const current = new Set(outcome.map(brief));
+    const old = disk.documents().filter((doc) => !current.has(brief(doc)));
+    if (old.length > 0) trace.fail(`The store still has old versions: ${brief(old)}.`);
   }
 
   async stopWatching() {
@@ -65,10 +81,11 @@ export class Clients {
       [scenario.host?.resets ? 2 : 0, () => host.replace(data.population())],
       [4, () => this.#write(writes.createIndex(world), this.#someSignal())],
       [2, () => this.#write(writes.deleteIndex(world))],
-      [2 * own, () => this.#write(writes.putDesign(world))],
-      [1, () => this.#write(writes.defineView(world))],
+      [2, () => this.#write(writes.putDesign(world))],
+      // Each tab has views of its own, where the model has one.
+      [scenario.tabs ? 0 : 1, () => this.#write(writes.defineView(world))],
       [30, () => this.#session.read(random.pick(QUESTIONS)(world), this.#someSignal())],
-      [3, () => this.#session.read(replica.catchUp(), this.#someSignal())],
+      [3, () => this.#session.read(replica.catchUp(random.pick([undefined, 5])), this.#someSignal())],
       [8, () => this.#stream(random.pick(STREAMED)(world), this.#someSignal())],
       [5, () => this.#watch(random.pick(WATCHED)(world))],
     ])();
@@ -90,7 +107,15 @@ export class Clients {
     const { write, called, outcome, failure } = await this.#session.write(request, signal);
     if (request.editsDesign && !failure) this.#isEditing = false;
     // A write resolves only after the listeners have heard of it.
-    if (!write || outcome?.error || request.editsDesign || this.#world.host || !this.#session.isUntroubled) return;
+    if (
+      !write ||
+      outcome?.error ||
+      request.editsDesign ||
+      this.#world.host ||
+      this.#world.site ||
+      !isUntroubled(this.#world, this.#session)
+    )
+      return;
     for (const watcher of this.#watchers) watcher.checkCurrent(called, write);
   }
 
@@ -120,16 +145,16 @@ export class Clients {
       }
       return rows;
     };
-    const { called, returned, failure } = await this.#session.call(`stream ${name}`, read, { signal, isStream: true });
+    const { called, returned, failure } = await this.#session.call(`stream ${name}`, read, { signal, kind: 'stream' });
     const length = failure ? rows.length : wanted;
     this.#session.observe({
       name: `stream ${name}`,
       expected: (state) => expected(state).slice(0, length),
       outcome: rows,
       called,
-      // A stream over a host must first catch up with it.
+      // A stream must first catch up with a host, reach a leader, or wait for a damaged index to be built again.
       returned:
-        scenario.host || (AVOIDS_KNOWN_FAULTS && name.startsWith('query')) || damage.indexes
+        scenario.host || scenario.tabs || (AVOIDS_KNOWN_FAULTS && name.startsWith('query')) || damage.indexes
           ? (firstRowAt ?? returned)
           : called,
     });

@@ -10,7 +10,7 @@ import { brief } from './trace.mjs';
  * - `name`, and the moments `called` and `returned`;
  * - `after`, an operation that must come before it even if the two overlap;
  * - `outcome`, what the engine gave;
- * - for a read, `expected(state)`, and for a write, `apply(state)`, which gives `{ outcome, state }`;
+ * - for a read, `expected(state, outcome)`, and for a write, `apply(state)`, which gives `{ outcome, state }`;
  * - `isInDoubt`, for a write that gave no outcome, and so may or may not have been made.
  */
 export class History {
@@ -18,13 +18,14 @@ export class History {
 
   add(operation) {
     operation.id = this.#operations.push(operation);
+    operation.alternatives = [];
     return operation;
   }
 
   /** Says why no order explains the outcomes, or gives `undefined` if one does. This is Wing and Gong's search. */
   check(initial) {
     const deadEnds = new Set();
-    let furthest = { waiting: { length: Number.POSITIVE_INFINITY } };
+    let shortest = this.#operations;
 
     const explains = (operations, state) => {
       const waiting = withoutReadsOf(state, operations);
@@ -37,11 +38,11 @@ export class History {
         if (statesAfter(write, state).some((after) => explains(rest, after))) return true;
       }
       deadEnds.add(key);
-      if (waiting.length < furthest.waiting.length) furthest = { waiting, state };
+      if (waiting.length < shortest.length) shortest = waiting;
       return false;
     };
 
-    return explains(this.#operations, initial) ? undefined : describe(furthest);
+    return explains(this.#operations, initial) ? undefined : describe(shortest);
   }
 }
 
@@ -52,6 +53,13 @@ function mayComeNext(waiting) {
   return waiting.filter(({ called, after }) => called <= deadline && !waiting.includes(after));
 }
 
+/** Whether an operation gave `outcome`. If not, that is noted for the report. */
+function gave(operation, outcome) {
+  if (isDeepStrictEqual(outcome, operation.outcome)) return true;
+  operation.alternatives.push(outcome);
+  return false;
+}
+
 /** A read changes nothing, so the first state that explains it is as good as any, and the search need not branch. */
 function withoutReadsOf(state, operations) {
   const tried = new Set();
@@ -59,7 +67,7 @@ function withoutReadsOf(state, operations) {
     const reads = mayComeNext(waiting).filter((operation) => operation.expected && !tried.has(operation));
     if (reads.length === 0) return waiting;
     for (const read of reads) tried.add(read);
-    const explained = reads.filter(({ expected, outcome }) => isDeepStrictEqual(expected(state), outcome));
+    const explained = reads.filter((read) => gave(read, read.expected(state, read.outcome)));
     waiting = waiting.filter((operation) => !explained.includes(operation));
   }
 }
@@ -67,15 +75,15 @@ function withoutReadsOf(state, operations) {
 function statesAfter(write, before) {
   const { outcome, state = before } = write.apply(before);
   if (write.isInDoubt) return [state, before];
-  return isDeepStrictEqual(outcome, write.outcome) ? [state] : [];
+  return gave(write, outcome) ? [state] : [];
 }
 
-function describe({ waiting, state }) {
+function describe(waiting) {
   const deadline = firstReturn(waiting);
-  const { name, called, outcome, expected, apply } = waiting.find(({ returned }) => returned === deadline);
+  const { name, called, outcome, alternatives } = waiting.find(({ returned }) => returned === deadline);
   return [
     `No state between lines ${called} and ${deadline} explains ${name}.`,
-    `  It gave:                 ${brief(outcome)}`,
-    `  The last state tried has ${brief(expected ? expected(state) : apply(state).outcome)}`,
+    `  It gave         ${brief(outcome)}`,
+    ...new Set(alternatives.map((alternative) => `  The model gives ${brief(alternative)}`)),
   ].join('\n');
 }

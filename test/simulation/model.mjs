@@ -15,13 +15,15 @@ export const UNIQUE_INDEX = 'unique/code';
 export const refusal = (error) => ({ error });
 export const isLocal = (id) => id.startsWith('_local/');
 
-/** Equal for equal states. Each version of a document has a stamp of its own. */
+/** Equal for equal states. A stamp names a write, and `m` is the one field that depends on earlier writes. */
 export function fingerprint({ docs, indexes, viewField }) {
-  return [...[...docs.values()].map(({ _id, stamp }) => _id + stamp), ...indexes, viewField].sort().join();
+  return [...[...docs.values()].map(({ _id, stamp, m }) => `${_id}${stamp}/${m}`), ...indexes, viewField].sort().join();
 }
 
 export const compare = (a, b) => (a < b ? -1 : Number(a > b));
 export const byId = (a, b) => compare(a._id, b._id);
+
+export const wordsOf = ({ text, tags }) => [...text.split(' '), ...tags];
 
 /** The documents that a query can see, in order of id. */
 export function documents(state, partition) {

@@ -17,7 +17,7 @@ async function useEveryFeature() {
   await db.createIndex({ index: { fields: ['n'] }, unique: true });
   await db.createIndex({ type: 'text', index: {}, ddoc: 'text', name: 'all', partitioned: false });
   await db.search('text/all', { q: 'word' });
-  await db.aggregate([{ $group: { _id: '$n' } }]);
+  await db.aggregate([{ $set: { n: { $size: [[]] } } }, { $lookup: { from: 'self', pipeline: [], as: 'all' } }]);
   await db.query({ map: (doc, emit) => emit(doc.n) }, { partition: 'a' });
   await db.changes();
   await db.follow().next();

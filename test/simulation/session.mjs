@@ -1,56 +1,47 @@
-import { open, QueryError } from '#src/index.js';
+import { open } from '#src/index.js';
+import { openShared } from '#src/tabs/index.js';
+import { isExcused } from './excuses.mjs';
 import { refusal } from './model.mjs';
-import { viewDefinition } from './questions.mjs';
+import { viewDefinition } from './questions/views.mjs';
 import { AVOIDS_KNOWN_FAULTS } from './scenario.mjs';
 import { Store } from './store.mjs';
 import { brief } from './trace.mjs';
 import { defineView } from './writes.mjs';
 
 /** Errors that are answers: the model says when each is due. */
-const REFUSALS = ['conflict', 'not_found', 'since_expired'];
+const REFUSALS = ['conflict', 'not_found', 'no_usable_index'];
+const NEVER = Number.MAX_SAFE_INTEGER;
 
-/** Turns a write that failed into a read that any state explains. It stays in the history as a link in the order of writes. */
+/** Turns a failed write into a read that any state explains. It stays in the history as a link in the order of writes. */
 function withdraw(write) {
-  Object.assign(write, { apply: undefined, expected: () => write.outcome, returned: Number.MAX_SAFE_INTEGER });
+  Object.assign(write, { apply: undefined, expected: () => write.outcome, returned: NEVER });
 }
 
 /** One opening of the database. It makes the clients' calls, judges their errors, and adds them to the history. */
 export class Session {
   db;
-  store;
   isClosing = false;
-  /** While this is set, the store and the host work, so a failure that is over no longer excuses a read. */
-  isCalm = false;
+  /** The lines of the calls that have not returned. */
+  unanswered = new Set();
   #world;
+  #store;
   #lastWrite;
-  /** The writes that have not returned. */
-  #underWay = new Set();
-  /** The writes that failed, but which the next opening may find made. */
-  #inDoubt = [];
+  /** The writes that may have been made, or may yet be, though they have given no outcome. */
+  #inDoubt = new Set();
   #refusesWrites = false;
 
-  constructor(world) {
+  /** `tab` is the process that it runs in, if the database is shared. */
+  constructor(world, tab) {
     this.#world = world;
-    if (world.scenario.store) this.store = new Store(world);
+    this.tab = tab;
+    if (world.scenario.store && !tab) this.#store = new Store(world);
   }
 
   /** Gives whether the database opened. */
   async open() {
-    const { scenario, host, trace } = this.#world;
-    const options = {
-      ...(this.store && { store: this.store.methods(scenario.store) }),
-      ...(host && { source: host.source() }),
-      partitioned: scenario.isPartitioned,
-      cacheMb: scenario.cacheMb,
-      tuning: scenario.tuning,
-      limits: { tombstones: scenario.tombstones },
-      onError: (error) => this.#hear(error),
-    };
-    const { failure, outcome } = await this.call('open()', () => open(options), { shown: () => 'a database' });
+    const { failure } = await this.call('open()', () => this.#connect());
     if (failure) return false;
-    this.db = outcome;
-    trace.absorb('opened');
-    const defined = await this.write(defineView(this.#world));
+    const defined = await this.write(defineView(this.#world, this.tab && 'n'));
     const partitioned = () => this.db.defineView('partitioned/sums', viewDefinition('n'));
     if (!defined.failure && !(await this.call('defineView(partitioned)', partitioned)).failure) return true;
     await this.close();
@@ -60,106 +51,104 @@ export class Session {
   async close() {
     this.isClosing = true;
     await this.call('close()', () => this.db.close());
-    this.store?.close();
+    this.#store?.close();
   }
 
-  /** Settles what is known of unfinished and failed writes, once the database has closed or its process has died. */
+  /** Settles the writes in doubt, once the database has closed or its process has died. */
   end() {
-    const returned = this.#world.trace.log('the session is over');
-    for (const write of [...this.#underWay, ...this.#inDoubt]) {
-      Object.assign(write, { returned, isInDoubt: true, called: write.called ?? returned });
-    }
+    const now = this.log('the session is over');
+    // Another tab may still make a write that it was sent.
+    const returned = this.tab ? NEVER : now;
+    for (const write of this.#inDoubt) Object.assign(write, { isInDoubt: true, called: write.called ?? now, returned });
+    this.unanswered.clear();
+  }
+
+  log(text) {
+    return this.#world.trace.log(this.tab ? `${this.tab.name}: ${text}` : text);
   }
 
   /** Makes a call, and gives `{ called, returned }` with either its `outcome` or the `failure` that it threw. */
-  async call(name, run, { signal, shown = brief, isStream = false, isWrite = false } = {}) {
-    const { trace, underWay } = this.#world;
-    const called = trace.log(name);
-    underWay.add(called);
+  async call(name, run, { kind = 'read', signal } = {}) {
+    const called = this.log(name);
+    this.unanswered.add(called);
     let result;
     try {
       result = { outcome: await run() };
     } catch (error) {
       result = REFUSALS.includes(error?.error) ? { outcome: refusal(error.error) } : { failure: error };
     }
-    underWay.delete(called);
+    this.unanswered.delete(called);
     const { outcome, failure } = result;
-    const returned = trace.log(`  line ${called} ${failure ? `throws ${failure.error}` : `gives ${shown(outcome)}`}`);
-    if (failure && !this.#excuses(failure, { signal, isStream, isWrite })) {
-      trace.fail(`${name} had no cause to throw ${failure.error ?? ''} ${failure.stack}`);
+    const returned = this.log(`  line ${called} ${failure ? `throws ${failure.error}` : `gives ${brief(outcome)}`}`);
+    if (failure && !isExcused(this.#world, this, failure, { kind, signal })) {
+      this.#world.trace.fail(`${name} had no cause to throw ${failure.error ?? ''} ${failure.stack}`);
     }
     return { ...result, called, returned };
   }
 
-  async read({ name, ask, expected }, signal) {
+  async read({ name, ask, expected, isPlausible }, signal) {
     const result = await this.call(name, () => ask(this.db, { signal }), { signal });
-    if (!result.failure) this.observe({ name, expected, ...result });
+    if (!result.failure) this.observe({ name, expected, isPlausible, ...result });
     return result;
   }
 
   /** Adds a read to the history. */
   observe(read) {
-    const { history, host, scenario } = this.#world;
+    const { history, host, scenario, trace } = this.#world;
+    if (read.isPlausible?.(read.outcome) === false) trace.fail(`${read.name} breaks its own selector or sort.`);
     // A host that cannot fetch as of a seq may give documents that are newer than the query's snapshot.
     if (scenario.host?.fetch === 'current' && host.writtenAt > read.called) return undefined;
     return history.add(read);
   }
 
+  /** Makes a write. If it gave an outcome, the result has its operation in the history as `write`. */
   async write({ name, send, apply, hasTwoSteps, isUnstored, editsDesign }, signal) {
     const { history, trace } = this.#world;
     const write = history.add({ name, apply, called: trace.lines.length });
     // Writes take effect in the order of their calls.
     if (!isUnstored && !(editsDesign && AVOIDS_KNOWN_FAULTS)) [write.after, this.#lastWrite] = [this.#lastWrite, write];
     const wasRefusing = this.#refusesWrites;
-    this.#underWay.add(write);
-    const result = await this.call(name, () => send(this.db, { signal }), { signal, isWrite: true });
-    Object.assign(write, { outcome: result.outcome, returned: result.returned });
-    if (result.failure && (hasTwoSteps || isUnstored)) return result;
-    this.#underWay.delete(write);
+    this.#inDoubt.add(write);
+    const result = await this.call(name, () => send(this.db, { signal }), { kind: 'write', signal });
+    const { outcome, failure, returned } = result;
+    const isStoreFailure = failure?.error === 'store_error';
+    // Among tabs, the next leader opens the store afresh, and so finds a failed write that the store did take.
+    if (failure && (hasTwoSteps || isUnstored || (this.tab && isStoreFailure))) return result;
+    this.#inDoubt.delete(write);
+    Object.assign(write, { outcome, returned });
     // Known fault: a write is refused for a conflict with an earlier one that no read can see yet.
-    if (AVOIDS_KNOWN_FAULTS && (result.outcome?.error === 'conflict' || result.outcome === 0)) withdraw(write);
-    if (!result.failure) return { ...result, write };
+    if (AVOIDS_KNOWN_FAULTS && (outcome?.error === 'conflict' || outcome === 0)) withdraw(write);
+    // Known fault: an edit of an index that is sent to a second leader may give the wrong outcome.
+    if (AVOIDS_KNOWN_FAULTS && this.tab && editsDesign) write.isInDoubt = true;
+    if (!failure) return { ...result, write };
     withdraw(write);
     // No query may show a write that failed. But the store may have taken it, and then the next opening finds it.
-    if (result.failure.error === 'store_error' && !wasRefusing) this.#inDoubt.push(history.add({ name, apply }));
-    if (result.failure.reason?.includes('no more writes')) this.#refusesWrites = true;
+    if (isStoreFailure && !wasRefusing) this.#inDoubt.add(history.add({ name, apply }));
+    if (failure.reason?.includes('no more writes')) this.#refusesWrites = true;
     return result;
   }
 
-  /** Whether nothing has gone wrong so far that the engine may take time to get over. */
-  get isUntroubled() {
-    const { host, damage } = this.#world;
-    return !this.isClosing && !this.store?.hasFailed && !host?.hasFailed && !damage.indexes && !damage.documents;
-  }
-
-  /** Whether every read must succeed again, once the store and the host work. */
-  get canAnswer() {
-    const { host, damage, scenario } = this.#world;
-    // Without `fetch`, a query must first store what the host has changed.
-    return host ? Boolean(scenario.host.fetch) || !this.store?.hasFailed : !damage.documents;
-  }
-
-  #excuses(error, { signal, isStream, isWrite, isWarning }) {
-    const { host, damage } = this.#world;
-    if (!(error instanceof QueryError)) return false;
-    const mustWrite = isWrite || this.isClosing || !this.canAnswer;
-    const excuses = {
-      aborted: signal?.aborted,
-      database_closed: this.isClosing && !isWarning,
-      store_error: this.store?.hasFailed && (!this.isCalm || mustWrite || isWarning),
-      source_error: host?.hasFailed && !this.isCalm,
-      damaged_store: damage.documents && !host,
-      index_rebuilt: (isStream || isWarning) && (damage.indexes || damage.documents),
+  async #connect() {
+    const { scenario, host, site } = this.#world;
+    const options = {
+      partitioned: scenario.isPartitioned,
+      cacheMb: scenario.cacheMb,
+      tuning: scenario.tuning,
+      limits: { tombstones: scenario.tombstones },
+      onError: (error) => this.#hear(error),
+      ...(this.#store && { store: this.#store.methods(scenario.store) }),
+      ...(host && { source: host.source() }),
     };
-    return Boolean(excuses[error.error]);
+    this.db = await (this.tab ? openShared({ ...options, path: 'shared' }, site.browserOf(this.tab)) : open(options));
   }
 
   #hear(error) {
-    const { trace } = this.#world;
-    trace.log(`onError hears ${error.error}: ${error.reason}`);
+    this.log(`onError hears ${error.error}: ${error.reason}`);
     // The text index may be deleted under its watcher, and a view may be defined anew.
-    if (error.error === 'not_found' || (error.error === 'index_rebuilt' && /definition|version/.test(error.reason)))
-      return;
-    if (!this.#excuses(error, { isWarning: true })) trace.fail(`onError had no cause to hear ${error.stack}`);
+    const isRedefined = error.error === 'index_rebuilt' && /definition|version/.test(error.reason);
+    if (REFUSALS.includes(error.error) || isRedefined) return;
+    if (!isExcused(this.#world, this, error, { kind: 'warning' })) {
+      this.#world.trace.fail(`onError had no cause to hear ${error.error} ${error.stack}`);
+    }
   }
 }

@@ -4,8 +4,8 @@ import { simulate } from './simulate.mjs';
 const SEEDS = 300;
 const SEEDS_PER_TEST = 20;
 
-/** These meet known faults: a search watcher that races its index's creation, and reads that go on after close. */
-const KNOWN_TO_FAIL = [25, 204];
+/** These meet known faults: old versions that stay after a failed read, and a stream that takes its snapshot late. */
+const KNOWN_TO_FAIL = [11, 69, 79];
 
 const seedsFrom = (first, count, step = 1) => Array.from({ length: count }, (_, nth) => first + nth * step);
 

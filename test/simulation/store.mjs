@@ -1,3 +1,5 @@
+const CHECKSUM_LENGTH = 8;
+
 const within = ({ gte, lt }, key) => key >= gte && key < lt;
 
 function applyTo(records, operations) {
@@ -8,6 +10,10 @@ function applyTo(records, operations) {
 export class Disk {
   /** What a read sees. */
   records = new Map();
+  /** The chance that a read fails, and that a write does. */
+  failureRates = { read: 0, write: 0 };
+  /** Whether a call has failed since the database was last opened. */
+  hasFailed = false;
   #synced = new Map();
   /** The writes since the last sync, oldest first. */
   #unsynced = [];
@@ -24,6 +30,26 @@ export class Disk {
     applyTo(this.#synced, kept.flat());
     this.records = new Map(this.#synced);
     this.#unsynced = [];
+  }
+
+  /** The id and stamp of each version of a document that the log has. */
+  documents() {
+    const log = [...this.records].flatMap(([key, value]) => (/^log[:=]/.test(key) ? value : [])).join();
+    return [...log.matchAll(/"_id":"([^"]+)","stamp":"([^"]+)"/g)].map(([, _id, stamp]) => ({ _id, stamp }));
+  }
+
+  /** The keys of the pages that no manifest leads to. */
+  strayPages() {
+    const parsed = (key) => JSON.parse(this.records.get(key).slice(CHECKSUM_LENGTH));
+    const keys = [...this.records.keys()];
+    const listed = keys
+      .filter((key) => key.startsWith('state:'))
+      .flatMap((manifest) => {
+        const keyOf = (number) => `${manifest.replace('state', 'rows')}:${number.toString(36).padStart(9, '0')}`;
+        const leaves = Object.values(parsed(manifest).trees).flatMap((tree) => tree.leaves);
+        return leaves.flatMap((leaf) => [leaf, ...parsed(keyOf(leaf))[1]]).map(keyOf);
+      });
+    return keys.filter((key) => key.startsWith('rows:') && !listed.includes(key));
   }
 
   /** Spoils one record whose key matches `pattern`, and says how. It gives `undefined` if there is none. */
@@ -47,19 +73,19 @@ export class Disk {
 
 /** One opening of a disk, as the `store` of `open`. It holds the engine to the contract in the manual. */
 export class Store {
-  /** The chance that a read fails, and that a write does. */
-  failureRates = { read: 0, write: 0 };
-  hasFailed = false;
   #world;
   #random;
   #disk;
+  #fence;
   #writing;
   #ranges = new Set();
   #callsUnderWay = 0;
   #isClosed = false;
 
-  constructor(world) {
+  /** `fence` is called before each read and write, and may refuse it by throwing. */
+  constructor(world, fence) {
     this.#world = world;
+    this.#fence = fence;
     this.#random = world.random.fork();
     this.#disk = world.disk;
   }
@@ -148,9 +174,10 @@ export class Store {
 
   #mayFail(action, subject) {
     this.#demand(!this.#isClosed, `a ${action} of ${subject} comes after close`);
+    this.#fence?.();
     this.#world.trace.absorb(`${action} ${subject}`);
-    if (!this.#random.chance(this.failureRates[action])) return;
-    this.hasFailed = true;
+    if (!this.#random.chance(this.#disk.failureRates[action])) return;
+    this.#disk.hasFailed = true;
     this.#world.trace.log(`the store fails a ${action} of ${subject}`);
     throw new Error(`EIO: the simulated ${action} failed`);
   }

@@ -66,21 +66,23 @@ export class Replica {
   #copy = new Map();
   #since = 0;
 
-  /** A question whose answer is the copy, once it has caught up. */
-  catchUp() {
+  /** A question whose answer is the copy, once it has caught up in pages of `limit` changes. */
+  catchUp(limit) {
     const [copy, since] = [new Map(this.#copy), this.#since];
     const ask = async (db, call) => {
-      const read = (from) => db.changes({ since: from, include_docs: true }, call);
-      const { results, last_seq } = await read(since).catch((error) => {
-        if (error.error !== 'since_expired') throw error;
-        copy.clear();
-        return read(0);
-      });
-      for (const row of results) applyRow(copy, row);
-      [this.#copy, this.#since] = [copy, last_seq];
+      let answer = { last_seq: since };
+      do {
+        answer = await db.changes({ since: answer.last_seq, limit, include_docs: true }, call).catch((error) => {
+          if (error.error !== 'since_expired') throw error;
+          copy.clear();
+          return db.changes({ include_docs: true }, call);
+        });
+        for (const row of answer.results) applyRow(copy, row);
+      } while (answer.pending > 0);
+      [this.#copy, this.#since] = [copy, answer.last_seq];
       return [...copy.values()].sort(byId);
     };
-    return { name: `changes(since ${since}), applied to a replica`, ask, expected: documents };
+    return { name: `changes(since ${since}), applied to a replica`, ask, expected: (state) => documents(state) };
   }
 }
 
@@ -97,7 +99,7 @@ export class Follower {
     this.#world = world;
     this.#session = session;
     const { signal } = this.#controller;
-    this.#ended = session.call('follow()', () => this.#follow(signal), { signal, isStream: true });
+    this.#ended = session.call('follow()', () => this.#follow(signal), { signal, kind: 'stream' });
   }
 
   checkCurrent(since) {
@@ -105,7 +107,7 @@ export class Follower {
     const outcome = [...this.#copy.values()].sort(byId);
     this.#session.observe({
       name: 'the copy kept by follow',
-      expected: documents,
+      expected: (state) => documents(state),
       outcome,
       called: since,
       returned: since,

@@ -6,7 +6,8 @@
  */
 import { NUMBERS } from './data.mjs';
 import * as model from './model.mjs';
-import { someRequest, viewDefinition } from './questions.mjs';
+import { someRequest } from './questions/finds.mjs';
+import { viewDefinition } from './questions/views.mjs';
 import { brief } from './trace.mjs';
 
 const INDEX_FIELDS = ['n', 'm', 'group,n', 'group,m', 'tags[]'];
