@@ -84,7 +84,7 @@ export const INPUT = [
   flag('--separator CHAR', 'CSV: what separates cells (default: detected)', SEPARATOR),
   flag('--header-line N', 'CSV: the line that names the columns (default: detected)', COUNT),
   flag('--no-header', 'CSV: the first row is data; name the columns column_1 and so on'),
-  flag('--last-row KIND', 'CSV: data, or totals to leave it out (default: detected)', oneOf(['data', 'totals'])),
+  flag('--totals ACTION', 'CSV: keep or drop rows named Total (default: detected)', oneOf(['keep', 'drop'])),
   flag('--no-quotes', 'CSV: read quotes as ordinary text'),
   flag('--text COLUMNS', "CSV: keep these columns as text, or '*' for all", LIST),
 ];

@@ -30,7 +30,7 @@ export class Joins {
   read(name: string, only?: readonly Path[]): AsyncGenerator<readonly object[]> {
     const file = this.files.get(name) as string;
     // How values are spelled holds for a joined file too. Where the documents stand in it is detected afresh.
-    const { input, at, keyed, separator, headerLine, noHeader, noQuotes, lastRow, ...spelling } = this.options;
+    const { input, at, keyed, separator, headerLine, noHeader, noQuotes, ...spelling } = this.options;
     const options = this.inputs.includes(file) ? this.options : spelling;
     return readDocuments([file], { ...options, only, needs: this.needs.get(name) });
   }

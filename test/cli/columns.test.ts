@@ -187,9 +187,18 @@ describe('a last row', () => {
 
   test('that says Total and does not add up needs a flag', async () => {
     const text = 'firm,n\nShell,5\nTotal,3\n';
-    await expect(read(text)).rejects.toThrow(/line 3: .*--last-row/);
-    expect(await read(text, { lastRow: 'data' })).toHaveLength(2);
-    expect(await read(text, { lastRow: 'totals' })).toHaveLength(1);
+    await expect(read(text)).rejects.toThrow(/line 3: .*--totals/);
+    expect(await read(text, { totals: 'keep' })).toHaveLength(2);
+    expect(await read(text, { totals: 'drop' })).toHaveLength(1);
+  });
+
+  test('is not the only one that can hold totals, which a sum must not count twice', async () => {
+    const text = 'item,n\ntea,1\nSubtotal,1\nbun,2\nSubtotal,2\ncake,4\n';
+    const needs = [{ path: ['n'], need: 'number' }];
+    await expect(read(text, { needs })).rejects.toThrow(/line 3: .*--totals drop/);
+    expect((await read(text, { needs, totals: 'drop' })).map(({ n }) => n)).toEqual([1, 2, 4]);
+    expect(await read(text)).toHaveLength(5);
+    expect(notes).toContain('line 3');
   });
 });
 

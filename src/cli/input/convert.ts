@@ -62,14 +62,6 @@ function without(value: Json, words: readonly Json[]): Json {
   return Object.fromEntries(kept.map(([key, inner]) => [key, without(inner, words)]));
 }
 
-/** The key that marks a value of MongoDB's Extended JSON, such as `$oid`, if `value` holds one. */
-export function extendedKeyIn(value: Json): string | undefined {
-  if (typeof value !== 'object' || value === null) return undefined;
-  const keys = Object.keys(value);
-  if (keys.length === 1 && EXTENDED_KEY.test(keys[0])) return keys[0];
-  return Object.values(value).reduce<string | undefined>((found, inner) => found ?? extendedKeyIn(inner), undefined);
-}
-
 /** Ids become text, dates ISO text, and numbers numbers, unless JSON cannot hold them. */
 function plainJson(value: Json): Json {
   if (isArray(value)) return value.map(plainJson);

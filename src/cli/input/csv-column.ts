@@ -8,7 +8,7 @@ import { areCodes, CODE, customFor, type Kind, NO_VALUE, type Reading, readingsF
 import { withFraction } from './dates.js';
 import { BadValue, type Need } from './types.js';
 
-interface Cell {
+export interface Cell {
   readonly text: string;
   readonly line: number;
 }
@@ -22,8 +22,7 @@ const ENOUGH_VALUES = 100;
 export class Column {
   /** Each has the sum of the cells so far, by which a row of totals is known. */
   private readings: (Reading & { sum: number })[];
-  /** The cells shown since the type was last settled, as long as it may still change. */
-  private cells: Cell[] = [];
+  private count = 0;
   /** The first cell on which the remaining readings disagree. */
   private doubt: Cell | undefined;
   private hasFractions: boolean;
@@ -50,22 +49,25 @@ export class Column {
   }
 
   get wantsMore(): boolean {
-    return this.doubt !== undefined || (!this.fixed && this.cells.length > 0 && this.cells.length < ENOUGH_VALUES);
+    return this.doubt !== undefined || (!this.fixed && this.count > 0 && this.count < ENOUGH_VALUES);
   }
 
   see(text: string, line: number): void {
-    if (text !== '' && (!this.fixed || this.readings.length > 1)) this.cells.push({ text, line });
-    if (this.readings.length === 0 || NO_VALUE.test(text)) return;
-    const values = this.readings.map(({ read }) => read(text));
-    for (const [i, value] of values.entries()) if (typeof value === 'number') this.readings[i].sum += value;
-    if (!this.fixed) this.hasFractions ||= values.some(hasFraction);
-    if (values.includes(undefined)) {
-      const left = this.readings.filter((_, i) => values[i] !== undefined);
-      if (left.length > 0 || !this.fixed) this.readings = left;
+    if (text === '') return;
+    this.count++;
+    let first: Json | undefined;
+    let fits = 0;
+    for (const reading of this.readings) {
+      const value = reading.read(text);
+      if (value === undefined) continue;
+      if (typeof value === 'number') reading.sum += value;
+      else if (!this.fixed) this.hasFractions ||= hasFraction(value);
+      if (fits++ === 0) first = value;
+      else if (value !== first) this.doubt ??= { text, line };
     }
-    const [first, second] = values.filter((value) => value !== undefined);
-    if (this.readings.length < 2) this.doubt = undefined;
-    else if (first !== second) this.doubt ??= { text, line };
+    if (fits === this.readings.length || (fits === 0 && (this.fixed || NO_VALUE.test(text)))) return;
+    this.readings = this.readings.filter(({ read }) => read(text) !== undefined);
+    if (fits < 2) this.doubt = undefined;
   }
 
   /** Whether `text` is the sum of the cells so far, allowing for their rounding. It is unknown if either is no figure. */
@@ -74,14 +76,13 @@ export class Column {
     return misses.length > 0 ? misses.some((miss) => Math.abs(miss) < 1e-3) : undefined;
   }
 
-  /** Fixes the type, by the flags that were `given`, or else by those that other columns have `proven` and by custom. */
-  settle(given: string[], proven: string[], separator: string): Remark | undefined {
+  /** Fixes the type, by the cells that are `held`, the flags that were `given` or that other columns have `proven`. */
+  settle(held: () => Cell[], given: string[], proven: string[], separator: string): Remark | undefined {
     const { readings, doubt, needs, fixed } = this;
-    const [held, name] = [this.cells.splice(0), show(this.name)];
-    const cells = held.filter(({ text }) => !NO_VALUE.test(text));
+    if (fixed ? !doubt : this.count === 0) return undefined;
+    const cells = held().filter(({ text }) => !NO_VALUE.test(text));
     const texts = cells.map(({ text }) => text);
-    if (!fixed && (held.length === 0 || (cells.length === 0 && needs.some((need) => need !== 'text'))))
-      return undefined;
+    if (cells.length === 0 && needs.some((need) => need !== 'text')) return undefined;
     if (!fixed && (cells.length === 0 || (readings[0]?.kind === 'number' && areCodes(texts)))) this.readings = [];
     this.fixed = this.readings.at(0)?.kind ?? 'text';
     this.doubt = undefined;
@@ -92,14 +93,18 @@ export class Column {
     this.readings = chosen.length === 1 ? chosen : readings.slice(0, 1);
     if (chosen.length === 1) return undefined;
     const choices = readings.map(({ flag, read }) => `${flag} if it is ${read(doubt.text)}`).join(', or ');
-    return { cell: doubt, says: `can be read in two ways. Add ${choices}, or --text ${name}.`, isError: true };
+    return {
+      cell: doubt,
+      says: `can be read in two ways. Add ${choices}, or --text ${show(this.name)}.`,
+      isError: true,
+    };
   }
 
   /** Gives nothing for a cell that stands for no value. */
   read(text: string): Json | undefined {
     if (this.fixed === 'text') return text === '\\N' ? undefined : withoutGuard(text);
-    if (NO_VALUE.test(text)) return undefined;
     const value = this.readings[0].read(text);
+    if (value === undefined && NO_VALUE.test(text)) return undefined;
     const isTime = this.fixed === 'date' && !this.isNamed && typeof value === 'string';
     if (isTime && this.hasFractions) return withFraction(value);
     if (value !== undefined && !(isTime && hasFraction(value))) return value;

@@ -42,6 +42,18 @@ export class RowCutter {
 
   /** Adds the rows of `bytes`, up to `limit`. Gives the bytes used, which leave out a quoted cell that is still open. */
   cut(bytes: Buffer, isLast: boolean, rows: Row[], limit = Number.POSITIVE_INFINITY): number {
+    if (this.options.noQuotes || !bytes.includes('"')) {
+      // For speed: with no quotes, each line is a row.
+      const lines =
+        bytes.length > 0
+          ? bytes
+              .toString()
+              .replace(/(\r\n?|\n)$/, '')
+              .split(LINE_BREAK)
+          : [];
+      for (const line of lines.slice(0, limit)) rows.push({ cells: this.cellsOf(line), line: this.line++ });
+      return bytes.length;
+    }
     let at = 0;
     while (at < bytes.length && rows.length < limit) {
       const start = at;
@@ -76,7 +88,6 @@ export class RowCutter {
       record_delimiter: ['\r\n', '\n', '\r'],
       relax_column_count: true,
       trim: true,
-      quote: this.options.noQuotes ? false : '"',
       // A quote inside a cell, as in 5" nail, is let pass.
       relax_quotes: !isStrict,
       to: Number.isFinite(limit) ? limit : null,
@@ -98,9 +109,12 @@ export class RowCutter {
     return width > 1 && lines.every((line) => line.split(this.separator).length === width);
   }
 
+  private cellsOf(line: string): string[] {
+    return line.split(this.separator).map((cell) => cell.trim());
+  }
+
   private takeStray(text: string, column: number, rows: Row[]): void {
-    const cells = text.split(this.separator).map((cell) => cell.trim());
-    rows.push({ cells, line: this.line, brokenCell: this.isTsv ? undefined : column });
+    rows.push({ cells: this.cellsOf(text), line: this.line, brokenCell: this.isTsv ? undefined : column });
     if (this.isTsv)
       this.remark('a quote here encloses no cell, so it is kept as text. To keep every quote, add --no-quotes.');
     this.line++;

@@ -3,7 +3,7 @@ import { joinPath, put, splitPath } from '../../../mango/index.js';
 import type { Path } from '../fields.js';
 import { note, plural } from '../output/terminal.js';
 import type { BadLines } from './bad-lines.js';
-import { Column, withoutGuard } from './csv-column.js';
+import { type Cell, Column, withoutGuard } from './csv-column.js';
 import { type CsvLayout, findLayout, fitsUnder } from './csv-layout.js';
 import { COMMA, POINT } from './csv-readings.js';
 import { type Row, RowCutter } from './csv-rows.js';
@@ -36,7 +36,7 @@ export async function* readCsv(
   const { separator, header } = layout;
   if (header.brokenCell) throw inputError(file, header.line, header.brokenCell, BROKEN_QUOTE);
   const table = new Table(file, layout, options, bad, types);
-  // A row waits for the next, since the last row may hold totals, which must not count towards any type.
+  // A row waits for the next, since totals are judged differently in the last row.
   let last: Row | undefined;
   for await (const rows of new RowCutter(separator, options, { file, width: header.cells.length }).rowsOf(window)) {
     for (const row of rows) {
@@ -44,13 +44,12 @@ export async function* readCsv(
       // Files that were joined end to end repeat their header.
       if (!options.noHeader && header.cells.length > 1 && header.cells.every((cell, i) => cell === row.cells[i]))
         continue;
-      if (last) table.add(last);
+      if (last) table.add(last, false);
       last = row;
     }
     if (table.isReady && !window.ended) yield table.take();
   }
-  if (last && table.isTotals(last)) note(`${file}, line ${last.line} holds the totals, so it is left out.`);
-  else if (last) table.add(last, true);
+  if (last) table.add(last, true);
   yield table.take();
 }
 
@@ -62,7 +61,7 @@ class Table {
   private rows: Row[] = [];
   private heldCharacters = 0;
   private count = 0;
-  private hasSubtotals = false;
+  private hasNotedTotals = false;
   /** A fault in a column that the query does not look at. It stops the command only if a whole row is asked for. */
   private deferred: QueryError | undefined;
 
@@ -98,19 +97,16 @@ class Table {
     return this.heldCharacters > samples * SAMPLE_CHARACTERS;
   }
 
-  add(row: Row, isLast = false): undefined {
+  add(row: Row, isLast: boolean): undefined {
     const { file, columns, options } = this;
     const { line, brokenCell } = row;
     if (brokenCell) return void this.bad.add(inputError(file, line, brokenCell, BROKEN_QUOTE));
+    if (this.isTotals(row, isLast)) return;
     if (!fitsUnder(this.layout.header, row)) {
       const { length } = row.cells;
       const cure = length < columns.length ? 'Complete or remove the row.' : 'Quote any cell that holds the separator.';
       const problem = `this row has ${plural(length, 'cell')}, but the ${options.noHeader ? 'first' : 'header'} has ${columns.length}. ${cure}`;
       return void this.bad.add(inputError(file, line, Math.min(length, columns.length) + 1, problem));
-    }
-    if (!isLast && !this.hasSubtotals && /^(grand |sub-?)?total:?$/i.test(row.cells[0])) {
-      this.hasSubtotals = true;
-      note(`${file}, line ${line} may hold totals, but is not the last row, so it is read like the rest.`);
     }
     const cells = columns.map((_, i) => (options.null?.includes(row.cells[i]) ? '' : (row.cells[i] ?? '')));
     for (let i = 0; i < cells.length; i++) {
@@ -121,18 +117,27 @@ class Table {
     this.count++;
   }
 
-  /** Whether the last row holds the sums of the rows above it, after a label such as Total or an empty cell. */
-  isTotals({ cells, line }: Row): boolean {
-    if (this.options.lastRow) return this.options.lastRow === 'totals';
+  /** Whether a row is left out as totals. Unless an option says so, only a last row is, which has the right sums. */
+  private isTotals({ cells, line }: Row, isLast: boolean): boolean {
+    const { totals, needs } = this.options;
+    if (totals === 'keep' || !(isLast || TOTAL.test(cells[0] || cells[1]))) return false;
     const sums = this.columns.flatMap((column, i) => column.addsUpTo(cells[i] ?? '') ?? []);
     const right = sums.filter(Boolean).length;
     const words = cells.filter((cell) => /^\p{L}/u.test(cell));
-    const label = TOTAL.exec(words[0] ?? '');
-    if (!label) return words.length === 0 && cells[0] === '' && this.count > 1 && right > 0 && right === sums.length;
-    if (right > 0 && (right === sums.length || label.input === cells.find(Boolean))) return true;
-    if (sums.length === 0 || words.length > 1 || label[1]) return false;
-    const problem = `this row says ${show(words[0])}, but does not hold the sums of the others`;
-    throw badRequest('bad_input', `${this.file}, line ${line}: ${problem}. Add --last-row totals, or --last-row data.`);
+    const [label, moreWords] = TOTAL.exec(words[0] ?? '') ?? [];
+    const isBlank = words.length === 0 && cells[0] === '' && this.count > 1;
+    const addsUp = right > 0 && (label === cells.find(Boolean) || (right === sums.length && (!!label || isBlank)));
+    const isLabelled = !!label && !moreWords && words.length === 1 && cells.some((cell) => /\d/.test(cell));
+    if (totals === 'drop' && isLabelled) return true;
+    const subject = `${this.file}, line ${line}`;
+    if (isLast && addsUp) note(`${subject} holds the totals, so it is left out.`);
+    else if (isLabelled) {
+      const doubt = `${subject}: ${show(label)} may be a row of totals. Add --totals drop, or --totals keep.`;
+      if (isLast || needs?.some(({ need }) => need === 'number')) throw badRequest('bad_input', doubt);
+      if (!this.hasNotedTotals) note(doubt);
+      this.hasNotedTotals = true;
+    }
+    return isLast && addsUp;
   }
 
   take(): Batch {
@@ -144,7 +149,8 @@ class Table {
     const given = [decimalPoint ? POINT : '', decimalComma ? COMMA : '', `--date-order ${dateOrder}`];
     const proven = columns.flatMap((column) => column.provenFlag ?? []);
     for (const [i, column] of columns.entries()) {
-      const { cell, says, isError } = column.settle(given, proven, this.layout.separator) ?? {};
+      const held = (): Cell[] => this.rows.map(({ cells, line }) => ({ text: cells[i], line }));
+      const { cell, says, isError } = column.settle(held, given, proven, this.layout.separator) ?? {};
       this.types.set(column.name, column);
       if (!cell) continue;
       const message = `${file}, line ${cell.line}: ${show(cell.text)} in the column ${show(column.name)} ${says}`;

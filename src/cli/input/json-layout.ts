@@ -1,5 +1,5 @@
 /** Decides whether a file's first object is a document, or a wrapper around an array of them. */
-import { badRequest, type QueryError } from '../../../base/index.js';
+import { badRequest, isObject, type Json, type JsonObject, type QueryError } from '../../../base/index.js';
 import { joinPath } from '../../../mango/index.js';
 import type { Path } from '../fields.js';
 import { note } from '../output/terminal.js';
@@ -26,12 +26,8 @@ const STANDARD_KEYS = ['docs', 'rows', 'results', 'features'];
 /** Under these, an empty array too is an array of documents. */
 const USUAL_KEYS = [...STANDARD_KEYS, 'data', 'items', 'records', 'hits'];
 
-const FEWEST_KEYED = 3;
-
 interface Survey {
   readonly arrays: Path[];
-  /** The largest object whose members are all objects, as if they were documents keyed by name. */
-  keyed?: { readonly path: Path; readonly bytes: number };
   hasId: boolean;
   /** Unset when the value is broken, or goes on past the window. */
   end?: number;
@@ -49,19 +45,14 @@ export function survey(window: Window, start: number, base: Path): Survey {
       if (first === OPEN_OBJECT || (first === CLOSE_ARRAY && isUsual)) found.arrays.push(path);
     }
     if (bytes[at] !== OPEN_OBJECT || path.length >= MAX_WRAPPER_DEPTH) return skipValue(bytes, at, path.length);
-    const start = at;
-    let objects = 0;
     at = skipSpace(bytes, at + 1);
     for (let first = true; bytes[at] !== CLOSE_OBJECT; first = false) {
       if (!first) at = skipComma(bytes, at, CLOSE_OBJECT);
       const keyEnd = skipKey(bytes, at);
       const key: string = JSON.parse(window.text(at, keyEnd));
       if (key === '_id' && path.length === 0) found.hasId = true;
-      at = skipColon(bytes, keyEnd);
-      objects += bytes[at] === OPEN_OBJECT ? 1 : Number.NEGATIVE_INFINITY;
-      at = skipSpace(bytes, visit(at, [...path, key]));
+      at = skipSpace(bytes, visit(skipColon(bytes, keyEnd), [...path, key]));
     }
-    if (objects >= FEWEST_KEYED && at - start > (found.keyed?.bytes ?? 0)) found.keyed = { path, bytes: at - start };
     return at + 1;
   }
   try {
@@ -76,12 +67,11 @@ export function survey(window: Window, start: number, base: Path): Survey {
 /** The path to the documents in the object at the window's start, or none if the object is itself a document. */
 export async function findDocuments(window: Window): Promise<Path | undefined> {
   for (; ; await window.more()) {
-    const found = survey(window, window.at, []);
-    const { arrays, hasId, end, stoppedAt = 0 } = found;
+    const { arrays, hasId, end, stoppedAt = 0 } = survey(window, window.at, []);
     if (hasId) return undefined;
     if (end !== undefined) {
       if (arrays.length === 0 || skipSpace(window.bytes, end) < window.end) return undefined;
-      if (window.ended) return choose(window.name, found);
+      if (window.ended) return choose(window.name, arrays);
     } else if (stoppedAt < window.end || window.ended) {
       // It is broken, and reading it as a document says where.
       return undefined;
@@ -89,7 +79,7 @@ export async function findDocuments(window: Window): Promise<Path | undefined> {
       arrays.length > 0 &&
       window.size >= (isStandard(arrays[0]) ? STANDARD_LOOK_AHEAD_BYTES : LOOK_AHEAD_BYTES)
     )
-      return choose(window.name, found);
+      return choose(window.name, arrays);
   }
 }
 
@@ -97,29 +87,26 @@ function isStandard(path: Path): boolean {
   return STANDARD_KEYS.includes(joinPath(path));
 }
 
-/** How to read an object keyed by name, if the survey met one. */
-export function keyedAdvice({ keyed }: Survey): string | undefined {
-  if (!keyed) return undefined;
-  const path = joinPath(keyed.path);
-  return `To read each member${path && ` of ${path}`} as a document, add ${path && `--at ${path} `}--keyed.`;
-}
-
-function choose(file: string, found: Survey): Path {
-  const { arrays, keyed } = found;
-  const isInside = (path: Path): boolean => keyed?.path.every((key, i) => key === path[i]) ?? false;
-  const advice = arrays.every(isInside) ? keyedAdvice(found) : undefined;
-  if (arrays.length > 1) throw severalArrays(file, arrays, advice);
+function choose(file: string, arrays: readonly Path[]): Path {
+  if (arrays.length > 1) throw severalArrays(file, arrays);
   const [path] = arrays;
   if (!isStandard(path)) {
     note(`${file}: reading the array at ${joinPath(path)}. To read the whole object as one document, add --at .`);
   }
-  if (advice) note(`${file} is keyed by name. ${advice}`);
   return path;
 }
 
-export function severalArrays(file: string, arrays: readonly Path[], advice?: string): QueryError {
-  const shown = advice ? 2 : 8;
-  const names = arrays.slice(0, shown).map(joinPath).join(', ') + (arrays.length > shown ? ', ...' : '');
+export function severalArrays(file: string, arrays: readonly Path[]): QueryError {
+  const names = arrays.slice(0, 8).map(joinPath).join(', ') + (arrays.length > 8 ? ', ...' : '');
   const cure = `Choose one, as in --at ${joinPath(arrays[0])}, or read the whole object as one document with --at .`;
-  return badRequest('bad_input', `${file} holds several arrays of objects: ${names}. ${advice ?? cure}`);
+  return badRequest('bad_input', `${file} holds several arrays of objects: ${names}. ${cure}`);
+}
+
+/** How to read the members of `doc`, or of one of its fields, if they look like documents keyed by name. */
+export function keyedAdvice(doc: JsonObject): string | undefined {
+  const isKeyed = (value: Json): boolean =>
+    isObject(value) && Object.keys(value).length > 2 && Object.values(value).every(isObject);
+  const key = Object.keys(doc).find((it) => isKeyed(doc[it]));
+  if (isKeyed(doc)) return 'To read each member as a document, add --keyed.';
+  return key && `To read each member of ${key} as a document, add --at ${joinPath([key])} --keyed.`;
 }

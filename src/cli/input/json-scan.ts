@@ -46,8 +46,8 @@ export function skipSpace(bytes: Uint8Array, at: number): number {
 export function skipValue(bytes: Uint8Array, at: number, depth: number): number {
   const byte = bytes[at];
   if (byte === QUOTE) return skipString(bytes, at);
-  if (byte === OPEN_OBJECT) return skipObject(bytes, at, depth + 1);
-  if (byte === OPEN_ARRAY) return skipArray(bytes, at, depth + 1);
+  if (byte === OPEN_OBJECT) return skipMembers(bytes, at, CLOSE_OBJECT, depth + 1);
+  if (byte === OPEN_ARRAY) return skipMembers(bytes, at, CLOSE_ARRAY, depth + 1);
   if (isDigit(byte) || (byte === MINUS && bytes[at + 1] !== CAPITAL_I)) return skipNumber(bytes, at);
   if (byte === MINUS || byte === CAPITAL_I || byte === CAPITAL_N) {
     seen.oddNumbers++;
@@ -74,30 +74,16 @@ export function skipComma(bytes: Uint8Array, at: number, close: number): number 
   return skipSpace(bytes, at + 1);
 }
 
-function skipObject(bytes: Uint8Array, at: number, depth: number): number {
-  if (depth > MAX_DEPTH) throw tooDeep(at);
+function skipMembers(bytes: Uint8Array, at: number, close: number, depth: number): number {
+  if (depth > MAX_DEPTH) throw new Unexpected(at, `at most ${MAX_DEPTH} levels of nesting`);
   at = skipSpace(bytes, at + 1);
-  if (bytes[at] === CLOSE_OBJECT) return at + 1;
+  if (bytes[at] === close) return at + 1;
   for (;;) {
-    at = skipSpace(bytes, skipValue(bytes, skipColon(bytes, skipKey(bytes, at)), depth));
-    if (bytes[at] === CLOSE_OBJECT) return at + 1;
-    at = skipComma(bytes, at, CLOSE_OBJECT);
-  }
-}
-
-function skipArray(bytes: Uint8Array, at: number, depth: number): number {
-  if (depth > MAX_DEPTH) throw tooDeep(at);
-  at = skipSpace(bytes, at + 1);
-  if (bytes[at] === CLOSE_ARRAY) return at + 1;
-  for (;;) {
+    if (close === CLOSE_OBJECT) at = skipColon(bytes, skipKey(bytes, at));
     at = skipSpace(bytes, skipValue(bytes, at, depth));
-    if (bytes[at] === CLOSE_ARRAY) return at + 1;
-    at = skipComma(bytes, at, CLOSE_ARRAY);
+    if (bytes[at] === close) return at + 1;
+    at = skipComma(bytes, at, close);
   }
-}
-
-function tooDeep(at: number): Unexpected {
-  return new Unexpected(at, `at most ${MAX_DEPTH} levels of nesting`);
 }
 
 function skipString(bytes: Uint8Array, at: number): number {

@@ -3,7 +3,7 @@ import { joinPath, splitPath } from '../../../mango/index.js';
 import type { Path } from '../fields.js';
 import { note, plural } from '../output/terminal.js';
 import type { BadLines } from './bad-lines.js';
-import { type Convert, converterFor, extendedKeyIn } from './convert.js';
+import { type Convert, converterFor } from './convert.js';
 import { type Unwrap, unwrapperFor } from './exports.js';
 import { syntaxError } from './json-errors.js';
 import { findDocuments, keyedAdvice, severalArrays, survey } from './json-layout.js';
@@ -44,7 +44,7 @@ type Batches = AsyncGenerator<Batch, void>;
 const LEARN_AFTER_BYTES = 100_000;
 /** A window grows past this only for huge documents, which could overflow a regular expression's stack. */
 const MAX_MATCHED_BYTES = 2 ** 20;
-const SAMPLE_DOCS = 20;
+const SAMPLE_BYTES = 2 ** 14;
 /** What CouchDB and GeoJSON put beside their documents, which is not data. */
 const BOOKKEEPING = /^(total_rows|offset|(update|last)_seq|pending|new_edits|bookmark|type|bbox)$/;
 
@@ -62,7 +62,6 @@ export class JsonReader {
   private readonly remarks = new Set<string>();
   /** The path to the documents, when it was worked out and not given. The rest of the file may yet refute it. */
   private guess: Path | undefined;
-  private path: Path = [];
   private reachedPath = false;
   /** Arrays of objects that lay off the path. */
   private passed: Path[] = [];
@@ -90,7 +89,6 @@ export class JsonReader {
     }
     const at = options.at?.replace(/^\.|\[\]$/g, '');
     const path = this.guess ?? (at ? splitPath(at) : []);
-    this.path = path;
     let lacking = 0;
     for (let byte = await this.nextByte(); byte !== undefined; byte = await this.nextByte()) {
       if (this.guess && this.reachedPath) {
@@ -238,7 +236,7 @@ export class JsonReader {
     const only = this.unwrap || this.convert ? undefined : this.options.only;
     const docs: JsonObject[] = picked.map((fields, index) => (only && fields) || parse(text(index)));
     for (const [index, key] of keys.entries()) docs[index] = named(key, docs[index]);
-    if (this.count === 0) this.inspect(docs, spans[0]);
+    if (this.count === 0) this.inspect(docs, this.window.text(spans[0], spans[0] + SAMPLE_BYTES));
     this.count += docs.length;
     if (this.bytesUntilLearning > 0 && keys.length === 0) {
       this.bytesUntilLearning -= spans[spans.length - 1] - spans[0];
@@ -255,14 +253,12 @@ export class JsonReader {
   }
 
   /** Learns from the first documents what kind of file this is. */
-  private inspect(docs: readonly JsonObject[], start: number): void {
+  private inspect([first, second]: readonly JsonObject[], text: string): void {
     const { window, options } = this;
-    if (options.at !== '.') this.unwrap = unwrapperFor(window.name, docs[0]);
-    if (docs.length === 1 && options.at !== '.' && !options.keyed && !('_id' in docs[0])) {
-      this.adviceIfAlone = keyedAdvice(survey(window, start, this.path));
-    }
-    const key = options.extendedJson ? undefined : extendedKeyIn(docs.slice(0, SAMPLE_DOCS));
-    if (key) note(`${window.name} holds MongoDB's {"${key}": ...}. To read such values plainly, add --extended-json.`);
+    if (options.at !== '.') this.unwrap = unwrapperFor(window.name, first);
+    if (!second && !options.at && !('_id' in first)) this.adviceIfAlone = keyedAdvice(first);
+    const key = !options.extendedJson && /\{\s*("\$(oid|date|number\w+)")\s*:/.exec(text)?.[1];
+    if (key) note(`${window.name} holds MongoDB's {${key}: ...}. To read such values plainly, add --extended-json.`);
   }
 
   /** The documents in a record, as the options would have them. */

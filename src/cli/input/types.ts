@@ -12,7 +12,7 @@ export interface InputOptions {
   readonly text?: readonly string[];
   readonly decimalComma?: boolean;
   readonly decimalPoint?: boolean;
-  readonly lastRow?: 'data' | 'totals';
+  readonly totals?: 'keep' | 'drop';
   readonly noHeader?: boolean;
   readonly noQuotes?: boolean;
   readonly null?: readonly string[];

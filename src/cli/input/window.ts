@@ -12,7 +12,7 @@ interface Position {
   readonly column: number;
 }
 
-/** The part of a text that a reader is working on. It is valid UTF-8, and a zero byte follows it. */
+/** The part of a text that a reader is working on. A zero byte follows it. */
 export class Window {
   bytes = Buffer.alloc(1);
   /** The first byte that the reader still needs. */
@@ -21,8 +21,8 @@ export class Window {
   /** Whether `end` is the end of the text. */
   ended = false;
   private origin: Position = { line: 1, column: 1 };
-  /** The first bytes of a character that a chunk cut in two. */
-  private held = Buffer.alloc(0);
+  /** The text is known to be UTF-8 up to here. */
+  private checked = 0;
 
   constructor(
     readonly name: string,
@@ -39,6 +39,7 @@ export class Window {
     this.origin = this.positionOf(this.at);
     this.bytes.copyWithin(0, this.at, this.end);
     this.end -= this.at;
+    this.checked -= this.at;
     this.at = 0;
     const goal = this.end < LONG_REMAINDER_BYTES ? this.end + 1 : Math.min(2 * this.end, MAX_BYTES);
     while (this.end < goal && !this.ended) {
@@ -70,15 +71,15 @@ export class Window {
   }
 
   private append(chunk: Buffer): void {
-    const start = this.end;
-    const end = start + this.held.length + chunk.length;
-    if (end >= this.bytes.length) this.bytes = Buffer.concat([this.bytes.subarray(0, start)], 2 * end + 1);
-    this.bytes.set(this.held, start);
-    this.bytes.set(chunk, start + this.held.length);
-    this.end = this.ended ? end : endOfWholeCharacters(this.bytes, start, end);
-    this.held = Buffer.from(this.bytes.subarray(this.end, end));
-    this.bytes[this.end] = 0;
-    const added = this.bytes.subarray(start, this.end);
+    const [start, end] = [this.checked, this.end + chunk.length];
+    if (end >= this.bytes.length) this.bytes = Buffer.concat([this.bytes.subarray(0, this.end)], 2 * end + 1);
+    this.bytes.set(chunk, this.end);
+    // A chunk may end inside a character, so what follows its last ASCII byte is checked later. No value ends there.
+    const whole = chunk.findLastIndex((byte) => byte < 0x80) + 1;
+    if (whole > 0 || this.ended) this.checked = this.end + whole;
+    this.end = end;
+    this.bytes[end] = 0;
+    const added = this.bytes.subarray(start, this.checked);
     if (isUtf8(added)) return;
     const repaired = Buffer.from(added.toString());
     const offset = start + added.findIndex((byte, i) => byte !== repaired[i]);
@@ -107,12 +108,4 @@ function countCharacters(bytes: Buffer): number {
   let count = 0;
   for (let i = 0; i < bytes.length; i++) if (bytes[i] >> 6 !== 0b10) count++;
   return count;
-}
-
-function endOfWholeCharacters(bytes: Buffer, start: number, end: number): number {
-  for (let lead = end - 1; lead >= Math.max(start, end - 3) && bytes[lead] >= 0x80; lead--) {
-    const length = Math.clz32(~(bytes[lead] << 24));
-    if (length > 1) return lead + length > end ? lead : end;
-  }
-  return end;
 }
