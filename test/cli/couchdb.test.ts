@@ -68,3 +68,15 @@ test('serve makes up a password for a store, and shows it in the URL', async () 
   expect((await fetch(url.replace(/\/\/.*@/, '//'))).status).toBe(401);
   expect((await request('db/a', {}, url))._id).toBe('a');
 });
+
+test.runIf(server)('options for reading files are refused with a store or a URL', async () => {
+  await mangrove('import', file('two.jsonl', jsonLines([{ _id: 'a' }])), 'kept');
+  const url = `${server}/${database()}`;
+  for (const args of [
+    ['serve', 'kept', '--id', 'name'],
+    ['serve', url, '--no-header'],
+    ['push', 'kept', url, '--id', 'name'],
+  ]) {
+    expect(await mangrove(...args)).toMatchObject({ status: 1, stderr: expect.stringContaining('how to read files') });
+  }
+});

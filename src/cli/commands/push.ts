@@ -1,5 +1,6 @@
 import { badRequest, QueryError, show } from '../../../base/index.js';
 import { isUrl, orStdin } from '../arguments.js';
+import { refuseFileFlags } from '../file-flags.js';
 import { type IdOptions, readIdentified } from '../identify.js';
 import { grouped, note, plural, write } from '../output/terminal.js';
 import { allDocuments, folderAmong, withStore } from '../store.js';
@@ -12,6 +13,7 @@ export async function run(operands: string[], options: IdOptions & { readonly ov
     throw badRequest('bad_request', "Name the database's URL last, such as http://127.0.0.1:5984/orders.");
   const files = orStdin(operands.slice(0, -1));
   const folder = folderAmong(files);
+  if (folder) refuseFileFlags(options, 'a store');
   const { overwrite } = options;
   const { push } = await import('../../couchdb/index.js');
   // Each batch is written before more is read, so the reader's progress bar is that of the push.

@@ -4,6 +4,7 @@ import type { Database } from '../../engine/index.js';
 import type { GatewayOptions } from '../../gateway/index.js';
 import type { Listening, ListenOptions } from '../../http/index.js';
 import { isUrl } from '../arguments.js';
+import { refuseFileFlags } from '../file-flags.js';
 import { type IdOptions, readAllIdentified } from '../identify.js';
 import { note, write } from '../output/terminal.js';
 import { folderAmong, withDatabase, withStore } from '../store.js';
@@ -23,6 +24,8 @@ const onError = ({ message }: Error): void => note(message);
 export async function run(operands: string[], options: Options): Promise<void> {
   const { store, strict, cacheMb } = options;
   const url = operands.length === 1 && isUrl(operands[0]) ? operands[0] : undefined;
+  const folder = folderAmong(operands);
+  if (url || folder) refuseFileFlags(options, url ? 'a URL' : 'a store');
   if (options.gateway) return serveAsGateway(url, options);
   if (options.follow) throw badRequest('bad_request', '--follow goes with --gateway.');
   const settings = { strict, cacheMb, onError };
@@ -33,7 +36,6 @@ export async function run(operands: string[], options: Options): Promise<void> {
   }
   if (store)
     throw badRequest('bad_request', '--store goes with a URL. To keep a file, use: mangrove import FILE FOLDER');
-  const folder = folderAmong(operands);
   if (folder) return withStore(folder, (db) => serve(db, options, true), settings);
   await withDatabase(settings, async (db) => {
     await db.update(await readAllIdentified(operands, options));
