@@ -132,16 +132,27 @@ export function rowMaker(layout: Layout, rules: Rules): (doc: Doc) => readonly J
     };
   }
 
+  // So does this one, which makes no list but the key.
+  if (hasShapes && declared.length === columns.length && spread < 0) {
+    return (doc) => {
+      const key = new Array<Json>(reads.length + 1);
+      let shape = COMPLETE;
+      for (let i = 0; i < reads.length; i++) {
+        const cell = reads[i](doc);
+        if (cell === undefined && !columns[i].isOptional) return NO_KEYS;
+        if (cell === undefined) shape |= 1 << i;
+        key[i + 1] = cell ?? null;
+      }
+      key[0] = shape;
+      return isDesignId(doc._id) || !passes(doc) ? NO_KEYS : [key];
+    };
+  }
+
   function keyOf(cells: readonly SortValue[]): Json {
     if (!hasShapes) return (columns.length === 1 ? cells[0] : cells.slice(0, columns.length)) as Json;
-    const key = new Array<Json>(columns.length + 1);
-    let shape = COMPLETE;
-    for (let i = 0; i < columns.length; i++) {
-      if (cells[i] === undefined) shape |= 1 << i;
-      key[i + 1] = cells[i] ?? null;
-    }
-    key[0] = shape;
-    return key;
+    const held = cells.slice(0, columns.length);
+    const shape = held.reduce((bits: number, cell, i) => (cell === undefined ? bits | (1 << i) : bits), COMPLETE);
+    return [shape, ...held.map((cell) => cell ?? null)];
   }
   const isLacking = (cell: SortValue, i: number): boolean => cell === undefined && !declared[i].isOptional;
 

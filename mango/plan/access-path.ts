@@ -2,7 +2,7 @@
 import { type Clause, fixes, leavesOf } from '../clause.js';
 import type { Documents } from '../documents.js';
 import type { Field } from '../field.js';
-import { type Column, holds, isArrayColumn, type Layout } from '../layout.js';
+import { type Column, columnOf, holds, isArrayColumn, type Layout, lacks } from '../layout.js';
 import { ID_ORDER, type Order } from '../order.js';
 import { mixesShapes, provides, type Range, readsEveryRow, type Scan } from './scan.js';
 
@@ -136,15 +136,24 @@ function orderingOf(
     depthsOf(ranges).every((fixed) => isOrdered(index.layout, fixed));
 
   const [{ index, ranges }] = scans;
-  const isOneRun =
-    (!hasRepeats && !mixesShapes(scans[0]) && isOrdered(index.layout, 0)) ||
-    (scans.length === 1 && ranges.length <= 1 && isEachOrdered(scans[0]));
+  const isEachShapeOneRun =
+    (!hasRepeats && isOrdered(index.layout, 0)) ||
+    (scans.length === 1 && ranges.every((it) => it.bounds === ranges[0].bounds) && isEachOrdered(scans[0]));
+  const isOneRun = isEachShapeOneRun && (!mixesShapes(scans[0]) || (!hasRepeats && areShapesInOrder(scans[0], order)));
   if (isOneRun && !(isResumed && hasRowsOutOfOrder(scans[0], conditions))) return 'inOrder';
   if (!isOneRun && scans.every((scan) => isEachOrdered(scan) && !hasRowsOutOfOrder(scan, conditions))) return 'merge';
   if (order.by.length === 0) return 'sortIds';
   const [leading] = varyingIn(index.layout.columns, conditions);
   if (hasRepeats || !isFor(leading, order.by[0].field)) return 'sort';
   return ranges.every(({ fixed }) => fixed >= index.layout.columns.indexOf(leading)) ? 'sortTies' : 'sort';
+}
+
+/** Whether a scan has just two shapes, of which the second alone lacks the first field of `order`, and so comes last. */
+function areShapesInOrder({ index: { layout }, ranges }: Scan, { by }: Order): boolean {
+  const column = by.length > 0 ? columnOf(layout, by[0].field) : -1;
+  const [first, last] = [ranges[0].shape, ranges[ranges.length - 1].shape];
+  const hasTwo = ranges.every(({ shape }) => shape === first || shape === last);
+  return column >= 0 && hasTwo && !lacks(first, column) && lacks(last, column);
 }
 
 /**

@@ -9,7 +9,7 @@ import { fullScanFor, noteScan } from './full-scan.js';
 import { queryForTail } from './goal.js';
 import type { ColumnScan, IndexScan, Plan, TableScan } from './plan.js';
 import { choosePath, chosenPath } from './planner.js';
-import { mixesShapes } from './scan.js';
+import { mixesShapes, type Scan } from './scan.js';
 
 /** The plan that gives the query's page. */
 export function paged(matches: Plan, { skip, limit, fields }: Query): Plan {
@@ -100,7 +100,18 @@ class Builder {
   private scans({ order, after, keepsTies }: Partial<IndexScan> = {}): IndexScan[] {
     const { scans, isCovering } = this.path;
     const descending = (order ?? this.path.order).idDescending;
-    return scans.map((scan) => ({ kind: 'indexScan', scan, descending, isCovering, order, after, keepsTies }));
+    // A scan that is read backwards must still come to the rows that lack a field last.
+    const inReadingOrder = (scan: Scan): Scan =>
+      descending && mixesShapes(scan) ? { ...scan, ranges: scan.ranges.toSorted((a, b) => b.shape - a.shape) } : scan;
+    return scans.map((scan) => ({
+      kind: 'indexScan',
+      scan: inReadingOrder(scan),
+      descending,
+      isCovering,
+      order,
+      after,
+      keepsTies,
+    }));
   }
 
   private rows(options?: Partial<IndexScan>): Plan {

@@ -164,10 +164,8 @@ export class Scanner {
   /** Adds the positions of the rows of one shape in `box` to `ranges`. */
   private locate({ bounds, fixed }: Box, shape: number, index: Index, ranges: Range[]): void {
     const { rows } = index;
-    const { from, to } =
-      bounds.length === 0 && !index.layout.hasShapes
-        ? { from: 0, to: rows.size }
-        : spanOf(rows, this.sideOf(bounds, fixed, shape, index));
+    const isWhole = !index.layout.hasShapes && (bounds.length === 0 || bounds[0] === ANY_VALUE);
+    const { from, to } = isWhole ? { from: 0, to: rows.size } : spanOf(rows, this.sideOf(bounds, fixed, shape, index));
     const gap = index === this.catalog.allDocs ? designsIn(this.catalog) : undefined;
     if (gap && gap.from < gap.to && gap.from < to && gap.to > from) {
       if (from < gap.from) ranges.push({ from, to: gap.from, bounds, fixed, shape });

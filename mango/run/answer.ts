@@ -123,8 +123,8 @@ export function* collect(
     onBatch?.(entries);
     for (const entry of entries) found.push(outputOf(entry));
     last = entries.at(-1) ?? last;
-    // One batch is known to be small, so most answers are never weighed.
-    if (found.length <= run.batch) continue;
+    // One read is known to be small, so most answers are never weighed.
+    if (run.isResident ? found.length <= run.batch : reads === 0 && cursor.isDone) continue;
     let bytes = (found.length - weighed) * (run.isResident && last?.projected ? PROJECTION_BYTES : REFERENCE_BYTES);
     if (!run.isResident) for (let i = weighed; i < found.length; i++) bytes += weightOf(found[i]);
     run.budget.charge(bytes);

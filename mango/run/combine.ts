@@ -1,5 +1,5 @@
 /** The operators that have several inputs. */
-import { countLeading, type Task, TextKeys, weightOf } from '../../base/index.js';
+import { BATCH_BYTES, countLeading, type Task, TextKeys, weightOf } from '../../base/index.js';
 import type { Compare } from '../../collation/index.js';
 import type { SortKey } from '../order.js';
 import { bytesOf, type Cursor, type Entry, type Run, skipCheaply } from './cursor.js';
@@ -88,13 +88,16 @@ export class MergeCursor implements Cursor {
 
   *next(count: number): Task<Entry[]> {
     const merged: Entry[] = [];
-    for (let reads = 1; merged.length < count && !this.isDone; ) {
+    // The batch also ends once the reads that it has used up weigh enough, since an entry may hold a large document.
+    for (let reads = 1, bytes = 0; merged.length < count && bytes < BATCH_BYTES && !this.isDone; ) {
       const head = this.empty.at(-1);
-      if (!head) this.give(merged);
+      if (!head) this.give(merged, count);
       else if (head.entries.length > 0) this.insert(this.empty.pop() as Head);
-      else if (head.cursor.isDone) this.run.budget.release((this.empty.pop() as Head).bytes);
       else {
-        yield* this.refill(head);
+        bytes += head.bytes;
+        this.run.budget.release(head.bytes);
+        if (head.cursor.isDone) this.empty.pop();
+        else yield* this.refill(head);
         if (reads++ % MAX_READ_AHEAD === 0) yield;
       }
     }
@@ -104,7 +107,6 @@ export class MergeCursor implements Cursor {
   private *refill(head: Head): Task<void> {
     const { budget, batch } = this.run;
     head.entries = (yield* head.cursor.next(head.readAhead)).reverse();
-    budget.release(head.bytes);
     head.bytes = bytesOf(head.entries, this.run);
     budget.charge(head.bytes);
     // With many inputs, or large keys, each input is read a few entries at a time.
@@ -112,12 +114,21 @@ export class MergeCursor implements Cursor {
     head.readAhead = isTight ? 1 : Math.min(2 * head.readAhead, MAX_READ_AHEAD, batch);
   }
 
-  private give(merged: Entry[]): void {
+  /** Gives entries of the first input, for as long as they come before those of the second. */
+  private give(merged: Entry[], count: number): void {
     const head = this.heads.pop() as Head;
-    const entry = head.entries.pop() as Entry;
-    if (entry.id !== this.lastId) merged.push(entry);
-    this.lastId = entry.id;
-    if (head.entries.length > 0) this.insert(head);
+    const { entries } = head;
+    const rival = this.heads.at(-1)?.entries.at(-1);
+    do {
+      const entry = entries.pop() as Entry;
+      if (entry.id !== this.lastId) merged.push(entry);
+      this.lastId = entry.id;
+    } while (
+      entries.length > 0 &&
+      merged.length < count &&
+      (!rival || this.compare(entries[entries.length - 1], rival) < 0)
+    );
+    if (entries.length > 0) this.insert(head);
     else this.empty.push(head);
   }
 
