@@ -1,78 +1,47 @@
-// One engine on one task, in a process of its own.
-import { once } from 'node:events';
-import { setTimeout } from 'node:timers/promises';
-import { ENGINES } from './engines.mjs';
-import { TASKS } from './tasks.mjs';
+// Runs one row on one engine, in a process of its own, and sends its figures and its answers' digests to run.mjs.
+import { digest, digestOfSet } from './digest.mjs';
 
-/** A batch grows until it lasts this long, so that reading the clock costs nothing. */
-const BATCH_MS = 2;
+const { group, row, scale, ...job } = JSON.parse(process.argv[2]);
+const { rows } = (await import(`./groups/${group}.mjs`)).default;
 
-const [context] = await once(process, 'message');
-const { cases } = context;
-const task = TASKS.find(({ name }) => name === context.task);
-const now = task.clock ?? (() => performance.now());
-const engine = ENGINES[context.engine];
-const adapter = await import(`./engines/${engine.adapter}.mjs`);
+const durations = [];
+const answers = [];
+let deferred = 0;
+let isEmpty = true;
 
-let db;
-const open = async () => (db = await adapter.open({ ...context, ...engine.options }));
-const subject = task.opens ? open : await open();
-const state = (await task.setup?.(subject, context)) ?? subject;
-globalThis.gc();
-// V8 goes on sweeping in the background, for up to a millisecond a megabyte, and queries take many times as long meanwhile.
-await setTimeout(process.memoryUsage().heapUsed / 2 ** 20);
-
-const samples = task.cold || task.once ? [await timeBatch(0, 1)] : await repeat();
-process.send({ samples, gauges: task.gauges?.(state) });
-// The main process first reads this one's peak memory.
-await once(process, 'message');
-await db.close?.();
-process.exit();
-
-/** Milliseconds per case in each batch, until time is up. The first quarter is warm-up. */
-async function repeat() {
-  const samples = [];
+/** A synchronous engine is not charged for an `await`. */
+async function clock(work, record) {
   const start = performance.now();
-  // A slow engine gets longer, to gather a few samples. So does a server, which has more code to warm up.
-  const isOver = () =>
-    performance.now() - start > 1000 * context.seconds * (samples.length < 4 || task.connections ? 3 : 1);
-  const end = task.writes ? cases.length : Infinity;
-  let size = task.connections ? 10 * task.connections : 1;
-  for (let next = 0; next < end && (next === 0 || !isOver()); ) {
-    const count = Math.min(size, end - next);
-    const each = await timeBatch(next, count);
-    samples.push(each);
-    next += count;
-    if (each * size < BATCH_MS) size *= 2;
-  }
-  return samples.slice(Math.floor(samples.length / 4));
+  let result = work();
+  if (typeof result?.then === 'function') result = await result;
+  record(performance.now() - start);
+  return result;
 }
 
-/** Runs `count` cases, then checks every answer. Resolves to the milliseconds that each took. */
-async function timeBatch(first, count) {
-  const caseAt = (i) => cases[(first + i) % cases.length];
-  const results = new Array(count);
-  let next = 0;
+const checker = (digestOf) => (list) => {
+  isEmpty &&= list.length === 0;
+  answers.push(digestOf(list));
+};
 
-  async function work() {
-    while (next < count) {
-      const i = next++;
-      const result = task.run(state, caseAt(i).input);
-      // A synchronous engine must not pay for an await.
-      results[i] = result instanceof Promise ? await result : result;
-    }
-  }
+await rows[row].run({
+  ...job,
+  /** A count of documents or calls, at the run's scale. */
+  sized: (count) => Math.ceil(count * scale),
+  /** Times one call, and resolves to its result. */
+  time: (work) => clock(work, (ms) => durations.push(ms)),
+  /** Times work that an engine may have put off, which is shared among the calls. */
+  timeDeferred: (work) => clock(work, (ms) => (deferred += ms)),
+  /** Each takes a list, which every engine of the row must give alike: in one order, or in any. */
+  check: checker(digest),
+  checkSet: checker(digestOfSet),
+});
+if (isEmpty) throw new Error('Every answer was empty, so nothing was checked.');
 
-  const start = now();
-  await Promise.all(Array.from({ length: task.connections ?? 1 }, work));
-  const elapsed = now() - start;
-  if (task.unchecked !== context.engine) for (let i = 0; i < count; i++) await check(results[i], caseAt(i));
-  return elapsed / count;
-}
-
-async function check(result, { input, expected }) {
-  const answer = await task.answer(result, state, input);
-  if (answer === expected) return;
-  const cut = (value) => JSON.stringify(value ?? null).slice(0, 300);
-  throw new Error(`Wrong answer to ${cut(input)}\n  expected ${cut(expected)}\n  received ${cut(answer)}`);
-}
+durations.sort((a, b) => a - b);
+const figures = {
+  calls: durations.length,
+  mean: durations.reduce((sum, ms) => sum + ms, deferred) / durations.length,
+  p99: durations[Math.ceil(durations.length * 0.99) - 1],
+  megabytes: process.resourceUsage().maxRSS / 1024,
+};
+process.send({ figures, answers }, () => process.exit());

@@ -1,22 +1,7 @@
-import { join } from 'node:path';
-import PouchDB from 'pouchdb';
-
-export async function open({ folder, plugin }) {
-  PouchDB.plugin((await import(plugin)).default);
-  const db = new PouchDB(join(folder, 'db'));
-  await db.info();
-  const revs = new Map();
-  return {
-    isEmpty: async () => (await db.info()).doc_count === 0,
-    insert: (docs) => db.bulkDocs(docs),
-    async learnRevisions(keys) {
-      for (const { id, value } of (await db.allDocs({ keys })).rows) revs.set(id, value.rev);
-    },
-    write: async (doc) => revs.set(doc._id, (await db.put({ ...doc, _rev: revs.get(doc._id) })).rev),
-    index: (field) => db.createIndex({ index: { fields: [field] } }),
-    finder: (query) => async (values) => (await db.find(query.request(values))).docs,
-    define: ({ design }) => db.get(design._id).catch(() => db.put(design)),
-    query: (name, options) => db.query(name, options),
-    close: () => db.close(),
-  };
-}
+// A PouchDB database as a document store, in Node or in a page. Its documents are only ever added.
+export const adapt = (db) => ({
+  write: (docs) => db.bulkDocs(docs),
+  index: (fields) => db.createIndex({ index: { fields } }),
+  find: async (selector) => (await db.find({ selector, limit: 10_000 })).docs,
+  close: () => db.close(),
+});

@@ -1,37 +1,47 @@
+// SQLite as a document store: JSON text in a table, indexes on expressions, and prepared statements.
 import { join } from 'node:path';
+import { getHeapStatistics } from 'node:v8';
 import Database from 'better-sqlite3';
 
-/** The key of the view of orders by day. SQLite has no views of that kind, so it gets an index on the key. */
-const [COUNTRY, DATE] = ["doc ->> '$.customer.country'", "substr(doc ->> '$.placedAt', 1, 10)"];
-const STATS = `SELECT count(*) AS count, sum(total) AS sum, min(total) AS min, max(total) AS max
-  FROM (SELECT doc ->> '$.total' AS total FROM docs WHERE ${COUNTRY} = ? AND ${DATE} BETWEEN ? AND ?)`;
+const column = (field) => `doc ->> '$.${field}'`;
 
-const dateOf = ([, ...parts]) => parts.map((part) => String(part).padStart(2, '0')).join('-');
+/** SQLite has no views that keep their totals, so the view of orders is an index that covers the query. */
+const [COUNTRY, DAY, TOTAL] = [column('customer.country'), `substr(${column('placedAt')}, 1, 10)`, column('total')];
+const STATS = `SELECT count(*) AS count, sum(${TOTAL}) AS sum, min(${TOTAL}) AS min, max(${TOTAL}) AS max
+  FROM docs WHERE ${COUNTRY} = ? AND ${DAY} BETWEEN ? AND ?`;
 
-export function open({ folder, isStored }) {
-  const db = new Database(isStored ? join(folder, 'orders.db') : ':memory:');
-  if (isStored) db.exec('PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA cache_size = -65536');
+/** Its cache is as large as Mangrove's by default: a quarter of the heap's limit. */
+export function connect(folder, options) {
+  const db = new Database(join(folder, 'docs.db'), options);
+  db.pragma(`cache_size = -${Math.round(getHeapStatistics().heap_size_limit / 4 / 1024)}`);
+  return db;
+}
+
+export function open({ folder }) {
+  const db = connect(folder);
+  db.exec('PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL');
   db.exec('CREATE TABLE IF NOT EXISTS docs (id TEXT PRIMARY KEY, doc TEXT)');
-  const insert = db.prepare('INSERT INTO docs VALUES (?, ?)');
-  const write = (doc) => insert.run(doc._id, JSON.stringify(doc));
+  const put = db.prepare('INSERT INTO docs VALUES (?, ?) ON CONFLICT (id) DO UPDATE SET doc = excluded.doc');
+  const get = db.prepare('SELECT doc FROM docs WHERE id = ?').pluck();
+  const finders = {};
   let stats;
+  const finderOf = (fields) =>
+    db.prepare(`SELECT doc FROM docs WHERE ${fields.map((field) => `${column(field)} = ?`).join(' AND ')}`).pluck();
   return {
-    insert: db.transaction((docs) => {
-      for (const doc of docs) write(doc);
+    write: db.transaction((docs) => {
+      for (const doc of docs) put.run(doc._id, JSON.stringify(doc));
     }),
-    finishLoading: () => db.prepare('SELECT id FROM docs ORDER BY id LIMIT 1').get(),
-    write,
-    get: (id) => JSON.parse(db.prepare('SELECT doc FROM docs WHERE id = ?').pluck().get(id)),
-    size: () => db.prepare('SELECT count(*) FROM docs').pluck().get(),
-    index: (field) => db.exec(`CREATE INDEX by_${field} ON docs (doc ->> '$.${field}')`),
-    finder({ where, isScan }) {
-      const statement = db.prepare(`SELECT doc FROM docs ${isScan ? 'NOT INDEXED' : ''} WHERE ${where}`).pluck();
-      return (values) => statement.all(values).map((text) => JSON.parse(text));
+    get: (id) => JSON.parse(get.get(id)),
+    index: (fields) => db.exec(`CREATE INDEX by_${fields.join('_')} ON docs (${fields.map(column)})`),
+    find(selector) {
+      const fields = Object.keys(selector);
+      finders[fields] ??= finderOf(fields);
+      return finders[fields].all(Object.values(selector)).map((text) => JSON.parse(text));
     },
-    define: () => db.exec(`CREATE INDEX by_day ON docs (${COUNTRY}, ${DATE})`),
-    query(_, { startkey, endkey }) {
+    defineView: () => db.exec(`CREATE INDEX by_day ON docs (${COUNTRY}, ${DAY}, ${TOTAL})`),
+    reduce(...range) {
       stats ??= db.prepare(STATS);
-      return { rows: [{ value: stats.get(startkey[0], dateOf(startkey), dateOf(endkey)) }] };
+      return stats.all(range);
     },
     close: () => db.close(),
   };

@@ -1,108 +1,46 @@
-import { execFile } from 'node:child_process';
-import { mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
-import { createRequire } from 'node:module';
+import { spawnSync } from 'node:child_process';
+import { mkdtempSync, readdirSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { fileURLToPath } from 'node:url';
 import { afterAll, expect, test } from 'vitest';
-import { figuresOf, readOutcomes } from '../../bench/publish.mjs';
-import { faster, judge, under, within } from '../../bench/targets.mjs';
-import { TASKS } from '../../bench/tasks.mjs';
+import { ROWS } from '../../bench/groups.mjs';
 
-const RUN = fileURLToPath(new URL('../../bench/run.mjs', import.meta.url));
 const folder = mkdtempSync(join(tmpdir(), 'mangrove-bench-test-'));
 afterAll(() => rmSync(folder, { recursive: true }));
 
-function bench(args, env = {}) {
-  const small = ['--docs', '300', '--seconds', '0.01', '--repeats', '1', '--out', join(folder, 'results')];
-  return new Promise((resolve) =>
-    execFile(process.execPath, [RUN, ...small, ...args], { env: { ...process.env, ...env } }, (error, stdout, stderr) =>
-      resolve({ code: error?.code ?? 0, stdout, stderr }),
-    ),
-  );
-}
+const bench = (args: string[], env = {}) =>
+  spawnSync(process.execPath, ['bench/run.mjs', '--scale', '0.02', '--rounds', '1', ...args], {
+    env: { ...process.env, TMPDIR: folder, ...env },
+    encoding: 'utf8',
+  });
 
-test('a whole run writes every task into a table and a chart, and leaves nothing else', async () => {
-  const [out, temporary] = [join(folder, 'out'), join(folder, 'tmp')];
-  mkdirSync(temporary);
-  const { code, stdout, stderr } = await bench(['--out', out], { TMPDIR: temporary });
-  expect(code, stderr).toBe(0);
-  expect(stdout).toMatch(/Left out \(only in bench:full\): .*CouchDB/);
-  const [, figures] = readFileSync(join(out, 'benchmarks.md'), 'utf8').split('## All figures');
-  for (const { title } of TASKS.filter((task) => !task.full)) expect(figures).toContain(`| ${title} |`);
-  const svg = readFileSync(join(out, 'benchmarks.svg'), 'utf8');
-  expect(svg).toContain('>mingo<');
-  expect(svg).not.toMatch(/NaN|undefined|Infinity/);
-  expect(readdirSync(temporary)).toEqual([]);
-}, 240_000);
-
-test('one wrong answer fails the run, and its time does not count', async () => {
-  const fault = join(folder, 'fault.cjs');
-  writeFileSync(
-    fault,
-    `const { prototype } = require(${JSON.stringify(createRequire(RUN).resolve('lokijs'))}).Collection;
-    const { find } = prototype;
-    let calls = 0;
-    prototype.find = function (query) { return find.call(this, query).slice(++calls === 2 ? 1 : 0); };`,
-  );
-  const args = ['find-index', '--engines', 'mangrove,loki', '--seconds', '0.5'];
-  const { code, stdout, stderr } = await bench(args, { NODE_OPTIONS: `--require ${JSON.stringify(fault)}` });
-  expect(code).toBe(1);
-  expect(stderr).toContain('Wrong answer');
-  expect(stdout).toMatch(/LokiJS +FAILED/);
-  expect(stdout).toMatch(/Mangrove +[\d.,]+ (µs|ms|s) /);
-  expect(stdout).not.toContain('as fast as LokiJS');
+test('every row that needs no server or browser runs, and its engines agree', { timeout: 300_000 }, () => {
+  const names = ROWS.filter((row) => !row.group.isRemote).map((row) => row.name);
+  const { status, stdout, stderr } = bench(names);
+  expect({ status, stderr }).toEqual({ status: 0, stderr: '' });
+  expect(stdout.match(/^\S+(?=: .*, ratio \d)/gm)).toEqual(names);
+  expect(readdirSync(folder)).toEqual([]);
 });
 
-test('a filter picks tasks, and a peer that is not installed is named', async () => {
-  const { code, stdout } = await bench(['cli-filter'], { PATH: folder });
-  expect(code).toBe(0);
-  expect(stdout).toContain('Left out (not installed): jq.');
-  expect(stdout.match(/^[\w-]+(?=: )/gm)).toEqual(['cli-filter']);
-});
-
-test('a task on disk builds the store that it needs, and a later run replaces only its own tasks', async () => {
-  const out = join(folder, 'merged');
-  const saved = async (...args) => {
-    const { code, stderr } = await bench([...args, '--full', '--out', out]);
-    expect(code, stderr).toBe(0);
-    return readOutcomes(join(out, 'benchmarks.jsonl'));
-  };
-  const before = await saved('disk-hot', 'write-unique');
-  const after = await saved('write-unique');
-  expect(after.map(({ task }) => task.name)).toEqual(['write-unique', 'disk-hot']);
-  expect(Object.keys(after[1].results)).toEqual(['disk', 'sqliteDisk']);
-  expect(after[1]).toEqual(before[1]);
-  expect(after[0].results).not.toEqual(before[0].results);
-}, 120_000);
-
-test('the published tables are those of the saved outcomes', () => {
-  const inDocs = (name) => new URL(`../../docs/${name}`, import.meta.url);
-  const outcomes = readOutcomes(inDocs('benchmarks.jsonl'));
-  expect(readFileSync(inDocs('benchmarks.md'), 'utf8')).toContain(`${figuresOf(outcomes)}<!-- /figures -->`);
+test('one wrong field in one answer fails its row', () => {
+  const fault = `
+    const parse = JSON.parse;
+    let count = 0;
+    if (process.argv[2].includes('"engine":"sqlite"')) {
+      JSON.parse = (text) => (text.startsWith('{"_id"') && ++count === 7 ? { ...parse(text), city: 'X' } : parse(text));
+    }`;
+  const NODE_OPTIONS = `--import data:text/javascript,${encodeURIComponent(fault)}`;
+  const { status, stdout, stderr } = bench(['postcodes/import'], { NODE_OPTIONS });
+  expect({ status, stdout }).toEqual({ status: 1, stdout: '' });
+  expect(stderr).toBe('postcodes/import failed: mangrove and sqlite differ at answer 7 of 7.\n');
 });
 
 test.each([
-  [['nothing'], `No task's name contains "nothing"`],
-  [['soak'], 'only in bench:full'],
-  [['--engines', 'oracle'], 'There is no engine "oracle"'],
-  [['--docs', 'many'], 'Give a number above zero'],
-  [['skip', '--write'], '--write needs every peer'],
-  [['--release', 'nowhere'], 'There is no build in "nowhere"'],
-])('%j is refused', async (args, message) => {
-  const { code, stderr } = await bench(args);
-  expect(code).toBe(1);
+  [['postcode'], 'no group or row named postcode'],
+  [['arrays', '--engine', 'sqlite'], 'an engine named sqlite'],
+  [['--scale', 'half'], '--scale needs a number above 0'],
+])('%j is refused', (args, message) => {
+  const { status, stderr } = bench(args);
+  expect(status).toBe(2);
   expect(stderr).toContain(message);
-});
-
-test('a target is met, missed, or not judged without its figures', () => {
-  const results = { a: { figures: { time: 2, heap: 30 } }, b: { figures: { time: 6, heap: 10 } }, c: { failed: true } };
-  const verdict = (target) => {
-    const { value, meetsMust, meetsAim } = judge(target, results);
-    return [value, meetsMust, meetsAim];
-  };
-  expect(verdict(faster('a', 'b', { must: 3, aim: 4 }))).toEqual([3, true, false]);
-  expect(verdict(within('a.heap', 'b.heap', { must: 2 }))).toEqual([3, false, undefined]);
-  expect(verdict(under('a.heap', { aim: 40 }))).toEqual([30, undefined, true]);
-  expect(verdict(faster('a', 'c', { must: 1 }))).toEqual([undefined, undefined, undefined]);
 });
