@@ -1,3 +1,4 @@
+export { abortable, onAbort, type Stop, throwIfAborted } from './abort.js';
 export { backoff } from './backoff.js';
 export { countLeading } from './binary-search.js';
 export { fromBookmark, toBookmark } from './bookmark.js';
@@ -5,7 +6,7 @@ export { BATCH_BYTES, Budget, batchesOf, heapLimit } from './budget.js';
 export { Cache, Cached } from './cache.js';
 export { BOOLEAN, COUNT, checkOptions, FUNCTION, isSignal, type Rule, SANDBOX, suggestion } from './check-options.js';
 export { type Clock, clock } from './clock.js';
-export { JsonCopier, jsonBytes, MAX_BYTES_PER_UNIT, NotJson, TooLarge } from './copy.js';
+export { JsonCopier, jsonBytes, MAX_BYTES_PER_UNIT, NotJson, plainCopy, TooLarge } from './copy.js';
 export { type Flavor, groupOf, isSearch, isTextIndexRequest, SECTIONS, searchIndexesIn, sectionOf } from './designs.js';
 export { DIALECTS, type Dialect, type DialectName } from './dialect.js';
 export { asQueryError, badRequest, type ErrorDetails, messageOf, notFound, QueryError } from './errors.js';
@@ -41,12 +42,12 @@ export {
   partitionOf,
 } from './partition.js';
 export type { Progress } from './progress.js';
-export { TextKeys } from './text-keys.js';
+export { countWithin, type Sizes, withSize } from './sizes.js';
+export { HASHED_LENGTH, TextKeys } from './text-keys.js';
 export { Unparsed, unparsed } from './unparsed.js';
 export { fromUtf8, toUtf8, utf8Length } from './utf8.js';
 export { reporterFor } from './warnings.js';
 export {
-  abortable,
   andThen,
   finishNow,
   finishPaced,
@@ -54,9 +55,7 @@ export {
   pipelined,
   Queue,
   run,
-  type Stop,
   type Task,
-  throwIfAborted,
   type Work,
   wait,
 } from './work.js';

@@ -1,5 +1,5 @@
 /** V8 hashes a longer string by its length alone, so a `Map` of many such keys takes quadratic time. */
-const HASHED_LENGTH = 16_000;
+export const HASHED_LENGTH = 16_000;
 
 /** Makes keys for a `Map` or a `Set` from texts of any length. Equal texts get the same key, and others never. */
 export class TextKeys {

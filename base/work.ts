@@ -1,5 +1,5 @@
+import { type Stop, throwIfAborted } from './abort.js';
 import { clock } from './clock.js';
-import { QueryError } from './errors.js';
 import type { MaybePromise } from './json.js';
 
 /** Long synchronous work, which yields wherever it may be paused. */
@@ -64,20 +64,23 @@ export function* pipelined<I, T>(
 ): Task<void> {
   const underWay: { outcome: MaybePromise<T>; input: I }[] = [];
   const iterator = inputs[Symbol.iterator]();
-  for (let next = iterator.next(); !next.done || underWay.length > 0; next = iterator.next()) {
-    if (!next.done) {
-      const outcome = start(next.value);
-      // It may fail while an earlier one is awaited, or after one has ended the loop.
-      if (outcome instanceof Promise) outcome.catch(() => {});
-      if (underWay.push({ outcome, input: next.value }) < depth) continue;
+  try {
+    for (let next = iterator.next(); !next.done || underWay.length > 0; next = iterator.next()) {
+      if (!next.done) {
+        const outcome = start(next.value);
+        // It may fail while an earlier one is awaited, or after one has ended the loop.
+        if (outcome instanceof Promise) outcome.catch(() => {});
+        if (underWay.push({ outcome, input: next.value }) < depth) continue;
+      }
+      const { outcome, input } = underWay.shift() as (typeof underWay)[0];
+      yield* take(outcome instanceof Promise ? yield outcome : outcome, input);
     }
-    const { outcome, input } = underWay.shift() as (typeof underWay)[0];
-    yield* take(outcome instanceof Promise ? yield outcome : outcome, input);
+  } catch (thrown) {
+    // What is still under way may be reading from the caller's snapshot, and so must not outlast this task.
+    if (underWay.length > 0) yield Promise.allSettled(underWay.map(({ outcome }) => outcome));
+    throw thrown;
   }
 }
-
-/** As much of an `AbortSignal` as work needs that only looks now and then. A real one is costly to make. */
-export type Stop = Pick<AbortSignal, 'aborted' | 'reason'>;
 
 /** Tells a long task when to give way to the event loop: `if (pacer.isDue) await pacer.pause()`. */
 export class Pacer {
@@ -94,26 +97,6 @@ export class Pacer {
     throwIfAborted(this.signal);
     this.turnStart = clock.now();
   }
-}
-
-function abortError({ reason }: Stop): QueryError {
-  if (reason instanceof QueryError) return reason;
-  return new QueryError(499, 'aborted', 'The call was stopped by its AbortSignal.', { cause: reason });
-}
-
-export function throwIfAborted(signal: Stop | undefined): void {
-  if (signal?.aborted) throw abortError(signal);
-}
-
-/** Rejects as soon as `signal` aborts, without waiting for `task` to notice. */
-export function abortable<T>(task: Promise<T>, signal: AbortSignal | undefined): Promise<T> {
-  if (!signal) return task;
-  return new Promise((resolve, reject) => {
-    const abort = (): void => reject(abortError(signal));
-    if (signal.aborted) abort();
-    signal.addEventListener('abort', abort, { once: true });
-    task.then(resolve, reject).finally(() => signal.removeEventListener('abort', abort));
-  });
 }
 
 /** Runs tasks one at a time, in the order given. A task that fails does not stop the next. */

@@ -11,7 +11,7 @@ export interface PageStore<R> {
   /** Hears that a page is no longer in the tree. Snapshots may still read it. */
   retire(page: Page<R>): void;
   /** Writes new pages if too many are waiting. If that fails, they stay in memory. */
-  relieve(): Promise<void> | undefined;
+  flushIfFull(): Promise<void> | undefined;
   /** Counts bytes of edits that wait to be sorted, or with a negative number gives them back. */
   stage(bytes: number): void;
   /** Whether a sorter that holds `bytes` should write them out. */

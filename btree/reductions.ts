@@ -2,6 +2,7 @@
  * Reductions over ranges of rows, cached in the nodes. Snapshots share the nodes that a write left alone,
  * so a range costs O(log n), and a write costs one path. Results are shared: nobody may change one.
  */
+import { BATCH_BYTES, weightOf } from '../base/index.js';
 import { Branch, type Node, type Page } from './page.js';
 import { retry } from './page-fault.js';
 import type { Rows, Span } from './rows.js';
@@ -99,9 +100,11 @@ interface Step<R, T> extends Span {
   result?: T;
 }
 
-/** Rows are read for one call of a batch reducer until there are this many, or this many whole pages. */
+/** Rows are read for one call of a batch reducer until there are this many, this many whole pages, or `BATCH_BYTES`. */
 const CALL_ROWS = 16_384;
 const CALL_PAGES = 256;
+/** A reduction stays in memory after its page is evicted, so a large one is not cached. */
+const MAX_CACHED_BYTES = 16_384;
 
 /** Like `Reductions`, with few calls of the reducer for each level of the tree. */
 export class BatchReductions<R, T> {
@@ -116,12 +119,16 @@ export class BatchReductions<R, T> {
     const isScan = spans.some((span) => span.isScan);
     for (let from = 0, to = 0; from < ofRows.length; from = to) {
       const groups: R[][] = [];
-      for (let count = 0, pages = 0; to < ofRows.length && count < CALL_ROWS && pages < CALL_PAGES; ) {
+      for (
+        let count = 0, pages = 0, bytes = 0;
+        to < ofRows.length && count < CALL_ROWS && pages < CALL_PAGES && bytes < BATCH_BYTES;
+      ) {
         const step = ofRows[to++];
         count += Math.min(step.to, step.node.size) - Math.max(step.from, 0);
         pages += Number(isWhole(step));
         const page = retry(() => (step.node as Page<R>).read(isScan || isWhole(step)));
         groups.push((page instanceof Promise ? await page : page).slice(Math.max(step.from, 0), step.to));
+        bytes += (step.node as Page<R>).weight;
       }
       this.settle(ofRows.slice(from, to), await reducer.reduce(groups));
     }
@@ -135,7 +142,7 @@ export class BatchReductions<R, T> {
   private settle(steps: readonly Step<R, T>[], results: readonly T[]): void {
     for (const [i, step] of steps.entries()) {
       step.result = results[i];
-      if (isWhole(step)) remember(step.node, this, results[i]);
+      if (isWhole(step) && weightOf(results[i]) <= MAX_CACHED_BYTES) remember(step.node, this, results[i]);
     }
   }
 

@@ -1,4 +1,4 @@
-import { countLeading, type HeapGuard, type Json, type Task, wait } from '../base/index.js';
+import { countLeading, type Json, type Task, wait } from '../base/index.js';
 import type { Branch, Node } from './page.js';
 import { retry } from './page-fault.js';
 
@@ -93,10 +93,10 @@ export class Rows<R> {
   }
 
   /** Like `slice`, for any number of rows, and it waits for pages. */
-  *read(from: number, to: number, guard?: HeapGuard): Task<R[]> {
+  *read(from: number, to: number): Task<R[]> {
     const rows: R[] = [];
     for (let at = from, end = Math.min(to, this.size); at < end; at += SCAN_ROWS) {
-      if (at > from) yield guard?.check();
+      if (at > from) yield;
       rows.push(...(yield* wait(retry(() => this.slice(at, Math.min(at + SCAN_ROWS, end))))));
     }
     return rows;

@@ -61,7 +61,7 @@ export class Runs<R extends IndexRow<unknown>> {
         run.pages.push(page);
       }
     }
-    yield* wait(this.store.relieve());
+    yield* wait(this.store.flushIfFull());
   }
 
   /** Each step takes, from every run, the rows that no unread page can precede. */

@@ -111,7 +111,7 @@ export class Tree<V = Json> {
       while (batch.done < end) {
         const step = retry(() => this.mergePage(pages, batch, end));
         pages = step instanceof Promise ? yield* wait(step) : step;
-        const writing = this.store?.relieve();
+        const writing = this.store?.flushIfFull();
         if (writing || ++steps % 32 === 0) yield writing;
       }
       const waiting = pages === old ? undefined : retry(() => this.replaceLeaf(directory, leaf, pages));

@@ -1,195 +1,266 @@
-import { badRequest, type Doc, isObject, isSignal, Lazy, show, throwIfAborted } from '../../base/index.js';
-import type { AnyDoc } from '../../mango/index.js';
-import type { Answer, Filter, FilterSpec } from '../../mapreduce/index.js';
-import { isSearch } from '../../search/index.js';
-import type { Feed } from './changes/feed.js';
-import { checkChangesOptions } from './changes/options.js';
-import { Collection } from './collection.js';
+/** The backend that answers from its own documents and indexes. It puts the parts together, and hands each call on. */
+import type { Doc } from '../../base/index.js';
 import {
-  type CallOptions,
-  type Database,
-  type ExplainOptions,
-  isView,
-  type Methods,
-  makeDisposable,
-} from './database.js';
-import type { LiveQuery } from './live/query.js';
-import { WatchMethods } from './live/watch-methods.js';
+  andThen,
+  asQueryError,
+  Budget,
+  badRequest,
+  checkPartitionedId,
+  Lazy,
+  notFound,
+  onAbort,
+  plainCopy,
+  searchIndexesIn,
+  throwIfAborted,
+  weightOf,
+} from '../../base/index.js';
+import { type Answer, needsSandbox, Sandbox } from '../../mapreduce/index.js';
+import { isLocalId } from './api/admit.js';
+import type { Backend, Subject } from './api/backend.js';
+import type { DatabaseInfo, IndexInfo } from './api/database.js';
+import type { Settings } from './api/options.js';
+import { type LiveQuery, Watches } from './api/watches.js';
+import { Core } from './core/core.js';
+import { memoryHome } from './core/home.js';
+import { SourceReader } from './core/source-reader.js';
+import type { Log } from './documents/log.js';
+import { HostReader, LogReader, type Reader } from './documents/reader.js';
+import type { Snapshot } from './documents/snapshot.js';
 import { Finder } from './mango/finder.js';
-import { MangoIndexes } from './mango/mango-indexes.js';
-import { type OpenOptions, resolveOptions, type Settings } from './options.js';
-import { follower, stored } from './parts.js';
-import { Pipelines } from './pipelines.js';
-import { SearchMethods } from './search/search-methods.js';
-import { endingWith, type Opened, streamOf } from './streams.js';
-import { ViewMethods } from './views/view-methods.js';
-import { Writer } from './writes/writer.js';
+import { MangoIndexes } from './mango/indexes.js';
+import { Feed } from './queries/feed.js';
+import { Pipelines } from './queries/pipelines.js';
+import { ViewIndexes } from './views/indexes.js';
+import { Views } from './views/views.js';
+import { Definitions } from './writes/definitions.js';
+import { Writes } from './writes/writes.js';
 
-/** Opens a database. With no `path` or `store`, nothing outlasts the process. */
-export async function open<T extends object = AnyDoc>(options: OpenOptions = {}): Promise<Database<T>> {
-  const settings = resolveOptions(options);
-  const collection = await Collection.open(settings);
-  try {
-    const views = await ViewMethods.open(collection, settings);
-    const plain = methodsOf(collection, views, await SearchMethods.open(collection, settings), settings);
-    const methods = settings.source?.conflicts ? follower.loaded.hidingConflicts(plain) : plain;
-    makeDisposable(methods as unknown as Database);
-    viewsOf.set(methods, { views, collection });
-    collection.startSaving();
-    // The methods check their arguments themselves, so they take `unknown`, and the interface gives users the types.
-    return methods as unknown as Database<T>;
-  } catch (error) {
-    await collection.close();
-    throw error;
-  }
+/** A backend, with what the adapters that ship in this package need besides. */
+export interface Engine extends Backend {
+  readonly core: Core;
+  readonly sandbox: Sandbox;
+  /** The answer to each query of a view or, with none, of `allDocs`, with its rows in pages. */
+  answers(view: unknown, options: unknown, signal: AbortSignal | undefined): AsyncIterableIterator<Answer<Doc>>;
+  /** A page of `changes` that also ends once its rows hold `maxBytes`. */
+  changes(...args: [...Parameters<Backend['changes']>, maxBytes?: number]): ReturnType<Backend['changes']>;
 }
 
-function methodsOf(collection: Collection, views: ViewMethods, search: SearchMethods, settings: Settings): Methods {
-  const live = new WatchMethods(collection, settings);
-  /** A write resolves once the listeners have heard of it. */
-  async function heard<R>(writing: Promise<R>): Promise<R> {
-    const result = await writing;
-    const listeners = live.watches?.settled();
-    if (listeners) await listeners;
-    return result;
-  }
-  const checkDesign = (design: Doc): Promise<void> => views.checkDesign(design).then(() => search.expect(design));
-  const update = (docs: unknown, options?: unknown): Promise<void> => heard(writer.update(docs, options));
-  const indexes = new MangoIndexes(collection, search, settings, update);
-  const finder = new Finder(collection, indexes, search, settings);
-  const writer: Writer = new Writer(collection, indexes, finder, checkDesign, settings);
-  const feed = new Lazy(
-    'changes',
-    async () => new (await import('./changes/feed.js')).Feed(collection, finder, settings),
-  );
-  const pipelines = new Pipelines(finder, settings);
+const storage = new Lazy('storage', () => import('./stored/index.js'));
 
-  /** Makes a method reject, never throw, and refuses it once the database is closed. */
-  function method<A extends unknown[], R>(run: (...args: A) => Promise<R>): (...args: A) => Promise<R> {
-    return (...args) => {
-      try {
-        throwIfAborted(collection.closed);
-        return run(...args);
-      } catch (error) {
-        return Promise.reject(error);
+const searchCode = new Lazy('search', () => import('./search/index.js'));
+
+const hasSearchIndex = (design: Doc): boolean => searchIndexesIn(design).length > 0;
+
+/** Loads what a stored database with these design documents needs, so that it can be opened when the network has gone. */
+export async function preload(designs: readonly Doc[], { sandbox: choice, limits }: Settings): Promise<void> {
+  const sandbox = new Sandbox(choice, limits);
+  await Promise.all([
+    storage.get(),
+    designs.some(hasSearchIndex) && searchCode.get(),
+    designs.some(needsSandbox) && sandbox.preload().then(() => sandbox.close()),
+  ]);
+}
+
+export async function startEngine(settings: Settings): Promise<Engine> {
+  const { source, path, store, cache, onError } = settings;
+  const closing = new AbortController();
+  const host = source && new SourceReader(source, settings, closing.signal);
+  const readerOf = (log: Log): Reader =>
+    source?.fetch && host ? new HostReader(log, (ids, seq) => host.fetch(ids, seq), cache) : new LogReader(log);
+  const home =
+    path || store ? await (await storage.load()).storedHome(settings, readerOf) : memoryHome(settings, readerOf);
+  const core = new Core(home, host, settings, closing.signal);
+  const engine = engineOf(core, closing);
+  try {
+    await core.loadCodeFor([...core.documents.designs.values()]);
+    const { follower } = core;
+    if (follower && home.ownDesigns) await core.writer.run(() => follower.override(home.ownDesigns ?? []));
+    home.start?.((thrown) =>
+      core.report(thrown, (it) => asQueryError(it, 'store_error', 'A checkpoint could not be written')),
+    );
+    follower?.subscribe();
+  } catch (thrown) {
+    await engine.close().catch(onError);
+    throw thrown;
+  }
+  const { lost } = home;
+  // Nothing of a store that has been deleted may be read any more, even from the cache.
+  if (lost)
+    onAbort(lost, () => {
+      closing.abort(lost.reason);
+      onError(lost.reason);
+      engine.close().catch(() => {});
+    });
+  return engine;
+}
+
+function engineOf(core: Core, closing: AbortController): Engine {
+  const { settings, documents, closed } = core;
+  // The sandbox outlasts `closed`, since the writes that closing finishes may have to be validated.
+  const sandboxClosing = new AbortController();
+  const sandbox = new Sandbox(settings.sandbox, settings.limits, sandboxClosing.signal);
+  const search = new Lazy('search', async () => new (await searchCode.get()).Searches(core, sandbox));
+  core.loadCodeFor = async (designs) => {
+    if (designs.some(hasSearchIndex)) await search.get();
+    if (designs.some(needsSandbox)) await sandbox.preload();
+  };
+
+  const mangoIndexes = new MangoIndexes(core);
+  const viewIndexes = new ViewIndexes(core, sandbox);
+  const finder = new Finder(core, mangoIndexes, () => search.value?.forMango() ?? []);
+  const views = new Views(core, viewIndexes);
+  const pipelines = new Pipelines(core, finder);
+  const feed = new Feed(core, finder);
+  const writes = new Writes(core, mangoIndexes, finder, sandbox);
+  const definitions = new Definitions(core, mangoIndexes, writes, search);
+
+  const watches = new Watches((all) => {
+    // Halfway through a host's feed the documents may be no state that the host ever had, so watchers wait for its end.
+    const hear: typeof all.hear = (batch) => (core.follower?.isMidFeed ? all.refreshAll() : all.hear(batch));
+    documents.listeners.add(hear);
+    return () => documents.listeners.delete(hear);
+  }, settings.onError);
+  onAbort(closed, () => watches.stop());
+
+  /** A write resolves once the watchers have heard of it. */
+  const heard = <R>(writing: Promise<R>): Promise<R> =>
+    writing.then((result) => andThen(watches.settled(), () => result));
+
+  /** While search has not loaded there is no search index, so nothing is missed by waiting for it. */
+  function withSearch<R>(options: unknown, use: (searches: NonNullable<typeof search.value>, options: unknown) => R) {
+    if (search.value) return use(search.value, options);
+    const copy = plainCopy(options);
+    return search.load().then((searches) => {
+      throwIfAborted(closed);
+      return use(searches, copy);
+    });
+  }
+
+  function liveQueryOf(subject: Subject): LiveQuery<unknown> {
+    switch (subject.kind) {
+      case 'find':
+        return finder.live(subject.request);
+      case 'pipeline':
+        return pipelines.live(subject.pipeline);
+      case 'view':
+        return views.live(subject.view, subject.options);
+      case 'search': {
+        const options = plainCopy(subject.options);
+        const live = search.value?.live(subject.index, options);
+        return live ?? (async (signal) => (await search.get()).live(subject.index, options)(signal));
       }
-    };
+    }
   }
 
-  const batches = method(
-    (request: unknown, call?: CallOptions): Promise<Opened<object>> =>
-      (Array.isArray(request) ? pipelines : finder).batches(request, checked(call)),
-  );
+  let whenClosed: Promise<void> | undefined;
+  async function close(): Promise<void> {
+    closing.abort(badRequest('database_closed', 'The database is closed. Open it again to use it.'));
+    await core.writer.idle;
+    sandboxClosing.abort(closed.reason);
+    await Promise.all([core.close(), sandbox.close()]);
+  }
 
   return {
-    update: method(update),
-    modify: method((request: unknown, change: unknown, call?: CallOptions) =>
-      heard(writer.modify(request, change, checked(call))),
-    ),
-    changes: method((options: unknown = {}, call?: CallOptions) => {
-      checkChangesOptions('changes', options);
-      const answer = (loaded: Feed): Promise<unknown> => loaded.changes(options, checked(call)?.signal);
-      return feed.value ? answer(feed.value) : feed.load().then(answer);
-    }),
-    follow(options: unknown = {}, call?: CallOptions): AsyncIterableIterator<unknown> {
-      throwIfAborted(collection.closed);
-      checkChangesOptions('follow', options);
-      // Here "now" is the call, though nothing is read until the first row is asked for.
-      const since = options.since === 'now' && !collection.host ? collection.documents.seq : options.since;
-      return endingWith(checked(call)?.signal, async function* (signal) {
-        yield* (await feed.load()).follow({ ...options, since }, signal);
-      });
+    core,
+    sandbox,
+    closed,
+    limits: settings.limits,
+    close: () => (whenClosed ??= close()),
+
+    update: (batch, expected) => heard(writes.update(batch, expected)),
+    modify: (request, change, signal) => heard(writes.modify(request, change, signal)),
+    createIndex: (request, signal) => heard(definitions.create(request, signal)),
+    deleteIndex: (ddoc, name) => heard(definitions.delete(ddoc, name)),
+    defineView: (name, definition) => heard(viewIndexes.define(name, definition).then(() => watches.refreshAll())),
+    backup: (path, signal) => backup(core, path, signal),
+
+    get: (id) => get(core, id),
+    info: async () => ({ ...(await info(core)), sandbox: await sandbox.name() }),
+    getIndexes: () => definitions.list(),
+    allDocs: (options, signal) => views.allDocs(options, signal),
+    changes: (options, signal, maxBytes) => feed.changes(options, signal, maxBytes),
+    find: (request, signal) => finder.find(request, signal),
+    count: (request, signal) => finder.count(request, signal),
+    aggregate: (pipeline, signal) => pipelines.aggregate(pipeline, signal),
+    query: (view, options, signal) => views.query(view, options, signal),
+    search: async (index, given, signal) =>
+      withSearch(given, (searches, options) => searches.prepare(index, options)(signal)),
+    explain: (subject, analyze, signal) =>
+      subject.kind === 'find'
+        ? finder.explain(subject.request, analyze, signal)
+        : pipelines.explain(subject.pipeline, analyze, signal),
+
+    answers: (view, options, signal) => views.answers(view, options, signal),
+    stream(subject, signal) {
+      if (subject.kind === 'view') return views.stream(subject.view, subject.options, signal);
+      return subject.kind === 'find'
+        ? finder.stream(subject.request, signal)
+        : pipelines.stream(subject.pipeline, signal);
     },
-    backup: method(async (path: unknown, call?: CallOptions) => {
-      const signal = checked(call)?.signal;
-      if (typeof path !== 'string' || path === '')
-        throw badRequest('bad_request', `backup takes a path, got ${show(path)}.`);
-      const write = await collection.betweenWrites(async () => (await stored.load()).takeBackup(collection, settings));
-      await write(path, signal);
-    }),
-    get: method((id: string) => collection.get(id)),
-    allDocs: method((options: unknown = {}, call?: CallOptions) => views.allDocs(options, checked(call))),
-    info: method(async () => ({ ...(await collection.info()), sandbox: await views.sandboxName() })),
-    close: async () => void (await Promise.all([collection.close(), views.close(), search.close()])),
-
-    createIndex: method((request: unknown, call?: CallOptions) => indexes.create(request, checked(call)?.signal)),
-    getIndexes: method(() => indexes.list()),
-    deleteIndex: method((request: unknown) => indexes.delete(request)),
-
-    find: method((request: unknown, call?: CallOptions) => finder.find(finder.parseWithText(request), checked(call))),
-    explain: method((request: unknown, call?: ExplainOptions) =>
-      (Array.isArray(request) ? pipelines : finder).explain(request, checked(call)),
-    ),
-    count: method((request: unknown, call?: CallOptions) => finder.count(request, checked(call))),
-    aggregate: method((pipeline: unknown, call?: CallOptions) => pipelines.collect(pipeline, checked(call))),
-
-    search: method((name: unknown, options: unknown, call?: CallOptions) => {
-      const signal = checked(call)?.signal;
-      return search.use((searches) => searches.prepare(name, options)(signal));
-    }),
-
-    query: method((view: unknown, options: unknown = {}, call?: CallOptions) =>
-      views.query(view, options, checked(call)),
-    ),
-    defineView: method(async (name: unknown, definition: unknown) => {
-      await views.define(name, definition);
-      live.watches?.refreshAll();
-      await live.watches?.settled();
-    }),
-
-    stream(subject: unknown, options: unknown = {}, call?: CallOptions): AsyncIterableIterator<unknown> {
-      if (isView(subject)) return views.stream(subject, options, checked(call));
-      const open = (): Promise<Opened<object>> => batches(subject, options as CallOptions);
-      return streamOf(open, [collection.closed, (options as CallOptions | null)?.signal], true);
-    },
-    watch(subject: unknown, options: unknown, listener?: unknown): () => void {
-      throwIfAborted(collection.closed);
-      const watch = (query: LiveQuery<unknown>, hears: unknown): (() => void) => live.add(() => query, hears);
-      if (Array.isArray(subject)) return watch(pipelines.live(subject), options);
-      if (!isView(subject)) {
-        const query = finder.parseWithText(subject);
-        return live.add(({ liveFind }) => liveFind(query, finder), options);
-      }
-      if (isSearch(options)) {
-        const current = { ...(options as object), update: true };
-        return live.add(({ liveSearch }) => liveSearch(subject, current, search), listener);
-      }
-      if (typeof options === 'function') [options, listener] = [{}, options];
-      return watch(views.live(subject, options), listener);
-    },
+    follow: (options, signal) => feed.follow(options, signal),
+    watch: (subject, observer) => watches.add(liveQueryOf(subject), observer),
   };
 }
 
-/** A bare signal is refused too, since it would be ignored, and the call could not be stopped. */
-function checked<C extends CallOptions>(call: C | undefined): C | undefined {
-  if (call === undefined || (isObject(call) && !isSignal(call) && (!call.signal || isSignal(call.signal)))) return call;
-  throw badRequest(
-    'bad_request',
-    'The last argument must be { signal }, with an AbortSignal such as controller.signal.',
-  );
+function get(core: Core, id: string): Promise<Doc> {
+  // As in CouchDB, another id that could never be written is only missing.
+  if (core.isPartitioned && !id.includes(':')) checkPartitionedId(id);
+  function answer(snapshot: Snapshot): Doc | Promise<Doc> {
+    const reading = isLocalId(id) ? core.documents.log.local(id) : andThen(snapshot.get([id]), ([doc]) => doc);
+    return andThen(reading, (doc) => doc ?? Promise.reject(notFound('missing')));
+  }
+  return core.read({}, () => ({ indexes: [], answer }));
 }
 
-const viewsOf = new WeakMap<object, { views: ViewMethods; collection: Collection }>();
-
-/**
- * The answer to each query of a view or, with none, of `allDocs`, all from one snapshot and with their rows in pages.
- * It is `undefined` for a database that `open` did not make.
- */
-export function streamAnswers(
-  db: Database,
-  view: unknown,
-  options: unknown,
-  call?: CallOptions,
-): AsyncIterableIterator<Answer<Doc>> | undefined {
-  return viewsOf.get(db)?.views.answers(view, options, call);
+function info(core: Core): Promise<Omit<DatabaseInfo, 'sandbox'>> {
+  return core.read({}, () => {
+    const { maintainer, follower, isPartitioned } = core;
+    const leftOut = follower?.leftOut ?? [];
+    const listed = [...maintainer.indexes]
+      .filter(({ spec }) => !spec.isHidden)
+      .map(({ spec: { name, kind }, trees: { seq, size } }) => ({ name, kind, seq, size }));
+    function answer(snapshot: Snapshot): Omit<DatabaseInfo, 'sandbox'> {
+      const { capacity, bytes, hits, misses } = snapshot.cache;
+      const indexes = listed.map(({ name, kind, seq, size }): IndexInfo => {
+        return { name, type: kind === 'defined' ? 'view' : kind, rows: size, pending: snapshot.countAfter(seq) };
+      });
+      return {
+        doc_count: snapshot.byId.size,
+        update_seq: follower ? (snapshot.hostSeq ?? 0) : snapshot.seq,
+        indexes,
+        cache: { capacity_bytes: Math.floor(capacity), bytes, hits, misses },
+        ...(isPartitioned && { props: { partitioned: true } }),
+        ...(leftOut.length > 0 && { left_out: leftOut }),
+      };
+    }
+    return { indexes: [], answer };
+  });
 }
 
-/** A design document's filter or map, in the database's sandbox. The caller closes it. */
-export function openFilter(db: Database, spec: FilterSpec): Promise<Filter> | undefined {
-  return viewsOf.get(db)?.views.filter(spec);
-}
-
-/** The `_local/` documents, which no query lists, in batches. */
-export async function* localDocuments(db: Database): AsyncGenerator<Doc[]> {
-  yield* viewsOf.get(db)?.collection.documents.allLocals() ?? [];
+/** Local documents are in no snapshot, so they are read in the writer's turn, which ends once the snapshot is pinned. */
+async function backup(core: Core, path: string, signal: AbortSignal | undefined): Promise<void> {
+  const { documents, settings, closed } = core;
+  const mode = settings.source ? (settings.source.fetch ? 'hosted' : 'copied') : 'own';
+  const partitioned = (mode === 'own' && core.isPartitioned) || undefined;
+  const { copying } = await core.writer.run(async () => {
+    const budget = new Budget('The set of local documents', 'Delete some of them.');
+    const locals: Doc[] = [];
+    for await (const batch of documents.log.locals())
+      for (const doc of batch) budget.charge(weightOf(locals[locals.push(doc) - 1]));
+    throwIfAborted(closed);
+    const copying = core.read({ isStale: true }, () => {
+      const rest = {
+        mode,
+        partitioned,
+        locals,
+        position: documents.position,
+        designs: [...documents.designs.values()],
+      } as const;
+      const answer = async (snapshot: Snapshot): Promise<void> =>
+        (await storage.get()).writeBackup(path, snapshot, rest, [closed, signal]);
+      return { indexes: [], answer };
+    });
+    return { copying };
+  });
+  return copying;
 }

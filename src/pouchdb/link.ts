@@ -136,6 +136,7 @@ export class Link {
       ...{ dialect, strict, sandbox, limits, cacheMb, source: this.source },
       onProgress: this.progress.report.bind(this.progress),
       onError: (error: QueryError) => this.report(error),
+      convertsValues: true,
     };
     // Options are checked before anything is stored.
     await (await open(options)).close();

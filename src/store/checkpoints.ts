@@ -1,63 +1,27 @@
 /**
- * The indexes of a store, and when each is saved and removed.
+ * The indexes of a store: which have a checkpoint, and how they are saved and removed.
  *
  * 1. A checkpoint never runs ahead of the log, which is flushed after the indexes are captured and before they are written.
  * 2. Any checkpoint with the right signature is a right start for its index, however old. Losing one loses only time.
  */
-import { asQueryError, QueryError, Queue, show } from '../../base/index.js';
+import { QueryError, show } from '../../base/index.js';
 import { unseal } from './checksum.js';
-import { DamagedIndex } from './damaged-index.js';
-import {
-  type Barrier,
-  IndexFile,
-  type IndexIdentity,
-  MANIFEST_PREFIX,
-  type Manifest,
-  TRANSIENT,
-} from './index-file.js';
+import type { DamagedIndex } from './damage.js';
+import { type Hooks, IndexFile, type IndexIdentity, MANIFEST_PREFIX, type Manifest, TRANSIENT } from './index-file.js';
 import { startingWith } from './level.js';
 import type { LogFile } from './log-file.js';
 import type { Pager } from './pager.js';
 import { difference } from './signature.js';
 
-const MIN_DELAY_MS = 200;
-/** The pause after a round, as a multiple of its time. It bounds the share of the processor that saving takes. */
-const REST_FACTOR = 10;
-
-/** The engine's part in a round. */
-export interface Participant {
-  readonly barrier: Barrier;
-  /** Publishes what should be saved. */
-  beforeRound(): Promise<void>;
-  /** Erases what the checkpoints no longer need. */
-  afterRound(): Promise<void>;
-}
-
 const UNKNOWN: IndexIdentity = { kind: '', name: '', signature: { format: 0, collator: '', definition: '' } };
 
 export class Checkpoints {
-  /** Set at close. No reader is waited for then, so a record that one misses may have been freed, and is not damaged. */
-  hasAbandonedReaders = false;
-
   private readonly files = new Set<IndexFile>();
   /** Those that were found in the store, and that nothing has asked for yet. */
   private readonly unclaimed = new Set<IndexFile>();
-  private readonly turns = new Queue();
-  private participant: Participant | undefined;
   private serials = 0;
-  private timer: ReturnType<typeof setTimeout> | undefined;
-  private isScheduled = false;
-  private isStopped = false;
-  private delay = MIN_DELAY_MS;
-
-  private readonly hooks = {
-    barrier: (): (() => boolean) => {
-      const hasPassed = this.participant?.barrier();
-      return () => this.hasAbandonedReaders || (hasPassed?.() ?? true);
-    },
-    schedule: (): void => this.schedule(),
-    hasAbandonedReaders: (): boolean => this.hasAbandonedReaders,
-  };
+  /** Until `start`, nothing reads an index, and nothing is saved by itself. */
+  private readonly hooks: Hooks = { barrier: () => () => true, schedule: () => {} };
 
   constructor(
     private readonly pager: Pager,
@@ -87,11 +51,11 @@ export class Checkpoints {
     for (const file of this.unclaimed) this.files.add(file);
   }
 
-  /** Rounds start from here on. By then every index that a design document defines must have been opened. */
-  start(participant: Participant): void {
-    this.participant = participant;
+  /** Call it once every index that a design document defines has been opened. The checkpoints of others are dropped. */
+  start(hooks: Hooks): void {
+    Object.assign(this.hooks, hooks);
     for (const file of this.unclaimed) if (file.identity.kind !== 'defined') this.discard(file);
-    this.schedule();
+    hooks.schedule();
   }
 
   /** The file of an index: its checkpoint if that has the same signature, and otherwise a new one. */
@@ -121,66 +85,33 @@ export class Checkpoints {
     return [...this.unclaimed];
   }
 
-  schedule(): void {
-    if (this.isScheduled || this.isStopped || !this.participant) return;
-    this.isScheduled = true;
-    // The rest starts when any round under way has ended.
-    void this.turns.run(() => {
-      if (this.isStopped) return;
-      this.timer = setTimeout(() => void this.saveNow(), this.delay);
-      this.timer.unref?.();
-    });
+  /** Whether a later `save` would have records to delete. */
+  get hasGarbage(): boolean {
+    return [...this.files].some((file) => file.isFree || file.hasGarbage);
   }
 
-  /** One round, after any that is under way. It never fails: trouble goes to `onError`. */
-  saveNow(): Promise<void> {
-    return this.turns.run(async () => {
-      clearTimeout(this.timer);
-      const started = performance.now();
-      await this.round();
-      this.delay = Math.max(MIN_DELAY_MS, (performance.now() - started) * REST_FACTOR);
-    });
+  /** Saves what each index has published, and removes those that were dropped. `attempt` runs each step. */
+  async save(attempt: (step: () => Promise<void>) => Promise<boolean>): Promise<void> {
+    const steps = [...this.files].map((file) => (file.isFree ? () => this.removeIfFree(file) : file.capture()));
+    if (await attempt(() => this.log.flush())) for (const step of steps) await attempt(step);
   }
 
-  /** From here on no round starts by itself. */
-  stop(): void {
-    this.isStopped = true;
-    clearTimeout(this.timer);
+  /** The file that has the damage, unless it has been dropped already. */
+  fileOf({ serial }: DamagedIndex): IndexFile | undefined {
+    return [...this.files].find((file) => file.serial === serial && !file.isFree);
   }
 
-  reportRebuild(index: string | undefined, why: string, cause?: unknown): void {
+  reportDamage(damage: DamagedIndex): void {
+    this.reportRebuild(this.fileOf(damage)?.identity.name || undefined, 'its checkpoint is damaged', damage.cause);
+  }
+
+  private reportRebuild(index: string | undefined, why: string, cause?: unknown): void {
     const subject = index === undefined ? 'An index' : `The index ${show(index)}`;
     this.onError(new QueryError(500, 'index_rebuilt', `${subject} is built again, because ${why}.`, { index, cause }));
   }
 
-  private async round(): Promise<void> {
-    const { participant } = this;
-    await this.attempt(async () => participant?.beforeRound());
-    this.isScheduled = false;
-    const steps = [...this.files].map((file) => (file.isFree ? () => this.removeIfFree(file) : file.capture()));
-    if (!(await this.attempt(() => this.log.flush()))) return;
-    for (const step of steps) await this.attempt(step);
-    await this.attempt(async () => participant?.afterRound());
-    if (this.pager.records.hasFailed) return;
-    for (const file of this.files) if (file.isFree || file.hasGarbage) this.schedule();
-  }
-
   private async removeIfFree(file: IndexFile): Promise<void> {
     if (file.isFree?.() && this.files.delete(file)) await file.remove();
-  }
-
-  /** Whether `step` succeeded. No call waits for it, so a failure goes to `onError`. */
-  private async attempt(step: () => Promise<void>): Promise<boolean> {
-    if (this.pager.records.hasFailed) return false;
-    try {
-      await step();
-      return true;
-    } catch (thrown) {
-      if (!(thrown instanceof DamagedIndex)) {
-        this.onError(asQueryError(thrown, 'store_error', 'A checkpoint could not be written'));
-      }
-      return false;
-    }
   }
 
   private rivalsOf({ kind, name }: Pick<IndexIdentity, 'kind' | 'name'>): IndexFile[] {

@@ -49,12 +49,13 @@ function fnv1a(text: string, hash: number): number {
   return hash;
 }
 
-const encoder = new TextEncoder();
+let encoder: TextEncoder | undefined;
 const scratch = new Uint8Array(2 ** 17);
 const scratchView = new DataView(scratch.buffer);
 
 /** 32-bit MurmurHash3 over UTF-8 bytes. The engine encodes a string far faster than a loop can read it. */
 export function murmur3(text: string, seed: number): number {
+  encoder ??= new TextEncoder();
   if (3 * text.length <= scratch.length) {
     return murmur3Of(scratchView, 0, encoder.encodeInto(text, scratch).written, seed);
   }

@@ -4,12 +4,12 @@ import { unseal } from './checksum.js';
 import { damagedStore } from './errors.js';
 import { type Range, startingWith } from './level.js';
 import type { Records } from './records.js';
-import type { Signature } from './signature.js';
-import { type HostState, type Position, START } from './types.js';
+import type { HostState, Position } from './types.js';
 
 const DOC_PREFIX = 'doc:';
 const TREE_PREFIX = 'tree:';
 const ID_LIST = 'ids';
+const EMPTY: Position = { seq: 0, lastDeletion: 0 };
 
 /** Every record of that format, but for the identity and the own design documents, which have not changed. */
 export const OLD_RANGES: readonly Range[] = ['head', DOC_PREFIX, TREE_PREFIX, 'page:'].map(startingWith);
@@ -27,17 +27,6 @@ export interface OldDocuments {
 interface OldManifest<H> {
   readonly header: H;
   readonly pages: readonly number[];
-}
-
-export interface OldIndex {
-  readonly header: {
-    readonly kind: string;
-    readonly name: string;
-    readonly signature: Signature;
-    readonly seq: number;
-  };
-  /** The id, key, nth and value of each row in turn. */
-  readonly pages: AsyncIterable<Json[]>;
 }
 
 /** The entries of each document record, or for one that fails its checksum, its key. */
@@ -59,7 +48,7 @@ function upgraded(position: Position): Position {
 
 export async function oldDocuments(records: Records): Promise<OldDocuments> {
   type Head = { position: Position; count: number; seqSum: number };
-  const head = (await records.read<Head>('head')) ?? { position: START, count: 0, seqSum: 0 };
+  const head = (await records.read<Head>('head')) ?? { position: EMPTY, count: 0, seqSum: 0 };
   async function* batches(): AsyncGenerator<readonly OldEntry[]> {
     let [count, seqSum] = [0, 0];
     for await (const entries of oldRecords(records)) {
@@ -76,7 +65,7 @@ export async function oldDocuments(records: Records): Promise<OldDocuments> {
 /** What was kept of a host's documents: their ids, and the design documents whole. */
 export async function oldIds(records: Records): Promise<OldDocuments> {
   const manifest = await records.read<OldManifest<{ position: Position; designs: Doc[] }>>(TREE_PREFIX + ID_LIST);
-  const { header = { position: START, designs: [] }, pages = [] } = manifest ?? {};
+  const { header = { position: EMPTY, designs: [] }, pages = [] } = manifest ?? {};
   const designs = new Map(header.designs.map((doc) => [doc._id, doc]));
   async function* batches(): AsyncGenerator<readonly OldEntry[]> {
     for await (const cells of pagesOf(records, ID_LIST, pages)) {
@@ -86,20 +75,6 @@ export async function oldIds(records: Records): Promise<OldDocuments> {
   }
   // No count was kept, and there cannot be more.
   return { position: upgraded(header.position), count: header.position.seq, batches: batches() };
-}
-
-/** The indexes whose manifests are sound. `onDamage` hears of each other one. */
-export async function oldIndexes(records: Records, onDamage: () => void): Promise<OldIndex[]> {
-  const indexes: OldIndex[] = [];
-  for await (const batch of records.entries(startingWith(TREE_PREFIX))) {
-    for (const [key, value] of batch) {
-      const manifest: OldManifest<OldIndex['header']> | null = JSON.parse(unseal(key, value) ?? 'null');
-      const name = key.slice(TREE_PREFIX.length);
-      if (!manifest) onDamage();
-      else if (name !== ID_LIST) indexes.push({ ...manifest, pages: pagesOf(records, name, manifest.pages) });
-    }
-  }
-  return indexes;
 }
 
 async function* pagesOf(records: Records, tree: string, numbers: readonly number[]): AsyncGenerator<Json[]> {

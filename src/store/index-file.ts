@@ -9,14 +9,17 @@
 import type { Json } from '../../base/index.js';
 import type { Rows, Tree, TreeOpener, TreeOptions } from '../../btree/index.js';
 import { put } from './checksum.js';
-import { DamagedIndex } from './damaged-index.js';
+import { DamagedIndex } from './damage.js';
 import { del, digits, type Operation, startingWith } from './level.js';
 import type { Row } from './page-codec.js';
 import type { Pager } from './pager.js';
 import type { Signature } from './signature.js';
 import { leavesOf, manifestOf, type Numbering, pagesOf, TreeFile, type TreeManifest } from './tree-file.js';
 
-/** It sorts just after the pages. From the far side of the log, each checkpoint would have LevelDB merge all between. */
+/**
+ * Manifest keys sort next to page keys. If the log's keys lay between them, LevelDB would rewrite the whole log each
+ * time it compacted a checkpoint.
+ */
 export const MANIFEST_PREFIX = 'state:';
 export const PAGE_PREFIX = 'rows:';
 
@@ -42,14 +45,17 @@ export interface Manifest extends IndexIdentity {
   readonly garbage: readonly number[];
 }
 
-/** Tells, when it is called later, whether the queries that are under way now have all ended. */
-export type Barrier = () => () => boolean;
+/** What an index file needs of the database that is using it. */
+export interface Hooks {
+  /** Gives a function that tells whether the queries that are under way now have all ended. */
+  barrier(): () => boolean;
+  /** Asks for a checkpoint, soon. */
+  schedule(): void;
+}
 
 export class IndexFile implements Numbering {
   readonly stored = new Set<number>();
   readonly retired = new Set<number>();
-  /** Hears, once, that a page is damaged. The file has been dropped by then. */
-  whenDamaged: (cause: unknown) => void = () => {};
   /** Set once it is dropped: whether its readers have ended. */
   isFree: (() => boolean) | undefined;
 
@@ -59,20 +65,20 @@ export class IndexFile implements Numbering {
   private prepared: Promise<void> | undefined;
   /** What the next checkpoint is to save. */
   private published: { header: Header; rows: Map<string, Rows<Row>> } | undefined;
-  /** Pages that no manifest lists, and when each lot may go. */
-  private doomed: { numbers: readonly number[]; isFree: () => boolean }[] = [];
+  /** Pages that no manifest lists, and when each batch of them may be deleted. */
+  private unlisted: { numbers: readonly number[]; isFree: () => boolean }[] = [];
 
   /** `saved` is the manifest in the store, if there is one. */
   constructor(
     readonly serial: number,
     readonly identity: IndexIdentity,
     private readonly pager: Pager,
-    private readonly hooks: { readonly barrier: Barrier; schedule(): void; hasAbandonedReaders(): boolean },
+    private readonly hooks: Hooks,
     private readonly saved?: Manifest,
   ) {
     this.manifest = saved ?? { ...identity, trees: {}, nextNumber: 0, garbage: [] };
     this.count = this.manifest.nextNumber;
-    if (this.manifest.garbage.length > 0) this.doomed.push({ numbers: this.manifest.garbage, isFree: () => true });
+    if (this.manifest.garbage.length > 0) this.unlisted.push({ numbers: this.manifest.garbage, isFree: () => true });
   }
 
   /** That of the latest checkpoint. */
@@ -81,7 +87,7 @@ export class IndexFile implements Numbering {
   }
 
   get hasGarbage(): boolean {
-    return this.doomed.length > 0;
+    return this.unlisted.length > 0;
   }
 
   readonly openTree: TreeOpener = <V>(name: string, options: TreeOptions) => {
@@ -120,7 +126,7 @@ export class IndexFile implements Numbering {
     const listed = new Set(pages.map((page) => page.number));
     const numbers = [...this.retired].filter((number) => !listed.has(number));
     for (const number of numbers) this.retired.delete(number);
-    const lot = { numbers, isFree: this.hooks.barrier() };
+    const batch = { numbers, isFree: this.hooks.barrier() };
     // A leaf that is read from now on has none among `pages`, so its own must not be taken for garbage.
     const [known, firstNew] = [[...this.stored], this.count];
 
@@ -130,7 +136,7 @@ export class IndexFile implements Numbering {
       );
       await this.prepare();
       await this.pager.write(unwritten);
-      if (numbers.length > 0) this.doomed.push(lot);
+      if (numbers.length > 0) this.unlisted.push(batch);
       const operations: Operation[] = [];
       const saved = { ...this.manifest.trees };
       for (const { name, file, leaves } of trees) {
@@ -174,12 +180,8 @@ export class IndexFile implements Numbering {
     return this.prepared;
   }
 
-  onDamage(cause?: unknown): Error {
-    if (!this.isFree && !this.hooks.hasAbandonedReaders()) {
-      this.drop();
-      this.whenDamaged(cause);
-    }
-    return new DamagedIndex(this.pager.records.name, cause);
+  damage(cause?: unknown): Error {
+    return new DamagedIndex(this.pager.records.name, this.serial, cause);
   }
 
   private get key(): string {
@@ -193,12 +195,12 @@ export class IndexFile implements Numbering {
   /** With nothing new to save, there may still be garbage to delete. */
   private async collect(): Promise<void> {
     if (this.saved) await this.prepare();
-    if (this.doomed.some(({ isFree }) => isFree())) await this.save({}, new Set(this.manifest.garbage), []);
+    if (this.unlisted.some(({ isFree }) => isFree())) await this.save({}, new Set(this.manifest.garbage), []);
   }
 
   private async save(changes: Partial<Manifest>, garbage: Set<number>, operations: Operation[]): Promise<void> {
-    const free = this.doomed.filter(({ isFree }) => isFree());
-    this.doomed = this.doomed.filter((lot) => !free.includes(lot));
+    const free = this.unlisted.filter(({ isFree }) => isFree());
+    this.unlisted = this.unlisted.filter((batch) => !free.includes(batch));
     for (const number of free.flatMap(({ numbers }) => numbers)) {
       operations.push(del(this.keyOf(number)));
       this.stored.delete(number);

@@ -1,12 +1,12 @@
-// Only by `export *`, so that a bundler can leave out what a database with no store never uses.
 export * from '#store-path';
-export * from './copy.js';
-export * from './damaged-index.js';
-export * from './errors.js';
+export { type Original, writeCopy } from './copy.js';
+export { DamagedEntry, DamagedIndex } from './damage.js';
+export { hostReadAgain, isDamage } from './errors.js';
 export type { Header, IndexFile } from './index-file.js';
-export * from './inspect.js';
-export type { EntryText, LogFile } from './log-file.js';
-export * from './open.js';
-export * from './shared-store.js';
+export { type Damage, inspect } from './inspect.js';
+export { isTombstone } from './lines.js';
+export type { EntryText } from './log-file.js';
+export { openStorage } from './open.js';
+export { holdShared, type SharedStore } from './shared-store.js';
 export type { Storage } from './storage.js';
-export * from './types.js';
+export type * from './types.js';

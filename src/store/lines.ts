@@ -4,17 +4,21 @@ import { isSealed, SUM_LENGTH } from './checksum.js';
 import { type Decoder, decodeWhole, hasAt, memberPicker } from './members.js';
 
 const NEWLINE = 0x0a;
-/** No document has `_deleted`, and one that ends in an object ends in two braces. */
-const TOMBSTONE_END = /* @__PURE__ */ toUtf8(',"_deleted":true}');
+/**
+ * A tombstone is known by the end of its JSON. A live document cannot end so: it has no `_deleted` of its own, and if
+ * its last member is an object that has one, its JSON ends in two braces.
+ */
+const TOMBSTONE_END = ',"_deleted":true}';
+
+export const isTombstone = (text: string): boolean => text.endsWith(TOMBSTONE_END);
 
 /** Gives a tombstone whole, and of a document its `_id` and `members`. With none named, it gives all. */
 export function decoderFor(members: readonly string[] | undefined): Decoder {
   if (!members) return decodeWhole;
   const pick = memberPicker(['_id', ...members]);
+  const end = toUtf8(TOMBSTONE_END);
   return (bytes, from, to) =>
-    hasAt(TOMBSTONE_END, bytes, Math.max(from, to - TOMBSTONE_END.length))
-      ? decodeWhole(bytes, from, to)
-      : pick(bytes, from, to);
+    hasAt(end, bytes, Math.max(from, to - end.length)) ? decodeWhole(bytes, from, to) : pick(bytes, from, to);
 }
 
 /** The lines of one record. One that is missing has none. */

@@ -5,7 +5,17 @@
  * `n * packDocs` on. A line is checked JSON, or `-` once it is erased, or `+` for a long one that is in a record of
  * its own. The last pack is written again as it fills, in one atomic batch with the record that says where the log ends.
  */
-import { andThen, type Doc, type MaybePromise, Queue, run, type Work } from '../../base/index.js';
+import {
+  andThen,
+  type Budget,
+  type Doc,
+  type MaybePromise,
+  Queue,
+  run,
+  type Sizes,
+  type Work,
+  withSize,
+} from '../../base/index.js';
 import { put, seal, unseal } from './checksum.js';
 import { damagedStore } from './errors.js';
 import { del, digits, type Operation, startingWith } from './level.js';
@@ -13,11 +23,12 @@ import { decoderFor, Lines } from './lines.js';
 import type { Records } from './records.js';
 import { type Commit, type Position, START } from './types.js';
 
-/** These two sort just after the packs, so that LevelDB need not merge new tables with old ones. */
+/** These two keys sort just after the packs. Anywhere else, each commit would make LevelDB merge old tables again. */
 const END = 'log~end';
 const DESIGNS = 'log~designs';
 export const LOG_KEYS = { gte: 'log:', lt: 'log\x7f' };
 export const PACK_PREFIX = 'log:';
+const LONG_PREFIX = 'log=';
 export const LOCAL_PREFIX = 'local:';
 
 const ERASED = '-';
@@ -25,7 +36,6 @@ const APART = '+';
 const LONG_LINE = 2048;
 /** How many characters of entries a write-behind log holds back. */
 const BACKLOG = 2 ** 20;
-const WINDOW = 1024;
 
 export interface LogEnd {
   readonly position: Position;
@@ -35,16 +45,13 @@ export interface LogEnd {
   readonly horizon: number;
   /** There is no entry up to this seq. */
   readonly floor: number;
-  /** The most characters in any window of seqs so far, and those in the last. They tell how many to read at once. */
-  readonly heaviest?: number;
-  readonly window?: number;
 }
 
 /** An entry's JSON text. It is `null` if it is erased, and `undefined` if it is damaged or missing. */
 export type EntryText = string | null | undefined;
 
 const keyOf = (pack: number): string => PACK_PREFIX + digits(pack);
-const longKeyOf = (seq: number): string => `log=${digits(seq)}`;
+const longKeyOf = (seq: number): string => LONG_PREFIX + digits(seq);
 
 /** As JSON, an id has no NUL and no lone surrogate, which UTF-8 would turn into another id. */
 export const localKeyOf = (id: string): string => LOCAL_PREFIX + JSON.stringify(id);
@@ -97,26 +104,35 @@ export class LogFile {
   }
 
   /** Holds a commit until the next `flush`, and gives the length of each entry's text. */
-  *append({ entries, locals, designs, position }: Commit): Work<number[]> {
+  *append({ entries, locals, designs, position }: Commit, budget?: Budget): Work<number[]> {
     const texts: string[] = [];
-    for (const entry of entries) if (texts.push(JSON.stringify(entry)) % 64 === 0) yield;
+    for (const entry of entries) {
+      const text = JSON.stringify(entry);
+      // The text is held twice: here, and in the record that is written.
+      budget?.charge(2 * text.length);
+      if (texts.push(text) % 64 === 0) yield;
+    }
     // All at once, so that a flush takes whole commits.
     for (const [i, text] of texts.entries()) this.add(position.seq - texts.length + 1 + i, text);
     this.next = { locals, position, designs: designs ?? this.next?.designs };
     return texts.map((text) => text.length);
   }
 
-  /** About how many entries can be read at once, if their text may have this many characters. */
-  countWithin(characters: number): number {
-    return Math.ceil((WINDOW * characters) / (this.end.heaviest ?? 1));
+  /** How long the entries are, for a log that does not say. Only those in records of their own are long. */
+  async measure(): Promise<Sizes> {
+    let sizes: Sizes = [];
+    for await (const batch of this.records.entries(startingWith(LONG_PREFIX), 1)) {
+      for (const [, line] of batch) sizes = withSize(sizes, line.length);
+    }
+    return sizes;
   }
 
   get isBacklogged(): boolean {
     return this.waitingSize > BACKLOG;
   }
 
-  /** Writes all that waits, in one batch. After a failure it can still be read. `meanwhile` is as for `Records.write`. */
-  flush(meanwhile?: () => void): Promise<void> {
+  /** Writes all that waits, in one batch. After a failure it can still be read. */
+  flush(): Promise<void> {
     return this.turns.run(async () => {
       const { next } = this;
       // Another flush may have taken what the caller appended, and failed.
@@ -131,7 +147,7 @@ export class LogFile {
           after = packed;
           return [...operations, put(END, packed.end)];
         });
-      }, meanwhile);
+      });
       ({ tail: this.tail, end: this.end } = after);
       for (const [seq, text] of entries) if (this.waiting.delete(seq)) this.waitingSize -= text.length;
     });
@@ -257,9 +273,8 @@ export class LogFile {
     into: Operation[],
   ): Work<{ tail: string[]; end: LogEnd }> {
     const { packDocs } = this;
-    let { packs, heaviest = 1, window = 0 } = this.end;
-    let last = this.end.position.seq;
-    let number = this.packOf(last);
+    let { packs } = this.end;
+    let number = this.packOf(this.end.position.seq);
     let lines = [...this.tail];
     let next = 0;
     for (let written = lines.length; ; written = 0) {
@@ -269,8 +284,6 @@ export class LogFile {
         while (lines.length < seq % packDocs) lines.push(ERASED);
         lines.push(line.length > LONG_LINE ? APART : line);
         if (line.length > LONG_LINE) into.push({ type: 'put', key: longKeyOf(seq), value: line });
-        window = text.length + (Math.floor(seq / WINDOW) === Math.floor(last / WINDOW) ? window : 0);
-        [heaviest, last] = [Math.max(heaviest, window), seq];
       }
       const length = Math.min(packDocs, position.seq + 1 - number * packDocs);
       while (lines.length > 0 && lines.length < length) lines.push(ERASED);
@@ -281,6 +294,6 @@ export class LogFile {
       if (number % 16 === 0) yield;
     }
     const tail = number === this.packOf(position.seq) ? lines : [];
-    return { tail, end: { ...this.end, position, packs, heaviest, window } };
+    return { tail, end: { position, packs, horizon: this.end.horizon, floor: this.end.floor } };
   }
 }

@@ -17,11 +17,12 @@ import {
   Storage,
   type StorageOptions,
 } from './storage.js';
-import type { Mode } from './types.js';
+import type { Mode, Position } from './types.js';
 
 /** What a store holds besides its log and its indexes. */
 export interface Opened {
   readonly storage: Storage;
+  readonly position: Position;
   readonly designs: readonly Doc[];
   /** With a source, those that were written with `update`. */
   readonly ownDesigns: readonly Doc[];
@@ -58,14 +59,18 @@ async function read(records: Records, options: StorageOptions): Promise<Opened> 
     const designs = deepFreeze(await storage.log.open());
     // Indexes will need the collator's version, which a browser works out while another thread reads.
     await Promise.all([storage.checkpoints.read(storage.log.end.position.seq), designs.length > 0 && icuVersion()]);
-    return { storage, designs, ownDesigns: deepFreeze(ownDesigns as Doc[]) };
+    return { storage, position: await measured(storage.log), designs, ownDesigns: deepFreeze(ownDesigns as Doc[]) };
   }
 
   /** Deletes all that came from the host, which can give it again. */
   async function startOver(why: string, cause?: unknown): Promise<Opened> {
+    // Seqs go on rising where the old ones are known, so that a reader of the feed cannot take new changes for old.
+    const log = new LogFile(records, identity.packDocs);
+    await log.open().catch(() => {});
+    const seq = log.end.position.seq && log.end.position.seq + 1;
     await clearDerived(records);
     identity = { ...fresh, hasRemains: identity.format < FORMAT || identity.hasRemains };
-    await records.write([put(IDENTITY, identity), ...LogFile.start()]);
+    await records.write([put(IDENTITY, identity), ...LogFile.start({ seq, lastDeletion: seq, sizes: [] })]);
     onError(hostReadAgain(why, cause));
     return load();
   }
@@ -75,6 +80,17 @@ async function read(records: Records, options: StorageOptions): Promise<Opened> 
     if (mode === 'own' || !isDamage(thrown)) throw thrown;
     return startOver('the store is damaged', thrown);
   });
+}
+
+/** The log's position, with the sizes of its entries. The next commit stores those. */
+async function measured(log: LogFile): Promise<Position> {
+  const { position } = log.end;
+  if (position.sizes) return position;
+  // A damaged entry must fail only the calls that read it.
+  return {
+    ...position,
+    sizes: await log.measure().catch((thrown) => (isDamage(thrown) ? [] : Promise.reject(thrown))),
+  };
 }
 
 /** Refuses a store that is not for this database, and marks an empty one as ours. */

@@ -40,7 +40,7 @@ export class Pager {
   readonly fanIn: number;
   private unwrittenBytes = 0;
   private stagedBytes = 0;
-  private relief: Promise<void> | undefined;
+  private flushing: Promise<void> | undefined;
   private readonly scanned: Page<Row>[] = [];
   private readonly turns = new Queue();
 
@@ -92,13 +92,13 @@ export class Pager {
    * Writing starts at half the budget, so that the caller can go on working while the disk does. A page that leaves
    * its tree meanwhile is passed over, since the checkpoint that would have deleted it may have begun already.
    */
-  relieve(): Promise<void> | undefined {
+  flushIfFull(): Promise<void> | undefined {
     const budget = Math.min(this.cache.capacity * UNWRITTEN_SHARE, MAX_UNWRITTEN);
     if (this.unwrittenBytes <= budget / 2 || this.records.hasFailed) return undefined;
-    this.relief ??= this.write([...this.unwritten.values()], (page) => this.unwritten.has(page))
+    this.flushing ??= this.write([...this.unwritten.values()], (page) => this.unwritten.has(page))
       .catch(this.onError)
-      .finally(() => (this.relief = undefined));
-    return this.unwrittenBytes > budget ? this.relief : undefined;
+      .finally(() => (this.flushing = undefined));
+    return this.unwrittenBytes > budget ? this.flushing : undefined;
   }
 
   /** Resolves once the writes that have been asked for have ended. */

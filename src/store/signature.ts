@@ -36,12 +36,6 @@ export function icuVersion(): string {
   return version;
 }
 
-/** A signature of format 1, as this format would have it. There, a browser's fingerprint was a SHA-1. */
-export function fromFormat1(signature: Signature): Signature {
-  const isOurs = /^icu \w{40}$/.test(signature.collator) && signature.collator === `icu ${hashOf(sortedSample())}`;
-  return { ...signature, format: FORMAT, ...(isOurs && { collator: `icu ${icuVersion()}` }) };
-}
-
 /** Browsers do not tell ICU's version, so this hashes its order. Every page load waits for it, and SHA-1 is slow. */
 export const collatorFingerprint = (compare?: Compare<string>): string =>
   (murmur3(sortedSample(compare), 0) >>> 0).toString(16);

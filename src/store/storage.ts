@@ -86,7 +86,6 @@ export class Storage {
 
   /** Lets go of the store. It saves nothing. */
   async close(): Promise<void> {
-    this.checkpoints.stop();
     await this.pager.idle();
     await this.records.close();
   }

@@ -52,8 +52,8 @@ export interface Numbering {
   nextNumber(): number;
   keyOf(number: number): string;
   prepare(): Promise<void>;
-  /** Gives the index up, and returns the error for whoever met the damage. */
-  onDamage(cause?: unknown): Error;
+  /** The error for a record that is missing or fails its checksum. */
+  damage(cause?: unknown): Error;
 }
 
 /** Parsed rows take about this much heap each, and this much more for each character of their page. */
@@ -65,7 +65,7 @@ export class TreeFile implements PageStore<Row>, PageOwner, Saved<Row> {
   readonly size: number;
   readonly fanIn: number;
   /** Pages that left the tree before they were written. A checkpoint of an earlier snapshot may write them yet. */
-  private readonly stillborn = new WeakSet<Page<Row>>();
+  private readonly retiredUnwritten = new WeakSet<Page<Row>>();
 
   constructor(
     private readonly pager: Pager,
@@ -118,12 +118,12 @@ export class TreeFile implements PageStore<Row>, PageOwner, Saved<Row> {
 
   retire(page: Page<Row>): void {
     if (page.number >= 0) this.numbering.retired.add(page.number);
-    else this.stillborn.add(page);
+    else this.retiredUnwritten.add(page);
     this.pager.forget(page);
   }
 
-  relieve(): Promise<void> | undefined {
-    return this.pager.relieve();
+  flushIfFull(): Promise<void> | undefined {
+    return this.pager.flushIfFull();
   }
 
   stage(bytes: number): void {
@@ -143,7 +143,7 @@ export class TreeFile implements PageStore<Row>, PageOwner, Saved<Row> {
     const rows = page.rows as readonly Row[];
     page.number = numbering.nextNumber();
     numbering.stored.add(page.number);
-    if (this.stillborn.has(page)) numbering.retired.add(page.number);
+    if (this.retiredUnwritten.has(page)) numbering.retired.add(page.number);
     if (!page.isInRun) options.summarize?.(page);
     return put(numbering.keyOf(page.number), encodePage(rows, options.dropsValues));
   }
@@ -202,11 +202,11 @@ export class TreeFile implements PageStore<Row>, PageOwner, Saved<Row> {
     const { numbering } = this;
     const key = numbering.keyOf(number);
     const fail = (thrown: unknown): never => {
-      throw isDamage(thrown) ? numbering.onDamage(thrown) : thrown;
+      throw isDamage(thrown) ? numbering.damage(thrown) : thrown;
     };
     const check = ([value]: (string | undefined)[]): string => {
       const text = unseal(key, value);
-      if (text === undefined) throw numbering.onDamage();
+      if (text === undefined) throw numbering.damage();
       return text;
     };
     let values: ReturnType<Pager['records']['get']>;

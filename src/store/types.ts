@@ -1,10 +1,12 @@
 /** What passes between the engine and its store. */
-import type { Doc, Json } from '../../base/index.js';
+import type { Doc, Json, Sizes } from '../../base/index.js';
 
 /** A document to keep, or with no `doc`, one to delete. */
 export interface Write {
   readonly id: string;
   readonly doc: Doc | undefined;
+  /** For a deletion that was written with more than its id: all of it, with `_deleted` last. */
+  readonly tombstone?: Doc;
   /** About how long its JSON is. */
   readonly size?: number;
 }
@@ -17,6 +19,8 @@ export interface HostState {
   readonly overrides: readonly (readonly [id: string, hidden: Doc | null])[];
   /** While a host is read again from its start, the seq before that began. What has not come again by its end is gone. */
   readonly resetAt?: number;
+  /** The ids of the host's documents that could not be admitted, if there are any. */
+  readonly leftOut?: readonly string[];
 }
 
 /** Where the log ends. */
@@ -25,9 +29,11 @@ export interface Position {
   /** An index that is behind this seq may still hold rows of a deleted document. */
   readonly lastDeletion: number;
   readonly host?: HostState;
+  /** How long the documents are. `open` measures a log that does not say. */
+  readonly sizes?: Sizes;
 }
 
-export const START: Position = { seq: 0, lastDeletion: 0 };
+export const START: Position = { seq: 0, lastDeletion: 0, sizes: [] };
 
 /** One atomic step. */
 export interface Commit {

@@ -272,9 +272,8 @@ export class Election {
   }
 
   private follow({ term, link, database }: Extract<News, { kind: 'welcome' }>): void {
-    const { browser, path, settings } = this.site;
-    const hooks = { onBroken: () => this.seekLeader(), onError: settings.onError };
-    this.connect(new RemoteLink(term, database, browser.channel(nameOf(path, term, link)), hooks));
+    const channel = this.site.browser.channel(nameOf(this.site.path, term, link));
+    this.connect(new RemoteLink(term, database, channel, () => this.seekLeader()));
   }
 
   private connect(link: LeaderLink): void {

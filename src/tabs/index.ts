@@ -3,11 +3,12 @@
  * send it their calls. When it goes, the next takes over, and whatever was unanswered is sent again.
  */
 import { badRequest } from '../../base/index.js';
+import type { AnyDoc } from '../../mango/index.js';
 import type { OpenOptions } from '../engine/index.js';
-import { type Database, makeDisposable, open, resolveOptions } from '../engine/index.js';
+import { type Database, databaseOf, open, resolveOptions } from '../engine/index.js';
+import { backendOf } from './backend.js';
 import { type Browser, realBrowser } from './browser.js';
 import { openLeader } from './leader.js';
-import { methodsOf } from './methods.js';
 import { OwnViews } from './own-views.js';
 import { Tab } from './tab.js';
 
@@ -21,8 +22,7 @@ export async function openShared(given: OpenOptions, browser?: Browser): Promise
   const checker = await open({ ...options, onError: () => {} });
   const tab: Tab = new Tab(site, (term) => openLeader(site, options, views.defined, term));
   const views = new OwnViews(tab, (source) => open({ ...options, source, onError: settings.onError }));
-  const db = methodsOf(tab, views, checker, settings) as unknown as Database;
-  makeDisposable(db);
+  const db = databaseOf<AnyDoc>(backendOf(tab, views, checker, settings));
   await tab
     .use(async () => {})
     .catch(async (thrown) => {

@@ -42,8 +42,6 @@ export async function openLeader(
   try {
     engine = await open({ ...options, store: store.level, onError, onProgress: term.onProgress });
     const writes = await SharedWrites.open(engine, term, browser.newId());
-    // This loads the feed's code, so that a later `since: 'now'` is read before any write that follows it.
-    await engine.changes({ limit: 0 });
     term.ended.addEventListener('abort', () => writes.cancelReservation());
     const link = directLink(methodsOf(engine, writes, term, health));
     for (const view of views) await link.call('defineView', view);
@@ -69,7 +67,7 @@ function methodsOf(engine: Database, writes: SharedWrites, term: Term, health: {
       }
       try {
         const result = await write(...args);
-        for (const listener of listeners) listener(null);
+        for (const listener of listeners) listener.next(null);
         return result;
       } catch (thrown) {
         health.hasFailed ||= isStoreFailure(thrown);
@@ -94,7 +92,7 @@ function methodsOf(engine: Database, writes: SharedWrites, term: Term, health: {
     watchWrites(listener: Listener): () => void {
       listeners.add(listener);
       // This tells of any write since the last leader, and shows the follower that its leader is awake.
-      queueMicrotask(() => listeners.has(listener) && listener(null));
+      queueMicrotask(() => listeners.has(listener) && listener.next(null));
       return () => void listeners.delete(listener);
     },
 
@@ -137,6 +135,7 @@ function whileLeading(link: Link, store: SharedStore, ended: AbortSignal): Link 
       const [items, wasLeading] = [link.iterate(method, args), isLeading()];
       return { next: () => vouch(wasLeading, items.next()), return: items.return?.bind(items) };
     },
-    watch: link.watch,
+    watch: (method, args, { next, error }) =>
+      link.watch(method, args, { next, error: (failure) => ended.aborted || error(failure) }),
   };
 }

@@ -1,10 +1,11 @@
 /** How a tab reaches an engine: its own, or the leader's. */
 import { abortable, isObject, isSignal, QueryError, throwIfAborted } from '../../base/index.js';
+import type { Observer } from '../engine/index.js';
 import type { Channel } from './browser.js';
-import { portable, type Reply, type Request, toError } from './messages.js';
+import { type Reply, type Request, toError } from './messages.js';
 import { Pipe } from './pipe.js';
 
-export type Listener = (answer: unknown) => unknown;
+export type Listener = Required<Observer<unknown>>;
 
 /** The three shapes that a database's methods have. */
 export interface Link {
@@ -37,12 +38,7 @@ export function directLink(methods: object): Link {
   return { call: apply, iterate: apply, watch: (method, args, listener) => apply(method, [...args, listener]) };
 }
 
-export interface RemoteHooks {
-  /** Hears that a message was lost, so that the link must be replaced. */
-  onBroken(): void;
-  onError(error: QueryError): void;
-}
-
+/** `onBroken` hears that a message was lost, so that the link must be replaced. */
 export class RemoteLink implements LeaderLink {
   private readonly pipe: Pipe<Request, Reply>;
   /** What hears the replies, by the id of their request. */
@@ -55,13 +51,13 @@ export class RemoteLink implements LeaderLink {
     readonly term: string,
     readonly database: string,
     channel: Channel,
-    private readonly hooks: RemoteHooks,
+    onBroken: () => void,
   ) {
     const hear = (reply: Reply): void => {
       this.unanswered.delete(reply.id);
       this.hearers.get(reply.id)?.(reply);
     };
-    this.pipe = new Pipe(channel, hear, hooks.onBroken);
+    this.pipe = new Pipe(channel, hear, onBroken);
   }
 
   get isAwaitingReply(): boolean {
@@ -100,8 +96,8 @@ export class RemoteLink implements LeaderLink {
     this.hearers.set(id, (reply) => {
       if (reply instanceof QueryError) return;
       this.pipe.send({ kind: 'more', id });
-      if (reply.failure) this.hooks.onError(toError(reply.failure));
-      else listener(reply.value);
+      if (reply.failure) listener.error(toError(reply.failure));
+      else listener.next(reply.value);
     });
     return () => this.stop(id);
   }
@@ -120,7 +116,7 @@ export class RemoteLink implements LeaderLink {
   private begin(kind: 'call' | 'iterate' | 'watch', method: string, given: readonly unknown[]): number {
     const hasSignal = signalOf(given) !== undefined;
     const args = hasSignal ? [...given.slice(0, -1), { ...Object(given.at(-1)), signal: undefined }] : given;
-    this.ask({ kind, id: ++this.count, method, args: portable(args) as unknown[], hasSignal });
+    this.ask({ kind, id: ++this.count, method, args, hasSignal });
     return this.count;
   }
 

@@ -8,6 +8,12 @@ import { signatureOf } from './leader.js';
 import { directLink, type LeaderLink, type Link } from './link.js';
 import type { Tab } from './tab.js';
 
+/** Whether `subject` is a temporary view that cannot be posted. */
+export function hasFunctions(subject: unknown): boolean {
+  const { map, reduce } = Object(subject);
+  return !Array.isArray(subject) && (typeof map === 'function' || typeof reduce === 'function');
+}
+
 export class OwnViews {
   /** What `defineView` was given in this tab, by name. */
   readonly defined = new Map<string, unknown>();
@@ -37,10 +43,7 @@ export class OwnViews {
 
   /** Whether `subject` is a view that the leader may not be able to answer. */
   owns(subject: unknown): boolean {
-    if (this.tab.isLeader) return false;
-    const { map, reduce } = Object(subject);
-    if (typeof subject === 'string') return this.defined.has(subject);
-    return !Array.isArray(subject) && (typeof map === 'function' || typeof reduce === 'function');
+    return !this.tab.isLeader && (typeof subject === 'string' ? this.defined.has(subject) : hasFunctions(subject));
   }
 
   /** The engine that can answer `subject`, which may be a view, its name, or any other request. */
@@ -95,6 +98,9 @@ function sourceOf(tab: Tab): Source {
       const { rows } = await tab.send<{ rows: { doc?: object }[] }>('allDocs', { keys, include_docs: true });
       return rows.map(({ doc }) => doc);
     },
-    subscribe: (onChange) => tab.watch(async (link) => link.watch('watchWrites', [], onChange)),
+    subscribe(onChange) {
+      const listener = { next: onChange, error: onChange };
+      return tab.watch(async (link) => link.watch('watchWrites', [], listener), onChange);
+    },
   };
 }

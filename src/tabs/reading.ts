@@ -1,10 +1,12 @@
 /** The reads that last: streams, the live feed and watches, and what each does when its leader goes. */
-import { andThen, asQueryError, QueryError } from '../../base/index.js';
-import { type ChangeRow, type ChangesResponse, endingWith, type FollowOptions } from '../engine/index.js';
-import { LeaderGone, type LeaderLink, type Link, type Listener, signalOf } from './link.js';
+import { andThen, asQueryError, type Doc, QueryError } from '../../base/index.js';
+import type { ChangeRow, ChangesResponse, FollowOptions, Observer } from '../engine/index.js';
+import { endingWith, streamOf } from '../engine/index.js';
+import { LeaderGone, type LeaderLink, type Link } from './link.js';
 import type { OwnViews } from './own-views.js';
 import type { Tab } from './tab.js';
 
+/** An iterator whose first step has been read. Up to then, a leader that goes can be replaced by the next. */
 interface Begun {
   readonly items: AsyncIterator<unknown>;
   readonly first: IteratorResult<unknown>;
@@ -15,47 +17,38 @@ async function begin(link: Link, method: string, args: readonly unknown[]): Prom
   return { items, first: await items.next() };
 }
 
-async function* itemsOf(tab: Tab, beginning: Promise<Begun>): AsyncGenerator<unknown> {
+/** Each item, as a batch of one. */
+async function* itemsOf(beginning: Promise<Begun>): AsyncGenerator<[unknown]> {
   const { items, first } = await beginning;
   try {
-    for (let step = first; !step.done; step = await items.next()) {
-      tab.throwIfClosed();
-      yield step.value;
-    }
+    for (let step = first; !step.done; step = await items.next()) yield [step.value];
   } finally {
     await items.return?.();
   }
 }
 
-/** A program may drop a stream without ending it, and the leader would keep its snapshot. */
-const abandoned = new FinalizationRegistry<() => void>((release) => release());
-
 /** The leader takes the snapshot at once, and so before it has any later write of this tab's. */
-export function stream(tab: Tab, views: OwnViews, args: readonly unknown[]): AsyncIterableIterator<unknown> {
+export function stream(
+  tab: Tab,
+  views: OwnViews,
+  args: readonly unknown[],
+  signal: AbortSignal | undefined,
+): AsyncIterableIterator<unknown> {
   const { writeCount } = tab;
   const isOwn = views.owns(args[0]);
   const start = (): Promise<Begun> =>
     tab.use(async (leader, isAgain) => {
       // A new leader's snapshot will do for one that was lost unread, unless it may show writes called since.
-      if (isAgain && !isOwn && tab.writeCount > writeCount)
+      if (isAgain && !isOwn && tab.writeCount > writeCount) {
         throw new QueryError(503, 'leader_gone', new LeaderGone().reason);
-      return andThen(views.linkFor(leader, args[0]), (link) => begin(link, 'stream', args));
-    }, signalOf(args));
+      }
+      return andThen(views.linkFor(leader, args[0]), (link) => begin(link, 'stream', [...args, { signal }]));
+    }, signal);
   // A follower's own engine reads from the leader as it builds the view, so later writes must wait for that.
-  const beginning = isOwn ? tab.write(start) : start();
-  const release = (): void => void beginning.then(({ items }) => items.return?.()).catch(() => {});
-  beginning.catch(() => {});
-  return releasing(itemsOf(tab, beginning), release);
+  return streamOf(itemsOf(isOwn ? tab.write(start) : start()), [tab.closed, signal]);
 }
 
-/** A generator that is ended before its first read never reaches its `finally`. */
-function releasing<T>(items: AsyncGenerator<T>, release: () => void): AsyncIterableIterator<T> {
-  const end = items.return;
-  abandoned.register(items, release);
-  return Object.assign(items, { return: (value?: unknown) => end.call(items, value).finally(release) });
-}
-
-export function follow(tab: Tab, options: FollowOptions, signal?: AbortSignal): AsyncIterableIterator<unknown> {
+export function follow(tab: Tab, options: FollowOptions, signal?: AbortSignal): AsyncIterableIterator<ChangeRow<Doc>> {
   let { since } = options;
   /** The database whose seq `since` is. */
   let database: string | undefined;
@@ -81,7 +74,8 @@ export function follow(tab: Tab, options: FollowOptions, signal?: AbortSignal): 
       try {
         await ready;
         const beginning = tab.use((link) => resume(link, signal), signal);
-        for await (const row of itemsOf(tab, beginning) as AsyncIterable<ChangeRow>) {
+        for await (const [row] of itemsOf(beginning) as AsyncIterable<[ChangeRow<Doc>]>) {
+          if (tab.closed.aborted) return;
           since = row.seq;
           yield row;
         }
@@ -96,22 +90,37 @@ export function watch(
   tab: Tab,
   views: OwnViews,
   args: readonly unknown[],
-  listener: Listener,
+  { next, error }: Observer<unknown>,
   onError: (error: QueryError) => void,
 ): () => void {
-  let [isStopped, last]: [boolean, string?] = [false];
-  // Each leader begins with the answer as it stands, which is no news if it is the last one.
-  async function hear(answer: unknown, isFirst: boolean): Promise<void> {
-    const [before, { docs, rows }] = [last, Object(answer)];
-    last = JSON.stringify(docs ?? rows ?? answer);
-    if (!isStopped && !tab.closed.aborted && !(isFirst && last === before)) await listener(answer);
+  let isStopped = false;
+  /** The rows of the last answer as JSON, unless a failure came after it. */
+  let last: string | undefined;
+
+  async function tell<T>(hear: (news: T) => unknown, news: T): Promise<void> {
+    try {
+      if (!isStopped && !tab.closed.aborted) await hear(news);
+    } catch (thrown) {
+      onError(asQueryError(thrown, 'listener_error', 'A watch listener threw'));
+    }
   }
-  const report = (thrown: unknown): void => onError(asQueryError(thrown, 'listener_error', 'A watch listener threw'));
+
+  function fail(failure: QueryError): void {
+    last = undefined;
+    void tell(error ?? onError, failure);
+  }
+
   const stop = tab.watch(async (leader) => {
-    let heard = 0;
-    const listen: Listener = (answer) => hear(answer, heard++ === 0).catch(report);
-    return andThen(views.linkFor(leader, args[0]), (link) => link.watch('watch', args, listen));
-  });
+    let isFirst = true;
+    function hear(answer: unknown): void {
+      const [before, { docs, rows }] = [last, Object(answer)];
+      last = JSON.stringify(docs ?? rows ?? answer);
+      // Each leader begins with the answer as it stands, which is no news if it is the last one.
+      if (!isFirst || last !== before) void tell(next, answer);
+      isFirst = false;
+    }
+    return andThen(views.linkFor(leader, args[0]), (link) => link.watch('watch', args, { next: hear, error: fail }));
+  }, fail);
   return () => {
     isStopped = true;
     stop();

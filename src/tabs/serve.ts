@@ -75,14 +75,18 @@ export function serve(link: Link, channel: Channel): Served {
 
   function watch(id: number, method: string, args: readonly unknown[]): Work {
     let unacknowledged = 0;
-    const stop = link.watch(method, args, (value) => {
+    function tell(reply: Reply): void {
       const send = (): void => {
         heldBack.delete(id);
         unacknowledged++;
-        pipe.send({ id, value });
+        pipe.send(reply);
       };
       if (unacknowledged < WATCH_WINDOW) send();
       else heldBack.set(id, send);
+    }
+    const stop = link.watch(method, args, {
+      next: (value) => tell({ id, value }),
+      error: (error) => tell({ id, failure: toFailure(error) }),
     });
     const more = (): void => {
       unacknowledged--;

@@ -7,24 +7,26 @@ import type { Receipt } from './shared-writes.js';
 /** Starts a watch on a leader, and gives the function that stops it. */
 type StartWatch = (link: LeaderLink) => Promise<() => void>;
 
+interface Watch {
+  readonly start: StartWatch;
+  readonly onFailure: (error: QueryError) => void;
+  /** What `start` gave for the present leader. */
+  started?: Promise<unknown>;
+}
+
 export class Tab {
   /** How many writes have been called for. */
   writeCount = 0;
 
   private readonly election: Election;
   private readonly closing = new AbortController();
-  private readonly watches = new Map<StartWatch, Promise<unknown>>();
+  private readonly watches = new Set<Watch>();
   private unanswered = 0;
   /** The writes under way, if any: when they will all have ended, and this tab's own link if they all went to that. */
   private writes: { readonly ended: Promise<unknown>; readonly ownLink: LeaderLink | undefined } | undefined;
 
-  constructor(
-    private readonly site: Site,
-    lead: Lead,
-  ) {
-    this.election = new Election(site, lead, (link) => {
-      for (const start of this.watches.keys()) this.startWatch(start, link);
-    });
+  constructor(site: Site, lead: Lead) {
+    this.election = new Election(site, lead, () => this.restartWatches());
   }
 
   get closed(): AbortSignal {
@@ -81,26 +83,25 @@ export class Tab {
     return written;
   }
 
-  watch(start: StartWatch): () => void {
-    const { link } = this.election;
-    this.watches.set(start, Promise.resolve());
-    if (link) this.startWatch(start, link);
+  watch(start: StartWatch, onFailure: Watch['onFailure']): () => void {
+    const watch = { start, onFailure };
+    this.watches.add(watch);
+    this.restart(watch);
     return () => {
-      this.stopWatch(start);
-      this.watches.delete(start);
+      stop(watch);
+      this.watches.delete(watch);
     };
   }
 
-  /** For when a name has come to mean another view. */
+  /** For when there is a new leader, or a name has come to mean another view. */
   restartWatches(): void {
-    const { link } = this.election;
-    if (link) for (const start of this.watches.keys()) this.startWatch(start, link);
+    for (const watch of this.watches) this.restart(watch);
   }
 
   /** Writes that were called for are finished first. */
   async close(why: QueryError): Promise<void> {
     this.closing.abort(why);
-    for (const start of this.watches.keys()) this.stopWatch(start);
+    for (const watch of this.watches) stop(watch);
     this.watches.clear();
     await this.writes?.ended;
     await this.election.resign(why);
@@ -116,16 +117,17 @@ export class Tab {
     return isLeader && (!this.writes || this.writes.ownLink === link) ? link : undefined;
   }
 
-  private startWatch(start: StartWatch, link: LeaderLink): void {
-    this.stopWatch(start);
-    const report = (thrown: unknown): void => {
+  private restart(watch: Watch): void {
+    const { link } = this.election;
+    if (!link) return;
+    stop(watch);
+    watch.started = watch.start(link).catch((thrown) => {
       if (thrown instanceof LeaderGone || this.closed.aborted) return;
-      this.site.settings.onError(asQueryError(thrown, 'watch_error', 'A watched query failed'));
-    };
-    this.watches.set(start, start(link).catch(report));
+      watch.onFailure(asQueryError(thrown, 'watch_error', 'A watched query failed'));
+    });
   }
+}
 
-  private stopWatch(start: StartWatch): void {
-    void this.watches.get(start)?.then((stop) => typeof stop === 'function' && stop());
-  }
+function stop({ started }: Watch): void {
+  void started?.then((end) => typeof end === 'function' && end());
 }

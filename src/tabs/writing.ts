@@ -1,6 +1,7 @@
 /** A tab's writes, which are made once and in order, whichever tab leads and however often that changes. */
 import { backoff, type Doc, deepFreeze, type Limits } from '../../base/index.js';
 import { type CallOptions, modifier, type Write } from '../engine/index.js';
+import type { Link } from './link.js';
 import type { Receipt } from './shared-writes.js';
 import type { Tab } from './tab.js';
 
@@ -9,11 +10,11 @@ const RESERVATION_MS = 3000;
 
 const docsOf = (writes: readonly Write[]): object[] => writes.map(({ id, doc }) => doc ?? { _id: id, _deleted: true });
 
-export function update(tab: Tab, writes: readonly Write[], expected: readonly Write[]): Promise<unknown> {
+export function update(tab: Tab, writes: readonly Write[], expected: readonly Write[]): Promise<void> {
   const args = [docsOf(writes), { expect: docsOf(expected) }];
   return tab.write(
     (receipt) => tab.send('updateOnce', receipt, ...args),
-    (link) => link.call('update', args),
+    (link) => link.call('update', args) as Promise<void>,
   );
 }
 
@@ -23,7 +24,7 @@ export function modify(
   change: (doc: Doc) => unknown,
   limits: Limits,
   call?: CallOptions,
-): Promise<unknown> {
+): Promise<number> {
   const writeOf = modifier(change, limits);
   async function fromHere(receipt: Receipt): Promise<number> {
     for (let tries = 1; ; tries++) {
@@ -44,16 +45,15 @@ export function modify(
       if (await tab.send('commit', receipt, docsOf(writes))) return writes.length;
     }
   }
-  return tab.write(fromHere, (link) => link.call('modify', [request, change, call]));
+  return tab.write(fromHere, (link) => link.call('modify', [request, change, call]) as Promise<number>);
 }
 
-export function deleteIndex(tab: Tab, index: unknown): Promise<unknown> {
-  return tab.afterWrites(() =>
-    tab.use((link, isAgain) =>
+export function deleteIndex(tab: Tab, index: object): Promise<void> {
+  async function remove(link: Link, isAgain: boolean): Promise<void> {
+    await link.call('deleteIndex', [index]).catch((error) => {
       // The leader before may have deleted it, and gone before it could say so.
-      link
-        .call('deleteIndex', [index])
-        .catch((error) => (isAgain && error.status === 404 ? { ok: true } : Promise.reject(error))),
-    ),
-  );
+      if (!isAgain || error.status !== 404) throw error;
+    });
+  }
+  return tab.afterWrites(() => tab.use(remove));
 }

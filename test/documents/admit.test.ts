@@ -9,13 +9,15 @@ test('a document is what JSON.stringify makes of it, frozen', async () => {
   const db = await open();
   const anything = fc.anything({
     key: fc.oneof(fc.string({ unit: 'binary' }), fc.constantFrom('__proto__', 'constructor', 'toJSON', '0')),
+    values: [
+      fc.jsonValue({ maxDepth: 0 }),
+      fc.double({ noNaN: true, noDefaultInfinity: true }),
+      fc.date({ noInvalidDate: true }),
+      fc.constant(undefined),
+    ],
     withBoxedValues: true,
-    withDate: true,
-    withMap: true,
-    withSet: true,
     withNullPrototype: true,
     withSparseArray: true,
-    withTypedArray: true,
   });
   await fc.assert(
     fc.asyncProperty(anything, async (value) => {
@@ -33,9 +35,9 @@ test('a document is what JSON.stringify makes of it, frozen', async () => {
 
 test('functions, symbols, undefined and toJSON follow JSON.stringify', async () => {
   const db = await open();
-  const doc = { _id: 'a', f() {}, s: Symbol(), list: [() => {}, undefined, -0, NaN], at: { toJSON: (key) => key } };
+  const doc = { _id: 'a', f() {}, s: Symbol(), list: [() => {}, undefined, -0], at: { toJSON: (key) => key } };
   await db.update([doc, { toJSON: () => ({ _id: 'b' }) }]);
-  expect(await db.get('a')).toStrictEqual({ _id: 'a', list: [null, null, 0, null], at: 'at' });
+  expect(await db.get('a')).toStrictEqual({ _id: 'a', list: [null, null, 0], at: 'at' });
   expect(await db.get('b')).toStrictEqual({ _id: 'b' });
 });
 
@@ -67,7 +69,17 @@ test.each([
   ['null', null, 400, 'bad_request', /JSON object/],
   ['undefined', undefined, 400, 'bad_request', /JSON object/],
   ['_deleted: 1', { _id: 'x', _deleted: 1 }, 400, 'doc_validation', /_deleted/],
-  ['a cycle', cyclic, 400, 'bad_request', /"x".*cycle at "back"/],
+  ['a cycle', cyclic, 400, 'bad_request', /"x".*cycle at "list\[0\].back"/],
+  ['a Map', { _id: 'x', a: { b: new Map() } }, 400, 'bad_request', /Map at "a.b".*Object.fromEntries/],
+  ['a Set', { _id: 'x', a: [new Set()] }, 400, 'bad_request', /Set at "a\[0\]"/],
+  ['a Blob', { _id: 'x', photo: new Blob(['x']) }, 400, 'bad_request', /at "photo"/],
+  ['a Buffer', { _id: 'x', photo: Buffer.alloc(2 ** 24) }, 400, 'bad_request', /at "photo".*base64/],
+  ['an ArrayBuffer', { _id: 'x', photo: new ArrayBuffer(1) }, 400, 'bad_request', /at "photo"/],
+  ['a typed array', { _id: 'x', a: new Float32Array(1) }, 400, 'bad_request', /at "a"/],
+  ['an Error', { _id: 'x', a: new Error('no') }, 400, 'bad_request', /Error at "a"/],
+  ['NaN', { _id: 'x', a: NaN }, 400, 'bad_request', /NaN at "a"/],
+  ['an infinity', { _id: 'x', a: -Infinity }, 400, 'bad_request', /Infinity at "a"/],
+  ['an invalid date', { _id: 'x', a: new Date('never') }, 400, 'bad_request', /at "a"/],
   ['a BigInt', { _id: 'x', n: 1n }, 400, 'bad_request', /BigInt at "n"/],
   ['a boxed BigInt', { _id: 'x', n: Object(1n) }, 400, 'bad_request', /BigInt/],
   ['a getter that throws', throwing, 400, 'bad_request', /"x" threw/],

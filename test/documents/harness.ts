@@ -5,6 +5,9 @@ import { open } from 'mangrove-query';
 /** Pages of a few rows, packs of a few documents, and a cache of a few of them. */
 export const TINY = { cacheMb: 0.01, tuning: { pageRows: 4, nodeSize: 4, packDocs: 3 } };
 
+/** A cache with no room for a document, so that each is asked of the host again. */
+export const NO_CACHE = { cacheMb: 0.000_01 };
+
 export async function openCollection(options = {}) {
   const errors = [];
   const db = await open({ onError: (error) => errors.push(error), ...options });

@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import fc from 'fast-check';
 import { open } from 'mangrove-query';
 import { expect, test } from 'vitest';
-import { salvage } from '#src/engine/index.js';
+import { salvage } from '#src/repair/index.js';
 import { TINY } from '../documents/harness.ts';
 import { FakeStore } from '../store/fake-store.ts';
 import { tempFolder } from '../support/folder.ts';

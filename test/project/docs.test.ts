@@ -42,11 +42,6 @@ test.each(pages.filter((page) => programOf(read(page))))('the examples of %s run
   await run(program);
 });
 
-// These are the first release's examples, word for word. Programs written against it must keep working.
-test.each(readdirSync(join(root, 'test/project/release-manual')))('the released examples of %s run', (page) =>
-  run(programOf(read(`test/project/release-manual/${page}`))),
-);
-
 test('an example that shows the wrong value fails', async () => {
   await expect(run(programOf('```js\n[1 + 1]; // => [3]\n```'))).rejects.toThrow(/AssertionError/);
 });

@@ -1,14 +1,12 @@
 import fc from 'fast-check';
 import { open } from 'mangrove-query';
 import { expect, test } from 'vitest';
-import { Cache, DEFAULT_LIMITS, finishNow } from '#base/index.js';
+import { finishNow } from '#base/index.js';
 import { IndexWriter } from '#search/loaded.js';
 import { counted, DigitReader } from '#search/postings/digits.js';
 import { IndexReader } from '#search/postings/reader.js';
 import { WordTable } from '#search/postings/word-table.js';
-import { Documents } from '#src/engine/documents/documents.js';
-import { Tail } from '#src/engine/documents/tail.js';
-import { Contents, inMemory } from '#src/engine/indexes/maintained.js';
+import { IndexTrees, inMemory } from '#src/engine/indexes/trees.js';
 import { anyQuery, documentMaker, modelHits, written } from './model.js';
 import { idsOf, indexOfTexts } from './support.js';
 
@@ -56,7 +54,7 @@ test('in memory, a search between small writes finds the documents as they were 
 });
 
 test('with no store, a failed update keeps the journal as queries last saw it, and no more', () => {
-  const contents = new Contents((openTree, last) => new IndexWriter(openTree, false, last), undefined, inMemory());
+  const contents = new IndexTrees((openTree, last) => new IndexWriter(openTree, false, last), undefined, inMemory());
   const add = (seq) => {
     finishNow(contents.add([{ seq, id: `id${seq}`, values: [{ column: 's', text: 'word' }] }], seq));
     finishNow(contents.flush());
@@ -83,40 +81,6 @@ test('the table of a journal tells words apart, even when there are so many that
   const table = new WordTable();
   table.add({ column: 'c', record }, terms.length, new DigitReader(record), undefined);
   expect(terms.filter((term) => table.find(`c${term}`, 0, 1).length !== 1)).toEqual([]);
-});
-
-test('a snapshot of the log’s tail tells what was current at it, whatever is written and taken in later', () => {
-  let tails = 0;
-  const check = (steps) => {
-    const documents = new Documents({ cache: new Cache(0), limits: DEFAULT_LIMITS, openTree: inMemory() });
-    const log = [];
-    const write = (ids) => {
-      finishNow(documents.commit(ids.map((id) => ({ id: `id${id}`, doc: { _id: `id${id}` } }))));
-      log.push(...ids);
-    };
-    const seqsAt = (end) => log.slice(0, end).flatMap((id, at) => (log.lastIndexOf(id, end - 1) === at ? at + 1 : []));
-    write([...Array(200).keys()]);
-    const pinned = steps.flatMap(({ ids, catchesUp }) => {
-      if (catchesUp) documents.pin().release();
-      const since = documents.seq;
-      write(ids);
-      const pin = Tail.pin(documents, since);
-      return pin ? { snapshot: pin.documents, since } : [];
-    });
-    documents.pin().release();
-    for (const { snapshot, since } of pinned) {
-      const current = seqsAt(snapshot.seq);
-      expect(log.map((_, at) => at + 1).filter((seq) => snapshot.has(seq))).toEqual(current);
-      expect(snapshot.readEntries(current)).toEqual(current.map((seq) => ({ _id: `id${log[seq - 1]}` })));
-      expect([[...snapshot.seqsAfter(0, 7)].flat(), snapshot.countAfter(0)]).toEqual([current, current.length]);
-      const died = seqsAt(since).filter((seq) => !current.includes(seq));
-      expect(snapshot.deathsAfter(since, since)).toEqual(died.map((seq) => ({ from: seq, to: seq + 1 })));
-      tails++;
-    }
-  };
-  const ids = fc.uniqueArray(fc.integer({ min: 194, max: 205 }), { minLength: 1, maxLength: 4 });
-  fc.assert(fc.property(fc.array(fc.record({ ids, catchesUp: fc.constantFrom(false, false, true) })), check));
-  expect(tails).toBeGreaterThan(100);
 });
 
 test('a prefix finds the words of a journal, whether few or many have come since the last such search', () => {

@@ -1,7 +1,6 @@
 import { canAnswer, isUntroubled } from './excuses.mjs';
 import { QUESTIONS, STREAMED, WATCHED } from './questions/index.mjs';
 import { everything } from './questions/others.mjs';
-import { AVOIDS_KNOWN_FAULTS } from './scenario.mjs';
 import { brief } from './trace.mjs';
 import { Follower, Watcher } from './watchers.mjs';
 import * as writes from './writes.mjs';
@@ -16,7 +15,6 @@ export class Clients {
   #session;
   #watchers = [];
   #follower;
-  #isEditing = false;
 
   constructor(world, session) {
     this.#world = world;
@@ -101,11 +99,7 @@ export class Clients {
   }
 
   async #write(request, signal) {
-    // Known fault: edits of design documents that overlap can lose one another.
-    if (request.editsDesign && AVOIDS_KNOWN_FAULTS && this.#isEditing) return;
-    if (request.editsDesign) this.#isEditing = true;
-    const { write, called, outcome, failure } = await this.#session.write(request, signal);
-    if (request.editsDesign && !failure) this.#isEditing = false;
+    const { write, called, outcome } = await this.#session.write(request, signal);
     // A write resolves only after the listeners have heard of it.
     if (
       !write ||
@@ -153,16 +147,11 @@ export class Clients {
       outcome: rows,
       called,
       // A stream must first catch up with a host, reach a leader, or wait for a damaged index to be built again.
-      returned:
-        scenario.host || scenario.tabs || (AVOIDS_KNOWN_FAULTS && name.startsWith('query')) || damage.indexes
-          ? (firstRowAt ?? returned)
-          : called,
+      returned: scenario.host || scenario.tabs || damage.indexes ? (firstRowAt ?? returned) : called,
     });
   }
 
   #watch(question) {
-    // Known fault: watchers hear a reset that is half finished.
-    if (AVOIDS_KNOWN_FAULTS && this.#world.scenario.host?.resets) return;
     if (this.#watchers.length === MAX_WATCHERS) this.#watchers.shift().stop();
     this.#watchers.push(new Watcher(this.#world, this.#session, question));
   }

@@ -2,10 +2,8 @@
 import { Clients } from './clients.mjs';
 import { isUntroubled } from './excuses.mjs';
 import { TEXT_INDEX } from './model.mjs';
-import { AVOIDS_KNOWN_FAULTS } from './scenario.mjs';
 import { Session } from './session.mjs';
 import { damageRecords, disturbTab, someMoment, startFailures, stopFailures } from './troubles.mjs';
-import { Replica } from './watchers.mjs';
 import { createIndex, update } from './writes.mjs';
 
 /** One process at a time has the database. */
@@ -16,8 +14,6 @@ export async function liveAlone(world) {
     const session = startSession(world);
     if (round < scenario.rounds && random.chance(0.6)) await liveBriefly(world, session);
     else await liveFully(world, session, () => stopFailures(world));
-    // Known fault: over a host with `fetch`, the feed gives out seqs before they are stored.
-    if (AVOIDS_KNOWN_FAULTS && scenario.host?.fetch) world.replica = new Replica();
   }
 }
 
@@ -106,7 +102,7 @@ async function liveFully(world, session, rest) {
 }
 
 async function checkClosed({ scheduler, host, site, trace }, { tab }) {
-  if (scheduler.engineTimers(tab) > 0 && !(tab && AVOIDS_KNOWN_FAULTS)) trace.fail('A timer is left after close.');
+  if (scheduler.engineTimers(tab) > 0) trace.fail('A timer is left after close.');
   if (host?.listeners.size > 0) trace.fail('The host still has a subscriber after close.');
   // Work that the engine has left running now shows, by touching the closed store.
   await scheduler.sleep(1000);

@@ -1,6 +1,3 @@
-/** Runs steer round the engine's known faults, unless KNOWN_FAULTS=1. */
-export const AVOIDS_KNOWN_FAULTS = !process.env.KNOWN_FAULTS;
-
 /** What a seed's run is like. Each run leaves most troubles out, so that those it has are not drowned by the rest. */
 export function drawScenario(random) {
   const store = random.pick([undefined, 'sync', 'sync', 'async', 'least']);

@@ -3,7 +3,6 @@ import { openShared } from '#src/tabs/index.js';
 import { isExcused } from './excuses.mjs';
 import { refusal } from './model.mjs';
 import { viewDefinition } from './questions/views.mjs';
-import { AVOIDS_KNOWN_FAULTS } from './scenario.mjs';
 import { Store } from './store.mjs';
 import { brief } from './trace.mjs';
 import { defineView } from './writes.mjs';
@@ -106,7 +105,7 @@ export class Session {
     const { history, trace } = this.#world;
     const write = history.add({ name, apply, called: trace.lines.length });
     // Writes take effect in the order of their calls.
-    if (!isUnstored && !(editsDesign && AVOIDS_KNOWN_FAULTS)) [write.after, this.#lastWrite] = [this.#lastWrite, write];
+    if (!isUnstored && !(editsDesign && this.tab)) [write.after, this.#lastWrite] = [this.#lastWrite, write];
     const wasRefusing = this.#refusesWrites;
     this.#inDoubt.add(write);
     const result = await this.call(name, () => send(this.db, { signal }), { kind: 'write', signal });
@@ -116,10 +115,8 @@ export class Session {
     if (failure && (hasTwoSteps || isUnstored || (this.tab && isStoreFailure))) return result;
     this.#inDoubt.delete(write);
     Object.assign(write, { outcome, returned });
-    // Known fault: a write is refused for a conflict with an earlier one that no read can see yet.
-    if (AVOIDS_KNOWN_FAULTS && (outcome?.error === 'conflict' || outcome === 0)) withdraw(write);
     // Known fault: an edit of an index that is sent to a second leader may give the wrong outcome.
-    if (AVOIDS_KNOWN_FAULTS && this.tab && editsDesign) write.isInDoubt = true;
+    if (this.tab && editsDesign) write.isInDoubt = true;
     if (!failure) return { ...result, write };
     withdraw(write);
     // No query may show a write that failed. But the store may have taken it, and then the next opening finds it.

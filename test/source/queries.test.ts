@@ -2,7 +2,7 @@
 import { open } from 'mangrove-query';
 import { MemoryLevel } from 'memory-level';
 import { expect, test, vi } from 'vitest';
-import { numbered } from '../documents/harness.ts';
+import { NO_CACHE, numbered } from '../documents/harness.ts';
 import { FakeHost } from './fake-host.ts';
 
 const design = { _id: '_design/a', views: { n: { map: 'function (doc) { emit(doc.n); }', reduce: '_count' } } };
@@ -13,7 +13,7 @@ test("a host's view is built in one pass, and a restart reads and maps nothing",
   host.write([...numbered(2500), design]);
   const first = await open({ source: host.source(), store });
   expect((await first.query('a/n')).rows).toEqual([{ key: null, value: 2500 }]);
-  expect([host.read, host.fetched]).toEqual([2501, 1]);
+  expect([host.read, host.fetched]).toEqual([2501, 0]);
   await first.createIndex({ index: { fields: ['n'] } });
   await first.query('a/n');
   await first.close();
@@ -30,7 +30,7 @@ test('a document that changes between the index read and the fetch gives no wron
   const host = new FakeHost();
   host.write(numbered(10));
   const fetch = vi.fn(host.fetch);
-  const db = await open({ source: { changes: host.changes, fetch } });
+  const db = await open({ source: { changes: host.changes, fetch }, ...NO_CACHE });
   await db.createIndex({ index: { fields: ['n'] } });
   fetch.mockImplementationOnce((ids) => {
     host.write([
@@ -76,6 +76,7 @@ test('a query reads one state of a host that keeps snapshots, though a later bat
     states.push(new Map([...states.at(-1), ...docs.map((doc) => [doc._id, doc])]));
   };
   const db = await open({
+    ...NO_CACHE,
     source: {
       changes: (since = 0) => ({ docs: feed.slice(since).flat(), seq: feed.length, done: true }),
       async fetch(ids, { seq }) {

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { MemoryLevel } from 'memory-level';
 import { describe, expect, test, vi } from 'vitest';
-import { anyWrite, numbered, openCollection, TINY } from '../documents/harness.ts';
+import { anyWrite, NO_CACHE, numbered, openCollection, TINY } from '../documents/harness.ts';
 import { FakeHost } from './fake-host.ts';
 
 describe.each(['hosted', 'copied'])('%s documents', (mode) => {
@@ -115,13 +115,24 @@ describe.each(['hosted', 'copied'])('%s documents', (mode) => {
   });
 });
 
-test('with fetch, the engine holds ids only, and asks for documents in bounded batches', async () => {
+test('a document that the host has given is not asked for again while the cache has room', async () => {
+  const host = new FakeHost();
+  host.write(numbered(2500));
+  const db = await openCollection({ source: host.source() });
+  await db.createIndex({ index: { fields: ['n'] } });
+  host.write([{ _id: 'd7', n: -7 }]);
+  expect(await db.all()).toEqual(host.model.all());
+  expect(host.fetched).toBe(0);
+});
+
+test('with fetch, the engine needs to hold ids only, and asks for documents in bounded batches', async () => {
   const host = new FakeHost();
   host.write([...numbered(2500), { _id: '_design/a' }]);
   const fetch = vi.fn(host.fetch);
-  const db = await openCollection({ source: { changes: host.changes, fetch } });
+  const db = await openCollection({ source: { changes: host.changes, fetch }, ...NO_CACHE });
   expect(await db.all()).toEqual(host.model.all());
-  expect(fetch.mock.calls.map(([ids]) => ids.length)).toEqual([999, 1000, 501]);
+  const sizes = fetch.mock.calls.map(([ids]) => ids.length);
+  expect([Math.max(...sizes), sizes.reduce((a, b) => a + b)]).toEqual([1000, 2500]);
 });
 
 test('catch-ups share reads, but none ends on a read that began before it', async () => {
@@ -163,7 +174,7 @@ test('a signal brings changes in, a failure is reported once and tried again, an
 test('indexes that catch up together fetch once, and a failing one fails alone', async () => {
   const host = new FakeHost();
   host.write(numbered(2500));
-  const db = await openCollection({ source: host.source(), limits: { emitRows: 1 } });
+  const db = await openCollection({ source: host.source(), limits: { emitRows: 1 }, ...NO_CACHE });
   const [bad, good] = [db.index({ name: 'a/bad', map: (_, emit) => [emit(1), emit(2)] }), db.index()];
   const [failure, rows] = await Promise.all([bad.rows().catch(({ error }) => error), good.rows()]);
   expect([failure, rows]).toEqual(['limit_exceeded', host.model.rows()]);
@@ -223,7 +234,7 @@ test.each([
   ['no progress', { changes: () => ({ docs: [], seq: 1, done: false }) }, /stays at 1/],
   ['no array', { changes: () => ({ docs: numbered(1), seq: 1, done: true }), fetch: () => ({}) }, /fetch must/],
 ])('a source that answers %s is named', async (_, source, reason) => {
-  const db = await openCollection({ source });
+  const db = await openCollection({ source, ...NO_CACHE });
   await expect(db.all()).rejects.toMatchObject({ error: 'source_error', reason: expect.stringMatching(reason) });
 });
 

@@ -1,9 +1,8 @@
-import { createHash } from 'node:crypto';
 import fc from 'fast-check';
 import { MemoryLevel } from 'memory-level';
 import { describe, expect, test, vi } from 'vitest';
 import { put } from '#src/store/checksum.js';
-import { collationOf, collatorFingerprint, fromFormat1 } from '#src/store/signature.js';
+import { collatorFingerprint } from '#src/store/signature.js';
 import { anyWrite, deletionsOf, Model, numbered, openCollection, TINY } from '../documents/harness.ts';
 import { FakeHost } from '../source/fake-host.ts';
 import { FakeStore } from './fake-store.ts';
@@ -238,18 +237,6 @@ describe('an index is rebuilt, and says so,', () => {
     expect(db.errors).toEqual(rebuilt(/host is read again/));
     await db.close();
   });
-});
-
-test('an index that the first release saved in a browser is kept only if its fingerprint is that of this collator', () => {
-  const points = Array.from({ length: 0x20000 }, (_, point) => point).filter(
-    (point) => (point < 0x250 || (point - 0x250) % 23 === 0) && (point < 0xd800 || point > 0xdfff),
-  );
-  const savedIn = (locale) => {
-    const sample = points.map((point) => String.fromCodePoint(point)).sort(new Intl.Collator(locale).compare);
-    return { format: 1, definition: '', collator: `icu ${createHash('sha1').update(sample.join('')).digest('hex')}` };
-  };
-  expect(collationOf(fromFormat1(savedIn('en')))?.name).toBe('icu');
-  expect(collationOf(fromFormat1(savedIn('sv')))).toBeUndefined();
 });
 
 test("a browser's fingerprint tells collators apart", () => {

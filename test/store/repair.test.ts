@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { Level } from 'level';
 import { open } from 'mangrove-query';
 import { beforeEach, describe, expect, test } from 'vitest';
-import { check, salvage } from '#src/engine/index.js';
+import { check, salvage } from '#src/repair/index.js';
 import { deletionsOf, Model, numbered, openCollection } from '../documents/harness.ts';
 import { tempFolder } from '../support/folder.ts';
 import { MODEL, NOTE, writeOldFolder } from './format-1.ts';

@@ -186,7 +186,7 @@ describe("a host's documents", () => {
     const source = hostOf(feed);
     const db = await database([], { source });
     expect(await db.query('s/n', { limit: 0, update_seq: true })).toMatchObject({ total_rows: 45, update_seq: 46 });
-    expect(source.fetch.mock.calls.flat(2)).toEqual(['_design/s']);
+    expect(source.fetch).not.toHaveBeenCalled();
     feed.push({ _id: 'z', _rev: '1-a', n: -1 });
     expect((await db.query('s/n', { stale: 'ok' })).total_rows).toBe(45);
     expect((await db.query('s/n', { limit: 1, include_docs: true })).rows[0].doc).toEqual(feed.at(-1));

@@ -40,12 +40,10 @@ describe('expect', () => {
     ]);
   });
 
-  test('a mistaken option is refused, and what the first release ignored still is', async () => {
+  test('a mistaken option is refused', async () => {
     const db = await open();
     await expect(db.update([], { expect: { _id: 'a' } })).rejects.toMatchObject({ status: 400 });
     await expect(db.update([], { expected: [] })).rejects.toMatchObject({ status: 400 });
-    await Promise.all([[{ _id: 'a' }], [{ _id: 'b' }]].map(db.update));
-    expect(await db.count({ selector: {} })).toBe(2);
   });
 });
 
@@ -63,7 +61,7 @@ describe('modify', () => {
     ['throws', () => JSON.parse('{'), /JSON/],
     ['changes an id', () => ({ _id: 'other' }), /cannot change the id/],
     ['is asynchronous', async (doc) => doc, /synchronous/],
-    ['gives no document', () => 5, /JSON object/],
+    ['gives no document', () => 5, /returned 5/],
   ])('writes nothing if the function %s', async (_, spoil, reason) => {
     const db = await open();
     await db.update(numbered(3));

@@ -1,173 +1,161 @@
 /**
  * The documents: a log that commits append to, and snapshots of it for queries to read.
  *
- * 1. One commit runs at a time. It is stored before it is shown, and readers see all of it or none.
- * 2. A snapshot has exactly the commits that were shown before it was asked for.
- * 3. An entry that a later one replaced is erased once no pinned snapshot has it.
+ * 1. Only the writer commits. A commit is stored before it is shown, and readers see all of it or none.
+ * 2. A pin's snapshot has exactly the commits that were shown before the pin was taken.
+ * 3. Pins get their snapshots in the order that they were taken, so the id index never runs ahead of one that waits.
+ * 4. An entry that a later one superseded is erased once no pinned snapshot has it.
  */
-import type { Cache, Doc, Limits, MaybePromise, Task } from '../../../base/index.js';
-import { isDesignId, Lock, run, TextKeys, wait } from '../../../base/index.js';
-import type { TreeOpener } from '../../../btree/index.js';
-import { type Commit, type HostState, type Position, START, type Write } from '../../store/index.js';
-import { isLocalId } from './admit.js';
-import { type Advance, type IdHeader, IdIndex } from './id-index.js';
-import { type DamagedEntry, Log } from './log.js';
-import { type Pin, Pins } from './pins.js';
-import { type Fetch, Reader } from './reader.js';
+import type { Cache, Doc, Task } from '../../../base/index.js';
+import { countWithin, isDesignId, Lock, TextKeys, withSize } from '../../../base/index.js';
+import type { HostState, Position, Write } from '../../store/index.js';
+import { isLocalId } from '../api/admit.js';
+import type { Advance, IdIndex } from './id-index.js';
+import { applied, type Log, STEP } from './log.js';
+import { Pin, Pins } from './pins.js';
+import type { Reader } from './reader.js';
 import { Snapshot } from './snapshot.js';
 
-export interface DocumentsOptions {
-  readonly cache: Cache;
-  readonly limits: Limits;
-  readonly openTree: TreeOpener;
-  /** Given when a host keeps the documents. */
-  readonly fetch?: Fetch;
+/** What the log holds when the database opens. */
+export interface Start {
+  readonly position: Position;
+  readonly designs: readonly Doc[];
+  readonly ids: IdIndex;
 }
 
-const STEP = 4096;
+/** The JSON of a batch of documents is kept to about this share of the cache, or else to this many characters. */
+const BATCH_SHARE = 1 / 32;
+const MIN_BATCH_CHARACTERS = 2 ** 20;
 
-const isDeletion = ({ doc }: Write): boolean => !doc;
-const isOfLocal = ({ id }: Write): boolean => isLocalId(id);
+export const isDeletion = ({ doc }: Write): boolean => !doc;
 export const isOfDesign = ({ id }: Write): boolean => isDesignId(id);
+const isOfLocal = ({ id }: Write): boolean => isLocalId(id);
 
-export const emptyAt = (seq: number): IdHeader => ({ seq, designs: { from: 0, to: 0 }, horizon: seq, droppedAt: seq });
-
-/** Keeps everything in memory. `StoredDocuments` adds a store. */
 export class Documents {
-  position: Position = START;
-  /** As far as the id index has come. */
+  readonly log: Log;
+  position: Position;
+  /** The design documents, as of the last commit. */
+  readonly designs: Map<string, Doc>;
+  /** Held while the id index is advanced, saved or replaced. */
+  readonly lock = new Lock();
+  ids!: IdIndex;
+  /** The documents as far as the id index has come. */
   latest!: Snapshot;
-  /** As of the last commit. */
-  readonly designs = new Map<string, Doc>();
   readonly pins = new Pins(() => this.onGarbage());
-  /** Hears of each commit's writes in the very step that shows them, so that no query runs between the two. */
-  onCommit: (writes: readonly Write[]) => void = () => {};
 
-  protected readonly reader: Reader;
-  protected ids!: IdIndex;
-  /** Held while the id index is advanced. */
-  protected readonly lock = new Lock();
-  private readonly locals = new Map<string, Doc>();
+  /** Each hears of a commit's writes in the very step that shows them, so no query runs between. None may throw. */
+  readonly listeners = new Set<(writes: readonly Write[]) => void>();
+
+  // With no store, garbage is simply dropped. A store's keeper replaces these two.
+  onAdvanced = ({ replaced, swept }: Advance): void => {
+    this.pins.discard(replaced);
+    this.pins.discard(swept);
+  };
+  onGarbage = (): void => {
+    for (const seqs of this.pins.takeGarbage()) this.reader.forget(seqs);
+  };
 
   constructor(
-    protected readonly options: DocumentsOptions,
-    protected readonly log: Log = new Log(options.cache, undefined),
+    readonly reader: Reader,
+    private readonly cache: Cache,
+    { position, designs, ids }: Start,
   ) {
-    this.reader = new Reader(log, options.fetch, (entry, id) => this.onDamage(entry, id));
-    this.startIds(options.openTree, emptyAt(0));
+    this.log = reader.log;
+    this.position = position;
+    this.designs = new Map(designs.map((design) => [design._id, design]));
+    this.useIds(ids);
   }
 
   get seq(): number {
     return this.position.seq;
   }
 
-  /** The documents as they are now. The caller releases it. */
-  pin(): MaybePromise<Pin> {
-    return this.latest.seq === this.seq ? this.pins.add(this.latest) : run(this.pinAt(this.position));
+  /** How many documents are safe to read at once, whichever they are. */
+  get batchSize(): number {
+    return countWithin(this.position.sizes ?? [], Math.max(this.cache.capacity * BATCH_SHARE, MIN_BATCH_CHARACTERS));
   }
 
-  local(id: string): MaybePromise<Doc | undefined> {
-    return this.locals.get(id);
+  /** Pins the documents as they are now. The caller gives the pin to `snapshotOf` at once, and later releases it. */
+  pin(): Pin {
+    const pin = new Pin(this.position, this.latest.seq === this.seq ? this.latest : undefined);
+    this.pins.open.add(pin);
+    return pin;
   }
 
-  async *allLocals(): AsyncGenerator<Doc[]> {
-    yield [...this.locals.keys()].sort().map((id) => this.locals.get(id) as Doc);
+  *snapshotOf(pin: Pin): Task<Snapshot> {
+    return pin.snapshot ?? (yield* this.lock.hold(this.advanceTo(pin)));
   }
 
-  /** Writes the last write of each id. A host's deletions are taken on trust, which spares looking them up. */
+  /** Runs `use` on the documents as they are now. With no `use`, it only brings the id index up to date. */
+  *withSnapshot<T = void>(use?: (snapshot: Snapshot) => Task<T>): Task<T> {
+    const pin = this.pin();
+    try {
+      const snapshot = yield* this.snapshotOf(pin);
+      return (use && (yield* use(snapshot))) as T;
+    } finally {
+      this.pins.release(pin);
+    }
+  }
+
+  /** Writes the last write of each id. `host` says how far a host has been followed with these. */
   *commit(all: readonly Write[], host?: HostState): Task<void> {
     let writes = all.length > 1 ? yield* lastOfEach(all) : all;
     const locals = writes.filter(isOfLocal);
     if (locals.length > 0) writes = writes.filter((write) => !isOfLocal(write));
-    if (!host && writes.some(isDeletion)) writes = yield* this.withoutIdleDeletions(writes);
+    // A host's deletions are taken on trust, which spares looking them up.
+    if (!host && writes.some(isDeletion)) writes = yield* this.withSnapshot((it) => withoutIdleDeletions(writes, it));
     if (!host && writes.length + locals.length === 0) return;
 
+    const first = this.seq + 1;
     const seq = this.seq + writes.length;
-    const hasDeletion = writes.some(isDeletion);
-    const position = { seq, lastDeletion: hasDeletion ? seq : this.position.lastDeletion, host };
+    let { sizes = [], lastDeletion } = this.position;
+    for (const { doc, size = 0 } of writes) {
+      sizes = withSize(sizes, size);
+      if (!doc) lastDeletion = seq;
+    }
+    const position = { seq, lastDeletion, host, sizes };
     const designWrites = writes.filter(isOfDesign);
     const designs = designWrites.length > 0 ? [...applied(designWrites, new Map(this.designs)).values()] : undefined;
-    const entries = writes.map((write) => this.entryOf(write));
-    const lengths = yield* this.store({ entries, locals, designs, position });
-    for (let i = 0; i < entries.length; i++) {
-      this.log.put(this.seq + 1 + i, entries[i], lengths?.[i] ?? 0, entries.length > 16);
-      if (i % STEP === STEP - 1) yield;
-    }
+    yield* this.log.append({ entries: writes.map((write) => this.reader.entryOf(write)), locals, designs, position });
+    this.reader.onCommit?.(first, writes);
+    this.show(position, writes);
+  }
 
+  /** Moves to a position that the log has reached by `writes`. */
+  show(position: Position, writes: readonly Write[]): void {
     this.position = position;
     // A host's seq can move with no change to the documents.
-    if (host && this.latest.seq === seq) this.latest = new Snapshot(this.latest.state, this.reader, host.seq);
-    if (designs) applied(designWrites, this.designs);
-    if (locals.length > 0 && !this.log.file) applied(locals, this.locals);
-    if (writes.length > 0) this.onCommit(writes);
-    yield* this.afterCommit(hasDeletion);
+    if (position.host && this.latest.seq === position.seq) this.latest = this.snapshotAt(position);
+    applied(writes.filter(isOfDesign), this.designs);
+    for (const listener of this.listeners) listener(writes);
   }
 
-  /** Makes a commit durable, and gives the length of each entry's JSON. */
-  // biome-ignore lint/correctness/useYield: with no store there is nothing to wait for.
-  protected *store(_commit: Commit): Task<readonly number[] | undefined> {
-    return undefined;
+  /** Puts a new id index in place of the old. The caller holds the lock. */
+  useIds(ids: IdIndex): void {
+    this.ids = ids;
+    this.latest = this.snapshotAt(this.position);
   }
 
-  /** Old versions are found only by the id index, so this bounds how many a writer can pile up with no reader. */
-  protected *afterCommit(_hasDeletion: boolean): Task<void> {
-    const { seq, byId } = this.latest;
-    if (this.seq - seq > byId.size / 4) (yield* wait(this.pin())).release();
-  }
-
-  protected advance(upTo: number): Task<Advance> {
-    return this.ids.advance(upTo);
-  }
-
-  protected onAdvanced({ replaced, swept }: Advance): void {
-    this.pins.discard(replaced);
-    this.pins.discard(swept);
-  }
-
-  protected onGarbage(): void {
-    for (const seqs of this.pins.takeGarbage()) this.log.forget(seqs);
-  }
-
-  protected onDamage(entry: DamagedEntry, _id?: string): Promise<never> {
-    return Promise.reject(entry);
-  }
-
-  protected startIds(open: TreeOpener, header: IdHeader): void {
-    this.ids = new IdIndex(open, header, this.log, this.options.limits.tombstones);
-    this.latest = new Snapshot(this.ids.state, this.reader, this.position.host?.seq);
-  }
-
-  private *pinAt({ seq, host }: Position): Task<Pin> {
-    const turn = this.lock.acquire();
-    if (turn) yield turn;
-    try {
-      if (this.latest.seq < seq) {
-        const advance = yield* this.advance(seq);
-        this.latest = new Snapshot(advance.state, this.reader, host?.seq);
-        this.onAdvanced(advance);
-      }
-      return this.pins.add(this.latest);
-    } finally {
-      this.lock.release();
+  private *advanceTo(pin: Pin): Task<Snapshot> {
+    if (this.latest.seq < pin.position.seq) {
+      const advance = yield* this.ids.advance(pin.position.seq, this.batchSize);
+      this.latest = this.snapshotAt(pin.position);
+      this.onAdvanced(advance);
     }
+    pin.snapshot = this.latest;
+    return this.latest;
   }
 
-  private entryOf({ id, doc }: Write): Doc {
-    if (!doc) return Object.freeze({ _id: id, _deleted: true });
-    return this.reader.isHosted && !isDesignId(id) ? { _id: id } : doc;
+  private snapshotAt({ host }: Position): Snapshot {
+    return new Snapshot(this.ids.state, this.reader, this.cache, this.batchSize, host?.seq);
   }
+}
 
-  /** Deleting what does not exist changes nothing, and so takes no seq. */
-  private *withoutIdleDeletions(writes: readonly Write[]): Task<Write[]> {
-    const pin = yield* wait(this.pin());
-    try {
-      const found = yield* pin.documents.lookUp(writes.flatMap(({ id, doc }) => (doc ? [] : id)));
-      let next = 0;
-      return writes.filter(({ doc }) => doc || found[next++]);
-    } finally {
-      pin.release();
-    }
-  }
+/** Deleting what does not exist changes nothing, and so takes no seq. */
+function* withoutIdleDeletions(writes: readonly Write[], snapshot: Snapshot): Task<Write[]> {
+  const found = yield* snapshot.lookUp(writes.flatMap(({ id, doc }) => (doc ? [] : id)));
+  let next = 0;
+  return writes.filter(({ doc }) => doc || found[next++]);
 }
 
 export function* lastOfEach(writes: readonly Write[]): Task<readonly Write[]> {
@@ -177,12 +165,4 @@ export function* lastOfEach(writes: readonly Write[]): Task<readonly Write[]> {
     if (i % STEP === STEP - 1) yield;
   }
   return last.size === writes.length ? writes : [...last.values()];
-}
-
-export function applied(writes: readonly Write[], docs: Map<string, Doc>): Map<string, Doc> {
-  for (const { id, doc } of writes) {
-    if (doc) docs.set(id, doc);
-    else docs.delete(id);
-  }
-  return docs;
 }

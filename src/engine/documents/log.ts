@@ -1,148 +1,101 @@
-import type { Cache, Doc, Excerpter, MaybePromise } from '../../../base/index.js';
-import { Cached } from '../../../base/index.js';
-import type { LogFile } from '../../store/index.js';
+import { type Budget, type Doc, type Excerpter, type MaybePromise, type Task, weightOf } from '../../../base/index.js';
+import type { Commit, Write } from '../../store/index.js';
+import { EntryTable } from './entry-table.js';
 
-/** Thrown for an entry that should be in the store, and is missing or fails its checksum. */
-export class DamagedEntry {
-  constructor(
-    readonly seq: number,
-    readonly cause?: unknown,
-  ) {}
-}
+export type Entries = (Doc | undefined)[];
 
-/** Entries are kept in groups of this many seqs. Large groups are quicker to find, but one is evicted whole. */
-const STORED_GROUP = 16;
-const MEMORY_GROUP = 256;
-const GROUP_BYTES = 300;
-/** A parsed document takes about this much heap for each character of its JSON, and this much besides. */
-const CHARACTER_BYTES = 2.5;
-const DOC_BYTES = 60;
-
-const NONE: readonly (Doc | undefined)[] = new Array(MEMORY_GROUP).fill(undefined);
-
-const bytesOf = (length: number): number => DOC_BYTES + Math.ceil(CHARACTER_BYTES * length);
-
-/** A read that memory has answered in part. `missing` has the positions that are left. */
-export interface Reading {
-  readonly seqs: readonly number[];
-  readonly docs: (Doc | undefined)[];
-  readonly missing: readonly number[];
-}
-
-class Group extends Cached {
-  readonly docs: (Doc | undefined)[];
-  count = 0;
-
-  constructor(
-    private readonly number: number,
-    private readonly log: Log,
-  ) {
-    super();
-    this.docs = new Array(log.groupSize).fill(undefined);
-  }
-
-  evict(): boolean {
-    this.log.groups.delete(this.number);
-    this.log.size -= this.count;
-    return true;
-  }
-}
-
-/** Every version of a document that may still be read, by its seq. With a store, memory holds only some of them. */
-export class Log {
-  readonly groups = new Map<number, Group>();
-  readonly groupSize: number;
+/**
+ * Every version of a document that may still be read, by its seq, and the local documents, which have no seq.
+ * An entry is a document or a tombstone.
+ */
+export interface Log {
   /** How many entries are in memory. */
-  size = 0;
-
-  constructor(
-    readonly cache: Cache,
-    readonly file: LogFile | undefined,
-  ) {
-    this.groupSize = file ? STORED_GROUP : MEMORY_GROUP;
-  }
-
-  /** Takes an entry whose JSON has `length` characters. One of many is not worth pushing another out for. */
-  put(seq: number, entry: Doc, length: number, isOneOfMany: boolean): void {
-    const { cache, file, groups, groupSize } = this;
-    const number = Math.floor(seq / groupSize);
-    let group = groups.get(number);
-    const bytes = file ? bytesOf(length) + (group ? 0 : GROUP_BYTES) : 0;
-    if (file && isOneOfMany && !cache.hasRoom(bytes)) return;
-    if (!group) {
-      group = new Group(number, this);
-      groups.set(number, group);
-    }
-    if (group.docs[seq % groupSize]) return;
-    group.docs[seq % groupSize] = entry;
-    group.count++;
-    this.size++;
-    if (file) cache.charge(group, bytes);
-  }
-
+  readonly held: number;
+  /** Makes a commit durable. Its local documents can be read from the step that ends this task. */
+  append(commit: Commit): Task<void>;
   /**
-   * The entries of some seqs, in a new array. A seq of 0 gives `undefined`. It may throw `DamagedEntry`.
+   * The entries of some seqs, in a new array. A seq of 0 gives `undefined`.
    * `excerpt` stands in for parsing a document that is not in memory, which then stays out of the cache.
    */
-  read(seqs: readonly number[], isScan: boolean, excerpt?: Excerpter): MaybePromise<(Doc | undefined)[]> {
-    const docs = new Array<Doc | undefined>(seqs.length);
-    const missing = this.readHeld(seqs, isScan, docs);
-    return missing.length === 0 ? docs : this.fillIn({ seqs, docs, missing }, isScan, excerpt);
-  }
-
+  read(seqs: readonly number[], isScan: boolean, excerpt?: Excerpter): MaybePromise<Entries>;
   /** Like `read`, but only `_id` and `_deleted` are sure to be there, and an erased entry gives `undefined`. */
-  readIds(seqs: readonly number[]): MaybePromise<(Doc | undefined)[]> {
-    const docs = new Array<Doc | undefined>(seqs.length);
-    const missing = this.readHeld(seqs, true, docs);
-    return missing.length === 0 ? docs : this.fillInIds({ seqs, docs, missing });
+  readIds(seqs: readonly number[]): MaybePromise<Entries>;
+  /** Drops from memory some entries that no snapshot has. */
+  forget(seqs: readonly number[]): void;
+  local(id: string): MaybePromise<Doc | undefined>;
+  /** In batches, and in order of id. No commit may be under way. */
+  locals(): AsyncIterable<Doc[]>;
+}
+
+/** Entries handled between two chances to pause. */
+export const STEP = 4096;
+
+/** What an entry holds besides its own weight: its place in the table, and its row in the id index. */
+const ENTRY_BYTES = 80;
+/** Documents leave this share of the budget free, so that the indexes of a full database can still catch up. */
+const HEADROOM = 1 / 16;
+
+const bytesOf = (entry: Doc | undefined): number => (entry ? ENTRY_BYTES + weightOf(entry) : 0);
+
+/** The log of a database that has no store. It refuses to grow past `budget`. */
+export class MemoryLog implements Log {
+  private readonly entries = new EntryTable();
+  private readonly localDocs = new Map<string, Doc>();
+
+  constructor(private readonly budget: Budget) {}
+
+  get held(): number {
+    return this.entries.size;
   }
 
-  /** Drops entries from memory. */
+  *append({ entries, locals, position }: Commit): Task<void> {
+    const { budget, localDocs } = this;
+    let bytes = 0;
+    for (const { id, doc } of locals) bytes += bytesOf(doc) - bytesOf(localDocs.get(id));
+    for (let i = 0; i < entries.length; i++) {
+      bytes += bytesOf(entries[i]);
+      if (i % STEP === STEP - 1) yield;
+    }
+    // Deletions are always let in, since they are the cure.
+    const grows = entries.some((entry) => !entry._deleted) || locals.some(({ doc }) => doc);
+    if (grows && !budget.fits(bytes + budget.capacity * HEADROOM)) throw budget.refusal();
+    budget.bytes += bytes;
+    for (let i = 0; i < entries.length; i++) {
+      this.entries.put(position.seq - entries.length + 1 + i, entries[i]);
+      if (i % STEP === STEP - 1) yield;
+    }
+    applied(locals, localDocs);
+  }
+
+  read(seqs: readonly number[]): Entries {
+    const found: Entries = new Array(seqs.length);
+    const [gap] = this.entries.read(seqs, true, found);
+    if (gap !== undefined) throw new Error(`Change ${seqs[gap]} was read after its snapshot was released.`);
+    return found;
+  }
+
+  readIds(seqs: readonly number[]): Entries {
+    return this.read(seqs);
+  }
+
   forget(seqs: readonly number[]): void {
-    const { groups, groupSize } = this;
-    for (const seq of seqs) {
-      const group = groups.get(Math.floor(seq / groupSize));
-      if (!group?.docs[seq % groupSize]) continue;
-      group.docs[seq % groupSize] = undefined;
-      this.size--;
-      if (--group.count === 0 && group.evict()) this.cache.forget(group);
-    }
+    for (const seq of seqs) this.budget.release(bytesOf(this.entries.take(seq)));
   }
 
-  /** Puts the entries that are in memory into `docs`, and gives the positions of the others. */
-  private readHeld(seqs: readonly number[], isScan: boolean, docs: (Doc | undefined)[]): number[] {
-    const { groups, groupSize } = this;
-    const missing: number[] = [];
-    let held = NONE;
-    let hits = 0;
-    for (let i = 0, first = 0, end = 0; i < seqs.length; i++) {
-      const seq = seqs[i];
-      if (seq === 0) {
-        docs[i] = undefined;
-        continue;
-      }
-      if (seq < first || seq >= end) {
-        const number = Math.floor(seq / groupSize);
-        const group = groups.get(number);
-        if (group && !isScan) group.isUsed = true;
-        held = group?.docs ?? NONE;
-        first = number * groupSize;
-        end = first + groupSize;
-      }
-      const doc = held[seq - first];
-      docs[i] = doc;
-      if (doc === undefined) missing.push(i);
-      else hits++;
-    }
-    if (this.file) this.cache.hits += hits;
-    return missing;
+  local(id: string): Doc | undefined {
+    return this.localDocs.get(id);
   }
 
-  protected fillIn(reading: Reading, _isScan: boolean, _excerpt?: Excerpter): MaybePromise<Reading['docs']> {
-    return this.fillInIds(reading);
+  async *locals(): AsyncGenerator<Doc[]> {
+    yield [...this.localDocs.keys()].sort().map((id) => this.localDocs.get(id) as Doc);
   }
+}
 
-  protected fillInIds({ seqs, missing }: Reading): MaybePromise<Reading['docs']> {
-    throw new Error(`Change ${seqs[missing[0]]} was read after its snapshot was released.`);
+/** Applies `writes` to documents by id, and gives that same map. */
+export function applied(writes: readonly Write[], docs: Map<string, Doc>): Map<string, Doc> {
+  for (const { id, doc } of writes) {
+    if (doc) docs.set(id, doc);
+    else docs.delete(id);
   }
+  return docs;
 }

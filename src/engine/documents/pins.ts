@@ -1,22 +1,20 @@
+import type { Position } from '../../store/index.js';
 import { SeqSet } from './segments.js';
 import type { Snapshot } from './snapshot.js';
 
-/** A query's hold on a snapshot, and on every index page that it may meet, until `release`. */
+/** A reader's hold on the documents at one position of the log, and on every index page that it may meet. */
 export class Pin {
-  /** Entries that are kept for its sake. */
+  /** Superseded entries that are kept for this reader's sake. */
   kept: SeqSet | undefined;
 
+  /** There is no `snapshot` until the id index has reached `position`. */
   constructor(
-    readonly documents: Snapshot,
-    private readonly pins: Pins,
+    readonly position: Position,
+    public snapshot: Snapshot | undefined,
   ) {}
-
-  release(): void {
-    this.pins.release(this);
-  }
 }
 
-/** The snapshots that are being read, and the entries of the log that wait to be erased. */
+/** The readers that are under way, and the entries of the log that wait to be erased. */
 export class Pins {
   readonly open = new Set<Pin>();
   garbage = new SeqSet();
@@ -24,14 +22,14 @@ export class Pins {
   /** `onGarbage` hears that `takeGarbage` has something to give. */
   constructor(private readonly onGarbage: () => void) {}
 
-  add(documents: Snapshot): Pin {
-    const pin = new Pin(documents, this);
-    this.open.add(pin);
-    return pin;
-  }
-
   release(pin: Pin): void {
     if (this.open.delete(pin) && pin.kept) this.discard(pin.kept);
+  }
+
+  /** Gives a function that tells whether the pins that are open now have all been released. */
+  barrier(): () => boolean {
+    const pins = [...this.open];
+    return () => !pins.some((pin) => this.open.has(pin));
   }
 
   /** Takes entries that no later snapshot has. The set is no longer the caller's. */
@@ -53,7 +51,7 @@ export class Pins {
     for (let seqs of garbage.batches()) {
       for (const pin of this.open) {
         seqs = seqs.filter((seq) => {
-          if (!pin.documents.has(seq)) return true;
+          if (!pin.snapshot?.has(seq)) return true;
           pin.kept ??= new SeqSet();
           pin.kept.add(seq);
           return false;

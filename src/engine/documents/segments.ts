@@ -8,11 +8,11 @@ const WORDS = SEGMENT / 32;
 export type Bits = readonly number[];
 
 /**
- * `key` is the segment's number, `nth` how many of its seqs have been used, and `seq` when one last died.
- * An entry is dead once a later one has its id, and special if it is a tombstone or a design document.
- * A segment that is all dead has no row.
+ * `key` is the segment's number, `nth` how many of its seqs have been used, and `seq` when one was last superseded.
+ * The value marks the entries that a later one has superseded, and those that no query returns: tombstones and design
+ * documents. A segment whose entries are all superseded has no row.
  */
-export interface SegmentRow extends IndexRow<readonly [dead: Bits, special: Bits]> {
+export interface SegmentRow extends IndexRow<readonly [superseded: Bits, unqueried: Bits]> {
   readonly key: number;
 }
 

@@ -3,96 +3,92 @@ import { andThen, run, wait } from '../../../base/index.js';
 import { type IndexRow, type Rows, retry, type Span } from '../../../btree/index.js';
 import { compareByCodePoint } from '../../../collation/index.js';
 import type { DocumentRef, Documents, Segment } from '../../../mango/index.js';
+import type { IdState } from './id-index.js';
+import type { Entries } from './log.js';
 import type { Reader } from './reader.js';
 import { countBits, hasBit, SEGMENT, type SegmentRow, segmentOf, seqsOf, without } from './segments.js';
 
-/** What the id index knows at one seq. */
-export interface IdState {
-  readonly seq: number;
-  /** The latest entry of each id: for documents, and for tombstones. */
-  readonly byId: Rows<IndexRow>;
-  readonly tombstones: Rows<IndexRow>;
-  /** Always in memory. */
-  readonly segmentRows: Rows<SegmentRow>;
-  readonly designs: Span;
-  /** The seq of the last tombstone that has been swept away. */
-  readonly horizon: number;
-  /** When a segment last lost its row. */
-  readonly droppedAt: number;
-  readonly deaths: Deaths;
-}
-
-/** The entries that died lately, and when, so that an index which is only just behind need not look for them. */
-export interface Deaths {
-  /** It lists every death after this seq. It may list later ones than a snapshot knows of. */
-  readonly since: number;
-  readonly list: { readonly at: number; readonly seq: number }[];
-}
-
-/** So few are quicker to test one by one than to read from their segments. */
+/** So few seqs are quicker to test one by one than to read from their segments. */
 const FEW_SEQS = 32;
+
+/** Snapshots share a segment for as long as they share its row, so columns can tell at a glance that it is unchanged. */
+const segmentsByRow = new WeakMap<SegmentRow, Segment>();
 
 /** The documents at one instant. It can be read for as long as it is pinned. */
 export class Snapshot implements Documents {
+  readonly seq: number;
   readonly byId: Rows<IndexRow>;
+  readonly tombstones: Rows<IndexRow>;
   readonly designs: Span;
   readonly isHosted: boolean;
-  readonly cache: Cache;
   private listed: readonly Segment[] | undefined;
-  /** The segment last asked about, since questions come in runs. */
+  /** The segment that `has` last looked at, since its questions come in runs. */
   private recent: SegmentRow | undefined;
 
-  /** With a `seq` beyond the state's, the entries between the two count as current, and can be read only by seq. */
   constructor(
     readonly state: IdState,
     readonly reader: Reader,
-    readonly hostSeq?: Json,
-    readonly seq: number = state.seq,
+    readonly cache: Cache,
+    readonly batchSize: number,
+    /** Where it stands in a host's feed. */
+    readonly hostSeq: Json | undefined,
   ) {
+    this.seq = state.seq;
     this.byId = state.byId;
+    this.tombstones = state.tombstones;
     this.designs = state.designs;
     this.isHosted = reader.isHosted;
-    this.cache = reader.log.cache;
   }
 
   get coldShare(): number {
-    return this.isHosted ? 1 : Math.max(0, 1 - this.reader.log.size / Math.max(this.byId.size, 1));
+    // A host's document may be evicted during a query, and may then turn out to be gone.
+    const least = this.isHosted ? Number.EPSILON : 0;
+    return Math.max(least, 1 - this.reader.held / Math.max(this.byId.size, 1));
   }
 
-  get batchSize(): number {
-    return this.reader.batchSize;
+  /** Whether every document is on the heap anyway, so that an answer which holds them takes no more. */
+  get isInMemory(): boolean {
+    return this.coldShare === 0;
   }
 
   /** Whether an entry is the latest of its id. */
   has(seq: number): boolean {
-    if (seq > this.state.seq) return seq <= this.seq;
+    if (seq > this.seq) return false;
     const number = segmentOf(seq);
     if (this.recent?.key !== number) this.recent = this.state.segmentRows.seek((row) => row.key < number);
     return this.recent?.key === number && !hasBit(this.recent.value[0], seq % SEGMENT);
   }
 
-  read(rows: readonly DocumentRef[], isScan = false): MaybePromise<(Doc | undefined)[]> {
+  read(rows: readonly DocumentRef[], isScan = false): MaybePromise<Entries> {
     return this.reader.readRows(rows as readonly IndexRow[], isScan, this.hostSeq);
   }
 
-  /** The document or the tombstone of each seq. A host may give a newer document, or none. */
-  readEntries(seqs: readonly number[], excerpt?: Excerpter): MaybePromise<(Doc | undefined)[]> {
-    return this.reader.readEntries(seqs, this.hostSeq, excerpt);
+  /** Like `read`, but only `_id`, `_rev` and `_deleted` are sure to be there, which spares a host from being asked. */
+  readStubs(rows: readonly DocumentRef[], isScan = false): MaybePromise<Entries> {
+    return this.reader.readStubs(rows as readonly IndexRow[], isScan, this.hostSeq);
   }
 
-  /** Like `readEntries`, but only `_id` and `_deleted` are sure to be there, and no host is asked. */
-  readIds(seqs: readonly number[]): MaybePromise<(Doc | undefined)[]> {
-    return this.reader.readIds(seqs);
+  /** The document or the tombstone of each seq. A host may give a newer document, or none. */
+  readEntries(seqs: readonly number[], excerpt?: Excerpter): MaybePromise<Entries> {
+    return this.reader.readSeqs(seqs, this.hostSeq, excerpt);
   }
 
   /** The frozen document for each id, or `undefined` where there is none. */
-  get(ids: readonly string[]): MaybePromise<(Doc | undefined)[]> {
+  get(ids: readonly string[]): MaybePromise<Entries> {
     return andThen(run(this.lookUp(ids)), (rows) =>
       andThen(this.read(rows.filter((row) => row !== undefined)), (docs) => {
         let next = 0;
         return rows.map((row) => row && docs[next++]);
       }),
     );
+  }
+
+  /** Hands over the document of each id in turn. It holds no more than a batch of them at a time. */
+  *visit(ids: readonly string[], take: (doc: Doc | undefined, position: number) => void): Task<void> {
+    for (let from = 0; from < ids.length; from += this.batchSize) {
+      const docs = yield* wait(this.get(ids.slice(from, from + this.batchSize)));
+      for (const [i, doc] of docs.entries()) take(doc, from + i);
+    }
   }
 
   /** The row of each id, among the documents or the tombstones. */
@@ -110,44 +106,44 @@ export class Snapshot implements Documents {
     const { segmentRows } = this.state;
     this.listed ??= segmentRows
       .slice(0, segmentRows.size)
-      .map((row) => this.reader.segmentFor(row, this.hostSeq))
+      .map((row) => segmentsByRow.get(row) ?? segmentFor(row, this.reader, this.hostSeq))
       .filter(({ count }) => count > 0);
     return this.listed;
   }
 
-  /** The current entries after `since`, in order, `size` at a time. */
-  seqsAfter(since: number, size: number): Iterable<number[]> {
-    if (this.seq - since > Math.min(size, FEW_SEQS)) return this.batchesAfter(since, size);
+  /** The current entries after `since`, in order, a batch at a time. */
+  batchesAfter(since: number): Iterable<number[]> {
+    if (this.seq - since > Math.min(this.batchSize, FEW_SEQS))
+      return inBatches(this.currentAfter(since), this.batchSize);
     const seqs: number[] = [];
     for (let seq = since + 1; seq <= this.seq; seq++) if (this.has(seq)) seqs.push(seq);
     return seqs.length > 0 ? [seqs] : [];
   }
 
-  private *batchesAfter(since: number, size: number): Generator<number[]> {
-    let batch: number[] = [];
-    for (const seqs of this.currentAfter(since)) {
-      batch = batch.length > 0 ? batch.concat(seqs) : seqs;
-      while (batch.length >= size) yield batch.splice(0, size);
+  /** The current entries after `since`, a segment at a time, each in order. If `descending`, the last comes first. */
+  *currentAfter(since: number, descending = false): Generator<number[]> {
+    const rows = this.rowsAfter(since);
+    for (const { key, nth, value } of descending ? rows.reverse() : rows) {
+      yield seqsOf(key, without(nth, value[0]), Math.max(0, since + 1 - key * SEGMENT));
     }
-    if (batch.length > 0) yield batch;
   }
 
   countAfter(since: number): number {
-    let count = this.seq - Math.max(since, this.state.seq);
+    let count = 0;
     for (const { key, nth, value } of this.rowsAfter(since)) {
       const passed = Math.max(0, since + 1 - key * SEGMENT);
       count += countBits(without(nth, value[0], passed > 0 ? without(passed, []) : []));
     }
-    return Math.max(count, 0);
+    return count;
   }
 
-  /** Ranges of seqs, in order, that hold every entry up to `upTo` which died after `since`. */
-  deathsAfter(since: number, upTo: number): Span[] {
-    const { deaths, segmentRows, droppedAt, seq: now } = this.state;
+  /** Ranges of seqs, in order, that hold every entry up to `upTo` which was superseded after `since`. */
+  supersededAfter(since: number, upTo: number): Span[] {
+    const { superseded, segmentRows, droppedAt, seq: now } = this.state;
     const ranges: Span[] = [];
-    if (since >= deaths.since) {
-      for (let i = deaths.list.length - 1; i >= 0 && deaths.list[i].at > since; i--) {
-        const { at, seq } = deaths.list[i];
+    if (since >= superseded.since) {
+      for (let i = superseded.list.length - 1; i >= 0 && superseded.list[i].at > since; i--) {
+        const { at, seq } = superseded.list[i];
         if (at <= now && seq <= upTo) ranges.push({ from: seq, to: seq + 1 });
       }
       return ranges.length > 1 ? ranges.sort((a, b) => a.from - b.from) : ranges;
@@ -170,15 +166,30 @@ export class Snapshot implements Documents {
       segmentRows.size,
     );
   }
+}
 
-  /** The current entries after `since`, a segment at a time, each in order. If `descending`, the last comes first. */
-  *currentAfter(since: number, descending = false): Generator<number[]> {
-    const rows = this.rowsAfter(since);
-    for (const { key, nth, value } of descending ? rows.reverse() : rows) {
-      yield seqsOf(key, without(nth, value[0]), Math.max(0, since + 1 - key * SEGMENT));
-    }
-    for (let from = Math.max(since, this.state.seq) + 1; from <= this.seq; from += SEGMENT) {
-      yield Array.from({ length: Math.min(SEGMENT, this.seq + 1 - from) }, (_, i) => from + i);
-    }
+function* inBatches(runs: Iterable<number[]>, size: number): Generator<number[]> {
+  let batch: number[] = [];
+  for (const seqs of runs) {
+    batch = batch.length > 0 ? batch.concat(seqs) : seqs;
+    while (batch.length >= size) yield batch.splice(0, size);
   }
+  if (batch.length > 0) yield batch;
+}
+
+function segmentFor(row: SegmentRow, reader: Reader, hostSeq: Json | undefined): Segment {
+  const { key: number, nth: length } = row;
+  const live = without(length, ...row.value);
+  const read = (positions?: readonly number[], excerpt?: Excerpter): MaybePromise<Entries> => {
+    const seqs = new Array<number>(positions?.length ?? length);
+    for (let i = 0; i < seqs.length; i++) {
+      const position = positions ? positions[i] : i;
+      seqs[i] = hasBit(live, position) ? number * SEGMENT + position : 0;
+    }
+    return reader.readSeqs(seqs, hostSeq, excerpt);
+  };
+  const segment = { number, start: number * SEGMENT, length, live, count: countBits(live), read };
+  // A host's segment reads at the `hostSeq` of one snapshot, so it cannot be shared.
+  if (!reader.isHosted) segmentsByRow.set(row, segment);
+  return segment;
 }

@@ -1,116 +1,183 @@
-import type { Doc, JsonObject } from '../../../base/index.js';
-import { andThen } from '../../../base/index.js';
-import type { Explanation, FindResponse, Layout } from '../../../mango/index.js';
+/** Runs Mango requests, each on one snapshot of the documents and their indexes. */
+import { andThen, type Doc, type JsonObject, type MaybePromise } from '../../../base/index.js';
+import type { IndexRow, Rows } from '../../../btree/index.js';
+import type {
+  Catalog,
+  Documents,
+  Explanation,
+  FindResponse,
+  Layout,
+  ModeContext,
+  Query,
+  TextContext,
+  TextIndex,
+} from '../../../mango/index.js';
 import {
   answerCount,
   answerFind,
   answerInBatches,
+  catalogOf,
+  catalogOfPartition,
+  chooseTextIndex,
+  countText,
   explain,
-  type ModeContext,
+  explainText,
+  findText,
+  maintainFind,
   mayServe,
   NO_LIMIT,
+  needsTextIndex,
   parseQuery,
-  type Query,
+  streamText,
 } from '../../../mango/index.js';
-import type { Collection } from '../collection.js';
-import type { CallOptions, ExplainOptions } from '../database.js';
-import type { Settings } from '../options.js';
-import type { SearchMethods } from '../search/search-methods.js';
-import type { TextAnswer } from '../search/searches.js';
-import type { Opened } from '../streams.js';
-import type { MangoIndexes } from './mango-indexes.js';
+import { type LiveQuery, unmaintained } from '../api/watches.js';
+import type { Core, Reading } from '../core/core.js';
+import type { Snapshot } from '../documents/snapshot.js';
+import type { Index } from '../indexes/derived-index.js';
+import type { MangoIndex, MangoIndexes } from './indexes.js';
 
-/** Runs Mango requests, each on one snapshot of the documents and their indexes. */
+type Signal = AbortSignal | undefined;
+
+/** An index that `createIndex` made with `type: 'text'`. The code for search supplies it. */
+export interface MangoTextIndex extends TextIndex {
+  readonly index: Index;
+  readonly isPartitioned: boolean;
+  readerOf(snapshot: Snapshot, state: unknown): TextContext['reader'];
+}
+
+/** How a method answers: from Mango indexes and, if it can, from a text index. */
+export interface Answers<R> {
+  /** Which indexes to bring up to date. By default, those that may serve the query. */
+  readonly isNeeded?: (layout: Layout) => boolean;
+  fromIndexes(context: ModeContext, snapshot: Snapshot): MaybePromise<R>;
+  fromText?(context: TextContext): MaybePromise<R>;
+}
+
 export class Finder {
   constructor(
-    private readonly collection: Collection,
+    private readonly core: Core,
     private readonly indexes: MangoIndexes,
-    readonly search: SearchMethods,
-    private readonly settings: Settings,
+    private readonly textIndexes: () => readonly MangoTextIndex[],
   ) {}
 
-  parse(request: unknown, defaultLimit?: number): Query {
-    return parseQuery(request, this.settings, defaultLimit);
+  find(request: unknown, signal: Signal): Promise<FindResponse<Doc>> {
+    const query = this.parse(request);
+    return this.read(query, signal, {
+      fromIndexes: (context) => answerFind(query, context),
+      fromText: (context) => findText(query, context),
+    });
   }
 
-  /** For the methods that can run on a text index. */
-  parseWithText(request: unknown, defaultLimit?: number): Query {
-    return parseQuery(request, this.settings, defaultLimit, true);
+  count(request: unknown, signal: Signal): Promise<number> {
+    const query = this.parse(request, NO_LIMIT);
+    return this.read(query, signal, {
+      fromIndexes: (context) => answerCount(query, context),
+      fromText: (context) => countText(query, context),
+    });
   }
 
-  find(query: Query, call?: CallOptions): Promise<FindResponse<Doc>> {
-    const usual = () => this.run(query, call, mayServe(query), (context) => answerFind(query, context));
-    return this.onText(query, call, usual, (text, context) => text.findText(query, context));
+  async explain(request: unknown, analyze: boolean, signal: Signal): Promise<Explanation> {
+    const query = this.parse(request);
+    const explanation = await this.read(query, signal, {
+      isNeeded: () => true,
+      fromIndexes: (context) => explain(request as JsonObject, query, context, analyze),
+      fromText: (context) => explainText(request as JsonObject, query, context, analyze),
+    });
+    return { ...explanation, partitioned: this.core.isPartitioned };
   }
 
-  count(request: unknown, call?: CallOptions): Promise<number> {
-    const query = this.parseWithText(request, NO_LIMIT);
-    const usual = () => this.run(query, call, mayServe(query), (context) => answerCount(query, context));
-    return this.onText(query, call, usual, (text, context) => text.countText(query, context));
-  }
-
-  async explain(request: unknown, call?: ExplainOptions): Promise<Explanation> {
-    const query = this.parseWithText(request);
-    const analyze = call?.analyze === true;
-    const answer = async (context: ModeContext): Promise<Explanation> => {
-      return explain(request as JsonObject, query, context, analyze);
+  stream(request: unknown, signal: Signal): AsyncIterableIterator<Doc> {
+    const query = this.parse(request, NO_LIMIT);
+    const answers: Answers<AsyncIterable<readonly Doc[]>> = {
+      fromIndexes: (context) => answerInBatches(query, context),
+      fromText: (context) => streamText(query, context),
     };
-    const usual = () => this.run(query, call, () => true, answer);
-    const explanation = await this.onText(query, call, usual, (text, context) =>
-      text.explainText(request as JsonObject, query, context, analyze),
-    );
-    return { ...explanation, partitioned: this.collection.isPartitioned };
+    return this.core.stream({ signal, isStale: query.isStale }, () => this.plan(query, signal, answers));
   }
 
-  batches(request: unknown, call?: CallOptions): Promise<Opened<Doc>> {
-    const query = this.parseWithText(request, NO_LIMIT);
-    const usual = () =>
-      this.open(query, call, mayServe(query), async function* (context) {
-        yield* answerInBatches(query, context);
+  live(request: unknown): LiveQuery<FindResponse<Doc>> {
+    // Later writes are applied to this run, so it must have all the earlier ones.
+    const query = { ...this.parse(request), isStale: false };
+    return (signal) =>
+      this.read(query, signal, {
+        fromIndexes: (context) => maintainFind(query, context),
+        // Any write moves the scores of a text index, and so may move its matches.
+        fromText: (context) => findText(query, context).then((answer) => unmaintained(answer, answer.docs)),
       });
-    if (!this.search.mayServe(query)) return usual();
-    return this.search.use(async (searches) => (await searches.openText(query, this, call?.signal)) ?? usual());
   }
 
-  /** Answers from a text index, if one serves the query. */
-  private onText<R>(
-    query: Query,
-    call: CallOptions | undefined,
-    usual: () => Promise<R>,
-    answer: TextAnswer<R>,
-  ): Promise<R> {
-    if (!this.search.mayServe(query)) return usual();
-    return this.search.use(async (searches) => (await searches.runText(query, this, call?.signal, answer)) ?? usual());
+  read<R>(query: Query, signal: Signal, answers: Answers<R>): Promise<R> {
+    return this.core.read({ signal, isStale: query.isStale }, () => this.plan(query, signal, answers));
   }
 
-  /** Runs `answer` on a snapshot, which is released when it ends. */
-  run<R>(
-    query: Query,
-    call: CallOptions | undefined,
-    isNeeded: (layout: Layout) => boolean,
-    answer: (context: ModeContext) => Promise<R>,
-  ): Promise<R> {
-    const signal = call?.signal;
-    const request = this.indexes.request(query, isNeeded, signal);
-    return this.collection.read(request, (caught) =>
-      andThen(request.catalogOf(caught), (catalog) => answer({ catalog, mode: this.settings, signal })),
-    );
-  }
-
-  /** Like `run`, for a stream, which keeps the snapshot of this call until it ends. */
-  async open<T>(
-    query: Query,
-    call: CallOptions | undefined,
-    isNeeded: (layout: Layout) => boolean,
-    answer: (context: ModeContext) => AsyncIterable<readonly T[]>,
-  ): Promise<Opened<T>> {
-    const signal = call?.signal;
-    const request = this.indexes.request(query, isNeeded, signal);
-    const caught = await this.collection.hold(request);
-    const mode = this.settings;
-    async function* batches(): AsyncGenerator<readonly T[]> {
-      yield* answer({ catalog: await request.catalogOf(caught), mode, signal });
+  /** Chooses among the indexes that there are now, and keeps to those whatever is edited while the query waits. */
+  plan<R>(query: Query, signal: Signal, answers: Answers<R>): Reading<R> {
+    const { settings: mode, documents } = this.core;
+    const inScope = this.indexes.inScope(query.partition);
+    const { fromText, fromIndexes, isNeeded = mayServe(query) } = answers;
+    const text = fromText && this.textIndexFor(query, inScope);
+    if (text) {
+      const answer = (snapshot: Snapshot, [state]: readonly unknown[]): MaybePromise<R> =>
+        fromText({
+          catalog: catalogOf(snapshot, []),
+          mode,
+          signal,
+          index: text,
+          reader: text.readerOf(snapshot, state),
+        });
+      return { indexes: [text.index], answer };
     }
-    return { batches: batches(), release: () => caught.pin.release() };
+
+    // An index that happens to be current serves too, since it costs nothing.
+    const chosen = inScope.filter(({ spec, index }) => index.trees.seq === documents.seq || isNeeded(spec.layout));
+    const staleStates = mode.strict && query.isStale ? statesAsTheyStand(chosen) : undefined;
+    return {
+      indexes: staleStates ? [] : chosen.map(({ index }) => index),
+      // Where CouchDB's choice of index, or the caller's, decides the answer, no other index will do.
+      isOptional: (index) => !mode.strict && !chosen.some((it) => it.index === index && isNamed(it, query)),
+      answer(snapshot, states) {
+        const current: Catalog['indexes'][number][] = [];
+        for (let i = 0; i < chosen.length; i++) {
+          const rows = (staleStates ?? states)[i] as Rows<IndexRow> | undefined;
+          if (rows) current.push({ layout: chosen[i].spec.layout, rows });
+        }
+        const whole = catalogOf(staleStates ? readingById(snapshot) : snapshot, current);
+        const scoped = query.partition === undefined ? whole : catalogOfPartition(whole, query.partition);
+        return andThen(scoped, (catalog) => fromIndexes({ catalog, mode, signal }, snapshot));
+      },
+    };
   }
+
+  private parse(request: unknown, defaultLimit?: number): Query {
+    return parseQuery(request, this.core.settings, defaultLimit, true);
+  }
+
+  private textIndexFor(query: Query, others: readonly MangoIndex[]): MangoTextIndex | undefined {
+    const all = this.textIndexes();
+    if (all.length === 0 && !query.hasText) return undefined;
+    const layouts = others.map(({ spec }) => spec.layout);
+    const isLastResort = this.core.settings.strict && !query.hasText && needsTextIndex(query, layouts);
+    const inScope = all.filter(({ isPartitioned }) => isPartitioned === (query.partition !== undefined));
+    return chooseTextIndex(query, inScope, isLastResort);
+  }
+}
+
+const isNamed = ({ spec }: MangoIndex, { useIndex }: Query): boolean => spec.written.ddoc === useIndex?.ddoc;
+
+/** For CouchDB's `update: false`. It gives nothing if damage has emptied an index, which must then be built. */
+function statesAsTheyStand(chosen: readonly MangoIndex[]): Rows<IndexRow>[] | undefined {
+  return chosen.every(({ index }) => index.isUsableWhenStale)
+    ? chosen.map(({ index }) => index.trees.state)
+    : undefined;
+}
+
+/** The row of an index that is behind stands for whatever its id has become, as a row does for a host's document. */
+function readingById(snapshot: Snapshot): Documents {
+  const { seq, byId, designs, coldShare, batchSize, cache } = snapshot;
+  return {
+    ...{ seq, byId, designs, coldShare, batchSize, cache, isHosted: true },
+    read: (rows) => snapshot.get(rows.map(({ id }) => id)),
+    readEntries: (seqs) => snapshot.readEntries(seqs),
+    segments: () => snapshot.segments(),
+  };
 }

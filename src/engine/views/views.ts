@@ -1,205 +1,242 @@
+/** Answers queries of views, and of `allDocs`, which takes the same options. */
 import type { Doc, MaybePromise } from '../../../base/index.js';
-import { abortable, andThen, asQueryError, badRequest, checkScope, isObject, show } from '../../../base/index.js';
+import { andThen, asQueryError, badRequest, checkScope, isObject, show } from '../../../base/index.js';
 import { type Rows, retry, rowsIn } from '../../../btree/index.js';
 import { compareByCodePoint } from '../../../collation/index.js';
-import type { Answer, Emitted, MapReduce, Query, Request, Sandbox } from '../../../mapreduce/index.js';
-import { checkQuery, parseRequest, type ViewResponse, type ViewRow, type ViewTable } from '../../../mapreduce/index.js';
-import type { Collection } from '../collection.js';
+import type { Answer, Emitted, Query, Request, ViewResponse, ViewRow, ViewTable } from '../../../mapreduce/index.js';
+import {
+  allDocs,
+  answer,
+  answerBudget,
+  checkQuery,
+  collect,
+  linkOf,
+  parseRequest,
+  toViewRow,
+} from '../../../mapreduce/index.js';
+import { type LiveQuery, repeated } from '../api/watches.js';
+import type { Core, Reading, ReadOptions } from '../core/core.js';
 import type { Snapshot } from '../documents/snapshot.js';
-import type { Caught } from '../indexes/maintainer.js';
-import type { LiveQuery } from '../live/query.js';
-import { followView } from '../live/view.js';
-import type { Settings } from '../options.js';
-import type { Opened } from '../streams.js';
-import { parseListing, snapshotFor } from './listing.js';
-import { type Answerer, asAsked, openAnswers, type Response, respond, type Target } from './respond.js';
-import { ViewCatalog } from './view-catalog.js';
-import type { LiveView } from './view-group.js';
+import type { View, ViewIndexes } from './indexes.js';
+import { liveView } from './live.js';
 
-/** The views of a collection: those of its design documents, defined ones, temporary ones and `allDocs`. */
+type Signal = AbortSignal | undefined;
+export type Response = ViewResponse<Doc> | { results: ViewResponse<Doc>[] };
+
+/** Answers any query of a request from the request's one snapshot. */
+type Answerer = (query: Query) => MaybePromise<Answer<Doc>>;
+
+/** A checked request, and how it is read. */
+interface Prepared extends ReadOptions {
+  readonly request: Request;
+  plan(): Reading<Answerer, Rows<Emitted>>;
+}
+
 export class Views {
-  readonly sandbox: Sandbox;
-  readonly catalog: ViewCatalog;
-
   constructor(
-    private readonly collection: Collection,
-    readonly library: MapReduce,
-    private readonly settings: Settings,
-  ) {
-    this.sandbox = new library.Sandbox(settings.sandbox, settings.limits, collection.closed);
-    this.catalog = new ViewCatalog(collection, library, this.sandbox, settings);
+    private readonly core: Core,
+    private readonly indexes: ViewIndexes,
+  ) {}
+
+  query(view: unknown, options: unknown, signal: Signal): Promise<Response> {
+    return this.respond(this.prepare(view, this.parse(view, options), signal));
   }
 
-  parse(view: unknown, options: unknown): Request {
+  allDocs(options: unknown, signal: Signal): Promise<Response> {
+    return this.respond(this.prepareListing(options, signal));
+  }
+
+  stream(view: unknown, options: unknown, signal: Signal): AsyncIterableIterator<ViewRow<Doc>> {
+    const request = this.parse(view, options);
+    if (request.isBatch) throw badRequest('bad_request', 'A stream has one range. Open one for each of the queries.');
+    return this.streamOf(this.prepare(view, request, signal), async function* (answerer) {
+      yield* (await answerer(request.queries[0])).pages;
+    });
+  }
+
+  /** The answer to each query of a view or, with none, of `allDocs`. Read an answer's pages before the next answer. */
+  answers(view: unknown, options: unknown, signal: Signal): AsyncIterableIterator<Answer<Doc>> {
+    const prepared =
+      view === undefined ? this.prepareListing(options, signal) : this.prepare(view, this.parse(view, options), signal);
+    return this.streamOf(prepared, async function* (answerer) {
+      for (const query of prepared.request.queries) yield [await answerer(query)];
+    });
+  }
+
+  /** What a watch runs, which is never stale. It throws if `options` could never be valid. */
+  live(view: unknown, options: unknown): LiveQuery<ViewResponse<Doc>> {
+    const { limits, strict } = this.core.settings;
+    const request = parseRequest(options, limits, 'view', strict);
+    if (request.isBatch) throw badRequest('bad_request', 'A watch has one range. Start one for each of the queries.');
+    const [query] = request.queries;
+    checkQuery(query, query.reduce ?? query.groupLevel > 0);
+    query.update = true;
+    const run = async (signal: AbortSignal): Promise<ViewResponse<Doc>> =>
+      (await this.respond(this.prepare(view, request, signal))) as ViewResponse<Doc>;
+    if (typeof view !== 'string') return repeated(run, ({ rows }) => rows);
+    return liveView(query, run, () => this.indexes.find(view), this.core);
+  }
+
+  private parse(view: unknown, options: unknown): Request {
+    const { limits, strict, source } = this.core.settings;
     if (typeof view !== 'string' && !isObject(view)) {
       throw badRequest('bad_request', `A view is a name such as "group/name", or { map, reduce }, got ${show(view)}.`);
     }
     try {
-      return parseRequest(options, this.settings.limits);
+      return parseRequest(options, limits, 'view', strict);
     } catch (thrown) {
       // CouchDB looks for the design document before it reads the options. A host's may be yet to arrive.
-      const isMissing = typeof view === 'string' && !this.settings.source && !this.catalog.hasGroupOf(view);
-      throw isMissing ? this.catalog.missing(view) : thrown;
+      throw typeof view === 'string' && !source && !this.indexes.hasGroupOf(view) ? this.indexes.missing(view) : thrown;
     }
   }
 
-  query(view: unknown, request: Request, signal: AbortSignal | undefined): Promise<Response> {
-    const answerFrom = ({ snapshot, answerer, end }: Target): Promise<Response> => {
-      const response = this.collection.read(snapshot, (caught) => respond(this.library, answerer(caught), request));
-      return end ? response.finally(end) : response;
-    };
-    const target = this.target(view, request, signal);
-    return target instanceof Promise ? target.then(answerFrom) : answerFrom(target);
-  }
-
-  /** Answers `allDocs` from a snapshot that the caller holds. */
-  list(caught: Caught<unknown>, request: Request, signal: AbortSignal | undefined): MaybePromise<Response> {
-    return respond(this.library, this.lister(caught, signal), request);
-  }
-
-  follow(name: string, query: Query, run: () => Promise<ViewResponse<Doc>>): LiveQuery<unknown> {
-    return followView(name, query, run, this.catalog, this.collection);
-  }
-
-  /** With no `view`, these are the answers of `allDocs`. */
-  async openAnswers(view: unknown, options: unknown, signal: AbortSignal | undefined): Promise<Opened<Answer<Doc>>> {
-    if (view !== undefined) return this.open(view, this.parse(view, options), signal);
-    const request = parseListing(options, this.settings.limits);
-    const answerer: Target['answerer'] = (caught) => this.lister(caught, signal);
-    return openAnswers(this.collection, { snapshot: snapshotFor(request, signal), answerer }, request);
-  }
-
-  async openRows(view: unknown, options: unknown, signal: AbortSignal | undefined): Promise<Opened<ViewRow<Doc>>> {
-    const request = this.parse(view, options);
-    if (request.isBatch) throw badRequest('bad_request', 'A stream has one range. Open one for each of the queries.');
-    const { batches, release } = await this.open(view, request, signal);
-    async function* pages(): AsyncGenerator<ViewRow<Doc>[]> {
-      for await (const [answer] of batches) yield* answer.pages;
+  private respond(prepared: Prepared): Promise<Response> {
+    const { queries, isBatch } = prepared.request;
+    async function answerAll(answerer: Answerer): Promise<Response> {
+      const budget = answerBudget();
+      const results: ViewResponse<Doc>[] = [];
+      for (const query of queries) results.push(await collect(await answerer(query), budget));
+      return { results };
     }
-    return { batches: pages(), release };
+    const answerOne = (answerer: Answerer): MaybePromise<Response> => andThen(answerer(queries[0]), collect);
+    return this.core.read(prepared, () => followedBy(prepared.plan(), isBatch ? answerAll : answerOne));
   }
 
-  private async open(view: unknown, request: Request, signal: AbortSignal | undefined): Promise<Opened<Answer<Doc>>> {
-    const target = this.target(view, request, signal);
-    return openAnswers(this.collection, target instanceof Promise ? await target : target, request);
+  private streamOf<T>(prepared: Prepared, batches: (answerer: Answerer) => AsyncIterable<readonly T[]>) {
+    return this.core.stream(prepared, () => followedBy(prepared.plan(), batches));
   }
 
-  private lister({ pin: { documents } }: Caught<unknown>, signal: AbortSignal | undefined): Answerer {
-    const { collection, library, settings } = this;
-    return (query) => {
-      if (query.partition !== undefined) checkScope('The database', collection.isPartitioned, query.partition);
-      const seq = settings.source ? (documents.hostSeq ?? 0) : documents.seq;
-      return asAsked(library.allDocs(documents, query, signal), query, seq, settings);
-    };
+  private prepareListing(options: unknown, signal: Signal): Prepared {
+    const { core } = this;
+    const request = parseRequest(options, core.settings.limits, 'allDocs', core.settings.strict);
+    for (const query of request.queries) checkQuery(query, false);
+    const answer =
+      (snapshot: Snapshot): Answerer =>
+      (query) => {
+        if (query.partition !== undefined) checkScope('The database', core.isPartitioned, query.partition);
+        return this.withSeq(allDocs(snapshot, query, signal), query, snapshot, snapshot.seq);
+      };
+    return { request, signal, isStale: !isFresh(request), plan: () => ({ indexes: [], answer }) };
   }
 
-  /** `view` is a name, or a temporary view. */
-  private target(view: unknown, { queries }: Request, signal: AbortSignal | undefined): MaybePromise<Target> {
-    if (typeof view !== 'string') {
-      return this.catalog.temporary(view).then((made) => ({
-        ...this.fresh(made, queries, signal),
-        end: () => this.catalog.discard(made),
-      }));
+  /** `target` is a name, or a temporary view. */
+  private prepare(target: unknown, request: Request, signal: Signal): Prepared {
+    const { indexes } = this;
+    if (typeof target !== 'string') {
+      const make = indexes.temporary(target);
+      const plan: Prepared['plan'] = () => {
+        const { view, check, end } = make();
+        const reading = this.fresh(view, signal);
+        // Checked late, so that `end` frees the view whatever is wrong with the request or the code.
+        const checked = (answerer: Answerer): Promise<Answerer> => {
+          checkQueries(view, request);
+          return check().then(() => answerer);
+        };
+        return { ...followedBy(reading, checked), end };
+      };
+      return { request, signal, plan };
     }
-    if (queries.some((query) => query.update === true)) return this.fresh(view, queries, signal);
-    // A design document that only the host has seen so far is worth waiting for. Its index is not.
-    const waiting = this.catalog.find(view)
-      ? undefined
-      : this.collection.catchUpWithHost(this.catalog.designIdOf(view));
-    return andThen(waiting && abortable(waiting, signal), () => this.stale(view, queries, signal));
+    const plan: Prepared['plan'] = () => {
+      const view = indexes.find(target);
+      if (!view) throw indexes.missing(target);
+      checkQueries(view, request);
+      return isFresh(request) || !view.index.isUsableWhenStale
+        ? this.fresh(view, signal)
+        : this.stale(view, request, signal);
+    };
+    // A design document that only the host has seen so far is worth waiting for, though its index is not.
+    return { request, signal, isStale: !isFresh(request) && indexes.find(target) !== undefined, plan };
   }
 
-  private fresh(target: string | LiveView, queries: readonly Query[], signal: AbortSignal | undefined): Target {
-    let view: LiveView;
-    const select = (): LiveView['stored']['index'][] => {
-      view = this.resolve(target, queries);
-      return [view.stored.index];
-    };
-    const designId = typeof target === 'string' && this.settings.source ? this.catalog.designIdOf(target) : undefined;
+  private fresh(view: View, signal: Signal): Reading<Answerer, Rows<Emitted>> {
     return {
-      snapshot: { select, designId, signal },
-      answerer: ({ pin: { documents }, states: [rows] }) =>
-        this.answerer(view, rows as Rows<Emitted>, documents, documents.seq, signal),
+      indexes: [view.index],
+      answer: (snapshot, [rows]) => this.answerer(view, rows as Rows<Emitted>, snapshot, snapshot.seq, signal),
     };
   }
 
-  private stale(name: string, queries: readonly Query[], signal: AbortSignal | undefined): Target {
-    const { collection, settings } = this;
-    // An index that damage has emptied is not an earlier state of the view, so it is built first.
-    const select = (): LiveView['stored']['index'][] => {
-      const { index } = this.resolve(name, queries).stored;
-      return index.wasDamaged && index.contents.seq === 0 ? [index] : [];
+  private stale(view: View, { queries }: Request, signal: Signal): Reading<Answerer, Rows<Emitted>> {
+    const { core } = this;
+    const { state, seq } = view.index.trees;
+    const updateLater = (): void => {
+      const plan = (): Reading<void> => ({ indexes: view.index.isDropped ? [] : [view.index], answer() {} });
+      core.read({}, plan).catch((thrown) => {
+        if (!core.closed.aborted) core.settings.onError(asQueryError(thrown, 'unknown_error', view.spec.name));
+      });
     };
-    return {
-      snapshot: { select, isStale: true, signal },
-      answerer: ({ pin }) => {
-        const view = this.resolve(name, queries);
-        const { state, seq } = view.stored.index.contents;
-        if (queries.some((query) => query.update === 'lazy')) {
-          collection
-            .read(this.fresh(name, [], undefined).snapshot, () => {})
-            .catch(
-              (thrown) => collection.closed.aborted || settings.onError(asQueryError(thrown, 'unknown_error', name)),
-            );
-        }
-        return this.answerer(view, state, pin.documents, seq, signal);
-      },
+    const answer = (snapshot: Snapshot): Answerer => {
+      if (queries.some(({ update }) => update === 'lazy') && !core.closed.aborted) updateLater();
+      return this.answerer(view, state, snapshot, seq, signal);
     };
+    return { indexes: [], answer };
   }
 
-  private resolve(target: string | LiveView, queries: readonly Query[]): LiveView {
-    const view = typeof target === 'string' ? this.catalog.find(target) : target;
-    if (!view) throw this.catalog.missing(target as string);
-    for (const query of queries) {
-      checkScope(`The view "${view.spec.name}"`, view.spec.isPartitioned, query.partition);
-      checkQuery(query, view.reducer !== undefined, view.collation.compare);
-    }
-    return view;
-  }
-
-  /** `seq` is where the rows stand, which for a stale query is behind `documents`. */
-  private answerer(
-    { reducer, compareValues, collation }: LiveView,
-    rows: Rows<Emitted>,
-    documents: Snapshot,
-    seq: number,
-    signal: AbortSignal | undefined,
-  ): Answerer {
-    const { answer, linkOf, toViewRow } = this.library;
+  /** `seq` is where the rows stand, which for a stale query is behind `snapshot`. */
+  private answerer(view: View, rows: Rows<Emitted>, snapshot: Snapshot, seq: number, signal: Signal): Answerer {
     function present(page: readonly Emitted[], includeDocs: boolean, isScan: boolean): MaybePromise<ViewRow<Doc>[]> {
       if (!includeDocs) return page.map((row) => toViewRow(row));
       const links = page.map(linkOf);
-      const isDirect = page.every((row, i) => links[i] === row.id && (seq === documents.seq || documents.has(row.seq)));
+      const isDirect = page.every((row, i) => links[i] === row.id && (seq === snapshot.seq || snapshot.has(row.seq)));
       const reading = isDirect
-        ? documents.read(page, isScan)
-        : documents.get(links.filter((link) => typeof link === 'string'));
+        ? snapshot.read(page, isScan)
+        : snapshot.get(links.filter((it) => typeof it === 'string'));
       return andThen(reading, (docs) => {
         let next = 0;
         return page.map((row, i) => toViewRow(row, (typeof links[i] === 'string' && docs[next++]) || null));
       });
     }
-    const { batchSize } = documents;
+    const { reducer, compareValues, collation } = view;
+    const { batchSize, isInMemory } = snapshot;
+    const compareKeys = collation.compare;
     const table: ViewTable<Doc> = {
       rows,
       reducer,
       compareValues,
-      compareKeys: collation.compare,
+      compareKeys,
       compareToId,
       present,
       batchSize,
+      isInMemory,
     };
     function answerOf(query: Query): MaybePromise<Answer<Doc>> {
       const { partition } = query;
       if (partition === undefined) return answer(table, query, signal);
-      return andThen(
-        retry(() => rowsIn(rows, partition)),
-        (part) => answer({ ...table, rows: part }, query, signal),
-      );
+      const part = retry(() => rowsIn(rows, partition));
+      return andThen(part, (own) => answer({ ...table, rows: own }, query, signal));
     }
-    // A host has sequences of its own, and only the latest is known.
-    return (query) =>
-      asAsked(answerOf(query), query, this.settings.source ? this.collection.updateSeq : seq, this.settings);
+    return (query) => this.withSeq(answerOf(query), query, snapshot, seq);
+  }
+
+  /** Adds `update_seq` if the query asks for it. A host has seqs of its own, of which only the snapshot's is known. */
+  private withSeq(
+    made: MaybePromise<Answer<Doc>>,
+    query: Query,
+    snapshot: Snapshot,
+    seq: number,
+  ): MaybePromise<Answer<Doc>> {
+    if (!query.updateSeq) return made;
+    const update_seq = this.core.follower ? (snapshot.hostSeq ?? 0) : seq;
+    return andThen(made, (it) => ({ ...it, head: { ...it.head, update_seq } }));
   }
 }
 
+const isFresh = ({ queries }: Request): boolean => queries.some(({ update }) => update === true);
+
 const compareToId = (row: Emitted, id: string | number): number => compareByCodePoint(row.id, String(id));
+
+function checkQueries({ spec, reducer, collation }: View, { queries }: Request): void {
+  for (const query of queries) {
+    checkScope(`The view "${spec.name}"`, spec.isPartitioned, query.partition);
+    checkQuery(query, reducer !== undefined, collation.compare);
+  }
+}
+
+/** The same reading, with `next` applied to its answer while its snapshot is still held. */
+const followedBy = <A, B, S>(
+  { indexes, answer, end }: Reading<A, S>,
+  next: (answer: A) => MaybePromise<B>,
+): Reading<B, S> => ({
+  indexes,
+  answer: (snapshot, states) => andThen(answer(snapshot, states), next),
+  end,
+});

@@ -1,166 +1,192 @@
 /** Refuses a batch after which two documents would have one key in a unique index. */
-import {
-  type Doc,
-  finishPaced,
-  isDesignId,
-  type Json,
-  QueryError,
-  show,
-  type Task,
-  wait,
-} from '../../../base/index.js';
+import { type Doc, finishPaced, type Json, QueryError, show, type Task, wait } from '../../../base/index.js';
 import { type IndexRow, type Order, type Rows, retry, Tree } from '../../../btree/index.js';
 import { uniqueKeyOf, uniquePathChecker } from '../../../mango/index.js';
 import type { Write } from '../../store/index.js';
-import type { Collection } from '../collection.js';
-import { isLocalId } from '../documents/admit.js';
-import { lastOfEach } from '../documents/documents.js';
-import { type Entry, isUnique, keepsRows, type MangoIndexes } from '../mango/mango-indexes.js';
-import { Group } from './group-commit.js';
+import { isLocalId } from '../api/admit.js';
+import type { Core, Reading } from '../core/core.js';
+import { PendingCommit } from '../core/writer.js';
+import { isOfDesign, lastOfEach } from '../documents/documents.js';
+import type { Snapshot } from '../documents/snapshot.js';
+import { hasSameRows } from '../indexes/catalog.js';
+import { isUnique, type MangoIndex, type MangoIndexes, type MangoSpec } from '../mango/indexes.js';
 
 /** A key that a batch brings, and the write that brings it. */
 type NewKey = IndexRow<Write>;
 
+/** The last write of an id among those that are about to be committed. */
+type LatestOf = (id: string) => Write | undefined;
+
+/** A unique index as it would be after a batch. One that `isNew` has not been enforced so far. */
+interface Rule extends MangoIndex {
+  readonly isNew: boolean;
+}
+
 const STEP = 1000;
 
-export class UniqueRule {
-  /** The keys that each group's earlier batches brought, for each index. Some may have been written over since. */
-  private readonly brought = new WeakMap<Group, Map<Entry['index'], Tree<Write>>>();
+export class UniqueRules {
+  /** By the name of an index, the keys that earlier batches of a commit bring. Some may have been written over since. */
+  private readonly brought = new WeakMap<PendingCommit, Map<string, Tree<Write>>>();
 
   constructor(
-    private readonly collection: Collection,
+    private readonly core: Core,
     private readonly indexes: MangoIndexes,
   ) {}
 
-  /** A batch with a design document must be alone in its group. */
-  async check(batch: readonly Write[], group: Group): Promise<void> {
+  /** A batch with a design document must have a commit to itself. */
+  async check(batch: readonly Write[], pending: PendingCommit): Promise<void> {
     const writes = await finishPaced(lastOfEach(batch));
-    const { kept, added, release } = this.uniqueAfter(writes.filter(({ id }) => isDesignId(id)));
-    const entries = [...kept, ...added];
-    const own = new Group();
-    own.batches.push(writes);
-    const latestOf = (id: string): Write | undefined => own.writeOf(id) ?? group.writeOf(id);
-    const brought = this.brought.get(group) ?? new Map<Entry['index'], Tree<Write>>();
-    this.brought.set(group, brought);
-
-    const checkAll = function* (this: UniqueRule, states: readonly (Rows<IndexRow> | undefined)[]): Task<void> {
-      const keys: (readonly NewKey[])[] = [];
-      for (const [i, entry] of entries.entries()) {
-        const rows = states[i] as Rows<IndexRow>;
-        if (added.includes(entry)) yield* checkRows(entry, rows, latestOf);
-        keys.push(yield* this.keysOf(entry, writes));
-        yield* checkKeys(entry, keys[i], rows, brought.get(entry.index)?.snapshot(), latestOf);
-      }
-      for (const [i, { index }] of entries.entries()) {
-        const tree = brought.get(index) ?? new Tree<Write>(orderOf(entries[i]));
-        brought.set(index, tree);
-        yield* tree.merge(keys[i]);
-      }
-    };
-    try {
-      const request = { select: () => entries.map(({ index }) => index), isForWrite: true };
-      await this.collection.read(request, ({ states }) => finishPaced(checkAll.call(this, states)));
-    } finally {
-      release();
-    }
-  }
-
-  /**
-   * The unique indexes that there would be after some writes of design documents: those that are unique already, and
-   * the others. Any that do not exist yet are made for the occasion, until `release`.
-   */
-  private uniqueAfter(designs: readonly Write[]): { kept: Entry[]; added: Entry[]; release(): void } {
-    const { indexes } = this;
-    const kept = indexes.entries.filter(
-      (entry) => isUnique(entry) && !designs.some(({ id }) => id === entry.definition.ddoc),
-    );
-    const [added, made]: Entry[][] = [[], []];
-    for (const it of designs.flatMap(({ doc }) => (doc ? indexes.layoutsIn(doc) : [])).filter(isUnique)) {
-      const old = indexes.find(it.definition.ddoc, it.definition.name);
-      const same = old && keepsRows(old, it) ? old : undefined;
-      const entry = same ?? indexes.entryFor(it, indexes.declare(it.definition, true));
-      if (!same) made.push(entry);
-      (same?.definition.isUnique ? kept : added).push(entry);
-    }
-    const release = (): void => {
-      for (const { index } of made) this.collection.maintainer.drop(index);
-    };
-    return { kept, added, release };
-  }
-
-  /** The keys of a batch, in order. It throws if two are the same. */
-  private *keysOf(entry: Entry, writes: readonly Write[]): Task<readonly NewKey[]> {
-    const tree = new Tree<Write>(orderOf(entry));
-    const keys: NewKey[] = [];
-    const checkPaths = uniquePathChecker(entry.layout, this.indexes.settings);
-    for (const [i, write] of writes.entries()) {
-      if (!write.doc || isLocalId(write.id)) continue;
-      checkPaths(write.doc as Doc);
-      for (const row of this.indexes.rowsOf(entry, [write.doc as Doc], [0])) {
-        if (uniqueKeyOf(row.key, entry.layout) !== undefined) tree.put({ ...row, value: write });
-      }
-      if (i % STEP === STEP - 1) yield;
-    }
-    // biome-ignore lint/correctness/useYield: the tree is used only to sort.
-    yield* tree.flush(function* (sorted) {
-      for (const key of sorted as readonly NewKey[]) {
-        const last = keys.at(-1);
-        if (last && entry.index.spec.collation.compare(last.key, key.key) === 0) throw repeated(entry, last, key);
-        keys.push(key);
-      }
+    await this.core.readInTurn((): Reading<void, Rows<IndexRow>> => {
+      const { rules, end } = this.rulesAfter(writes.filter(isOfDesign));
+      return {
+        indexes: rules.map(({ index }) => index),
+        answer: (snapshot, states) =>
+          finishPaced(this.enforce(rules, states as Rows<IndexRow>[], snapshot, writes, pending)),
+        end,
+      };
     });
-    return keys;
+  }
+
+  /** Refuses a design document that would silently end a rule which the one that it replaces has. */
+  checkKept(design: Doc): void {
+    const held = this.indexes.unique.filter(({ spec }) => spec.written.ddoc === design._id);
+    const next = held.length > 0 ? this.indexes.specsIn(design).filter(isUnique) : [];
+    const lifted = held.find(({ spec }) => !next.some(({ name }) => name === spec.name))?.spec;
+    if (!lifted) return;
+    const cause = `This version of ${show(design._id)} would lift the unique index ${show(lifted.written.name)}`;
+    const reason = `${cause}. Nothing was written. Keep that index in it, or first remove it with deleteIndex.`;
+    throw new QueryError(409, 'conflict', reason, { id: design._id, index: lifted.name });
+  }
+
+  /** The rules that there would be after some writes of design documents. Indexes that they lack last until `end`. */
+  private rulesAfter(designs: readonly Write[]): { rules: Rule[]; end(): void } {
+    const { indexes, core } = this;
+    const untouched = indexes.unique.filter(({ spec }) => !designs.some(({ id }) => id === spec.written.ddoc));
+    const rules = untouched.map((it): Rule => ({ ...it, isNew: false }));
+    const made: Rule['index'][] = [];
+    for (const spec of designs.flatMap(({ doc }) => (doc ? indexes.specsIn(doc) : [])).filter(isUnique)) {
+      const old = indexes.find(spec.written.ddoc, spec.written.name);
+      const same = old && hasSameRows(old.spec, spec) ? old : undefined;
+      const index = same?.index ?? core.maintainer.declare({ ...spec, isTransient: true, isHidden: true });
+      if (!same) made.push(index);
+      rules.push({ spec, index, isNew: !same || !isUnique(same.spec) });
+    }
+    const end = (): void => {
+      for (const index of made) core.maintainer.drop(index);
+    };
+    return { rules, end };
+  }
+
+  private *enforce(
+    rules: readonly Rule[],
+    states: readonly Rows<IndexRow>[],
+    snapshot: Snapshot,
+    writes: readonly Write[],
+    pending: PendingCommit,
+  ): Task<void> {
+    const own = new PendingCommit();
+    own.batches.push(writes);
+    const latestOf: LatestOf = (id) => own.writeOf(id) ?? pending.writeOf(id);
+    const brought = this.brought.get(pending) ?? new Map<string, Tree<Write>>();
+    this.brought.set(pending, brought);
+    const keys: (readonly NewKey[])[] = [];
+    for (const [i, { spec, isNew }] of rules.entries()) {
+      const checkPaths = uniquePathChecker(spec.layout, this.core.settings);
+      if (isNew) yield* checkRows(spec, states[i], snapshot, latestOf);
+      if (isNew && hasNestedField(spec)) yield* checkDocuments(snapshot, checkPaths, latestOf);
+      keys.push(yield* keysOf(spec, writes, checkPaths));
+      yield* checkKeys(spec, keys[i], states[i], brought.get(spec.name)?.snapshot(), latestOf);
+    }
+    for (const [i, { spec }] of rules.entries()) {
+      const tree = brought.get(spec.name) ?? new Tree<Write>(orderOf(spec));
+      brought.set(spec.name, tree);
+      yield* tree.merge(keys[i]);
+    }
   }
 }
 
-function orderOf({ index }: Entry): Order {
-  const { compare } = index.spec.collation;
-  return { compare: (a, b) => compare(a.key, b.key) };
+const orderOf = ({ collation: { compare } }: MangoSpec): Order => ({ compare: (a, b) => compare(a.key, b.key) });
+
+/** A document that lacks one of the fields may have a row, but has no key that must be unique. */
+const hasKey = ({ layout }: MangoSpec, { key }: { key: Json }): boolean => uniqueKeyOf(key, layout) !== undefined;
+
+const hasNestedField = ({ written }: MangoSpec): boolean => written.fields.some(([name]) => name.includes('.'));
+
+/** The keys of a batch, in order. It throws if two are the same. */
+function* keysOf(spec: MangoSpec, writes: readonly Write[], checkPaths: (doc: Doc) => void): Task<readonly NewKey[]> {
+  const tree = new Tree<Write>(orderOf(spec));
+  const keys: NewKey[] = [];
+  for (const [i, write] of writes.entries()) {
+    if (!write.doc || isLocalId(write.id)) continue;
+    checkPaths(write.doc);
+    for (const row of spec.rowsOf([write.doc], [0])) if (hasKey(spec, row)) tree.put({ ...row, value: write });
+    if (i % STEP === STEP - 1) yield;
+  }
+  // biome-ignore lint/correctness/useYield: the tree is used only to sort.
+  yield* tree.flush(function* (sorted) {
+    for (const key of sorted as readonly NewKey[]) {
+      const last = keys.at(-1);
+      if (last && spec.collation.compare(last.key, key.key) === 0) throw repeated(spec, last, key);
+      keys.push(key);
+    }
+  });
+  return keys;
 }
 
-/** A row counts only if no write has replaced its document. */
+/** Tests new keys against the index, and against `earlier` batches. A row counts only if no write replaces its document. */
 function* checkKeys(
-  entry: Entry,
+  spec: MangoSpec,
   keys: readonly NewKey[],
   rows: Rows<IndexRow>,
   earlier: Rows<NewKey> | undefined,
-  latestOf: (id: string) => Write | undefined,
+  latestOf: LatestOf,
 ): Task<void> {
-  const { compare } = entry.index.spec.collation;
+  const { compare } = spec.collation;
   for (const [i, added] of keys.entries()) {
     const isBefore = ({ key }: { key: Json }): boolean => compare(key, added.key) < 0;
     const rival = earlier?.seek(isBefore);
-    if (rival && compare(rival.key, added.key) === 0 && latestOf(rival.id) === rival.value)
-      throw repeated(entry, rival, added);
+    const isTaken = rival && compare(rival.key, added.key) === 0 && latestOf(rival.id) === rival.value;
+    if (isTaken) throw repeated(spec, rival, added);
     for (let at = yield* wait(retry(() => rows.rank(isBefore))); at < rows.size; at++) {
       const row = yield* wait(retry(() => rows.at(at)));
       if (compare(row.key, added.key) !== 0) break;
-      if (!latestOf(row.id)) throw repeated(entry, row, added);
+      if (!latestOf(row.id)) throw repeated(spec, row, added);
     }
     if (i % 64 === 63) yield;
   }
 }
 
-/** For an index that was not unique until now. */
-function* checkRows(entry: Entry, rows: Rows<IndexRow>, latestOf: (id: string) => Write | undefined): Task<void> {
+/** Tests the rows of an index that was not unique until now. */
+function* checkRows(spec: MangoSpec, rows: Rows<IndexRow>, snapshot: Snapshot, latestOf: LatestOf): Task<void> {
   let last: IndexRow | undefined;
-  for (let from = 0; from < rows.size; from += STEP) {
-    for (const row of yield* rows.read(from, from + STEP)) {
-      if (latestOf(row.id) || uniqueKeyOf(row.key, entry.layout) === undefined) continue;
-      if (last && entry.index.spec.collation.compare(last.key, row.key) === 0) throw repeated(entry, last, row);
+  const step = snapshot.batchSize;
+  for (let from = 0; from < rows.size; from += step) {
+    for (const row of yield* rows.read(from, from + step)) {
+      if (latestOf(row.id) || !hasKey(spec, row)) continue;
+      if (last && spec.collation.compare(last.key, row.key) === 0) throw repeated(spec, last, row);
       last = row;
     }
     yield;
   }
 }
 
+function* checkDocuments(snapshot: Snapshot, check: (doc: Doc) => void, latestOf: LatestOf): Task<void> {
+  for (const seqs of snapshot.batchesAfter(0)) {
+    for (const doc of yield* wait(snapshot.readEntries(seqs)))
+      if (doc && !doc._deleted && !latestOf(doc._id)) check(doc);
+    yield;
+  }
+}
+
 function repeated(
-  { definition, layout, index }: Entry,
+  { written, name, layout }: MangoSpec,
   holder: IndexRow<unknown>,
   { key, id }: IndexRow<unknown>,
 ): QueryError {
-  const subject = `The unique index ${show(definition.name)} on ${definition.fields.map(([name]) => name).join(', ')}`;
+  const subject = `The unique index ${show(written.name)} on ${written.fields.map(([field]) => field).join(', ')}`;
   const fault = `would have the key ${show(uniqueKeyOf(key, layout))} for both ${show(holder.id)} and ${show(id)}`;
-  const reason = `${subject} ${fault}. Nothing was written. Change or delete one of them.`;
-  return new QueryError(409, 'conflict', reason, { id, index: index.spec.name });
+  return new QueryError(409, 'conflict', `${subject} ${fault}. Nothing was written. Change or delete one of them.`, {
+    id,
+    index: name,
+  });
 }

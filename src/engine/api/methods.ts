@@ -1,0 +1,171 @@
+/** The one table of a database's methods. It checks what is the same for every backend, and hands the call on. */
+import {
+  BOOLEAN,
+  badRequest,
+  checkOptions,
+  FUNCTION,
+  isObject,
+  isSearch,
+  isSignal,
+  type Rule,
+  show,
+  throwIfAborted,
+} from '../../../base/index.js';
+import { toDesignId } from '../../../mango/index.js';
+import { admit, admitAll } from './admit.js';
+import type { Backend, SubjectOf } from './backend.js';
+import { checkChangesOptions } from './changes.js';
+import type { CallOptions, Database, ExplainOptions, Observer, UpdateOptions } from './database.js';
+
+/** The methods check their own arguments, so they take `unknown`. `Database` gives users the types. */
+type Methods = Record<Exclude<keyof Database, symbol>, unknown>;
+
+export function databaseOf<T extends object>(backend: Backend): Database<T> {
+  const { limits } = backend;
+
+  /** Makes a method reject, never throw, and refuses it once the database is closed. */
+  function method<A extends unknown[], R>(call: (...args: A) => Promise<R>): (...args: A) => Promise<R> {
+    return (...args) => {
+      try {
+        throwIfAborted(backend.closed);
+        return call(...args);
+      } catch (error) {
+        return Promise.reject(error);
+      }
+    };
+  }
+
+  const methods: Methods = {
+    update: method((docs: unknown, options: UpdateOptions = {}) => {
+      const writes = admitAll(docs, limits);
+      checkOptions('update', options, UPDATE);
+      return backend.update(writes, options.expect?.map((doc) => admit(doc, limits)) ?? []);
+    }),
+    modify: method((request: unknown, change: unknown, call: unknown) => {
+      checkModify(request, change);
+      return backend.modify(request, change, signalOf('modify', call));
+    }),
+    createIndex: method((request: unknown, call: unknown) =>
+      backend.createIndex(request, signalOf('createIndex', call)),
+    ),
+    deleteIndex: method((index: unknown) => {
+      if (!isObject(index) || typeof index.ddoc !== 'string' || typeof index.name !== 'string') {
+        throw badRequest(
+          'bad_request',
+          `deleteIndex takes { ddoc, name } as getIndexes lists them, got ${show(index)}.`,
+        );
+      }
+      return backend.deleteIndex(toDesignId(index.ddoc), index.name).then(() => ({ ok: true }));
+    }),
+    defineView: method((name: unknown, definition: unknown) => {
+      if (typeof name === 'string' && /^[^/]+\/./s.test(name)) return backend.defineView(name, definition);
+      throw badRequest('bad_request', `A view's name must have the form "group/name", got ${show(name)}.`);
+    }),
+    backup: method((path: unknown, call: unknown) => {
+      if (typeof path === 'string' && path !== '') return backend.backup(path, signalOf('backup', call));
+      throw badRequest('bad_request', `backup takes a path, got ${show(path)}.`);
+    }),
+
+    get: method((id: unknown) => {
+      if (typeof id === 'string') return backend.get(id);
+      throw badRequest('illegal_docid', `Document id must be a string, got ${show(id)}.`);
+    }),
+    info: method(() => backend.info()),
+    getIndexes: method(() => backend.getIndexes()),
+    allDocs: method((options: unknown = {}, call?: unknown) => backend.allDocs(options, signalOf('allDocs', call))),
+    changes: method((options: unknown = {}, call?: unknown) => {
+      checkChangesOptions('changes', options);
+      return backend.changes(options, signalOf('changes', call));
+    }),
+    find: method((request: unknown, call: unknown) => backend.find(request, signalOf('find', call))),
+    count: method((request: unknown, call: unknown) => backend.count(request, signalOf('count', call))),
+    aggregate: method((pipeline: unknown, call: unknown) => backend.aggregate(pipeline, signalOf('aggregate', call))),
+    query: method((view: unknown, options: unknown = {}, call?: unknown) =>
+      backend.query(view, options, signalOf('query', call)),
+    ),
+    search: method((index: unknown, options: unknown, call: unknown) =>
+      backend.search(index, options, signalOf('search', call)),
+    ),
+    explain: method((request: unknown, call?: ExplainOptions) => {
+      const signal = signalOf('explain', call, EXPLAIN);
+      return backend.explain(requestOrPipeline(request), call?.analyze === true, signal);
+    }),
+
+    stream(subject: unknown, second?: unknown, third?: unknown): AsyncIterableIterator<unknown> {
+      try {
+        throwIfAborted(backend.closed);
+        if (!isView(subject)) return backend.stream(requestOrPipeline(subject), signalOf('stream', second));
+        return backend.stream({ kind: 'view', view: subject, options: second ?? {} }, signalOf('stream', third));
+      } catch (error) {
+        return failing(error);
+      }
+    },
+    follow(options: unknown = {}, call?: unknown): AsyncIterableIterator<unknown> {
+      throwIfAborted(backend.closed);
+      checkChangesOptions('follow', options);
+      return backend.follow(options, signalOf('follow', call));
+    },
+    watch(subject: unknown, second: unknown, third?: unknown): () => void {
+      throwIfAborted(backend.closed);
+      if (!isView(subject)) return backend.watch(requestOrPipeline(subject), observerOf(second));
+      if (isSearch(second))
+        return backend.watch({ kind: 'search', index: subject, options: second }, observerOf(third));
+      const [options, listener] = third === undefined ? [{}, second] : [second ?? {}, third];
+      return backend.watch({ kind: 'view', view: subject, options }, observerOf(listener));
+    },
+    close: () => backend.close(),
+  };
+  // Older runtimes have no such symbol.
+  if (Symbol.asyncDispose) Object.assign(methods, { [Symbol.asyncDispose]: methods.close });
+  return methods as unknown as Database<T>;
+}
+
+const SIGNAL: Rule = ['an AbortSignal, such as controller.signal', (value) => value === null || isSignal(value)];
+const CALL: Record<keyof CallOptions, Rule> = { signal: SIGNAL };
+const EXPLAIN: Record<keyof ExplainOptions, Rule> = { signal: SIGNAL, analyze: BOOLEAN };
+const UPDATE: Record<keyof UpdateOptions, Rule> = { expect: ['an array of documents', Array.isArray] };
+const OBSERVER: Record<keyof Observer<unknown>, Rule> = { next: FUNCTION, error: FUNCTION };
+
+/** Checks the last argument of a method. A bare signal is refused too, since the call could not be stopped. */
+function signalOf(method: string, call: unknown, rules = CALL): AbortSignal | undefined {
+  if (call === undefined) return undefined;
+  if (isSignal(call))
+    throw badRequest('bad_request', `The last argument of ${method} must be { signal }, not a bare signal.`);
+  checkOptions(`The last argument of ${method}`, call as CallOptions, rules);
+  return (call as CallOptions).signal ?? undefined;
+}
+
+function checkModify(request: unknown, change: unknown): asserts change is (doc: object) => unknown {
+  if (typeof change !== 'function') {
+    throw badRequest('bad_request', `modify takes a request and then a function, got ${show(change)}.`);
+  }
+  if (isObject(request) && request.fields !== undefined) {
+    throw badRequest('bad_request', 'modify writes whole documents, so it must read them whole. Leave out fields.');
+  }
+}
+
+/** Whether `stream` or `watch` was given a view or an index, and not a find request or a pipeline. */
+const isView = (subject: unknown): boolean =>
+  typeof subject === 'string' || (!Array.isArray(subject) && 'map' in Object(subject));
+
+const requestOrPipeline = (given: unknown): SubjectOf<'find' | 'pipeline'> =>
+  Array.isArray(given) ? { kind: 'pipeline', pipeline: given } : { kind: 'find', request: given };
+
+/** An observer may be an instance, such as a Subject of RxJS, so its methods keep their `this`. */
+export function observerOf(listener: unknown): Observer<unknown> {
+  if (typeof listener === 'function') return { next: listener as Observer<unknown>['next'] };
+  const observer = listener as Observer<unknown>;
+  if (typeof observer?.next !== 'function') {
+    throw badRequest(
+      'bad_request',
+      `watch takes a function or { next, error } as its last argument, got ${show(listener)}.`,
+    );
+  }
+  if (observer.constructor === Object) checkOptions('An observer', observer, OBSERVER);
+  return { next: observer.next.bind(observer), error: observer.error?.bind(observer) };
+}
+
+// biome-ignore lint/correctness/useYield: a stream that could not start fails at its first read.
+async function* failing(error: unknown): AsyncGenerator<never> {
+  throw error;
+}

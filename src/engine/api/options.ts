@@ -1,0 +1,125 @@
+import {
+  asQueryError,
+  BOOLEAN,
+  badRequest,
+  Cache,
+  checkOptions,
+  DIALECTS,
+  type Dialect,
+  type DialectName,
+  FUNCTION,
+  heapLimit,
+  isObject,
+  type Limits,
+  type Progress,
+  type QueryError,
+  type Rule,
+  reporterFor,
+  resolveLimits,
+  SANDBOX,
+  show,
+} from '../../../base/index.js';
+import type { SandboxName } from '../../../mapreduce/index.js';
+import type { Tuning } from '../../store/index.js';
+import type { Source } from './source.js';
+
+export interface OpenOptions {
+  /** Keeps documents and indexes in this folder, or in a browser in the IndexedDB database of this name. */
+  readonly path?: string;
+  /** In a browser, lets every tab have the database at `path` open at once. */
+  readonly shared?: boolean;
+  /** Keeps documents and indexes in this `abstract-level` store. */
+  readonly store?: object;
+  /** The most memory for documents, pages and columns that can be read again. By default, a quarter of the heap. */
+  readonly cacheMb?: number;
+  /** Indexes the documents of a host database. `update` then takes design documents only. */
+  readonly source?: Source;
+  /** Makes every id `partition:rest`, and lets a query read one partition. A store keeps the mode that it was made with. */
+  readonly partitioned?: boolean;
+  /** Keeps to CouchDB's refusals, choice of index and row order. */
+  readonly strict?: boolean;
+  readonly dialect?: DialectName;
+  /** Fails rather than run source text in any other sandbox. */
+  readonly sandbox?: SandboxName;
+  readonly limits?: Partial<Limits>;
+  readonly onProgress?: (progress: Progress) => void;
+  /** Hears of trouble that fails no call, such as a map that threw or an index that had to be rebuilt. By default, the console. */
+  readonly onError?: (error: QueryError) => void;
+}
+
+/** What the adapters and the tests may also give `open`. */
+export interface InternalOptions extends OpenOptions {
+  /** In place of `cacheMb`, to keep several databases within one bound. */
+  readonly cache?: Cache;
+  readonly tuning?: Tuning;
+  /** The host's documents may hold more than JSON, and whoever gets an answer reads them from the host again. */
+  readonly convertsValues?: boolean;
+}
+
+/** The options, checked and with defaults. Its two callbacks never throw. */
+export interface Settings
+  extends Pick<InternalOptions, 'path' | 'store' | 'source' | 'sandbox' | 'partitioned' | 'tuning' | 'convertsValues'> {
+  readonly cache: Cache;
+  readonly strict: boolean;
+  readonly dialect: Dialect;
+  readonly limits: Limits;
+  readonly onProgress?: (progress: Progress) => void;
+  readonly onError: (error: QueryError) => void;
+}
+
+const isFunction = (value: unknown): boolean => typeof value === 'function';
+
+const RULES: Readonly<Record<keyof OpenOptions, Rule>> = {
+  path: ['the name of a folder', (value) => typeof value === 'string' && value !== ''],
+  shared: BOOLEAN,
+  store: ['an abstract-level store', (value) => isObject(value) && isFunction(value.batch)],
+  source: ['an object with a changes method', (value) => isObject(value) && isFunction(value.changes)],
+  cacheMb: ['a number above 0', (value) => Number.isFinite(value) && (value as number) > 0],
+  partitioned: BOOLEAN,
+  strict: BOOLEAN,
+  dialect: ['"couchdb" or "pouchdb"', (value) => value === 'couchdb' || value === 'pouchdb'],
+  sandbox: SANDBOX,
+  limits: ['an object', isObject],
+  onProgress: FUNCTION,
+  onError: FUNCTION,
+};
+
+function check(options: InternalOptions): void {
+  if (typeof options === 'string') {
+    throw badRequest('bad_request', `open takes an object of options. Write { path: ${show(options)} }.`);
+  }
+  const { cache, tuning, convertsValues, ...known } = options ?? {};
+  checkOptions('open', isObject(options) ? known : options, RULES);
+  if (options.path && options.store) throw badRequest('bad_request', 'Give open either path or store, not both.');
+}
+
+/** Databases that choose no size share one cache, or four of them would fill the heap. */
+let defaultCache: Cache | undefined;
+
+function cacheFor({ cache, cacheMb }: InternalOptions): Cache {
+  // A cache that filled more than half of the heap would leave queries no room, and end the process.
+  if (cacheMb !== undefined) return new Cache(Math.min(cacheMb * 2 ** 20, heapLimit() / 2));
+  defaultCache ??= new Cache(heapLimit() / 4);
+  return (cache ?? defaultCache).share();
+}
+
+export function resolveOptions(options: InternalOptions): Settings {
+  check(options);
+  const onError = reporterFor(options.onError);
+  const onProgress = (progress: Progress): void => {
+    try {
+      options.onProgress?.(progress);
+    } catch (thrown) {
+      onError(asQueryError(thrown, 'listener_error', 'onProgress threw'));
+    }
+  };
+  return {
+    ...options,
+    cache: cacheFor(options),
+    strict: options.strict ?? false,
+    dialect: DIALECTS[options.dialect ?? 'couchdb'],
+    limits: resolveLimits(options.limits),
+    onProgress: options.onProgress && onProgress,
+    onError,
+  };
+}

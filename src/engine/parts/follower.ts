@@ -1,2 +1,0 @@
-export { hidingConflicts } from '../hosts/conflicts.js';
-export { HostLink } from '../hosts/link.js';

@@ -1,1 +1,0 @@
-export { liveFind, liveSearch, watchesOf } from '../live/watch.js';

@@ -1,0 +1,79 @@
+/** A shared database's methods, as calls of the leader's own `Database`. */
+import { andThen, badRequest } from '../../base/index.js';
+import type { Backend, Database, Settings, Subject } from '../engine/index.js';
+import { directLink } from './link.js';
+import { portable } from './messages.js';
+import { hasFunctions, type OwnViews } from './own-views.js';
+import { follow, stream, watch } from './reading.js';
+import type { Tab } from './tab.js';
+import { deleteIndex, modify, update } from './writing.js';
+
+/** A call may have to wait for a leader, or be sent again, so it keeps a copy of its arguments. */
+const copyOf = (...args: unknown[]): unknown[] => args.map((arg) => portable(arg));
+
+/** The arguments by which a `Database` is asked about a subject. */
+function argumentsOf(subject: Subject): unknown[] {
+  switch (subject.kind) {
+    case 'find':
+      return copyOf(subject.request);
+    case 'pipeline':
+      return copyOf(subject.pipeline);
+    case 'search':
+      return copyOf(subject.index, subject.options);
+    case 'view':
+      return [hasFunctions(subject.view) ? subject.view : portable(subject.view), portable(subject.options)];
+  }
+}
+
+/** `checker` is an empty database. It refuses a bad watch at the call, where the leader could only report it later. */
+export function backendOf(tab: Tab, views: OwnViews, checker: Database, { limits, onError }: Settings): Backend {
+  let closing: Promise<unknown> | undefined;
+  const forward = <T>(method: string, signal: AbortSignal | undefined, ...args: unknown[]): Promise<T> =>
+    tab.send(method, ...copyOf(...args), { signal });
+
+  return {
+    limits,
+    closed: tab.closed,
+    async close() {
+      const why = badRequest('database_closed', 'The database is closed. Open it again to use it.');
+      closing ??= Promise.all([tab.close(why), views.close(), checker.close()]);
+      await closing;
+    },
+
+    update: (writes, expected) => update(tab, writes, expected),
+    modify: (request, change, signal) => modify(tab, portable(request), change, limits, { signal }),
+    createIndex(given, signal) {
+      const request = portable(given);
+      return tab.afterWrites(() => tab.send('createIndex', request, { signal }));
+    },
+    deleteIndex: (ddoc, name) => deleteIndex(tab, { ddoc, name }),
+    defineView: (name, definition) => views.define(name, definition),
+    backup: (path, signal) => tab.afterWrites(() => forward('backup', signal, path)),
+
+    get: (id) => tab.send('get', id),
+    info: () => tab.send('info'),
+    getIndexes: () => tab.send('getIndexes'),
+    allDocs: (options, signal) => forward('allDocs', signal, options),
+    changes: (options, signal) => forward('changes', signal, options),
+    find: (request, signal) => forward('find', signal, request),
+    count: (request, signal) => forward('count', signal, request),
+    aggregate: (pipeline, signal) => forward('aggregate', signal, pipeline),
+    search: (index, options, signal) => forward('search', signal, index, options),
+    explain: (subject, analyze, signal) => tab.send('explain', ...argumentsOf(subject), { analyze, signal }),
+    query(view, options, signal) {
+      const args = [...argumentsOf({ kind: 'view', view, options }), { signal }];
+      return tab.use(
+        async (leader) => andThen(views.linkFor(leader, view), (link) => link.call('query', args)),
+        signal,
+      );
+    },
+
+    stream: (subject, signal) => stream(tab, views, argumentsOf(subject), signal),
+    follow: (options, signal) => follow(tab, portable(options) as typeof options, signal),
+    watch(subject, observer) {
+      const args = argumentsOf(subject);
+      directLink(checker).watch('watch', args, { next() {}, error() {} })();
+      return watch(tab, views, args, observer, onError);
+    },
+  };
+}
