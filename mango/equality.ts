@@ -85,7 +85,7 @@ export function oneOf(operands: readonly Json[], compare: Compare<Json>): ValueT
     operands.every((it) => (typeof it === 'string' ? isPlainText(it) : typeof it !== 'object' || !it));
   let sorted: Json[] | undefined;
   const collates = remembering((value) => {
-    sorted ??= operands.toSorted(compare);
+    sorted ??= [...operands].sort(compare);
     return isAmong(sorted, value, compare);
   });
   return (value) => {

@@ -163,8 +163,8 @@ export function rowMaker(layout: Layout, rules: Rules): (doc: Doc) => readonly J
     const elements = elementsOf(cells[spread], columns[spread].inElements)
       .sort(compare)
       .filter((element, i, sorted) => i === 0 || compare(sorted[i - 1], element) !== 0);
-    if (elements.length === 0 && columns[spread].isOptional) return [keyOf(cells.with(spread, undefined))];
-    return elements.map((element) => keyOf(cells.with(spread, element)));
+    const keyWith = (element: SortValue): Json => keyOf(cells.map((cell, i) => (i === spread ? element : cell)));
+    return elements.length === 0 && columns[spread].isOptional ? [keyWith(undefined)] : elements.map(keyWith);
   };
 }
 

@@ -163,11 +163,17 @@ function typeName(value: unknown): string {
 
 let graphemes: Intl.Segmenter | undefined;
 
+/** Hermes has no `Intl.Segmenter`. There a character goes on through marks, joiners, skin tones and half a pair. */
+const JOINS_PREVIOUS = /^[\p{M}\u200c\u200d\u{1f3fb}-\u{1f3ff}\udc00-\udfff]/u;
+const JOINER = 0x200d;
+
+/** CouchDB's `$beginsWith` wants its prefix to end between two characters as a reader sees them. */
 function isGraphemeStart(text: string, position: number): boolean {
   if (position === 0 || position === text.length) return true;
   // Below the combining marks, only CR LF joins two characters.
   const [before, after] = [text.charCodeAt(position - 1), text.charCodeAt(position)];
   if (before < 0x300 && after < 0x300) return before !== 0x0d || after !== 0x0a;
+  if (!('Segmenter' in Intl)) return !JOINS_PREVIOUS.test(text.slice(position, position + 2)) && before !== JOINER;
   graphemes ??= new Intl.Segmenter('en');
   return graphemes.segment(text.slice(0, position + 2)).containing(position)?.index === position;
 }

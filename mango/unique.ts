@@ -56,7 +56,7 @@ function withArrays(value: Json | undefined, steps: readonly Step[], at: number)
   // An array in which no element has the key hides nothing from the index.
   const hides = (it: Json): boolean => (isArray(it) ? it.some(hides) : isObject(it) && Object.hasOwn(it, step));
   if (!hides(value)) return undefined;
-  const meant = steps.toSpliced(at, 0, EACH);
+  const meant = [...steps.slice(0, at), EACH, ...steps.slice(at)];
   return withArrays(value, meant, at) ?? meant;
 }
 

@@ -52,7 +52,7 @@ export class ColumnCursor implements Cursor {
     this.store = ColumnStore.of(documents);
     this.store.open(fields, segments);
     // Dates and counters grow as documents are written, so the greatest are likeliest to be the newest.
-    this.segments = sortedBy?.descending ? [...segments] : segments.toReversed();
+    this.segments = sortedBy?.descending ? [...segments] : [...segments].reverse();
     this.selection = selectionOf(allOf(conditions), fields, run.rules);
     const first = after?.values[0];
     this.start = sortedBy && first !== undefined ? this.bound(sortedBy, first, true) : undefined;

@@ -20,7 +20,7 @@ export interface Selection {
 export function selectionOf(clause: Clause, fields: readonly Field[], rules: Rules): Selection {
   if (clause.kind === 'leaf') return new LeafSelection(clause, fields, rules);
   const clauses = clause.kind === 'not' ? clause.of : membersOf(clause.kind, clause);
-  const members = clauses.toSorted((a, b) => costOf(a) - costOf(b)).map((it) => selectionOf(it, fields, rules));
+  const members = [...clauses].sort((a, b) => costOf(a) - costOf(b)).map((it) => selectionOf(it, fields, rules));
   return clause.kind === 'and' ? new AllOf(members) : new AnyOf(members, clause.kind === 'not');
 }
 

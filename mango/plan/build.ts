@@ -102,7 +102,7 @@ class Builder {
     const descending = (order ?? this.path.order).idDescending;
     // A scan that is read backwards must still come to the rows that lack a field last.
     const inReadingOrder = (scan: Scan): Scan =>
-      descending && mixesShapes(scan) ? { ...scan, ranges: scan.ranges.toSorted((a, b) => b.shape - a.shape) } : scan;
+      descending && mixesShapes(scan) ? { ...scan, ranges: [...scan.ranges].sort((a, b) => b.shape - a.shape) } : scan;
     return scans.map((scan) => ({
       kind: 'indexScan',
       scan: inReadingOrder(scan),

@@ -70,8 +70,8 @@ export function couchPreference(a: Layout, b: Layout, ranged: readonly string[])
 export function byCouchRank(choices: readonly Scan[][], { selector, sort }: Query, goal: Goal): Candidate[] {
   const ranged = rangedFields(selector);
   const loses = ([a]: Scan[], [b]: Scan[]): number => Number(!!couchPreference(a.index.layout, b.index.layout, ranged));
-  return choices
-    .toSorted((a, b) => loses(a, b) - loses(b, a))
+  return [...choices]
+    .sort((a, b) => loses(a, b) - loses(b, a))
     .map((scans) => {
       const order = goal.order ?? orderOf(scans[0].index.layout, goal.conditions, sort[0]?.descending ?? false);
       const path = pathOver(scans, { ...goal, order });

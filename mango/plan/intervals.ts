@@ -82,7 +82,7 @@ export function intersection(as: readonly Interval[], bs: readonly Interval[], c
 /** Takes intervals in any order, which may overlap. */
 export function union(ranges: readonly Interval[], compare: Compare<Json>): Interval[] {
   const merged: Interval[] = [];
-  for (const range of ranges.toSorted((a, b) => compareLows(a, b, compare))) {
+  for (const range of [...ranges].sort((a, b) => compareLows(a, b, compare))) {
     const last = merged.at(-1);
     if (!last || !startsWithin(range, last, compare)) merged.push(range);
     else {

@@ -22,7 +22,7 @@ export class IndexCursor implements Cursor {
     spans: readonly Span[] = plan.scan.ranges,
   ) {
     const { layout } = plan.scan.index;
-    this.spans = plan.descending ? [...spans] : spans.toReversed();
+    this.spans = plan.descending ? [...spans] : [...spans].reverse();
     this.uncut = plan.after ? spans.length : 0;
     this.toDocument = plan.isCovering ? partialDocument(layout) : undefined;
     this.columns = plan.order?.by.map(({ field }) => columnOf(layout, field));

@@ -70,7 +70,7 @@ export function* readSegments(entries: readonly Entry[]): Task<void> {
   const segmentOf = ({ source }: Entry): Segment => source as Segment;
   const order = (a: Entry, b: Entry): number => segmentOf(a).number - segmentOf(b).number || a.position - b.position;
   const isSorted = entries.every((entry, i) => i === 0 || order(entries[i - 1], entry) < 0);
-  const sorted = isSorted ? entries : entries.toSorted(order);
+  const sorted = isSorted ? entries : [...entries].sort(order);
   for (let from = 0, to = 0; from < sorted.length; from = to) {
     while (to < sorted.length && sorted[to].source === sorted[from].source) to++;
     const own = sorted.slice(from, to);
