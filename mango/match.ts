@@ -164,7 +164,7 @@ function typeName(value: unknown): string {
 let graphemes: Intl.Segmenter | undefined;
 
 /** Hermes has no `Intl.Segmenter`. There a character goes on through marks, joiners, skin tones and half a pair. */
-const JOINS_PREVIOUS = /^[\p{M}\u200c\u200d\u{1f3fb}-\u{1f3ff}\udc00-\udfff]/u;
+const JOINS_PREVIOUS = /^(?:\p{M}|\u200c|\u200d|[\u{1f3fb}-\u{1f3ff}]|[\udc00-\udfff])/u;
 const JOINER = 0x200d;
 
 /** CouchDB's `$beginsWith` wants its prefix to end between two characters as a reader sees them. */

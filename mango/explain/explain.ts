@@ -11,10 +11,10 @@ import { couchPreference, type Reason, rangedFields } from '../plan/couch-rules.
 import { ANY_VALUE, type Interval } from '../plan/intervals.js';
 import { type Choice, choosePath } from '../plan/planner.js';
 import { type Box, readsEveryRow } from '../plan/scan.js';
+import { suggestIndex } from '../plan/suggest.js';
 import type { Query } from '../request.js';
 import type { Explanation, IndexCandidate } from '../types.js';
 import { analyzed, stepsOf } from './steps.js';
-import { suggestIndex } from './suggest.js';
 
 interface Loser {
   readonly index: Index;

@@ -4,6 +4,7 @@ import type { DocumentRef, Documents } from '../documents.js';
 import { type Field, ID } from '../field.js';
 import { ID_LAYOUT, isNamed, type Layout, type Mode, REV } from '../layout.js';
 import type { Query } from '../request.js';
+import type { CreateIndexRequest } from '../types.js';
 
 export interface Index {
   readonly layout: Layout;
@@ -48,12 +49,25 @@ export interface Thresholds {
 
 export const THRESHOLDS: Thresholds = { batch: 1024, tableScan: 4096, sortedMatches: 50_000 };
 
+/** What one run of a query read. */
+export interface RunReport {
+  /** The indexes of its plan: none for a scan of the documents, and perhaps several for an `$or`. */
+  readonly indexes: readonly { readonly ddoc: string; readonly name: string }[];
+  /** How many index rows, and how many documents, it examined. */
+  readonly keys: number;
+  readonly docs: number;
+  /** If it read every row, or far more documents than it gave: the index that would have helped. */
+  readonly suggestion: CreateIndexRequest | undefined;
+}
+
 /** What a query runs on, and under. */
 export interface ModeContext {
   readonly catalog: Catalog;
   readonly mode: Mode;
   readonly signal: AbortSignal | undefined;
   readonly thresholds?: Thresholds;
+  /** Hears of each find, count or stream as it ends. */
+  readonly onRun?: (report: RunReport) => void;
 }
 
 /**

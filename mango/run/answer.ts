@@ -5,7 +5,6 @@ import { NOTHING } from '../clause.js';
 import { keyOrder, type Order, type SortKey, valuesOf } from '../order.js';
 import { buildPlan, paged } from '../plan/build.js';
 import type { ModeContext } from '../plan/catalog.js';
-import { noteScan } from '../plan/full-scan.js';
 import type { Plan } from '../plan/plan.js';
 import { type Choice, choosePath, chosenPath } from '../plan/planner.js';
 import { projectionOf } from '../project.js';
@@ -15,6 +14,7 @@ import { MANY_EXAMINED } from '../warnings.js';
 import type { Cursor, Entry, Run } from './cursor.js';
 import { readDirectly } from './direct.js';
 import { Execution } from './execution.js';
+import { isWasteful, noteRun } from './report.js';
 
 export type { ModeContext };
 
@@ -38,7 +38,7 @@ function* finding(query: Query, context: ModeContext, forced: Choice | undefined
   const { found, end } = read
     ? pageOf(read, path.order, query)
     : yield* readPage(plan, path.order, execution, context.catalog.documents.isHosted);
-  noteScan(path, execution.docs, context);
+  noteRun(query, path, execution, found.length, context);
   const bookmark = end ? writeBookmark(path.order, end, query.sort) : query.bookmark;
   const { keys, docs } = execution;
   return responseOf(query, found, { bookmark, started, keys, docs, warnings: choice.warnings });
@@ -82,9 +82,6 @@ interface Outcome {
   readonly warnings: readonly string[];
 }
 
-/** CouchDB warns past this many documents examined for each one returned. */
-const WARNING_RATIO = 10;
-
 export function responseOf(query: Query, found: Doc[], outcome: Outcome): FindResponse<Doc> {
   const { bookmark, started, keys, docs } = outcome;
   const answer: FindResponse<Doc> = { docs: found, bookmark };
@@ -98,7 +95,7 @@ export function responseOf(query: Query, found: Doc[], outcome: Outcome): FindRe
     };
   }
   const warnings = [...outcome.warnings];
-  if (docs > WARNING_RATIO * Math.max(1, found.length)) warnings.push(MANY_EXAMINED);
+  if (isWasteful(docs, found.length)) warnings.push(MANY_EXAMINED);
   if (warnings.length > 0) answer.warning = warnings.join('\n');
   return answer;
 }
@@ -141,6 +138,6 @@ function* counting(query: Query, context: ModeContext): Task<number> {
   const path = chosenPath(yield* choosePath(query, context, 'count'));
   const execution = new Execution(context);
   const count = yield* execution.count(yield* buildPlan(path, query, context), query.skip + query.limit);
-  noteScan(path, execution.docs, context);
+  noteRun(query, path, execution, count, context);
   return Math.max(0, count - query.skip);
 }

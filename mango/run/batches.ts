@@ -4,13 +4,13 @@ import type { Field } from '../field.js';
 import type { AccessPath } from '../plan/access-path.js';
 import { buildPlan, paged } from '../plan/build.js';
 import type { ModeContext } from '../plan/catalog.js';
-import { noteScan } from '../plan/full-scan.js';
 import type { Purpose } from '../plan/goal.js';
 import { choosePath, chosenPath } from '../plan/planner.js';
 import type { Query } from '../request.js';
 import { outputOf } from './answer.js';
 import type { Cursor } from './cursor.js';
 import { Execution } from './execution.js';
+import { noteRun } from './report.js';
 
 /** The documents of a cursor, a batch at a time. */
 export async function* inBatches(
@@ -47,6 +47,13 @@ export async function* batchesOf(
 ): AsyncGenerator<readonly Doc[]> {
   const execution = new Execution(context);
   const cursor = execution.open(paged(await run(buildPlan(path, query, context), pacer), query));
-  yield* inBatches(cursor, execution.batch, context.signal);
-  noteScan(path, execution.docs, context, fields);
+  let returned = 0;
+  try {
+    for await (const batch of inBatches(cursor, execution.batch, context.signal)) {
+      returned += batch.length;
+      yield batch;
+    }
+  } finally {
+    noteRun(query, path, execution, returned, context, fields);
+  }
 }

@@ -40,6 +40,11 @@ function prepare(query: Query, context: TextContext): { order: Order; plan: Plan
   return { order, plan: paged(textPlan(query, order, context), query), execution };
 }
 
+function report({ keys, docs }: Execution, { index, onRun }: TextContext): void {
+  const { ddoc, name } = index.description;
+  onRun?.({ indexes: [{ ddoc: ddoc as string, name }], keys, docs, suggestion: undefined });
+}
+
 export async function findText(query: Query, context: TextContext): Promise<FindResponse<Doc>> {
   const limit = context.mode.strict ? Math.min(query.limit, COUCH_LIMIT) : query.limit;
   return run(finding({ ...query, limit }, context), new Pacer(context.signal));
@@ -53,6 +58,7 @@ function* finding(query: Query, context: TextContext): Task<FindResponse<Doc>> {
   const { ddoc, name } = context.index.description;
   const isPassedOver = useIndex && (useIndex.ddoc !== ddoc || (useIndex.name ?? name) !== name);
   const { keys, docs } = execution;
+  report(execution, context);
   const bookmark = last ? writeBookmark(order, last, order.by) : query.bookmark;
   const warnings = isPassedOver ? [indexNotUsed(useIndex)] : [];
   return responseOf(query, found, { bookmark, started, keys, docs, warnings });
@@ -60,13 +66,19 @@ function* finding(query: Query, context: TextContext): Task<FindResponse<Doc>> {
 
 export async function countText(query: Query, context: TextContext): Promise<number> {
   const plan = textPlan(query, query.after && textOrder(query, context.mode, false), context);
-  const count = await run(new Execution(context).count(plan, query.skip + query.limit), new Pacer(context.signal));
+  const execution = new Execution(context);
+  const count = await run(execution.count(plan, query.skip + query.limit), new Pacer(context.signal));
+  report(execution, context);
   return Math.max(0, count - query.skip);
 }
 
 export async function* streamText(query: Query, context: TextContext): AsyncGenerator<readonly Doc[]> {
   const { plan, execution } = prepare(query, context);
-  yield* inBatches(execution.open(plan), execution.batch, context.signal);
+  try {
+    yield* inBatches(execution.open(plan), execution.batch, context.signal);
+  } finally {
+    report(execution, context);
+  }
 }
 
 export async function explainText(

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { collate, compile, find } from 'mangrove-query';
 import { Query } from 'mingo';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { doc, selector } from './model.ts';
 
 test('the matcher agrees with mingo where Mango and MongoDB agree', () => {
@@ -180,4 +180,23 @@ describe('find on a plain array', () => {
     expect(JSON.stringify(docs)).toBe('[{"__proto__":{"x":1}}]');
     expect({}.x).toBeUndefined();
   });
+});
+
+test('$beginsWith ends on a whole character, also where there is no Intl.Segmenter', () => {
+  const texts = [
+    'мак',
+    'ма\u0301к',
+    '北京',
+    '\u{1f44d}!',
+    '\u{1f44d}\u{1f3fd}',
+    '\u{1f468}\u200d\u{1f467}',
+    '\u2764\ufe0f',
+  ];
+  const verdicts = () =>
+    texts.map((a) => Array.from(Array(a.length), (_, i) => compile({ a: { $beginsWith: a.slice(0, i) } })({ a })));
+  const expected = verdicts();
+  expect(expected[1]).toEqual([true, true, false, true]);
+  vi.stubGlobal('Intl', {});
+  onTestFinished(() => void vi.unstubAllGlobals());
+  expect(verdicts()).toEqual(expected);
 });

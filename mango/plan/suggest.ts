@@ -1,16 +1,16 @@
 import { jsonEquals } from '../../base/index.js';
 import { type Clause, EVERYTHING, type Leaf, leavesOf, membersOf, requires } from '../clause.js';
 import { ID, ITSELF } from '../field.js';
-import type { ModeContext } from '../plan/catalog.js';
 import type { Query } from '../request.js';
 import type { CreateIndexRequest } from '../types.js';
+import type { ModeContext } from './catalog.js';
 
 const RANGE_OPERATORS = ['$lt', '$lte', '$gt', '$gte', '$beginsWith'];
 
 const isRange = ({ test }: Leaf): boolean =>
   RANGE_OPERATORS.includes(test.op) || (test.op === '$regex' && test.regex.prefix !== '');
 
-/** An index, not there yet, that would spare `query` a full scan. An `$or` needs one for each branch, in turn. */
+/** An index, not there yet, that would narrow what `query` reads. An `$or` needs one for each branch, in turn. */
 export function suggestIndex(
   { selector, sort }: Query,
   { mode, catalog }: ModeContext,
