@@ -7,8 +7,10 @@ import { tell } from './link.js';
 import { guard } from './links.js';
 import { aggregate, explainPipeline, streamPipeline, watchPipeline } from './pipeline.js';
 import { type Callback, isRemote, type Options, type Pouch, type PouchConstructor } from './pouch.js';
+import { keepMethods } from './prototype.js';
 import { defineView, query, streamView, viewCleanup, watchView } from './query.js';
 import * as remote from './remote.js';
+import { reusingUnchanged } from './results.js';
 import { search, watchSearch } from './search.js';
 
 export type * from './types.js';
@@ -78,7 +80,8 @@ function watch(this: Pouch, subject: unknown, ...rest: unknown[]): () => void {
   if (typeof listener !== 'function') throw refusal('watch takes a function as its last argument.');
   local(this, 'watch');
   let isStopped = false;
-  const hear = (answer: unknown): unknown => isStopped || listener(answer);
+  const reuse = reusingUnchanged();
+  const hear = (answer: unknown): unknown => isStopped || listener(reuse(answer as object));
   const isView = typeof subject === 'string';
   const watchOther = Array.isArray(subject) ? watchPipeline : watchFind;
   const starting = isView
@@ -111,8 +114,9 @@ export default function mangrove(PouchDB: object): void {
     stream,
     watch,
   });
+  keepMethods(host.prototype, ['find', 'explain', 'createIndex', 'deleteIndex', 'getIndexes']);
   // Another plugin's method of this name stays.
-  if (!('search' in Object(host).prototype)) {
+  if (!('search' in host.prototype)) {
     host.plugin({
       search: method('mango', (db, name, options, call) =>
         search(local(db, 'search'), name, options, call as CallOptions),

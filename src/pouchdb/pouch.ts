@@ -61,6 +61,7 @@ export interface Pouch {
 }
 
 export interface PouchConstructor {
+  readonly prototype: Record<string, unknown>;
   plugin(methods: object): unknown;
   on(event: 'ref', listener: (db: Pouch) => void): unknown;
 }

@@ -1,5 +1,5 @@
 /** The engine's answers are JSON, frozen and shared. A PouchDB app may change what it is given, and may expect Dates. */
-import { isArray, type Json, MAX_DEPTH, Queue, setOwn } from '../../base/index.js';
+import { isArray, isObject, type Json, jsonEquals, MAX_DEPTH, Queue, setOwn } from '../../base/index.js';
 import type { AnyDoc } from '../../mango/index.js';
 import { getIfThere, type Pouch } from './pouch.js';
 
@@ -39,4 +39,33 @@ export async function readAgain(db: Pouch, doc: AnyDoc, conflicts: boolean): Pro
 export function inOrder<A>(deliver: (answer: A) => Promise<unknown>): (answer: A) => Promise<unknown> {
   const deliveries = new Queue();
   return (answer) => deliveries.run(() => deliver(answer));
+}
+
+/**
+ * For one watch. Gives a function that puts into an answer the objects of the answer before, for each document or row
+ * that is unchanged, so that a memoized component need not render again. One that the app has edited is not reused.
+ */
+export function reusingUnchanged(): (answer: object) => object {
+  let previous = new Map<string, Json>();
+  return (answer) => {
+    const current = new Map<string, Json>();
+    function reuse(item: Json): Json {
+      const text = JSON.stringify(item);
+      const old = previous.get(text);
+      // Two equal rows stay two objects.
+      previous.delete(text);
+      const kept = old !== undefined && jsonEquals(item, old) ? old : item;
+      current.set(text, kept);
+      return kept;
+    }
+    const { docs, rows, hits } = answer as Record<string, Json[] | undefined>;
+    const items = Array.isArray(answer) ? answer : (docs ?? rows ?? hits ?? []);
+    for (const [i, item] of items.entries()) {
+      // A hit's score may change while its document does not.
+      const hasDoc = (rows || hits) && isObject(item) && item.doc;
+      items[i] = reuse(hasDoc ? { ...item, doc: reuse(item.doc) } : item);
+    }
+    previous = current;
+    return answer;
+  };
 }

@@ -88,3 +88,19 @@ test("failures have PouchDB's shape, and a remote database is refused by name", 
     await expect(call()).rejects.toMatchObject({ name: 'not_supported' });
   }
 });
+
+test('a watcher gets an unchanged document as the same object, unless the app has edited it', async () => {
+  const db = await filled(docs.slice(0, 3));
+  await db.defineView('app/byN', { map: (doc, emit) => emit(doc.n) });
+  const [found, listed] = [[], []];
+  db.watch({ selector: {} }, (answer) => found.push(answer.docs));
+  db.watch('app/byN', { include_docs: true }, ({ rows }) => listed.push(rows.map(({ doc }) => doc)));
+  await vi.waitFor(() => expect([found.length, listed.length]).toEqual([1, 1]), 20_000);
+  found[0][1].kind = listed[0][1].kind = 'edited';
+  await db.put({ ...(await db.get('doc00002')), n: 5 });
+  await vi.waitFor(() => expect([found.length, listed.length]).toEqual([2, 2]), 20_000);
+  for (const [before, after] of [found, listed]) {
+    expect(after.map((doc, i) => doc === before[i])).toEqual([true, false, false]);
+    expect(after[1].kind).toBe('odd');
+  }
+});
