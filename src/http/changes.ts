@@ -22,6 +22,7 @@ import {
   openFilter,
 } from '../engine/index.js';
 import { closing, lines } from './answers.js';
+import type { Settings } from './options.js';
 import { parseJson } from './request.js';
 import { chunksOf, flowing } from './response.js';
 
@@ -45,11 +46,11 @@ const WAIT_MS = 60_000;
 
 export async function changesAnswer(
   db: Database,
-  name: string,
+  { name, caller }: Settings,
   request: Request,
   body: JsonObject | undefined,
 ): Promise<Response> {
-  const asked = parse(name, request, body);
+  const asked = parse(name, request, body, { ...(await caller?.(request)) } as JsonObject);
   const gone = new AbortController();
   if (request.signal.aborted) gone.abort();
   request.signal.addEventListener('abort', () => gone.abort(), { once: true });
@@ -57,7 +58,7 @@ export async function changesAnswer(
   return flowing((await chunks.next()).value, chunks, () => gone.abort());
 }
 
-function parse(name: string, request: Request, body: JsonObject | undefined): Asked {
+function parse(name: string, request: Request, body: JsonObject | undefined, caller: JsonObject): Asked {
   const query = Object.fromEntries(new URL(request.url).searchParams);
   const feed = query.feed === 'live' ? 'continuous' : (query.feed ?? 'normal');
   if (feed !== 'normal' && feed !== 'longpoll' && feed !== 'continuous') {
@@ -72,7 +73,7 @@ function parse(name: string, request: Request, body: JsonObject | undefined): As
     (it) => it === 'true',
   );
   const heartbeat = query.heartbeat === 'true' ? WAIT_MS : count('heartbeat');
-  const { options, ...filter } = filterOf(query, body, () => filterRequest(name, request, query, body));
+  const { options, ...filter } = filterOf(query, body, () => filterRequest(name, request, caller, query, body));
   return {
     ...filter,
     feed,
@@ -116,10 +117,11 @@ function filterOf(
   }
 }
 
-/** What a filter function gets as `req`. Its caller is anonymous, and the password is kept from it. */
+/** What a filter function gets as `req`. The password is kept from it. */
 function filterRequest(
   db: string,
   { method, url, headers }: Request,
+  { userCtx = { db, name: null, roles: [] }, secObj = {} }: JsonObject,
   query: JsonObject,
   body?: JsonObject,
 ): JsonObject {
@@ -133,8 +135,8 @@ function filterRequest(
     query,
     headers: Object.fromEntries(shown.map(([name, value]) => [capitalized(name), value])),
     body: body ? JSON.stringify(body) : 'undefined',
-    userCtx: { db, name: null, roles: [] },
-    secObj: {},
+    userCtx,
+    secObj,
   };
 }
 

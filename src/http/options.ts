@@ -1,4 +1,4 @@
-import { badRequest, COUNT, checkOptions, type Rule } from '../../base/index.js';
+import { badRequest, COUNT, checkOptions, FUNCTION, type MaybePromise, type Rule } from '../../base/index.js';
 
 export interface HandlerOptions {
   /** The database's name in URLs. The default is `db`. */
@@ -13,9 +13,12 @@ export interface HandlerOptions {
   readonly prefix?: string;
   /** The default is 8 MiB. */
   readonly maxBodyBytes?: number;
+  /** Tells filter functions who is calling, for a server that has users. The default is an anonymous caller. */
+  readonly caller?: (request: Request) => MaybePromise<{ readonly userCtx?: object; readonly secObj?: object }>;
 }
 
-export interface Settings extends Required<Omit<HandlerOptions, 'password' | 'cors'>> {
+export interface Settings extends Required<Omit<HandlerOptions, 'password' | 'cors' | 'caller'>> {
+  readonly caller: HandlerOptions['caller'];
   readonly password?: string;
   readonly cors: readonly string[];
 }
@@ -37,14 +40,23 @@ const RULES: Readonly<Record<keyof HandlerOptions, Rule>> = {
   hosts: ['a list of host names', (value) => Array.isArray(value) && value.every(isText)],
   prefix: ['a path such as "/couch"', (value) => typeof value === 'string' && /^(\/[\w.~-]+)*$/.test(value)],
   maxBodyBytes: COUNT,
+  caller: FUNCTION,
 };
 
 export function resolveOptions(options: HandlerOptions): Settings {
   checkOptions('createHandler', options, RULES);
-  const { name = 'db', password, cors = [], hosts = [], prefix = '', maxBodyBytes = 8 * 2 ** 20 } = options;
+  const { name = 'db', password, cors = [], hosts = [], prefix = '', maxBodyBytes = 8 * 2 ** 20, caller } = options;
   // Checked apart, so that the message does not show it.
   if (password !== undefined && !isText(password)) {
     throw badRequest('bad_request', 'The password must be a string that is not empty.');
   }
-  return { name, password, cors: [cors].flat(), hosts: hosts.map((host) => host.toLowerCase()), prefix, maxBodyBytes };
+  return {
+    name,
+    password,
+    cors: [cors].flat(),
+    hosts: hosts.map((host) => host.toLowerCase()),
+    prefix,
+    maxBodyBytes,
+    caller,
+  };
 }

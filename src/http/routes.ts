@@ -2,7 +2,7 @@ import { type Context, Hono } from 'hono';
 import { badRequest, DESIGN_PREFIX, isArray, type JsonObject, notFound, QueryError } from '../../base/index.js';
 import type { FindRequest } from '../../mango/index.js';
 import type { Database } from '../engine/index.js';
-import { findAnswer, rowsAnswer, withPlainSeq } from './answers.js';
+import { findAnswer, rowsAnswer } from './answers.js';
 import { changesAnswer } from './changes.js';
 import { designDocsAnswer } from './design-docs.js';
 import { readDocument, readOnly, unsupported, writeDesigns } from './documents.js';
@@ -20,7 +20,8 @@ const WELCOME = { couchdb: 'Welcome', version: '3.3.1', vendor: { name: 'Mangrov
 const UNDERSCORED = '/:route{_[^/]*}/*';
 
 /** CouchDB's paths, each with its methods. */
-function routesOf(db: Database, name: string, bodies: Bodies): Routes {
+function routesOf(db: Database, settings: Settings, bodies: Bodies): Routes {
+  const { name } = settings;
   // The engine checks every request, so bodies go to it as they came.
   const body = <T = JsonObject>(c: Context): Promise<T> => bodies.read(c.req.raw) as Promise<T>;
 
@@ -83,7 +84,11 @@ function routesOf(db: Database, name: string, bodies: Bodies): Routes {
     ...searches,
     [UNDERSCORED]: { OTHER: refuse((c) => unsupported(`/${param(c, 'route')}`)) },
     '/:db': {
-      GET: async () => json({ db_name: name, props: {}, ...withPlainSeq(await db.info()), instance_start_time: '0' }),
+      GET: async () => {
+        // Clients hand `update_seq` to `_changes`, which would refuse a host's.
+        const { last_seq: update_seq } = await db.changes({ since: 'now', limit: 0 });
+        return json({ db_name: name, props: {}, ...(await db.info()), update_seq, instance_start_time: '0' });
+      },
       POST: async (c) => json((await writeDesigns(db, [await body(c)]))[0], 201),
       PUT: refuse(
         () => new QueryError(412, 'file_exists', 'The database could not be created, the file already exists.'),
@@ -96,8 +101,8 @@ function routesOf(db: Database, name: string, bodies: Bodies): Routes {
     // The engine frees an index as soon as its definition has gone, so nothing is ever left to clean up.
     '/:db/_view_cleanup': { POST: () => json({ ok: true }, 202) },
     '/:db/_changes': {
-      GET: (c) => changesAnswer(db, name, c.req.raw, undefined),
-      POST: async (c) => changesAnswer(db, name, c.req.raw, await body(c)),
+      GET: (c) => changesAnswer(db, settings, c.req.raw, undefined),
+      POST: async (c) => changesAnswer(db, settings, c.req.raw, await body(c)),
     },
     ...indexRoutes(db, body),
     '/:db/_bulk_docs': { POST: async (c) => json(await writeDesigns(db, (await body(c)).docs), 201) },
@@ -123,7 +128,7 @@ function elsewhere(what?: string): Actions {
 export function createRouter(db: Database, settings: Settings): Hono {
   const app = new Hono({ strict: false }).basePath(settings.prefix);
   const bodies = new Bodies(settings.maxBodyBytes);
-  for (const [path, actions] of Object.entries(routesOf(db, settings.name, bodies))) {
+  for (const [path, actions] of Object.entries(routesOf(db, settings, bodies))) {
     const allow = Object.keys(actions).join(',').replace('GET', 'GET,HEAD');
     const inDatabase = path.startsWith('/:db');
     app.all(path, async (c, next) => {
