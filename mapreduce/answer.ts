@@ -121,9 +121,6 @@ async function* pagesFrom<P>(
 
 export const answerBudget = (): Budget => new Budget('The answer', 'Give the query a limit, or read it with stream.');
 
-/** Goes once the engine uses `answerBudget`. */
-export const answerGuard = (): Budget & { check(): void } => Object.assign(answerBudget(), { check() {} });
-
 /** The whole of an answer. Several answers that are held together share one `budget`. */
 export function collect<T>({ head, pages, isInMemory }: Answer<T>, budget?: Budget): MaybePromise<ViewResponse<T>> {
   if (Array.isArray(pages)) {

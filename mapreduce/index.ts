@@ -3,7 +3,6 @@ export {
   type Answer,
   answer,
   answerBudget,
-  answerGuard,
   collect,
   type Emitted,
   linkOf,
@@ -27,7 +26,6 @@ export { type Field, fieldsRead } from './fields.js';
 export { type Filter, type FilterSpec, openFilter } from './filter.js';
 export { IndexFunction } from './index-function.js';
 export { toJsonText } from './json-text.js';
-export * from './load.js';
 export * from './options.js';
 export { Sandbox } from './sandbox/sandbox.js';
 export { environmentOf, mapSignature } from './signature.js';

@@ -1,7 +1,7 @@
 /** `expect` and `modify`, which rest on revisions: the server takes a write only on top of the one that was read. */
 import { Budget, type Doc, type QueryError, weightOf } from '../../base/index.js';
 import { compileClause, conditionOf, NO_LIMIT } from '../../mango/index.js';
-import { checkExpected, checkModify, isLocalId, modifier, type Write } from '../engine/index.js';
+import { checkExpected, inputOf, isLocalId, modifier, type Write } from '../engine/index.js';
 import type { Client } from './client.js';
 import { notOnServer, refusal } from './documents.js';
 import type { Finder } from './find/finder.js';
@@ -14,7 +14,7 @@ import { revisionsOf, type Writer } from './write.js';
 const ATTEMPTS = 50;
 
 const bare = ({ _conflicts, ...doc }: Doc): Doc => doc as Doc;
-const docOf = ({ id, doc }: Write): Doc => (doc ? bare(doc) : { _id: id, _deleted: true });
+const docOf = (write: Write): Doc => bare(inputOf(write));
 
 export class Conditions {
   constructor(
@@ -48,10 +48,9 @@ export class Conditions {
     };
   }
 
-  /** Checks the arguments of `modify`, and gives a function that runs it. Each document is changed atomically. */
-  modifierOf(input: unknown, change: unknown, signal: AbortSignal | undefined): () => Promise<number> {
+  /** Checks the request of `modify`, and gives a function that runs it. Each document is changed atomically. */
+  modifierOf(input: unknown, change: (doc: Doc) => unknown, signal: AbortSignal | undefined): () => Promise<number> {
     const { finder, settings } = this;
-    checkModify(input, change);
     const writeOf = modifier(change, settings.limits);
     const request = finder.parse(input, NO_LIMIT);
     const matches = compileClause(conditionOf(request.query), settings);

@@ -1,16 +1,13 @@
-import { badRequest, type Doc, isDesignId, Queue, throwIfAborted } from '../../base/index.js';
-import type { AnyDoc } from '../../mango/index.js';
-import { hasUniqueIndex, NO_LIMIT } from '../../mango/index.js';
+import { badRequest, isDesignId, plainCopy, Queue } from '../../base/index.js';
+import { type AnyDoc, hasUniqueIndex, NO_LIMIT } from '../../mango/index.js';
 import {
-  admitAll,
-  type CallOptions,
-  checkChangesOptions,
+  type Backend,
   type Database,
-  isView,
-  type Methods,
-  makeDisposable,
-  parseExpect,
+  databaseOf,
+  inputOf,
+  type LiveQuery,
   repeated,
+  type Subject,
   Watches,
 } from '../engine/index.js';
 import { Changes } from './changes.js';
@@ -34,12 +31,10 @@ export async function connect<T extends object = AnyDoc>(
   const settings = resolveOptions(options);
   const client = databaseClient(url);
   await (settings.create ? client.create() : client.info());
-  const db = methodsOf(client, settings) as unknown as Database<T>;
-  makeDisposable(db);
-  return db;
+  return databaseOf(backendOf(client, settings));
 }
 
-function methodsOf(client: Client, settings: Settings): Methods {
+function backendOf(client: Client, settings: Settings): Backend {
   const finder = new Finder(client, settings);
   const pipelines = new Pipelines(finder, settings);
   const views = new Views(client, settings);
@@ -52,14 +47,6 @@ function methodsOf(client: Client, settings: Settings): Methods {
   const writes = new Queue();
   const closing = new AbortController();
 
-  /** Makes a method reject, never throw, and refuses it once the database is closed. */
-  function method<A extends unknown[], R>(run: (...args: A) => Promise<R>): (...args: A) => Promise<R> {
-    return async (...args) => {
-      throwIfAborted(closing.signal);
-      return run(...args);
-    };
-  }
-
   function write<R>(task: () => Promise<R>): Promise<R> {
     return writes.run(task).finally(() => {
       watches.refreshAll();
@@ -67,108 +54,90 @@ function methodsOf(client: Client, settings: Settings): Methods {
     });
   }
 
+  function liveQueryOf(subject: Subject): LiveQuery<unknown> {
+    switch (subject.kind) {
+      case 'find': {
+        const request = finder.parse(subject.request);
+        return repeated(
+          (signal) => finder.find(request, signal),
+          ({ docs }) => docs,
+        );
+      }
+      case 'pipeline':
+        return repeated(pipelines.repeatable(subject.pipeline), (rows) => rows);
+      case 'view': {
+        views.check(subject.view, subject.options);
+        const options = plainCopy(subject.options);
+        return repeated(
+          (signal) => views.query(subject.view, options, signal),
+          (answer) => ('rows' in answer ? answer.rows : answer),
+        );
+      }
+      case 'search':
+        return noSearch();
+    }
+  }
+
   return {
-    update: method((docs: unknown, options?: unknown) => {
-      const all = admitAll(docs, settings.limits);
-      if (all.some(({ id, doc }) => doc && isDesignId(id) && hasUniqueIndex(doc))) throw noUniqueIndex();
-      const expected = parseExpect(options, settings.limits);
-      const guard = expected.length > 0 ? conditions.guardOf(expected, all) : undefined;
-      const given = all.map(({ id, doc }, i) => doc ?? { _id: id, _rev: (docs as Doc[])[i]._rev, _deleted: true });
-      const rest = updater(
-        writer,
-        (given as Doc[]).filter(({ _id }) => _id !== expected[0]?.id),
-      );
-      return write(async () => {
-        await guard?.();
-        await rest();
-      });
-    }),
-    modify: method((request: unknown, change: unknown, call?: CallOptions) =>
-      write(conditions.modifierOf(request, change, call?.signal)),
-    ),
-    changes: method((options: unknown = {}, call?: CallOptions) => {
-      checkChangesOptions('changes', options);
-      return changes.read(options, call?.signal);
-    }),
-    follow(options: unknown = {}, call?: CallOptions): AsyncIterableIterator<unknown> {
-      throwIfAborted(closing.signal);
-      checkChangesOptions('follow', options);
-      return changes.follow(options, call?.signal, closing.signal);
-    },
-    backup: method(() =>
-      Promise.reject(notOnServer('backup', 'Replicate the database, or follow it with couchSource and a path.')),
-    ),
-    get: method((id: unknown) => get(client, id)),
-    allDocs: method((options: unknown = {}, call?: CallOptions) => views.allDocs(options, call?.signal)),
-    info: method(() => info(client)),
-    async close(): Promise<void> {
+    limits: settings.limits,
+    closed: closing.signal,
+    async close() {
       closing.abort(badRequest('database_closed', 'The database is closed. Connect again to use it.'));
       watches.stop();
       await writes.run(() => {});
     },
 
-    createIndex: method(async (request: unknown, call?: CallOptions) => {
+    update(batch, expected) {
+      if (batch.some(({ id, doc }) => doc && isDesignId(id) && hasUniqueIndex(doc))) throw noUniqueIndex();
+      const guard = expected.length > 0 ? conditions.guardOf(expected, batch) : undefined;
+      const rest = updater(writer, batch.filter(({ id }) => id !== expected[0]?.id).map(inputOf));
+      return write(async () => {
+        await guard?.();
+        await rest();
+      });
+    },
+    modify: (request, change, signal) => write(conditions.modifierOf(request, change, signal)),
+    async createIndex(given, signal) {
+      const request = plainCopy(given);
       if (Object(request).unique === true) throw noUniqueIndex();
-      const created = await writes.run(() => createIndex(client, request, settings, call?.signal));
-      await whenBuilt(client, created, isPartitionedRequest(request), call?.signal);
+      const created = await writes.run(() => createIndex(client, request, settings, signal));
+      await whenBuilt(client, created, isPartitionedRequest(request), signal);
       return created;
-    }),
-    getIndexes: method(() => client.json(['_index'])),
-    deleteIndex: method((request: unknown) => writes.run(() => deleteIndex(client, request))),
-
-    find: method((request: unknown, call?: CallOptions) => finder.find(finder.parse(request), call?.signal)),
-    explain: method((request: unknown, call?: CallOptions) =>
-      Array.isArray(request) ? pipelines.explain(request, call?.signal) : finder.explain(request, call?.signal),
-    ),
-    count: method((request: unknown, call?: CallOptions) => finder.count(request, call?.signal)),
-    aggregate: method((pipeline: unknown, call?: CallOptions) => pipelines.repeatable(pipeline)(call?.signal)),
-
-    query: method((view: unknown, options: unknown = {}, call?: CallOptions) =>
-      views.query(view, options, call?.signal),
-    ),
-    search: method(() =>
-      Promise.reject(
-        badRequest(
-          'not_supported',
-          'connect has no search. Follow the server with open({ source: couchSource(url) }), and search that.',
-        ),
-      ),
-    ),
-    defineView: method(() => Promise.reject(needsTheEngine('A view made by defineView'))),
-
-    async *stream(subject: unknown, options: unknown = {}, call?: CallOptions): AsyncIterableIterator<unknown> {
-      throwIfAborted(closing.signal);
-      if (isView(subject)) yield* views.stream(subject, options, call?.signal);
-      else if (Array.isArray(subject)) yield* pipelines.stream(subject, (options as CallOptions).signal);
-      else yield* finder.stream(finder.parse(subject, NO_LIMIT), (options as CallOptions).signal);
     },
-    watch(subject: unknown, options: unknown, listener?: unknown): () => void {
-      throwIfAborted(closing.signal);
-      if (Array.isArray(subject))
-        return watches.add(
-          repeated(pipelines.repeatable(subject), (rows) => rows),
-          options,
-        );
-      if (!isView(subject)) {
-        const request = finder.parse(subject);
-        return watches.add(
-          repeated(
-            (signal) => finder.find(request, signal),
-            ({ docs }) => docs,
-          ),
-          options,
-        );
-      }
-      if (typeof options === 'function') [options, listener] = [{}, options];
-      views.check(subject, options);
-      const fixed = JSON.parse(JSON.stringify(options ?? {}));
-      return watches.add(
-        repeated(
-          (signal) => views.query(subject, fixed, signal),
-          (answer) => ('rows' in answer ? answer.rows : answer),
-        ),
-        listener,
-      );
+    deleteIndex: (ddoc, name) => writes.run(() => deleteIndex(client, ddoc, name)),
+    defineView: () => Promise.reject(needsTheEngine('A view made by defineView')),
+    backup: () =>
+      Promise.reject(notOnServer('backup', 'Replicate the database, or follow it with couchSource and a path.')),
+
+    get: (id) => get(client, id),
+    info: () => info(client),
+    getIndexes: () => client.json(['_index']),
+    allDocs: (options, signal) => views.allDocs(plainCopy(options), signal),
+    changes: (options, signal) => changes.read(options, signal),
+    find: (request, signal) => finder.find(finder.parse(request), signal),
+    count: (request, signal) => finder.count(request, signal),
+    aggregate: (pipeline, signal) => pipelines.repeatable(pipeline)(signal),
+    query: (view, options, signal) => views.query(view, plainCopy(options), signal),
+    search: noSearch,
+    explain(subject, analyze, signal) {
+      if (analyze) throw notOnServer('analyze', 'Ask find for execution_stats instead.');
+      return subject.kind === 'find'
+        ? finder.explain(subject.request, signal)
+        : pipelines.explain(subject.pipeline, signal);
     },
+
+    stream(subject, signal) {
+      if (subject.kind === 'view') return views.stream(subject.view, plainCopy(subject.options), signal);
+      return subject.kind === 'find'
+        ? finder.stream(finder.parse(subject.request, NO_LIMIT), signal)
+        : pipelines.stream(plainCopy(subject.pipeline), signal);
+    },
+    follow: (options, signal) => changes.follow(options, signal, closing.signal),
+    watch: (subject, observer) => watches.add(liveQueryOf(subject), observer),
   };
+}
+
+function noSearch(): never {
+  const cure = 'Follow the server with open({ source: couchSource(url) }), and search that.';
+  throw badRequest('not_supported', `connect has no search. ${cure}`);
 }

@@ -45,8 +45,7 @@ export function refusal(failures: readonly QueryError[]): QueryError {
   return new QueryError(status, error, message, { id, cause: failures });
 }
 
-export async function get(client: Client, id: unknown): Promise<Doc> {
-  if (typeof id !== 'string') throw badRequest('illegal_docid', `Document id must be a string, got ${show(id)}.`);
+export async function get(client: Client, id: string): Promise<Doc> {
   if (isLocalId(id)) return client.json(['_local', id.slice('_local/'.length)]);
   const [stored] = id === '' || (id[0] === '_' && !isDesignId(id)) ? [] : await client.lookUp([id]);
   if (!stored?.doc) throw notFound(stored ? 'deleted' : 'missing');

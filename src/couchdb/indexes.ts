@@ -1,5 +1,5 @@
-import { badRequest, DESIGN_PREFIX, isObject, type QueryError, show } from '../../base/index.js';
-import { type CreateIndexResponse, parseCreateIndex, type Rules, toDesignId } from '../../mango/index.js';
+import { DESIGN_PREFIX, isObject, type QueryError } from '../../base/index.js';
+import { type CreateIndexResponse, parseCreateIndex, type Rules } from '../../mango/index.js';
 import { type Client, scopeOf } from './client.js';
 import { pauseAfter } from './retry.js';
 
@@ -43,9 +43,6 @@ export async function whenBuilt(
   }
 }
 
-export function deleteIndex(client: Client, request: unknown): Promise<{ ok: true }> {
-  if (!isObject(request) || typeof request.ddoc !== 'string' || typeof request.name !== 'string') {
-    throw badRequest('bad_request', `deleteIndex takes { ddoc, name } as getIndexes lists them, got ${show(request)}.`);
-  }
-  return client.json(['_index', ...designPath(toDesignId(request.ddoc)), 'json', request.name], { method: 'DELETE' });
+export async function deleteIndex(client: Client, ddoc: string, name: string): Promise<void> {
+  await client.json(['_index', ...designPath(ddoc), 'json', name], { method: 'DELETE' });
 }

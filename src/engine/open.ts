@@ -54,6 +54,12 @@ export function openFilter(db: Database, spec: FilterSpec): Filter | undefined {
   return engine && openInSandbox(spec, engine.sandbox);
 }
 
+/** Whether design documents are written to a host, which then gives them their revisions. */
+export function hostTakesDesigns(db: Database): boolean | undefined {
+  const engine = engineOf(db);
+  return engine && engine.core.settings.source?.putDesign !== undefined;
+}
+
 /** The `_local/` documents, which no query lists, in batches. */
 export async function* localDocuments(db: Database): AsyncGenerator<Doc[]> {
   yield* engineOf(db)?.core.documents.log.locals() ?? [];
