@@ -1,6 +1,5 @@
 /** A read-only `_changes`: the engine's feed, read a page at a time. */
 import {
-  BATCH_BYTES,
   badRequest,
   DESIGN_PREFIX,
   type Doc,
@@ -9,11 +8,11 @@ import {
   type JsonObject,
   QueryError,
   show,
-  weightOf,
 } from '../../base/index.js';
 import { parseFields, projectionOf } from '../../mango/index.js';
 import type { Filter } from '../../mapreduce/index.js';
 import {
+  boundedChanges,
   type ChangeRow,
   type ChangeSeq,
   type ChangesOptions,
@@ -38,9 +37,8 @@ interface Asked {
   readonly heartbeatMs: number | undefined;
 }
 
-/** The changes in the first page, and in the largest. In between, each page is sized by the bytes of the one before. */
-const FIRST_PAGE = 16;
-const LARGEST_PAGE = 1000;
+/** The changes in a page of a database that cannot end one by its bytes, such as one from `connect`. */
+const PAGE = 100;
 /** CouchDB's default `timeout` and `heartbeat`, and its longest. */
 const WAIT_MS = 60_000;
 
@@ -161,9 +159,8 @@ async function* textOf(db: Database, asked: Asked, signal: AbortSignal): AsyncGe
     let { since, limit: left = Number.POSITIVE_INFINITY } = options;
     let opening = feed === 'continuous' ? '' : '{"results":[';
     let isEmpty = true;
-    const read = pageReader(db, signal);
     for (let activeAt = performance.now(); ; ) {
-      const { results, last_seq, pending } = await pageOf(read, asked, filter, since, left, signal);
+      const { results, last_seq, pending } = await pageOf(db, asked, filter, since, left, signal);
       const rows = feed === 'continuous' ? results.map((row) => `${JSON.stringify(row)}\n`) : lines(results, isEmpty);
       yield yield* chunksOf([[opening], rows]);
       if (results.length > 0) [isEmpty, activeAt] = [false, performance.now()];
@@ -194,30 +191,17 @@ async function compile(db: Database, { name, req }: NonNullable<Asked['code']>):
   return filter;
 }
 
-type PageReader = (options: ChangesOptions & { readonly limit: number }) => Promise<Page>;
-
-/** Gives a function that reads up to `limit` changes, and fewer where they would weigh more than a batch. */
-function pageReader(db: Database, signal: AbortSignal): PageReader {
-  let size = FIRST_PAGE;
-  return async function read(options): Promise<Page> {
-    // A descending feed cannot be resumed, so it is one page.
-    const limit = options.descending ? options.limit : Math.min(options.limit, size);
-    try {
-      const page = (await db.changes({ ...options, limit }, { signal })) as Page;
-      const fitting = Math.ceil((page.results.length * BATCH_BYTES) / weightOf(page.results));
-      if (fitting > 0) size = Math.min(fitting, LARGEST_PAGE);
-      return page;
-    } catch (thrown) {
-      if ((thrown as QueryError).error !== 'out_of_memory' || options.descending || limit <= 1) renamed(thrown);
-      size = limit >> 1;
-      return read(options);
-    }
-  };
+/** Up to `limit` changes, and fewer where they would weigh more than a batch. */
+async function read(db: Database, options: ChangesOptions & { limit: number }, signal: AbortSignal): Promise<Page> {
+  // A descending feed cannot be resumed, so it is one page.
+  if (options.descending) return db.changes(options, { signal }) as Promise<Page>;
+  const page = boundedChanges(db, options, { signal });
+  return page ?? (db.changes({ ...options, limit: Math.min(options.limit, PAGE) }, { signal }) as Promise<Page>);
 }
 
 /** Up to `limit` of the next changes that pass. */
 async function pageOf(
-  read: PageReader,
+  db: Database,
   { options, project }: Asked,
   filter: Filter | undefined,
   since: ChangeSeq | undefined,
@@ -225,7 +209,8 @@ async function pageOf(
   signal: AbortSignal,
 ): Promise<Page> {
   const most = Math.min(filter && limit > 0 ? Number.MAX_SAFE_INTEGER : limit, Number.MAX_SAFE_INTEGER);
-  const page = await read({ ...options, ...(filter && { include_docs: true }), since, limit: most });
+  const asked = { ...options, ...(filter && { include_docs: true }), since, limit: most };
+  const page = await read(db, asked, signal).catch(renamed);
   const shown = ({ doc, ...row }: ChangeRow<Doc>): ChangeRow<Doc> =>
     doc && options.include_docs ? { ...row, doc: (project?.(doc) ?? doc) as Doc } : row;
   if (!filter || page.results.length === 0) return { ...page, results: page.results.map(shown) };

@@ -9,7 +9,7 @@ import {
   notFound,
   QueryError,
 } from '../../base/index.js';
-import type { Database } from '../engine/index.js';
+import { type Database, hostTakesDesigns } from '../engine/index.js';
 import { optionsInUrl } from './request.js';
 
 export interface Receipt {
@@ -47,13 +47,15 @@ export async function readDocument(db: Database, id: string, url: string): Promi
   return doc;
 }
 
-/** Writes all of `docs` or none. The last write wins, but clients expect a revision, so each gets one. */
+/** Where no host or server keeps revisions, the last write wins. Clients expect a revision, so each still gets one. */
 export async function writeDesigns(db: Database, docs: Json | undefined): Promise<Receipt[]> {
   if (!Array.isArray(docs)) throw badRequest('bad_request', 'POST body must include `docs` parameter.');
   if (!docs.every((doc) => isObject(doc) && typeof doc._id === 'string' && isDesignId(doc._id))) throw readOnly();
   const revised = docs.map((doc: Doc) => ({ ...doc, _rev: nextRevision(doc) }));
-  await db.update(revised);
-  return revised.map(({ _id, _rev }) => ({ ok: true, id: _id, rev: _rev }));
+  const hasRevisions = hostTakesDesigns(db) ?? true;
+  await db.update(hasRevisions ? (docs as Doc[]) : revised);
+  const stored = hasRevisions ? (await db.allDocs({ keys: revised.map(({ _id }) => _id) })).rows : [];
+  return revised.map(({ _id, _rev }, i) => ({ ok: true, id: _id, rev: stored[i]?.value?.rev ?? _rev }));
 }
 
 function nextRevision(doc: JsonObject): string {

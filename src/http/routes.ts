@@ -68,12 +68,16 @@ function routesOf(db: Database, settings: Settings, bodies: Bodies): Routes {
     },
     PUT: async (c) => {
       if (!idOf(c).startsWith(DESIGN_PREFIX)) throw readOnly();
-      return json((await writeDesigns(db, [{ ...(await body<JsonObject>(c)), _id: idOf(c) }]))[0], 201);
+      const _rev = c.req.query('rev');
+      return json(
+        (await writeDesigns(db, [{ ...(_rev && { _rev }), ...(await body<JsonObject>(c)), _id: idOf(c) }]))[0],
+        201,
+      );
     },
     DELETE: async (c) => {
       if (!idOf(c).startsWith(DESIGN_PREFIX)) throw readOnly();
       const { _id, _rev } = await db.get(idOf(c));
-      return json((await writeDesigns(db, [{ _id, _rev, _deleted: true }]))[0]);
+      return json((await writeDesigns(db, [{ _id, _rev: c.req.query('rev') ?? _rev, _deleted: true }]))[0]);
     },
   });
 

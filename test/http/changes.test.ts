@@ -1,5 +1,6 @@
+import { QueryError } from 'mangrove-query';
 import { expect, test } from 'vitest';
-import { ask, served } from './served.ts';
+import { ask, post, served } from './served.ts';
 
 const filters = { many: 'function (doc) { return doc.legs > 4; }', broken: 'function (doc) { return doc.a.b; }' };
 const docs = [
@@ -34,4 +35,36 @@ test('a feed of many pages is whole, and a filter that throws is a 500', async (
   expect((await ask(`${url}/_changes?include_docs=true`))[1].results).toHaveLength(2502);
   expect((await ask(`${url}/_changes?filter=zoo/many`))[1].results).toHaveLength(937);
   expect(await ask(`${url}/_changes?filter=zoo/broken`)).toMatchObject([500, { error: 'TypeError' }]);
+});
+
+/** A host that keeps revisions, and takes design documents. */
+function host() {
+  const log = [];
+  function write(doc) {
+    const old = log.findLast(({ _id }) => _id === doc._id);
+    if (doc._rev !== old?._rev) throw new QueryError(409, 'conflict', 'Document update conflict.');
+    log.push({ ...doc, _rev: `${log.length + 1}-host` });
+  }
+  const changes = (since = 0) => ({ docs: log.slice(since), seq: log.length, done: true });
+  return { write, source: { changes, putDesign: write } };
+}
+
+test("over a host, a database's update_seq is one that its feed takes", async () => {
+  const { write, source } = host();
+  const { url } = await served({}, [], { source });
+  write({ _id: 'a' });
+  write({ _id: 'a', _rev: '1-host' });
+  const [, { update_seq }] = await ask(url);
+  write({ _id: 'b' });
+  expect((await ask(`${url}/_changes?since=${update_seq}`))[1].results).toMatchObject([{ id: 'b' }]);
+});
+
+test('a host that takes design documents checks and gives their revisions', async () => {
+  const { url } = await served({}, [], { source: host().source });
+  const put = (doc, query = '') => ask(`${url}/_design/zoo${query}`, { ...post(doc), method: 'PUT' });
+  expect(await put({})).toMatchObject([201, { rev: '1-host' }]);
+  expect(await put({ filters })).toMatchObject([409, { error: 'conflict' }]);
+  expect(await put({ filters }, '?rev=1-host')).toMatchObject([201, { rev: '2-host' }]);
+  expect(await ask(`${url}/_design/zoo?rev=1-host`, { method: 'DELETE' })).toMatchObject([409, {}]);
+  expect(await ask(`${url}/_design/zoo?rev=2-host`, { method: 'DELETE' })).toMatchObject([200, { rev: '3-host' }]);
 });
