@@ -1,14 +1,14 @@
 import { isArray } from '../../base/index.js';
 import type { AnyDoc, Explanation, FindRequest, FindResponse } from '../../mango/index.js';
 import { NO_INDEX, project } from '../../mango/index.js';
-import type { CallOptions } from '../engine/index.js';
+import type { CallOptions, Observer } from '../engine/index.js';
 import { PouchError } from './errors.js';
 import { getIndexes } from './indexes.js';
 import type { Link } from './link.js';
 import { linkOf } from './links.js';
 import { orderingOf } from './order.js';
 import { keepsPouchRules, type Options, type Pouch } from './pouch.js';
-import { inOrder, readAgain, thaw, thawDoc } from './results.js';
+import { presenting, readAgain, thaw, thawDoc } from './results.js';
 import { hasText } from './search.js';
 import { readSelector } from './selector.js';
 
@@ -72,9 +72,9 @@ export async function explain(db: Pouch, given: Options): Promise<Explanation & 
   return { ...explanation, dbname: db.name, range: { start_key, end_key } };
 }
 
-export async function watchFind(db: Pouch, given: Options, listener: (answer: unknown) => void): Promise<() => void> {
+export async function watchFind(db: Pouch, given: Options, observer: Observer<unknown>): Promise<() => void> {
   const translation = await translate(db, given);
-  const hear = inOrder(async (answer: FindResponse) => listener(await deliver(db, given, translation, answer)));
+  const hear = presenting(observer, (answer: FindResponse) => deliver(db, given, translation, answer));
   return translation.link.watch(db, (engine) => engine.watch(translation.request, hear));
 }
 

@@ -1,5 +1,6 @@
+import type { QueryError } from '../../base/index.js';
 import { isSearch } from '../../search/index.js';
-import type { CallOptions } from '../engine/index.js';
+import { type CallOptions, type Observer, observerOf } from '../engine/index.js';
 import { PouchError, refusal, toPouchError } from './errors.js';
 import { count, explain, find, streamFind, watchFind } from './find.js';
 import { createIndex, deleteIndex, getIndexes } from './indexes.js';
@@ -75,19 +76,29 @@ async function* stream(this: Pouch, subject: unknown, options?: unknown, call?: 
   }
 }
 
+function checkedObserver(listener: unknown): Observer<unknown> {
+  try {
+    return observerOf(listener);
+  } catch (thrown) {
+    throw toPouchError(thrown, false);
+  }
+}
+
 function watch(this: Pouch, subject: unknown, ...rest: unknown[]): () => void {
-  const listener = rest.pop();
-  if (typeof listener !== 'function') throw refusal('watch takes a function as its last argument.');
+  const { next, error = (failure) => tell(this, failure) } = checkedObserver(rest.pop());
   local(this, 'watch');
   let isStopped = false;
-  const reuse = reusingUnchanged();
-  const hear = (answer: unknown): unknown => isStopped || listener(reuse(answer as object));
   const isView = typeof subject === 'string';
+  const reuse = reusingUnchanged();
+  const observer = {
+    next: (answer: unknown): unknown => isStopped || next(reuse(answer as object)),
+    error: (thrown: unknown): void => void (isStopped || error(toPouchError(thrown, isView) as QueryError)),
+  };
   const watchOther = Array.isArray(subject) ? watchPipeline : watchFind;
   const starting = isView
-    ? (isSearch(rest[0]) ? watchSearch : watchView)(this, subject, Object(rest[0]), hear)
-    : watchOther(this, Object(subject), hear);
-  const started = starting.catch((thrown) => tell(this, toPouchError(thrown, isView)));
+    ? (isSearch(rest[0]) ? watchSearch : watchView)(this, subject, Object(rest[0]), observer)
+    : watchOther(this, Object(subject), observer);
+  const started = starting.catch(observer.error);
   return () => {
     if (!isStopped) void started.then((stop) => stop?.());
     isStopped = true;

@@ -1,8 +1,8 @@
 import { isArray, isObject } from '../../base/index.js';
-import type { CallOptions } from '../engine/index.js';
+import type { CallOptions, Observer } from '../engine/index.js';
 import { linkOf } from './links.js';
 import { keepsPouchRules, type Pouch } from './pouch.js';
-import { thaw } from './results.js';
+import { presenting, thaw } from './results.js';
 import { readSelector } from './selector.js';
 
 export async function aggregate(db: Pouch, given: unknown, call?: CallOptions): Promise<unknown[]> {
@@ -20,9 +20,9 @@ export async function* streamPipeline(db: Pouch, given: unknown, call?: CallOpti
   for await (const row of (await linkOf(db)).stream(db, (engine) => engine.stream(pipeline, call))) yield thaw(row);
 }
 
-export async function watchPipeline(db: Pouch, given: unknown, listener: (rows: unknown) => void): Promise<() => void> {
+export async function watchPipeline(db: Pouch, given: unknown, observer: Observer<unknown>): Promise<() => void> {
   const pipeline = readPipeline(db, given);
-  return (await linkOf(db)).watch(db, (engine) => engine.watch(pipeline, (rows) => listener(thaw(rows))));
+  return (await linkOf(db)).watch(db, (engine) => engine.watch(pipeline, presenting(observer, thaw)));
 }
 
 /** A leading `$match` takes what `find` takes, such as a RegExp. The engine checks the rest. */

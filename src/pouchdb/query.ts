@@ -2,13 +2,13 @@ import { DESIGN_PREFIX, isObject } from '../../base/index.js';
 import type { AnyDoc } from '../../mango/index.js';
 import type { MapFunction, View, ViewDefinition, ViewOptions, ViewResponse, ViewRow } from '../../mapreduce/index.js';
 import { knownOptions } from '../../mapreduce/index.js';
-import type { CallOptions } from '../engine/index.js';
+import type { CallOptions, Observer } from '../engine/index.js';
 import { reducerOf, viewsOf } from './designs.js';
 import { PouchError, refusal, toPouchError } from './errors.js';
 import { type Link, tell } from './link.js';
 import { linkOf } from './links.js';
 import { getIfThere, keepsPouchRules, type Options, type Pouch, upsert } from './pouch.js';
-import { inOrder, readAgain, thaw, thawDoc } from './results.js';
+import { presenting, readAgain, thaw, thawDoc } from './results.js';
 import type { Position } from './source.js';
 import { readViewOptions } from './view-options.js';
 
@@ -55,10 +55,10 @@ export async function watchView(
   db: Pouch,
   name: string,
   given: Options,
-  listener: (answer: unknown) => void,
+  observer: Observer<unknown>,
 ): Promise<() => void> {
   const { link, view, options } = await translate(db, name, given);
-  const deliver = inOrder(async (answer: Answer) => listener(await present(db, link, answer, given, options)));
+  const deliver = presenting(observer, (answer: Answer) => present(db, link, answer, given, options));
   return link.watch(db, (engine) => engine.watch(view as string, options, deliver));
 }
 

@@ -1,6 +1,7 @@
 /** The engine's answers are JSON, frozen and shared. A PouchDB app may change what it is given, and may expect Dates. */
 import { isArray, isObject, type Json, jsonEquals, MAX_DEPTH, Queue, setOwn } from '../../base/index.js';
 import type { AnyDoc } from '../../mango/index.js';
+import type { Observer } from '../engine/index.js';
 import { getIfThere, type Pouch } from './pouch.js';
 
 export function thaw<T>(value: T): T {
@@ -35,10 +36,10 @@ export async function readAgain(db: Pouch, doc: AnyDoc, conflicts: boolean): Pro
   return (await read({ rev: doc._rev })) ?? (await read({})) ?? thawDoc(doc, conflicts);
 }
 
-/** A listener for a watch. Documents and attachments take time to read, and answers must not overtake each other. */
-export function inOrder<A>(deliver: (answer: A) => Promise<unknown>): (answer: A) => Promise<unknown> {
+/** Presents each answer of a watch. Documents and attachments take time to read, and answers must keep their order. */
+export function presenting<A>(observer: Observer<unknown>, present: (answer: A) => unknown): Observer<A> {
   const deliveries = new Queue();
-  return (answer) => deliveries.run(() => deliver(answer));
+  return { ...observer, next: (answer) => deliveries.run(async () => observer.next(await present(answer))) };
 }
 
 /**

@@ -2,10 +2,10 @@
 import { type Doc, isObject, searchIndexesIn } from '../../base/index.js';
 import type { CreateIndexResponse, IndexDescription } from '../../mango/index.js';
 import { loadSearch, type SearchResponse } from '../../search/index.js';
-import type { CallOptions } from '../engine/index.js';
+import type { CallOptions, Observer } from '../engine/index.js';
 import { linkOf } from './links.js';
 import { type Options, type Pouch, upsert } from './pouch.js';
-import { inOrder, readAgain, thawDoc } from './results.js';
+import { presenting, readAgain, thawDoc } from './results.js';
 
 export async function search(db: Pouch, name: unknown, options: unknown, call?: CallOptions): Promise<SearchResponse> {
   const link = await linkOf(db);
@@ -16,9 +16,9 @@ export async function watchSearch(
   db: Pouch,
   name: string,
   options: Options,
-  listener: (answer: unknown) => void,
+  observer: Observer<unknown>,
 ): Promise<() => void> {
-  const hear = inOrder(async (answer: SearchResponse) => listener(await present(db, answer)));
+  const hear = presenting(observer, (answer: SearchResponse) => present(db, answer));
   return (await linkOf(db)).watch(db, (engine) => engine.watch(name, options as { q: string }, hear));
 }
 

@@ -8,7 +8,7 @@ import type {
 } from '../../mango/index.js';
 import type { View, ViewDefinition, ViewOptions, ViewResponse, ViewRow } from '../../mapreduce/index.js';
 import type { CreateTextIndexRequest, SearchOptions, SearchResponse, WatchedSearch } from '../../search/index.js';
-import type { CallOptions, OpenOptions } from '../engine/index.js';
+import type { CallOptions, Listener, OpenOptions } from '../engine/index.js';
 
 /** The option `mangrove` of `new PouchDB(name, options)` and of `PouchDB.defaults`. */
 export interface MangroveOptions extends Pick<OpenOptions, 'strict' | 'sandbox' | 'limits' | 'cacheMb'> {
@@ -47,14 +47,10 @@ declare global {
         call?: CallOptions,
       ): AsyncIterableIterator<ViewRow<Stored<Content>>>;
       /** Calls `listener` with the answer, and again whenever writes change it. Returns a function that stops it. */
-      watch(request: Request<Content>, listener: (answer: FindResponse<Stored<Content>>) => void): () => void;
-      watch<R = AnyDoc>(pipeline: readonly object[], listener: (rows: R[]) => void): () => void;
-      watch(
-        index: string,
-        options: WatchedSearch,
-        listener: (answer: SearchResponse<Stored<Content>>) => void,
-      ): () => void;
-      watch(view: string, options: RowOptions, listener: (answer: ViewResponse<Stored<Content>>) => void): () => void;
+      watch(request: Request<Content>, listener: Listener<FindResponse<Stored<Content>>>): () => void;
+      watch<R = AnyDoc>(pipeline: readonly object[], listener: Listener<R[]>): () => void;
+      watch(index: string, options: WatchedSearch, listener: Listener<SearchResponse<Stored<Content>>>): () => void;
+      watch(view: string, options: RowOptions, listener: Listener<ViewResponse<Stored<Content>>>): () => void;
     }
 
     namespace Configuration {

@@ -1,7 +1,7 @@
 // Queries that were written for `open` run on PouchDB unchanged.
 import { open } from 'mangrove-query';
 import { expect, test, vi } from 'vitest';
-import { countIndexed, filled, numbered, onDisk, PouchDB } from './harness.js';
+import { BY_N, countIndexed, filled, numbered, onDisk, PouchDB } from './harness.js';
 
 const docs = numbered(60).map((doc) => ({ ...doc, kind: ['even', 'odd'][doc.n % 2] }));
 const byKind = { map: (doc, emit) => emit(doc.kind, doc.n), reduce: '_sum', version: 1 };
@@ -103,4 +103,17 @@ test('a watcher gets an unchanged document as the same object, unless the app ha
     expect(after.map((doc, i) => doc === before[i])).toEqual([true, false, false]);
     expect(after[1].kind).toBe('odd');
   }
+});
+
+test("an observer hears of a watch's failure, at its start or later", async () => {
+  const db = await filled([...docs, BY_N]);
+  const heard = [];
+  const observer = { next: ({ rows }) => heard.push(rows[0].value), error: ({ name }) => heard.push(name) };
+  db.watch({ selector: { n: { $in: 1 } } }, observer);
+  await vi.waitFor(() => expect(heard).toEqual(['bad_arg']), 20_000);
+  const stop = db.watch('d/n', {}, observer);
+  await vi.waitFor(() => expect(heard).toEqual(['bad_arg', 1770]), 20_000);
+  await db.remove(await db.get(BY_N._id));
+  await vi.waitFor(() => expect(heard).toContain('not_found'), 20_000);
+  stop();
 });
