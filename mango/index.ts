@@ -1,6 +1,4 @@
-export { aggregate } from './aggregate/on-array.js';
-export { aggregation, mayJoinOn, type Pipeline, parsePipeline } from './aggregate/pipeline.js';
-export type { Run as PipelineRun } from './aggregate/stages/stage.js';
+export * from './aggregate/index.js';
 export { compile, find, project, selectorFields, sortOrder } from './arrays.js';
 export { NO_BOOKMARK } from './bookmark.js';
 export { type Clause, EVERYTHING, leavesOf, requiresOtherThan, toSelector } from './clause.js';
@@ -48,6 +46,3 @@ export type { TextContext, TextIndex } from './text/contract.js';
 export type * from './types.js';
 export { uniqueKeyOf, uniquePathChecker } from './unique.js';
 export { MANY_EXAMINED, NO_INDEX } from './warnings.js';
-
-export const loadAggregation = (): Promise<typeof import('./aggregate/run.js')> => import('./aggregate/run.js');
-export const loadMingo = (): Promise<{ OPERATORS: readonly string[] }> => import('./aggregate/mingo/interpreter.js');

@@ -1,24 +1,22 @@
 /**
- * This file exists only for speed. To follow each array of a column to its strings is to miss the processor's cache
- * for each. So a vector's elements are numbered once, in a dictionary that it shares with its neighbours. The numbers
- * go when the vector does, and take far less room than the cache counts for its arrays.
+ * This file exists only for speed. The arrays of a column lie all over the heap, so reading their elements misses the
+ * processor's cache. Each vector's elements are therefore numbered once, in a dictionary that neighbouring vectors
+ * share. The numbers are freed with the vector, and take far less room than the cache counts for its arrays.
  */
 import type { ColumnBatch } from '../columns/scan.js';
 import { NUMBER, type Vector } from '../columns/vector.js';
-import { isList, isNil, ValueKeys } from './values.js';
+import { ValueMap } from './value-map.js';
+import { isList, isNil } from './values.js';
 
-/** A vector that comes later starts a new dictionary, which bounds what one keeps of evicted vectors. */
+/** Past this many values, the next vector starts a new dictionary, so that none keeps much of evicted vectors alive. */
 const FULL = 10_000;
 
 export class Dictionary {
   readonly values: unknown[] = [];
-  private readonly keys = new ValueKeys();
-  private readonly codes = new Map<unknown, number>();
+  private readonly codes = new ValueMap<number>();
 
   codeOf(value: unknown): number {
-    const key = this.keys.of(value);
-    if (!this.codes.has(key)) this.codes.set(key, this.values.push(value) - 1);
-    return this.codes.get(key) as number;
+    return this.codes.get(value) ?? this.codes.add(value, this.values.push(value) - 1);
   }
 }
 

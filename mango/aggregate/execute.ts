@@ -1,61 +1,66 @@
-import { Pacer, run as runTask, type Task, throwIfAborted, wait } from '../../base/index.js';
-import type { Clause } from '../clause.js';
+/** Runs a pipeline once. */
+import { Pacer, run as runTask, type Task, throwIfAborted } from '../../base/index.js';
 import { ColumnarGroup } from './columnar.js';
+import { type Compiled, compile } from './compile.js';
+import { Groups, ignoresOrder } from './grouping.js';
+import { Holding } from './memory.js';
 import type { Pipeline } from './pipeline.js';
-import { Groups, guardGroups, ignoresOrder } from './stages/group.js';
-import { compile } from './stages/parse.js';
-import { BATCH, chain, collector, feed, finish, type Run, type Scans, type Sink, type Stage } from './stages/stage.js';
+import type { Call, Scan, Source } from './sources/source.js';
+import { pathsRead } from './stages/branches.js';
+import { chain, collector, finish, type Run, rowsWanted, type Sink, type Stage } from './stages/stage.js';
 import type { Row } from './values.js';
 
 /** Whether the answer is the same whatever the order of the input. */
-export function takesAnyOrder(stages: readonly Stage[]): boolean {
-  const { grouping, branches } = stages.find(({ each }) => !each) ?? {};
+function takesAnyOrder(stages: readonly Stage[]): boolean {
+  const { grouping, branches } = stages.find(({ perRow }) => !perRow) ?? {};
   return branches ? [...branches.values()].every(takesAnyOrder) : grouping !== undefined && ignoresOrder(grouping);
 }
 
-function* execute(pipeline: Pipeline, stages: readonly Stage[], last: Sink, run: Run): Task<void> {
-  const { scans } = run.source;
-  const columnar = scans && ColumnarGroup.of(stages);
-  const groups = columnar && (yield* groupColumns(columnar, pipeline.selector, scans));
-  if (groups) yield* finish(yield* groups.rows(), chain(columnar.rest, last, run));
-  else yield* executeByRows(pipeline, stages, last, run);
+/** What to ask of the source. A leading sort breaks ties by id, so it too takes documents in any order. */
+export function scanFor({ filter, stages }: Pick<Compiled, 'filter' | 'stages'>): Scan {
+  const [first, ...rest] = stages;
+  if (first?.order) {
+    const count = rowsWanted(rest);
+    return count < Infinity ? { filter, sortedBy: first.order.by[0], count } : { filter };
+  }
+  return { filter, isOrdered: !takesAnyOrder(stages), paths: pathsRead(stages), count: rowsWanted(stages) };
 }
 
-export function* executeByRows({ selector }: Pipeline, stages: readonly Stage[], last: Sink, run: Run): Task<void> {
-  const { source } = run;
-  const sink = chain(stages, last, run);
-  yield* feed((takesAnyOrder(stages) && source.scans?.documents(selector)) || source.read(selector), sink, run);
+export const runOn = (source: Source): Run => ({ read: (use) => use(source) });
+
+export function* executeByRows(compiled: Compiled, last: Sink, source: Source): Task<void> {
+  const sink = chain(compiled.stages, last, runOn(source));
+  yield* source.scan(scanFor(compiled), sink.push);
   yield* sink.end();
 }
 
-/** Gives nothing if it turns out that columns cannot serve. */
-function* groupColumns(columnar: ColumnarGroup, selector: Clause, scans: Scans): Task<Groups | undefined> {
-  const groups = new Groups(columnar.grouping);
-  if (columnar.onlyCounts) {
-    const count = yield* wait(scans.count(selector));
-    if (count > 0) groups.at(columnar.grouping.keyOf({})).uncounted = count;
-    return groups;
+function* execute(compiled: Compiled, last: Sink, source: Source): Task<void> {
+  const columnar = source.scanColumns && ColumnarGroup.of(compiled.stages);
+  if (columnar) {
+    const holding = new Holding(compiled.memory);
+    const groups = new Groups(columnar.grouping, holding);
+    if (yield* columnar.fill(groups, compiled.filter, source)) {
+      return yield* finish(yield* groups.rows(), holding, chain(columnar.rest, last, runOn(source)));
+    }
+    holding.release();
   }
-  const checkHeap = guardGroups();
-  const batches = scans.columns(selector, columnar.fields)[Symbol.asyncIterator]();
-  for (let step = yield* wait(batches.next()); !step.done; step = yield* wait(batches.next())) {
-    if (!(yield* columnar.add(step.value, groups))) return undefined;
-    if (groups.size > BATCH) checkHeap();
-  }
-  return groups;
+  yield* executeByRows(compiled, last, source);
 }
 
-export async function collect(pipeline: Pipeline, run: Run): Promise<Row[]> {
+export async function collect(pipeline: Pipeline, { source, signal }: Call): Promise<Row[]> {
+  throwIfAborted(signal);
+  const compiled = compile(pipeline, source);
   const rows: Row[] = [];
-  const task = execute(pipeline, await compile(pipeline), collector(rows, 'The result of the pipeline'), run);
-  await runTask(task, new Pacer(run.signal));
+  await runTask(execute(compiled, collector(rows, new Holding(compiled.memory)), source), new Pacer(signal));
   return rows;
 }
 
 /** The rows of the answer. The pipeline goes no further than its reader has. */
-export async function* inBatches(pipeline: Pipeline, run: Run): AsyncGenerator<readonly Row[]> {
+export async function* inBatches(pipeline: Pipeline, { source, signal }: Call): AsyncGenerator<readonly Row[]> {
+  const compiled = compile(pipeline, source);
   const ready: Row[] = [];
-  const whole = execute(pipeline, await compile(pipeline), collector(ready, 'A batch of the result'), run);
+  const holding = new Holding(compiled.memory);
+  const whole = execute(compiled, collector(ready, holding), source);
   let isDone = false;
   /** Passes on the steps of `whole`, and stops at the first pause with rows to give. */
   function* untilReady(): Task<void> {
@@ -64,12 +69,13 @@ export async function* inBatches(pipeline: Pipeline, run: Run): AsyncGenerator<r
     }
     isDone = true;
   }
-  const pacer = new Pacer(run.signal);
+  const pacer = new Pacer(signal);
   try {
     while (!isDone) {
       if (pacer.isDue) await pacer.pause();
-      throwIfAborted(run.signal);
+      throwIfAborted(signal);
       await runTask(untilReady(), pacer);
+      holding.release();
       if (ready.length > 0) yield ready.splice(0);
     }
   } finally {

@@ -1,43 +1,13 @@
-import { Pacer, run as runTask, type Task } from '../../base/index.js';
+import { Pacer, run as runTask, type Task, wait } from '../../base/index.js';
 import type { Explanation, PlanExplanation, PlanStep } from '../types.js';
-import { ColumnarGroup } from './columnar.js';
-import { executeByRows, takesAnyOrder } from './execute.js';
+import { compile } from './compile.js';
+import { executeByRows, scanFor } from './execute.js';
+import { obstacleIn } from './live/obstacle.js';
 import type { Pipeline } from './pipeline.js';
-import { compile } from './stages/parse.js';
-import type { Run, Sink, Stage } from './stages/stage.js';
-import type { Row } from './values.js';
+import type { Call, Source } from './sources/source.js';
+import type { Sink, Stage } from './stages/stage.js';
 
-/** Puts a step for each stage on top of `leading`, which explains the leading `$match`. */
-export async function explainPipeline(pipeline: Pipeline, leading: Explanation, run: Run): Promise<Explanation> {
-  const stages = await compile(pipeline);
-  const plan = leading.plan ?? planOfServer(leading);
-  const { analyzed } = plan;
-  const counts = stages.map(() => 0);
-  const counted = stages.map(
-    (stage, i): Stage => ({
-      ...stage,
-      open: (next) => stage.open({ push: (rows) => tally(i, rows, next), end: () => next.end() }, run),
-    }),
-  );
-  function tally(i: number, rows: readonly Row[], next: Sink): Task<boolean> {
-    counts[i] += rows.length;
-    return next.push(rows);
-  }
-  const scanning =
-    takesAnyOrder(stages) && run.source.scans?.explain(pipeline.selector, ColumnarGroup.of(stages)?.fields, analyzed);
-  const input = scanning ? await runTask(scanning, new Pacer(run.signal)) : withoutPage(plan.tree);
-  if (analyzed) await runTask(executeByRows(pipeline, counted, DISCARD, run), new Pacer(run.signal));
-  const tree = stages.reduce(
-    (below, { kind, describe }, i): PlanStep => ({
-      kind,
-      detail: describe(run.source),
-      rows: analyzed ? counts[i] : below.rows,
-      inputs: [below],
-    }),
-    input,
-  );
-  return { ...leading, plan: { ...plan, tree } };
-}
+const DISCARD: Sink = { push: () => wait(true), *end() {} };
 
 /** A server tells which index it reads, but not how many rows. */
 const planOfServer = ({ index }: Explanation): PlanExplanation => ({
@@ -46,12 +16,38 @@ const planOfServer = ({ index }: Explanation): PlanExplanation => ({
   rejected: [],
 });
 
-const withoutPage = (step: PlanStep): PlanStep => (step.kind === 'page' ? step.inputs[0] : step);
-
-const DISCARD: Sink = {
-  *push() {
-    yield;
-    return true;
-  },
-  *end() {},
-};
+/** The plan by which the source is read, with a step for each stage on top. */
+export async function explainPipeline(
+  pipeline: Pipeline,
+  { source, signal }: Call,
+  analyze: boolean,
+): Promise<Explanation> {
+  const compiled = compile(pipeline, source);
+  const leading = await (source as Required<Source>).explain(scanFor(compiled), analyze);
+  const plan = leading.plan ?? planOfServer(leading);
+  const counts = compiled.stages.map(() => 0);
+  const counting = (stage: Stage, i: number): Stage => ({
+    ...stage,
+    open(next, run) {
+      const push: Sink['push'] = (rows) => {
+        counts[i] += rows.length;
+        return next.push(rows);
+      };
+      return stage.open({ push, end: () => next.end() }, run);
+    },
+  });
+  function* steps(): Task<PlanStep> {
+    if (plan.analyzed) yield* executeByRows({ ...compiled, stages: compiled.stages.map(counting) }, DISCARD, source);
+    let step = plan.tree;
+    for (const [i, { kind, detail }] of compiled.stages.entries()) {
+      const words = typeof detail === 'string' ? detail : yield* detail(source);
+      step = { kind, detail: words, rows: plan.analyzed ? counts[i] : step.rows, inputs: [step] };
+    }
+    return step;
+  }
+  const tree = await runTask(steps(), new Pacer(signal));
+  const reason = source.scanColumns
+    ? obstacleIn(pipeline, compiled.stages)
+    : 'On a server, a watcher runs every query again.';
+  return { ...leading, plan: { ...plan, tree, live: reason ? { incremental: false, reason } : { incremental: true } } };
+}

@@ -1,17 +1,14 @@
-/** What must happen at the call: a pipeline is checked and copied, and its leading `$match` is read as Mango. */
-import { badRequest, isObject, Lazy, type Limits, limitExceeded, show } from '../../base/index.js';
-import type { Clause } from '../clause.js';
-import type { Field } from '../field.js';
-import { parseSelector, type Rules } from '../selector.js';
-import type { Row } from './values.js';
+/** What must happen at the call, before the code that runs pipelines has loaded: a pipeline is checked and copied. */
+import { badRequest, isObject, type Limits, limitExceeded, setOwn, show } from '../../base/index.js';
+import { EVERYTHING, leavesOf } from '../clause.js';
+import { type Field, ID } from '../field.js';
+import type { Layout } from '../layout.js';
+import type { Rules } from '../selector.js';
+
+type Stage = Readonly<Record<string, unknown>>;
 
 export interface Pipeline {
-  /** The leading `$match`, as far as the planner can take it: as it was written, and as it was read. */
-  readonly match: object;
-  readonly selector: Clause;
-  /** The conditions of the leading `$match` that hold `$expr`. */
-  readonly residue: Row | undefined;
-  readonly stages: readonly Row[];
+  readonly stages: readonly Stage[];
   /** Every key and string in it, which shows cheaply what it cannot be using. */
   readonly words: ReadonlySet<string>;
   readonly rules: Rules;
@@ -19,37 +16,23 @@ export interface Pipeline {
 
 const MAX_STAGES = 1000;
 
-/** Few programs aggregate, so a bundler can leave this for first use. */
-export const aggregation = new Lazy('aggregation', () => import('./run.js'));
-
 export function parsePipeline(given: unknown, rules: Rules): Pipeline {
   checkStages(given);
-  const leads = given.length > 0 && '$match' in given[0];
-  const leading = leads ? given[0].$match : {};
-  const conditions = hasExpression(leading) ? conditionsIn(leading) : [];
-  const plain = conditions.filter((condition) => !hasExpression(condition));
-  const match = conditions.length === 0 ? leading : plain.length > 0 ? { $and: plain } : {};
-  const selector = parseSelector(match, rules);
   const words = new Set<string>();
-  const copy = copier(rules.limits, words);
-  return {
-    match: copy(match) as object,
-    selector,
-    residue: conditions.length > 0 ? (copy({ $and: conditions.filter(hasExpression) }) as Row) : undefined,
-    stages: copy(given.slice(leads ? 1 : 0)) as Row[],
-    words,
-    rules,
-  };
+  return { stages: copier(rules.limits, words)(given) as Stage[], words, rules };
 }
 
-export const joins = ({ words }: Pipeline): boolean =>
-  ['$lookup', '$graphLookup', '$unionWith'].some((it) => words.has(it));
+/** Whether the pipeline names the fields that it would need to use an index, which must then be brought up to date. */
+export function mayUseIndex({ words }: Pipeline, { declared, filter }: Layout): boolean {
+  const isNamed = ({ field: { name } }: { field: Field }): boolean =>
+    name === ID.name || words.has(name) || words.has(`$${name}`);
+  return (
+    declared.every((column) => column.isOptional || isNamed(column)) &&
+    (filter === EVERYTHING || leavesOf(filter).some(isNamed))
+  );
+}
 
-/** Whether a join may look documents up by this field, whose index must then be current. */
-export const mayJoinOn = (pipeline: Pipeline, { name }: Field): boolean =>
-  joins(pipeline) && (pipeline.words.has(name) || pipeline.words.has(`$${name}`));
-
-export function checkStages(pipeline: unknown): asserts pipeline is readonly Row[] {
+export function checkStages(pipeline: unknown): asserts pipeline is readonly Stage[] {
   if (!Array.isArray(pipeline) || pipeline.length > MAX_STAGES) {
     throw badRequest('bad_request', `A pipeline is an array of up to ${MAX_STAGES} stages, got ${show(pipeline)}.`);
   }
@@ -61,25 +44,6 @@ export function checkStages(pipeline: unknown): asserts pipeline is readonly Row
       );
     }
   }
-}
-
-const LOGICAL = ['$and', '$or', '$nor', '$not'];
-/** Deeper than this, `$expr` is left for the selector's parser to refuse. It also ends the search of a cycle. */
-const MAX_LOGICAL_DEPTH = 20;
-
-export function hasExpression(selector: unknown): selector is Row {
-  const has = (it: unknown, depth: number): boolean =>
-    isObject(it) &&
-    depth < MAX_LOGICAL_DEPTH &&
-    ('$expr' in it || LOGICAL.some((key) => key in it && [it[key]].flat().some((member) => has(member, depth + 1))));
-  return has(selector, 0);
-}
-
-/** Conditions that must all hold, as selectors of their own. */
-function conditionsIn(selector: Row): unknown[] {
-  return Object.entries(selector).flatMap(([key, operand]) =>
-    key === '$and' && Array.isArray(operand) ? operand : [{ [key]: operand }],
-  );
 }
 
 /** Copies JSON, dates and patterns, within the limits of a selector. */
@@ -101,8 +65,14 @@ function copier(limits: Limits, words: Set<string>): (value: unknown) => unknown
     if (value instanceof Date) return new Date(value);
     if (Array.isArray(value)) return Array.from(value, (member) => copy(member, depth + 1));
     if (!isObject(value) || value instanceof RegExp) return value;
+    // A Buffer's `toJSON` would make an array of all its bytes before they could be counted.
+    if (ArrayBuffer.isView(value) || value instanceof Map || value instanceof Set) {
+      throw badRequest('invalid_pipeline', `The pipeline holds a ${value.constructor.name}. Give a JSON value.`);
+    }
     const { toJSON } = value as { toJSON?: unknown };
     if (typeof toJSON === 'function') return copy(toJSON.call(value), depth + 1);
-    return Object.fromEntries(Object.entries(value).map(([key, member]) => [copy(key), copy(member, depth + 1)]));
+    const copied = {};
+    for (const key of Object.keys(value)) setOwn(copied, copy(key) as string, copy(value[key], depth + 1));
+    return copied;
   };
 }

@@ -1,6 +1,5 @@
-/** What a pipeline reads, found from its text alone. */
+/** What a pipeline reads, found from its text alone, before it has been checked. */
 import type { Path } from './paths.js';
-import { pathIn } from './scope.js';
 import { isList, isRow, type Row } from './values.js';
 
 const stagesIn = (pipeline: unknown): Row[] => (isList(pipeline) ? pipeline.filter(isRow) : []);
@@ -22,56 +21,41 @@ export function joinedCollections(pipeline: unknown): string[] {
 const PASSING = /^\$(match|sort|unwind|skip|limit|sample|addFields|set|unset)$/;
 /** After one of these, nothing is left of a document but what the stage named. */
 const SUMMING = /^\$(group|count|sortByCount|bucket|bucketAuto)$/;
-/** To mingo, `$$this` where nothing binds it is the whole document too. */
-const READS_UNNAMED_FIELDS = /\$(\$ROOT|\$CURRENT|\$this|getField)/;
+const READS_UNNAMED_FIELDS = /\$(\$ROOT|\$CURRENT|getField)/;
+
+/** At least the paths that one stage reads, unless it may read some that it does not name. */
+export function pathsNamedBy(stage: Row): Path[] | undefined {
+  if (READS_UNNAMED_FIELDS.test(JSON.stringify(stage))) return undefined;
+  return namesIn(isRow(stage.$group) ? Object.values(stage.$group) : stage);
+}
 
 /** The paths that a pipeline can see in its input, so that a reader need not parse the rest. In doubt, there is no list. */
 export function pipelineFields(pipeline: unknown): Path[] | undefined {
   const paths: Path[] = [];
   for (const stage of stagesIn(pipeline)) {
     const [[name, spec] = ['']] = Object.entries(stage);
-    if (READS_UNNAMED_FIELDS.test(JSON.stringify(stage))) return undefined;
     if (name === '$facet' && isRow(spec)) {
       const lists = Object.values(spec).map(pipelineFields);
       return lists.includes(undefined) ? undefined : [...paths, ...(lists as Path[][]).flat()];
     }
-    if (name === '$match' && !namesItsFields(spec, true)) return undefined;
-    paths.push(...namesIn(name === '$group' && isRow(spec) ? Object.values(spec) : spec));
+    const named = pathsNamedBy(stage);
+    if (!named) return undefined;
+    paths.push(...named);
     if (name === '$project' && keepsOnlyNamed(spec)) return [...paths, ['_id']];
     if (!PASSING.test(name)) return SUMMING.test(name) ? paths : undefined;
   }
   return undefined;
 }
 
-/** The paths that an expression reads, unless its value may depend on anything else. */
-export function pathsIn(expression: unknown): Path[] | undefined {
-  const text = JSON.stringify(expression) ?? '';
-  if (READS_UNNAMED_FIELDS.test(text) || /"\$(rand|sampleRate|literal)"/.test(text)) return undefined;
-  const found = (value: unknown): string[] =>
-    typeof value === 'object' ? Object.values(value ?? {}).flatMap(found) : pathIn(value) ? [value as string] : [];
-  return [...new Set(found(expression))].map((path) => path.slice(1).split('.'));
-}
-
 const keepsOnlyNamed = (spec: unknown): boolean =>
   isRow(spec) && Object.entries(spec).some(([name, value]) => name !== '_id' && Boolean(value) && !isRow(value));
 
-/** A condition on the document itself compares all of it. To Mango, an inner `{}` is one. */
-function namesItsFields(condition: unknown, isWhole: boolean = false): boolean {
-  const entries = isRow(condition) ? Object.entries(condition) : [];
-  const names = ([key, operand]: [string, unknown]): boolean =>
-    /^\$(and|or|nor|not)$/.test(key)
-      ? [operand].flat().every((it) => namesItsFields(it))
-      : key[0] !== '$' || key === '$expr';
-  return (isWhole || entries.length > 0) && entries.every(names);
-}
-
-/** Every key, and every `$path`, might name a field. A Mango key may escape its dots. */
+/** Every key, and every `$path`, might name a field. */
 function namesIn(value: unknown): Path[] {
   if (typeof value === 'string') return /^\$[^$]/.test(value) ? [value.slice(1).split('.')] : [];
   if (isList(value)) return value.flatMap(namesIn);
   return Object.entries(isRow(value) ? value : {}).flatMap(([key, inner]) => [
     ...(key[0] === '$' ? [] : [key.split('.')]),
-    ...(key.includes('\\') ? [key.split(/(?<!\\)\./).map((part) => part.replaceAll('\\', ''))] : []),
     ...namesIn(inner),
   ]);
 }

@@ -1,37 +1,15 @@
-/** The entry to the part of aggregation that loads on first use. */
-import { finishPaced, Pacer } from '../../base/index.js';
-import { ARRAY_RULES } from '../array-rules.js';
-import { EVERYTHING } from '../clause.js';
-import { passing } from '../effort.js';
-import { compileClause } from '../match.js';
+/** The entry to the code that runs pipelines, which loads on first use. */
+import { ARRAY_RULES } from '../selector.js';
 import { inBatches } from './execute.js';
 import { parsePipeline } from './pipeline.js';
-import { BATCH, type Batches, type Source } from './stages/stage.js';
+import { type Collections, sourceOf } from './sources/streamed.js';
 
 export { collect, inBatches } from './execute.js';
 export { explainPipeline } from './explain.js';
-export { indexedSource } from './indexed-source.js';
-export { maintain } from './maintain.js';
+export { LivePipeline } from './live/live-pipeline.js';
 export { joinedCollections, pipelineFields } from './reads.js';
-
-/** Gives the documents of the input when it is called with no name, and otherwise those that a join names. */
-export type Collections = (name?: string) => Batches;
-
-/** A source with no indexes, which tests every document. */
-export function sourceOf(collections: Collections): Source {
-  return {
-    async *read(selector, name) {
-      const matches = selector === EVERYTHING ? undefined : compileClause(selector, ARRAY_RULES);
-      const pacer = new Pacer();
-      for await (const batch of collections(name)) {
-        for (let from = 0; from < batch.length; from += BATCH) {
-          const docs = batch.slice(from, from + BATCH);
-          yield matches ? (await finishPaced(passing(docs, matches), pacer)).map((at) => docs[at]) : docs;
-        }
-      }
-    },
-  };
-}
+export { indexedSource } from './sources/indexed.js';
+export { serverSource, sourceOf } from './sources/streamed.js';
 
 /** Runs a pipeline on documents that come in batches. */
 export function aggregateBatches(
@@ -39,5 +17,5 @@ export function aggregateBatches(
   collections: Collections,
   { signal }: { readonly signal?: AbortSignal } = {},
 ): AsyncIterable<readonly object[]> {
-  return inBatches(parsePipeline(pipeline, ARRAY_RULES), { source: sourceOf(collections), signal });
+  return inBatches(parsePipeline(pipeline, ARRAY_RULES), { source: sourceOf(collections, false), signal });
 }

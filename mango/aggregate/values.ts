@@ -2,8 +2,8 @@
  * Values as MongoDB sees them: JSON, dates, and `undefined` for a missing field. Documents hold dates as ISO text,
  * so such text stands for a date wherever one is needed, or is compared with one.
  */
-import { badRequest, type QueryError, show, TextKeys } from '../../base/index.js';
-import { compareByCodePoint } from '../../collation/index.js';
+import { badRequest, type QueryError, show, suggestion } from '../../base/index.js';
+import { compareByCodePoint, compareByIcu } from '../../collation/index.js';
 
 /** A document on its way through a pipeline. Rows are shared, so no stage edits one. */
 export type Row = Readonly<Record<string, unknown>>;
@@ -12,6 +12,10 @@ export const isList = Array.isArray as (value: unknown) => value is readonly unk
 
 export const isRow = (value: unknown): value is Row =>
   typeof value === 'object' && value !== null && !isList(value) && !(value instanceof Date || value instanceof RegExp);
+
+/** Whether a value is written as an operator, such as `{ $gt: 1 }`. */
+export const isOperation = (value: unknown): value is Row =>
+  isRow(value) && Object.keys(value).some((key) => key[0] === '$');
 
 export const isNil = (value: unknown): value is null | undefined => value === null || value === undefined;
 
@@ -77,12 +81,13 @@ export const areComparable = (a: unknown, b: unknown): boolean => rankOf(a) === 
 const areDates = (a: unknown, b: unknown): boolean =>
   (a instanceof Date || b instanceof Date) && timeOf(a) !== undefined && timeOf(b) !== undefined;
 
+/** MongoDB's order of types, with CouchDB's order of strings. */
 export function compare(a: unknown, b: unknown): number {
   if (a === b) return 0;
   if (typeof a === 'number' && typeof b === 'number') {
     return a < b ? -1 : a > b ? 1 : Number(Number.isNaN(b)) - Number(Number.isNaN(a));
   }
-  if (typeof a === 'string' && typeof b === 'string') return compareByCodePoint(a, b);
+  if (typeof a === 'string' && typeof b === 'string') return compareByIcu(a, b);
   if (areDates(a, b)) return (timeOf(a) as number) - (timeOf(b) as number);
   const order = rankOf(a) - rankOf(b);
   if (order !== 0) return order;
@@ -91,7 +96,7 @@ export function compare(a: unknown, b: unknown): number {
   return compareByCodePoint(String(a), String(b));
 }
 
-export function compareLists<T>(a: readonly T[], b: readonly T[], compareItems: (a: T, b: T) => number): number {
+function compareLists<T>(a: readonly T[], b: readonly T[], compareItems: (a: T, b: T) => number): number {
   for (let i = 0; i < a.length && i < b.length; i++) {
     const order = compareItems(a[i], b[i]);
     if (order !== 0) return order;
@@ -103,24 +108,18 @@ function compareEntries([nameOfA, a]: [string, unknown], [nameOfB, b]: [string, 
   return (areDates(a, b) ? 0 : rankOf(a) - rankOf(b)) || compareByCodePoint(nameOfA, nameOfB) || compare(a, b);
 }
 
-/** Makes keys for a `Map` or a `Set`. Equal values get the same key, and so do a `Date` and its JSON. */
-export class ValueKeys {
-  private readonly texts = new TextKeys();
-
-  of(value: unknown): unknown {
-    if (typeof value === 'string') return this.texts.of(value.charCodeAt(0) === 0 ? `\0${value}` : value);
-    if (typeof value !== 'object' || value === null) return value;
-    return value instanceof Date ? value.toJSON() : this.texts.of(`\0${JSON.stringify(value)}`);
-  }
-}
-
-export function distinct<T>(values: readonly T[]): T[] {
-  const keys = new ValueKeys();
-  const seen = new Set<unknown>();
-  return values.filter((value) => seen.size < seen.add(keys.of(value)).size);
-}
-
 export const unsupported = (name: string, why: string): QueryError =>
   badRequest('not_supported', `${name} is not supported: ${why}.`);
+
+export function unknown(
+  kind: 'stage' | 'accumulator' | 'operator',
+  name: string,
+  known: readonly string[],
+): QueryError {
+  const guess = suggestion(name, known);
+  const cure = guess.endsWith('?') ? guess : `See the list of MongoDB's ${kind}s.`;
+  const reason = `The pipeline failed: unknown ${kind} ${name.slice(0, 80)}. ${cure}`;
+  return badRequest('invalid_pipeline', reason, { operator: name });
+}
 
 export const scriptsAreOff = (name: string): QueryError => unsupported(name, 'scripts are off. Use a view');

@@ -1,6 +1,6 @@
 import { BATCH_BYTES, type Doc, weightOf } from '../../base/index.js';
-import type { Clause, Explanation, PipelineRun } from '../../mango/index.js';
-import { aggregation, ID, NO_LIMIT, parsePipeline } from '../../mango/index.js';
+import type { Clause, Explanation, PipelineCall } from '../../mango/index.js';
+import { aggregation, NO_LIMIT, parsePipeline } from '../../mango/index.js';
 import type { Finder } from './find/finder.js';
 import { RowCounter } from './max-rows.js';
 import type { Settings } from './options.js';
@@ -17,25 +17,25 @@ export class Pipelines {
   /** Reads the pipeline now, and gives a function that runs it. */
   repeatable(given: unknown): (signal?: AbortSignal) => Promise<object[]> {
     const pipeline = parsePipeline(given, this.settings);
-    return async (signal) => (await aggregation.load()).collect(pipeline, this.runWith(signal));
+    return async (signal) => (await aggregation.load()).collect(pipeline, await this.callWith(signal));
   }
 
   async *stream(given: unknown, signal?: AbortSignal): AsyncGenerator<object> {
     const pipeline = parsePipeline(given, this.settings);
-    for await (const rows of (await aggregation.load()).inBatches(pipeline, this.runWith(signal))) yield* rows;
+    const { inBatches } = await aggregation.load();
+    for await (const rows of inBatches(pipeline, await this.callWith(signal))) yield* rows;
   }
 
   async explain(given: unknown, signal?: AbortSignal): Promise<Explanation> {
     const pipeline = parsePipeline(given, this.settings);
-    const leading = await this.finder.explain({ selector: pipeline.match }, signal);
-    return (await aggregation.load()).explainPipeline(pipeline, leading, this.runWith(signal));
+    return (await aggregation.load()).explainPipeline(pipeline, await this.callWith(signal), false);
   }
 
-  private runWith(signal: AbortSignal | undefined): PipelineRun {
+  private async callWith(signal: AbortSignal | undefined): Promise<PipelineCall> {
     const { finder, settings } = this;
     const rows = new RowCounter(settings.maxRows, 'This pipeline', 'Narrow its leading $match, or use a view');
     const everything = finder.parse({ selector: {} }, NO_LIMIT);
-    async function* read(selector: Clause): AsyncGenerator<Doc[]> {
+    async function* find(selector: Clause): AsyncGenerator<Doc[]> {
       const docs: Doc[] = [];
       let bytes = 0;
       for await (const doc of finder.stream({ ...everything, query: { ...everything.query, selector } }, signal)) {
@@ -47,6 +47,7 @@ export class Pipelines {
       }
       yield docs;
     }
-    return { source: { read, hasIndexOn: ({ name }) => name === ID.name }, signal };
+    const explain = (selector: object): Promise<Explanation> => finder.explain({ selector }, signal);
+    return { source: (await aggregation.load()).serverSource({ find, explain }, settings), signal };
   }
 }

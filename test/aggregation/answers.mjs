@@ -1,7 +1,9 @@
-// The files in fixtures/ hold pipelines, with the answers of a real MongoDB. Each line of `cases` has:
+// The files in fixtures/ hold pipelines, with the answers of a real MongoDB under `collation: { locale: 'en' }`.
+// Each line of `cases` has:
 //   op         what it is about
 //   docs       the documents, or a name in `collections`
-//   pipeline   which never starts with $match, since that would be Mango
+//   pipeline   the question
+//   indexes    perhaps the fields of some indexes, which must change no answer
 //   answer     the rows, or else `error: true`
 //   unordered  whether the rows, and the arrays in them, may come in any order
 // Text such as "2024-12-30T23:30:00.000Z" is a date to MongoDB, and stays text for Mangrove.
@@ -53,7 +55,8 @@ async function record(server) {
       await collection.deleteMany({});
       await collection.insertMany(withDates(docsOf(question)));
       try {
-        question.answer = roundTrip(await collection.aggregate(withDates(question.pipeline)).toArray());
+        const cursor = collection.aggregate(withDates(question.pipeline), { collation: { locale: 'en' } });
+        question.answer = roundTrip(await cursor.toArray());
       } catch (thrown) {
         if (!(thrown instanceof MongoServerError)) throw thrown;
         question.error = true;

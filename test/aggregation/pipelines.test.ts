@@ -3,7 +3,7 @@ import { promisify } from 'node:util';
 import fc from 'fast-check';
 import { aggregate, open } from 'mangrove-query';
 import { beforeAll, expect, test, vi } from 'vitest';
-import { loadAggregation } from '#mango/index.js';
+import { aggregation } from '#mango/index.js';
 
 const db = await open();
 beforeAll(async () => {
@@ -37,9 +37,9 @@ test('unwinds, groups and sorts', async () => {
   ]);
 });
 
-test('only a leading $match is Mango’s, where a string is above every number', async () => {
+test('a $match compares only values of one type, wherever it stands', async () => {
   const $match = { total: { $gt: 1 } };
-  expect(await db.aggregate([{ $match }, { $count: 'n' }])).toEqual([{ n: 2 }]);
+  expect(await db.aggregate([{ $match }, { $count: 'n' }])).toEqual([{ n: 1 }]);
   expect(await db.aggregate([{ $skip: 0 }, { $match }, { $count: 'n' }])).toEqual([{ n: 1 }]);
 });
 
@@ -171,11 +171,11 @@ test('$project keeps the order in which it names fields', async () => {
   expect(Object.keys(row)).toEqual(['_id', 'type', 'z', 'name', 'a']);
 });
 
-test('a leading $match may hold $expr, and the rest of it is still Mango’s', async () => {
+test('a leading $match may hold $expr, and the rest of it still uses an index', async () => {
   const ids = async ($match) => (await db.aggregate([{ $match }])).map(({ _id }) => _id);
   const $expr = { $eq: [{ $size: { $ifNull: ['$items', []] } }, 1] };
   expect(await ids({ $expr })).toEqual(['o2']);
-  expect(await ids({ total: { $gt: 1 }, $expr })).toEqual(['o2']);
+  expect(await ids({ total: 'unknown', $expr })).toEqual(['o2']);
   expect(await ids({ $or: [{ name: 'Ann' }, { $expr }] })).toEqual(['ann', 'o2']);
   expect(await ids({ $nor: [{ name: 'Ann' }, { $expr }] })).toEqual(['o1']);
   expect((await db.explain([{ $match: { type: 'order', $expr } }])).index.type).toBe('json');
@@ -228,7 +228,7 @@ test('a join by _id or by an index reads only its matches, and leaves the leadin
   }
 });
 
-test('a join whose hash does not fit in the heap scans instead', async () => {
+test('a join whose hash does not fit in the heap holds only ids', async () => {
   const program = `
     import { open } from 'mangrove-query';
     const make = (n) => ({ _id: 'd' + (1e4 + n), key: { n }, pad: Array(400).fill(n) });
@@ -262,7 +262,7 @@ test('input is read no further than a limit or a reader asks, and is then closed
       closed++;
     }
   }
-  const { aggregateBatches } = await loadAggregation();
+  const { aggregateBatches } = await aggregation.load();
   const rows = [];
   for await (const batch of aggregateBatches([{ $skip: 1 }, { $limit: 2 }], endless)) rows.push(...batch);
   for await (const batch of aggregateBatches([{ $set: { m: '$n' } }], endless)) if (rows.push(...batch)) break;
@@ -384,4 +384,29 @@ test('groups from columns are those from rows, over mixed types and under writes
   });
   await fc.assert(property, { numRuns: 4 * fc.readConfigureGlobal().numRuns });
   expect(scansOfColumns).toBeGreaterThan(100);
+});
+
+test('on arrays, a join reads the collection that it names, and any other name or option is refused', async () => {
+  const [trips, ports] = [[{ from: 'OSL' }], [{ code: 'OSL' }, { code: 'LIM' }]];
+  const joining = (from) => [{ $lookup: { from, localField: 'from', foreignField: 'code', as: 'port' } }];
+  const options = { collections: { ports } };
+  expect(await aggregate(trips, joining('ports'), options)).toEqual([{ from: 'OSL', port: [ports[0]] }]);
+  await expect(aggregate(trips, joining('prots'), options)).rejects.toThrow(/mean "?ports/);
+  await expect(aggregate(trips, joining('ports'), { colections: { ports } })).rejects.toThrow(/mean "?collections/);
+});
+
+test('strings that CouchDB takes for equal are one group, one key of a join, and one member of a set', async () => {
+  const docs = ['Caf\u00e9', 'Cafe\u0301', 'Cafe', 'caf\u00e9'].map((place) => ({ place }));
+  const counts = async (...stages) => (await aggregate(docs, stages)).map(({ count }) => count);
+  expect(await counts({ $sortByCount: '$place' })).toEqual([2, 1, 1]);
+  const $lookup = { from: 'self', localField: 'place', foreignField: 'place', as: 'all' };
+  const size = { $project: { count: { $size: '$all' } } };
+  expect(await counts({ $lookup }, size)).toEqual([2, 2, 1, 1]);
+  expect(await counts({ $group: { _id: null, all: { $addToSet: '$place' } } }, size)).toEqual([3]);
+});
+
+test('decimals are refused, since a double would lose a cent', async () => {
+  for (const cents of [{ $toDecimal: '19.99' }, { $convert: { input: '19.99', to: 'decimal', onError: 0 } }]) {
+    await expect(db.aggregate([{ $set: { cents } }])).rejects.toMatchObject({ error: 'not_supported' });
+  }
 });

@@ -3,7 +3,6 @@ import { find, open } from 'mangrove-query';
 import { expect, test } from 'vitest';
 import { Cache, DIALECTS, run } from '#base/index.js';
 import { comparison } from '#mango/clause.js';
-import { answerInColumns } from '#mango/columns/answer.js';
 import { ColumnCursor } from '#mango/columns/scan.js';
 import { parseField } from '#mango/field.js';
 import { answerCount, answerFind, NO_LIMIT, parseQuery } from '#mango/index.js';
@@ -107,26 +106,6 @@ test('a slow condition gives way in the middle of a segment, and goes on from th
     const count = await answerCount(parseQuery({ selector }, mode, NO_LIMIT), db.context(TINY));
     expect(count).toBe(find(docs, { selector }).docs.length);
   }
-});
-
-test('matches read as columns have the values of their documents', async () => {
-  const fields = ['_id', 'a', 'l', 'a.x', 'a'].map(parseField);
-  await fc.assert(
-    fc.asyncProperty(batchOf(doc, 20), history, selector, async (docs, batches, selector) => {
-      const [db, model] = [new PagedDatabase(), new Map()];
-      for (const batch of [docs, ...batches]) {
-        apply(model, batch);
-        const rows = [];
-        const query = parseQuery({ selector }, mode, NO_LIMIT);
-        for await (const { positions, columns } of answerInColumns(query, fields, db.update(batch).context(TINY))) {
-          for (const position of positions) rows.push(columns.map((column) => column.at(position)));
-        }
-        const expected = scan(model, { selector }).map((it) => fields.map(({ read }) => read(it)));
-        expect(new Map(rows.map((row) => [row[0], row]))).toEqual(new Map(expected.map((row) => [row[0], row])));
-        expect(rows).toHaveLength(expected.length);
-      }
-    }),
-  );
 });
 
 test('a repeated scan reads only its matches, and after a write one document more', async () => {

@@ -1,11 +1,10 @@
-import type { Task } from '../../../base/index.js';
-import { countLeading } from '../../../base/index.js';
-
-import type { Scope } from '../scope.js';
+import { countLeading, type Task } from '../../../base/index.js';
+import type { Scope } from '../expressions/scope.js';
+import { accumulatorsOf, rowOf } from '../grouping.js';
+import { mapPaced, sorted } from '../paced.js';
 import { compare, integerFrom, named, needs, type Row } from '../values.js';
-import { COUNT, checkGroupBy, parseOutputs, rowOf } from './group.js';
-import { sorted } from './order.js';
-import { allAtOnce, mapPaced, type Stage } from './stage.js';
+import { COUNT, checkGroupBy, parseOutputs } from './group.js';
+import { allAtOnce, type Stage } from './stage.js';
 
 const everyNth = (step: number, series: readonly number[]): number[] => series.filter((_, i) => i % step === 0);
 const numbers = (text: string): number[] => text.split(' ').map(Number);
@@ -47,18 +46,19 @@ function rounder(granularity: unknown): Round {
 export function $bucketAuto(spec: unknown, scope: Scope): Stage {
   const given = named('$bucketAuto', spec, ['groupBy', 'buckets', 'granularity?', 'output?']);
   const count = integerFrom(1, 'buckets of $bucketAuto', given.buckets);
-  const evaluate = scope.expression(checkGroupBy('groupBy of $bucketAuto', given.groupBy));
+  const { evaluate } = scope.expression(checkGroupBy('groupBy of $bucketAuto', given.groupBy));
   const outputs = parseOutputs('$bucketAuto', given.output ?? COUNT, scope);
   const round = given.granularity === undefined ? undefined : rounder(given.granularity);
 
-  function keyed(row: Row): { key: unknown; row: Row } {
+  function keyOf(row: Row): unknown {
     const key = evaluate(row) ?? null;
     if (round && !(typeof key === 'number' && key >= 0)) throw needs('a granularity', 'numbers of 0 or more', key);
-    return { key, row };
+    return key;
   }
 
-  return allAtOnce('$bucketAuto', scope.rules.limits, function* (rows): Task<readonly Row[]> {
-    const items = yield* sorted(yield* mapPaced(rows, keyed), (a, b) => compare(a.key, b.key));
+  return allAtOnce('$bucketAuto', scope.environment, function* (rows, holding): Task<Row[]> {
+    const keyed = yield* mapPaced(rows, (row) => ({ key: holding.kept(keyOf(row)), row }));
+    const items = yield* sorted(keyed, (a, b) => compare(a.key, b.key));
     const size = Math.max(1, Math.round(items.length / count));
     const buckets: Row[] = [];
     let max: unknown;
@@ -70,11 +70,11 @@ export function $bucketAuto(spec: unknown, scope: Scope): Stage {
       const to = countLeading(items, ({ key }) => (bound ? (key as number) < bound : compare(key, last) <= 0));
       if (to === items.length) max = bound ?? last;
       else max = bound || (round?.(items[to].key as number, false) ?? items[to].key);
-      const accumulators = outputs.map((output) => output.create(null));
+      const accumulators = accumulatorsOf(outputs, holding, null);
       yield* mapPaced(items.slice(from, to), ({ row }) =>
-        outputs.map(({ input }, i) => accumulators[i].add(input(row))),
+        outputs.map(({ input }, i) => accumulators[i].add(input.evaluate(row))),
       );
-      buckets.push(rowOf({ key: { min, max }, accumulators }, outputs));
+      buckets.push(rowOf({ min, max }, accumulators, outputs));
       from = to;
       yield;
     }

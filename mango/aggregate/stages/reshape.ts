@@ -1,14 +1,17 @@
 /** Stages that change each row by itself. */
 import { show } from '../../../base/index.js';
-import { own, type Path, parsePath, put, valueAt, withValue } from '../paths.js';
-import { type Evaluate, isOperation, pathIn, type Scope } from '../scope.js';
-import { invalid, isInteger, isList, isNil, isRow, isTrue, named, needs, type Row } from '../values.js';
+import type { Evaluate, Expression, Scope, Variable } from '../expressions/scope.js';
+import type { Filter } from '../filter.js';
+import { Holding } from '../memory.js';
+import { allPaths, copyOf, overlap, own, type Path, parsePath, put, startsWith } from '../paths.js';
+import { invalid, isList, isOperation, isRow, isTrue, needs, type Row } from '../values.js';
 import { rowByRow, type Stage } from './stage.js';
 
 /** The fields that a stage names. Each is just named, is computed, or has fields of its own. */
 class Fields {
-  readonly members = new Map<string, true | Evaluate | Fields>();
-  computes = false;
+  private readonly keys: string[] = [];
+  private readonly members = new Map<string, true | Evaluate | Fields>();
+  private computes = false;
 
   add(path: Path, leaf: true | Evaluate, from: number = 0): void {
     const isLast = from === path.length - 1;
@@ -17,6 +20,7 @@ class Fields {
       throw invalid(`the field ${show(path.join('.'))} collides with another. Name a field or its parts, not both.`);
     }
     const member = isLast ? leaf : (present ?? new Fields());
+    if (!present) this.keys.push(path[from]);
     this.members.set(path[from], member);
     this.computes ||= leaf !== true;
     if (member instanceof Fields) member.add(path, leaf, from + 1);
@@ -27,7 +31,8 @@ class Fields {
     if (isList(value)) return value.map((item) => this.keep(item, root)).filter((item) => item !== undefined);
     if (!isRow(value)) return this.computes ? this.keep({}, root) : undefined;
     const made = {};
-    for (const [key, member] of this.members) {
+    for (const key of this.keys) {
+      const member = this.members.get(key) as true | Evaluate | Fields;
       if (member instanceof Fields) put(made, key, member.keep(own(value, key), root));
       else put(made, key, member === true ? own(value, key) : member(root));
     }
@@ -36,9 +41,10 @@ class Fields {
 
   set(value: unknown, root: Row): unknown {
     if (isList(value)) return value.map((item) => this.set(item, root));
-    const made = isRow(value) ? { ...value } : {};
-    for (const [key, member] of this.members) {
-      put(made, key, member instanceof Fields ? member.set(own(made, key), root) : (member as Evaluate)(root));
+    const made = isRow(value) ? copyOf(value) : {};
+    for (const key of this.keys) {
+      const member = this.members.get(key) as Evaluate | Fields;
+      put(made, key, member instanceof Fields ? member.set(own(made, key), root) : member(root));
     }
     return made;
   }
@@ -64,112 +70,129 @@ function leavesIn(spec: Row, prefix: Path = []): [Path, unknown][] {
   });
 }
 
-const reshaping = (name: string, spec: unknown, reshape: (row: Row) => unknown): Stage =>
-  rowByRow('project', `${name} ${show(spec)}`, (row, into) => void into.push(reshape(row) as Row));
-
-/** An expression, or one of the forms that the projection of MongoDB's `find` has for an array. */
-function projected(path: Path, expression: unknown, scope: Scope): Evaluate {
-  const { $slice, $elemMatch } = isRow(expression) ? expression : ({} as Row);
-  const counts = [$slice].flat();
-  if (counts.every(isInteger)) return scope.expression({ $slice: [`$${path.join('.')}`, ...counts] });
-  if (!$elemMatch) return scope.expression(expression);
-  const passes = scope.query({ list: { $elemMatch } });
+/** Evaluates an expression, and charges for its value. */
+function charging({ evaluate }: Expression, holding: Holding): Evaluate {
   return (row) => {
-    const list = valueAt(row, path);
-    const first = isList(list) ? list.find((item) => passes({ list: [item] })) : undefined;
-    return first === undefined ? undefined : [first];
+    const value = evaluate(row);
+    if (typeof value === 'object' || typeof value === 'string') holding.keep(value);
+    return value;
   };
 }
 
+/** A field that a stage keeps as it is, or else computes. */
+interface Leaf {
+  readonly path: Path;
+  readonly value?: Expression;
+}
+
+/** What computing some fields reads. A field inside another is set in each object of an array there, so it reads that. */
+const readsOf = (leaves: readonly Leaf[]): (readonly Path[] | undefined)[] =>
+  leaves.flatMap(({ path, value }) => (value ? [value.paths, path.length > 1 ? [[path[0]]] : []] : []));
+
+export function $match(filter: Filter, { environment }: Scope): Stage {
+  const needs: Stage['needs'] = (after) => allPaths([filter.paths, after]);
+  return rowByRow({ kind: 'filter', detail: show(filter.query), needs }, new Holding(environment.memory), (row) =>
+    filter.passes(row) ? row : undefined,
+  );
+}
+
+function dropping(detail: string, paths: readonly Path[], { environment }: Scope): Stage {
+  const fields = new Fields();
+  for (const path of paths) fields.add(path, true);
+  const holding = new Holding(environment.memory);
+  return rowByRow({ kind: 'project', detail, needs: (after) => after }, holding, (row) => fields.drop(row) as Row);
+}
+
 export function $project(spec: unknown, scope: Scope): Stage {
-  const leaves = isRow(spec) ? leavesIn(spec) : [];
-  if (leaves.length === 0 || leaves.some(([, value]) => isRow(value) && !isOperation(value))) {
+  const given = isRow(spec) ? leavesIn(spec) : [];
+  if (given.length === 0 || given.some(([, value]) => isRow(value) && !isOperation(value))) {
     throw needs('$project', 'fields, each with 1, 0 or an expression', spec);
   }
+  const detail = `$project ${show(spec)}`;
   const isFlag = (value: unknown): boolean => typeof value === 'number' || typeof value === 'boolean';
   const isDropped = ([, value]: [Path, unknown]): boolean => isFlag(value) && !isTrue(value);
-  const [ids, others] = [true, false].map((isId) => leaves.filter(([path]) => (path[0] === '_id') === isId));
-  const fields = new Fields();
-  const deciding = leaves.filter(([path, value]) => leaves.length === 1 || path.join() !== '_id' || !isFlag(value));
-  if (deciding.every(isDropped)) {
-    for (const [path] of leaves.filter(isDropped)) fields.add(path, true);
-    return reshaping('$project', spec, (row) => fields.drop(row));
-  }
+  const deciding = given.filter(([path, value]) => given.length === 1 || path.join() !== '_id' || !isFlag(value));
+  if (deciding.every(isDropped))
+    return dropping(
+      detail,
+      given.filter(isDropped).map(([path]) => path),
+      scope,
+    );
   if (deciding.some(isDropped)) throw needs('$project', 'fields to keep or fields to drop, and not both', spec);
-  if (ids.length === 0) fields.add(['_id'], true);
-  for (const [path, value] of [...ids, ...others].filter((leaf) => !isDropped(leaf))) {
-    fields.add(path, isFlag(value) || projected(path, value, scope));
-  }
-  return reshaping('$project', spec, (row) => fields.keep(row, row));
+
+  const [ids, others] = [true, false].map((isId) => given.filter(([path]) => (path[0] === '_id') === isId));
+  const leaves = [...(ids.length > 0 ? ids : [[['_id'], true] as [Path, unknown]]), ...others]
+    .filter((leaf) => !isDropped(leaf))
+    .map(([path, value]): Leaf => ({ path, value: isFlag(value) ? undefined : scope.expression(value) }));
+  const fields = new Fields();
+  const holding = new Holding(scope.environment.memory);
+  for (const { path, value } of leaves) fields.add(path, value ? charging(value, holding) : true);
+
+  const kept = leaves.filter(({ value }) => !value).map(({ path }) => path);
+  const traits: Pick<Stage, 'needs' | 'originOf'> = {
+    needs: (after) => allPaths([...readsOf(leaves), after.filter((path) => kept.some((it) => overlap(it, path)))]),
+    originOf(wanted) {
+      const { path, value } = leaves.find((leaf) => startsWith(wanted, leaf.path)) ?? {};
+      if (!path || leaves.some((leaf) => leaf.value && (!leaf.value.path || leaf.path.length > 1))) return undefined;
+      return value?.path ? [...value.path, ...wanted.slice(1)] : wanted;
+    },
+  };
+  return rowByRow({ kind: 'project', detail, ...traits }, holding, (row) => fields.keep(row, row) as Row);
 }
 
 export function $set(spec: unknown, scope: Scope): Stage {
   if (!isRow(spec)) throw needs('$set', 'fields, each with an expression', spec);
+  const leaves = leavesIn(spec).map(([path, value]) => ({ path, value: scope.expression(value) }));
   const fields = new Fields();
-  for (const [path, value] of leavesIn(spec)) fields.add(path, scope.expression(value));
-  return reshaping('$set', spec, (row) => fields.set(row, row));
+  const holding = new Holding(scope.environment.memory);
+  for (const { path, value } of leaves) fields.add(path, charging(value, holding));
+  const reads: Stage['needs'] = (after) =>
+    allPaths([...readsOf(leaves), after.filter((path) => !leaves.some((leaf) => leaf.path[0] === path[0]))]);
+  const detail = `$set ${show(spec)}`;
+  return rowByRow({ kind: 'project', detail, needs: reads }, holding, (row) => fields.set(row, row) as Row);
 }
 
-export function $unset(spec: unknown): Stage {
+export function $unset(spec: unknown, scope: Scope): Stage {
   const names = [spec].flat();
   if (names.length === 0) throw needs('$unset', 'a field, or an array of them', spec);
-  const fields = new Fields();
-  for (const name of names) fields.add(parsePath(name), true);
-  return reshaping('$unset', spec, (row) => fields.drop(row));
+  return dropping(`$unset ${show(spec)}`, names.map(parsePath), scope);
 }
 
 export function $replaceWith(expression: unknown, scope: Scope): Stage {
-  const evaluate = scope.expression(expression);
-  return reshaping('$replaceWith', expression, (row) => {
-    const root = evaluate(row);
-    if (!isRow(root)) throw needs('a new root', 'to be an object', root);
-    return root;
-  });
+  const value = scope.expression(expression);
+  const holding = new Holding(scope.environment.memory);
+  const evaluate = charging(value, holding);
+  return rowByRow(
+    { kind: 'project', detail: `$replaceWith ${show(expression)}`, needs: () => value.paths },
+    holding,
+    (row) => {
+      const root = evaluate(row);
+      if (!isRow(root)) throw needs('a new root', 'to be an object', root);
+      return root;
+    },
+  );
 }
 
 /** Inside `$redact`, paths start at the object being judged, while `$$ROOT` stays the whole row. */
-function withRootNamed(expression: unknown): unknown {
-  if (typeof expression === 'string') return expression.replace(/^\$\$ROOT\b/, () => '$$WHOLE');
-  if (isList(expression)) return expression.map(withRootNamed);
-  if (!isRow(expression) || '$literal' in expression) return expression;
-  return Object.fromEntries(Object.entries(expression).map(([name, member]) => [name, withRootNamed(member)]));
-}
-
 export function $redact(expression: unknown, scope: Scope): Stage {
-  const decide = scope.expression(withRootNamed(expression));
+  const [ROOT, KEEP, PRUNE, DESCEND] = ['', 'keep', 'prune', 'descend'].map((value): Variable => ({ value }));
+  const decide = scope.with({ ROOT, KEEP, PRUNE, DESCEND }).expression(expression).evaluate;
   function redact(value: unknown): unknown {
     if (isList(value)) return value.map(redact).filter((item) => item !== undefined);
     if (!isRow(value)) return value;
     const action = decide(value);
-    if (action === '$$KEEP' || action === '$$PRUNE') return action === '$$KEEP' ? value : undefined;
-    if (action !== '$$DESCEND') throw needs('$redact', '$$KEEP, $$PRUNE or $$DESCEND', action);
+    if (action === KEEP.value || action === PRUNE.value) return action === KEEP.value ? value : undefined;
+    if (action !== DESCEND.value) throw needs('$redact', '$$KEEP, $$PRUNE or $$DESCEND', action);
     const made = {};
     for (const key of Object.keys(value)) put(made, key, redact(value[key]));
     return made;
   }
-  return rowByRow('filter', `$redact ${show(expression)}`, (row, into) => {
-    scope.variables.WHOLE = row;
-    const kept = redact(row);
-    if (kept) into.push(kept as Row);
-  });
-}
-
-export function $unwind(spec: unknown): Stage {
-  const names = ['path', 'includeArrayIndex?', 'preserveNullAndEmptyArrays?'];
-  const given = typeof spec === 'string' ? { path: spec } : named('$unwind', spec, names);
-  const { includeArrayIndex, preserveNullAndEmptyArrays: preserves = false } = given;
-  const path = pathIn(given.path);
-  if (!path) throw needs('$unwind', 'a path that starts with $', given.path);
-  if (typeof preserves !== 'boolean') throw needs('preserveNullAndEmptyArrays', 'true or false', preserves);
-  const indexPath = includeArrayIndex === undefined ? undefined : parsePath(includeArrayIndex);
-  const numbered = (row: Row, index: number | null): Row => (indexPath ? withValue(row, indexPath, index) : row);
-  const stage = rowByRow('unwind', path.join('.'), (row, into) => {
-    const value = valueAt(row, path);
-    if (!isList(value)) {
-      if (preserves || !isNil(value)) into.push(numbered(row, null));
-    } else if (value.length > 0) {
-      for (let i = 0; i < value.length; i++) into.push(numbered(withValue(row, path, value[i]), i));
-    } else if (preserves) into.push(numbered(withValue(row, path, undefined), null));
-  });
-  return preserves || indexPath ? stage : { ...stage, unwinds: path };
+  return rowByRow(
+    { kind: 'filter', detail: `$redact ${show(expression)}` },
+    new Holding(scope.environment.memory),
+    (row) => {
+      ROOT.value = row;
+      return redact(row) as Row | undefined;
+    },
+  );
 }

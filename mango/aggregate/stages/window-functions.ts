@@ -1,9 +1,10 @@
 /** The operators that only `$setWindowFields` has. */
 import type { Task } from '../../../base/index.js';
-import type { Scope } from '../scope.js';
+import type { Scope } from '../expressions/scope.js';
+import type { Holding } from '../memory.js';
+import { mapPaced } from '../paced.js';
 import type { SortOrder } from '../sort-keys.js';
 import { integerFrom, isInteger, isNil, isNumber, isRow, named, needs, type Row, timeOf } from '../values.js';
-import { mapPaced } from './stage.js';
 
 /** Rows in order, with the keys that they were sorted by. */
 export interface Partition {
@@ -11,8 +12,8 @@ export interface Partition {
   readonly keys: readonly (readonly unknown[])[];
 }
 
-/** Gives a value for each row. */
-export type WindowFunction = (partition: Partition) => Task<readonly unknown[]>;
+/** Gives a value for each row, and charges `holding` for those that may be large. */
+export type WindowFunction = (partition: Partition, holding: Holding) => Task<readonly unknown[]>;
 /** Gives, for each row, the position where its window starts, and the one after its end. */
 export type Frames = (partition: Partition) => Task<(readonly [from: number, to: number])[]>;
 
@@ -54,10 +55,11 @@ export function axisOf(
 
 /** Each row's value comes from the one before, which is `null` for the first. */
 function running(step: (before: unknown, partition: Partition, i: number) => unknown): WindowFunction {
-  return (partition) => {
+  return (partition, holding) => {
     let value: unknown = null;
     return mapPaced(partition.rows, (_, i) => {
-      value = step(value, partition, i);
+      const next = step(value, partition, i);
+      if (next !== value) value = holding.kept(next);
       return value;
     });
   };
@@ -87,16 +89,16 @@ export const OVER_PARTITIONS: Record<string, Parse> = {
     const { output, by, default: other } = named('$shift', argument, ['output', 'by', 'default?']);
     required('$shift', order);
     if (!isInteger(by)) throw needs('by of $shift', 'an integer', by);
-    const [evaluate, otherwise] = [output, other].map((it) => scope.expression(it));
-    return ({ rows }) =>
+    const [evaluate, otherwise] = [output, other].map((it) => scope.expression(it).evaluate);
+    return ({ rows }, holding) =>
       mapPaced(rows, (row, i) => {
         const value = rows[i + by] && evaluate(rows[i + by]);
-        return value === undefined ? (otherwise(row) ?? null) : value;
+        return holding.kept(value === undefined ? (otherwise(row) ?? null) : value);
       });
   },
 
   $locf(argument, _, scope) {
-    const evaluate = scope.expression(argument);
+    const evaluate = scope.expression(argument).evaluate;
     return running((before, { rows }, i) => evaluate(rows[i]) ?? before);
   },
 
@@ -107,7 +109,7 @@ export const OVER_PARTITIONS: Record<string, Parse> = {
     if (!isNumber(weight) || (alpha !== undefined && (N !== undefined || weight <= 0 || weight >= 1))) {
       throw needs('$expMovingAvg', 'either N, or an alpha between 0 and 1', argument);
     }
-    const evaluate = scope.expression(input);
+    const evaluate = scope.expression(input).evaluate;
     return running((before, { rows }, i) => {
       const value = evaluate(rows[i]);
       if (!isNumber(value)) return before;
@@ -117,14 +119,17 @@ export const OVER_PARTITIONS: Record<string, Parse> = {
 
   $linearFill(argument, order, scope) {
     const positionsOf = axisOf('$linearFill', order);
-    const evaluate = scope.expression(argument);
+    const evaluate = scope.expression(argument).evaluate;
     return function* (partition): Task<unknown[]> {
       const xs = positionsOf(partition);
-      const ys = yield* mapPaced(partition.rows, (row) => evaluate(row) ?? null);
+      const ys: unknown[] = yield* mapPaced(partition.rows, (row) => {
+        const value = evaluate(row);
+        return isNil(value) ? null : numberFor('$linearFill', value);
+      });
       for (let known = -1, i = 0; i < ys.length; i++) {
         if (xs[i] === xs[i - 1]) throw needs('$linearFill', 'sort keys that differ', partition.keys[i][0]);
         if (isNil(ys[i])) continue;
-        const [start, end] = [ys[known] as number, numberFor('$linearFill', ys[i])];
+        const [start, end] = [ys[known], ys[i]] as number[];
         for (let gap = known + 1; known >= 0 && gap < i; gap++) {
           ys[gap] = start + ((end - start) / (xs[i] - xs[known])) * (xs[gap] - xs[known]);
         }
@@ -144,7 +149,7 @@ function onCurve(
     const { input, unit } = named(operator, argument, ['input', 'unit?']);
     if (unit !== undefined && !UNIT_MS.has(unit)) throw needs(operator, 'a unit from "week" to "millisecond"', unit);
     const positionsOf = axisOf(operator, order, unit !== undefined);
-    const evaluate = scope.expression(input);
+    const evaluate = scope.expression(input).evaluate;
     return function* (partition): Task<unknown[]> {
       const xs = positionsOf(partition);
       const ys = yield* mapPaced(partition.rows, (row) => numberFor(operator, evaluate(row)));
@@ -171,7 +176,7 @@ export const OVER_FRAMES: Record<string, Parse<[Frames]>> = {
     const given = isRow(argument) && 'input' in argument ? argument : { input: argument };
     const { input, min = 0, max = 1 } = named('$minMaxScaler', given, ['input', 'min?', 'max?']);
     const [low, high] = [min, max].map((it) => numberFor('$minMaxScaler', it));
-    const evaluate = scope.expression(input);
+    const evaluate = scope.expression(input).evaluate;
     return function* (partition): Task<unknown[]> {
       const values = yield* mapPaced(partition.rows, (row) => numberFor('$minMaxScaler', evaluate(row)));
       let [start, end, least, most] = [0, 0, Infinity, -Infinity];

@@ -1,17 +1,17 @@
 /** `$setWindowFields`, and `$fill`, which is a form of it. */
 
-import type { Task } from '../../../base/index.js';
-import { countLeading } from '../../../base/index.js';
-
+import { countLeading, type Task } from '../../../base/index.js';
 import type { Reversible } from '../accumulators.js';
+import { adderOf } from '../expressions/dates.js';
+import type { Scope } from '../expressions/scope.js';
+import { Holding, UNCOUNTED } from '../memory.js';
 import { type Output, parseOutput } from '../outputs.js';
+import { mapPaced, sorted } from '../paced.js';
 import { parsePath, withValue } from '../paths.js';
-import type { Scope } from '../scope.js';
-import { BY_EXTREME, parseSortOrder, type SortOrder } from '../sort-keys.js';
+import { parseSortOrder, type SortOrder } from '../sort-keys.js';
 import { compare, isInteger, isList, isRow, named, needs, type Row } from '../values.js';
-import { sorted } from './order.js';
 import { $set } from './reshape.js';
-import { allAtOnce, mapPaced, type Stage } from './stage.js';
+import { allAtOnce, type Stage } from './stage.js';
 import {
   axisOf,
   type Frames,
@@ -24,17 +24,17 @@ import {
 export function $setWindowFields(spec: unknown, scope: Scope): Stage {
   const { partitionBy = null, sortBy, output } = named('$setWindowFields', spec, ['partitionBy?', 'sortBy?', 'output']);
   if (!isRow(output)) throw needs('$setWindowFields', 'an object of output fields', output);
-  const partitionOf = scope.expression(partitionBy);
-  const order = sortBy === undefined ? undefined : parseSortOrder('sortBy', sortBy, BY_EXTREME);
+  const partitionOf = scope.expression(partitionBy).evaluate;
+  const order = sortBy === undefined ? undefined : parseSortOrder('sortBy', sortBy);
   const fields = Object.entries(output).map(([name, it]) => ({
     path: parsePath(name),
     compute: parseField(it, order, scope),
   }));
 
-  return allAtOnce('$setWindowFields', scope.rules.limits, function* (input): Task<readonly Row[]> {
+  return allAtOnce('$setWindowFields', scope.environment, function* (input, holding): Task<Row[]> {
     const keyed = yield* mapPaced(input, (row) => ({
       row,
-      key: partitionOf(row) ?? null,
+      key: holding.kept(partitionOf(row) ?? null),
       keys: order?.keysOf(row) ?? [],
     }));
     const items = yield* sorted(keyed, (a, b) => compare(a.key, b.key) || (order?.compare(a.keys, b.keys) ?? 0));
@@ -48,7 +48,7 @@ export function $setWindowFields(spec: unknown, scope: Scope): Stage {
       const partition: Partition = { rows: members.map(({ row }) => row), keys: members.map(({ keys }) => keys) };
       let { rows } = partition;
       for (const { path, compute } of fields) {
-        rows = yield* setEach(rows, path, yield* compute(partition));
+        rows = yield* setEach(rows, path, yield* compute(partition, holding));
       }
       for (const row of rows) result.push(row);
       yield;
@@ -72,7 +72,7 @@ function parseField(spec: unknown, order: SortOrder | undefined, scope: Scope): 
   const framesOf = parseWindow(window ?? {}, order, scope);
   if (Object.hasOwn(OVER_FRAMES, operator)) return OVER_FRAMES[operator](argument, order, scope, framesOf);
   const output = parseOutput(operator, argument, scope);
-  return (partition) => accumulate(output, partition, framesOf);
+  return (partition, holding) => accumulate(output, partition, framesOf, holding);
 }
 
 function parseWindow(window: unknown, order: SortOrder | undefined, scope: Scope): Frames {
@@ -97,7 +97,7 @@ function parseWindow(window: unknown, order: SortOrder | undefined, scope: Scope
   // Unlike 0, "current" leaves out the rows on that side which have the same key.
   const [startsHere, endsHere] = (range as unknown[]).map((bound) => bound === 'current');
   if (order?.by[0].direction !== 1) throw needs('a range', 'sortBy in rising order', -1);
-  const add = unit === undefined ? (at: number, offset: number) => at + offset : scope.adder(unit);
+  const add = unit === undefined ? (at: number, offset: number) => at + offset : adderOf(unit, scope);
   const moved = (at: number, offset: number): number => (Number.isFinite(offset) ? add(at, offset) : offset);
   return (partition) => {
     const positions = positionsOf(partition);
@@ -111,22 +111,25 @@ function parseWindow(window: unknown, order: SortOrder | undefined, scope: Scope
 }
 
 /** A frame that grows, or slides under an accumulator that can take values out, costs only its difference. */
-function* accumulate(output: Output, partition: Partition, framesOf: Frames): Task<unknown[]> {
-  const inputs = yield* mapPaced(partition.rows, output.input);
-  const create = output.createReversible ?? (() => output.create(null));
+function* accumulate(output: Output, partition: Partition, framesOf: Frames, holding: Holding): Task<unknown[]> {
+  const passing = new Holding(holding.memory);
+  const inputs = yield* mapPaced(partition.rows, (row) => passing.kept(output.input.evaluate(row)));
+  const create = () => output.createReversible?.(UNCOUNTED) ?? output.create(UNCOUNTED, null);
   let accumulator = create();
   let [start, end] = [0, 0];
   let result = accumulator.result();
-  return yield* mapPaced(yield* framesOf(partition), ([from, to]) => {
+  const results = yield* mapPaced(yield* framesOf(partition), ([from, to]) => {
     if (from === start && to === end) return result;
     if (from < start || to < end || from > end || (from > start && !output.createReversible)) {
       [accumulator, start, end] = [create(), from, from];
     }
     while (end < to) accumulator.add(inputs[end++]);
     while (start < from) (accumulator as Reversible).remove(inputs[start++]);
-    result = accumulator.result();
+    result = holding.kept(accumulator.result());
     return result;
   });
+  passing.release();
+  return results;
 }
 
 export function $fill(spec: unknown, scope: Scope): Stage[] {

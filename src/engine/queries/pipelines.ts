@@ -1,21 +1,12 @@
-import type { JsonObject } from '../../../base/index.js';
-import type { Explanation, Pipeline, PipelineRun, Query } from '../../../mango/index.js';
-import {
-  aggregation,
-  explain,
-  mayJoinOn,
-  mayServe,
-  NO_LIMIT,
-  parsePipeline,
-  parseQuery,
-} from '../../../mango/index.js';
+import type { Explanation, Pipeline, PipelineCall } from '../../../mango/index.js';
+import { aggregation, mayUseIndex, NO_LIMIT, parsePipeline, parseQuery } from '../../../mango/index.js';
 import type { LiveQuery } from '../api/watches.js';
 import type { Core, Plan } from '../core/core.js';
 import type { Answers, Finder } from '../mango/finder.js';
 
 type Signal = AbortSignal | undefined;
 type Code = NonNullable<typeof aggregation.value>;
-type Answer<R> = (code: Code, run: PipelineRun, context: Parameters<Answers<R>['fromIndexes']>[0]) => R | Promise<R>;
+type Answer<R> = (code: Code, call: PipelineCall) => R | Promise<R>;
 
 /** Runs pipelines. The leading `$match` and every join read the snapshot of the call, under which the code loads. */
 export class Pipelines {
@@ -26,52 +17,44 @@ export class Pipelines {
 
   aggregate(given: unknown, signal: Signal): Promise<object[]> {
     const pipeline = parsePipeline(given, this.core.settings);
-    return this.core.read(
-      { signal },
-      this.plan(pipeline, signal, ({ collect }, run) => collect(pipeline, run)),
-    );
+    return this.read(pipeline, signal, ({ collect }, call) => collect(pipeline, call));
   }
 
   stream(given: unknown, signal: Signal): AsyncIterableIterator<object> {
     const pipeline = parsePipeline(given, this.core.settings);
-    return this.core.stream(
-      { signal },
-      this.plan(pipeline, signal, ({ inBatches }, run) => inBatches(pipeline, run)),
-    );
+    const plan = this.plan(pipeline, signal, ({ inBatches }, call) => inBatches(pipeline, call));
+    return this.core.stream({ signal }, plan);
   }
 
   explain(given: unknown, analyze: boolean, signal: Signal): Promise<Explanation> {
     const pipeline = parsePipeline(given, this.core.settings);
-    const answer: Answer<Explanation> = async ({ explainPipeline }, run, context) => {
-      const request = { selector: pipeline.match as JsonObject };
-      return explainPipeline(pipeline, await explain(request, this.leading(pipeline), context, analyze), run);
-    };
+    return this.read(pipeline, signal, ({ explainPipeline }, call) => explainPipeline(pipeline, call, analyze));
+  }
+
+  /** A watcher holds no snapshot. When a write makes it join a new key, it reads that from the latest one. */
+  live(given: unknown): LiveQuery<unknown> {
+    const pipeline = parsePipeline(given, this.core.settings);
+    let live: InstanceType<Code['LivePipeline']> | undefined;
+    return (signal) =>
+      this.read(pipeline, signal, ({ LivePipeline }, { source }) => {
+        live ??= new LivePipeline(pipeline);
+        return live.start(source, (use) => this.read(pipeline, signal, (_, latest) => use(latest.source)), signal);
+      });
+  }
+
+  private read<R>(pipeline: Pipeline, signal: Signal, answer: Answer<R>): Promise<R> {
     return this.core.read({ signal }, this.plan(pipeline, signal, answer));
   }
 
-  live(given: unknown): LiveQuery<unknown> {
-    const pipeline = parsePipeline(given, this.core.settings);
-    return (signal) =>
-      this.core.read(
-        { signal },
-        this.plan(pipeline, signal, ({ maintain }, run) => maintain(pipeline, run)),
-      );
-  }
-
   private plan<R>(pipeline: Pipeline, signal: Signal, answer: Answer<R>): Plan<R> {
-    const query = this.leading(pipeline);
-    const servesMatch = mayServe(query);
+    const everything = parseQuery({ selector: {} }, this.core.settings, NO_LIMIT);
     const answers: Answers<R> = {
-      isNeeded: (layout) => servesMatch(layout) || layout.declared.every(({ field }) => mayJoinOn(pipeline, field)),
-      fromIndexes: async (context) => {
+      isNeeded: (layout) => mayUseIndex(pipeline, layout),
+      async fromIndexes(context) {
         const code = aggregation.value ?? (await aggregation.load());
-        return answer(code, { source: code.indexedSource(context, this.core.settings), signal }, context);
+        return answer(code, { source: code.indexedSource(context), signal });
       },
     };
-    return () => this.finder.plan(query, signal, answers);
-  }
-
-  private leading({ selector }: Pipeline): Query {
-    return { ...parseQuery({ selector: {} }, this.core.settings, NO_LIMIT), selector };
+    return () => this.finder.plan(everything, signal, answers);
   }
 }

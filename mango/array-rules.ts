@@ -1,1 +1,0 @@
-export { ARRAY_RULES } from './selector.js';

@@ -1,0 +1,91 @@
+// Indexes, columns and the reordering of stages change what a pipeline costs, and never its answer.
+import fc from 'fast-check';
+import { aggregate, open } from 'mangrove-query';
+import { expect, test } from 'vitest';
+import { idOf, indexes, joiningPipeline, plainPipeline, writeAmong } from './shapes.ts';
+
+/** The model tests every document of an array. A `$redact` between the stages keeps them from being moved or merged. */
+function literally(docs, pipeline) {
+  const byId = [...docs.values()].sort((a, b) => (a._id < b._id ? -1 : 1));
+  return aggregate(
+    byId,
+    pipeline.flatMap((stage) => [{ $redact: '$$KEEP' }, stage]),
+  );
+}
+
+test.each([
+  ['with no joins', plainPipeline, 200],
+  ['with joins', joiningPipeline, 12],
+])('every plan gives the same answer, %s', async (_, pipeline, ids) => {
+  const batch = fc.array(writeAmong(ids), { maxLength: ids, size: 'max' });
+  const pipelines = fc.array(pipeline, { minLength: 1, maxLength: 8, size: 'max' });
+  const options = fc.constantFrom({}, {}, { strict: true }, { dialect: 'pouchdb' });
+  const property = fc.asyncProperty(
+    options,
+    indexes,
+    fc.tuple(batch, batch),
+    pipelines,
+    async (given, declared, batches, asked) => {
+      const [db, docs] = [await open(given), new Map()];
+      for (const index of declared) await db.createIndex({ index });
+      for (const writes of batches) {
+        await db.update(writes);
+        for (const doc of writes) doc._deleted ? docs.delete(doc._id) : docs.set(doc._id, doc);
+        for (const it of asked) expect(await db.aggregate(it)).toEqual(await literally(docs, it));
+      }
+      await db.close();
+    },
+  );
+  await fc.assert(property);
+});
+
+const orders = Array.from({ length: 900 }, (_, n) => ({
+  _id: idOf(n),
+  type: n % 3 ? 'order' : 'other',
+  status: `s${n % 4}`,
+  total: (n * 7) % 900,
+  tags: [`t${n % 100}`],
+}));
+
+/** How many documents a pipeline fetches from a host, with these indexes and no cache. */
+async function fetchedBy(pipeline, ...declared) {
+  let fetched = 0;
+  const fetch = (ids) => {
+    fetched += ids.length;
+    return ids.map((id) => orders[Number(id.slice(1))]);
+  };
+  const changes = (since) => ({ docs: since ? [] : orders, seq: 1, done: true });
+  const db = await open({ source: { changes, fetch }, cacheMb: 1e-6 });
+  for (const fields of declared) await db.createIndex({ index: { fields } });
+  await db.aggregate(pipeline);
+  fetched = 0;
+  expect(await db.aggregate(pipeline)).toEqual(await aggregate(orders, pipeline));
+  await db.close();
+  return fetched;
+}
+
+test('a group reads no document where an index covers its fields', async () => {
+  const $match = { type: 'order' };
+  for (const stages of [
+    [{ $group: { _id: '$status', n: { $sum: 1 } } }],
+    [{ $project: { state: '$status' } }, { $group: { _id: null, states: { $addToSet: '$state' } } }],
+    [{ $count: 'n' }],
+  ]) {
+    expect(await fetchedBy([{ $match }, ...stages], ['type', 'status'])).toBe(0);
+  }
+});
+
+test('a sort with a limit reads little more than it gives, even after a join', async () => {
+  const $lookup = { from: 'self', localField: '_id', foreignField: '_id', as: 'same' };
+  const pipeline = [{ $match: { type: 'order' } }, { $lookup }, { $sort: { total: -1 } }, { $limit: 5 }];
+  expect(await fetchedBy(pipeline, ['type', 'total'])).toBeLessThan(30);
+});
+
+test('a match on an element reads only the documents that have it', async () => {
+  expect(await fetchedBy([{ $match: { tags: 't7' } }], ['tags'], ['tags[]'])).toBeLessThanOrEqual(9);
+});
+
+test('a join reads each key once', async () => {
+  const $lookup = { from: 'self', localField: 'buyer', foreignField: '_id', as: 'buyer' };
+  expect(await fetchedBy([{ $set: { buyer: idOf(1) } }, { $lookup }])).toBeLessThanOrEqual(901);
+});
