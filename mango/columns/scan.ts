@@ -1,7 +1,6 @@
 import type { Doc, Json, Task } from '../../base/index.js';
 import { allOf, comparison } from '../clause.js';
 import type { Documents, Segment } from '../documents.js';
-import type { Field } from '../field.js';
 import type { SortField } from '../order.js';
 import type { ColumnScan, RankedScan } from '../plan/plan.js';
 import { type Cursor, type Entry, entryOf, type Run } from '../run/cursor.js';
@@ -10,7 +9,7 @@ import { listPositions, type Mask, packPositions, sizeOf } from './mask.js';
 import { IdSorter } from './ranks.js';
 import { LeafSelection, type Selection, selectionOf } from './select.js';
 import { ColumnStore } from './store.js';
-import { Vector } from './vector.js';
+import type { Vector } from './vector.js';
 
 /** Some matches, as positions in vectors. */
 export interface ColumnBatch {
@@ -18,12 +17,6 @@ export interface ColumnBatch {
   readonly positions: Uint16Array;
   /** One for each field. */
   readonly columns: readonly Vector[];
-}
-
-/** Takes `fields` out of documents, for one use. */
-export function batchOf(docs: readonly unknown[], fields: readonly Field[]): ColumnBatch {
-  const positions = new Uint16Array(docs.length).map((_, i) => i);
-  return { positions, columns: fields.map((field) => new Vector(field).fill(positions, docs)) };
 }
 
 /** Segments between two chances to pause. A single segment is read too quickly to be worth a look at the clock. */
