@@ -8,7 +8,7 @@ import { parseField } from '#mango/field.js';
 import { answerCount, answerFind, NO_LIMIT, parseQuery } from '#mango/index.js';
 import { Execution } from '#mango/run/execution.js';
 import { orders } from '../../bench/orders.mjs';
-import { apply, batchOf, byBytes, doc, scan, selector, sort, write } from './model.ts';
+import { batchOf, byBytes, doc, selector, sort, write } from './model.ts';
 import { mode, PagedDatabase } from './paged.ts';
 
 const TINY = { batch: 4, tableScan: 1, sortedMatches: 100 };
