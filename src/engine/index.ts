@@ -10,4 +10,12 @@ export type * from './api/source.js';
 export { endingWith, streamOf } from './api/streams.js';
 export { type LiveQuery, repeated, Watches } from './api/watches.js';
 export { preload } from './engine.js';
-export { boundedChanges, hostTakesDesigns, localDocuments, open, openFilter, streamAnswers } from './open.js';
+export {
+  boundedChanges,
+  designDocuments,
+  hostTakesDesigns,
+  localDocuments,
+  open,
+  openFilter,
+  streamAnswers,
+} from './open.js';

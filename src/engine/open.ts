@@ -60,6 +60,9 @@ export function hostTakesDesigns(db: Database): boolean | undefined {
   return engine && engine.core.settings.source?.putDesign !== undefined;
 }
 
+/** The design documents, as of the last commit. */
+export const designDocuments = (db: Database): Doc[] => [...(engines.get(db)?.core.documents.designs.values() ?? [])];
+
 /** The `_local/` documents, which no query lists, in batches. */
 export async function* localDocuments(db: Database): AsyncGenerator<Doc[]> {
   yield* engineOf(db)?.core.documents.log.locals() ?? [];

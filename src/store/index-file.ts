@@ -158,9 +158,9 @@ export class IndexFile implements Numbering {
     for (const file of this.trees.values()) file.release();
     await this.pager.idle();
     if (!this.saved && !this.prepared) return;
-    await records.write([put(this.key, { ...this.identity, trees: {}, nextNumber: 0, garbage: [] })]);
+    await records.writeBehind([put(this.key, { ...this.identity, trees: {}, nextNumber: 0, garbage: [] })]);
     await records.clear(startingWith(this.prefix));
-    await records.write([del(this.key)]);
+    await records.writeBehind([del(this.key)]);
   }
 
   nextNumber(): number {
@@ -176,7 +176,7 @@ export class IndexFile implements Numbering {
     const { records } = this.pager;
     this.prepared ??= this.saved
       ? records.clear({ gte: this.keyOf(this.saved.nextNumber), lt: startingWith(this.prefix).lt })
-      : records.write([put(this.key, this.manifest)]);
+      : records.writeBehind([put(this.key, this.manifest)]);
     return this.prepared;
   }
 
@@ -207,7 +207,7 @@ export class IndexFile implements Numbering {
       garbage.delete(number);
     }
     const manifest = { ...this.manifest, ...changes, garbage: [...garbage] };
-    await this.pager.records.write([...operations, put(this.key, manifest)]);
+    await this.pager.records.writeBehind([...operations, put(this.key, manifest)]);
     this.manifest = manifest;
   }
 }

@@ -131,25 +131,35 @@ export class LogFile {
     return this.waitingSize > BACKLOG;
   }
 
-  /** Writes all that waits, in one batch. After a failure it can still be read. */
+  /**
+   * Writes all that waits at the call, in one batch. If the store refuses for now, the batch is forgotten, and its seqs
+   * can be used again. After a failure for good it can still be read.
+   */
   flush(): Promise<void> {
+    const { next, records } = this;
+    const taken = next ? [...this.waiting] : [];
+    this.next = undefined;
     return this.turns.run(async () => {
-      const { next } = this;
-      // Another flush may have taken what the caller appended, and failed.
-      if (!next) return this.records.throwIfFailed();
-      this.next = undefined;
-      const entries = [...this.waiting];
+      // An earlier flush may have taken what the caller appended, and failed.
+      if (!next) return records.throwIfFailed();
+      const entries = taken.filter(([seq]) => seq > this.end.position.seq);
       let after = { tail: this.tail, end: this.end };
-      await this.records.write(() => {
+      const make = (): MaybePromise<Operation[]> => {
         const operations = next.locals.map(({ id, doc }) => (doc ? put(localKeyOf(id), doc) : del(localKeyOf(id))));
         if (next.designs) operations.push(put(DESIGNS, next.designs));
         return andThen(run(this.pack(entries, next.position, operations)), (packed) => {
           after = packed;
           return [...operations, put(END, packed.end)];
         });
-      });
-      ({ tail: this.tail, end: this.end } = after);
-      for (const [seq, text] of entries) if (this.waiting.delete(seq)) this.waitingSize -= text.length;
+      };
+      try {
+        await (records.hasHost ? records.writeBehind(make) : records.write(make));
+        ({ tail: this.tail, end: this.end } = after);
+      } finally {
+        if (!records.hasFailed) {
+          for (const [seq, text] of entries) if (this.waiting.delete(seq)) this.waitingSize -= text.length;
+        }
+      }
     });
   }
 
@@ -244,7 +254,7 @@ export class LogFile {
       }
       if (operations.length === 0) return leftEmpty;
       const end = { ...this.end, packs, horizon: Math.max(horizon, this.end.horizon) };
-      await this.records.write([...operations, put(END, end)]);
+      await this.records.writeBehind([...operations, put(END, end)]);
       [this.end, this.tail] = [end, tail];
       return leftEmpty;
     });
@@ -258,7 +268,7 @@ export class LogFile {
       this.tail = [];
       this.end = { position, packs: 0, horizon: position.seq, floor: position.seq };
       await this.records.clear(LOG_KEYS);
-      await this.records.write(LogFile.start(position));
+      await this.records.writeBehind(LogFile.start(position));
     });
   }
 

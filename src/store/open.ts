@@ -29,7 +29,8 @@ export interface Opened {
 }
 
 export async function openStorage(options: StorageOptions): Promise<Opened> {
-  const records = new Records(await (options.store ? holdStore(options.store) : holdPath(options.path as string)));
+  const held = await (options.store ? holdStore(options.store) : holdPath(options.path as string));
+  const records = new Records(held, { hasHost: options.source !== undefined, onError: options.onError });
   try {
     return await read(records, options);
   } catch (thrown) {

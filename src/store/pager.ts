@@ -113,7 +113,7 @@ export class Pager {
       for (const owner of new Set(left.map(({ owner }) => owner))) await owner.prepare();
       for (left.reverse(); left.length > 0; ) {
         const batch = await run(takeBatch(left, isWanted));
-        if (batch.size > 0) await this.records.write([...batch.values()]);
+        if (batch.size > 0) await this.records.writeBehind([...batch.values()]);
         for (const { page, owner, bytes } of batch.keys()) {
           if (this.unwritten.delete(page)) this.count(-bytes);
           owner.onWritten(page, bytes);

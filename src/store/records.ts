@@ -2,16 +2,27 @@
  * The records of a store, with its failures as `QueryError`s.
  *
  * 1. Writes go one at a time, or one could be acknowledged that lies behind a torn one in LevelDB's log.
- * 2. After one write fails, no other is tried: nobody knows whether it landed, so nothing may be built on it.
- * 3. No range is written while an iterator reads it. So whoever iterates must not wait for a write to that range.
+ * 2. After a write fails for good, no other is tried: nobody knows whether it landed, so nothing may be built on it.
+ * 3. A refusal is not for good if the write is known not to have landed, as past a browser's quota, or if a host can
+ *    give the records again. A refused `write` is then dropped. A refused `writeBehind` joins the backlog, which goes
+ *    to the store in one batch with the next write. So the store always holds what it would have at some earlier time.
+ * 4. No range is written while an iterator reads it. So whoever iterates must not wait for a write to that range.
  */
-import { andThen, type MaybePromise, type QueryError, Queue, toUtf8 } from '../../base/index.js';
+import { andThen, backoff, clock, heapLimit, type MaybePromise, QueryError, Queue, toUtf8 } from '../../base/index.js';
+import { Backlog, type Entry } from './backlog.js';
 import { unseal } from './checksum.js';
 import { damagedStore, storeError, storeLocked } from './errors.js';
 import type { HeldStore, LevelStore, Operation, Range } from './level.js';
 import { del, ENCODINGS, READ_OPTIONS, WRITE_OPTIONS } from './level.js';
 
-type Entry = [key: string, value: string];
+type Operations = Operation[] | (() => MaybePromise<Operation[]>);
+
+export interface RecordsOptions {
+  /** Whether all the records come from a host. */
+  readonly hasHost?: boolean;
+  /** Hears when a backlog begins. */
+  readonly onError?: (error: QueryError) => void;
+}
 
 /** A read or a write that is under way. */
 interface Access {
@@ -27,25 +38,38 @@ const MANY_KEYS = 100;
 const CLEAR_SIZE = 20_000;
 /** Iterators open at once, where the store cannot get by key. */
 const ITERATORS = 16;
+const FIRST_RETRY_MS = 100;
+const LAST_RETRY_MS = 10_000;
+/** The share of the heap that the backlog may take. Past it, the refusal is for good. */
+const BACKLOG_SHARE = 1 / 8;
 
 export class Records {
   readonly name: string;
   /** Whether `get` gives no promise for a few keys. */
   readonly isSynchronous: boolean;
-  /** Why it takes no more writes. */
-  failure: QueryError | undefined;
   private readonly level: LevelStore;
   /** A store with no `supports` may mean something else by `clear` or `getMany`, such as to delete everything. */
   private readonly extras: Pick<LevelStore, 'clear' | 'getMany'>;
   private readonly writes = new Queue();
   private readonly iterating = new Set<Access & Range>();
   private writing: (Access & { touches(range: Range): boolean }) | undefined;
+  private failure: QueryError | undefined;
+  private readonly backlog = new Backlog();
+  private cancelRetry: (() => void) | undefined;
+  private isClosed = false;
 
-  constructor(readonly held: HeldStore) {
+  constructor(
+    readonly held: HeldStore,
+    private readonly options: RecordsOptions = {},
+  ) {
     this.name = held.name;
     this.level = held.level;
     this.extras = held.level.supports ? held.level : {};
     this.isSynchronous = held.level.supports?.getSync === true;
+  }
+
+  get hasHost(): boolean {
+    return this.options.hasHost === true;
   }
 
   get hasFailed(): boolean {
@@ -58,7 +82,11 @@ export class Records {
 
   /** The value of each key, unchecked. */
   get(keys: string[]): MaybePromise<(string | undefined)[]> {
-    return this.getAs(keys, ENCODINGS);
+    if (this.backlog.isEmpty) return this.getAs(keys, ENCODINGS);
+    const newer = this.backlog.among(keys);
+    return andThen(this.getAs(keys, ENCODINGS), (values) =>
+      keys.map((key, i) => (newer.has(key) ? newer.get(key) : values[i])),
+    );
   }
 
   /** The same as UTF-8, which is how LevelDB has it. */
@@ -79,13 +107,20 @@ export class Records {
   /** The entries in a range, unchecked, in batches and in no promised order. */
   async *entries(range: Range, size = READ_SIZE): AsyncGenerator<Entry[]> {
     while (this.writing?.touches(range)) await this.writing.done;
+    this.throwIfClosed();
+    const newer = this.backlog.within(range);
     let end = (): void => {};
     const access = { ...range, done: new Promise<void>((resolve) => (end = resolve)) };
     this.iterating.add(access);
     try {
       const iterator = this.level.iterator({ ...range, ...READ_OPTIONS });
       try {
-        for (let batch = await iterator.nextv(size); batch.length > 0; batch = await iterator.nextv(size)) yield batch;
+        for (let batch = await iterator.nextv(size); batch.length > 0; batch = await iterator.nextv(size)) {
+          const current = newer.size > 0 ? batch.filter(([key]) => !newer.has(key)) : batch;
+          if (current.length > 0) yield current;
+          this.throwIfClosed();
+        }
+        for (const [key, value] of newer) if (value !== undefined) yield [[key, value]];
       } finally {
         await iterator.close();
       }
@@ -103,48 +138,63 @@ export class Records {
     return undefined;
   }
 
-  /**
-   * Atomic, and synced. Operations that could not be made count as a write that failed.
-   * `meanwhile` is called once the store has been given them, and must not throw.
-   */
-  write(make: Operation[] | (() => MaybePromise<Operation[]>), meanwhile?: () => void): Promise<void> {
-    return this.change(async () => {
-      const operations = Array.isArray(make) ? make : await make();
-      const touches = ({ gte, lt }: Range): boolean => operations.some(({ key }) => key >= gte && key < lt);
-      const written = this.exclusively(touches, () => this.level.batch(operations, { ...WRITE_OPTIONS }));
-      meanwhile?.();
-      await written;
+  /** Atomic, and synced. Operations that could not be made count as a write that failed. */
+  write(make: Operations): Promise<void> {
+    return this.inTurn(make, (operations) => this.store(operations));
+  }
+
+  /** Like `write`, for records whose loss in a crash would cost only time. It resolves even if the store refuses for now. */
+  writeBehind(make: Operations): Promise<void> {
+    return this.inTurn(make, async (operations) => {
+      if (this.backlog.isEmpty) {
+        try {
+          return await this.store(operations);
+        } catch (thrown) {
+          this.throwIfFailed();
+          this.options.onError?.(thrown as QueryError);
+          this.retryLater(1);
+        }
+      }
+      this.backlog.add(operations);
+      if (this.backlog.bytes > heapLimit() * BACKLOG_SHARE) throw this.fail('it has refused too many writes');
     });
   }
 
-  /** Deletes every record in a range, in any number of steps. It writes nothing if there are none. */
+  /** Deletes every record in a range, in any number of steps, as `writeBehind` would. It writes nothing if there are none. */
   async clear(range: Range): Promise<void> {
-    const { extras } = this;
-    if (extras.clear && (await this.first(range))) {
-      const touches = ({ gte, lt }: Range): boolean => gte < range.lt && lt > range.gte;
-      return this.change(() => this.exclusively(touches, async () => extras.clear?.({ ...range, ...ENCODINGS })));
-    }
-    for (let isDone = extras.clear !== undefined; !isDone; ) {
+    if (this.extras.clear && (!(await this.first(range)) || (await this.clearAtOnce(range)))) return;
+    for (let isDone = false; !isDone; ) {
       const deletions: Operation[] = [];
       for await (const batch of this.entries(range)) {
         for (const [key] of batch) deletions.push(del(key));
         if (deletions.length >= CLEAR_SIZE) break;
       }
-      if (deletions.length > 0) await this.write(deletions);
+      if (deletions.length > 0) await this.writeBehind(deletions);
       isDone = deletions.length < CLEAR_SIZE;
     }
   }
 
+  /** The backlog has one more try. From here on no read starts. */
   async close(): Promise<void> {
+    this.isClosed = true;
+    if (!this.backlog.isEmpty) await this.write([]).catch(() => {});
     try {
-      await this.writes.run(() => this.held.release());
+      await this.writes.run(() => {
+        this.cancelRetry?.();
+        return this.held.release();
+      });
     } catch (thrown) {
       throw storeError(this.name, 'closed', thrown);
     }
   }
 
+  private throwIfClosed(): void {
+    if (this.isClosed) throw new QueryError(400, 'database_closed', 'The database is closed. Open it again to use it.');
+  }
+
   private getAs(keys: string[], encodings: typeof ENCODINGS): MaybePromise<(string | undefined)[]> {
     if (!this.isSynchronous || (keys.length >= MANY_KEYS && this.extras.getMany)) return this.getLater(keys, encodings);
+    this.throwIfClosed();
     // LevelDB reads text by default, and faster than if it is told to.
     const options = this.held.isLevelDb && encodings === ENCODINGS ? undefined : encodings;
     try {
@@ -155,6 +205,7 @@ export class Records {
   }
 
   private async getLater(keys: string[], encodings: typeof ENCODINGS): Promise<(string | undefined)[]> {
+    this.throwIfClosed();
     try {
       if (this.extras.getMany) return await this.extras.getMany(keys, { ...encodings });
     } catch (thrown) {
@@ -169,17 +220,69 @@ export class Records {
     return values;
   }
 
-  private change(task: () => Promise<void>): Promise<void> {
+  private inTurn(make: Operations, write: (operations: Operation[]) => Promise<void>): Promise<void> {
     return this.writes.run(async () => {
       this.throwIfFailed();
+      let operations: Operation[];
       try {
-        await task();
+        operations = Array.isArray(make) ? make : await make();
       } catch (thrown) {
-        const cure = ' It takes no more writes until the database is closed and opened again.';
-        this.failure = storeError(this.name, 'written', thrown, cure);
-        throw this.failure;
+        throw this.fail(thrown);
+      }
+      await write(operations);
+    });
+  }
+
+  /** Writes the backlog and then `operations`, in one batch. */
+  private async store(given: Operation[]): Promise<void> {
+    const operations = this.backlog.followedBy(given);
+    if (operations.length === 0) return;
+    const touches = ({ gte, lt }: Range): boolean => operations.some(({ key }) => key >= gte && key < lt);
+    try {
+      await this.exclusively(touches, async () => this.level.batch(operations, { ...WRITE_OPTIONS }));
+    } catch (thrown) {
+      throw this.refusalOrFailure(thrown);
+    }
+    this.backlog.clear();
+    this.cancelRetry?.();
+  }
+
+  /** Gives `false` if the store refuses for now, or has a backlog to take first. */
+  private clearAtOnce(range: Range): Promise<boolean> {
+    const touches = ({ gte, lt }: Range): boolean => gte < range.lt && lt > range.gte;
+    return this.writes.run(async () => {
+      this.throwIfFailed();
+      if (!this.backlog.isEmpty) return false;
+      try {
+        await this.exclusively(touches, async () => this.extras.clear?.({ ...range, ...ENCODINGS }));
+        return true;
+      } catch (thrown) {
+        this.refusalOrFailure(thrown);
+        this.throwIfFailed();
+        return false;
       }
     });
+  }
+
+  private retryLater(failures: number): void {
+    const retry = (): void => {
+      this.write([]).catch(() => this.isClosed || this.hasFailed || this.retryLater(failures + 1));
+    };
+    this.cancelRetry = clock.setTimer(retry, backoff(failures, FIRST_RETRY_MS, LAST_RETRY_MS), true);
+  }
+
+  /** The error for a write that the store did not take. Unless it may take a later one, that is for good. */
+  private refusalOrFailure(thrown: unknown): QueryError {
+    const error = storeError(this.name, 'written', thrown);
+    // LevelDB is left out because a write that it accepts after a torn one is lost when it next opens.
+    const canRepeat = this.hasHost && !this.held.isLevelDb && error.error === 'store_error';
+    return canRepeat || error.error === 'quota_exceeded' ? error : this.fail(thrown);
+  }
+
+  private fail(thrown: unknown): QueryError {
+    const cure = ' It takes no more writes until the database is closed and opened again.';
+    this.failure = storeError(this.name, 'written', thrown, cure);
+    return this.failure;
   }
 
   private exclusively(touches: (range: Range) => boolean, write: () => Promise<void>): Promise<void> {

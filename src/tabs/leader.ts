@@ -1,13 +1,13 @@
 /** The engine that holds the store, for one term, with the few methods more that followers need. */
-import { clock, type QueryError } from '../../base/index.js';
-import { type Database, type OpenOptions, open } from '../engine/index.js';
+import { clock, type Doc, jsonEquals, type QueryError } from '../../base/index.js';
+import { type Database, designDocuments, type OpenOptions, open } from '../engine/index.js';
 import type { SharedStore } from '../store/index.js';
 import type { Leader, Site, Term } from './election.js';
 import { directLink, LeaderGone, type Link, type Listener } from './link.js';
 import { SharedWrites } from './shared-writes.js';
 
-/** An engine takes no more writes after one of these. */
-const isStoreFailure = (thrown: unknown): boolean => ['store_error', 'quota_exceeded'].includes(Object(thrown).error);
+/** An engine takes no more writes after such an error. */
+const isStoreFailure = (thrown: unknown): boolean => Object(thrown).error === 'store_error';
 
 /** Tells two definitions of a view to be the same. Only a version can vouch for what functions close over. */
 export function signatureOf(definition: unknown): string | undefined {
@@ -76,6 +76,13 @@ function methodsOf(engine: Database, writes: SharedWrites, term: Term, health: {
     };
   }
 
+  function watchWrites(listener: Listener): () => void {
+    listeners.add(listener);
+    // This tells of any write since the last leader, and shows the follower that its leader is awake.
+    queueMicrotask(() => listeners.has(listener) && listener.next(null));
+    return () => void listeners.delete(listener);
+  }
+
   const direct = (method: string): unknown =>
     writing((...args: unknown[]) => writes.direct(() => directLink(engine).call(method, args)));
 
@@ -89,11 +96,16 @@ function methodsOf(engine: Database, writes: SharedWrites, term: Term, health: {
     reserve: writes.reserve.bind(writes),
     commit: writing(writes.commit.bind(writes)),
 
-    watchWrites(listener: Listener): () => void {
-      listeners.add(listener);
-      // This tells of any write since the last leader, and shows the follower that its leader is awake.
-      queueMicrotask(() => listeners.has(listener) && listener.next(null));
-      return () => void listeners.delete(listener);
+    watchWrites,
+    designs: async () => designDocuments(engine),
+    watchDesigns({ next, error }: Listener): () => void {
+      let last: Doc[] | undefined;
+      function tellIfChanged(): void {
+        const designs = designDocuments(engine);
+        if (!jsonEquals(designs, last)) next(designs);
+        last = designs;
+      }
+      return watchWrites({ next: tellIfChanged, error });
     },
 
     async defineView(...[name, definition]: Parameters<Database['defineView']>): Promise<void> {

@@ -1,6 +1,6 @@
 /** A tab's writes, which are made once and in order, whichever tab leads and however often that changes. */
 import { backoff, type Doc, deepFreeze, type Limits } from '../../base/index.js';
-import { type CallOptions, modifier, type Write } from '../engine/index.js';
+import { type CallOptions, inputOf, modifier, type Write } from '../engine/index.js';
 import type { Link } from './link.js';
 import type { Receipt } from './shared-writes.js';
 import type { Tab } from './tab.js';
@@ -8,10 +8,8 @@ import type { Tab } from './tab.js';
 /** How long other writes wait for a follower's `modify`. Each further try gets twice as long. */
 const RESERVATION_MS = 3000;
 
-const docsOf = (writes: readonly Write[]): object[] => writes.map(({ id, doc }) => doc ?? { _id: id, _deleted: true });
-
 export function update(tab: Tab, writes: readonly Write[], expected: readonly Write[]): Promise<void> {
-  const args = [docsOf(writes), { expect: docsOf(expected) }];
+  const args = [writes.map(inputOf), { expect: expected.map(inputOf) }];
   return tab.write(
     (receipt) => tab.send('updateOnce', receipt, ...args),
     (link) => link.call('update', args) as Promise<void>,
@@ -42,7 +40,7 @@ export function modify(
         await tab.send('commit', receipt, []);
         throw thrown;
       }
-      if (await tab.send('commit', receipt, docsOf(writes))) return writes.length;
+      if (await tab.send('commit', receipt, writes.map(inputOf))) return writes.length;
     }
   }
   return tab.write(fromHere, (link) => link.call('modify', [request, change, call]) as Promise<number>);

@@ -189,7 +189,7 @@ describe.each([
     expect(await inPage(tabs[0], 'errors')).toEqual([]);
   });
 
-  test.skipIf(!shared)('is told that the quota is used up, and writes again once there is room', async () => {
+  test('is told that the quota is used up, and writes again once there is room', async () => {
     const site = await siteOf(APP);
     const tabs = [];
     while (tabs.length < count) tabs.push(await site.tab());

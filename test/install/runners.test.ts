@@ -1,4 +1,4 @@
-// An app's own tests, under the settings that docs/runtimes.md gives.
+// An app's own tests, under the settings that docs/browser.md gives.
 import { expect, test } from 'vitest';
 import { appWith, IN_MEMORY, STORED } from './app.ts';
 
@@ -9,6 +9,13 @@ const testOf = (options, expected) => `
 
 const FILES = { 'node.test.js': testOf({ path: 'data' }, STORED), 'jsdom.test.js': testOf({}, IN_MEMORY) };
 
+const FOR_JEST = {
+  'jest.setup.js': `import { TextDecoder, TextEncoder } from 'node:util';
+    Object.assign(globalThis, { TextDecoder, TextEncoder });`,
+  'import.test.js': `import { find } from 'mangrove-query';
+    test('find', () => expect(find([{ n: 1 }], { selector: { n: 1 } }).docs).toHaveLength(1));`,
+};
+
 /** Jest 29 takes mingo's build for browsers for CommonJS, which it is not. */
 const FOR_JEST_29 = {
   'jest.config.json': JSON.stringify({ moduleNameMapper: { '^mingo/(.*)': '<rootDir>/node_modules/mingo/cjs/$1' } }),
@@ -16,10 +23,15 @@ const FOR_JEST_29 = {
 
 test.each([29, 30])('Jest %i, with and without jsdom', async (major) => {
   const env = { NODE_OPTIONS: '--experimental-vm-modules' };
-  const files = { ...FILES, ...(major === 29 && FOR_JEST_29) };
+  const files = { ...FILES, ...FOR_JEST, ...(major === 29 && FOR_JEST_29) };
   const app = await appWith([`jest@${major}`, `jest-environment-jsdom@${major}`], files, env);
-  for (const name of ['jsdom', 'node']) {
-    expect((await app.bin('jest', `${name}.test`, `--env=${name}`, '--no-color')).stderr).toMatch(/Tests: +1 passed/);
+  for (const args of [
+    ['node.test', '--env=node'],
+    ['jsdom.test', '--env=jsdom', '--setupFiles=./jest.setup.js'],
+    // A test that only imports the package needs no setup.
+    ['import.test', '--env=jsdom'],
+  ]) {
+    expect((await app.bin('jest', ...args, '--no-color')).stderr).toMatch(/Tests: +1 passed/);
   }
 });
 
