@@ -1,7 +1,8 @@
 // A site of one script, bundled as an app's would be, and a real Chromium to visit it.
 import { once } from 'node:events';
+import { readdirSync, readFileSync } from 'node:fs';
 import { createServer } from 'node:http';
-import { basename } from 'node:path';
+import { basename, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { build } from 'esbuild';
 import { chromium } from 'playwright-core';
@@ -12,7 +13,7 @@ const browser = await chromium.launch({ executablePath: findChromium(), args: ['
 afterAll(() => browser.close());
 
 /** Files by their path on the site. Nothing is external, aliased or polyfilled. */
-async function bundle(contents) {
+async function bundle(contents, define) {
   const { metafile, outputFiles, warnings } = await build({
     stdin: { contents, resolveDir: fileURLToPath(new URL('.', import.meta.url)) },
     outdir: 'site',
@@ -22,6 +23,7 @@ async function bundle(contents) {
     bundle: true,
     splitting: true,
     minify: true,
+    define,
     metafile: true,
     write: false,
   });
@@ -33,10 +35,17 @@ async function bundle(contents) {
   );
 }
 
-export const siteOf = async (script, options = {}) => serveSite(await bundle(script), options);
+export const siteOf = async (script, options = {}) => serveSite(await bundle(script, options.define), options);
+
+/** Serves the scripts and styles that a bundler wrote to `folder`. */
+export function siteOfBuild(folder, page = join(folder, 'index.html')) {
+  const names = readdirSync(folder, { recursive: true }).filter((name) => /\.(js|css)$/.test(name));
+  const files = names.map((name) => [`/${name}`, { text: readFileSync(join(folder, name), 'utf8') }]);
+  return serveSite(new Map(files), { html: readFileSync(page, 'utf8') });
+}
 
 /** Each site has an origin of its own, and so starts with empty storage. */
-export async function serveSite(files, { csp, html = '<button>Go</button>' }) {
+async function serveSite(files, { csp, html = '<button>Go</button>' }) {
   const fetched = new Set();
   const server = createServer(({ url }, response) => {
     const file = files.get(url);
@@ -44,7 +53,8 @@ export async function serveSite(files, { csp, html = '<button>Go</button>' }) {
     if (url === '/') return response.setHeader('content-type', 'text/html').end(`<!doctype html>${html}`);
     if (!file || site.isBroken) return response.writeHead(404).end();
     fetched.add(file);
-    response.setHeader('content-type', 'text/javascript; charset=utf-8').end(file.text);
+    const type = url.endsWith('.css') ? 'text/css' : 'text/javascript';
+    response.setHeader('content-type', `${type}; charset=utf-8`).end(file.text);
   });
   await once(server.listen(0, '127.0.0.1'), 'listening');
   const context = await browser.newContext({ baseURL: `http://127.0.0.1:${server.address().port}` });

@@ -1,8 +1,7 @@
-// Production builds of a page, with no setting that docs/runtimes.md does not give, in a real browser.
-import { readdirSync, readFileSync } from 'node:fs';
+// Production builds of a page, with no setting that docs/browser.md does not give, in a real browser.
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { serveSite } from '../browser/site.ts';
+import { siteOfBuild } from '../browser/site.ts';
 import { appWith, STORED } from './app.ts';
 
 const FILES = {
@@ -22,10 +21,8 @@ test.each([
 ])('a page built by %s', async (_, tools, command) => {
   const app = await appWith(tools, FILES);
   await app.bin(...command.split(' '));
-  const names = readdirSync(join(app.cwd, 'dist'), { recursive: true }).filter((name) => name.endsWith('.js'));
-  const files = names.map((name) => [`/${name}`, { text: readFileSync(join(app.cwd, 'dist', name), 'utf8') }]);
-  const html = command.startsWith('vite') ? join(app.cwd, 'dist/index.html') : join(app.cwd, 'index.html');
-  const site = await serveSite(new Map(files), { html: readFileSync(html, 'utf8') });
+  const html = join(app.cwd, command.startsWith('vite') ? 'dist/index.html' : 'index.html');
+  const site = await siteOfBuild(join(app.cwd, 'dist'), html);
   const page = await site.blankTab();
   expect(await page.evaluate(() => probe({ path: 'data' }))).toEqual({ ...STORED, sandbox: 'quickjs' });
 });

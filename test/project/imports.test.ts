@@ -14,7 +14,7 @@ const FLOORS = [
   ['mango', 'mapreduce', 'search'],
   ['src/store'],
   ['src/engine'],
-  ['src/couchdb', 'src/http', 'src/pouchdb', 'src/tabs', 'src/repair'],
+  ['src/couchdb', 'src/http', 'src/pouchdb', 'src/tabs', 'src/react', 'src/repair'],
   ['src'],
   ['src/gateway'],
   ['src/cli'],
