@@ -1,15 +1,16 @@
 /** What `loadSearch` gives. */
 
+export type { Flavor } from '../base/index.js';
 export { describeTextIndexes, parseTextIndex, withoutTextIndex } from './define/create.js';
-export { readDefinition, type SearchDefinition } from './define/definition.js';
+export { readDefinition, type SearchDefinition, type SearchMode } from './define/definition.js';
 export { type MangoText, membersOf, textFieldsOf } from './define/mango-text.js';
 export { calledValues, mangoValues, type Part } from './define/values.js';
 export { VERSION } from './postings/layout.js';
 export type { IndexSnapshot } from './postings/reader.js';
 export type { IndexedDocument } from './postings/words.js';
-export { IndexWriter } from './postings/writer.js';
+export { IndexWriter, writerBudget } from './postings/writer.js';
 export { namesFields, parseSearch, type SearchRequest } from './request.js';
 export { answerSearch } from './run/answer.js';
 export type { Ref, SearchContext } from './run/searcher.js';
 export { WordFinder } from './run/words.js';
-export { Analyzer, type Flavor } from './text/analyzers.js';
+export { Analyzer } from './text/analyzers.js';

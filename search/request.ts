@@ -19,6 +19,8 @@ export interface SortKey {
   /** With none, it is the score, best first. */
   readonly field: string | undefined;
   readonly isReversed: boolean;
+  /** Whether a document that lacks the field sorts as in Lucene, as 0 or before every string, and not last. */
+  readonly isLucene?: boolean;
 }
 
 export interface SearchRequest {
@@ -26,7 +28,7 @@ export interface SearchRequest {
   readonly limit: number;
   readonly sort: readonly SortKey[];
   readonly weights: readonly (readonly [field: string, weight: number])[] | undefined;
-  /** Those that are used as they were given. */
+  /** The options that are used as they were given. */
   readonly options: Omit<SearchOptions, 'q' | 'limit' | 'sort' | 'fields'>;
 }
 
@@ -87,9 +89,26 @@ const RULES: Record<keyof SearchOptions, Rule> = {
   highlight_size: COUNT,
 };
 
-export function parseSearch(given: unknown, limits: Limits, _mode?: SearchMode): SearchRequest {
-  checkOptions('search', given as SearchOptions, RULES);
-  const options = given as SearchOptions;
+/** CouchDB honours these, so to ignore them would change the answer. */
+const UNSUPPORTED = ['drilldown', 'group_field'];
+
+function checkedOptions(given: unknown, strict: boolean): SearchOptions {
+  const isHeeded = ([name]: [string, unknown]): boolean => Object.hasOwn(RULES, name) || UNSUPPORTED.includes(name);
+  const heeded = strict && isObject(given) ? Object.fromEntries(Object.entries(given).filter(isHeeded)) : given;
+  const options = heeded as SearchOptions;
+  checkOptions('search', options, RULES);
+  if (strict) return options;
+  if ('partition' in options && options.partition === undefined) {
+    throw badRequest('bad_request', 'The option partition is undefined. Name a partition, or leave the option out.');
+  }
+  if (options.q !== undefined && options.text === undefined && (options.fuzzy || options.fields)) {
+    throw badRequest('bad_request', 'The options fuzzy and fields apply to text. In q, write word~ and field:word.');
+  }
+  return options;
+}
+
+export function parseSearch(given: unknown, limits: Limits, { strict }: SearchMode = { strict: false }): SearchRequest {
+  const options = checkedOptions(given, strict);
   const { q, text, limit = DEFAULT_LIMIT, sort, fields } = options;
   if (q === undefined && text === undefined) {
     throw badRequest('query_parse_error', "A search needs q, in Lucene's syntax, or text, as someone typed it.");
@@ -100,7 +119,7 @@ export function parseSearch(given: unknown, limits: Limits, _mode?: SearchMode):
   return {
     syntax: q === undefined ? undefined : parseSyntax(q, limits),
     limit,
-    sort: keys?.length ? keys.map(parseSortKey) : BY_RELEVANCE,
+    sort: keys?.length ? keys.map((key) => ({ ...parseSortKey(key), isLucene: strict })) : BY_RELEVANCE,
     weights: isArray(fields) ? fields.map((field) => [field as string, 1] as const) : fields && Object.entries(fields),
     options: { ...options },
   };

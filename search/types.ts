@@ -1,7 +1,19 @@
 import type { Json, JsonObject } from '../base/index.js';
+import type { LANGUAGES, UNSTEMMED_LANGUAGES } from './text/languages.js';
 
 export type AnalyzerName =
-  'standard' | 'english' | 'folding' | 'email' | 'simple' | 'simple_asciifolding' | 'whitespace' | 'keyword';
+  | 'search_box'
+  | 'standard'
+  | 'classic'
+  | 'english'
+  | 'folding'
+  | 'email'
+  | 'simple'
+  | 'simple_asciifolding'
+  | 'whitespace'
+  | 'keyword'
+  | keyof typeof LANGUAGES
+  | (typeof UNSTEMMED_LANGUAGES)[number];
 
 export type AnalyzerSpec = AnalyzerName | { readonly name: AnalyzerName; readonly stopwords?: readonly string[] };
 
@@ -16,9 +28,9 @@ export interface CreateTextIndexRequest {
   readonly index: {
     /** With none, every field is indexed. */
     readonly fields?: readonly TextField[];
-    /** It pools the words of every indexed string, for `$text`, `text` and a bare word in `q`. */
+    /** The field that pools the words of all the others, for `$text`, `text` and a bare word in `q`. */
     readonly default_field?: boolean | { readonly enabled?: boolean; readonly analyzer?: AnalyzerSpec };
-    /** For fields by their names. It is `keyword` unless given. */
+    /** For fields by their names. It is `search_box` unless given, or `keyword` under `strict`. */
     readonly default_analyzer?: AnalyzerSpec;
     readonly partial_filter_selector?: object;
     readonly selector?: object;

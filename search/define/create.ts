@@ -1,11 +1,14 @@
 /** Adds, lists and removes the text indexes of design documents, as `createIndex` and its kin do. */
 import {
+  BOOLEAN,
   badRequest,
   checkOptions,
   DESIGN_PREFIX,
   type Doc,
+  type Flavor,
   hashOf,
   isDesignId,
+  isObject,
   type Json,
   type JsonObject,
   jsonEquals,
@@ -14,7 +17,6 @@ import {
   searchIndexesIn,
   sectionOf,
 } from '../../base/index.js';
-import type { Flavor } from '../text/analyzers.js';
 import { readDefinition, type SearchMode } from './definition.js';
 import { DEFAULT_FIELD, type MangoText, parseMangoText } from './mango-text.js';
 
@@ -35,15 +37,19 @@ export function parseTextIndex(given: unknown, mode?: SearchMode): NewTextIndex 
   const request = given as { type: string; index?: Json; ddoc?: string; name?: string };
   const flavor: Flavor = request.type === 'nouveau' ? 'nouveau' : 'clouseau';
   const text = parseMangoText(request.index);
-  const hash = hashOf(JSON.stringify([request.type, text.def]));
+  if (!mode?.strict) checkAnalyzerOptions(text.def);
+  const inCouchDb = { default_analyzer: 'keyword', ...text.def };
+  const hash = hashOf(JSON.stringify([request.type, inCouchDb]));
   const { ddoc: group = hash, name = hash } = request;
   const ddoc = isDesignId(group) ? group : DESIGN_PREFIX + group;
-  const fields: JsonObject = text.hasDefault ? { [DEFAULT_FIELD]: text.defaultAnalyzer } : {};
+  // Only CouchDB's search servers read these, if the design document replicates to one.
+  const { analyzer = 'keyword', defaultAnalyzer = 'standard' } = text;
+  const fields: JsonObject = text.hasDefault ? { [DEFAULT_FIELD]: defaultAnalyzer } : {};
   const analyzers: JsonObject =
     flavor === 'nouveau'
-      ? { default_analyzer: text.analyzer, field_analyzers: fields }
-      : { analyzer: { name: 'perfield', default: text.analyzer, fields } };
-  const written = { index: text.def, ...analyzers };
+      ? { default_analyzer: analyzer, field_analyzers: fields }
+      : { analyzer: { name: 'perfield', default: analyzer, fields } };
+  const written = { index: mode?.strict ? inCouchDb : text.def, ...analyzers };
 
   function addTo(design: Doc = { _id: ddoc, language: 'query' }): Doc | undefined {
     if (design.language !== 'query') {
@@ -60,7 +66,16 @@ export function parseTextIndex(given: unknown, mode?: SearchMode): NewTextIndex 
   return { ddoc, name, filter: text.filter, addTo };
 }
 
-/** It gives `undefined` if there is no such index. Without its last index, the design document is deleted. */
+/** CouchDB ignores a misspelt name in these objects, and the index would then get another analyzer than was meant. */
+function checkAnalyzerOptions({ default_field, default_analyzer }: JsonObject): void {
+  const pool = isObject(default_field) ? default_field : {};
+  checkOptions('default_field', pool, { enabled: BOOLEAN, analyzer: ANYTHING });
+  for (const spec of [pool.analyzer, default_analyzer]) {
+    if (isObject(spec)) checkOptions('An analyzer', spec, { name: NAME, stopwords: ANYTHING });
+  }
+}
+
+/** Gives `undefined` if there is no such index. Without its last index, the design document is deleted. */
 export function withoutTextIndex(design: Doc | undefined, name: string): Doc | undefined {
   const [flavor] = searchIndexesIn(design).find((index) => index[1] === name) ?? [];
   if (design?.language !== 'query' || !flavor) return undefined;

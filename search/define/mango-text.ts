@@ -17,14 +17,15 @@ export const DEFAULT_FIELD = '$default';
 const ALL_FIELDS = 'all_fields';
 
 export interface MangoText {
-  /** With none, it has every field. */
+  /** With none, the index has every field. */
   readonly fields: readonly TextField[] | undefined;
-  readonly analyzer: Json;
+  /** The analyzers that it names, for fields by their names and for the default field. */
+  readonly analyzer: Json | undefined;
+  readonly defaultAnalyzer: Json | undefined;
   readonly hasDefault: boolean;
-  readonly defaultAnalyzer: Json;
   /** A selector. It is `{}` for none. */
   readonly filter: JsonObject;
-  /** The definition with its defaults, as CouchDB stores it. */
+  /** The definition with its defaults, as CouchDB stores it, but with no analyzer that it does not name. */
   readonly def: JsonObject;
 }
 
@@ -42,12 +43,12 @@ const RULES: Record<string, Rule> = {
 export function parseMangoText(index: Json | undefined): MangoText {
   checkOptions('A text index', index as JsonObject, RULES);
   const given = JSON.parse(JSON.stringify(index));
-  const { default_analyzer = 'keyword', default_field = {}, partial_filter_selector = {}, selector = {} } = given;
+  const { default_analyzer, default_field = {}, partial_filter_selector = {}, selector = {} } = given;
   const pool: JsonObject = isObject(default_field) ? default_field : { enabled: default_field };
-  const { enabled = true, analyzer = 'standard' } = pool;
+  const { enabled = true, analyzer } = pool;
   const fields = parseFields(given.fields);
   const def = {
-    default_analyzer,
+    ...(default_analyzer !== undefined && { default_analyzer }),
     default_field,
     partial_filter_selector,
     selector,
@@ -89,8 +90,8 @@ export function visitScalars(value: Json, visit: (path: string, value: Scalar) =
 }
 
 /**
- * The members of a document in which `visitScalars` may find some fields. Any dot may end the name of one, since a
- * backslash before it may be the name's own. A member with no name adds nothing to a path.
+ * The top-level keys of a document under which `fields` may lie. A key may itself hold dots and backslashes, so each
+ * start of a path that ends at a dot may be one. The empty key is always listed, since it adds nothing to a path.
  */
 export function membersOf(fields: readonly TextField[]): string[] {
   const starts = fields.flatMap(({ name }) => Array.from(name.matchAll(/\.|$/g), ({ index }) => name.slice(0, index)));

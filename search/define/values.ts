@@ -1,7 +1,7 @@
 /** What an index takes from a document: by its list of fields, or by the calls that its function made. */
 import { type Doc, isArray, isObject, type Json, type JsonObject, setOwn, show } from '../../base/index.js';
 import { columnOf, NUMBER, numberTerm, STRING, TEXT } from '../postings/layout.js';
-import type { Indexed, Value } from '../postings/words.js';
+import { documentBudget, type Indexed, type Value } from '../postings/words.js';
 import { wholeTerm } from '../text/analyzers.js';
 import type { SearchDefinition } from './definition.js';
 import { DEFAULT_FIELD, type MangoText, type Scalar, searchNameOf, visitScalars } from './mango-text.js';
@@ -20,25 +20,29 @@ function valuesOf(definition: SearchDefinition, field: string, value: Scalar, ke
   return keepsWhole ? [analyzed, whole(field, text)] : [analyzed];
 }
 
-/** Nobody counts or sorts by longer text. */
-const MAX_LABEL = 256;
-
 /** A Mango text index is kept in two parts, since most searches only ever need the first. */
 export type Part = 'words' | 'fields';
+
+/** About what a value takes while it waits to be indexed, besides the text that its document holds anyway. */
+const VALUE_BYTES = 150;
 
 export function mangoValues(definition: SearchDefinition, part: Part): (doc: Doc) => Indexed {
   const { fields, hasDefault } = definition.input as MangoText;
   const wanted = fields && new Map<string, string[]>();
   for (const { name, type } of fields ?? []) wanted?.set(name, [...(wanted.get(name) ?? []), type]);
   const pooled = valuesOf(definition, DEFAULT_FIELD, '', false)[0];
+  const poolsNumbers = pooled.analyzer?.isSearchBox;
   return (doc) => {
     const values: Value[] = [];
+    const budget = documentBudget(doc._id);
     visitScalars(doc, (path, value) => {
       if (wanted && !wanted.get(path)?.includes(typeof value)) return;
-      if (part === 'fields')
-        values.push(...valuesOf(definition, searchNameOf(path), value, String(value).length <= MAX_LABEL));
-      else if (hasDefault && typeof value === 'string')
-        values.push({ ...pooled, text: pooled.analyzer ? value : wholeTerm(value) });
+      budget.charge(VALUE_BYTES);
+      if (part === 'fields') values.push(...valuesOf(definition, searchNameOf(path), value, true));
+      else if (hasDefault && (typeof value === 'string' || (poolsNumbers && typeof value === 'number'))) {
+        const { column, analyzer } = pooled;
+        values.push({ column, text: analyzer ? String(value) : wholeTerm(String(value)), analyzer });
+      }
     });
     return { values };
   };
@@ -51,7 +55,7 @@ const NOUVEAU_TYPES: Record<string, readonly string[]> = {
   stored: ['string', 'number'],
 };
 
-/** `calls` has the arguments of each call of `index()`. A wrong one gives its fault, which leaves the document out. */
+/** `calls` has the arguments of each call of `index()`. For a wrong call it gives a message, and the document is left out. */
 export function calledValues(definition: SearchDefinition, calls: readonly Json[]): Indexed | string {
   const values: Value[] = [];
   const stored = new Map<string, Scalar[]>();

@@ -9,7 +9,7 @@
  * A peak is a posting that no other beats in both frequency and shortness. Whatever the statistics become, the best
  * score in the block is no more than a peak's, so a search can pass over a block without reading its postings.
  */
-import { DigitReader, digits, pushDigits, textOf } from './digits.js';
+import { DigitReader, digits, MAX_CODES, pushDigits, textOf } from './digits.js';
 
 const MAX_POSTINGS = 128;
 /** A block of very frequent words closes early, so that a change never rewrites much. */
@@ -112,7 +112,7 @@ export class BlockWriter {
   last = 0;
   private first = 0;
   private peaks: number[] = [];
-  /** What an earlier block holds, which is carried over as it is. */
+  /** What is encoded already, such as the contents of an earlier block. The arrays hold the codes that follow. */
   private oldPostings = '';
   private oldPositions = '';
   private readonly postings: number[] = [];
@@ -188,7 +188,10 @@ export class BlockWriter {
     this.last = seq;
     pushDigits(this.postings, 2 * norm + (frequency > 1 ? 1 : 0));
     if (frequency > 1) pushDigits(this.postings, frequency);
-    for (let i = from; i < to; i++) pushDigits(this.positions, positions[i] - (i > from ? positions[i - 1] : 0));
+    for (let i = from; i < to; i++) {
+      pushDigits(this.positions, positions[i] - (i > from ? positions[i - 1] : 0));
+      if (this.positions.length >= MAX_CODES) this.oldPositions += textOf(this.positions.splice(0));
+    }
     this.addPeak(frequency, norm);
   }
 

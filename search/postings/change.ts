@@ -44,20 +44,22 @@ export const isAddition = ({ value }: Change): boolean => value.positions !== un
 export function additionOf(columns: readonly Words[], stored: string | undefined): Content {
   const places: number[] = [];
   let parts = '';
-  let count = 0;
+  let recorded = 0;
   for (const words of columns) {
     const terms: number[] = [];
-    let length = 0;
+    let [count, length, lastPosition] = [0, 0, -1];
     words.read((term, position) => {
       pushCounted(terms, term);
       pushDigits(places, position);
-      length++;
+      count++;
+      if (position !== lastPosition) length++;
+      lastPosition = position;
     });
     if (length === 0) continue;
-    parts += counted(words.column) + digits(length) + digits(length) + textOf(terms);
-    count++;
+    parts += counted(words.column) + digits(length) + digits(count) + textOf(terms);
+    recorded++;
   }
-  const record = digits(count) + parts;
+  const record = digits(recorded) + parts;
   const positions = textOf(places);
   return stored === undefined ? { record, positions } : { record, positions, stored };
 }

@@ -1,13 +1,14 @@
 /** One column's changes, while they wait to be written. Words go into a flat log, which the collector need not trace. */
+import type { Budget } from '../../base/index.js';
 import { BlockWriter, normOf } from './block.js';
-import { counted, digits, pushCounted, textOf } from './digits.js';
+import { counted, digits, MAX_CODES, pushCounted, textOf } from './digits.js';
 import { Integers } from './integers.js';
 import { Edit, type Entries, LAST } from './packs.js';
 import { TermNumbers } from './term-numbers.js';
 import type { Emit, Words } from './words.js';
 
 /** About how many bytes each of these takes. A word takes up to twice this, but outside the heap. */
-const BYTES = { column: 1000, term: 120, word: 12, document: 30, removal: 30 };
+const BYTES = { column: 1000, term: 120, word: 12, document: 30, removal: 60 };
 
 /** Each word's document and position, grouped by term, and where each term's words end. */
 interface ByTerm {
@@ -30,44 +31,48 @@ export class ColumnChanges {
   private readonly seqs: number[] = [];
   private readonly norms: number[] = [];
   private readonly ends: number[] = [];
-  /** The distinct terms of the document that is being added, as its record has them. */
-  private readonly record: number[] = [];
+  /** The distinct terms of the document that is being added, as its record has them: some text, then further codes. */
+  private recordStart = '';
+  private record: number[] = [];
   private recorded = 0;
   private byTerm: ByTerm | undefined;
 
-  /** `memory` counts the bytes of all columns together. */
-  constructor(
-    private readonly column: string,
-    private readonly memory: { bytes: number },
-  ) {
-    memory.bytes += BYTES.column;
-  }
+  /** The budget of the document that is being added. */
+  private budget!: Budget;
+
+  constructor(readonly column: string) {}
 
   /** Gives the column's part of the document's record, which is empty if it has no words. */
-  add(seq: number, words: Words): string {
+  add(seq: number, words: Words, budget: Budget): string {
+    this.budget = budget;
+    if (this.words.length === 0) budget.charge(BYTES.column);
     const start = this.words.length;
-    this.record.length = 0;
+    this.recordStart = '';
+    this.record = [];
     this.recorded = 0;
     words.read(this.addWord);
-    const length = (this.words.length - start) / 2;
+    const length = this.positionsFrom(start);
     if (length === 0) return '';
     this.seqs.push(seq);
     this.norms.push(normOf(length));
     this.ends.push(this.words.length);
     this.documents++;
     this.length += length;
-    this.memory.bytes += BYTES.document + BYTES.word * length;
-    return counted(this.column) + digits(length) + digits(this.recorded) + textOf(this.record);
+    budget.charge(BYTES.document);
+    return counted(this.column) + digits(length) + digits(this.recorded) + this.recordStart + textOf(this.record);
   }
 
-  remove(seq: number, length: number, terms: readonly string[]): void {
-    for (const term of terms) {
-      const number = this.numberOf(term);
-      this.removed.get(number)?.push(seq) ?? this.removed.set(number, [seq]);
-    }
+  /** Takes a document out of the column's statistics. Each of its terms must be removed too. */
+  removeDocument(length: number): void {
     this.documents--;
     this.length -= length;
-    this.memory.bytes += BYTES.removal * terms.length;
+  }
+
+  /** Gives about how many bytes the change takes. */
+  removeTerm(seq: number, term: string): number {
+    const number = this.numbers.numberOf(term);
+    this.removed.get(number)?.push(seq) ?? this.removed.set(number, [seq]);
+    return BYTES.removal + (number === this.lastDocument.length ? this.addTerm(term) : 0);
   }
 
   sortedTerms(): string[] {
@@ -115,23 +120,30 @@ export class ColumnChanges {
   }
 
   private readonly addWord: Emit = (term, position) => {
-    const number = this.numberOf(term);
+    const number = this.numbers.numberOf(term);
+    this.budget.charge(BYTES.word + (number === this.lastDocument.length ? this.addTerm(term) : 0));
     this.words.push(number);
     this.words.push(position);
     const { values } = this.lastDocument;
     if (values[number] === this.seqs.length) return;
     values[number] = this.seqs.length;
     pushCounted(this.record, term);
+    if (this.record.length >= MAX_CODES) this.recordStart += textOf(this.record.splice(0));
     this.recorded++;
   };
 
-  private numberOf(term: string): number {
-    const number = this.numbers.numberOf(term);
-    if (number === this.lastDocument.length) {
-      this.lastDocument.push(-1);
-      this.memory.bytes += BYTES.term + term.length;
-    }
-    return number;
+  /** How many different positions the words from `start` on have. */
+  private positionsFrom(start: number): number {
+    const { values, length } = this.words;
+    let count = 0;
+    for (let at = start + 1; at < length; at += 2) if (count === 0 || values[at] !== values[at - 2]) count++;
+    return count;
+  }
+
+  /** Makes room for a term that has just been numbered, and gives about how many bytes it takes. */
+  private addTerm(term: string): number {
+    this.lastDocument.push(-1);
+    return BYTES.term + 2 * term.length;
   }
 
   /** A counting sort, which keeps each term's words in the order of their documents. */

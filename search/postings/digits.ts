@@ -19,13 +19,14 @@ export function pushCounted(codes: number[], text: string): void {
   for (let i = 0; i < text.length; i++) codes.push(text.charCodeAt(i));
 }
 
-const ARGUMENTS = 8192;
+/** The most codes to pass to a function, or to gather before they become text, which takes an eighth of the memory. */
+export const MAX_CODES = 8192;
 
 export function textOf(codes: number[]): string {
   if (codes.length === 0) return '';
-  if (codes.length <= ARGUMENTS) return String.fromCharCode.apply(null, codes);
+  if (codes.length <= MAX_CODES) return String.fromCharCode.apply(null, codes);
   let text = '';
-  for (let at = 0; at < codes.length; at += ARGUMENTS) text += textOf(codes.slice(at, at + ARGUMENTS));
+  for (let at = 0; at < codes.length; at += MAX_CODES) text += textOf(codes.slice(at, at + MAX_CODES));
   return text;
 }
 
@@ -36,8 +37,11 @@ export function digits(number: number): string {
 
 export const counted = (text: string): string => digits(text.length) + text;
 
+/** V8 copies a shorter slice by itself. */
+const LONG_SLICE = 13;
+
 /** A slice keeps all of the text that it was cut from in memory, and a copy does not. */
-export const copyOf = (text: string): string => JSON.parse(JSON.stringify(text));
+export const copyOf = (text: string): string => (text.length < LONG_SLICE ? text : JSON.parse(JSON.stringify(text)));
 
 export class DigitReader {
   constructor(

@@ -15,7 +15,7 @@ import { DigitReader, digits } from './digits.js';
 import { type Entries, LAST } from './packs.js';
 
 /** Raise it when the entries, or the terms that an analyzer gives, change. Stored indexes are then built again. */
-export const VERSION = 4;
+export const VERSION = 5;
 
 export const FIELDS = 'f';
 export const IDS = 'i';

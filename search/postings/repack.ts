@@ -1,5 +1,5 @@
 /** Turns edits of entries into edits of the packs that hold them. */
-import type { Task } from '../../base/index.js';
+import { BATCH_BYTES, type Task } from '../../base/index.js';
 import { type Edit as RowEdit, removalOf, retry } from '../../btree/index.js';
 import { copyOf, counted } from './digits.js';
 import {
@@ -18,13 +18,21 @@ const PACK_LENGTH = 768;
 /** A remnant shorter than this joins the next pack, or removals would leave a row for each entry. */
 const REMNANT = PACK_LENGTH / 8;
 
-/** `edits` are in order, and so is the result. */
-export function* repack(packs: Packs, edits: readonly Edit[]): Task<RowEdit<string>[]> {
+export interface Repacked {
+  /** In order. */
+  readonly changes: RowEdit<string>[];
+  /** How many of the edits they make. */
+  readonly done: number;
+}
+
+/** `edits` are in order. It stops early once it has read a batch's worth of packs, as one may hold a long record. */
+export function* repack(packs: Packs, edits: readonly Edit[]): Task<Repacked> {
   const changes: RowEdit<string>[] = [];
-  if (packs.size === 0) return writePacks(merged([], edits));
+  if (packs.size === 0) return { changes: writePacks(merged([], edits)), done: edits.length };
   const cursor = new Entries(packs);
   let remnant: Edit[] = [];
-  for (let next = 0; next < edits.length || remnant.length > 0; ) {
+  let next = 0;
+  for (let bytes = 0; (next < edits.length && bytes < BATCH_BYTES) || remnant.length > 0; ) {
     const enter = (): boolean =>
       remnant.length > 0
         ? cursor.enter(cursor.position + 1)
@@ -32,6 +40,7 @@ export function* repack(packs: Packs, edits: readonly Edit[]): Task<RowEdit<stri
     const entering = retry(enter);
     if (entering instanceof Promise) yield entering;
     const pack = cursor.pack as Pack;
+    bytes += pack.value.length;
     const isLast = cursor.position === packs.size - 1;
     const from = next;
     while (next < edits.length && (isLast || !endsBefore(pack, edits[next].key, edits[next].seq))) next++;
@@ -46,7 +55,7 @@ export function* repack(packs: Packs, edits: readonly Edit[]): Task<RowEdit<stri
     }
   }
   // The sort is stable, so a pack that is put where one was removed stays after the removal, and wins.
-  return changes.sort(comparePacks);
+  return { changes: changes.sort(comparePacks), done: next };
 }
 
 /** Only for speed: the cursor's pack with some values replaced, if that is all that the edits do, and it still fits. */

@@ -1,7 +1,10 @@
-/** Without one, a text could be written whose words all collide. */
-export const newSeed = (): number => (Math.random() * 2 ** 30) | 0;
+import { clock } from '../../base/index.js';
+import { copyOf } from './digits.js';
 
-/** With the hash of one text as its seed, that of another is the hash of the two together. */
+/** Hashes are seeded by chance, or someone could write a text whose words all collide. */
+export const newSeed = (): number => (clock.random() * 2 ** 30) | 0;
+
+/** Hashing `b` with the hash of `a` as the seed gives the hash of `a + b`. */
 export function hashOf(seed: number, text: string, from = 0, to: number = text.length): number {
   let hash = seed;
   for (let i = from; i < to; i++) {
@@ -25,7 +28,7 @@ export class TermNumbers {
     const at = this.slotOf(term, hash);
     if (slots[at + 1] !== 0) return slots[at + 1] - 1;
     slots[at] = hash;
-    slots[at + 1] = terms.push(term);
+    slots[at + 1] = terms.push(copyOf(term));
     if (4 * terms.length > slots.length) this.grow();
     return terms.length - 1;
   }

@@ -1,5 +1,5 @@
 /** What an index holds of a document, and the words that it comes to. */
-import type { JsonObject } from '../../base/index.js';
+import { Budget, type JsonObject } from '../../base/index.js';
 import type { Analyzer } from '../text/analyzers.js';
 
 export interface Value {
@@ -19,12 +19,19 @@ export interface IndexedDocument extends Indexed {
   readonly id: string;
 }
 
+/** Counts what is held to index one document, which cannot be done in pieces. */
+export const documentBudget = (id: string): Budget =>
+  new Budget(
+    `The index of the text in the document "${id}"`,
+    "Split the document, leave its longest field out of the index's fields, or give the process a larger heap.",
+  );
+
 export type Emit = (term: string, position: number) => void;
 
 /** One column of one document. */
 export interface Words {
   readonly column: string;
-  /** Calls `emit` for each word, in order. */
+  /** Calls `emit` for each term, in order. Terms that share a position count as one word in the column's length. */
   read(emit: Emit): void;
 }
 
@@ -40,7 +47,7 @@ class ValueWords implements Words {
   read(emit: Emit): void {
     let start = 0;
     for (const { text, analyzer } of this.values) {
-      if (!analyzer) emit(text, start);
+      if (!analyzer) emit(text, start++);
       else start += POSITION_GAP + analyzer.analyze(text, start ? (term, at) => emit(term, start + at) : emit);
     }
   }

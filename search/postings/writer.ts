@@ -5,7 +5,7 @@
  * 2. A store keeps the words of a removed document only while the index has a newer version of it. So there, a
  *    deletion forces a merge.
  */
-import { type Task, wait } from '../../base/index.js';
+import { BATCH_BYTES, heapLimit, type Task, wait, weightOf } from '../../base/index.js';
 import { removalOf, retry, type Span, type Structure, type Tree, type TreeOpener } from '../../btree/index.js';
 import { additionOf, type Changes, type Content, IN_TURN, isAddition, RowsSoFar, wordsIn } from './change.js';
 import { copyOf } from './digits.js';
@@ -16,8 +16,15 @@ import { comparePacks, Entries, type Packs } from './packs.js';
 import type { IndexSnapshot } from './reader.js';
 import { type IndexedDocument, wordsOf } from './words.js';
 
-/** About how many bytes of changes wait in memory, so that a build writes full blocks. */
-const BUDGET = 48 * 2 ** 20;
+/** Between these, more memory lets a build write fuller blocks, and rewrite them less often. */
+const [LEAST_BUDGET, MOST_BUDGET] = [2 * BATCH_BYTES, 48 * 2 ** 20];
+
+/** About how many bytes of changes may wait in memory, for a database whose cache has `cacheBytes`. */
+export const writerBudget = (cacheBytes: number): number =>
+  Math.max(LEAST_BUDGET, Math.min(MOST_BUDGET, cacheBytes / 2, heapLimit() / 8));
+
+/** Records that are read at a time. */
+const STRIDE = 256;
 /** The bytes of a journal: this much, and more for each pack, up to a share of the budget. */
 const JOURNAL = { least: 2 ** 18, perPack: 256, share: 1 / 12 };
 /** About what a character of text comes to in a journal. */
@@ -30,7 +37,7 @@ export class IndexWriter implements Structure<readonly IndexedDocument[], IndexS
   private journal = new Journal();
   /** The journal's rows as of the last flush. */
   private changes: Changes;
-  /** Once there is one, it takes every change until the next flush. */
+  /** Once a merge has started, it takes every change until the next flush. */
   private merge: Merge | undefined;
 
   /** `last` is the snapshot to carry on from, if the trees have been rolled back to one. */
@@ -38,7 +45,7 @@ export class IndexWriter implements Structure<readonly IndexedDocument[], IndexS
     open: TreeOpener,
     isStored: boolean,
     last?: IndexSnapshot,
-    private readonly budget: number = BUDGET,
+    private readonly budget: number = writerBudget(Infinity),
   ) {
     this.packs = open('packs', { order: { compare: comparePacks } });
     this.saved = isStored ? open('journal', { order: IN_TURN }) : undefined;
@@ -51,7 +58,7 @@ export class IndexWriter implements Structure<readonly IndexedDocument[], IndexS
 
   *add(documents: readonly IndexedDocument[]): Task<void> {
     if (this.isUnread) yield* this.readJournal();
-    if (!this.merge && !this.hasRoomFor(documents)) this.startMerge();
+    if (!this.merge && !this.hasRoomFor(documents)) yield* this.startMerge();
     const { merge } = this;
     for (let i = 0; i < documents.length; i++) {
       const { seq, id, stored } = documents[i];
@@ -59,7 +66,7 @@ export class IndexWriter implements Structure<readonly IndexedDocument[], IndexS
       const json = stored && JSON.stringify(stored);
       if (merge) merge.add(seq, id, words, json);
       else this.note(seq, id, additionOf(words, json));
-      if (merge && merge.bytes > this.budget) yield* merge.write();
+      if (merge?.isFull) yield* merge.write();
       if (i % 16 === 15) yield;
     }
     if (merge && documents.length > 16) yield* merge.writeDocuments();
@@ -69,7 +76,7 @@ export class IndexWriter implements Structure<readonly IndexedDocument[], IndexS
     if (this.isUnread) yield* this.readJournal();
     const { journal } = this;
     const isGone = (seq: number): boolean => !isCurrent(seq) && !journal.removals.has(seq);
-    // These come first, since a merge would take them along.
+    // Documents that are only in the journal go first, since a merge that starts below would put them in the packs.
     for (const { from, to } of ranges) {
       for (let row = journal.additionFrom(from); row && row.seq < to; row = journal.additionFrom(row.seq + 1)) {
         if (isGone(row.seq)) this.note(row.seq, row.id, { record: row.value.record });
@@ -77,21 +84,26 @@ export class IndexWriter implements Structure<readonly IndexedDocument[], IndexS
     }
     let records = this.entries();
     for (let { from, to } of ranges) {
-      // A death may be listed again once the id index has found it too.
+      // A superseded seq may be listed twice, once the id index has found it too.
       if (to === from + 1 && !isGone(from)) continue;
-      const stride = (): void => {
-        for (let left = 256; left > 0 && from < to; left--) {
-          const seq = records.seek(RECORDS, from) && records.key === RECORDS ? records.seq : Infinity;
-          if (seq < to && isGone(seq)) this.removePacked(seq, records.value);
-          from = seq + 1;
-        }
-      };
       while (from < to) {
+        const found: (readonly [seq: number, record: string])[] = [];
+        const stride = (): void => {
+          for (let bytes = 0, left = STRIDE; left > 0 && bytes < BATCH_BYTES && from < to; left--) {
+            const seq = records.seek(RECORDS, from) && records.key === RECORDS ? records.seq : Infinity;
+            if (seq < to && isGone(seq)) {
+              const record = records.value;
+              found.push([seq, record]);
+              bytes += record.length;
+            }
+            from = seq + 1;
+          }
+        };
         const waiting = retry(stride);
         if (waiting || from < to || ranges.length > 1) yield waiting;
-        if (!this.merge || this.merge.bytes <= this.budget) continue;
-        yield* this.merge.write();
-        records = this.entries();
+        for (const [seq, record] of found) yield* this.removePacked(seq, record);
+        // The merge may have written, and the store may then free the pages that this cursor is on.
+        if (this.merge && found.length > 0) records = this.entries();
       }
     }
   }
@@ -101,7 +113,7 @@ export class IndexWriter implements Structure<readonly IndexedDocument[], IndexS
     const { saved, journal } = this;
     const unsaved = journal.rows.slice(this.changes.size);
     const hasDeletion = saved && unsaved.some((row) => !isAddition(row) && !journal.has(row.id));
-    if (!this.merge && (this.room < 0 || hasDeletion)) this.startMerge();
+    if (!this.merge && (this.room < 0 || hasDeletion)) yield* this.startMerge();
     if (this.merge) {
       yield* this.merge.write();
       if (saved) yield* saved.merge(journal.rows.slice(0, this.changes.size).map(removalOf));
@@ -123,7 +135,7 @@ export class IndexWriter implements Structure<readonly IndexedDocument[], IndexS
     return new Entries(this.packs.snapshot() as Packs);
   }
 
-  /** The bytes that the journal can still take. A first build has nothing to rewrite, and so needs none. */
+  /** The bytes that the journal can still take. A first build has nothing to rewrite, so it needs no journal. */
   private get room(): number {
     const { size } = this.packs.snapshot();
     const most = Math.min(JOURNAL.least + JOURNAL.perPack * size, JOURNAL.share * this.budget);
@@ -132,19 +144,21 @@ export class IndexWriter implements Structure<readonly IndexedDocument[], IndexS
 
   private hasRoomFor(documents: readonly IndexedDocument[]): boolean {
     let characters = 0;
-    for (const { id, values } of documents)
-      characters += values.reduce((sum, { text }) => sum + text.length, id.length);
+    for (const { id, values, stored } of documents) {
+      characters +=
+        values.reduce((sum, { text }) => sum + text.length, id.length) + weightOf(stored) / BYTES_PER_CHARACTER;
+    }
     return BYTES_PER_CHARACTER * characters <= this.room;
   }
 
-  /** It may throw a `PageFault`, and then changes nothing. */
-  private removePacked(seq: number, record: string): void {
-    if (!this.merge && this.room < 0) this.startMerge();
-    if (this.merge) this.merge.remove(seq, record);
+  private *removePacked(seq: number, record: string): Task<void> {
+    if (!this.merge && BYTES_PER_CHARACTER * record.length > this.room) yield* this.startMerge();
+    if (this.merge) yield* this.merge.remove(seq, record);
     else if (!this.saved) this.note(seq, '', { record });
     else {
       const ids = this.entries();
-      this.note(seq, ids.find(IDS, seq) ? copyOf(ids.value) : '', { record: copyOf(record) });
+      const id = yield* wait(retry(() => (ids.find(IDS, seq) ? ids.value : '')));
+      this.note(seq, copyOf(id), { record: copyOf(record) });
     }
   }
 
@@ -152,11 +166,11 @@ export class IndexWriter implements Structure<readonly IndexedDocument[], IndexS
     this.journal.append({ key: null, id, value, nth: this.journal.rows.length, seq });
   }
 
-  private startMerge(): void {
+  private *startMerge(): Task<void> {
     const { additions, removals } = this.journal;
-    const merge = new Merge(this.packs);
+    const merge = new Merge(this.packs, this.budget);
     const firstAdded = additions[0]?.seq ?? Infinity;
-    for (const [seq, { value }] of removals) if (seq < firstAdded) merge.remove(seq, value.record);
+    for (const [seq, { value }] of removals) if (seq < firstAdded) yield* merge.remove(seq, value.record);
     for (const { seq, id, value } of additions)
       if (!removals.has(seq)) merge.add(seq, id, wordsIn(value), value.stored);
     this.merge = merge;

@@ -1,4 +1,5 @@
 import type { Analyzer } from '../text/analyzers.js';
+import { wordsIn } from '../text/search-box.js';
 
 /** Where terms are looked up. The analyzer made them, and finds them again in a text to highlight it. */
 export interface Target {
@@ -58,8 +59,18 @@ export const best = (of: readonly Query[]): Query => (of.length === 1 ? of[0] : 
 
 export const boost = (of: Query, by: number): Query => (by === 1 ? of : { kind: 'boost', of, by });
 
+/** One or more terms, each straight after the one before. */
+export function inRow(target: Target, terms: readonly string[], slop = 0): Query {
+  if (terms.length === 1) return { kind: 'term', target, term: terms[0] };
+  return { kind: 'phrase', target, terms, offsets: terms.map((_, i) => i), slop };
+}
+
 /** The words of `text` in a row, or `undefined` if it has none. */
 export function phrase(target: Target, text: string, slop = 0): Query | undefined {
+  if (target.analyzer.isSearchBox) {
+    const terms = wordsIn(text).flatMap(({ parts }) => parts.map(({ term }) => term));
+    return terms.length > 0 ? inRow(target, terms, slop) : undefined;
+  }
   const tokens = target.analyzer.tokens(text);
   if (tokens.length < 2) return tokens[0] && { kind: 'term', target, term: tokens[0].term };
   const offsets = tokens.map(({ position }) => position - tokens[0].position);

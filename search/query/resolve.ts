@@ -3,6 +3,7 @@ import { compareByCodePoint } from '../../collation/index.js';
 import { columnOf, NUMBER, numberTerm, STRING, TEXT } from '../postings/layout.js';
 import { Analyzer, wholeTerm } from '../text/analyzers.js';
 import { ALL, best, bool, boost, NONE, type Pattern, phrase, type Query, type Target } from './query.js';
+import { allWords, joinedTerm } from './search-box.js';
 import type { Bound, Condition, Occur, Syntax } from './syntax.js';
 
 export interface Schema {
@@ -23,7 +24,7 @@ export function targetOf(field: string, schema: Pick<Schema, 'analyzerOf' | 'has
   return isWhole ? { column: columnOf(STRING, field), analyzer: KEYWORD } : { column: text, analyzer };
 }
 
-/** It gives `undefined` for a clause of nothing but stop words, which its group then leaves out. */
+/** Gives `undefined` for a clause of nothing but stop words, which its group then leaves out. */
 export function resolve(syntax: Syntax, schema: Schema): Query | undefined {
   if (syntax.kind === 'all') return ALL;
   if (syntax.kind === 'boost') {
@@ -43,10 +44,34 @@ export function resolve(syntax: Syntax, schema: Schema): Query | undefined {
   const target = targetOf(field, schema);
   const numbers = columnOf(NUMBER, field);
   const pattern = schema.has(numbers) && numberPattern(syntax);
-  const strings = onStrings(syntax, target, schema.analyzerOf(field), schema);
+  const strings = target.analyzer.isSearchBox
+    ? onWordsOrWhole(syntax, target, columnOf(STRING, field), schema)
+    : onStrings(syntax, target, schema.analyzerOf(field), schema);
   if (!pattern) return strings;
-  const query: Query = { kind: 'pattern', target: { column: numbers, analyzer: KEYWORD }, pattern };
+  const query = onNumbers(numbers, pattern);
   return strings && schema.has(target.column) ? best([query, strings]) : query;
+}
+
+/** A named field has its words and its whole values. A range, as of dates, means the values, and a pattern may. */
+function onWordsOrWhole(condition: Condition, target: Target, wholes: string, schema: Schema): Query | undefined {
+  const onWords = onSearchBox(condition, target, schema);
+  const isForWords = onWords && ['word', 'phrase', 'fuzzy'].includes(condition.kind);
+  if (isForWords || !schema.has(wholes)) return onWords;
+  const onWhole = conditionOn(condition, { column: wholes, analyzer: KEYWORD }, schema) ?? NONE;
+  return onWords && condition.kind !== 'range' ? best([onWords, onWhole]) : onWhole;
+}
+
+function onSearchBox(condition: Condition, target: Target, schema: Schema): Query | undefined {
+  if (condition.kind === 'word') return allWords(target, condition.text);
+  if (condition.kind === 'fuzzy')
+    return conditionOn({ ...condition, text: joinedTerm(condition.text) }, target, schema);
+  if (condition.kind !== 'wildcard') return conditionOn(condition, target, schema);
+  const { parts } = condition;
+  if (isPrefix(parts)) {
+    return allWords(target, parts[0], (prefix) => ({ kind: 'pattern', target, pattern: { prefix } })) ?? NONE;
+  }
+  const joined = parts.map((part, i) => (i % 2 === 0 ? joinedTerm(part) : part));
+  return joined[0] === '' ? NONE : conditionOn({ ...condition, parts: joined }, target, schema);
 }
 
 function onStrings(condition: Condition, target: Target, declared: Analyzer, schema: Schema): Query | undefined {
@@ -92,8 +117,20 @@ function conditionOn(condition: Condition, target: Target, schema: Schema): Quer
 }
 
 /** The number that a query writes as `text`, or `NaN`. */
-export const numberIn = (text: string): number =>
+const numberIn = (text: string): number =>
   /^[-+]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?|Infinity)$/.test(text) ? Number(text) : Number.NaN;
+
+const onNumbers = (column: string, pattern: Pattern): Query => ({
+  kind: 'pattern',
+  target: { column, analyzer: KEYWORD },
+  pattern,
+});
+
+/** The documents that have the number `text` in a column of numbers, or `undefined` if `text` is no number. */
+export function numberQuery(column: string, text: string): Query | undefined {
+  const term = Number.isNaN(numberIn(text)) ? undefined : numberTerm(numberIn(text));
+  return term === undefined ? undefined : onNumbers(column, { prefix: term, to: term });
+}
 
 function numberPattern(condition: Condition): Pattern | undefined {
   if (condition.kind !== 'range' && condition.kind !== 'word' && condition.kind !== 'phrase') return undefined;
@@ -118,12 +155,15 @@ function rangePattern(low: Bound | undefined, high: Bound | undefined): Pattern 
   };
 }
 
+/** The parts of a wildcard are text and a sign in turn. */
+const isPrefix = (parts: readonly string[]): boolean => parts.length === 3 && parts[1] === '*' && parts[2] === '';
+
 const ANY_RUN = -1;
 const ANY_ONE = -2;
 
 function wildcardPattern(parts: readonly string[]): Pattern {
   const [prefix] = parts;
-  if (parts.length === 3 && parts[1] === '*' && parts[2] === '') return { prefix };
+  if (isPrefix(parts)) return { prefix };
   const pointsOf = (text: string): number[] => Array.from(text, (character) => character.codePointAt(0) as number);
   const steps = parts.flatMap((part, i) => (i % 2 === 0 ? pointsOf(part) : part === '*' ? ANY_RUN : ANY_ONE));
   const fewest = steps.filter((step, i) => step !== ANY_RUN || steps[i - 1] !== ANY_RUN);

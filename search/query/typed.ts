@@ -1,9 +1,13 @@
 /** What someone typed into a search box. Every word must match in some field, and the last may be unfinished. */
 import type { Token } from '../text/analyzers.js';
 import { best, bool, boost, phrase, type Query, type Target } from './query.js';
+import { numberQuery } from './resolve.js';
+import { finishedWord, queryWords, unfinishedWord } from './search-box.js';
 
 export interface Weighted extends Target {
   readonly weight: number;
+  /** The column of the field's numbers, if a typed number is to be looked up there too. */
+  readonly numbers?: string;
 }
 
 /** A word that is finished counts for more than one that is guessed at. */
@@ -18,8 +22,10 @@ export function typedQuery(text: string, fields: readonly Weighted[], forgivesTy
   );
   chunks.forEach((chunk, i) => {
     const readings = wordFields.flatMap((field) => {
-      const query = chunkQuery(chunk, field, i === chunks.length - 1, forgivesTypos);
-      return query ? [boost(query, field.weight)] : [];
+      const read = field.analyzer.isSearchBox ? searchBoxChunk : chunkQuery;
+      const words = read(chunk, field, i === chunks.length - 1, forgivesTypos);
+      const number = field.numbers ? numberQuery(field.numbers, chunk) : undefined;
+      return [words, number].flatMap((query) => (query ? boost(query, field.weight) : []));
     });
     // Nothing shows whether a document has a stop word, so none can be required.
     const isStopWord = wordFields.some(
@@ -33,7 +39,19 @@ export function typedQuery(text: string, fields: readonly Weighted[], forgivesTy
   return best([bool(must, should), ...wholes]);
 }
 
-/** What stands between two spaces may be several words, as `wi-fi` is, and all Chinese. */
+function searchBoxChunk(chunk: string, target: Target, isLast: boolean, forgivesTypos: boolean): Query | undefined {
+  const words = queryWords(chunk);
+  const must = words.map((word, i) => {
+    const exact = finishedWord(target, word);
+    if (word.kind === 'unspaced') return exact;
+    const begun =
+      isLast && i === words.length - 1 ? [unfinishedWord(target, word, (it) => completions(target, it))] : [];
+    return best([exact, ...begun, ...(forgivesTypos ? misspellings(target, word.whole) : [])]);
+  });
+  return must.length > 0 ? bool(must, must.length > 1 ? [phrase(target, chunk) as Query] : []) : undefined;
+}
+
+/** A chunk is what stands between two spaces. It may be several words, as `wi-fi` is, and all Chinese. */
 function chunkQuery(chunk: string, target: Target, isLast: boolean, forgivesTypos: boolean): Query | undefined {
   const tokens = target.analyzer.tokens(chunk);
   const unfinished: Token | undefined = isLast ? target.analyzer.literal.tokens(chunk).at(-1) : undefined;
@@ -48,9 +66,12 @@ function chunkQuery(chunk: string, target: Target, isLast: boolean, forgivesTypo
 function wordQuery(target: Target, term: string, prefix: string | undefined, forgivesTypos: boolean): Query {
   const readings: Query[] = [{ kind: 'term', target, term }];
   if (prefix !== undefined) readings.push(completions(target, prefix));
-  const edits = forgivesTypos ? typosIn(term) : 0;
-  if (edits > 0) readings.push(boost({ kind: 'fuzzy', target, term, edits }, GUESS));
-  return best(readings);
+  return best(forgivesTypos ? readings.concat(misspellings(target, term)) : readings);
+}
+
+function misspellings(target: Target, term: string): Query[] {
+  const edits = typosIn(term);
+  return edits > 0 ? [boost({ kind: 'fuzzy', target, term, edits }, GUESS)] : [];
 }
 
 function completions(target: Target, prefix: string): Query {

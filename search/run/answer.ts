@@ -1,11 +1,12 @@
 /** Answers `db.search`. */
-import { type Doc, type JsonObject, type Task, wait } from '../../base/index.js';
+import { type Budget, type Doc, type JsonObject, type Task, wait, weightOf } from '../../base/index.js';
 import { retry } from '../../btree/index.js';
-import { searchNameOf, visitScalars } from '../define/mango-text.js';
-import { fieldOf, NUMBER, STRING, TEXT } from '../postings/layout.js';
+import { hasPool } from '../define/definition.js';
+import { type Scalar, searchNameOf, visitScalars } from '../define/mango-text.js';
+import { columnOf, fieldOf, NUMBER, STRING, TEXT } from '../postings/layout.js';
 import { bool, type Leaf, leavesOf, NONE, type Query } from '../query/query.js';
 import { resolve, targetOf } from '../query/resolve.js';
-import { typedQuery } from '../query/typed.js';
+import { typedQuery, type Weighted } from '../query/typed.js';
 import { MAX_FIELDS, type SearchRequest } from '../request.js';
 import type { FacetCounts, SearchHit, SearchResponse } from '../types.js';
 import { type Facet, RangeFacet, ValueFacet } from './facets.js';
@@ -26,18 +27,19 @@ export function* answerSearch(
 ): Task<SearchResponse<Doc>> {
   const { options } = request;
   const searcher = new Searcher(context);
-  const { reader, readerOf } = searcher;
+  const { reader, readerOf, budget } = searcher;
   const after = readBookmark(options.bookmark, request.sort);
   const { query, sorters, counts, ranges } = yield* wait(
     retry(() => ({
       query: queryOf(request, searcher),
       sorters: request.sort.map((key) => sorterOf(key, readerOf)),
-      counts: options.counts?.map((field) => new ValueFacet(field, options.top_n ?? 10, readerOf)),
+      counts: options.counts?.map((field) => new ValueFacet(field, options.top_n ?? 10, readerOf, budget)),
       ranges:
-        options.ranges && Object.entries(options.ranges).map(([field, list]) => new RangeFacet(field, list, readerOf)),
+        options.ranges &&
+        Object.entries(options.ranges).map(([field, list]) => new RangeFacet(field, list, readerOf, budget)),
     })),
   );
-  const ranking = new Ranking(reader, sorters, request.limit, after);
+  const ranking = new Ranking(reader, sorters, request.limit, budget, after);
   const facets = counts && ranges ? [...counts, ...ranges] : (counts ?? ranges);
   const countsAll = options.exact_total || facets?.length || !ranking.isBestFirst;
   const countTo = countsAll ? Infinity : Math.max(COUNTED, request.limit);
@@ -62,21 +64,26 @@ function queryOf({ syntax, weights, options }: SearchRequest, searcher: Searcher
   const queries = syntax ? [resolve(syntax, searcher) ?? NONE] : [];
   if (text !== undefined) {
     const fields = weights ?? usualFields(searcher).map((field) => [field, 1] as const);
-    queries.push(
-      typedQuery(
-        text,
-        fields.map(([field, weight]) => ({ ...targetOf(field, searcher), weight })),
-        fuzzy,
-      ),
-    );
+    const weighted = fields.map(([field, weight]) => weightedField(field, weight, searcher));
+    queries.push(typedQuery(text, weighted, fuzzy));
   }
   return bool(queries);
 }
 
-/** Where `text` looks unless told: in all that is analyzed, or failing that in the whole strings. */
-function usualFields({ reader }: Searcher): string[] {
+function weightedField(field: string, weight: number, searcher: Searcher): Weighted {
+  const target = targetOf(field, searcher);
+  const numbers = columnOf(NUMBER, field);
+  return { ...target, weight, numbers: target.analyzer.isSearchBox && searcher.has(numbers) ? numbers : undefined };
+}
+
+/** Where `text` looks unless told: in the pooled field, or else in all that is analyzed, or else in the whole strings. */
+function usualFields({ context, readerOf, analyzerOf, defaultField }: Searcher): string[] {
+  if (hasPool(context.definition)) return [defaultField];
+  const reader = readerOf(columnOf(TEXT, ''));
   const analyzed = reader.fields(TEXT, MAX_FIELDS);
-  return analyzed.length > 0 ? analyzed : reader.fields(STRING, MAX_FIELDS);
+  const strings = analyzed.length > 0 ? analyzed : reader.fields(STRING, MAX_FIELDS);
+  const numbers = reader.fields(NUMBER, MAX_FIELDS).filter((field) => analyzerOf(field).isSearchBox);
+  return [...new Set([...strings, ...numbers])];
 }
 
 function* present(
@@ -86,7 +93,7 @@ function* present(
   options: Options,
   searcher: Searcher,
 ): Task<SearchHit<Doc>[]> {
-  const { context, reader, defaultField } = searcher;
+  const { context, reader, defaultField, budget } = searcher;
   const presented = hits.map(({ id, score, values }): Draft<SearchHit<Doc>> => {
     const order = values.map((value, key) => ({ '@type': sorters[key].type, value }));
     order.push({ '@type': 'string', value: id });
@@ -94,27 +101,37 @@ function* present(
   });
   // Only an index function stores values.
   if (typeof context.definition.input === 'string') {
-    yield each(hits.length, (i) => Object.assign(presented[i], { fields: reader.stored(hits[i].seq) }));
+    yield each(hits.length, (i) => {
+      presented[i].fields = reader.stored(hits[i].seq);
+      budget.charge(weightOf(presented[i].fields));
+    });
   }
   if (!options.include_docs && !options.highlight_fields) return presented;
-  const docs = yield* wait(context.read(hits));
-  if (options.include_docs) for (const [i, hit] of presented.entries()) hit.doc = docs[i] ?? null;
-  if (!options.highlight_fields) return presented;
   const leaves = leavesOf(query, false).filter(({ target }) => !target.column.startsWith(NUMBER));
   const leavesFor = (field: string): Leaf[] =>
     leaves.filter(({ target }) => [field, defaultField].includes(fieldOf(target.column)));
-  for (const [i, hit] of presented.entries()) {
-    hit.highlights = highlightsOf(textsOf(hit.fields, docs[i]), leavesFor, options);
-    yield;
+  const marksNumbers = leaves.some(({ target }) => target.analyzer.isSearchBox);
+  for (let done = 0; done < hits.length; ) {
+    for (const doc of yield* wait(context.read(hits.slice(done, done + context.batchSize)))) {
+      const hit = presented[done++];
+      if (options.include_docs) {
+        budget.charge(weightOf(doc));
+        hit.doc = doc ?? null;
+      }
+      if (!options.highlight_fields) continue;
+      hit.highlights = highlightsOf(textsOf(hit.fields, doc, marksNumbers), leavesFor, options, budget);
+      yield;
+    }
   }
   return presented;
 }
 
 /** The strings of each field: those that are stored, or else those that the document has under that name. */
-function textsOf(stored: JsonObject, doc: Doc | undefined): Map<string, string[]> {
-  const texts = new Map<string, string[]>();
+function textsOf(stored: JsonObject, doc: Doc | undefined, withNumbers: boolean): Map<string, Scalar[]> {
+  const texts = new Map<string, Scalar[]>();
   const add = (field: string, value: unknown): unknown =>
-    typeof value === 'string' && (texts.get(field)?.push(value) ?? texts.set(field, [value]));
+    (typeof value === 'string' || (withNumbers && typeof value === 'number')) &&
+    (texts.get(field)?.push(value) ?? texts.set(field, [value]));
   visitScalars(doc ?? {}, (path, value) => Object.hasOwn(stored, searchNameOf(path)) || add(searchNameOf(path), value));
   for (const [field, values] of Object.entries(stored)) for (const value of [values].flat()) add(field, value);
   return texts;
@@ -122,14 +139,15 @@ function textsOf(stored: JsonObject, doc: Doc | undefined): Map<string, string[]
 
 /** The name `*` stands for every field that has a match. */
 function highlightsOf(
-  texts: Map<string, string[]>,
+  texts: Map<string, Scalar[]>,
   leavesFor: (field: string) => Leaf[],
   options: Options,
+  budget: Budget,
 ): SearchHit['highlights'] {
   const named = options.highlight_fields ?? [];
   const fields = new Set(named.flatMap((field) => (field === '*' ? [...texts.keys()] : field)));
   const marked = [...fields].map(
-    (field) => [field, highlight(texts.get(field) ?? [], leavesFor(field), options)] as const,
+    (field) => [field, highlight(texts.get(field) ?? [], leavesFor(field), options, budget)] as const,
   );
   return Object.fromEntries(marked.filter(([field, fragments]) => fragments.length > 0 || named.includes(field)));
 }

@@ -1,23 +1,28 @@
 /** Counts the matches of a search by the values of their fields. */
-import { badRequest, HeapGuard, show } from '../../base/index.js';
+import { type Budget, badRequest, show, weightOf } from '../../base/index.js';
 import { compareByCodePoint } from '../../collation/index.js';
+import { copyOf } from '../postings/digits.js';
 import { columnOf, type Kind, NUMBER, STRING, TEXT, termNumber } from '../postings/layout.js';
 import type { IndexReader } from '../postings/reader.js';
 import type { SearchRange } from '../types.js';
 
 type ReaderOf = (column: string) => IndexReader;
 
+/** About what a label's entry takes, in the map and then in the sorted list. */
+const LABEL_BYTES = 120;
+
 export abstract class Facet {
   protected readonly counts = new Map<string, number>();
   private readonly column: string;
   private readonly reader: IndexReader;
 
-  /** A field that no document has is no error, since the next write may bring it. One of another kind is. */
+  /** A field that no document has is no error, since the next write may bring it. A field of another kind is. */
   constructor(
     readonly field: string,
     kind: Kind,
     cure: string,
     readerOf: ReaderOf,
+    private readonly budget: Budget,
   ) {
     this.column = columnOf(kind, field);
     this.reader = readerOf(this.column);
@@ -30,7 +35,9 @@ export abstract class Facet {
   /** It may throw a `PageFault`, and then changes nothing. */
   add(seq: number): void {
     for (const label of this.labelsOf(this.reader.terms(seq, this.column))) {
-      this.counts.set(label, (this.counts.get(label) ?? 0) + 1);
+      const count = this.counts.get(label);
+      if (count === undefined) this.budget.charge(LABEL_BYTES + weightOf(label));
+      this.counts.set(count === undefined ? copyOf(label) : label, (count ?? 0) + 1);
     }
   }
 
@@ -40,22 +47,18 @@ export abstract class Facet {
 }
 
 export class ValueFacet extends Facet {
-  private readonly guard = new HeapGuard(
-    'The count of values',
-    'Count a field with fewer of them, or narrow the search.',
-  );
-  private added = 0;
-
   constructor(
     field: string,
     private readonly most: number,
     readerOf: ReaderOf,
+    budget: Budget,
   ) {
     super(
       field,
       STRING,
       'whole strings to count. Index it as a "string" or with facet: true, or use ranges for numbers.',
       readerOf,
+      budget,
     );
   }
 
@@ -65,7 +68,6 @@ export class ValueFacet extends Facet {
   }
 
   protected labelsOf(terms: string[]): string[] {
-    if (++this.added % 4096 === 0) this.guard.check();
     return terms;
   }
 }
@@ -75,8 +77,15 @@ export class RangeFacet extends Facet {
     field: string,
     private readonly ranges: readonly SearchRange[],
     readerOf: ReaderOf,
+    budget: Budget,
   ) {
-    super(field, NUMBER, 'numbers to put in ranges. Index it as a number, or use counts for strings.', readerOf);
+    super(
+      field,
+      NUMBER,
+      'numbers to put in ranges. Index it as a number, or use counts for strings.',
+      readerOf,
+      budget,
+    );
     for (const { label } of ranges) this.counts.set(label, 0);
   }
 

@@ -1,49 +1,70 @@
 /** Finds a query's words in a text again, and gives the best fragments as HTML. */
 
-import { countLeading } from '../../base/index.js';
+import { type Budget, countLeading } from '../../base/index.js';
+import type { Scalar } from '../define/mango-text.js';
+import { copyOf } from '../postings/digits.js';
 import { isIn, type Leaf } from '../query/query.js';
 import type { Analyzer, Token } from '../text/analyzers.js';
 import type { SearchOptions } from '../types.js';
 import { EditDistance } from './edit-distance.js';
 import { positionsInPhrase } from './phrases.js';
 
-/** The tokens that one word, phrase or pattern of a query matches. */
-export function tokensMatching(leaf: Leaf, tokens: readonly Token[]): Token[] {
+/** Tells whether one word, phrase or pattern of a query may match a term. */
+function testOf(leaf: Leaf): (term: string) => boolean {
   switch (leaf.kind) {
     case 'term':
-      return tokens.filter(({ term }) => term === leaf.term);
+      return (term) => term === leaf.term;
     case 'completion':
-      return tokens.filter(({ term }) => term.startsWith(leaf.prefix));
+      return (term) => term.startsWith(leaf.prefix);
     case 'pattern':
-      return tokens.filter(({ term }) => isIn(leaf.pattern, term));
+      return (term) => isIn(leaf.pattern, term);
     case 'fuzzy': {
       const distance = new EditDistance(leaf.term, leaf.edits);
-      return tokens.filter(({ term }) => distance.to(term) <= leaf.edits);
+      return (term) => distance.to(term) <= leaf.edits;
     }
-    case 'phrase': {
-      const byTerm = new Map(leaf.terms.map((term) => [term, [] as number[]]));
-      for (const { term, position } of tokens) byTerm.get(term)?.push(position);
-      const positions = leaf.terms.map((term) => byTerm.get(term) as number[]);
-      if (positions.some((found) => found.length === 0)) return [];
-      const taking = positionsInPhrase(positions, leaf.offsets, leaf.slop);
-      return tokens.filter(({ position }) => taking.has(position));
-    }
+    case 'phrase':
+      return (term) => leaf.terms.includes(term);
   }
 }
 
-/** Only this much of a value is looked at, so that a page of hits takes a bounded time. */
-const MAX_ANALYZED = 1_000_000;
+/** Of the tokens that pass a leaf's test, those to mark. */
+function marksOf(leaf: Leaf, tokens: readonly Token[]): Token[] {
+  if (leaf.kind !== 'phrase') {
+    // The prefix `ann` matches both `annual` and all of `annual_budget.pdf`, and the shorter is what was meant.
+    const sorted = tokens.toSorted((a, b) => a.start - b.start || a.end - b.end);
+    return sorted.filter(({ start }, i) => start !== sorted[i - 1]?.start);
+  }
+  const byTerm = new Map(leaf.terms.map((term) => [term, [] as number[]]));
+  for (const { term, position } of tokens) byTerm.get(term)?.push(position);
+  const positions = leaf.terms.map((term) => byTerm.get(term) as number[]);
+  if (positions.some((found) => found.length === 0)) return [];
+  const taking = positionsInPhrase(positions, leaf.offsets, leaf.slop);
+  return tokens.filter(({ position }) => taking.has(position));
+}
 
+/** Fragments are chosen from a value's first matching tokens, so that a long text takes bounded memory. */
+const MAX_TOKENS = 50_000;
+
+/** The matches in a text, in order. Those that touch become one, as the characters of a Chinese word do. */
 function marksIn(text: string, leaves: readonly Leaf[]): Token[] {
-  const tokens = new Map<Analyzer, Token[]>();
-  const marks = leaves.flatMap((leaf) => {
-    const { analyzer } = leaf.target;
-    if (!tokens.has(analyzer)) tokens.set(analyzer, analyzer.tokens(text.slice(0, MAX_ANALYZED)));
-    return tokensMatching(leaf, tokens.get(analyzer) as Token[]);
-  });
+  const found = leaves.map((leaf) => ({ leaf, test: testOf(leaf), tokens: [] as Token[] }));
+  for (const analyzer of new Set<Analyzer>(leaves.map(({ target }) => target.analyzer))) {
+    const own = found.filter(({ leaf }) => leaf.target.analyzer === analyzer);
+    let count = 0;
+    analyzer.analyze(text, (term, position, start, end) => {
+      for (let i = 0; i < own.length && count < MAX_TOKENS; i++) {
+        if (!own[i].test(term)) continue;
+        own[i].tokens.push({ term, position, start, end });
+        count++;
+      }
+    });
+  }
+  const marks = found.flatMap(({ leaf, tokens }) => marksOf(leaf, tokens));
   const apart: Token[] = [];
   for (const mark of marks.sort((a, b) => a.start - b.start || b.end - a.end)) {
-    if (mark.start >= (apart.at(-1)?.end ?? 0)) apart.push(mark);
+    const last = apart.at(-1);
+    if (!last || mark.start > last.end) apart.push(mark);
+    else if (mark.end > last.end) apart[apart.length - 1] = { ...last, term: last.term + mark.term, end: mark.end };
   }
   return apart;
 }
@@ -91,10 +112,14 @@ const ENTITIES: Record<string, string> = { '&': '&amp;', '<': '&lt;', '>': '&gt;
 
 const escaped = (text: string): string => text.replace(/[&<>"']/g, (character) => ENTITIES[character]);
 
+/** What a character of a fragment may take, once it is escaped. */
+const BYTES_PER_CHARACTER = 6;
+
 export function highlight(
-  texts: readonly string[],
+  values: readonly Scalar[],
   leaves: readonly Leaf[],
   options: Omit<SearchOptions, 'sort'>,
+  budget: Budget,
 ): string[] {
   const {
     highlight_pre_tag = '<em>',
@@ -102,20 +127,25 @@ export function highlight(
     highlight_number = 1,
     highlight_size = 100,
   } = options;
-  const fragments = texts.flatMap((text) => fragmentsOf(text, marksIn(text, leaves), highlight_size || text.length));
-  return fragments
-    .sort((a, b) => b.worth - a.worth)
-    .slice(0, highlight_number)
-    .map(({ text, start, end, marks }) => {
-      let html = '';
-      for (const mark of marks) {
-        html +=
-          escaped(text.slice(start, mark.start)) +
-          highlight_pre_tag +
-          escaped(text.slice(mark.start, mark.end)) +
-          highlight_post_tag;
-        start = mark.end;
-      }
-      return html + escaped(text.slice(start, end));
-    });
+  let fragments: Fragment[] = [];
+  const keepBest = (): Fragment[] => fragments.sort((a, b) => b.worth - a.worth).slice(0, highlight_number);
+  for (const value of values) {
+    const text = String(value);
+    for (const fragment of fragmentsOf(text, marksIn(text, leaves), highlight_size || text.length))
+      fragments.push(fragment);
+    if (fragments.length > 2 * highlight_number) fragments = keepBest();
+  }
+  return keepBest().map(({ text, start, end, marks }) => {
+    budget.charge(BYTES_PER_CHARACTER * (end - start + marks.length * (highlight_pre_tag + highlight_post_tag).length));
+    let html = '';
+    for (const mark of marks) {
+      html +=
+        escaped(text.slice(start, mark.start)) +
+        highlight_pre_tag +
+        escaped(text.slice(mark.start, mark.end)) +
+        highlight_post_tag;
+      start = mark.end;
+    }
+    return copyOf(html + escaped(text.slice(start, end)));
+  });
 }

@@ -1,6 +1,7 @@
 /** Keeps the first hits of a search, in memory proportional to their number. Ties go by id. */
-import { badRequest, fromBookmark, isArray, show, toBookmark } from '../../base/index.js';
+import { type Budget, badRequest, fromBookmark, isArray, show, toBookmark, weightOf } from '../../base/index.js';
 import { compareByCodePoint } from '../../collation/index.js';
+import { copyOf } from '../postings/digits.js';
 import { columnOf, NUMBER, STRING, TEXT, termNumber } from '../postings/layout.js';
 import type { IndexReader } from '../postings/reader.js';
 import type { SortKey } from '../request.js';
@@ -22,22 +23,34 @@ export interface Sorter {
   readonly type: 'float' | 'double' | 'string';
   /** 1 for ascending, and -1 for descending. */
   readonly sign: number;
+  /** Whether `null`, which stands for no value, comes last in either direction. */
+  readonly isNullLast?: boolean;
   read(seq: number, score: number): SortValue;
 }
 
 export const BEST_FIRST: Sorter = { type: 'float', sign: -1, read: (_, score) => score };
 
-/** As in Lucene, a document sorts by its least value, and with none as 0, or before every string. */
-export function sorterOf({ field, isReversed }: SortKey, readerOf: (column: string) => IndexReader): Sorter {
+/** As in Lucene, a document with several values sorts by the least. */
+export function sorterOf({ field, isReversed, isLucene }: SortKey, readerOf: (column: string) => IndexReader): Sorter {
   if (field === undefined) return isReversed ? { ...BEST_FIRST, sign: 1 } : BEST_FIRST;
   const columns = ([NUMBER, STRING, TEXT] as const).map((kind) => columnOf(kind, field));
   const column = columns.find((name) => readerOf(name).statistics(name)) ?? columns[1];
   const reader = readerOf(column);
   const least = (seq: number): string | undefined => reader.terms(seq, column).sort(compareByCodePoint)[0];
   const sign = isReversed ? -1 : 1;
-  if (column !== columns[0]) return { type: 'string', sign, read: (seq) => least(seq) ?? null };
-  return { type: 'double', sign, read: (seq) => termNumber(least(seq) ?? '8') };
+  const isNullLast = !isLucene;
+  if (column !== columns[0]) return { type: 'string', sign, isNullLast, read: (seq) => least(seq) ?? null };
+  const read = (seq: number): SortValue => {
+    const term = least(seq);
+    return term !== undefined ? termNumber(term) : isNullLast ? null : 0;
+  };
+  return { type: 'double', sign, isNullLast, read };
 }
+
+/** About what a hit takes by the time that it is in an answer, besides its id and its values. */
+const HIT_BYTES = 400;
+
+const bytesOf = ({ id, values }: Hit): number => HIT_BYTES + id.length + weightOf(values);
 
 function compareValue(a: SortValue, b: SortValue): number {
   if (typeof a === 'number' && typeof b === 'number') return a - b;
@@ -51,7 +64,7 @@ export class Ranking {
   floor = 0;
   readonly isBestFirst: boolean;
   private bestScores: number[] = [];
-  private hits: Hit[] = [];
+  private readonly hits: Hit[] = [];
   /** Once there are enough hits, the last of them. */
   private cutoff: Hit | undefined;
 
@@ -59,6 +72,7 @@ export class Ranking {
     private readonly reader: IndexReader,
     private readonly sorters: readonly Sorter[],
     readonly limit: number,
+    private readonly budget: Budget,
     private readonly after?: SortPosition,
   ) {
     this.isBestFirst = sorters[0] === BEST_FIRST;
@@ -89,11 +103,15 @@ export class Ranking {
       return;
     const hit = { seq, score, values, id: reader.id(seq) };
     if ((after && this.compare(hit, after) <= 0) || (cutoff && this.compare(hit, cutoff) > 0)) return;
+    // A value is a slice of its document's record, which may be long.
+    for (let i = 0; i < values.length; i++) if (typeof values[i] === 'string') values[i] = copyOf(values[i] as string);
+    this.budget.charge(bytesOf(hit));
     if (this.hits.push(hit) >= 2 * this.limit) this.cutoff = this.finish().at(-1);
   }
 
   finish(): Hit[] {
-    this.hits = this.hits.sort((a, b) => this.compare(a, b)).slice(0, this.limit);
+    this.hits.sort((a, b) => this.compare(a, b));
+    for (const dropped of this.hits.splice(this.limit)) this.budget.release(bytesOf(dropped));
     return this.hits;
   }
 
@@ -107,7 +125,12 @@ export class Ranking {
   }
 
   private compareValues(a: readonly SortValue[], b: readonly SortValue[]): number {
-    for (let i = 0; i < a.length; i++) if (a[i] !== b[i]) return this.sorters[i].sign * compareValue(a[i], b[i]);
+    for (let i = 0; i < a.length; i++) {
+      if (a[i] === b[i]) continue;
+      const { sign, isNullLast } = this.sorters[i];
+      if (isNullLast && (a[i] === null || b[i] === null)) return a[i] === null ? 1 : -1;
+      return sign * compareValue(a[i], b[i]);
+    }
     return 0;
   }
 }

@@ -1,13 +1,5 @@
 /** Runs queries on one snapshot of an index. */
-import {
-  type Doc,
-  HeapGuard,
-  type Limits,
-  limitExceeded,
-  type MaybePromise,
-  type Task,
-  wait,
-} from '../../base/index.js';
+import { Budget, type Doc, type Limits, limitExceeded, type MaybePromise, type Task, wait } from '../../base/index.js';
 import { retry } from '../../btree/index.js';
 import type { SearchDefinition } from '../define/definition.js';
 import { EVERY_DOCUMENT, fieldOf } from '../postings/layout.js';
@@ -19,7 +11,7 @@ import type { Facet } from './facets.js';
 import { Matches } from './matches.js';
 import type { Ranking } from './ranking.js';
 import type { Scorer } from './scorers.js';
-import { MAX_WINDOW, Windows } from './windows.js';
+import { Windows } from './windows.js';
 
 /** One version of a document. */
 export interface Ref {
@@ -35,7 +27,7 @@ export interface SearchContext {
   readonly namedIndex?: IndexSnapshot;
   readonly limits: Limits;
   readonly compileRegex: Schema['compileRegex'];
-  /** The most documents to read at once. */
+  /** The most documents to read at once, which bounds their bytes. */
   readonly batchSize: number;
   read(refs: readonly Ref[]): MaybePromise<(Doc | undefined)[]>;
 }
@@ -43,7 +35,7 @@ export interface SearchContext {
 export interface Collection {
   readonly ranking: Ranking;
   readonly facets?: readonly Facet[];
-  /** It counts at least this many matches, if there are so many, before it passes over any. */
+  /** The search counts this many matches before it skips those that cannot reach the page. */
   readonly countTo: number;
   /** Tells which of some matches count. */
   accept?(refs: readonly Ref[]): MaybePromise<boolean[]>;
@@ -53,6 +45,11 @@ export interface Collection {
 const STRIDE = 256;
 
 export class Searcher implements Schema {
+  /** Counts what the search holds: its hits, their documents and highlights, and the values of its facets. */
+  readonly budget = new Budget(
+    'The answer',
+    'Lower the limit and page by bookmark, or count a field with fewer values.',
+  );
   readonly reader: IndexReader;
   private readonly named: IndexReader;
   readonly defaultField: string;
@@ -83,7 +80,6 @@ export class Searcher implements Schema {
   /** Hands a query's matches to a ranking and to facets, and gives how many it counted. */
   *collect(query: Query, { ranking, facets, countTo, accept }: Collection): Task<number> {
     const windows = new Windows(yield* this.compile(query), this.reader, this.named);
-    let guard: HeapGuard | undefined;
     for (let count = 0, done = 0; ; done++) {
       const next = windows.next(count > countTo ? ranking.floor : 0);
       let matches = next instanceof Promise ? yield* wait(next) : next;
@@ -95,10 +91,6 @@ export class Searcher implements Schema {
       const adding = each(seqs.length, (i) => ranking.add(seqs[i], scores[i]));
       if (adding) yield adding;
       if (facets) for (const facet of facets) yield each(seqs.length, (i) => facet.add(seqs[i]));
-      if (count > MAX_WINDOW && ranking.limit > MAX_WINDOW) {
-        guard ??= new HeapGuard('The answer', 'Lower the limit, and page by bookmark.');
-        guard.check();
-      }
       if (done > 0) yield;
     }
   }

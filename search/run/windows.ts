@@ -6,7 +6,7 @@ import type { Scorer } from './scorers.js';
 
 /** Windows start small, so that the floor rises early, and grow to these. */
 const FIRST_WINDOW = 1024;
-export const MAX_WINDOW = 8192;
+const MAX_WINDOW = 8192;
 
 /** A scorer's matches, a window of seqs at a time. */
 export class Windows {

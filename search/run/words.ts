@@ -1,14 +1,29 @@
 /** Answers the `$text` conditions of a Mango selector. */
 import { type Doc, type Task, wait } from '../../base/index.js';
 import { mangoValues } from '../define/values.js';
-import { ALL, bool, boost, type Leaf, NONE, phrase, type Query, type Target } from '../query/query.js';
+import { ALL, bool, boost, NONE, phrase, type Query, type Target } from '../query/query.js';
 import { targetOf } from '../query/resolve.js';
-import { tokensMatching } from './highlight.js';
+import { phraseFrequency } from './phrases.js';
 import { BEST_FIRST, type Hit, Ranking } from './ranking.js';
 import { type Ref, type SearchContext, Searcher } from './searcher.js';
 
 /** A phrase, any document at all (`null`), or some of those joined. */
 type Words = string | null | { readonly kind: 'and' | 'or'; readonly of: readonly Words[] };
+
+type Phrase = Extract<Query, { kind: 'term' | 'phrase' }>;
+
+function occursIn(text: string, leaf: Phrase): boolean {
+  const { terms, offsets } = leaf.kind === 'phrase' ? leaf : { terms: [leaf.term], offsets: [0] };
+  const byTerm = new Map(terms.map((term) => [term, [] as number[]]));
+  leaf.target.analyzer.analyze(text, (term, position) => byTerm.get(term)?.push(position));
+  return (
+    phraseFrequency(
+      terms.map((term) => byTerm.get(term) as number[]),
+      offsets,
+      0,
+    ) > 0
+  );
+}
 
 export class WordFinder {
   private readonly searcher: Searcher;
@@ -28,6 +43,7 @@ export class WordFinder {
       this.searcher.reader,
       [BEST_FIRST],
       limit,
+      this.searcher.budget,
       after && { id: after.id, values: [after.score] },
     );
     yield* this.searcher.collect(this.queryOf(words), { ranking, countTo: 0 });
@@ -45,11 +61,9 @@ export class WordFinder {
 
   tester(text: string): (doc: Doc) => boolean {
     const { target } = this;
-    const leaf = phrase(target, text) as Leaf | undefined;
+    const leaf = phrase(target, text) as Phrase | undefined;
     const valuesOf = mangoValues(this.searcher.context.definition, 'words');
-    return (doc) =>
-      !!leaf &&
-      valuesOf(doc).values.some((value) => tokensMatching(leaf, target.analyzer.tokens(value.text)).length > 0);
+    return (doc) => !!leaf && valuesOf(doc).values.some((value) => occursIn(value.text, leaf));
   }
 
   private queryOf(words: Words): Query {

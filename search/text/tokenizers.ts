@@ -1,10 +1,11 @@
-/** Finds where words start and end. It is written by hand since `Intl.Segmenter` is slow, and differs by runtime. */
+/** Lucene's tokenizers, which find where words start and end. `Intl.Segmenter` would give other words, and slowly. */
+import { CharacterClasses, MAX_WORD, widthOf } from './characters.js';
+
+/** Takes one term of a text. Positions count words from 0, dropped ones too. */
+export type EmitToken = (term: string, position: number, start: number, end: number) => void;
 
 /** Calls `found` with the bounds of each word, in order. */
 export type Tokenizer = (text: string, found: (start: number, end: number) => void) => void;
-
-/** A longer word is cut into pieces, as in Lucene. */
-const MAX_WORD = 255;
 
 // The word-break classes of Unicode's annex 29, as bits.
 const LETTER = 1;
@@ -36,19 +37,8 @@ const CLASSES: readonly (readonly [RegExp, number])[] = [
   [/[\p{Extended_Pictographic}\p{Regional_Indicator}]/u, EMOJI],
 ];
 
-const known = new Uint16Array(0x20000);
-
-function classOf(point: number): number {
-  if (point < known.length && known[point] !== 0) return known[point];
-  const character = String.fromCodePoint(point);
-  const found = CLASSES.find(([pattern]) => pattern.test(character))?.[1] ?? OTHER;
-  if (point < known.length) known[point] = found;
-  return found;
-}
-
-const widthOf = (point: number): number => (point > 0xffff ? 2 : 1);
-
-const classAt = (text: string, at: number): number => (at < text.length ? classOf(text.codePointAt(at) ?? 0) : OTHER);
+const classes = new CharacterClasses(CLASSES, OTHER);
+const { known } = classes;
 
 /** The classes that carry on a word straight after one of class `last`. */
 function followersOf(last: number): number {
@@ -67,7 +57,7 @@ export function standard(keepsEmoji: boolean): Tokenizer {
     for (let at = 0; at < text.length; ) {
       const start = at;
       const first = text.codePointAt(at) as number;
-      let last = classOf(first);
+      let last = classes.of(first);
       at += widthOf(first);
       if (last === EMOJI && keepsEmoji) {
         EMOJI_SEQUENCE.lastIndex = start;
@@ -82,13 +72,13 @@ export function standard(keepsEmoji: boolean): Tokenizer {
       if (last === LETTER) while (at < end && known[text.charCodeAt(at)] === LETTER) at++;
       while (at < end) {
         const point = text.codePointAt(at) as number;
-        const next = classOf(point);
+        const next = classes.of(point);
         if (next & followersOf(last)) {
           last = next;
           seen |= next;
         } else if (next !== MARK) {
           const glue = last === LETTER ? BETWEEN_LETTERS : last === DIGIT ? BETWEEN_DIGITS : 0;
-          if (!(next & glue) || classAt(text, at + 1) !== last) break;
+          if (!(next & glue) || classes.at(text, at + 1) !== last) break;
         }
         at += widthOf(point);
       }

@@ -206,7 +206,7 @@ test('text and JSON indexes share a design document, and each is listed and dele
     ['text', [{ title: 'string' }]],
   ]);
   await db.deleteIndex({ ddoc: 'd', name: 'year' });
-  expect(await found({ $text: 'the fox' })).toEqual(['a']);
+  expect(await found({ $text: 'red fox' })).toEqual(['a']);
   await db.deleteIndex({ ddoc: 'd', name: 'x' });
   await expect(db.get('_design/d')).rejects.toMatchObject({ status: 404 });
   expect((await db.info()).indexes).toEqual([]);

@@ -16,7 +16,12 @@ test('on a store, with a cache of a few pages and across restarts, hits are thos
         { name: 'text', type: 'string' },
         { name: 'n', type: 'number' },
       ];
-      await db.createIndex({ type: 'nouveau', ddoc: 'd', name: 'x', index: { fields } });
+      await db.createIndex({
+        type: 'nouveau',
+        ddoc: 'd',
+        name: 'x',
+        index: { fields, default_field: { analyzer: 'standard' } },
+      });
       const writes = Array.from({ length: size }, () => make(`id${below(2000)}`)).map((doc) => {
         const isDeleted = size > 30 && below(6) === 0;
         if (isDeleted) live.delete(doc.id);

@@ -9,10 +9,12 @@ export const recorded = (version) =>
     .split('\n')
     .map((line) => JSON.parse(line));
 
-/** A Nouveau index with no engine around it. A document is its `seq`, its `id`, and the `calls` of `index()`. */
+const STRICT = { strict: true };
+
+/** A strict Nouveau index with no engine around it. A document is its `seq`, its `id`, and the `calls` of `index()`. */
 export function bareIndex(settings = {}, { budget = undefined, isStored = true } = {}) {
   const design = { _id: '_design/d', nouveau: { x: { index: '', ...settings } } };
-  const definition = search.readDefinition(design, 'nouveau', 'x');
+  const definition = search.readDefinition(design, 'nouveau', 'x', STRICT);
   const trees = {};
   const openTree = (name, { order }) => (trees[name] ??= new Tree(order, { pageRows: 4, nodeSize: 4 }));
   let index = new search.IndexWriter(openTree, isStored, undefined, budget);
@@ -30,8 +32,15 @@ export function bareIndex(settings = {}, { budget = undefined, isStored = true }
     },
     snapshot: () => index.snapshot(),
     search(options, limits = DEFAULT_LIMITS, snapshot = index.snapshot()) {
-      const context = { definition, index: snapshot, limits, compileRegex, read: () => [] };
-      return finishNow(search.answerSearch(search.parseSearch(options, limits), context));
+      const context = {
+        definition,
+        index: snapshot,
+        limits,
+        compileRegex,
+        batchSize: 100,
+        read: (refs) => refs.map(() => undefined),
+      };
+      return finishNow(search.answerSearch(search.parseSearch(options, limits, STRICT), context));
     },
   };
 }
