@@ -16,7 +16,7 @@ import { conditionsOf, parseSyntax, type Syntax } from './query/syntax.js';
 import type { SearchOptions } from './types.js';
 
 export interface SortKey {
-  /** With none, it is the score, best first. */
+  /** With no field, the key is the score, best first. */
   readonly field: string | undefined;
   readonly isReversed: boolean;
   /** Whether a document that lacks the field sorts as in Lucene, as 0 or before every string, and not last. */
@@ -89,7 +89,7 @@ const RULES: Record<keyof SearchOptions, Rule> = {
   highlight_size: COUNT,
 };
 
-/** CouchDB honours these, so to ignore them would change the answer. */
+/** Options that CouchDB honours and this engine lacks. Even `strict` refuses them, since they change the answer. */
 const UNSUPPORTED = ['drilldown', 'group_field'];
 
 function checkedOptions(given: unknown, strict: boolean): SearchOptions {

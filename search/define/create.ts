@@ -42,7 +42,7 @@ export function parseTextIndex(given: unknown, mode?: SearchMode): NewTextIndex 
   const hash = hashOf(JSON.stringify([request.type, inCouchDb]));
   const { ddoc: group = hash, name = hash } = request;
   const ddoc = isDesignId(group) ? group : DESIGN_PREFIX + group;
-  // Only CouchDB's search servers read these, if the design document replicates to one.
+  // Only CouchDB's search servers read the outer analyzers, if the design document replicates to one.
   const { analyzer = 'keyword', defaultAnalyzer = 'standard' } = text;
   const fields: JsonObject = text.hasDefault ? { [DEFAULT_FIELD]: defaultAnalyzer } : {};
   const analyzers: JsonObject =
@@ -61,7 +61,7 @@ export function parseTextIndex(given: unknown, mode?: SearchMode): NewTextIndex 
       ? undefined
       : { ...design, [SECTIONS[flavor]]: { ...section, [name]: written } };
   }
-  // This refuses an analyzer that does not exist.
+  // Reading the definition refuses an analyzer that does not exist.
   readDefinition(addTo() as Doc, flavor, name, mode);
   return { ddoc, name, filter: text.filter, addTo };
 }

@@ -38,7 +38,7 @@ export class Block {
   readonly last: number;
   /** Frequencies and norms in turn. */
   readonly peaks: number[] = [];
-  /** These three are empty until `decode`. */
+  /** `seqs`, `norms` and `frequencies` are empty until `decode`. */
   seqs = NONE;
   norms = NONE;
   frequencies = NONE;
@@ -47,7 +47,7 @@ export class Block {
   /** The posting whose positions the reader is at. */
   private reached = 0;
 
-  /** There is none for ''. */
+  /** Gives `undefined` for an empty text. */
   static of(text: string | undefined): Block | undefined {
     return text ? new Block(new DigitReader(text)) : undefined;
   }

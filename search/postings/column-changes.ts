@@ -79,7 +79,7 @@ export class ColumnChanges {
     return this.numbers.terms.toSorted();
   }
 
-  /** Nothing may be added after the first call. It may throw a `PageFault`, and can then be called again. */
+  /** Nothing may be added after the first call. May throw a `PageFault`, and can then be called again. */
   editsOf(term: string, entries: Entries): Edit[] {
     const key = this.column + term;
     const number = this.numbers.numberOf(term);

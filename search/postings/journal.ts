@@ -28,7 +28,7 @@ export interface TermChange {
 const BYTES = { row: 250, part: 80, word: 30, key: 40 };
 /** The change to a term with this many words in the journal is kept, and not worked out again for each search. */
 const MANY_WORDS = 32;
-/** So few are quicker to put in their places than to sort with all the others. */
+/** Up to this many new keys are inserted one by one, which is quicker than sorting all the keys again. */
 const FEW_KEYS = 128;
 
 const placeOf = (key: string, keys: readonly string[]): number => countLeading(keys, (other) => other < key);
@@ -45,11 +45,11 @@ export class Journal {
   /** By key: the change that the first `parts` make. */
   private readonly commonTerms = new Map<string, TermChange & { readonly parts: number }>();
 
-  /** These two catch up only when they are read, and each knows how far it has come. */
+  /** `sorted` and `latest` are brought up to date only when read. Each counts the parts or additions that it has seen. */
   private readonly sorted = { keys: [] as string[], parts: 0 };
   private readonly latest = { seqs: new Map<string, number>(), additions: 0 };
 
-  /** Takes in the rows that it lacks. It may throw a `PageFault`, and then goes on from where it was. */
+  /** Appends the rows of `changes` that are not here yet. After a `PageFault`, the next call carries on. */
   follow(changes: Changes): void {
     while (this.rows.length < changes.size) this.append(changes.at(this.rows.length));
   }
@@ -159,7 +159,7 @@ export class Journal {
 export class Recent {
   readonly size: number;
 
-  /** It may throw a `PageFault`. */
+  /** May throw a `PageFault`. */
   constructor(
     private readonly journal: Journal,
     changes: Changes,
@@ -177,7 +177,7 @@ export class Recent {
     return row && row.nth < this.size ? row : undefined;
   }
 
-  /** There is none for a document that is in the packs. */
+  /** Gives `undefined` for a document that is in the packs. */
   addition(seq: number): Change | undefined {
     return this.size > 0 && seq >= this.journal.additions[0]?.seq ? this.additionFrom(seq) : undefined;
   }

@@ -14,7 +14,7 @@
 import { DigitReader, digits } from './digits.js';
 import { type Entries, LAST } from './packs.js';
 
-/** Raise it when the entries, or the terms that an analyzer gives, change. Stored indexes are then built again. */
+/** Raise the version when the entries, or the terms that an analyzer gives, change. Stored indexes are then built again. */
 export const VERSION = 5;
 
 export const FIELDS = 'f';
@@ -28,7 +28,7 @@ export const STRING = 's';
 export const NUMBER = 'n';
 export type Kind = typeof TEXT | typeof STRING | typeof NUMBER;
 
-/** These get the shortest names, since nearly every key has one, and short keys compare faster. */
+/** The default fields get the shortest column names, since most keys start with one, and short keys compare faster. */
 const USUAL_FIELDS = ['$default', 'default'];
 
 /** No column's name starts with another's. */
@@ -47,7 +47,7 @@ export interface Statistics {
   readonly length: number;
 }
 
-/** It may throw a `PageFault`. */
+/** May throw a `PageFault`. */
 export function statisticsIn(entries: Entries, column: string): Statistics {
   const reader = entries.find(FIELDS + column, LAST) ? entries.read() : undefined;
   return { documents: reader?.number() ?? 0, length: reader?.number() ?? 0 };

@@ -20,7 +20,7 @@ export class Merge {
   /** About how much waits in memory. */
   private bytes = 0;
 
-  /** It is full once about `capacity` bytes wait. */
+  /** The merge is full once about `capacity` bytes wait to be written. */
   constructor(
     private readonly tree: Tree<string>,
     private readonly capacity: number,
@@ -30,7 +30,7 @@ export class Merge {
     return this.bytes > this.capacity;
   }
 
-  /** A document's words are held all at once, so it throws a 507 if they would not fit in the heap. */
+  /** A document's words are held all at once, so this throws a 507 if they would not fit in the heap. */
   add(seq: number, id: string, columns: readonly Words[], stored: string | undefined): void {
     const budget = documentBudget(id);
     let record = '';
@@ -62,7 +62,7 @@ export class Merge {
     for (const key of this.documents.keys()) this.note(key, seq, undefined);
   }
 
-  /** Writes the entries by seq, which gain nothing by waiting. */
+  /** Writes the ids, records and stored values. Unlike postings, they pack no better for waiting. */
   writeDocuments(): Task<void> {
     return this.apply(this.takeDocumentEdits());
   }

@@ -22,8 +22,9 @@ export interface Pack extends IndexRow<string> {
 export type Packs = Rows<Pack>;
 
 /**
- * With no value, it removes the entry. It is a class since a field that starts out `undefined` holds each number as it
- * is. In an object literal, `LAST` would have V8 turn every seq into a float, even those in the rows of other indexes.
+ * Sets an entry, or with no value removes it. This is a class for the sake of V8, which shares one shape among object
+ * literals with the same keys. A seq of `LAST` is no small integer, and would make that shape box every seq, even in the
+ * rows of other indexes. A class's fields start out `undefined`, so they hold each number in its own form.
  */
 export class Edit implements Address {
   constructor(
@@ -51,7 +52,7 @@ export const comparePacks: Order['compare'] = (a, b) =>
 /** Reads entries in order. A move that meets a page fault does not happen, so it can be tried again. */
 export class Entries implements Address {
   key = '';
-  /** It starts out `undefined`, as that of an `Edit` does. */
+  /** Left `undefined` at first, so that V8 does not box small seqs. See `Edit`. */
   seq!: number;
   pack: Pack | undefined;
   /** Where the pack is among the others. */
@@ -86,7 +87,7 @@ export class Entries implements Address {
     return true;
   }
 
-  /** Moves to the very entry, if there is one. */
+  /** Like `seek`, but tells whether an entry has exactly this key and seq. */
   find(key: string, seq: number): boolean {
     return this.seek(key, seq) && this.seq === seq && this.key === key;
   }
@@ -137,7 +138,7 @@ export class Entries implements Address {
     this.step();
   }
 
-  /** It tells whether the key stayed the same. */
+  /** Moves to the next entry of the pack, and tells whether its key is the same. */
   private step(): boolean {
     const { reader } = this;
     reader.at = this.valueEnd;

@@ -11,12 +11,12 @@ export class PostingList {
   private isPastPacks = false;
 
   private readonly entries: Entries;
-  /** It comes after all the blocks in the packs. */
+  /** The term's postings in the journal, which come after all its blocks in the packs. */
   private readonly recent: Block | undefined;
   /** How many documents have the term. */
   readonly documents: number;
 
-  /** It may throw a `PageFault`. */
+  /** May throw a `PageFault`. */
   constructor(
     packs: Packs,
     recent: Recent,
@@ -26,7 +26,7 @@ export class PostingList {
     const change = recent.term(key);
     this.recent = Block.of(change?.block);
     this.readBlock(0);
-    // Most terms have one block, and then the count is at hand.
+    // The count of documents is in a term's last entry. Most terms have one block, so the cursor is there already.
     const last = this.isPastPacks ? this.entries : new Entries(packs);
     const isPacked = this.isPastPacks ? last.key === key : last.find(key, LAST);
     this.documents = (isPacked ? last.read().number() : 0) + (change?.documents ?? 0);

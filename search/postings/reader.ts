@@ -14,7 +14,7 @@ import { PostingList } from './posting-list.js';
 export interface IndexSnapshot {
   readonly packs: Packs;
   readonly changes: Changes;
-  /** It may be behind `changes`, or ahead of them. */
+  /** Snapshots share a journal, so it may have more rows than `changes`, or not have read them all yet. */
   readonly journal: Journal;
 }
 
@@ -43,7 +43,7 @@ export class IndexReader {
     return new PostingList(this.snapshot.packs, this.recent, key);
   }
 
-  /** There are none for a column that no document has. */
+  /** Gives `undefined` for a column that no document has. */
   statistics(column: string): Statistics | undefined {
     const packed = packedStatistics(this.snapshot.packs, column);
     const change = this.recent.statistics(column);
@@ -69,7 +69,7 @@ export class IndexReader {
     return this.recent.additionFrom(from)?.seq ?? Infinity;
   }
 
-  /** This and the next are fastest in seq order. */
+  /** `id`, `terms` and `stored` are fastest when they are called in seq order. */
   id(seq: number): string {
     const addition = this.recent.addition(seq);
     if (addition) return addition.id;

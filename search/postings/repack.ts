@@ -21,11 +21,11 @@ const REMNANT = PACK_LENGTH / 8;
 export interface Repacked {
   /** In order. */
   readonly changes: RowEdit<string>[];
-  /** How many of the edits they make. */
+  /** How many of the entries' edits are carried out by `changes`. */
   readonly done: number;
 }
 
-/** `edits` are in order. It stops early once it has read a batch's worth of packs, as one may hold a long record. */
+/** `edits` are in order. This stops after reading `BATCH_BYTES` of packs, since a pack may hold a long record. */
 export function* repack(packs: Packs, edits: readonly Edit[]): Task<Repacked> {
   const changes: RowEdit<string>[] = [];
   if (packs.size === 0) return { changes: writePacks(merged([], edits)), done: edits.length };

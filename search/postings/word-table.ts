@@ -12,10 +12,10 @@ export interface Text {
   readonly record: string;
 }
 
-/** A full journal has about ten words for each. */
+/** A full journal has about ten words in each bucket. */
 const BUCKETS = 2 ** 13;
 
-// A word is known by where its fields end. They are this far back.
+// A word is five integers in `fields`, and is identified by the index after them. These are their distances back.
 const PREVIOUS = 5;
 const HASH = 4;
 const TEXT = 3;

@@ -2,8 +2,8 @@
  * Keeps an index in step with its documents. Small changes go to the journal, and all else is merged into the packs.
  *
  * 1. A merge takes the whole journal with it, so the packs are always older than the journal.
- * 2. A store keeps the words of a removed document only while the index has a newer version of it. So there, a
- *    deletion forces a merge.
+ * 2. A deleted document's words must not stay in a store, so with a store a deletion forces a merge. The words of a
+ *    replaced version may stay until the next merge.
  */
 import { BATCH_BYTES, heapLimit, type Task, wait, weightOf } from '../../base/index.js';
 import { removalOf, retry, type Span, type Structure, type Tree, type TreeOpener } from '../../btree/index.js';
@@ -16,7 +16,7 @@ import { comparePacks, Entries, type Packs } from './packs.js';
 import type { IndexSnapshot } from './reader.js';
 import { type IndexedDocument, wordsOf } from './words.js';
 
-/** Between these, more memory lets a build write fuller blocks, and rewrite them less often. */
+/** With more memory, a build rewrites each term's last block less often. Past the upper bound, it gains little. */
 const [LEAST_BUDGET, MOST_BUDGET] = [2 * BATCH_BYTES, 48 * 2 ** 20];
 
 /** About how many bytes of changes may wait in memory, for a database whose cache has `cacheBytes`. */

@@ -12,7 +12,7 @@ import type { FacetCounts, SearchHit, SearchResponse } from '../types.js';
 import { type Facet, RangeFacet, ValueFacet } from './facets.js';
 import { highlight } from './highlight.js';
 import { type Hit, Ranking, readBookmark, type Sorter, sorterOf, writeBookmark } from './ranking.js';
-import { type Collection, each, type SearchContext, Searcher } from './searcher.js';
+import { type Collector, each, type SearchContext, Searcher } from './searcher.js';
 
 /** A search by relevance counts this many matches, and then only looks for better ones. */
 const COUNTED = 1000;
@@ -23,7 +23,7 @@ type Draft<T> = { -readonly [K in keyof T]: T[K] };
 export function* answerSearch(
   request: SearchRequest,
   context: SearchContext,
-  accept?: Collection['accept'],
+  accept?: Collector['accept'],
 ): Task<SearchResponse<Doc>> {
   const { options } = request;
   const searcher = new Searcher(context);

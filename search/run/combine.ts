@@ -50,7 +50,7 @@ export class BoolScorer implements Scorer {
     private readonly should: readonly Scorer[],
     private readonly not: readonly Scorer[],
   ) {
-    this.must = must.toSorted((a, b) => a.cost - b.cost);
+    this.must = [...must].sort((a, b) => a.cost - b.cost);
     this.cost = this.must[0]?.cost ?? sum(should.map(({ cost }) => cost));
   }
 

@@ -41,7 +41,7 @@ export class EditDistance {
     return rows[depth][word.length - depth + most] ?? Infinity;
   }
 
-  /** After a term that was too far: no term after that one and before this text is near enough. */
+  /** Once `to` has found a term too far away, gives the text from which a later term could be near enough. */
   nextHope(): string | undefined {
     const { path, rows } = this;
     if (!this.isHopeless(rows[path.length])) return `${path.join('')}\0`;

@@ -7,7 +7,7 @@ import { LAST } from '../postings/packs.js';
 import type { IndexReader } from '../postings/reader.js';
 import { isIn, type Pattern } from '../query/query.js';
 import { EditDistance } from './edit-distance.js';
-import { SeqSet } from './seq-set.js';
+import { SparseBitSet } from './sparse-bit-set.js';
 
 export interface Found {
   readonly term: string;
@@ -16,7 +16,7 @@ export interface Found {
   readonly likeness: number;
 }
 
-/** Lucene's fuzzy queries score this many terms too. */
+/** The most terms that a fuzzy word or a completion is scored by, as in Lucene. */
 const MAX_SCORED = 50;
 /** Entries read between two chances to pause. */
 const STRIDE = 512;
@@ -32,9 +32,9 @@ export class Expander {
   ) {}
 
   /** The documents with any term of a pattern, and the commonest of those terms. */
-  *matching(column: string, pattern: Pattern): Task<{ set: SeqSet; commonest: Found[] }> {
+  *matching(column: string, pattern: Pattern): Task<{ set: SparseBitSet; commonest: Found[] }> {
     const { prefix, from = '', to } = pattern;
-    const set = new SeqSet();
+    const set = new SparseBitSet();
     const commonest = new Shortlist((a, b) => b.documents - a.documents);
     yield* this.walk(column, [from, prefix].sort()[1], (term, entries) => {
       if (!term.startsWith(prefix) || (to !== undefined && term > to)) return false;

@@ -32,7 +32,7 @@ export abstract class Facet {
     }
   }
 
-  /** It may throw a `PageFault`, and then changes nothing. */
+  /** May throw a `PageFault`, and then changes nothing. */
   add(seq: number): void {
     for (const label of this.labelsOf(this.reader.terms(seq, this.column))) {
       const count = this.counts.get(label);

@@ -31,7 +31,7 @@ function testOf(leaf: Leaf): (term: string) => boolean {
 function marksOf(leaf: Leaf, tokens: readonly Token[]): Token[] {
   if (leaf.kind !== 'phrase') {
     // The prefix `ann` matches both `annual` and all of `annual_budget.pdf`, and the shorter is what was meant.
-    const sorted = tokens.toSorted((a, b) => a.start - b.start || a.end - b.end);
+    const sorted = [...tokens].sort((a, b) => a.start - b.start || a.end - b.end);
     return sorted.filter(({ start }, i) => start !== sorted[i - 1]?.start);
   }
   const byTerm = new Map(leaf.terms.map((term) => [term, [] as number[]]));

@@ -19,7 +19,7 @@ export class Matches {
     return floor > 0 ? this.where((_, score) => score >= floor) : this;
   }
 
-  /** The documents of either. One that is in both has the sum of its scores, or else the greater. */
+  /** The documents of either list. A document in both gets the sum of its scores if `adds`, and else the greater. */
   union(other: Matches, adds: boolean): Matches {
     const { seqs, scores } = this;
     if (seqs.length === 0) return other;

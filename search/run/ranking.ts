@@ -60,7 +60,7 @@ function compareValue(a: SortValue, b: SortValue): number {
 }
 
 export class Ranking {
-  /** No lower score can get in. It stays 0 unless the best come first. */
+  /** No match with a lower score can reach the page. The floor stays 0 unless the sort is by relevance. */
   floor = 0;
   readonly isBestFirst: boolean;
   private bestScores: number[] = [];
@@ -88,7 +88,7 @@ export class Ranking {
     if (this.bestScores.length > this.limit) this.raiseFloor();
   }
 
-  /** It may throw a `PageFault`, and then changes nothing. */
+  /** May throw a `PageFault`, and then changes nothing. */
   add(seq: number, score: number): void {
     if (score < this.floor) return;
     const { after, cutoff, sorters, reader } = this;

@@ -5,7 +5,7 @@ import type { PostingList } from '../postings/posting-list.js';
 import type { IndexReader } from '../postings/reader.js';
 import { Matches } from './matches.js';
 import { phraseFrequency } from './phrases.js';
-import type { SeqSet } from './seq-set.js';
+import type { SparseBitSet } from './sparse-bit-set.js';
 
 /** The seqs from `from` up to, but not including, `to`. */
 export interface Window {
@@ -174,7 +174,7 @@ class PostingCursor {
 /** Gives one score to every document of a set, or of the index. */
 export class ConstantScorer implements Scorer {
   constructor(
-    private readonly set: Pick<SeqSet | IndexReader, 'nextSeq'>,
+    private readonly set: Pick<SparseBitSet | IndexReader, 'nextSeq'>,
     readonly cost: number,
     private readonly score: number,
   ) {}

@@ -32,7 +32,7 @@ export interface SearchContext {
   read(refs: readonly Ref[]): MaybePromise<(Doc | undefined)[]>;
 }
 
-export interface Collection {
+export interface Collector {
   readonly ranking: Ranking;
   readonly facets?: readonly Facet[];
   /** The search counts this many matches before it skips those that cannot reach the page. */
@@ -78,7 +78,7 @@ export class Searcher implements Schema {
   }
 
   /** Hands a query's matches to a ranking and to facets, and gives how many it counted. */
-  *collect(query: Query, { ranking, facets, countTo, accept }: Collection): Task<number> {
+  *collect(query: Query, { ranking, facets, countTo, accept }: Collector): Task<number> {
     const windows = new Windows(yield* this.compile(query), this.reader, this.named);
     for (let count = 0, done = 0; ; done++) {
       const next = windows.next(count > countTo ? ranking.floor : 0);
@@ -107,7 +107,7 @@ export class Searcher implements Schema {
     return new Compiler(limits, this.readerOf).compile(query);
   }
 
-  private *accepted({ seqs, scores }: Matches, accept: NonNullable<Collection['accept']>): Task<Matches> {
+  private *accepted({ seqs, scores }: Matches, accept: NonNullable<Collector['accept']>): Task<Matches> {
     const kept = new Matches();
     const stride = Math.min(STRIDE, this.context.batchSize);
     for (let from = 0; from < seqs.length; from += stride, yield) {

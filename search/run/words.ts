@@ -31,7 +31,7 @@ export class WordFinder {
 
   constructor(context: SearchContext) {
     this.searcher = new Searcher(context);
-    // A Mango index's pooled field is of one kind, whatever it holds.
+    // The analyzer alone decides the pooled field's column, so the index need not be asked which columns it has.
     this.target = targetOf(context.definition.defaultField, {
       analyzerOf: context.definition.analyzerOf,
       has: () => false,

@@ -12,7 +12,7 @@ import {
   searchIndexesIn,
   show,
 } from '../../base/index.js';
-import { type Flavor, loadSearch, type SearchHit, type SearchOptions } from '../../search/index.js';
+import type { Flavor, SearchHit, SearchOptions } from '../../search/index.js';
 import type { Database } from '../engine/index.js';
 import { withPartition } from './partitions.js';
 import { each, optionsInUrl, parseBoolean, parseInteger } from './request.js';
@@ -78,7 +78,7 @@ export function searchRoutes(db: Database, body: (c: Context) => Promise<JsonObj
       const { analyzer, text } = await body(c);
       if (analyzer === undefined || typeof text !== 'string')
         throw badRequest('bad_request', 'Give an analyzer, and a string as text.');
-      const { Analyzer } = await loadSearch();
+      const { Analyzer } = await import('../../search/index.js');
       return json({
         tokens: Analyzer.of(analyzer, flavor)
           .tokens(text)

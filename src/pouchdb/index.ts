@@ -1,5 +1,5 @@
 import type { QueryError } from '../../base/index.js';
-import { isSearch } from '../../search/index.js';
+import { isSearch } from '../../base/index.js';
 import { type CallOptions, type Observer, observerOf } from '../engine/index.js';
 import { PouchError, refusal, toPouchError } from './errors.js';
 import { count, explain, find, streamFind, watchFind } from './find.js';

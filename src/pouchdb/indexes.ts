@@ -6,6 +6,7 @@ import {
   isArray,
   isDesignId,
   isObject,
+  isTextIndexRequest,
   type Json,
   type JsonObject,
   jsonEquals,
@@ -13,7 +14,6 @@ import {
   toUtf8,
 } from '../../base/index.js';
 import type { CreateIndexRequest, CreateIndexResponse, IndexDescription, IndexList } from '../../mango/index.js';
-import { isTextIndexRequest } from '../../search/index.js';
 import { open } from '../engine/index.js';
 import { readDesigns, viewsOf } from './designs.js';
 import { PouchError, refusal } from './errors.js';

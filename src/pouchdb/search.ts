@@ -1,11 +1,13 @@
 /** Full-text search. Its indexes are design documents in CouchDB's shape, so they replicate. */
 import { type Doc, isObject, searchIndexesIn } from '../../base/index.js';
 import type { CreateIndexResponse, IndexDescription } from '../../mango/index.js';
-import { loadSearch, type SearchResponse } from '../../search/index.js';
+import type { SearchResponse } from '../../search/index.js';
 import type { CallOptions, Observer } from '../engine/index.js';
 import { linkOf } from './links.js';
 import { type Options, type Pouch, upsert } from './pouch.js';
 import { presenting, readAgain, thawDoc } from './results.js';
+
+const loadSearch = () => import('../../search/index.js');
 
 export async function search(db: Pouch, name: unknown, options: unknown, call?: CallOptions): Promise<SearchResponse> {
   const link = await linkOf(db);
@@ -36,7 +38,8 @@ export async function createTextIndex(
   request: object,
   check: () => Promise<void>,
 ): Promise<CreateIndexResponse> {
-  const { ddoc, name, addTo } = (await loadSearch()).parseTextIndex(request);
+  const { strict = false } = db.__opts.mangrove ?? {};
+  const { ddoc, name, addTo } = (await loadSearch()).parseTextIndex(request, { strict });
   await check();
   const isNew = await upsert(db, ddoc, addTo);
   const link = await linkOf(db);

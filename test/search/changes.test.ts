@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { open } from 'mangrove-query';
 import { expect, test } from 'vitest';
 import { finishNow } from '#base/index.js';
-import { IndexWriter } from '#search/loaded.js';
+import { IndexWriter } from '#search/index.js';
 import { counted, DigitReader } from '#search/postings/digits.js';
 import { IndexReader } from '#search/postings/reader.js';
 import { WordTable } from '#search/postings/word-table.js';
@@ -19,7 +19,12 @@ test('in memory, a search between small writes finds the documents as they were 
   const check = async (seed, idCount, steps) => {
     const { below, make } = documentMaker(seed);
     const db = await open();
-    await db.createIndex({ type: 'nouveau', ddoc: 'd', name: 'x', index: { fields: FIELDS } });
+    await db.createIndex({
+      type: 'nouveau',
+      ddoc: 'd',
+      name: 'x',
+      index: { fields: FIELDS, default_field: { analyzer: 'standard' } },
+    });
     const live = new Map();
     const bodyOf = ({ id, words, n }) => ({ _id: id, text: words.join(' '), n });
     const searches = [];

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { DEFAULT_LIMITS, QueryError } from '#base/index.js';
-import { Analyzer } from '#search/loaded.js';
+import { Analyzer } from '#search/index.js';
 import { fieldOf } from '#search/postings/layout.js';
 import { resolve } from '#search/query/resolve.js';
 import { parseSyntax } from '#search/query/syntax.js';

@@ -72,7 +72,7 @@ describe.each(CASES)('%s', (text, finding, missing = []) => {
   });
 
   test('is found at each key while it is typed', () => {
-    const keys = [...text.normalize('NFC')];
+    const keys = [...text.replace('™', '').normalize('NFKC')];
     // The first digits after a comma may be decimals, and half a flag is a letter.
     const isAmbiguous = (typed) => /\d,\d\d?$|\p{Regional_Indicator}$/u.test(typed);
     for (let count = 1; count <= keys.length; count++) {

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { DEFAULT_LIMITS, finishNow } from '#base/index.js';
 import { Tree } from '#btree/index.js';
-import * as search from '#search/loaded.js';
+import * as search from '#search/index.js';
 
 export const recorded = (version) =>
   readFileSync(new URL(`fixtures/lucene-${version}.jsonl`, import.meta.url), 'utf8')

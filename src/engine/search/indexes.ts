@@ -29,6 +29,7 @@ import {
   mangoValues,
   membersOf,
   readDefinition,
+  writerBudget,
 } from '../../../search/index.js';
 import type { Core } from '../core/core.js';
 import type { Claim, Section } from '../indexes/catalog.js';
@@ -113,6 +114,7 @@ export class SearchIndexes {
     const lib = libraryOf(design);
     const written = sectionOf(design, flavor)[definition.name];
     const context = typeof input === 'string' ? { lib, ...environmentOf(input, lib) } : null;
+    const budget = writerBudget(settings.cache.capacity);
     const partOf = (partName: string, deriver: (stop: Stop) => Deriver<Batch>): Index<IndexSnapshot> => {
       const spec: IndexSpec<IndexSnapshot, Batch> = {
         kind: 'text',
@@ -120,7 +122,7 @@ export class SearchIndexes {
         definition: [definition.signature, flavor, written, context, settings.dialect.name],
         collation: COLLATIONS.raw,
         group: { stopsWhenDropped: true, deriver: (_, stop) => deriver(stop) },
-        structure: { build: (open, last) => new IndexWriter(open, home.fileFor !== undefined, last), weigh },
+        structure: { build: (open, last) => new IndexWriter(open, home.fileFor !== undefined, last, budget), weigh },
       };
       return claim(spec);
     };

@@ -1,9 +1,9 @@
-const CHUNK = 2 ** 14;
-
 import { countLeading } from '../../base/index.js';
 
+const CHUNK = 2 ** 14;
+
 /** A set of seqs as bits, in chunks, since seqs may be sparse. Add all of them before reading any. */
-export class SeqSet {
+export class SparseBitSet {
   size = 0;
   private readonly chunks = new Map<number, number[]>();
   private starts: number[] | undefined;
