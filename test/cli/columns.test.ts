@@ -40,6 +40,16 @@ describe('a column has one type', () => {
     ['12,34,567|7', ',', [1234567, 7]],
     ['$12.50|3|($1,000)|-$2', ',', [12.5, 3, -1000, -2]],
     ['1.200,00 €|4,50-', ';', [1200, -4.5]],
+    ['1,50 EUR|EUR 12,00', ';', [1.5, 12]],
+    [' $ 1,020.00 | $ -   ', ',', [1020, undefined]],
+    [
+      '3. März 2024|15. Okt. 2024|1er janv. 2025|2 de mayo de 2024',
+      ';',
+      ['2024-03-03', '2024-10-15', '2025-01-01', '2024-05-02'],
+    ],
+    ['Jan 2024|September 2023', ',', ['2024-01', '2023-09']],
+    ['2024年1月15日|2024年10月2日', ',', ['2024-01-15', '2024-10-02']],
+    ['Mon Jan 15 10:00:00 2024|Fri Feb 02 09:00:00 +0100 2024', ',', ['2024-01-15T10:00:00', '2024-02-02T08:00:00Z']],
     ['12%|0|7.5%', ',', [12, 0, 7.5]],
     ['+1.5|−2', ',', [1.5, -2]],
     ['3.50|12.5|1.10', ',', [3.5, 12.5, 1.1]],
@@ -75,6 +85,9 @@ describe('a column has one type', () => {
     '31/01/24|05/02/24',
     '31/01/2024|01/31/2024',
     'true|5',
+    '5 EUR|6 USD',
+    'Set 1234|Set 2001',
+    '9:30|10:15',
   ])('%s is text', async (cells) => expect(await column(cellsOf(cells))).toEqual(cellsOf(cells)));
 
   test.each([
@@ -125,12 +138,17 @@ describe('a column has one type', () => {
     });
     const style = fc.constantFrom({}, { dateStyle: 'long' });
     return fc.assert(
-      fc.asyncProperty(days, fc.constantFrom('en-US', 'en-GB'), style, async (dates, locale, options) => {
-        const cells = dates.map((date) => date.toLocaleDateString(locale, { ...options, timeZone: 'UTC' }));
-        const got = await column(cells).catch((error) => error);
-        if (got instanceof Error) expect(got.message).toContain('--date-order');
-        else expect(got).toEqual(dates.map((date) => date.toJSON().slice(0, 10)));
-      }),
+      fc.asyncProperty(
+        days,
+        fc.constantFrom('en-US', 'en-GB', 'de', 'fr', 'es', 'it', 'pt', 'nl'),
+        style,
+        async (dates, locale, options) => {
+          const cells = dates.map((date) => date.toLocaleDateString(locale, { ...options, timeZone: 'UTC' }));
+          const got = await column(cells).catch((error) => error);
+          if (got instanceof Error) expect(got.message).toContain('--date-order');
+          else expect(got).toEqual(dates.map((date) => date.toJSON().slice(0, 10)));
+        },
+      ),
     );
   });
 

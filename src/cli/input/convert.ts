@@ -3,7 +3,7 @@ import { isArray, isObject, type Json, type JsonObject, setOwn, show } from '../
 import { splitPath } from '../../../mango/index.js';
 import type { Path } from '../fields.js';
 import { isoDate } from './dates.js';
-import { isTooLarge, readAmount } from './numbers.js';
+import { isMeasure, isTooLarge, readAmount } from './numbers.js';
 import { BadValue, type InputOptions } from './types.js';
 
 /** It may change the document that it is given, and may throw a `BadValue`. */
@@ -29,7 +29,7 @@ function toNumber(value: Json, { decimalComma }: InputOptions): Json {
   );
   const amount = decimalComma ? comma : point;
   // With no other value to compare it to, a unit such as kg might be one of several.
-  if (amount && !/\p{L}$/u.test(amount.unit)) return amount.value;
+  if (amount && !isMeasure(amount.unit)) return amount.value;
   const isComma = !amount && comma;
   const cure = isComma
     ? 'If its comma is a decimal point, add --decimal-comma'

@@ -1,7 +1,7 @@
 /** The ways in which the cells of a column can be read, other than as text. */
 import type { Json } from '../../../base/index.js';
 import { isoDate, readDate } from './dates.js';
-import { asJsonValue, mendNumbers, readAmount } from './numbers.js';
+import { asJsonValue, isMeasure, mendNumbers, readAmount } from './numbers.js';
 
 export type Kind = 'number' | 'date' | 'boolean' | 'JSON value';
 
@@ -16,7 +16,8 @@ export interface Reading {
 export const [POINT, COMMA, DMY, MDY] = ['--decimal-point', '--decimal-comma', '--date-order dmy', '--date-order mdy'];
 
 /** These stand for no value, except in a column of text, where NA may be Namibia. */
-export const NO_VALUE = /^(#?n\/?a|n\.a\.|<na>|nan|nat|null|none|nil|\\N|[-–—?.]|--|\.\.|0000-00-00.*|)$/i;
+export const NO_VALUE =
+  /^(#?n\/?a|n\.a\.|<na>|nan|nat|null|none|nil|\\N|[-–—?.]|--|\.\.|0000-00-00.*| *[$€£] *- *| *- *€ *|)$/i;
 /** A postcode's leading zero, a phone number's plus, or the letter in a commit such as 1234e56 or the airport 0E8. */
 export const CODE = /^(-?0\d|\+[\d ]{7,}$|(?![1-9]e\d\d?$)\d+[eE]\d+$)/;
 
@@ -43,7 +44,7 @@ function numberReader(decimalMark: '.' | ',', isNamed: boolean): Reading['read']
   return (cell) => {
     if (usual === '' && plain.test(cell)) return Number(cell);
     const { value, unit = '' } = readAmount(cell, decimalMark) ?? {};
-    if (value === undefined || (!isNamed && (CODE.test(cell) || /\p{L}$/u.test(unit)))) return undefined;
+    if (value === undefined || (!isNamed && (CODE.test(cell) || isMeasure(unit)))) return undefined;
     usual ??= unit;
     if (unit !== usual && !/^[A-Z]*\p{Sc}$/u.test(unit + usual) && value !== 0) return undefined;
     usual ||= unit;

@@ -6,10 +6,15 @@ import { BadValue } from './types.js';
 export const ORDERS = ['dmy', 'mdy'] as const;
 export type Order = (typeof ORDERS)[number];
 
-const TIME = String.raw`(?:(?:T|,?\s+)(\d\d?):([0-5]\d)(?::([0-5]\d)(?:[.,](\d+))?)?\s?([ap]m)? ?(z|utc|gmt|[+-]\d\d(?::?\d\d)?)?)?`;
-const DATE = new RegExp(String.raw`^(?:[a-z]{3,9}, )?(\w+)([-/. ]) ?(\w+),?\2 ?(\d+)${TIME}$`, 'i');
+const TIME =
+  /(?:T|,?\s+(?:at\s+)?)(\d\d?):([0-5]\d)(?::([0-5]\d)(?:[.,](\d+))?)?(?:\s?([ap]m))?(?: ?(?:utc|gmt)?(z|utc|gmt|[+-]\d\d(?::?\d\d)?))?/i;
+const WEEKDAY = /^(?:\p{L}{3,10},|mon|tue|wed|thu|fri|sat|sun) /iu;
+const DAY = /^([\p{L}\d]+)([-/. ]) ?([\p{L}\d]+),?\2 ?(\d+)$/u;
+/** The languages whose names of months are read. */
+const LOCALES = ['en', 'de', 'fr', 'es', 'it', 'pt', 'nl'];
 /** Needs no change: a month, or a day that its month has in every year, perhaps with a local time. */
 const PLAIN_ISO = /^\d{4}-(?:0[1-9]|1[0-2])(?:-(?:0[1-9]|1\d|2[0-8]|(?<!02-)(?:29|30))(?:T\d\d:\d\d(?::[\d.]+)?)?)?$/;
+const MAX_LENGTH = 64;
 /** As seconds this is the year 5138, and as milliseconds 1973. */
 const LEAST_MILLISECONDS = 1e11;
 /** Below this, a number is more likely an amount than seconds since 1970. */
@@ -23,15 +28,32 @@ const MAX_DAYS = 100_000;
 /** The date in `text`, if it is one. A year of two digits leaves the century open, and so is read only on request. */
 export function readDate(text: string, order: Order, allowsShortYear = false): string | undefined {
   if (PLAIN_ISO.test(text)) return text;
-  const [, first, mark, second, third, ...time] = DATE.exec(text) ?? [];
+  if (text.length > MAX_LENGTH) return undefined;
+  const [clock = '', ...time] = TIME.exec(text) ?? [];
+  const day = text.replace(clock, '');
+  const key = `${order} ${allowsShortYear} ${day}`;
+  if (!days.has(key)) {
+    if (days.size === MAX_DAYS) days.clear();
+    days.set(key, readDay(day, order, allowsShortYear));
+  }
+  const date = days.get(key);
+  return date && clock ? withTime(date, time) : date;
+}
+
+function readDay(text: string, order: Order, allowsShortYear: boolean): string | undefined {
+  const plain = text
+    .replace(WEEKDAY, '')
+    .replace(/^(\d{4})[年년] ?(\d+)[月월] ?(\d+)[日일]$/, '$1-$2-$3')
+    .replace(/(?<=\d)(st|nd|rd|th|er)\b|\.(?= \p{L})|(?<=\p{L})\.(?= )| de(?= )/gu, '');
+  const [, month, year] = /^(\p{L}+)[- ]((?:19|20)\d\d)$/u.exec(plain) ?? [];
+  if (month) return dayOf(year, month, '1')?.slice(0, 7);
+  const [, first, mark, second, third] = DAY.exec(plain) ?? [];
   // Figures with spaces between them are a phone number, and 2024.1.5 is a version.
   if (first === undefined || /^(\d+ \d+ |\d{4}\.(\d\.|\d+\.\d$))/.test(text)) return undefined;
+  if (/^\d{4}$/.test(first)) return dayOf(first, second, third);
+  if (third.length !== 4 && (third.length !== 2 || !allowsShortYear)) return undefined;
   const isDayFirst = /^\D/.test(second) || (/^\d/.test(first) && (order === 'dmy' || mark === ' '));
-  const [year, month, day] = /^\d{4}$/.test(first)
-    ? [first, second, third]
-    : [third, ...(isDayFirst ? [second, first] : [first, second])];
-  const date = year.length === 4 || (year.length === 2 && allowsShortYear) ? dayOf(year, month, day) : undefined;
-  return date && time[0] !== undefined ? withTime(date, time) : date;
+  return isDayFirst ? dayOf(third, second, first) : dayOf(third, first, second);
 }
 
 /** The date in a value that is said to be one. A number is a year, 20240405, a spreadsheet's day, or Unix time. */
@@ -62,18 +84,18 @@ function fromNumber(digits: string): string | undefined {
 }
 
 function dayOf(year: string, month: string, day: string): string | undefined {
-  const text = `${year} ${month} ${day}`;
-  if (!days.has(text)) {
-    luxon ??= createRequire(import.meta.url)('luxon') as typeof import('luxon');
-    const format = `${'y'.repeat(year.length)} ${/^\d/.test(month) ? 'M' : /^(\w{3}|sept)$/i.test(month) ? 'MMM' : 'MMMM'} d`;
-    const spelled = text.replace(/(?<=\d)(st|nd|rd|th)$|(?<=sep)t\b/gi, '');
-    if (days.size === MAX_DAYS) days.clear();
-    days.set(
-      text,
-      luxon.DateTime.fromFormat(spelled, format, { locale: 'en-US', zone: 'utc' }).toISODate() ?? undefined,
+  luxon ??= createRequire(import.meta.url)('luxon') as typeof import('luxon');
+  const { DateTime, Info } = luxon;
+  for (const locale of /^\p{L}{3}/u.test(month) ? LOCALES : []) {
+    const index = Info.monthsFormat('long', { locale }).findIndex((name) =>
+      name.toLowerCase().startsWith(month.toLowerCase()),
     );
+    if (index >= 0) return dayOf(year, String(index + 1), day);
   }
-  return days.get(text);
+  const format = `${'y'.repeat(year.length)} M d`;
+  return (
+    DateTime.fromFormat(`${year} ${month} ${day}`, format, { locale: 'en-US', zone: 'utc' }).toISODate() ?? undefined
+  );
 }
 
 function withTime(day: string, [hours, minutes, seconds = '00', digits, half, zone]: string[]): string | undefined {

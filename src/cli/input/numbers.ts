@@ -39,6 +39,11 @@ const DIGITS = {
   ',': /^(?:\d*|[1-9]\d{0,2}(?:[.'’ ]\d{3})+)(?:,\d*)?$/,
 };
 
+const CURRENCY = /^(EUR|USD|GBP|CHF|JPY|CNY|INR|[CA][AU]D|NZD|SEK|NOK|DKK|PLN|CZK|HUF|BRL|MXN|ZAR|kr|zł|Kč|Ft)$/;
+
+/** Whether a unit is a word such as kg or Room, and not a currency or a percent sign. */
+export const isMeasure = (unit: string): boolean => /\p{L}$/u.test(unit) && !CURRENCY.test(unit);
+
 /** A number as people write one: 007, +5, $1,234.50, 12% or (12). A percentage keeps its figure. */
 export function readAmount(text: string, decimalMark: '.' | ','): { value: number; unit: string } | undefined {
   const ascii = text
