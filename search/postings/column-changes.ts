@@ -5,16 +5,20 @@ import { counted, digits, MAX_CODES, pushCounted, textOf } from './digits.js';
 import { Integers } from './integers.js';
 import { Edit, type Entries, LAST } from './packs.js';
 import { TermNumbers } from './term-numbers.js';
+import { orderOf } from './term-order.js';
 import type { Emit, Words } from './words.js';
 
 /** About how many bytes each of these takes. A word takes up to twice this, but outside the heap. */
 const BYTES = { column: 1000, term: 120, word: 12, document: 30, removal: 60 };
 
-/** Each word's document and position, grouped by term, and where each term's words end. */
+/** The words, grouped by term. */
 interface ByTerm {
+  /** The terms' numbers, in the order of the terms. */
+  readonly order: Int32Array;
   readonly documents: Int32Array;
   readonly positions: Int32Array;
-  readonly ends: Int32Array;
+  /** Where the words of each term in `order` start, and where the last ones end. */
+  readonly starts: Int32Array;
 }
 
 export class ColumnChanges {
@@ -29,7 +33,7 @@ export class ColumnChanges {
   private readonly words = new Integers();
   /** By a document's number here: its seq, its norm, and where its words end. */
   private readonly seqs: number[] = [];
-  private readonly norms: number[] = [];
+  private readonly norms = new Integers();
   private readonly ends: number[] = [];
   /** The distinct terms of the document that is being added, as its record has them: some text, then further codes. */
   private recordStart = '';
@@ -75,14 +79,19 @@ export class ColumnChanges {
     return BYTES.removal + (number === this.lastDocument.length ? this.addTerm(term) : 0);
   }
 
-  sortedTerms(): string[] {
-    return this.numbers.terms.toSorted();
+  get termCount(): number {
+    return this.numbers.terms.length;
   }
 
-  /** Nothing may be added after the first call. May throw a `PageFault`, and can then be called again. */
-  editsOf(term: string, entries: Entries): Edit[] {
-    const key = this.column + term;
-    const number = this.numbers.numberOf(term);
+  /**
+   * The edits for the `nth` term in order. Nothing may be added after the first call. May throw a `PageFault`, and can
+   * then be called again.
+   */
+  editsOf(nth: number, entries: Entries): Edit[] {
+    this.byTerm ??= this.groupByTerm();
+    const { order, documents, positions, starts } = this.byTerm;
+    const number = order[nth];
+    const key = this.column + this.numbers.terms[number];
     const edits: Edit[] = [];
     const gone = this.removed.get(number)?.sort((a, b) => a - b) ?? [];
     let count = -gone.length;
@@ -102,9 +111,7 @@ export class ColumnChanges {
       if (text !== '')
         block = next < gone.length ? BlockWriter.without(text, gone.slice(next)) : BlockWriter.after(text);
     }
-    this.byTerm ??= this.groupByTerm();
-    const { documents, positions, ends } = this.byTerm;
-    for (let at = number === 0 ? 0 : ends[number - 1], end = ends[number]; at < end; count++) {
+    for (let at = starts[nth], end = starts[nth + 1]; at < end; count++) {
       if (block.isFull) {
         edits.push(new Edit(key, block.last, block.toString()));
         block = new BlockWriter();
@@ -112,7 +119,7 @@ export class ColumnChanges {
       const from = at;
       const document = documents[at];
       while (at < end && documents[at] === document) at++;
-      block.add(this.seqs[document], this.norms[document], positions, from, at);
+      block.add(this.seqs[document], this.norms.values[document], positions, from, at);
     }
     const value = count === 0 ? undefined : digits(count) + (block.count > 0 ? block.toString() : '');
     edits.push(new Edit(key, LAST, value));
@@ -149,9 +156,14 @@ export class ColumnChanges {
   /** A counting sort, which keeps each term's words in the order of their documents. */
   private groupByTerm(): ByTerm {
     const { values, length } = this.words;
-    const next = new Int32Array(this.lastDocument.length + 1);
-    for (let at = 0; at < length; at += 2) next[values[at] + 1]++;
-    for (let number = 1; number < next.length; number++) next[number] += next[number - 1];
+    const order = orderOf(this.numbers.terms);
+    const next = new Int32Array(order.length);
+    for (let at = 0; at < length; at += 2) next[values[at]]++;
+    const starts = new Int32Array(order.length + 1);
+    for (let nth = 0; nth < order.length; nth++) {
+      starts[nth + 1] = starts[nth] + next[order[nth]];
+      next[order[nth]] = starts[nth];
+    }
     const documents = new Int32Array(length / 2);
     const positions = new Int32Array(length / 2);
     for (let at = 0, document = 0; at < length; at += 2) {
@@ -160,6 +172,6 @@ export class ColumnChanges {
       documents[to] = document;
       positions[to] = values[at + 1];
     }
-    return { documents, positions, ends: next };
+    return { order, documents, positions, starts };
   }
 }

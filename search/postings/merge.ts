@@ -75,8 +75,8 @@ export class Merge {
     let entries = new Entries(this.packs);
     for (const [column, changes] of [...this.columns].sort(([a], [b]) => (a < b ? -1 : 1))) {
       edits.push(yield* wait(retry(() => statisticsEdit(entries, column, changes))));
-      for (const term of changes.sortedTerms()) {
-        const made = retry(() => changes.editsOf(term, entries));
+      for (let nth = 0; nth < changes.termCount; nth++) {
+        const made = retry(() => changes.editsOf(nth, entries));
         for (const edit of made instanceof Promise ? yield* wait(made) : made) {
           edits.push(edit);
           bytes += bytesOf(edit);

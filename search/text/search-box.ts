@@ -173,6 +173,7 @@ export function wordsIn(text: string): Word[] {
 }
 
 const PIECE = /\p{Lu}?\p{Ll}[\p{Ll}\p{M}]*|\p{Lu}+(?!\p{Ll})|\p{N}+/gu;
+const HASH = /^[\da-f]{8,}$/;
 /** A part of more pieces is a hash or a key, and a shorter piece is no word. */
 const [MAX_PIECES, MIN_PIECE] = [4, 3];
 
@@ -180,6 +181,7 @@ const [MAX_PIECES, MIN_PIECE] = [4, 3];
 function emitPieces(text: string, { start, end }: Part, position: number, emit: EmitToken): void {
   if (end - start <= MIN_PIECE) return;
   const written = text.slice(start, end);
+  if (HASH.test(written)) return;
   const pieces = written.match(PIECE) ?? [];
   if (pieces.length < 2 || pieces.length > MAX_PIECES) return;
   let at = 0;
