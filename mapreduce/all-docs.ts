@@ -1,4 +1,14 @@
-import { andThen, type Doc, type Json, type MaybePromise, Pacer, run, type Task, wait } from '../base/index.js';
+import {
+  andThen,
+  type Doc,
+  type Json,
+  type MaybePromise,
+  Pacer,
+  partitionOf,
+  run,
+  type Task,
+  wait,
+} from '../base/index.js';
 import { type IndexRow, idsIn, type Rows, retry } from '../btree/index.js';
 import { compareByCodePoint } from '../collation/index.js';
 import { type Answer, answerListing, type Listing } from './answer.js';
@@ -24,13 +34,25 @@ const compareIds = (id: Json, bound: Json): number =>
   typeof bound === 'string' ? compareByCodePoint(id as string, bound) : 1;
 
 export function allDocs(documents: Documents, query: Query, signal?: AbortSignal): MaybePromise<Answer<Doc>> {
-  const { byId, batchSize, isInMemory } = documents;
-  if (query.keys) {
-    const pages = pagesOfKeys(documents, query.keys, query, signal);
-    return { head: { total_rows: byId.size, offset: null }, pages, isInMemory };
-  }
+  const { byId } = documents;
+  const partition = query.keys && query.hasCouchRules ? undefined : query.partition;
+  const inScope = partition === undefined ? byId : retry(() => idsIn(byId, partition));
+  return andThen(inScope, (rows) => {
+    if (!query.keys) return answerRange(documents, rows, query, signal);
+    const pages = pagesOfKeys(documents, query.keys, { ...query, partition }, signal);
+    return { head: { total_rows: rows.size, offset: null }, pages, isInMemory: documents.isInMemory };
+  });
+}
+
+function answerRange(
+  documents: Documents,
+  rows: Rows<IndexRow>,
+  query: Query,
+  signal?: AbortSignal,
+): MaybePromise<Answer<Doc>> {
+  const { batchSize, isInMemory } = documents;
   const listing: Listing<IndexRow, Doc> = {
-    rows: byId,
+    rows,
     batchSize,
     readsDocuments: true,
     isInMemory,
@@ -40,13 +62,7 @@ export function allDocs(documents: Documents, query: Query, signal?: AbortSignal
   };
   // Here the key is the id, so an id bound stands in for a key that is missing.
   const { startId, endId, startKey = startId, endKey = endId } = query;
-  const range = { ...query, startKey, endKey };
-  const { partition } = query;
-  if (partition === undefined) return answerListing(listing, range, signal);
-  return andThen(
-    retry(() => idsIn(byId, partition)),
-    (rows) => answerListing({ ...listing, rows }, range, signal),
-  );
+  return answerListing(listing, { ...query, startKey, endKey }, signal);
 }
 
 function present(
@@ -69,11 +85,13 @@ function present(
 async function* pagesOfKeys(
   documents: Documents,
   keys: readonly Json[],
-  { descending, skip, limit, includeDocs }: Query,
+  { descending, skip, limit, includeDocs, partition }: Query,
   signal?: AbortSignal,
 ): AsyncGenerator<ViewRow<Doc>[]> {
   const pacer = new Pacer(signal);
   const size = documents.batchSize;
+  const isInScope = (key: Json): boolean =>
+    partition === undefined || (typeof key === 'string' && partitionOf(key) === partition);
   const wanted = (descending ? [...keys].reverse() : keys).slice(skip, skip + limit);
   for (let from = 0; from < wanted.length; from += size) {
     const some = wanted.slice(from, from + size);
@@ -89,7 +107,9 @@ async function* pagesOfKeys(
     for (const [i, key] of some.entries()) {
       const row = rows[i] && found[next++];
       // A host may have deleted a document since the snapshot.
-      page.push(row && row.doc !== null ? row : await run(absentRow(documents, key, includeDocs)));
+      const isThere = row && row.doc !== null;
+      if (!isInScope(key)) page.push(notFound(key));
+      else page.push(isThere ? row : await run(absentRow(documents, key, includeDocs)));
     }
     yield page;
     if (pacer.isDue) await pacer.pause();
@@ -106,10 +126,12 @@ function* lookUp(among: Rows<IndexRow>, keys: readonly Json[]): Task<(IndexRow |
   return rows;
 }
 
+const notFound = (key: Json): ViewRow<Doc> => ({ key, error: 'not_found' }) as ViewRow<Doc>;
+
 /** The row of a key that names no document. As in CouchDB, a deletion shows its revision, if it has one. */
 function* absentRow(documents: Documents, key: Json, includeDocs: boolean): Task<ViewRow<Doc>> {
   const [tombstone] = documents.tombstones ? yield* lookUp(documents.tombstones, [key]) : [];
   const [stub] = tombstone && documents.readStubs ? yield* wait(documents.readStubs([tombstone], false)) : [];
-  if (stub?._rev === undefined) return { key, error: 'not_found' } as ViewRow<Doc>;
+  if (stub?._rev === undefined) return notFound(key);
   return { id: key as string, key, value: { rev: stub._rev, deleted: true }, ...(includeDocs && { doc: null }) };
 }

@@ -89,9 +89,9 @@ export function answerListing<R extends Row<unknown>, T>(
 ): MaybePromise<Answer<T>> {
   return andThen(run(select(table, query)), ({ spans, count, offset }): MaybePromise<Answer<T>> => {
     const { rows, batchSize = PAGE, isInMemory } = table;
-    // As in CouchDB, `total_rows` and `offset` count the other partitions too.
-    const { before, size, after } = rows;
-    const head = { total_rows: before + size + after, offset: offset + (query.descending ? after : before) };
+    // To CouchDB, `total_rows` and `offset` count the other partitions too.
+    const [before, after] = query.hasCouchRules ? [rows.before, rows.after] : [0, 0];
+    const head = { total_rows: before + rows.size + after, offset: offset + (query.descending ? after : before) };
     const isScan = count > PAGE;
     const reader = new RowReader(rows, spans, query.descending, isScan);
     const pageRows = query.includeDocs || table.readsDocuments ? batchSize : PAGE;

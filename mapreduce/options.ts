@@ -42,6 +42,8 @@ export class Query {
   rank: 'asc' | 'desc' | undefined;
   rankBy: string | undefined;
   partition: string | undefined;
+  /** Whether, as in CouchDB, the counts and the `keys` of a query of one partition reach into the others. */
+  hasCouchRules = false;
 }
 
 export interface Request {
@@ -59,7 +61,7 @@ const NAMES: readonly string[] = [
   ...['key', 'keys', 'startkey', 'start_key', 'endkey', 'end_key', 'inclusive_end', 'descending', 'skip', 'limit'],
   ...['startkey_docid', 'start_key_doc_id', 'endkey_docid', 'end_key_doc_id', 'partition', 'queries'],
   ...['reduce', 'group', 'group_level', 'rank', 'rank_by', 'update', 'stale', 'stable', 'sorted', 'update_seq'],
-  ...['include_docs', 'conflicts', 'attachments', 'att_encoding_info'],
+  ...['include_docs', 'conflicts', 'attachments', 'att_encoding_info', 'couch_rules'],
 ];
 const KNOWN = new Set(NAMES);
 
@@ -89,32 +91,33 @@ function checkNames(options: JsonObject): void {
  * `target` is `allDocs` for the list of documents, where a lone member of `keys` does not act as `key`.
  * With `isStrict`, unknown and undefined options are ignored, as CouchDB ignores them.
  */
-export function parseRequest(
-  options: unknown,
-  limits: Limits,
-  target: 'view' | 'allDocs' = 'view',
-  isStrict = true,
-): Request {
+export function parseRequest(options: unknown, limits: Limits, target: 'view' | 'allDocs', isStrict: boolean): Request {
   if (!isObject(options)) throw badRequest('bad_request', `Options must be an object, got ${show(options)}.`);
   if (!isStrict) checkNames(options);
   const { queries } = options;
-  if (queries === undefined) return { queries: [parseQuery(options, limits, target)], isBatch: false };
+  if (queries === undefined) return { queries: [parseQuery(options, limits, target, isStrict)], isBatch: false };
   if (!isArray(queries) || ![...queries].every((query) => isObject(query) && query.queries === undefined)) {
     throw badRequest('bad_request', `queries must be an array of option objects, got ${show(queries)}.`);
   }
-  parseQuery(options, limits, target);
+  parseQuery(options, limits, target, isStrict);
   const parseOne = (query: Json): Query => {
     if (!isStrict) checkNames(query as JsonObject);
     const own = Object.entries(query as object).filter(([, value]) => value !== undefined);
     // A query's own options come after the shared ones, so that they win.
     const shared = Object.entries(options).filter(([name]) => !own.some(([other]) => other === name));
-    return parseQuery(Object.fromEntries([...shared, ...own]), limits, target);
+    return parseQuery(Object.fromEntries([...shared, ...own]), limits, target, isStrict);
   };
   return { queries: queries.map(parseOne), isBatch: true };
 }
 
-function parseQuery(options: Readonly<Record<string, unknown>>, limits: Limits, target: string): Query {
+function parseQuery(
+  options: Readonly<Record<string, unknown>>,
+  limits: Limits,
+  target: string,
+  isStrict: boolean,
+): Query {
   const query = new Query();
+  query.hasCouchRules = isStrict;
   let group: boolean | undefined;
   let level: number | undefined;
   for (const name in options) {
@@ -198,6 +201,9 @@ function readMode(query: Query, name: string, value: unknown): void {
     case 'rank_by':
       if (typeof value !== 'string') throw wrong(name, 'the name of a field', value);
       query.rankBy = value;
+      break;
+    case 'couch_rules':
+      if (flagOf(name, value)) query.hasCouchRules = true;
       break;
     case 'conflicts':
       query.conflicts = flagOf(name, value);

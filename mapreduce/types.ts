@@ -46,6 +46,8 @@ export interface RangeOptions {
   readonly conflicts?: boolean;
   /** Reads one partition of a partitioned database. */
   readonly partition?: string;
+  /** As in CouchDB, lets `total_rows`, `offset` and `keys` reach beyond `partition`. */
+  readonly couch_rules?: boolean;
 }
 
 export interface ViewOptions extends RangeOptions {

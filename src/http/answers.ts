@@ -30,7 +30,7 @@ export function rowsAnswer(
   call: CallOptions,
 ): Promise<Response> {
   // CouchDB ignores the options that it does not know, where the engine would refuse them.
-  const known = knownOptions(options);
+  const known = { ...knownOptions(options), couch_rules: true };
   const answers = streamAnswers(db, view, known, call) ?? wholeAnswers(db, view, known, call);
   return streamed(piecesOf(answers, (options as { queries?: unknown }).queries !== undefined));
 }

@@ -56,11 +56,12 @@ test.each([false, true])('a partition answers as a database that holds nothing e
         await model.update(writes.filter(({ _id }) => _id.startsWith(`${chosen}:`)));
         async function same(ask, options) {
           const [got, expected] = [await ask(db, { ...options, partition: chosen }), await ask(model, options)];
-          expect(got.docs ?? got.rows ?? got).toEqual(expected.docs ?? expected.rows ?? expected);
+          expect(got.docs ?? got).toEqual(expected.docs ?? expected);
         }
         await same((it, options) => it.find(options), find);
         await same((it, options) => it.count(options), find);
         await same((it, options) => it.allDocs(options), { ...range, startkey: undefined });
+        await same((it, options) => it.allDocs(options), { keys: writes.map(({ _id }) => _id), include_docs: true });
         await same((it, options) => it.query('v/builtIn', options), { ...range, reduce: false, include_docs: true });
         for (const view of ['v/builtIn', 'v/own'])
           await same((it, options) => it.query(view, options), { ...range, group_level });
