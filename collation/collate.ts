@@ -21,8 +21,9 @@ function kindOf(value: Json): Kind {
   return isArray(value) ? 'array' : (typeof value as Kind);
 }
 
-/** A BigInt, which only a plain array can hold, stays as it is: `<` compares it exactly with any number. */
-const comparable = (value: Json): Json => (typeof value === 'bigint' ? value : asJson(value));
+/** Like `asJson`, but BigInts and infinities, which only a plain array can hold, stay the numbers that they are. */
+export const comparable = (value: unknown): Json =>
+  typeof value === 'bigint' || value === Infinity || value === -Infinity ? (value as Json) : asJson(value);
 
 function orderOf(kinds: readonly Kind[], compareStrings: Compare<string>): Compare<Json> {
   function compare(a: Json, b: Json, depth: number): number {

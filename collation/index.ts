@@ -1,4 +1,4 @@
-export { COLLATIONS, type Collation, type Compare, collate, compareAsId } from './collate.js';
+export { COLLATIONS, type Collation, type Compare, collate, comparable, compareAsId } from './collate.js';
 export { mergeSort } from './merge-sort.js';
 export { prefixRange } from './prefix.js';
 export { sortedPositions } from './sort.js';

@@ -16,10 +16,10 @@ export function compile<T = AnyDoc>(selector: Selector<T>): (doc: T) => boolean 
   return compileClause(parseSelector(selector, ARRAY_RULES), ARRAY_RULES);
 }
 
-const ARRAY_KEYS = ['selector', 'sort', 'fields', 'skip', 'limit'];
+const ARRAY_KEYS = ['selector', 'sort', 'fields', 'skip', 'limit', 'bookmark'];
 
 /** Like the engine's `find`. Ties keep array order. */
-export function find<T>(docs: readonly T[], request: ArrayFindRequest<NoInfer<T>>): { docs: T[]; warning?: string } {
+export function find<T>(docs: readonly T[], request: ArrayFindRequest<NoInfer<T>>): { docs: T[] } {
   if (!Array.isArray(docs)) throw badRequest('bad_request', `find takes an array of documents, got ${show(docs)}.`);
   if (isObject(request) && request.bookmark) {
     throw badRequest('invalid_bookmark', 'An array has no bookmarks. Page through it with skip and limit.');

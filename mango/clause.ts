@@ -88,13 +88,6 @@ export function requires(clause: Clause, field: Field): boolean {
   }
 }
 
-/** Whether every value that passes `clause` has some field that is not among `names`. */
-export function requiresOtherThan(clause: Clause, names: readonly string[]): boolean {
-  return leavesOf(clause).some(
-    ({ field }) => field.name !== '' && !names.includes(field.name) && requires(clause, field),
-  );
-}
-
 /** Whether one of `conditions` fixes `field` with `$eq`. */
 export function fixes(conditions: readonly Clause[], { name }: Field): boolean {
   return conditions.some((it) => it.kind === 'leaf' && it.test.op === '$eq' && it.field.name === name);

@@ -1,6 +1,6 @@
 /** Equality under a collation, where different strings can be one key. The shortcuts exist only for speed. */
-import { asJson, countLeading, isArray, type Json } from '../base/index.js';
-import { COLLATIONS, type Compare } from '../collation/index.js';
+import { countLeading, isArray, type Json } from '../base/index.js';
+import { COLLATIONS, type Compare, comparable } from '../collation/index.js';
 import { effort } from './effort.js';
 
 export type ValueTest = (value: Json) => boolean;
@@ -46,7 +46,7 @@ export function equalTo(operand: Json, compare: Compare<Json>): ValueTest {
   if (typeof operand === 'number') {
     return (value) => value === operand || (typeof value === 'bigint' && compare(value, operand) === 0);
   }
-  if (operand === null) return (value) => typeof value !== 'bigint' && asJson(value) === null;
+  if (operand === null) return (value) => comparable(value) === null;
   const collates = remembering((value) => compare(value, operand) === 0);
   if (typeof operand !== 'string' || operand === '' || !isPlainText(operand)) return collates;
   const initial = operand.charCodeAt(0);

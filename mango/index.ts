@@ -1,7 +1,7 @@
 export * from './aggregate/index.js';
 export { compile, find, project, selectorFields, sortOrder } from './arrays.js';
 export { NO_BOOKMARK } from './bookmark.js';
-export { type Clause, EVERYTHING, leavesOf, requiresOtherThan, toSelector } from './clause.js';
+export { type Clause, EVERYTHING, leavesOf, toSelector } from './clause.js';
 export {
   ALL_DOCS,
   checkMangoDesign,
@@ -40,7 +40,7 @@ export { answerInBatches } from './run/batches.js';
 export { visitCandidates } from './run/candidates.js';
 export { maintainFind } from './run/window.js';
 export { OPERATORS, type Rules } from './selector.js';
-export { countText, explainText, findText, lacksJsonIndex, streamText } from './text/answer.js';
+export { countText, explainText, findText, streamText } from './text/answer.js';
 export { chooseTextIndex } from './text/choose.js';
 export type { TextContext, TextIndex } from './text/contract.js';
 export type * from './types.js';

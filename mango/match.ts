@@ -1,6 +1,6 @@
 /** Compiles a clause to closures. It never makes source text. */
 import { asJson, isArray, isObject, type Json, type JsonObject, partitionOf } from '../base/index.js';
-import { COLLATIONS, type Compare, compareAsId } from '../collation/index.js';
+import { COLLATIONS, type Compare, comparable, compareAsId } from '../collation/index.js';
 import { type Clause, type Leaf, type Test, wantsMissing } from './clause.js';
 import { effort } from './effort.js';
 import { equalTo, holdsAll, oneOf, type ValueTest } from './equality.js';
@@ -156,8 +156,8 @@ function onText(test: (text: string) => boolean): ValueTest {
 }
 
 function typeName(value: unknown): string {
-  if (typeof value === 'bigint') return 'number';
-  const json = asJson(value);
+  const json = comparable(value);
+  if (typeof json === 'bigint') return 'number';
   return json === null ? 'null' : isArray(json) ? 'array' : typeof json;
 }
 

@@ -8,9 +8,7 @@ import { echo } from '../explain/explain.js';
 import { analyzed, stepsOf } from '../explain/steps.js';
 import type { Order } from '../order.js';
 import { paged } from '../plan/build.js';
-import type { ModeContext } from '../plan/catalog.js';
 import type { Plan } from '../plan/plan.js';
-import { choosePath } from '../plan/planner.js';
 import type { Query } from '../request.js';
 import { collect, responseOf } from '../run/answer.js';
 import { inBatches } from '../run/batches.js';
@@ -23,12 +21,6 @@ import { textOrder, typedSort } from './sort.js';
 
 /** CouchDB gives no more than this from a text index, whatever the limit. */
 const COUCH_LIMIT = 200;
-
-/** Whether CouchDB's rules leave a query with no index but `_all_docs`. */
-export async function lacksJsonIndex(query: Query, context: ModeContext): Promise<boolean> {
-  const { candidates } = await run(choosePath({ ...query, after: undefined, allowFallback: true }, context, 'find'));
-  return candidates.length === 0 || candidates[0].path.scans[0].index === context.catalog.allDocs;
-}
 
 function prepare(query: Query, context: TextContext): { order: Order; plan: Plan; execution: Execution } {
   const { strict } = context.mode;

@@ -174,6 +174,14 @@ describe('find on a plain array', () => {
     expect(matches({ 'l.length': 1 }, { l: [0] })).toBe(false);
   });
 
+  test('takes an infinity for the greatest or the least number', () => {
+    const docs = [Infinity, null, 1, 'a', -Infinity].map((n) => ({ n }));
+    const found = (selector) => find(docs, { selector, sort: ['n'], bookmark: undefined }).docs.map(({ n }) => n);
+    expect(found({})).toEqual([null, -Infinity, 1, Infinity, 'a']);
+    expect(found({ n: { $gt: 1, $type: 'number' } })).toEqual([Infinity]);
+    expect([found({ n: null }), found({ n: { $in: [null, 1] } })]).toEqual([[null], [null, 1]]);
+  });
+
   test('keeps __proto__ as a key', () => {
     const doc = JSON.parse('{"__proto__": {"x": 1}}');
     const { docs } = find([doc, {}], { selector: JSON.parse('{"__proto__": {"x": 1}}'), fields: ['__proto__.x'] });
