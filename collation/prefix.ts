@@ -5,7 +5,7 @@ import { compareByIcu } from './strings.js';
 /** Bounds, both inclusive, on every string that starts with `prefix`. `undefined` stands for all strings. */
 export function prefixRange(prefix: string, collation: Collation): { low: string; high: Json } | undefined {
   if (collation.name === 'icu') return icuRange(prefix);
-  // In one order or the other, these units are not followed by the next number.
+  // Adding one to these code units does not give the next character, in UTF-8's order or else in UTF-16's.
   let end = prefix.length;
   while (end > 0 && '\ud7ff\udfff\uffff'.includes(prefix[end - 1])) end--;
   if (end === 0) return undefined;
@@ -53,7 +53,7 @@ function boundAbove(head: string, last: string): string | undefined {
   const code = last.toLowerCase().codePointAt(0) as number;
   const neighbours = Array.from({ length: 16 }, (_, i) => String.fromCodePoint(code + i + 1));
   let best: string | undefined;
-  // Where ASCII's order is not ICU's, the neighbours are no help. The small capital comes just after z.
+  // ICU orders ASCII punctuation in its own way, so all of it is tried. U+1D22, a small capital Z, comes just after z.
   for (const letter of [...neighbours, ...(code < 128 ? '_-,;:!?.\'"()[]{}@*/\\&#%`^+<=>|~$0a\u1d22' : ''), LAST]) {
     const bound = head + letter;
     if (compareByIcu(bound, floor) > 0 && (best === undefined || compareByIcu(bound, best) < 0)) best = bound;

@@ -38,7 +38,7 @@ function firstMatches<T>(docs: readonly T[], selector: Clause, count: number): T
   let sieve: Sieve<T> | undefined;
   for (let from = 0; from < docs.length && found.length < count; from += BATCH) {
     const to = Math.min(from + BATCH, docs.length);
-    // What gets through a sieve is tested twice, so it pays only while matches prove rare.
+    // A document that gets through the sieve is tested twice, so the sieve pays only while matches prove rare.
     const isRare = found.length < from / 8;
     if (isRare) sieve ??= new Sieve(docs, selector, ARRAY_RULES);
     const candidates = isRare && sieve ? sieve.sift(from, to) : docs.slice(from, to);

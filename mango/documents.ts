@@ -37,11 +37,11 @@ export interface Segment {
   readonly number: number;
   /** The seq of position 0. */
   readonly start: number;
-  /** Positions so far. */
+  /** How many positions it has, live or not. */
   readonly length: number;
   /** Position `i` holds a current document if `live[i >> 5] >>> (i & 31) & 1`. */
   readonly live: readonly number[];
-  /** How many do. It is never zero. */
+  /** How many positions are live. It is never zero. */
   readonly count: number;
   /**
    * The documents by position, in a new array, with `undefined` where one is not live. Given `positions`, it reads

@@ -1,5 +1,5 @@
 /** Equality under a collation, where different strings can be one key. The shortcuts exist only for speed. */
-import { countLeading, isArray, type Json } from '../base/index.js';
+import { countLeading, HASHED_LENGTH, isArray, type Json } from '../base/index.js';
 import { COLLATIONS, type Compare, comparable } from '../collation/index.js';
 import { effort } from './effort.js';
 
@@ -25,7 +25,7 @@ export function isPlainText(text: string): boolean {
   return true;
 }
 
-/** Whether `text` is surely not one key with a plain string that it equals up to `at`, and that has `expected` there. */
+/** Whether `text` surely differs from a plain string that equals it before `at`, and has the unit `expected` there. */
 export function differsAt(text: string, at: number, expected: number): boolean {
   if (at >= text.length) return true;
   const unit = text.charCodeAt(at);
@@ -34,7 +34,7 @@ export function differsAt(text: string, at: number, expected: number): boolean {
   return expected < 0x80 || at + 1 === text.length || PLAIN[text.charCodeAt(at + 1)] === 1;
 }
 
-/** Whether `text`, which is not the very string `plain`, is surely not one key with it either. */
+/** Whether `text`, which is not identical to `plain`, surely does not collate as equal to it either. */
 function differsFrom(text: string, plain: string): boolean {
   let at = 0;
   while (at < text.length && at < plain.length && text.charCodeAt(at) === plain.charCodeAt(at)) at++;
@@ -73,12 +73,10 @@ function remembering(test: ValueTest): ValueTest {
   };
 }
 
-const MAX_HASHED = 16_000;
-
 export function oneOf(operands: readonly Json[], compare: Compare<Json>): ValueTest {
   if (operands.length === 1) return equalTo(operands[0], compare);
   // A Set hashes a very long string by its length alone, so those are left to the binary search.
-  const short = operands.filter((it) => typeof it !== 'string' || it.length <= MAX_HASHED);
+  const short = operands.filter((it) => typeof it !== 'string' || it.length <= HASHED_LENGTH);
   const exact = new Set(short);
   const areSimple =
     short.length === operands.length &&

@@ -3,7 +3,7 @@ import { leavesOf } from './clause.js';
 import type { Field } from './field.js';
 import type { Layout } from './layout.js';
 
-/** Makes as much of a stored document as has the fields of some readers. They are listed only if one is needed. */
+/** Parses only the members of a stored document that some fields lie in. The fields are listed on first use. */
 export function excerpterOf(readers: () => readonly { readonly field: Pick<Field, 'path'> }[]): Excerpter {
   return {
     members() {
@@ -14,12 +14,12 @@ export function excerpterOf(readers: () => readonly { readonly field: Pick<Field
   };
 }
 
-/** An excerpt is never handed out, but its members may be. */
+/** A partly parsed document never reaches the caller, but its members may, so they are frozen. */
 function withFrozenMembers(excerpt: Doc): Doc {
   for (const name in excerpt) deepFreeze(excerpt[name]);
   return excerpt;
 }
 
-/** Makes as much of a stored document as decides its rows in some indexes. */
+/** Parses only the members of a stored document that decide its rows in some indexes. */
 export const excerpterFor = (layouts: readonly Layout[]): Excerpter =>
   excerpterOf(() => layouts.flatMap(({ declared, filter }) => [...declared, ...leavesOf(filter)]));

@@ -38,7 +38,7 @@ export { ANY_SORT, DEFAULT_LIMIT, NO_LIMIT, parseFields, parseQuery, type Query,
 export { answerCount, answerFind } from './run/answer.js';
 export { answerInBatches } from './run/batches.js';
 export { visitCandidates } from './run/candidates.js';
-export { maintainFind } from './run/window.js';
+export { maintainFind } from './run/live-find.js';
 export { OPERATORS, type Rules } from './selector.js';
 export { countText, explainText, findText, streamText } from './text/answer.js';
 export { chooseTextIndex } from './text/choose.js';

@@ -132,7 +132,7 @@ export function rowMaker(layout: Layout, rules: Rules): (doc: Doc) => readonly J
     };
   }
 
-  // So does this one, which makes no list but the key.
+  // This case too exists only for speed. It allocates nothing but the key.
   if (hasShapes && declared.length === columns.length && spread < 0) {
     return (doc) => {
       const key = new Array<Json>(reads.length + 1);

@@ -4,9 +4,9 @@ import type { Doc, MaybePromise } from '../base/index.js';
 export type Effect = 'none' | 'applied' | 'outdated';
 
 export interface Result<A> {
-  /** The part of the answer whose change is news. Nobody edits it. */
+  /** The part of the answer that is compared to decide whether to call the listener. Nobody edits it. */
   readonly content: unknown;
-  /** Whether it was read from a snapshot that may be ahead of the writes applied. It stands only if no write came meanwhile. */
+  /** Whether the result may be ahead of the writes applied. Such a result is valid only if no write came meanwhile. */
   readonly isProvisional?: boolean;
   /** Makes the answer, which its receiver may edit. */
   answer(): A;

@@ -53,7 +53,7 @@ function compileLeaf(leaf: Leaf, rules: Rules, isTopLevel: boolean): Matcher {
       return value !== undefined && passes(value);
     };
   }
-  // For speed, a plain read comes first. It also finds inherited properties, so a value that passes is read again.
+  // For speed, a plain read comes first. That also finds inherited properties, so a match is confirmed with `read`.
   const [key, innerKey] = path;
   return (doc) => {
     let value = (doc as JsonObject | undefined)?.[key];

@@ -1,7 +1,7 @@
 /**
  * This file exists only for speed. It puts a batch of documents through one simple condition at a time, since short
  * loops let the processor fetch many documents from memory at once. The matcher's own tests judge the values.
- * Its reads also find inherited properties, so the matcher must have the last word on whatever gets through.
+ * Its reads also find inherited properties, so the matcher must still test whatever gets through.
  */
 import type { Json, JsonObject } from '../base/index.js';
 import { type Clause, type Leaf, membersOf } from './clause.js';
@@ -81,7 +81,7 @@ export class Sieve<T> {
   private descend(key: string, isTop: boolean): void {
     const { docs, owners, positions, size } = this;
     for (let i = 0; i < size; i++) owners[i] = ((isTop ? docs[positions[i]] : owners[i]) as Owner)?.[key];
-    // This loop is the first to touch the inner objects. It is apart so that their fetches overlap.
+    // This loop is the first to touch the inner objects. It is separate so that their fetches from memory overlap.
     for (let i = 0; i < size; i++) if (typeof owners[i] !== 'object') owners[i] = undefined;
   }
 

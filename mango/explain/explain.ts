@@ -127,7 +127,7 @@ function losersOf({ candidates, refusals }: Choice, query: Query, { mode }: Mode
   return [...outdone, ...refused].filter(({ index }) => !isUsed(index));
 }
 
-/** As CouchDB lists them: in reverse order of their names, with one ranking for all that fell at the same hurdle. */
+/** As CouchDB lists them: in reverse order of their names, with one ranking for all that failed the same check. */
 function candidatesOf(losers: readonly Loser[], query: Query, { catalog }: ModeContext): IndexCandidate[] {
   const hurdleOf = ({ reason }: Loser): number => HURDLES.findIndex((reasons) => reasons.includes(reason));
   const listed = new Map<Index, IndexCandidate>();

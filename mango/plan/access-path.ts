@@ -22,7 +22,7 @@ export type Ordering =
   | 'none';
 
 export interface AccessPath {
-  /** Between them they hold every match but the `tail`. There are several for the branches of an `$or`. */
+  /** Together the scans hold every match but the `tail`. There are several for the branches of an `$or`. */
   readonly scans: readonly Scan[];
   /** Rows in all the scans. */
   readonly size: number;
@@ -66,7 +66,7 @@ export interface Goal {
   readonly output: readonly Field[] | undefined;
   /** `skip + limit`. */
   readonly wanted: number;
-  /** Whether it starts after a bookmark. */
+  /** Whether the query starts after a bookmark. */
   readonly isResumed: boolean;
 }
 
@@ -148,7 +148,7 @@ function orderingOf(
   return ranges.every(({ fixed }) => fixed >= index.layout.columns.indexOf(leading)) ? 'sortTies' : 'sort';
 }
 
-/** Whether a scan has just two shapes, of which the second alone lacks the first field of `order`, and so comes last. */
+/** Whether a scan has two shapes, and only the second lacks the first sort field. Then no merge is needed. */
 function areShapesInOrder({ index: { layout }, ranges }: Scan, { by }: Order): boolean {
   const column = by.length > 0 ? columnOf(layout, by[0].field) : -1;
   const [first, last] = [ranges[0].shape, ranges[ranges.length - 1].shape];

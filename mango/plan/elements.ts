@@ -7,7 +7,7 @@ import type { Column } from '../layout.js';
 import { boundsOf, type ColumnBounds, eitherOf, pointsOf } from './bounds.js';
 import { type Interval, inexact, point } from './intervals.js';
 
-/** Alternatives tried on an array column. */
+/** The most alternative bounds that are tried on an array column. */
 const MAX_CHOICES = 8;
 
 /** The ways in which `conditions` bound an array column. A scan within any one of them holds every match. */
@@ -47,7 +47,7 @@ function elementBounds(
   }
   if (inner !== ITSELF || deeper.length > 0) return [];
   if (test.op === '$in') return [pointsOf(test.operand, collation)];
-  // An array can also match `$eq`, or an `$all` of one array, as a whole, with no element to show for it.
+  // An array can also match `$eq`, or an `$all` of one array, as a whole, and then no element need equal the operand.
   if (test.op === '$eq' && !isArray(test.operand)) return [[inexact(point(test.operand))]];
   if (test.op !== '$all' || (test.operand.length === 1 && isArray(test.operand[0]))) return [];
   return test.operand.map((value) => [inexact(point(value))]);

@@ -98,7 +98,7 @@ const MIN_SAMPLE = 48;
 const MAX_SAMPLE = 2048;
 /** With this many matches, a sample is exact enough. */
 const ENOUGH_MATCHES = 12;
-/** Its multiples fall evenly between whole numbers, however few of them are taken. */
+/** The fractional parts of its multiples spread evenly, however few of them are taken. */
 const GOLDEN_RATIO = (Math.sqrt(5) - 1) / 2;
 
 /** Whether `wins` holds for the share of the documents that match, judging by a sample from all over the table. */

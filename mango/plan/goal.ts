@@ -8,7 +8,7 @@ import type { Order, SortField } from '../order.js';
 import type { Query } from '../request.js';
 import type { AccessPath, Goal } from './access-path.js';
 
-/** What is wanted of the matches: an answer, only their number, their documents in any order, or an account. */
+/** What is wanted of the matches: an answer, only their number, their documents in any order, or an explanation. */
 export type Purpose = 'find' | 'count' | 'scan' | 'explain';
 
 export const isMixed = (sort: Query['sort']): boolean =>

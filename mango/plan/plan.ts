@@ -99,7 +99,7 @@ export interface Filter {
   readonly kind: 'filter';
   readonly input: Plan;
   readonly conditions: readonly Clause[];
-  /** Whether only a document that a host has changed since it was indexed can fail. A skip then passes it by. */
+  /** Whether only a document that a host has changed since it was indexed can fail. `skip` then ignores the filter. */
   readonly isRecheck: boolean;
 }
 
@@ -121,7 +121,7 @@ export interface Sort {
   readonly limit: number;
   /** Whether `input` is in the order of the first field. Then only ties are sorted, and it streams. */
   readonly isIncremental: boolean;
-  /** If not, it holds only keys and references, and a `fetch` follows. */
+  /** Whether the sort holds documents. If not, it holds only keys and references, and a `fetch` follows. */
   readonly keepsDocuments: boolean;
 }
 
@@ -129,7 +129,7 @@ export interface Sort {
 export interface WithTail extends Tail {
   readonly kind: 'tail';
   readonly input: Plan;
-  /** It is called only once `input` has run out, so a page that an index fills pays nothing for the tail. */
+  /** This is called only once `input` has run out, so a page that an index fills pays nothing for the tail. */
   planTail(): Task<Plan>;
 }
 

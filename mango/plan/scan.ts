@@ -26,7 +26,7 @@ export interface Range extends Box, Span {
 
 export interface Scan {
   readonly index: Index;
-  /** It holds every document that meets these. */
+  /** The scan holds every document that meets these conditions. */
   readonly conditions: readonly Clause[];
   /** In index order. None is empty. */
   readonly ranges: readonly Range[];
@@ -35,7 +35,7 @@ export interface Scan {
   readonly residual: readonly Clause[];
   /** The bounds of every range that the conditions allow, even an empty one. There are none if they contradict. */
   readonly allowed: readonly Box[];
-  /** Whether its positions are guesses, made without reading the index. It can be priced, but not run. */
+  /** Whether the positions are guesses, made without reading the index. Such a scan can be priced, but not run. */
   readonly isEstimate: boolean;
 }
 
@@ -57,19 +57,19 @@ export function provides({ index: { layout }, ranges }: Pick<Scan, 'index' | 'ra
   );
 }
 
-/** In a dense column, the rows at null need a second look. Set apart, they cost nothing when there are none. */
+/** In a dense column, null may stand for a missing field, so those rows get a range of their own to be filtered. */
 function withNullApart(bounds: readonly Interval[], compare: Compare<Json>): readonly Interval[] {
   if (bounds.length === 0 || !startsAtNull(bounds[0])) return bounds;
   const above = { ...bounds[0], lowOpen: true };
   return [inexact(point(null)), ...(isEmpty(above, compare) ? [] : [above]), ...bounds.slice(1)];
 }
 
-/** A column is left to the filter rather than multiply the ranges past this. */
+/** If a column's bounds would multiply the ranges past this many, the filter tests that column instead. */
 const MAX_RANGE_PRODUCT = 4096;
 
 const UNBOUNDED: ColumnBounds = { bounds: undefined, used: [] };
 
-/** Stands in for an index that cannot be read, or should not be. */
+/** Estimates the rows of an index that is on a server, or that would be costly to bring up to date. */
 export interface Statistics {
   /** The rows in a box, or `undefined` to count them in the index. */
   estimate(box: Box, index: Index): number | undefined;

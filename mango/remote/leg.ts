@@ -87,7 +87,7 @@ export class Leg {
   }
 }
 
-/** Any others are left to the client, so that a huge selector is planned in bounded time. */
+/** Conditions past this many are left to the client, so that a huge selector is planned in bounded time. */
 const MAX_COMPARISONS = 200;
 
 function isComparison(clause: Clause): clause is Leaf {

@@ -24,7 +24,7 @@ import { planOnServer, type RemotePlan } from './plan.js';
 /** Reads one leg from the server, page by page, in the leg's order. */
 export interface LegReader<Mark> {
   readonly isDone: boolean;
-  /** How far it has read. */
+  /** How far the reader has come. */
   readonly mark: Mark | undefined;
   /** Every document that meets the leg's conditions, and perhaps others. A page may be empty though more follow. */
   next(size: number): Promise<Doc[]>;
@@ -175,7 +175,7 @@ function withMissing({ values, id, missing }: Position<unknown>['after']): SortK
 }
 
 interface LegOptions {
-  /** Of the first page, and of the largest. */
+  /** The size of the first page, and of the largest. */
   readonly size: number;
   readonly maxSize: number;
   readonly isDone: boolean;

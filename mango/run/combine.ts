@@ -68,9 +68,9 @@ interface Head {
 const MAX_READ_AHEAD = 64;
 
 export class MergeCursor implements Cursor {
-  /** The next to give is last. */
+  /** The inputs that have entries, sorted so that the one to give from next is last. */
   private readonly heads: Head[] = [];
-  /** These must be read before anything more is given. */
+  /** The inputs that have run out of entries. They must be read before anything more is given. */
   private readonly empty: Head[];
   private lastId: string | undefined;
 

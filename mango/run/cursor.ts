@@ -49,7 +49,7 @@ export interface Run {
   readonly isResident: boolean;
   /** Whether a document was given late, because a host moved it ahead of others that had been given. */
   isOutOfOrder: boolean;
-  /** Once a sort has all the entries that it keeps, the last of them. Nothing past it is of use. */
+  /** Once a sort holds as many entries as its limit, the last of them. A scan may drop whatever sorts after it. */
   cutoff: SortKey | undefined;
 }
 

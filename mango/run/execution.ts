@@ -41,7 +41,7 @@ export class Execution implements Run {
     this.catalog = catalog;
   }
 
-  /** It is made on first use, since most queries hold no more than a batch. */
+  /** The budget is made on first use, since most queries hold no more than a batch. */
   get budget(): Budget {
     this.ownBudget ??= new Budget(
       'The answer',

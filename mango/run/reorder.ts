@@ -6,7 +6,7 @@ import { type Cursor, type Entry, type Run, skipCheaply } from './cursor.js';
 
 export class ReorderCursor implements Cursor {
   private readonly compare: Compare<SortKey>;
-  /** Documents that have moved on to where the input has yet to come. */
+  /** Documents whose new sort values lie ahead of the input. They are held until it reaches them. */
   private held: Entry[] = [];
   private lastGiven: SortKey | undefined;
 

@@ -11,7 +11,7 @@ import { readSegments } from './table.js';
 export class IndexCursor implements Cursor {
   /** What is left to read, the next span last. */
   private readonly spans: Span[];
-  /** How many of them have yet to be cut at the bookmark. */
+  /** How many spans have yet to be cut at the bookmark. */
   private uncut: number;
   private readonly toDocument: ((row: DocumentRef) => Doc) | undefined;
   private readonly columns: readonly number[] | undefined;

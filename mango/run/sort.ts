@@ -18,7 +18,7 @@ export class SortCursor implements Cursor {
   private topSize = 0;
   /** The entries whose place is certain, the next one last. */
   private ready: Entry[] = [];
-  /** How many more may be made ready. */
+  /** How many more entries may move to `ready` before the limit is reached. */
   private left: number;
   /** For an incremental sort, the sort values at which entries were last made ready. */
   private frontier: readonly SortValue[] | undefined;

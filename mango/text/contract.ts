@@ -5,7 +5,7 @@ import type { IndexDescription } from '../types.js';
 
 export interface TextIndex {
   readonly description: IndexDescription;
-  /** With none, it has every field. */
+  /** The fields that the index holds. If absent, it holds every field. */
   readonly fields: readonly { readonly name: string; readonly type: string }[] | undefined;
   readonly isPartial: boolean;
 }

@@ -2,8 +2,8 @@ import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { finishNow } from '#base/work.js';
 import { COLLATIONS } from '#collation/collate.js';
-import { mergeSort } from '#collation/merge-sort.js';
-import { sortedPositions } from '#collation/sort.js';
+import { sortedPositions } from '#collation/sort/by-keys.js';
+import { mergeSort } from '#collation/sort/merge-sort.js';
 import { alphabet, jsonOf, number } from './arbitraries.js';
 
 function expectStableSort(keys, compare) {

@@ -1,13 +1,13 @@
-/** Ranks values: numbers and most strings by their spellings, and whatever that leaves open by comparing. */
-import type { Json, Work } from '../base/index.js';
-import { COLLATIONS, type Compare, compareAsId } from './collate.js';
+/** Ranks values: numbers and most strings by their sort keys, and whatever that leaves open by comparing. */
+import type { Json, Work } from '../../base/index.js';
+import { COLLATIONS, type Compare, compareAsId } from '../collate.js';
+import { inSteps, STEP } from '../steps.js';
 import { mergeSort } from './merge-sort.js';
 import { sortByWords } from './radix.js';
-import { type Spelling, spellNumbers, spellStrings } from './spelling.js';
-import { inSteps, STEP } from './steps.js';
+import { numberKeys, type SortKeys, stringKeys } from './sort-keys.js';
 
 /** With fewer values, comparing them is quicker than learning their alphabet. */
-const MIN_SPELT = 256;
+const MIN_KEYED = 256;
 /** Runs up to this long are sorted by insertion. */
 const SHORT_RUN = 64;
 /** Flipping this bit makes words compare as signed numbers the way they do unsigned. */
@@ -17,11 +17,11 @@ const SIGN = 1 << 31;
 export function* rankValues(values: readonly (Json | undefined)[], compare: Compare<Json>): Work<Uint32Array> {
   const ranking = new Ranking(values, compare);
   const isCollation = compare === compareAsId || Object.values(COLLATIONS).some((known) => known.compare === compare);
-  const isSpelt = isCollation && values.length >= MIN_SPELT;
-  return yield* ranking.rank(isSpelt ? [spellNumbers(values), yield* spellStrings(values, compare)] : []);
+  const usesKeys = isCollation && values.length >= MIN_KEYED;
+  return yield* ranking.rank(usesKeys ? [numberKeys(values), yield* stringKeys(values, compare)] : []);
 }
 
-/** It sorts positions in `values`. */
+/** Sorts positions in `values`, and then numbers them. */
 class Ranking {
   /** 1 for a value that is known to be greater than the one sorted just before it. */
   private readonly isGreater: Uint8Array;
@@ -33,16 +33,16 @@ class Ranking {
     this.isGreater = new Uint8Array(values.length);
   }
 
-  *rank(spellings: readonly Spelling[]): Work<Uint32Array> {
+  *rank(encodings: readonly SortKeys[]): Work<Uint32Array> {
     const { length } = this.values;
     const positions = new Uint32Array(length);
     for (let i = 0; i < length; i++) positions[i] = i;
-    const kinds = yield* sortByWords(positions, (position) => this.kindOf(position, spellings));
+    const kinds = yield* sortByWords(positions, (position) => this.kindOf(position, encodings));
     let sorted: Uint32Array = new Uint32Array(0);
     for (let from = 0, to = 0; from < length; from = to) {
       to = endOfRun(kinds, from);
       const run = positions.subarray(from, to);
-      yield* this.sort(run, spellings[kinds[from]], 0);
+      yield* this.sort(run, encodings[kinds[from]], 0);
       sorted = from === 0 ? run : yield* this.merge(sorted, run);
     }
     const ranks = new Uint32Array(length);
@@ -50,10 +50,10 @@ class Ranking {
     return ranks;
   }
 
-  /** Which of `spellings` covers a value, or else their count. */
-  private kindOf(position: number, spellings: readonly Spelling[]): number {
+  /** Which of `encodings` covers a value, or else their count. */
+  private kindOf(position: number, encodings: readonly SortKeys[]): number {
     let kind = 0;
-    while (kind < spellings.length && !spellings[kind].covers(this.values[position])) kind++;
+    while (kind < encodings.length && !encodings[kind].covers(this.values[position])) kind++;
     return kind;
   }
 
@@ -65,17 +65,17 @@ class Ranking {
   }
 
   /** Sorts values whose words before `depth` are equal. */
-  private *sort(run: Uint32Array, spelling: Spelling | undefined, depth: number): Work<void> {
-    if (!spelling) {
+  private *sort(run: Uint32Array, keys: SortKeys | undefined, depth: number): Work<void> {
+    if (!keys) {
       const order = yield* mergeSort(run.length, (a, b) => this.compare(run[a], run[b]));
       return run.set(order.map((place) => run[place]));
     }
-    const words = yield* sortByWords(run, spelling.wordAt(depth));
-    const nextWord = spelling.wordAt(depth + 1);
+    const words = yield* sortByWords(run, keys.wordAt(depth));
+    const nextWord = keys.wordAt(depth + 1);
     for (let from = 0, to = 0, paused = 0; from < run.length; from = to) {
       to = endOfRun(words, from);
-      const goesOn = !spelling.endsAt(depth, words[from]);
-      if (to - from > SHORT_RUN) yield* this.sort(run.subarray(from, to), goesOn ? spelling : undefined, depth + 1);
+      const goesOn = !keys.endsAt(depth, words[from]);
+      if (to - from > SHORT_RUN) yield* this.sort(run.subarray(from, to), goesOn ? keys : undefined, depth + 1);
       else if (to - from > 1) this.sortShort(run, words, from, to, goesOn ? nextWord : undefined);
       if (from > 0) this.isGreater[run[from]] = 1;
       if (to - paused < STEP / 4) continue;

@@ -5,12 +5,11 @@
  * values are sorted and ranked, and one counting pass per column, last first, orders the items.
  */
 
-import type { Work } from '../base/index.js';
-import { isArray, type Json } from '../base/index.js';
-import type { Compare } from './collate.js';
+import { HASHED_LENGTH, isArray, type Json, type Work } from '../../base/index.js';
+import type { Compare } from '../collate.js';
+import { inSteps } from '../steps.js';
 import { countsToStarts } from './radix.js';
 import { rankValues } from './rank.js';
-import { inSteps } from './steps.js';
 
 /** Members past this many are compared together, as one last column. */
 const MAX_COLUMNS = 8;
@@ -47,8 +46,6 @@ export function* sortedPositions(
 
 /** A table of distinct values is cheap while it fits the processor's cache. */
 const MAX_KNOWN = 2 ** 16;
-/** V8 hashes a longer string by its length alone, so a table of many would take quadratic time. */
-const MAX_KNOWN_LENGTH = 16_000;
 
 class Column {
   /** The first is `undefined`, which stands for a key too short to reach this column, and sorts first. */
@@ -62,7 +59,7 @@ class Column {
   }
 
   set(position: number, value: Json): void {
-    const known = typeof value === 'string' && value.length > MAX_KNOWN_LENGTH ? undefined : this.known;
+    const known = typeof value === 'string' && value.length > HASHED_LENGTH ? undefined : this.known;
     let code = known?.get(value);
     if (code === undefined) {
       code = this.values.push(value) - 1;
@@ -71,13 +68,13 @@ class Column {
     this.codes[position] = code;
   }
 
-  /** Looking values up pays only while they repeat. Those that are not looked up are just listed again. */
+  /** A table of known values pays only while values repeat. Once it is given up, every value counts as a new one. */
   review(keysSeen: number): void {
     if (this.values.length > keysSeen * 0.8) this.known = undefined;
   }
 }
 
-/** Visits each key once, since to reach one costs more than to read its members. */
+/** Fills every column in one pass, since fetching a key from memory costs more than reading its members. */
 function encode(keys: readonly Json[], from: number, to: number, columns: Column[]): void {
   for (let i = from; i < to; i++) {
     const key = keys[i];

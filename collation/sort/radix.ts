@@ -1,6 +1,6 @@
 /** Sorting by 32-bit words, in linear time. */
-import type { Work } from '../base/index.js';
-import { inSteps } from './steps.js';
+import type { Work } from '../../base/index.js';
+import { inSteps } from '../steps.js';
 
 /** Sorts `items` stably by `wordOf`, in place, and returns their words in the new order. */
 export function* sortByWords(items: Uint32Array, wordOf: (item: number) => number): Work<Int32Array> {

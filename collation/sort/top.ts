@@ -1,13 +1,13 @@
-import type { Work } from '../base/index.js';
-import type { Compare } from './collate.js';
+import type { Work } from '../../base/index.js';
+import type { Compare } from '../collate.js';
 import { mergeSort } from './merge-sort.js';
 
-/** This many are sorted in one go by the built-in sort, which is faster but cannot pause. */
+/** Up to this many items are sorted in one go by the built-in sort, which is faster but cannot pause. */
 const SHORT = 2048;
 
 /** The first `count` of the items given, in order, in memory proportional to `count`. Ties keep their arrival order. */
 export class Top<T> {
-  /** Once `count` items are known, the last of them. Nothing from there on can get in. */
+  /** Once `count` items are known, the last of them. An item that does not sort before it is dropped at once. */
   cutoff: T | undefined;
   private items: T[] = [];
 

@@ -1,5 +1,5 @@
-import type { Work } from '../base/index.js';
-import type { Compare } from './collate.js';
+import type { Work } from '../../base/index.js';
+import type { Compare } from '../collate.js';
 
 /** Comparisons between two chances to pause. One by ICU can take a microsecond. */
 const STEP = 1024;

@@ -21,9 +21,9 @@ import { answerFind } from './answer.js';
 
 interface Match extends SortKey {
   readonly doc: Doc;
-  /** What the answer shows of it. */
+  /** The document as the answer shows it. */
   readonly shown: Json;
-  /** What it is charged. */
+  /** The bytes charged to the budget for it. */
   readonly bytes: number;
 }
 
@@ -41,7 +41,7 @@ export async function maintainFind(
   const isKept = !query.wantsStats && (context.mode.strict || hasOneOrder(choice));
   const limit = query.skip + query.limit + (isKept ? Math.min(spares, context.catalog.documents.batchSize) : 0);
   const wider: Query = { ...query, fields: undefined, skip: 0, limit };
-  return new FindWindow(
+  return new LiveFind(
     query,
     context,
     choice,
@@ -56,7 +56,7 @@ function hasOneOrder({ goal, candidates }: Choice): boolean {
   return goal.order !== undefined || candidates.every(({ path }) => path.order.by.length === 0);
 }
 
-class FindWindow implements Maintained<FindResponse<Doc>> {
+class LiveFind implements Maintained<FindResponse<Doc>> {
   private readonly order: Order;
   private readonly compare: Compare<SortKey>;
   private readonly isMatch: Matcher;
@@ -99,7 +99,7 @@ class FindWindow implements Maintained<FindResponse<Doc>> {
     if (id === this.doubtfulId) return 'outdated';
     if (!old && !passes) return 'none';
     if (!this.isKept) return 'outdated';
-    // A written document is charged in full, though it may be in memory anyway. Running again finds out.
+    // A written document is charged in full, though it may be in memory anyway. A new run charges the true amount.
     if (passes && !this.budget.fits(MATCH_BYTES + weightOf(doc))) return 'outdated';
     const end = this.query.skip + this.query.limit;
     const first = Math.min(old ? this.remove(old) : end, passes ? this.insert(doc) : end);
@@ -129,7 +129,7 @@ class FindWindow implements Maintained<FindResponse<Doc>> {
     return countLeading(this.matches, (match) => this.compare(match, key) < 0);
   }
 
-  /** Gives the position that it had. */
+  /** Gives the position that the match had. */
   private remove(match: Match): number {
     const position = this.positionOf(match);
     this.matches.splice(position, 1);
@@ -142,7 +142,7 @@ class FindWindow implements Maintained<FindResponse<Doc>> {
     this.budget.release(bytes);
   }
 
-  /** Gives its position, which is infinite if it falls outside. */
+  /** Gives the document's position, which is infinite if it lies before the bookmark or past the boundary. */
   private insert(doc: Doc): number {
     const { matches, boundary, query } = this;
     const key: SortKey = { id: doc._id, values: valuesOf(this.order.by, doc) };

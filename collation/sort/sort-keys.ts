@@ -1,12 +1,12 @@
-/** Spells numbers and strings as unsigned 32-bit words that sort as they do, which spares most comparisons. */
-import type { Json, Work } from '../base/index.js';
-import type { Compare } from './collate.js';
+/** Sort keys: numbers and strings encoded as unsigned 32-bit words that sort as they do, which spares comparisons. */
+import type { Json, Work } from '../../base/index.js';
+import type { Compare } from '../collate.js';
+import { inSteps } from '../steps.js';
 import { mergeSort } from './merge-sort.js';
-import { inSteps } from './steps.js';
 
 /** Of two values, the one with the lesser first differing word is the lesser. Equal words decide nothing. */
-export interface Spelling {
-  /** Whether `value` has a spelling. */
+export interface SortKeys {
+  /** Whether `value` has a sort key of this kind. */
   covers(value: unknown): boolean;
   /** The word at `depth`, for the value at each position. */
   wordAt(depth: number): (position: number) => number;
@@ -16,7 +16,7 @@ export interface Spelling {
 
 const bytes = new DataView(new ArrayBuffer(8));
 
-export function spellNumbers(values: readonly unknown[]): Spelling {
+export function numberKeys(values: readonly unknown[]): SortKeys {
   return {
     endsAt: (depth) => depth === 1,
     covers: Number.isFinite,
@@ -35,8 +35,8 @@ const MAX_LETTERS = 128;
 const NEEDS_CONTEXT = /[\p{M}\p{Cs}\p{Cn}\p{Logical_Order_Exception}\xb7\u0387]/u;
 const LAST = '\uffff';
 
-/** Spells strings by their letters alone. Case and accents only break ties, so they are left to the comparison. */
-export function* spellStrings(values: readonly unknown[], compare: Compare<Json>): Work<Spelling> {
+/** Encodes strings by their letters alone. Case and accents only break ties, so they are left to the comparison. */
+export function* stringKeys(values: readonly unknown[], compare: Compare<Json>): Work<SortKeys> {
   const weights = new Uint16Array(2 ** 16);
   const units: number[] = [];
   yield* inSteps(values.length, (from, to) => collectUnits(values, from, to, weights, units));
@@ -61,7 +61,7 @@ function pack(text: string, from: number, count: number, bits: number, weights: 
   return word;
 }
 
-/** One more than is spelt, since it could change the weight of the last. */
+/** One letter more than a sort key holds, since that letter could change the weight of the one before. */
 const lettersToCheck = (text: string): number => Math.min(text.length, MAX_LETTERS + 1);
 
 function collectUnits(values: readonly unknown[], from: number, to: number, seen: Uint16Array, units: number[]): void {
