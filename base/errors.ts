@@ -5,6 +5,8 @@ export interface ErrorDetails {
   readonly id?: string;
   /** The unknown operator of a selector or a pipeline. */
   readonly operator?: string;
+  /** What a schema found wrong, each with the dotted path of its field. */
+  readonly issues?: readonly { readonly path: string; readonly message: string }[];
   readonly cause?: unknown;
 }
 
@@ -14,6 +16,7 @@ export class QueryError extends Error {
   declare readonly index?: string;
   declare readonly id?: string;
   declare readonly operator?: string;
+  declare readonly issues?: ErrorDetails['issues'];
 
   constructor(
     readonly status: number,

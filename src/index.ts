@@ -61,6 +61,7 @@ export type {
   FollowOptions,
   IndexInfo,
   OpenOptions,
+  PutOptions,
   Source,
   UpdateOptions,
   WithId,

@@ -108,6 +108,8 @@ function backendOf(client: Client, settings: Settings): Backend {
     defineView: () => Promise.reject(needsTheEngine('A view made by defineView')),
     backup: () =>
       Promise.reject(notOnServer('backup', 'Replicate the database, or follow it with couchSource and a path.')),
+    compact: () => Promise.reject(notOnServer('compact', 'The server compacts by itself.')),
+    destroy: () => Promise.reject(notOnServer('destroy', 'Delete the database on the server.')),
 
     get: (id) => get(client, id),
     info: () => info(client),

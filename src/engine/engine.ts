@@ -20,6 +20,7 @@ import type { Backend, Subject } from './api/backend.js';
 import type { DatabaseInfo, IndexInfo } from './api/database.js';
 import type { Settings } from './api/options.js';
 import { type LiveQuery, Watches } from './api/watches.js';
+import { compact } from './compact.js';
 import { Core } from './core/core.js';
 import { memoryHome } from './core/home.js';
 import { SourceReader } from './core/source-reader.js';
@@ -153,7 +154,8 @@ function engineOf(core: Core, closing: AbortController): Engine {
   }
 
   let whenClosed: Promise<void> | undefined;
-  async function close(): Promise<void> {
+  const close = (): Promise<void> => (whenClosed ??= shutDown());
+  async function shutDown(): Promise<void> {
     closing.abort(badRequest('database_closed', 'The database is closed. Open it again to use it.'));
     await core.writer.idle;
     sandboxClosing.abort(closed.reason);
@@ -165,7 +167,12 @@ function engineOf(core: Core, closing: AbortController): Engine {
     sandbox,
     closed,
     limits: settings.limits,
-    close: () => (whenClosed ??= close()),
+    close,
+    async destroy() {
+      // What could not be saved no longer matters.
+      await close().catch(() => {});
+      await core.home.destroy?.();
+    },
 
     update: (batch, expected) => heard(writes.update(batch, expected)),
     modify: (request, change, signal) => heard(writes.modify(request, change, signal)),
@@ -173,6 +180,7 @@ function engineOf(core: Core, closing: AbortController): Engine {
     deleteIndex: (ddoc, name) => heard(definitions.delete(ddoc, name)),
     defineView: (name, definition) => heard(viewIndexes.define(name, definition).then(() => watches.refreshAll())),
     backup: (path, signal) => backup(core, path, signal),
+    compact: (signal) => compact(core, signal),
 
     get: (id) => get(core, id),
     info: async () => ({ ...(await info(core)), sandbox: await sandbox.name() }),

@@ -17,7 +17,7 @@ export async function open<T extends object = AnyDoc>(options: OpenOptions = {})
   const { follower } = engine.core;
   if (follower) engine = owningUpToGaps(engine, () => follower.leftOut);
   if (settings.source?.conflicts) engine = hidingConflicts(engine);
-  const db = databaseOf<T>(engine);
+  const db = databaseOf<T>(engine, settings);
   engines.set(db, engine);
   return db;
 }

@@ -9,7 +9,7 @@
  *    holder tests for that key, so a tab that wakes after it was replaced can neither write nor read.
  */
 import { clock, type QueryError } from '../../base/index.js';
-import { foreignStore, storeDeleted, storeLocked } from './errors.js';
+import { foreignStore, storeDeleted, storeError, storeLocked } from './errors.js';
 import type { LevelIterator, LevelStore, Operation, Range } from './level.js';
 
 const TABLE = 'mangrove';
@@ -197,6 +197,16 @@ export class IndexedDbStore implements LevelStore {
     this.losing.abort(why);
     return this.lost.reason;
   }
+}
+
+/** Each connection that is still open hears of it, and its store is then `lost`. */
+export function deleteIndexedDb(path: string): Promise<void> {
+  return new Promise((resolve, reject) => {
+    const request = indexedDB.deleteDatabase(path);
+    request.onsuccess = () => resolve();
+    request.onerror = () =>
+      reject(storeError(`The IndexedDB database ${JSON.stringify(path)}`, 'deleted', request.error));
+  });
 }
 
 /** Resolves with what `use` returned, once the transaction is complete. */

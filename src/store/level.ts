@@ -54,6 +54,8 @@ export interface HeldStore {
   /** Hears that the records are now of this version's format. */
   markMigrated?(): Promise<void>;
   release(): Promise<void>;
+  /** Takes hold of the store again, after `release`, and deletes the database in it. */
+  destroy?(): Promise<void>;
 }
 
 export const ENCODINGS = { keyEncoding: 'utf8', valueEncoding: 'utf8' } as const;

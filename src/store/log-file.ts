@@ -24,11 +24,11 @@ import type { Records } from './records.js';
 import { type Commit, type Position, START } from './types.js';
 
 /** These two keys sort just after the packs. Anywhere else, each commit would make LevelDB merge old tables again. */
-const END = 'log~end';
-const DESIGNS = 'log~designs';
+export const END = 'log~end';
+export const DESIGNS = 'log~designs';
 export const LOG_KEYS = { gte: 'log:', lt: 'log\x7f' };
 export const PACK_PREFIX = 'log:';
-const LONG_PREFIX = 'log=';
+export const LONG_PREFIX = 'log=';
 export const LOCAL_PREFIX = 'local:';
 
 const ERASED = '-';

@@ -1,5 +1,5 @@
 import { storeError } from './errors.js';
-import { IndexedDbStore } from './indexed-db.js';
+import { deleteIndexedDb, IndexedDbStore } from './indexed-db.js';
 import type { HeldStore } from './level.js';
 import { takeWebLock } from './web-lock.js';
 
@@ -14,11 +14,16 @@ export async function holdPath(path: string): Promise<HeldStore> {
   }
   try {
     await level.confirm();
-    return { level, name, lost: level.lost, release };
+    return { level, name, lost: level.lost, release, destroy: () => destroy(path, name) };
   } catch (thrown) {
     await release();
     throw storeError(name, 'opened', thrown);
   }
+}
+
+async function destroy(path: string, name: string): Promise<void> {
+  const unlock = await takeWebLock(`mangrove:${path}`, 'exclusive', name);
+  await deleteIndexedDb(path).finally(unlock);
 }
 
 /** IndexedDB cannot rename a database, so a copy is built in place. */

@@ -24,11 +24,14 @@ import {
   unfinishedCopy,
 } from './errors.js';
 import { lockFolder } from './folder-lock.js';
-import type { HeldStore, LevelStore } from './level.js';
+import type { HeldStore } from './level.js';
+import { flushLog, type LevelDb } from './level-db.js';
 import { findDamage, withoutDamage } from './write-ahead-log.js';
 
 /** LevelDB rewrites a folder as it opens it, so this file tells beforehand whose it is, and of which format. */
 const MARKER = 'MANGROVE';
+/** What the marker says while the database is being deleted. */
+const DESTROYED = 'destroyed\n';
 /** What file systems and file browsers put in a folder that its owner thinks empty. */
 const CLUTTER = new Set(['lost+found', '.DS_Store', 'Thumbs.db', '.gitkeep', '.gitignore']);
 /** Ends the name of the folder in which a copy is built. */
@@ -51,12 +54,12 @@ export async function holdPath(path: string): Promise<HeldStore> {
     const workshop = [resolve(path, UNFINISHED), ...beside].find((folder) => existsSync(folder));
     if (workshop) throw unfinishedCopy(name, workshop);
     await mkdir(path, OWNER_ONLY);
-    const folder = await realpath(path);
+    const [folder, absolute] = [await realpath(path), resolve(path)];
     const unlock = await lockFolder(folder, name);
     try {
       await removeDraft(folder);
       const held = await openLevel(folder, name);
-      return { ...held, release: () => held.release().finally(unlock) };
+      return { ...held, release: () => held.release().finally(unlock), destroy: () => destroy(absolute, name) };
     } catch (thrown) {
       unlock();
       throw thrown;
@@ -64,6 +67,35 @@ export async function holdPath(path: string): Promise<HeldStore> {
   } catch (thrown) {
     throw storeError(name, 'opened', thrown);
   }
+}
+
+/** Deletes the database's files, and then the folder if it has no others. */
+async function destroy(path: string, name: string): Promise<void> {
+  if (!existsSync(join(path, MARKER))) return;
+  try {
+    const folder = await realpath(path);
+    const unlock = await lockFolder(folder, name);
+    try {
+      // Opening it shows a holder that only LevelDB's lock can see.
+      const held = await openLevel(folder, name);
+      // From here on, the next `open` finishes a deletion that a crash cuts short.
+      await replaceMarker(folder, DESTROYED).finally(held.release);
+      await removeLevelFiles(folder);
+      await rm(join(folder, MARKER));
+      await syncFolder(folder);
+      await rmdir(path).catch(() => {});
+    } finally {
+      unlock();
+    }
+  } catch (thrown) {
+    throw storeError(name, 'deleted', thrown);
+  }
+}
+
+async function removeLevelFiles(folder: string): Promise<void> {
+  const others = (await readdir(folder)).filter((file) => /^(LOCK|LOG|LOG\.old|\d+\.dbtmp)$/.test(file));
+  for (const file of [...(await levelFilesIn(folder)), ...others]) await rm(join(folder, file));
+  await removeDraft(folder);
 }
 
 /**
@@ -183,21 +215,14 @@ async function openLevel(folder: string, name: string): Promise<HeldStore> {
   // A document is read alone, and to decompress its whole block would cost more than to parse it.
   // Tables are larger than by default, since LevelDB keeps only a thousand open.
   const options = { compression: false, writeBufferSize: TABLE_BYTES, maxFileSize: TABLE_BYTES };
-  const level = new Level(folder, options) as unknown as LevelStore & ClassicLevel;
+  const level = new Level(folder, options) as unknown as LevelDb;
   await level.open();
   async function release(): Promise<void> {
-    // Compacting any range first moves the write-ahead log into a table, so the next open has nothing to replay.
-    await level.compactRange('a', 'a').catch(() => {});
+    // The next open then has nothing to replay.
+    await flushLog(level).catch(() => {});
     await level.close();
   }
   return { level, name, isLevelDb: true, markMigrated: () => replaceMarker(folder), release };
-}
-
-/** What `level` has on Node, and leaves out of its types. */
-interface ClassicLevel {
-  open(): Promise<void>;
-  close(): Promise<void>;
-  compactRange(start: string, end: string): Promise<void>;
 }
 
 /** Opens a copy of a damaged folder, made in `scratch`, after LevelDB has repaired it. Releasing it deletes the copy. */
@@ -233,6 +258,7 @@ async function claim(folder: string, name: string): Promise<void> {
   const files = (await readdir(folder)).filter((file) => !CLUTTER.has(file));
   if (files.length > 0 && !files.includes(MARKER)) throw foreignStore(name);
   const marker = files.length > 0 ? await readFile(join(folder, MARKER), 'utf8') : '';
+  if (marker === DESTROYED) return removeLevelFiles(folder).then(() => replaceMarker(folder));
   // A crash can leave the marker empty.
   if (marker === '' && files.length <= 1) return writeMarker(join(folder, MARKER));
   const format = Number(/^mangrove (\d+)\s*$/.exec(marker)?.[1]);
@@ -252,9 +278,10 @@ async function claim(folder: string, name: string): Promise<void> {
   }
 }
 
-async function replaceMarker(folder: string): Promise<void> {
-  await writeMarker(join(folder, `${MARKER}.new`));
+async function replaceMarker(folder: string, text?: string): Promise<void> {
+  await writeMarker(join(folder, `${MARKER}.new`), text);
   await rename(join(folder, `${MARKER}.new`), join(folder, MARKER));
 }
 
-const writeMarker = (path: string): Promise<void> => writeFile(path, `mangrove ${FORMAT}\n`, { flush: true });
+const writeMarker = (path: string, text = `mangrove ${FORMAT}\n`): Promise<void> =>
+  writeFile(path, text, { flush: true });

@@ -14,6 +14,7 @@ import { unseal } from './checksum.js';
 import { damagedStore, storeError, storeLocked } from './errors.js';
 import type { HeldStore, LevelStore, Operation, Range } from './level.js';
 import { del, ENCODINGS, READ_OPTIONS, WRITE_OPTIONS } from './level.js';
+import { isLevelDb, rewriteTables } from './level-db.js';
 
 type Operations = Operation[] | (() => MaybePromise<Operation[]>);
 
@@ -172,6 +173,15 @@ export class Records {
       if (deletions.length > 0) await this.writeBehind(deletions);
       isDone = deletions.length < CLEAR_SIZE;
     }
+  }
+
+  /** Has the store give back the space of the records that were replaced or deleted. Only LevelDB needs to be asked. */
+  compact(): Promise<void> {
+    const { level } = this;
+    return this.inTurn([], async (none) => {
+      await this.store(none);
+      if (isLevelDb(level)) await rewriteTables(level).catch((thrown) => Promise.reject(this.refusalOrFailure(thrown)));
+    });
   }
 
   /** The backlog has one more try. From here on no read starts. */

@@ -1,6 +1,7 @@
 /** A shared database's methods, as calls of the leader's own `Database`. */
 import { andThen, badRequest } from '../../base/index.js';
 import type { Backend, Database, Settings, Subject } from '../engine/index.js';
+import { deleteIndexedDb } from '../store/index.js';
 import { directLink } from './link.js';
 import { portable } from './messages.js';
 import { hasFunctions, type OwnViews } from './own-views.js';
@@ -26,19 +27,21 @@ function argumentsOf(subject: Subject): unknown[] {
 }
 
 /** `checker` is an empty database. It refuses a bad watch at the call, where the leader could only report it later. */
-export function backendOf(tab: Tab, views: OwnViews, checker: Database, { limits, onError }: Settings): Backend {
+export function backendOf(tab: Tab, views: OwnViews, checker: Database, { path, limits, onError }: Settings): Backend {
   let closing: Promise<unknown> | undefined;
   const forward = <T>(method: string, signal: AbortSignal | undefined, ...args: unknown[]): Promise<T> =>
     tab.send(method, ...copyOf(...args), { signal });
 
+  async function close(): Promise<void> {
+    const why = badRequest('database_closed', 'The database is closed. Open it again to use it.');
+    closing ??= Promise.all([tab.close(why), views.close(), checker.close()]);
+    await closing;
+  }
+
   return {
     limits,
     closed: tab.closed,
-    async close() {
-      const why = badRequest('database_closed', 'The database is closed. Open it again to use it.');
-      closing ??= Promise.all([tab.close(why), views.close(), checker.close()]);
-      await closing;
-    },
+    close,
 
     update: (writes, expected) => update(tab, writes, expected),
     modify: (request, change, signal) => modify(tab, portable(request), change, limits, { signal }),
@@ -49,6 +52,11 @@ export function backendOf(tab: Tab, views: OwnViews, checker: Database, { limits
     deleteIndex: (ddoc, name) => deleteIndex(tab, { ddoc, name }),
     defineView: (name, definition) => views.define(name, definition),
     backup: (path, signal) => tab.afterWrites(() => forward('backup', signal, path)),
+    compact: (signal) => tab.afterWrites(() => forward('compact', signal)),
+    async destroy() {
+      await close().catch(() => {});
+      await deleteIndexedDb(path as string);
+    },
 
     get: (id) => tab.send('get', id),
     info: () => tab.send('info'),

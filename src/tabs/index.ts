@@ -16,13 +16,13 @@ export type { Browser, Channel } from './browser.js';
 
 export async function openShared(given: OpenOptions, browser?: Browser): Promise<Database> {
   const settings = resolveOptions(given);
-  const { path, shared, source, ...options } = given;
+  const { path, shared, source, schema, ...options } = given;
   if (!path || source) throw badRequest('bad_request', 'shared needs a path, and takes no source.');
   const site = { path, settings, browser: browser ?? realBrowser() };
   const checker = await open({ ...options, onError: () => {} });
   const tab: Tab = new Tab(site, (term) => openLeader(site, options, views.defined, term));
   const views = new OwnViews(tab, (source) => open({ ...options, source, onError: settings.onError }));
-  const db = databaseOf<AnyDoc>(backendOf(tab, views, checker, settings));
+  const db = databaseOf<AnyDoc>(backendOf(tab, views, checker, settings), { schema });
   await stayReadyToLead(tab, settings).catch(async (thrown) => {
     await db.close();
     throw thrown;

@@ -30,16 +30,23 @@ export function admitAll(docs: unknown, limits: Limits): Write[] {
   return writes;
 }
 
-/** With `convertsValues`, a value that JSON cannot hold becomes what `JSON.stringify` makes of it, and is not refused. */
-export function admit(input: unknown, limits: Limits, convertsValues = false): Write {
+/**
+ * With `convertsValues`, a value that JSON cannot hold becomes what `JSON.stringify` makes of it, and is not refused.
+ * `newId` gives the id of a document that has none.
+ */
+export function admit(input: unknown, limits: Limits, convertsValues = false, newId?: () => string): Write {
   const copier = copierFor(limits, !convertsValues);
   const doc = frozenCopy(input, limits, copier);
   const { size } = copier;
   if (!isObject(doc)) throw badRequest('bad_request', `A document must be a JSON object, got ${show(input)}.`);
   const { _id: id, _deleted: deleted } = doc;
+  if (id === undefined && newId && deleted !== true) return admit({ _id: newId(), ...doc }, limits);
   if (typeof id !== 'string') {
     const got = id === undefined ? `${show(doc)} has none` : `got ${show(id)}`;
-    throw badRequest('illegal_docid', `Document id must be a string: ${got}. Give each document a string _id.`);
+    throw badRequest(
+      'illegal_docid',
+      `Document id must be a string: ${got}. Give it a string _id, or have put make one.`,
+    );
   }
   checkId(id);
   if (deleted === undefined) return { id, doc: doc as Doc, size };

@@ -29,6 +29,8 @@ export interface Backend {
   readonly closed: AbortSignal;
   /** It may be called again, and then resolves when the first call does. */
   close(): Promise<void>;
+  /** Closes, and then deletes the database. It may be called once `closed` has aborted. */
+  destroy(): Promise<void>;
 
   /** In `expected`, a write with no `doc` stands for a document that must not exist. */
   update(writes: readonly Write[], expected: readonly Write[]): Promise<void>;
@@ -39,6 +41,7 @@ export interface Backend {
   deleteIndex(ddoc: string, name: string): Promise<void>;
   defineView(name: string, definition: unknown): Promise<void>;
   backup(path: string, signal: Signal): Promise<void>;
+  compact(signal: Signal): Promise<void>;
 
   get(id: string): Promise<Doc>;
   info(): Promise<DatabaseInfo>;

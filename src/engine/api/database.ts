@@ -38,6 +38,11 @@ export interface UpdateOptions<T = AnyDoc> {
   readonly expect?: readonly (T | Deletion)[];
 }
 
+export interface PutOptions<T = AnyDoc> extends UpdateOptions<T> {
+  /** In a partitioned database, the partition of the id that is made. */
+  readonly partition?: string;
+}
+
 export interface DesignDocument {
   readonly _id: string;
   readonly language?: string;
@@ -96,6 +101,14 @@ export interface Database<T extends object = AnyDoc> {
   /** Upserts by `_id`, all or nothing. `{ _id, _deleted: true }` removes. */
   update(docs: readonly (T | Deletion | DesignDocument | SearchDesign)[], options: UpdateOptions<T>): Promise<void>;
   update(docs: readonly (T | Deletion | DesignDocument | SearchDesign)[]): Promise<void>;
+  /** Writes one document, and gives its id. If it has no `_id`, one is made. */
+  put(doc: Omit<T, '_id'> | T | DesignDocument | SearchDesign, options?: PutOptions<T>): Promise<string>;
+  /** Deletes a document. An unknown id is no error. */
+  remove(id: string, options?: UpdateOptions<T>): Promise<void>;
+  /** Gives space back, and erases all that was deleted or replaced from the database's files. */
+  compact(call?: CallOptions): Promise<void>;
+  /** Closes the database, and deletes it. */
+  destroy(): Promise<void>;
   /** Writes what `change` makes of a copy of each match, with no other write in between. Gives the number changed. */
   modify(
     request: Omit<FindRequest<T>, 'fields'>,

@@ -1,26 +1,37 @@
 /** The one table of a database's methods. It checks what is the same for every backend, and hands the call on. */
+import { uuidv7 } from 'uuidv7';
 import {
   BOOLEAN,
   badRequest,
   checkOptions,
+  checkPartition,
   FUNCTION,
   isObject,
   isSearch,
   isSignal,
+  partitionOf,
+  type QueryError,
   type Rule,
   show,
   throwIfAborted,
 } from '../../../base/index.js';
 import { toDesignId } from '../../../mango/index.js';
+import type { Write } from '../../store/index.js';
 import { admit, admitAll } from './admit.js';
 import type { Backend, SubjectOf } from './backend.js';
 import { checkChangesOptions } from './changes.js';
-import type { CallOptions, Database, ExplainOptions, Observer, UpdateOptions } from './database.js';
+import type { CallOptions, Database, ExplainOptions, Observer, PutOptions, UpdateOptions } from './database.js';
+import type { OpenOptions } from './options.js';
+import { checkingSchema } from './schema.js';
 
 /** The methods check their own arguments, so they take `unknown`. `Database` gives users the types. */
 type Methods = Record<Exclude<keyof Database, symbol>, unknown>;
 
-export function databaseOf<T extends object>(backend: Backend): Database<T> {
+export function databaseOf<T extends object>(
+  given: Backend,
+  { schema }: Pick<OpenOptions, 'schema'> = {},
+): Database<T> {
+  const backend = schema ? checkingSchema(given, schema) : given;
   const { limits } = backend;
 
   /** Makes a method reject, never throw, and refuses it once the database is closed. */
@@ -35,11 +46,41 @@ export function databaseOf<T extends object>(backend: Backend): Database<T> {
     };
   }
 
+  const write = (writes: readonly Write[], { expect = [] }: UpdateOptions): Promise<void> =>
+    backend.update(
+      writes,
+      expect.map((doc) => admit(doc, limits)),
+    );
+
   const methods: Methods = {
     update: method((docs: unknown, options: UpdateOptions = {}) => {
-      const writes = admitAll(docs, limits);
       checkOptions('update', options, UPDATE);
-      return backend.update(writes, options.expect?.map((doc) => admit(doc, limits)) ?? []);
+      return write(admitAll(docs, limits), options);
+    }),
+    put: method(async (doc: unknown, options: PutOptions = {}) => {
+      checkOptions('put', options, PUT);
+      const { partition } = options;
+      if ('partition' in options) checkPartition(partition);
+      if (Array.isArray(doc)) throw badRequest('bad_request', 'put takes one document. Give an array to update.');
+      const newId = (): string => (partition ? `${partition}:${uuidv7()}` : uuidv7());
+      const admitted = admit(doc, limits, false, newId);
+      const { id } = admitted;
+      if (partition && partitionOf(id) !== partition) {
+        throw badRequest('illegal_docid', `The id ${show(id)} is not in the partition ${show(partition)}.`, { id });
+      }
+      try {
+        await write([admitted], options);
+      } catch (thrown) {
+        const { error, id: refused } = thrown as QueryError;
+        if (error !== 'illegal_docid' || refused !== id || (doc as { _id?: string })._id === id) throw thrown;
+        throw badRequest(error, 'In a partitioned database, write put(doc, { partition }) to have an id made.');
+      }
+      return id;
+    }),
+    remove: method((id: unknown, options: UpdateOptions = {}) => {
+      checkOptions('remove', options, UPDATE);
+      if (typeof id === 'string') return write([admit({ _id: id, _deleted: true }, limits)], options);
+      throw badRequest('illegal_docid', `remove takes a document's id, got ${show(id)}.`);
     }),
     modify: method((request: unknown, change: unknown, call: unknown) => {
       checkModify(request, change);
@@ -65,6 +106,7 @@ export function databaseOf<T extends object>(backend: Backend): Database<T> {
       if (typeof path === 'string' && path !== '') return backend.backup(path, signalOf('backup', call));
       throw badRequest('bad_request', `backup takes a path, got ${show(path)}.`);
     }),
+    compact: method((call: unknown) => backend.compact(signalOf('compact', call))),
 
     get: method((id: unknown) => {
       if (typeof id === 'string') return backend.get(id);
@@ -114,6 +156,7 @@ export function databaseOf<T extends object>(backend: Backend): Database<T> {
       return backend.watch({ kind: 'view', view: subject, options }, observerOf(listener));
     },
     close: () => backend.close(),
+    destroy: () => backend.destroy(),
   };
   // Older runtimes have no such symbol.
   if (Symbol.asyncDispose) Object.assign(methods, { [Symbol.asyncDispose]: methods.close });
@@ -124,6 +167,7 @@ const SIGNAL: Rule = ['an AbortSignal, such as controller.signal', (value) => va
 const CALL: Record<keyof CallOptions, Rule> = { signal: SIGNAL };
 const EXPLAIN: Record<keyof ExplainOptions, Rule> = { signal: SIGNAL, analyze: BOOLEAN };
 const UPDATE: Record<keyof UpdateOptions, Rule> = { expect: ['an array of documents', Array.isArray] };
+const PUT: Record<keyof PutOptions, Rule> = { ...UPDATE, partition: ['text', (value) => typeof value === 'string'] };
 const OBSERVER: Record<keyof Observer<unknown>, Rule> = { next: FUNCTION, error: FUNCTION };
 
 /** Checks the last argument of a method. A bare signal is refused too, since the call could not be stopped. */

@@ -1,3 +1,4 @@
+import type { StandardSchemaV1 } from '@standard-schema/spec';
 import {
   asQueryError,
   BOOLEAN,
@@ -36,6 +37,8 @@ export interface OpenOptions {
   readonly source?: Source;
   /** Makes every id `partition:rest`, and lets a query read one partition. A store keeps the mode that it was made with. */
   readonly partitioned?: boolean;
+  /** A Standard Schema, such as one of Zod or Valibot. It gives the database its type, and refuses writes that do not fit. */
+  readonly schema?: StandardSchemaV1;
   /** Keeps to CouchDB's refusals, choice of index and row order. */
   readonly strict?: boolean;
   readonly dialect?: DialectName;
@@ -58,7 +61,10 @@ export interface InternalOptions extends OpenOptions {
 
 /** The options, checked and with defaults. Its two callbacks never throw. */
 export interface Settings
-  extends Pick<InternalOptions, 'path' | 'store' | 'source' | 'sandbox' | 'partitioned' | 'tuning' | 'convertsValues'> {
+  extends Pick<
+    InternalOptions,
+    'path' | 'schema' | 'store' | 'source' | 'sandbox' | 'partitioned' | 'tuning' | 'convertsValues'
+  > {
   readonly cache: Cache;
   readonly strict: boolean;
   readonly dialect: Dialect;
@@ -76,6 +82,10 @@ const RULES: Readonly<Record<keyof OpenOptions, Rule>> = {
   source: ['an object with a changes method', (value) => isObject(value) && isFunction(value.changes)],
   cacheMb: ['a number above 0', (value) => Number.isFinite(value) && (value as number) > 0],
   partitioned: BOOLEAN,
+  schema: [
+    'a Standard Schema, such as one of Zod or Valibot',
+    (value) => isFunction(Object(value)['~standard']?.validate),
+  ],
   strict: BOOLEAN,
   dialect: ['"couchdb" or "pouchdb"', (value) => value === 'couchdb' || value === 'pouchdb'],
   sandbox: SANDBOX,
@@ -90,6 +100,12 @@ function check(options: InternalOptions): void {
   }
   const { cache, tuning, convertsValues, ...known } = options ?? {};
   checkOptions('open', isObject(options) ? known : options, RULES);
+  if (options.schema && options.source) {
+    throw badRequest(
+      'bad_request',
+      'schema cannot work with a source, since the host takes the writes. Check them there.',
+    );
+  }
   if (options.path && options.store) throw badRequest('bad_request', 'Give open either path or store, not both.');
 }
 

@@ -39,6 +39,10 @@ export interface Home extends IndexHome {
   save?(): Promise<void>;
   /** If `thrown` is damage to what can be made again, the job for the writer that repairs it. */
   repairFor?(thrown: unknown, db: Repairable): Promise<(() => Promise<void>) | undefined>;
+  /** Erases all that no index or snapshot has any more. Only a job of the writer may call it. */
+  compact?(): Promise<void>;
+  /** Deletes the database from its store, after `close`. */
+  destroy?(): Promise<void>;
   /** Saves what there is to save, and lets go of the store. No write or query may be under way. */
   close?(maintainer: Maintainer): Promise<void>;
 }

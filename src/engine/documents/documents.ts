@@ -104,8 +104,11 @@ export class Documents {
     if (locals.length > 0) writes = writes.filter((write) => !isOfLocal(write));
     // A host's deletions are taken on trust, which spares looking them up.
     if (!host && writes.some(isDeletion)) writes = yield* this.withSnapshot((it) => withoutIdleDeletions(writes, it));
-    if (!host && writes.length + locals.length === 0) return;
+    if (host || writes.length + locals.length > 0) yield* this.append(writes, locals, host);
+  }
 
+  /** Commits writes as they are given: each id once, and local documents apart. */
+  *append(writes: readonly Write[], locals: readonly Write[], host: HostState | undefined): Task<void> {
     const first = this.seq + 1;
     const seq = this.seq + writes.length;
     let { sizes = [], lastDeletion } = this.position;

@@ -1,7 +1,7 @@
 /** All that a database needs of storage. It loads when the first database with a store opens, or for a backup. */
-import { finishPaced, type Task } from '../../../base/index.js';
+import { finishPaced, QueryError, type Task } from '../../../base/index.js';
 import { RowIndex } from '../../../btree/index.js';
-import { DamagedIndex, openStorage, type Storage } from '../../store/index.js';
+import { DamagedIndex, destroyStore, openStorage, type Storage } from '../../store/index.js';
 import type { Settings } from '../api/options.js';
 import type { Home } from '../core/home.js';
 import { Documents, isDeletion } from '../documents/documents.js';
@@ -55,6 +55,19 @@ export async function storedHome(settings: Settings, readerOf: (log: Log) => Rea
     save: () => keeper.save(),
     saveOwnDesigns: (own) => storage.saveOwnDesigns(own),
     repairFor: (thrown, db) => repairs.for(thrown, db),
+    async compact() {
+      // A view that this run has not defined cannot be brought up to date, so it goes if it has old rows.
+      for (const { identity, header } of storage.checkpoints.idle) {
+        const old = documents.latest.supersededAfter(Number(header?.purged), Number(header?.seq));
+        if (old.length > 0) storage.checkpoints.forget(identity);
+      }
+      const isErased = await keeper.eraseAll();
+      await storage.records.compact();
+      if (isErased) return;
+      const reason = 'A stream or a long query still reads old versions, so they are kept. End it, and compact again.';
+      throw new QueryError(409, 'snapshot_in_use', reason);
+    },
+    destroy: () => destroyStore(storage.records.held),
     async close(maintainer) {
       keeper.stop();
       // A database that failed to open has nothing to save.

@@ -21,6 +21,8 @@ const MAX_UNSORTED = 100_000;
 const MAX_SUPERSEDED = 20_000;
 /** A round erases what its checkpoint frees, and the next one records that. So closing takes a few. */
 const MAX_LAST_ROUNDS = 3;
+/** Queries that are under way get this many rounds to end. A stream may never end, so it cannot be waited for. */
+const MAX_WAITING_ROUNDS = 10;
 
 export class Keeper {
   private readonly turns = new Queue();
@@ -122,6 +124,19 @@ export class Keeper {
       await this.save();
       if (documents.latest.seq === documents.seq && JSON.stringify(this.header()) === this.published) return;
     }
+  }
+
+  /** Saves until nothing that was superseded is left in the store. It gives false if some reader still keeps part of it. */
+  async eraseAll(): Promise<boolean> {
+    const { pins } = this.documents;
+    await this.finish();
+    for (let round = 0; round < MAX_WAITING_ROUNDS; round++) {
+      await this.save();
+      const isKept = pins.garbage.size > 0 || [...pins.open].some(({ kept }) => kept);
+      if (!isKept && !this.storage.checkpoints.hasGarbage) return true;
+      await new Promise<void>((resolve) => clock.setTimer(resolve, MIN_DELAY_MS));
+    }
+    return false;
   }
 
   private timer(ms: number): () => void {
