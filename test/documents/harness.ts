@@ -5,7 +5,7 @@ import { open } from 'mangrove-query';
 /** Pages of a few rows, packs of a few documents, and a cache of a few of them. */
 export const TINY = { cacheMb: 0.01, tuning: { pageRows: 4, nodeSize: 4, packDocs: 3 } };
 
-/** A cache with no room for a document, so that each is asked of the host again. */
+/** A cache with no room for a large batch, so that its documents are asked of the host again. */
 export const NO_CACHE = { cacheMb: 0.000_01 };
 
 export async function openCollection(options = {}) {

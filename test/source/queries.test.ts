@@ -28,7 +28,7 @@ test("a host's view is built in one pass, and a restart reads and maps nothing",
 
 test('a document that changes between the index read and the fetch gives no wrong row', async () => {
   const host = new FakeHost();
-  host.write(numbered(10));
+  host.write(numbered(20));
   const fetch = vi.fn(host.fetch);
   const db = await open({ source: { changes: host.changes, fetch }, ...NO_CACHE });
   await db.createIndex({ index: { fields: ['n'] } });
@@ -85,7 +85,7 @@ test('a query reads one state of a host that keeps snapshots, though a later bat
       },
     },
   });
-  const before = numbered(3);
+  const before = numbered(20, 10);
   write(before);
   const stream = db.stream({ selector: {} });
   await db.info();

@@ -121,7 +121,7 @@ test('a document that the host has given is not asked for again while the cache 
   const db = await openCollection({ source: host.source() });
   await db.createIndex({ index: { fields: ['n'] } });
   host.write([{ _id: 'd7', n: -7 }]);
-  expect(await db.all()).toEqual(host.model.all());
+  expect((await db.find({ selector: { n: { $lt: 9999 } }, sort: ['n'] })).docs).toEqual(host.model.byN());
   expect(host.fetched).toBe(0);
 });
 
@@ -232,7 +232,7 @@ test.each([
   ['no seq', { changes: () => ({ docs: [] }) }, /seq that is JSON/],
   ['a BigInt seq', { changes: () => ({ docs: [], seq: 1n }) }, /BigInt/],
   ['no progress', { changes: () => ({ docs: [], seq: 1, done: false }) }, /stays at 1/],
-  ['no array', { changes: () => ({ docs: numbered(1), seq: 1, done: true }), fetch: () => ({}) }, /fetch must/],
+  ['no array', { changes: () => ({ docs: numbered(20), seq: 1, done: true }), fetch: () => ({}) }, /fetch must/],
 ])('a source that answers %s is named', async (_, source, reason) => {
   const db = await openCollection({ source, ...NO_CACHE });
   await expect(db.all()).rejects.toMatchObject({ error: 'source_error', reason: expect.stringMatching(reason) });

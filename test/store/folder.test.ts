@@ -7,10 +7,11 @@ import { pathToFileURL } from 'node:url';
 import { Worker } from 'node:worker_threads';
 import { open } from 'mangrove-query';
 import { beforeEach, describe, expect, onTestFinished, test } from 'vitest';
-import { salvage } from '#src/engine/index.js';
+import { salvage } from '#src/repair/index.js';
 import { tempFolder } from '../support/folder.ts';
 
 const ENTRY = JSON.stringify(pathToFileURL('dist/src/engine/index.js'));
+const REPAIR = JSON.stringify(pathToFileURL('dist/src/repair/index.js'));
 const DOCS = Array.from({ length: 500 }, (_, n) => ({ _id: `d${n}` }));
 
 let [root, path, copy] = ['', '', ''];
@@ -84,13 +85,14 @@ test('every folder that is made is for its owner alone, and one that exists keep
 });
 
 describe.each([
-  ['backup', '(await engine.open({ path })).backup(copy)'],
-  ['salvage', 'engine.salvage(path, copy)'],
+  ['backup', '(await open({ path })).backup(copy)'],
+  ['salvage', 'salvage(path, copy)'],
 ])('a %s', (_, call) => {
   /** Copies in another process, which kills itself as soon as `file` exists. */
   function copyUntil(file) {
     const script = `import { existsSync } from 'node:fs';
-      import * as engine from ${ENTRY};
+      import { open } from ${ENTRY};
+      import { salvage } from ${REPAIR};
       const [path, copy, file] = process.argv.slice(1);
       const poll = () => (existsSync(file) ? process.kill(process.pid, 'SIGKILL') : setImmediate(poll).unref());
       const timer = setInterval(() => {});

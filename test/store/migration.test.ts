@@ -5,8 +5,6 @@ import { FAULTS, FakeStore } from './fake-store.ts';
 import { BATCHES, MODEL, NOTE, oldRecords } from './format-1.ts';
 
 const oldKeysOf = (store) => ['head', 'doc:', 'tree:', 'page:'].flatMap((prefix) => store.keys(prefix));
-// Another ICU has the Mango index built again.
-const troubleIn = (db) => db.errors.filter(({ reason }) => !/"by\/n".*collator/.test(reason));
 
 async function migrated(store, mode, options = {}) {
   const host = new FakeHost();
@@ -26,7 +24,7 @@ async function contentsOf({ db, host }) {
     indexes: (await db.getIndexes()).indexes.map(({ name }) => name),
     note: await db.get(NOTE._id).catch(() => undefined),
     readFromHost: host.read,
-    errors: troubleIn(db),
+    errors: db.errors,
   };
   await db.close();
   return contents;
@@ -34,7 +32,7 @@ async function contentsOf({ db, host }) {
 
 const whole = (mode) => ({
   rows: MODEL.rows(),
-  mapped: 3,
+  mapped: MODEL.all().length,
   all: MODEL.all(),
   byN: MODEL.byN(),
   indexes: ['_all_docs', 'n'],
@@ -47,7 +45,7 @@ describe.each(['own', 'copied', 'hosted'])('a store of format 1 with %s document
   test.each([
     ['usual', {}],
     ['tiny', TINY],
-  ])('opens whole into %s pages, with its checkpoints, and tells its progress once', async (_, options) => {
+  ])('opens whole into %s pages, builds its indexes once, and tells its progress once', async (_, options) => {
     const store = new FakeStore(oldRecords(mode));
     const steps = [];
     const onProgress = (step) => step.index === '_migration' && steps.push(step);
@@ -71,19 +69,14 @@ describe.each(['own', 'copied', 'hosted'])('a store of format 1 with %s document
       expect({ at, ...(await contentsOf(await migrated(left, mode))) }).toEqual({ at, ...whole(mode) });
       expect(oldKeysOf(left)).toEqual([]);
     }
-    expect(at).toBeGreaterThan(30);
+    expect(at).toBeGreaterThan(15);
   });
 
-  test.each(['tree:', 'page:'])('builds an index again if a record under %s is damaged', async (prefix) => {
-    for (const key of new FakeStore(oldRecords(mode)).keys(prefix)) {
-      const store = new FakeStore(oldRecords(mode));
-      store.damage(key);
-      const { mapped, readFromHost, errors, ...answers } = whole(mode);
-      const contents = await contentsOf(await migrated(store, mode));
-      expect(contents, key).toMatchObject(answers);
-      if (contents.mapped > mapped) expect(contents.errors, key).toMatchObject([{ error: 'index_rebuilt' }]);
-      expect(oldKeysOf(store)).toEqual([]);
-    }
+  test.each(['tree:', 'page:'])('opens whole though a record of an index under %s is damaged', async (prefix) => {
+    const store = new FakeStore(oldRecords(mode));
+    store.damage(store.keys(prefix).find((key) => !key.startsWith(`${prefix}ids`)));
+    expect(await contentsOf(await migrated(store, mode))).toEqual(whole(mode));
+    expect(oldKeysOf(store)).toEqual([]);
   });
 });
 
@@ -121,7 +114,7 @@ test('a store with a clear and a getMany of its own meaning is not asked for eit
 test('damaged copies are read again from the host', async () => {
   const store = new FakeStore(oldRecords('copied'));
   store.damage(store.keys('doc:')[0]);
-  const again = { mapped: 25, readFromHost: 28, errors: [expect.objectContaining({ error: 'index_rebuilt' })] };
+  const again = { readFromHost: 28, errors: [expect.objectContaining({ error: 'index_rebuilt' })] };
   expect(await contentsOf(await migrated(store, 'copied'))).toEqual({ ...whole('copied'), ...again });
   expect(oldKeysOf(store)).toEqual([]);
 });

@@ -76,13 +76,18 @@ test('a checkpoint that is due keeps no program alive', async () => {
   expect([child.status, child.stdout]).toEqual([0, 'false\n']);
 });
 
-// The folders in fixtures/ were written by format 1. Never write them again: every later version must open them.
-test.each(['own', 'hosted'])('a store of format 1 opens, with %s documents', async (mode) => {
-  const fixtures = new URL('fixtures/format-1/', import.meta.url);
-  const docs = JSON.parse(readFileSync(new URL('docs.json', fixtures), 'utf8'));
-  cpSync(new URL(mode, fixtures), path, { recursive: true });
+// Never write the folders in fixtures/ again: every later version must open them as their release left them.
+test.each([
+  [1, 'own'],
+  [1, 'hosted'],
+  [2, 'own'],
+  [2, 'hosted'],
+  [2, 'copied'],
+])('a store of format %i opens whole, with %s documents', async (format, mode) => {
+  const docs = JSON.parse(readFileSync(new URL('fixtures/format-1/docs.json', import.meta.url), 'utf8'));
+  cpSync(new URL(`fixtures/format-${format}/${mode}`, import.meta.url), path, { recursive: true });
   const changes = vi.fn(() => ({ docs: [], seq: 'end' }));
-  const source = mode === 'hosted' ? { changes, fetch: () => docs } : undefined;
+  const source = mode === 'own' ? undefined : { changes, ...(mode === 'hosted' && { fetch: () => docs }) };
   const errors = [];
   const db = await open({ path, source, onError: ({ error }) => errors.push(error) });
   for (const doc of docs) expect(await db.get(doc._id)).toEqual(doc);
@@ -90,16 +95,16 @@ test.each(['own', 'hosted'])('a store of format 1 opens, with %s documents', asy
   if (source) expect(changes.mock.calls[0][0]).toBe('end');
   else expect(await db.get('_local/note')).toEqual({ _id: '_local/note', text: 'kept' });
 
-  expect((await db.getIndexes()).indexes.map(({ name }) => name)).toEqual(['_all_docs', 'byName']);
+  const indexes = (await db.getIndexes()).indexes.map(({ name }) => name);
+  expect(indexes.sort()).toEqual(format === 1 ? ['_all_docs', 'byName'] : ['_all_docs', 'all', 'byName', 'pair']);
   const byName = await db.find({ selector: { name: { $gt: null } }, sort: ['name'] });
   expect(byName.docs.map(({ name }) => name)).toEqual(['apple', 'Éclair', 'zucchini']);
   expect((await db.query('shop/price')).rows).toEqual([{ key: null, value: 6.5 }]);
-
-  // Another ICU may rebuild the indexes above. This one is in byte order, so it must come from its checkpoint.
-  const unused = vi.fn();
-  await db.defineView('shop/raw', { map: unused, version: 1, options: { collation: 'raw' } });
-  expect((await db.query('shop/raw')).rows.map(({ key }) => key)).toEqual(['apple', 'zucchini', 'Éclair']);
-  expect(unused).not.toHaveBeenCalled();
+  if (format === 2) {
+    // As the release stored them, this index had no row for a document that lacks a field, and text kept its accents.
+    expect(await db.count({ selector: { name: 'apple' }, use_index: ['more', 'pair'] })).toBe(1);
+    expect((await db.search('words/all', { text: 'eclair' })).total_rows).toBe(1);
+  }
   expect(errors.filter((error) => error !== 'index_rebuilt')).toEqual([]);
   await db.close();
 });
