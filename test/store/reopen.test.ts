@@ -103,7 +103,7 @@ test.each([
   if (format === 2) {
     // As the release stored them, this index had no row for a document that lacks a field, and text kept its accents.
     expect(await db.count({ selector: { name: 'apple' }, use_index: ['more', 'pair'] })).toBe(1);
-    expect((await db.search('words/all', { text: 'eclair' })).total_rows).toBe(1);
+    expect((await db.search('words/all', { text: 'eclair' })).hits).toHaveLength(1);
   }
   expect(errors.filter((error) => error !== 'index_rebuilt')).toEqual([]);
   await db.close();
