@@ -81,7 +81,7 @@ export class Maintainer {
     const snapshot = yield* this.documents.snapshotOf(pin);
     const update: Update = { request, snapshot, options, states: new Array(request.indexes.length).fill(undefined) };
     const behind = request.indexes.filter((index) => !takeIfCurrent(index, update));
-    const tasks = this.passesFor(behind, snapshot).map((pass) => holdingAll(pass, this.pass(pass, update)));
+    const tasks = this.passesFor(behind, snapshot).map((pass) => this.pass(pass, update));
     if (tasks.length === 1) yield* tasks[0];
     else if (tasks.length > 1) yield allSettled(tasks);
     return update.states;
@@ -111,21 +111,23 @@ export class Maintainer {
     );
   }
 
-  /** Makes the task that updates the indexes of one pass, once it has their locks. */
+  /** Makes the task that updates the indexes of one pass, under their locks. */
   private pass(indexes: readonly Index[], update: Update): Task<void> {
-    return indexes.length > 1 ? this.together(indexes, update) : this.alone(indexes[0], indexes[0].failure, update);
+    if (indexes.length === 1) return holdingAll(indexes, this.alone(indexes[0], indexes[0].failure, update));
+    const asked = indexes.filter((index) => update.request.indexes.includes(index));
+    return holdingAll(asked, this.together(indexes, asked, update));
   }
 
-  private *together(indexes: readonly Index[], update: Update): Task<void> {
+  /** The locks of indexes that were not `asked` for end with the shared attempt, since what follows may be an endless loop. */
+  private *together(indexes: readonly Index[], asked: readonly Index[], update: Update): Task<void> {
+    const siblings = indexes.filter((index) => !asked.includes(index));
     try {
-      return yield* this.attempt(indexes, update);
+      return yield* holdingAll(siblings, this.attempt(indexes, update));
     } catch (thrown) {
       if (!isFaultOfIndex(thrown)) throw thrown;
     }
     for (const index of indexes) index.isSuspect = true;
-    for (const index of indexes) {
-      if (update.request.indexes.includes(index)) yield* this.alone(index, index.failure, update);
-    }
+    for (const index of asked) yield* this.alone(index, index.failure, update);
   }
 
   /** `earlier` is how the index had last failed before this update queued for it. */
