@@ -28,7 +28,7 @@ type LookUp = Call & { readonly conflicts?: Json };
 
 export interface ServerInfo {
   readonly doc_count: number;
-  readonly doc_del_count?: number;
+  readonly doc_del_count: number;
   readonly update_seq: string | number;
   readonly purge_seq?: string | number;
   /** When the database was created, since CouchDB 3.3. Before that it is always "0". */

@@ -31,7 +31,7 @@ export async function connect<T extends object = AnyDoc>(
   const settings = resolveOptions(options);
   const client = databaseClient(url);
   await (settings.create ? client.create() : client.info());
-  return databaseOf(backendOf(client, settings));
+  return databaseOf(backendOf(client, settings), options);
 }
 
 function backendOf(client: Client, settings: Settings): Backend {

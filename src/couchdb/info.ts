@@ -5,7 +5,7 @@ import type { Client, Scope } from './client.js';
 import { designPath } from './indexes.js';
 
 export async function info(client: Client): Promise<DatabaseInfo> {
-  const { doc_count, update_seq, props, cluster } = await client.info();
+  const { doc_count, doc_del_count, update_seq, props, cluster } = await client.info();
   const { rows } = await client.json<{ rows: { doc: Doc }[] }>(['_design_docs'], { query: { include_docs: true } });
   const indexes: IndexInfo[] = [];
   let shards: Scope[] | undefined;
@@ -16,6 +16,7 @@ export async function info(client: Client): Promise<DatabaseInfo> {
   }
   return {
     doc_count,
+    doc_del_count,
     update_seq,
     sandbox: 'server',
     indexes,

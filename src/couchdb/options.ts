@@ -11,8 +11,9 @@ import {
   resolveLimits,
 } from '../../base/index.js';
 import type { Rules } from '../../mango/index.js';
+import { type OpenOptions, SCHEMA } from '../engine/index.js';
 
-export interface ConnectOptions {
+export interface ConnectOptions extends Pick<OpenOptions, 'schema'> {
   /** Keeps to CouchDB's refusals, choice of index and row order. */
   readonly strict?: boolean;
   /** Creates the database if it is missing. */
@@ -25,12 +26,13 @@ export interface ConnectOptions {
   readonly onError?: (error: QueryError) => void;
 }
 
-export interface Settings extends Required<Rules & Omit<ConnectOptions, 'limits'>> {}
+export interface Settings extends Required<Rules & Omit<ConnectOptions, 'limits' | 'schema'>> {}
 
 export function resolveOptions(options: ConnectOptions): Settings {
   checkOptions('connect', options, {
     strict: BOOLEAN,
     create: BOOLEAN,
+    schema: SCHEMA,
     maxRows: COUNT,
     limits: ['an object', isObject],
     onError: FUNCTION,

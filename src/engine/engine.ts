@@ -234,6 +234,7 @@ function info(core: Core): Promise<Omit<DatabaseInfo, 'sandbox'>> {
       });
       return {
         doc_count: snapshot.byId.size,
+        doc_del_count: snapshot.tombstones.size,
         update_seq: follower ? (snapshot.hostSeq ?? 0) : snapshot.seq,
         indexes,
         cache: { capacity_bytes: Math.floor(capacity), bytes, hits, misses },

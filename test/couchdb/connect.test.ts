@@ -203,6 +203,7 @@ test('info describes the server, and what cannot work there is refused by name',
   await remote.query('sales/byDay');
   expect(await remote.info()).toMatchObject({
     doc_count: 11,
+    doc_del_count: 0,
     sandbox: 'server',
     indexes: [
       { name: 'by/status', type: 'mango', rows: 9 },

@@ -3,7 +3,6 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import nano from 'nano';
 import { expect, inject, onTestFinished, test } from 'vitest';
 import { tempFolder } from '../support/folder.ts';
 import { direct, newUrl } from './databases.ts';
@@ -73,7 +72,7 @@ function ask(url) {
     () => ivy.get('a/b'),
     () => ivy.get('ivanhoe'),
     () => ivy.get('nothing'),
-    () => ivy.info().then(({ doc_count }) => doc_count),
+    () => ivy.info().then(({ doc_count, doc_del_count }) => [doc_count, doc_del_count]),
     () => ivy.list({ keys: ['emma', 'ivanhoe', 'nothing'], include_docs: true }).then(({ rows }) => rows),
     () => ivy.list({ startkey: 'b' }),
     () => ivy.find({ selector: { year: { $gt: 1815 } }, sort: [{ year: 'desc' }], limit: 3 }).then(({ docs }) => docs),
@@ -103,7 +102,7 @@ async function outcomesOf(steps) {
 test('nano gets the same answers from the example server as from CouchDB, also after it was killed', async () => {
   const couch = newUrl();
   await direct(couch).create();
-  await nano(couch).insert({ members: { names: ['ivy'] } }, '_security');
+  await direct(couch).insert({ members: { names: ['ivy'] } }, '_security');
   await direct(`${inject('server')}/_users`).put({
     ...{ _id: 'org.couchdb.user:ivy', type: 'user' },
     ...{ name: 'ivy', password: 'pw', roles: [] },

@@ -1,6 +1,7 @@
 import { open } from 'mangrove-query';
 import { connect, couchSource, push } from 'mangrove-query/couchdb';
 import { expect, onTestFinished, test } from 'vitest';
+import { z } from 'zod';
 import { newDatabase } from './databases.ts';
 import { ADMIN } from './gateways.ts';
 import { proxied } from './proxy.ts';
@@ -165,4 +166,17 @@ test('a document that is written back keeps the digits of its large integers, or
   await expect(db.modify({ selector: { _id: 'b' } }, like)).rejects.toThrow(/as one number/);
   expect(await raw('b')).toContain('9007199254740993,"likes":0');
   await db.close();
+});
+
+test('put and remove work, a schema is kept to, and a deletion keeps its fields', async () => {
+  const { url } = await newDatabase();
+  const db = await connect(url, { schema: z.object({ n: z.number().default(1) }) });
+  onTestFinished(() => db.close());
+  const id = await db.put({});
+  expect((await db.get(id)).n).toBe(1);
+  await expect(db.put({ n: 'two' })).rejects.toMatchObject({ error: 'schema_violation' });
+  await db.remove(await db.put({ n: 2 }));
+  await db.update([{ _id: id, _deleted: true, n: 3 }]);
+  expect(idsOf(await db.changes({ selector: { n: 3 } }))).toEqual([id]);
+  expect(await db.info()).toMatchObject({ doc_count: 0, doc_del_count: 2 });
 });

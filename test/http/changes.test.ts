@@ -46,7 +46,8 @@ function host() {
     log.push({ ...doc, _rev: `${log.length + 1}-host` });
   }
   const changes = (since = 0) => ({ docs: log.slice(since), seq: log.length, done: true });
-  return { write, source: { changes, putDesign: write } };
+  const fetch = (ids) => ids.map((id) => log.findLast(({ _id }) => _id === id));
+  return { write, source: { changes, fetch, putDesign: write } };
 }
 
 test("over a host, a database's update_seq is one that its feed takes", async () => {
@@ -55,7 +56,9 @@ test("over a host, a database's update_seq is one that its feed takes", async ()
   write({ _id: 'a' });
   write({ _id: 'a', _rev: '1-host' });
   const [, { update_seq }] = await ask(url);
-  write({ _id: 'b' });
+  write({ _id: 'b', _deleted: true });
+  expect((await ask(`${url}/_changes?filter=_design`))[1].results).toEqual([]);
+  expect((await ask(url))[1]).toMatchObject({ doc_count: 1, doc_del_count: 1 });
   expect((await ask(`${url}/_changes?since=${update_seq}`))[1].results).toMatchObject([{ id: 'b' }]);
 });
 

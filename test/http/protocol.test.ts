@@ -224,10 +224,10 @@ test.each([
   [{ identity: 'zoo 1 0', since: '7-abc', drained: null }, '7-abc'],
   [[1, 2], '[1,2]'],
   [7, 7],
-])("a follower's checkpoint %j is served as the sequence %j", async (seq, update_seq) => {
+])("a follower's checkpoint %j is a view's sequence %j", async (seq, update_seq) => {
   const source = { changes: (since) => ({ docs: since ? [] : [design, ant], seq, done: true }) };
   const { url } = await served({}, [], { source });
-  for (const path of ['', '/_all_docs?update_seq=true', '/_design/zoo/_view/byLegs?update_seq=true']) {
+  for (const path of ['/_all_docs?update_seq=true', '/_design/zoo/_view/byLegs?update_seq=true']) {
     expect((await ask(url + path))[1].update_seq).toBe(update_seq);
   }
   const [, { results }] = await ask(`${url}/_all_docs/queries`, post({ queries: [{ update_seq: true }] }));

@@ -69,6 +69,8 @@ export interface IndexInfo {
 export interface DatabaseInfo {
   /** Design documents count too. */
   readonly doc_count: number;
+  /** The deletions that the feed still has. */
+  readonly doc_del_count: number;
   readonly update_seq: Json;
   /** What runs source text. It is `server` under `connect`. */
   readonly sandbox: SandboxName | 'server';

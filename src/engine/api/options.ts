@@ -75,6 +75,11 @@ export interface Settings
 
 const isFunction = (value: unknown): boolean => typeof value === 'function';
 
+export const SCHEMA: Rule = [
+  'a Standard Schema, such as one of Zod or Valibot',
+  (value) => isFunction(Object(value)['~standard']?.validate),
+];
+
 const RULES: Readonly<Record<keyof OpenOptions, Rule>> = {
   path: ['the name of a folder', (value) => typeof value === 'string' && value !== ''],
   shared: BOOLEAN,
@@ -82,10 +87,7 @@ const RULES: Readonly<Record<keyof OpenOptions, Rule>> = {
   source: ['an object with a changes method', (value) => isObject(value) && isFunction(value.changes)],
   cacheMb: ['a number above 0', (value) => Number.isFinite(value) && (value as number) > 0],
   partitioned: BOOLEAN,
-  schema: [
-    'a Standard Schema, such as one of Zod or Valibot',
-    (value) => isFunction(Object(value)['~standard']?.validate),
-  ],
+  schema: SCHEMA,
   strict: BOOLEAN,
   dialect: ['"couchdb" or "pouchdb"', (value) => value === 'couchdb' || value === 'pouchdb'],
   sandbox: SANDBOX,

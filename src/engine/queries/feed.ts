@@ -45,6 +45,8 @@ interface FeedPosition {
 interface PageRequest extends Omit<ChangesOptions, 'selector'> {
   readonly query: Query | undefined;
   readonly maxBytes?: number;
+  /** Whether the selector asks about more than `_id` and `_deleted`. */
+  readonly readsFields?: boolean;
 }
 
 /** Fewer new changes than this are read sooner than an index is brought up to date. */
@@ -79,7 +81,8 @@ export class Feed {
 
   private parse({ selector, doc_ids, ...rest }: ChangesOptions): PageRequest {
     const query = selector && parseQuery({ selector }, this.core.settings, NO_LIMIT);
-    return { ...rest, doc_ids: doc_ids?.slice(), query };
+    const readsFields = Object.keys(selector ?? {}).some((field) => field !== '_id' && field !== '_deleted');
+    return { ...rest, doc_ids: doc_ids?.slice(), query, readsFields };
   }
 
   private async *rows(
@@ -146,8 +149,9 @@ export class Feed {
       ? yield* seqsOfIds(doc_ids, from.seq, snapshot)
       : query && context && (yield* seqsFromIndex(query, context, from.seq, limit, snapshot));
     const passes = query ? compileClause(query.selector, this.core.settings) : () => true;
-    // The fields of a host's deletion are not kept, so any selector might have matched them.
-    const matches = (entry: Doc): boolean => (snapshot.isHosted && entry._deleted === true) || passes(entry);
+    // The fields of a host's deletion are not kept, so a selector that reads them might have matched.
+    const passesDeletions = snapshot.isHosted && request.readsFields;
+    const matches = (entry: Doc): boolean => (passesDeletions && entry._deleted === true) || passes(entry);
     const budget = new Budget('The answer', 'Give changes a limit, and ask again from last_seq.');
     const results: ChangeRow<Doc>[] = [];
     const isFull = (): boolean => results.length >= limit || budget.bytes >= maxBytes;
