@@ -16,13 +16,17 @@ function readAll() {
   return [...all.values()];
 }
 
-/** `count` documents with scattered ids, each an emoji in every language. A later copy has a number after its names. */
+/**
+ * `count` documents with scattered ids, each an emoji in every language, with its neighbours' keywords to make up 5 kB.
+ * A later copy has a number after its names.
+ */
 export function emoji(count) {
   const all = readAll();
   function at(i) {
     const doc = all[i % all.length];
     const copy = Math.floor(i / all.length) || '';
-    return { _id: scatteredId(i), ...doc, ru: `${doc.ru}${copy}`, zh: `${doc.zh}${copy}` };
+    const related = [1, 2].map((step) => all[(i + step) % all.length].tags);
+    return { _id: scatteredId(i), ...doc, related, ru: `${doc.ru}${copy}`, zh: `${doc.zh}${copy}` };
   }
   return listOf(count, at);
 }

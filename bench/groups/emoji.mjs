@@ -6,7 +6,7 @@ import { buildIndexes, importAll } from '../workloads.mjs';
 const dataOf = (job) => emoji(job.sized(20_000));
 
 export default {
-  title: 'Its own store: 20,000 documents of 4 kB in many scripts, with scattered ids',
+  title: 'Its own store: 20,000 documents of 5 kB in many scripts, with scattered ids',
   engines: { mangrove: 'Mangrove', sqlite: 'SQLite' },
   rows: {
     import: { title: 'Import, 1,000 a batch', run: (job) => importAll(job, dataOf(job)) },

@@ -1,9 +1,11 @@
 import { spawnSync } from 'node:child_process';
-import { mkdtempSync, readdirSync, rmSync } from 'node:fs';
+import { mkdtempSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, expect, test } from 'vitest';
 import { ROWS } from '../../bench/groups.mjs';
+import { render } from '../../bench/page.mjs';
+import { readResults } from '../../bench/results.mjs';
 
 const folder = mkdtempSync(join(tmpdir(), 'mangrove-bench-test-'));
 afterAll(() => rmSync(folder, { recursive: true }));
@@ -43,4 +45,20 @@ test.each([
   const { status, stderr } = bench(args);
   expect(status).toBe(2);
   expect(stderr).toContain(message);
+});
+
+test('a result becomes a line of the table, and a bar of the chart', () => {
+  const figures = [
+    { label: 'Mangrove', calls: 2000, mean: 0.0504, p99: 1.26, megabytes: 180.4 },
+    { label: 'SQLite', calls: 2000, mean: 0.02, p99: 0.9996, megabytes: 70 },
+  ];
+  const { page, svg } = render('<!-- figures -->old<!-- /figures -->', { 'postcodes/find': { machine: 'M', figures } });
+  expect(page).toContain('| The first 2,000 finds | SQLite | **2.5** | 50 µs / 20 µs | 1.3 ms / 1 ms | 180 / 70 |');
+  expect(page).not.toContain('old');
+  expect(svg).toContain('>2.5</text>');
+});
+
+test('the manual shows the published results', () => {
+  const [page, svg] = ['md', 'svg'].map((extension) => readFileSync(`docs/benchmarks.${extension}`, 'utf8'));
+  expect(render(page, readResults('docs/benchmarks.json'))).toEqual({ page, svg });
 });
