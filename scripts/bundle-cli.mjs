@@ -4,7 +4,7 @@ import { join, relative } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { build } from 'esbuild';
 
-const folder = fileURLToPath(new URL('../dist/src/cli', import.meta.url));
+const folder = fileURLToPath(new URL('../src/cli', import.meta.url));
 
 /** The engine forks its own files, so it stays outside the bundle, with every folder that shares its state. */
 const ENGINE = /^(\.\.\/)+(engine|store|repair|mapreduce|search|couchdb|http|gateway)\//;
@@ -16,8 +16,8 @@ const leaveEngineOutside = ({ onResolve }) =>
   });
 
 await build({
-  entryPoints: [join(folder, 'main.js')],
-  outfile: join(folder, 'main.cjs'),
+  entryPoints: [join(folder, 'main.ts')],
+  outfile: join(folder, '../../dist/src/cli/main.cjs'),
   bundle: true,
   platform: 'node',
   format: 'cjs',

@@ -6,7 +6,7 @@ import { build } from 'esbuild';
 const inProject = (path) => fileURLToPath(new URL(`../${path}`, import.meta.url));
 
 const { outputFiles } = await build({
-  entryPoints: [inProject('dist/mapreduce/sandbox/thread.js')],
+  entryPoints: [inProject('mapreduce/sandbox/thread.ts')],
   bundle: true,
   minify: true,
   platform: 'node',

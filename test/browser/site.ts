@@ -8,6 +8,7 @@ import { build } from 'esbuild';
 import { chromium } from 'playwright-core';
 import { afterAll, expect, onTestFinished } from 'vitest';
 import { findChromium } from '../../scripts/find-chromium.mjs';
+import { modulesIn } from '../support/dist.ts';
 
 const browser = await chromium.launch({ executablePath: findChromium(), args: ['--disable-gpu', '--disable-quic'] });
 afterAll(() => browser.close());
@@ -29,7 +30,10 @@ async function bundle(contents, define) {
   });
   expect(warnings).toEqual([]);
   const inputsOf = (name) => Object.entries(metafile.outputs[`site/${name}`].inputs);
-  const sourcesOf = (name) => inputsOf(name).flatMap(([source, { bytesInOutput }]) => (bytesInOutput ? source : []));
+  const sourcesOf = (name) =>
+    inputsOf(name)
+      .flatMap(([source, { bytesInOutput }]) => (bytesInOutput ? source : []))
+      .flatMap((source) => (source.startsWith('dist/') ? modulesIn(source) : source));
   return new Map(
     outputFiles.map(({ path, text }) => [`/${basename(path)}`, { text, sources: sourcesOf(basename(path)) }]),
   );
