@@ -15,6 +15,7 @@ export class Clients {
   #session;
   #watchers = [];
   #follower;
+  #redefinitions = [];
 
   constructor(world, session) {
     this.#world = world;
@@ -81,7 +82,7 @@ export class Clients {
       [2, () => this.#write(writes.deleteIndex(world))],
       [2, () => this.#write(writes.putDesign(world))],
       // Each tab has views of its own, where the model has one.
-      [scenario.tabs ? 0 : 1, () => this.#write(writes.defineView(world))],
+      [scenario.tabs ? 0 : 1, () => this.#defineView()],
       [30, () => this.#session.read(random.pick(QUESTIONS)(world), this.#someSignal())],
       [3, () => this.#session.read(replica.catchUp(random.pick([undefined, 5])), this.#someSignal())],
       [8, () => this.#stream(random.pick(STREAMED)(world), this.#someSignal())],
@@ -146,9 +147,23 @@ export class Clients {
       expected: (state) => expected(state).slice(0, length),
       outcome: rows,
       called,
-      // A stream must first catch up with a host, reach a leader, or wait for a damaged index to be built again.
-      returned: scenario.host || scenario.tabs || damage.indexes ? (firstRowAt ?? returned) : called,
+      // A stream must first catch up with a host, reach a leader, or wait for a damaged or replaced view to be built.
+      returned:
+        scenario.host || scenario.tabs || damage.indexes || (name.startsWith('query') && this.#isRedefinedSince(called))
+          ? (firstRowAt ?? returned)
+          : called,
     });
+  }
+
+  #isRedefinedSince(moment) {
+    return this.#redefinitions.some(({ returned = moment }) => returned >= moment);
+  }
+
+  async #defineView() {
+    const redefinition = {};
+    this.#redefinitions.push(redefinition);
+    await this.#write(writes.defineView(this.#world));
+    redefinition.returned = this.#world.trace.lines.length;
   }
 
   #watch(question) {

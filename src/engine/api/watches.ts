@@ -108,19 +108,18 @@ class Watcher {
     const { signal } = this.stopping;
     this.isQueued = false;
     try {
-      if (this.backlog.length > 0) await this.applyBacklog();
-      if (this.mustRun && !signal.aborted) await this.run(signal);
-      if (this.mayDiffer && !signal.aborted) {
-        this.mayDiffer = false;
-        const result = (this.maintained as Maintained<unknown>).read();
-        const { content, answer, isProvisional } = result instanceof Promise ? await result : result;
-        // A provisional result may show some of the writes that came while it was read. The next turn applies them all.
-        if (isProvisional && this.isQueued) this.mayDiffer = true;
-        else if (!signal.aborted && !jsonEquals(content as never, this.content as never)) {
-          this.content = content;
-          this.tell(() => this.observer.next(answer()));
-        }
-      }
+      do {
+        if (this.backlog.length > 0) await this.applyBacklog();
+        if (this.mustRun && !signal.aborted) await this.run(signal);
+        if (!this.mayDiffer || signal.aborted) break;
+        const reading = (this.maintained as Maintained<unknown>).read();
+        const { content, answer, isProvisional } = reading instanceof Promise ? await reading : reading;
+        // A provisional result may show only some of the writes that came while it was read, so those are applied first.
+        this.mayDiffer = isProvisional === true && (this.backlog.length > 0 || this.mustRun);
+        if (this.mayDiffer || signal.aborted || jsonEquals(content as never, this.content as never)) continue;
+        this.content = content;
+        this.tell(() => this.observer.next(answer()));
+      } while (this.mayDiffer);
       this.failures = 0;
     } catch (thrown) {
       if (!signal.aborted) this.fail(asQueryError(thrown, 'watch_error', 'A watched query failed'));
