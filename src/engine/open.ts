@@ -2,7 +2,7 @@
 import { BATCH_BYTES, type Doc, throwIfAborted } from '../../base/index.js';
 import type { AnyDoc } from '../../mango/index.js';
 import { type Answer, type Filter, type FilterSpec, openFilter as openInSandbox } from '../../mapreduce/index.js';
-import type { ChangesOptions, ChangesResponse } from './api/changes.js';
+import { type ChangesOptions, type ChangesResponse, checkChangesOptions } from './api/changes.js';
 import type { CallOptions, Database } from './api/database.js';
 import { databaseOf } from './api/methods.js';
 import { type OpenOptions, resolveOptions } from './api/options.js';
@@ -45,6 +45,7 @@ export function boundedChanges(
   options: ChangesOptions,
   call?: CallOptions,
 ): Promise<ChangesResponse<Doc>> | undefined {
+  checkChangesOptions('changes', options);
   return engineOf(db)?.changes(options, call?.signal, BATCH_BYTES);
 }
 
