@@ -1,8 +1,10 @@
 import { badRequest, isDesignId, plainCopy, Queue } from '../../base/index.js';
 import { type AnyDoc, hasUniqueIndex, NO_LIMIT } from '../../mango/index.js';
 import {
+  type AnyViews,
   type Backend,
   type Database,
+  type Declared,
   databaseOf,
   inputOf,
   type LiveQuery,
@@ -24,14 +26,14 @@ import { needsTheEngine, Views } from './views.js';
 import { Writer } from './write.js';
 
 /** The engine's interface, answered by a CouchDB server or cluster. */
-export async function connect<T extends object = AnyDoc>(
+export async function connect<T extends object = AnyDoc, Views extends Declared<Views> = AnyViews>(
   url: string | URL,
   options: ConnectOptions = {},
-): Promise<Database<T>> {
+): Promise<Database<T, Views>> {
   const settings = resolveOptions(options);
   const client = databaseClient(url);
   await (settings.create ? client.create() : client.info());
-  return databaseOf(backendOf(client, settings), options);
+  return databaseOf(backendOf(client, settings), options) as never;
 }
 
 function backendOf(client: Client, settings: Settings): Backend {
@@ -141,5 +143,5 @@ function backendOf(client: Client, settings: Settings): Backend {
 
 function noSearch(): never {
   const cure = 'Follow the server with open({ source: couchSource(url) }), and search that.';
-  throw badRequest('not_supported', `connect has no search. ${cure}`);
+  throw badRequest('not_supported', `connect has no search. ${cure}`) as never;
 }

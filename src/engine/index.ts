@@ -8,6 +8,7 @@ export { databaseOf, observerOf } from './api/methods.js';
 export { type InternalOptions, type OpenOptions, resolveOptions, SCHEMA, type Settings } from './api/options.js';
 export type * from './api/source.js';
 export { endingWith, streamOf } from './api/streams.js';
+export type * from './api/types/index.js';
 export { type LiveQuery, repeated, Watches } from './api/watches.js';
 export { preload } from './engine.js';
 export {

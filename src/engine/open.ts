@@ -1,6 +1,5 @@
 /** Opens the engine as a `Database`, and lets the adapters in this package reach what a `Database` does not show. */
 import { BATCH_BYTES, type Doc, throwIfAborted } from '../../base/index.js';
-import type { AnyDoc } from '../../mango/index.js';
 import { type Answer, type Filter, type FilterSpec, openFilter as openInSandbox } from '../../mapreduce/index.js';
 import { type ChangesOptions, type ChangesResponse, checkChangesOptions } from './api/changes.js';
 import type { CallOptions, Database } from './api/database.js';
@@ -11,13 +10,13 @@ import { hidingConflicts, owningUpToGaps } from './hosted.js';
 
 const engines = new WeakMap<object, Engine>();
 
-export async function open<T extends object = AnyDoc>(options: OpenOptions = {}): Promise<Database<T>> {
+export async function open(options: OpenOptions = {}): Promise<Database> {
   const settings = resolveOptions(options);
   let engine = await startEngine(settings);
   const { follower } = engine.core;
   if (follower) engine = owningUpToGaps(engine, () => follower.leftOut);
   if (settings.source?.conflicts) engine = hidingConflicts(engine);
-  const db = databaseOf<T>(engine, settings);
+  const db = databaseOf(engine, settings);
   engines.set(db, engine);
   return db;
 }

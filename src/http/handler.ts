@@ -1,4 +1,4 @@
-import type { Database } from '../engine/index.js';
+import type { Database, Declared } from '../engine/index.js';
 import { checkHost, corsHeaders, PREFLIGHT_HEADERS, passwordCheck } from './guard.js';
 import { type HandlerOptions, resolveOptions } from './options.js';
 import { failure } from './response.js';
@@ -7,7 +7,10 @@ import { createRouter } from './routes.js';
 export type Handler = (request: Request) => Promise<Response>;
 
 /** Answers CouchDB's HTTP query API from `db`. */
-export function createHandler<T extends object>(db: Database<T>, options: HandlerOptions = {}): Handler {
+export function createHandler<T extends object, Views extends Declared<Views>, Input extends object>(
+  db: Database<T, Views, Input>,
+  options: HandlerOptions = {},
+): Handler {
   const settings = resolveOptions(options);
   const router = createRouter(db as unknown as Database, settings);
   const checkPassword = settings.password === undefined ? undefined : passwordCheck(settings.password);

@@ -3,7 +3,7 @@ import { createServer, type Server } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { getRequestListener } from '@hono/node-server';
 import { badRequest, messageOf, QueryError, show } from '../../base/index.js';
-import type { Database } from '../engine/index.js';
+import type { Database, Declared } from '../engine/index.js';
 import { isLoopback } from './guard.js';
 import { createHandler } from './handler.js';
 import { type HandlerOptions, resolveOptions } from './options.js';
@@ -32,7 +32,10 @@ const GRACE_MS = 3000;
  * Serves `db` over HTTP. For speed, @hono/node-server puts lighter `Request` and `Response` classes in the globals.
  * Node's `fetch` keeps to its own, so a follower in this process is not affected.
  */
-export async function listen<T extends object>(db: Database<T>, options: ListenOptions = {}): Promise<Listening> {
+export async function listen<T extends object, Views extends Declared<Views>, Input extends object>(
+  db: Database<T, Views, Input>,
+  options: ListenOptions = {},
+): Promise<Listening> {
   const { port, host = '127.0.0.1', ...handlerOptions } = options;
   const { name, prefix, password } = resolveOptions(handlerOptions);
   if (!isLoopback(host) && password === undefined) {

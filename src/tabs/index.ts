@@ -3,7 +3,6 @@
  * send it their calls. When it goes, the next takes over, and whatever was unanswered is sent again.
  */
 import { badRequest, type Doc } from '../../base/index.js';
-import type { AnyDoc } from '../../mango/index.js';
 import type { OpenOptions, Settings } from '../engine/index.js';
 import { type Database, databaseOf, open, preload, resolveOptions } from '../engine/index.js';
 import { backendOf } from './backend.js';
@@ -22,7 +21,7 @@ export async function openShared(given: OpenOptions, browser?: Browser): Promise
   const checker = await open({ ...options, onError: () => {} });
   const tab: Tab = new Tab(site, (term) => openLeader(site, options, views.defined, term));
   const views = new OwnViews(tab, (source) => open({ ...options, source, onError: settings.onError }));
-  const db = databaseOf<AnyDoc>(backendOf(tab, views, checker, settings), { schema });
+  const db = databaseOf(backendOf(tab, views, checker, settings), { schema });
   await stayReadyToLead(tab, settings).catch(async (thrown) => {
     await db.close();
     throw thrown;

@@ -28,7 +28,7 @@ function compile(source, lib = ['es2023']) {
   return { errors, instantiations: program.getInstantiationCount() };
 }
 
-test.each(['exact', 'loose'])('the %s program compiles, but for the lines that must not', (name) => {
+test.each(['typed', 'untyped'])('the %s program compiles, but for the lines that must not', (name) => {
   expect(compile(readFileSync(`test/types/programs/${name}.ts`, 'utf8')).errors).toEqual([]);
 });
 
@@ -41,8 +41,8 @@ test("the manual's typed examples compile, and its mistakes do not", () => {
 
 test('a misspelt field is answered with the right one', () => {
   const { errors } = compile(`
-    import { exact, open } from 'mangrove-query';
-    exact(await open<{ status: string; title: string }>()).find({ selector: { title: 'a', stauts: 'open' } });`);
+    import { open } from 'mangrove-query';
+    (await open<{ status: string; title: string }>()).find({ selector: { title: 'a', stauts: 'open' } });`);
   expect(errors).toEqual([expect.stringMatching(/'stauts' does not exist.*Did you mean to write 'status'/s)]);
 });
 
@@ -51,9 +51,9 @@ test('a union of twenty document types is little work', () => {
   const kinds = Array.from({ length: 20 }, (_, i) => i);
   const fields = (i) => Array.from({ length: 10 }, (_, n) => `f${i}_${n}: ${n % 2 ? 'number' : 'string'};`).join(' ');
   const { errors, instantiations } = compile(`
-    import { exact, open } from 'mangrove-query';
+    import { open } from 'mangrove-query';
     ${kinds.map((i) => `interface D${i} { type: 't${i}'; at: string; ${fields(i)} o${i}: { a: { b: number }; list: { c: string }[] } }`).join('\n')}
-    const db = exact(await open<${kinds.map((i) => `D${i}`).join(' | ')}>());
+    const db = (await open<${kinds.map((i) => `D${i}`).join(' | ')}>());
     ${kinds
       .map(
         (i) => `

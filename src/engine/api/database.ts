@@ -1,27 +1,23 @@
 /// <reference lib="esnext.disposable" preserve="true" />
 import type { Json, QueryError } from '../../../base/index.js';
-import type {
-  AnyDoc,
-  CreateIndexRequest,
-  CreateIndexResponse,
-  Explanation,
-  FindRequest,
-  FindResponse,
-  IndexList,
-} from '../../../mango/index.js';
+import type { AnyDoc, CreateIndexResponse, Explanation, FindResponse, IndexList } from '../../../mango/index.js';
 import type {
   RangeOptions,
   SandboxName,
   View,
-  ViewDefinition,
   ViewOptions,
   ViewQueries,
   ViewResponse,
   ViewRow,
 } from '../../../mapreduce/index.js';
-import type { CreateTextIndexRequest, SearchOptions, SearchResponse, WatchedSearch } from '../../../search/index.js';
+import type { CreateTextIndexRequest } from '../../../search/index.js';
 import type { ChangeRow, ChangesOptions, ChangesResponse, FollowOptions } from './changes.js';
 import type { Deletion } from './source.js';
+import type { IfUntyped, LocalDocument, Plain, Stored, Unsaved, Written } from './types/documents.js';
+import type { Path } from './types/paths.js';
+import type { CreateIndexRequest, Found, Hits, Request, Search, Selecting, WatchedSearch } from './types/requests.js';
+import type { Narrowed } from './types/selector.js';
+import type { AnyViews, CheckedOptions, Declared, DefinitionOf, KeyOptions, RowOf, Rows } from './types/views.js';
 
 export interface CallOptions {
   /** Stops long work. The call then rejects with the error `aborted`. */
@@ -96,81 +92,141 @@ export interface Observer<A> {
 
 export type Listener<A> = ((answer: A) => unknown) | Observer<A>;
 
-export type WithId<T> = T & { readonly _id: string };
+type Special = DesignDocument | SearchDesign | LocalDocument;
+type Changed<T> = IfUntyped<T, Plain<T>, Plain<T> | Deletion>;
+type NameIn<Views> = keyof Views & string;
+type Nothing = Record<never, never>;
 
-/** Requests and answers have CouchDB's names and shapes. Documents in answers are frozen and shared. */
-export interface Database<T extends object = AnyDoc> {
-  /** Upserts by `_id`, all or nothing. `{ _id, _deleted: true }` removes. */
-  update(docs: readonly (T | Deletion | DesignDocument | SearchDesign)[], options: UpdateOptions<T>): Promise<void>;
-  update(docs: readonly (T | Deletion | DesignDocument | SearchDesign)[]): Promise<void>;
-  /** Writes one document, and gives its id. If it has no `_id`, one is made. */
-  put(doc: Omit<T, '_id'> | T | DesignDocument | SearchDesign, options?: PutOptions<T>): Promise<string>;
+/**
+ * Requests and answers have CouchDB's names and shapes, and are checked against the document type `T`. `Views` lists
+ * what each view emits. `Input` is what a write takes, where a schema fills in defaults.
+ */
+export interface Database<
+  T extends object = AnyDoc,
+  Views extends Declared<Views> = AnyViews,
+  Input extends object = T,
+> {
+  /** Writes one document, and gives its id, which is made if it has none. */
+  put(doc: Unsaved<Input> | Special, options?: PutOptions<Written<T> | LocalDocument>): Promise<string>;
   /** Deletes a document. An unknown id is no error. */
-  remove(id: string, options?: UpdateOptions<T>): Promise<void>;
-  /** Gives space back, and erases all that was deleted or replaced from the database's files. */
-  compact(call?: CallOptions): Promise<void>;
-  /** Closes the database, and deletes it. */
-  destroy(): Promise<void>;
-  /** Writes what `change` makes of a copy of each match, with no other write in between. Gives the number changed. */
-  modify(
-    request: Omit<FindRequest<T>, 'fields'>,
+  remove(id: string, options?: UpdateOptions<Written<T> | LocalDocument>): Promise<void>;
+  /** Writes or deletes several documents by `_id`, all or none. */
+  update(
+    docs: readonly (Written<Input> | Deletion | Special)[],
+    options?: UpdateOptions<Written<T> | LocalDocument>,
+  ): Promise<void>;
+  /** Writes what `change` makes of a copy of each match, and gives the number changed. */
+  modify<const S>(
+    request: Omit<Request<Plain<T>, S, never>, 'fields'>,
     // biome-ignore lint/suspicious/noConfusingVoidType: a function that only edits its copy returns void.
-    change: (doc: WithId<T>) => T | Deletion | undefined | void,
+    change: (doc: Narrowed<Plain<T>, S>) => Unsaved<Input> | Pick<Deletion, '_deleted'> | Deletion | undefined | void,
     call?: CallOptions,
   ): Promise<number>;
-  /** Each document that has changed after `since`, once, in the order of its last write. */
-  changes(options?: ChangesOptions<T>, call?: CallOptions): Promise<ChangesResponse<WithId<T>>>;
-  /** Like `changes`, a row at a time, and then each later change as it is made. It ends when the database closes. */
-  follow(options?: FollowOptions<T>, call?: CallOptions): AsyncIterableIterator<ChangeRow<WithId<T>>>;
-  /** Copies the database as it is now to a new `path`, while reads and writes go on. */
-  backup(path: string, call?: CallOptions): Promise<void>;
-  /** The document, or a 404 `not_found`. */
-  get(id: string): Promise<WithId<T>>;
-  allDocs(options: ViewQueries, call?: CallOptions): Promise<{ results: ViewResponse<WithId<T>>[] }>;
-  allDocs(options?: RangeOptions, call?: CallOptions): Promise<ViewResponse<WithId<T>>>;
-  info(): Promise<DatabaseInfo>;
-  close(): Promise<void>;
-  /** Closes it, for `await using`. */
-  [Symbol.asyncDispose](): Promise<void>;
 
-  /** Resolves once the index is built. */
-  createIndex(request: CreateTextIndexRequest, call?: CallOptions): Promise<CreateIndexResponse>;
-  createIndex(request: CreateIndexRequest<T>, call?: CallOptions): Promise<CreateIndexResponse>;
-  getIndexes(): Promise<IndexList>;
-  deleteIndex(index: { readonly ddoc: string | null; readonly name: string }): Promise<{ ok: true }>;
+  /** Gives a document by its id, or rejects with `not_found`. */
+  get(id: `_local/${string}`): Promise<string extends keyof T ? Stored<T> : LocalDocument>;
+  get(id: string): Promise<Stored<T>>;
+  /** Lists documents in order of id. */
+  allDocs(options: ViewQueries, call?: CallOptions): Promise<{ results: ViewResponse<Stored<T>>[] }>;
+  allDocs(options?: RangeOptions, call?: CallOptions): Promise<ViewResponse<Stored<T>>>;
+  /** Gives each document that has changed after `since`, once, in the order of its last write. */
+  changes<const S = Nothing>(
+    options?: Selecting<ChangesOptions, Changed<T>, S>,
+    call?: CallOptions,
+  ): Promise<ChangesResponse<Stored<T>>>;
+  /** Iterates over the changes so far, and then over each later one. */
+  follow<const S = Nothing>(
+    options?: Selecting<FollowOptions, Changed<T>, S>,
+    call?: CallOptions,
+  ): AsyncIterableIterator<ChangeRow<Stored<T>>>;
 
-  find(request: FindRequest<T>, call?: CallOptions): Promise<FindResponse<WithId<T>>>;
-  explain(request: FindRequest<T> | readonly object[], call?: ExplainOptions): Promise<Explanation>;
-  /** How many documents match. There is no default limit. */
-  count(request: FindRequest<T>, call?: CallOptions): Promise<number>;
-  /** A leading `$match` is a Mango selector. Later stages follow MongoDB's rules. */
+  /** Gives the documents that match a Mango request. */
+  find<const S, F extends Path<Narrowed<Plain<T>, S>> = never>(
+    request: Request<Plain<T>, S, F>,
+    call?: CallOptions,
+  ): Promise<FindResponse<Found<Plain<T>, S, F>>>;
+  /** Gives the number of matches. */
+  count<const S>(request: Request<Plain<T>, S, Path<Plain<T>>>, call?: CallOptions): Promise<number>;
+  /** Runs a pipeline, and gives its rows. */
   aggregate<R = AnyDoc>(pipeline: readonly object[], call?: CallOptions): Promise<R[]>;
-
-  /** Searches a text index, or a design document's search index, by its name, `group/name`. */
-  search(index: string, options: SearchOptions, call?: CallOptions): Promise<SearchResponse<WithId<T>>>;
+  /** Gives the plan of a request or a pipeline. */
+  explain<const S>(
+    request: Request<Plain<T>, S, Path<Plain<T>>> | readonly object[],
+    call?: ExplainOptions,
+  ): Promise<Explanation>;
+  /** Searches a text index by its name, `group/name`. */
+  search<const S = Nothing, HasDocs extends boolean = false>(
+    index: string,
+    options: Search<Plain<T>, S, HasDocs>,
+    call?: CallOptions,
+  ): Promise<Hits<Found<Plain<T>, S>, HasDocs>>;
 
   /** Queries a view by its name, `group/name`, or a temporary view. */
-  query(
-    view: string | View<WithId<T>>,
-    options: ViewQueries,
+  query<Name extends NameIn<Views>>(
+    view: Name | View<Stored<T>>,
+    options: KeyOptions<Views[Name]['key']> & { readonly queries: readonly KeyOptions<Views[Name]['key']>[] },
     call?: CallOptions,
-  ): Promise<{ results: ViewResponse<WithId<T>>[] }>;
-  query(view: string | View<WithId<T>>, options?: ViewOptions, call?: CallOptions): Promise<ViewResponse<WithId<T>>>;
-  /** Names a view made of trusted functions. It is built by its first query. */
-  defineView(name: string, definition: ViewDefinition<WithId<T>>): Promise<void>;
+  ): Promise<{ results: Rows<RowOf<Stored<T>, Views[Name], ViewOptions>>[] }>;
+  query(view: View<Stored<T>>, options?: ViewOptions, call?: CallOptions): Promise<ViewResponse<Stored<T>>>;
+  query<Name extends NameIn<Views>, const O = Nothing>(
+    view: Name | Temporary<T, Views>,
+    options?: CheckedOptions<Views[Name]['key'], O>,
+    call?: CallOptions,
+  ): Promise<Rows<RowOf<Stored<T>, Views[Name], O>>>;
 
-  /** Every document of a `find`, or row of a pipeline or a view, on one snapshot. There is no default limit. */
-  stream(request: FindRequest<T>, call?: CallOptions): AsyncIterableIterator<WithId<T>>;
+  /** Iterates over the rows of a request, a pipeline or a view, on one snapshot. */
   stream<R = AnyDoc>(pipeline: readonly object[], call?: CallOptions): AsyncIterableIterator<R>;
-  stream(
-    view: string | View<WithId<T>>,
-    options?: ViewOptions,
+  stream(view: View<Stored<T>>, options?: ViewOptions, call?: CallOptions): AsyncIterableIterator<ViewRow<Stored<T>>>;
+  stream<Name extends NameIn<Views>, const O = Nothing>(
+    view: Name | Temporary<T, Views>,
+    options?: CheckedOptions<Views[Name]['key'], O>,
     call?: CallOptions,
-  ): AsyncIterableIterator<ViewRow<WithId<T>>>;
+  ): AsyncIterableIterator<RowOf<Stored<T>, Views[Name], O>>;
+  stream<const S, F extends Path<Narrowed<Plain<T>, S>> = never>(
+    request: Request<Plain<T>, S, F>,
+    call?: CallOptions,
+  ): AsyncIterableIterator<Found<Plain<T>, S, F>>;
 
-  /** Calls `listener` with the answer, and again whenever writes change it. Returns a function that stops it. */
-  watch(request: FindRequest<T>, listener: Listener<FindResponse<WithId<T>>>): () => void;
+  /** Tells `listener` the answer, and again whenever writes change it. Returns a function that stops it. */
   watch<R = AnyDoc>(pipeline: readonly object[], listener: Listener<R[]>): () => void;
-  watch(index: string, options: WatchedSearch, listener: Listener<SearchResponse<WithId<T>>>): () => void;
-  watch(view: string, options: ViewOptions, listener: Listener<ViewResponse<WithId<T>>>): () => void;
+  watch<const S = Nothing, HasDocs extends boolean = false>(
+    index: string,
+    options: WatchedSearch<Plain<T>, S, HasDocs>,
+    listener: Listener<Hits<Found<Plain<T>, S>, HasDocs>>,
+  ): () => void;
+  watch<Name extends NameIn<Views>, const O>(
+    view: Name,
+    options: CheckedOptions<Views[Name]['key'], O>,
+    listener: Listener<Rows<RowOf<Stored<T>, Views[Name], O>>>,
+  ): () => void;
+  watch<const S, F extends Path<Narrowed<Plain<T>, S>> = never>(
+    request: Request<Plain<T>, S, F>,
+    listener: Listener<FindResponse<Found<Plain<T>, S, F>>>,
+  ): () => void;
+
+  /** Makes a Mango index or a text index, and resolves once it is built. */
+  createIndex(request: CreateTextIndexRequest, call?: CallOptions): Promise<CreateIndexResponse>;
+  createIndex(request: CreateIndexRequest<T>, call?: CallOptions): Promise<CreateIndexResponse>;
+  /** Lists the Mango and text indexes. */
+  getIndexes(): Promise<IndexList>;
+  /** Deletes an index, given as `getIndexes` lists it. */
+  deleteIndex(index: { readonly ddoc: string | null; readonly name: string }): Promise<{ ok: true }>;
+  /** Names a view made of trusted functions. Its first query builds it. */
+  defineView<Name extends NameIn<Views>>(name: Name, definition: DefinitionOf<Stored<T>, Views[Name]>): Promise<void>;
+
+  /** Gives the number of documents, and the state of each index and of the cache. */
+  info(): Promise<DatabaseInfo>;
+  /** Copies the database to a new path, while reads and writes go on. */
+  backup(path: string, call?: CallOptions): Promise<void>;
+  /** Gives space back, and erases what was deleted or replaced from every file. */
+  compact(call?: CallOptions): Promise<void>;
+  /** Finishes the writes under way, saves the indexes, and lets go of the store. */
+  close(): Promise<void>;
+  /** Closes the database, and deletes it. */
+  destroy(): Promise<void>;
+  /** Closes the database, for `await using`. */
+  [Symbol.asyncDispose](): Promise<void>;
 }
+
+/** Where no view is listed, a name and a temporary view give the same rows, so one argument may be either. */
+type Temporary<T, Views> = string extends keyof Views ? View<Stored<T>> : never;

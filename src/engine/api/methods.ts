@@ -27,10 +27,7 @@ import { checkingSchema } from './schema.js';
 /** The methods check their own arguments, so they take `unknown`. `Database` gives users the types. */
 type Methods = Record<Exclude<keyof Database, symbol>, unknown>;
 
-export function databaseOf<T extends object>(
-  given: Backend,
-  { schema }: Pick<OpenOptions, 'schema'> = {},
-): Database<T> {
+export function databaseOf(given: Backend, { schema }: Pick<OpenOptions, 'schema'> = {}): Database {
   const backend = schema ? checkingSchema(given, schema) : given;
   const { limits } = backend;
 
@@ -160,7 +157,7 @@ export function databaseOf<T extends object>(
   };
   // Older runtimes have no such symbol.
   if (Symbol.asyncDispose) Object.assign(methods, { [Symbol.asyncDispose]: methods.close });
-  return methods as unknown as Database<T>;
+  return methods as unknown as Database;
 }
 
 const SIGNAL: Rule = ['an AbortSignal, such as controller.signal', (value) => value === null || isSignal(value)];

@@ -24,7 +24,8 @@ import type { SandboxName } from '../../../mapreduce/index.js';
 import type { Tuning } from '../../store/index.js';
 import type { Source } from './source.js';
 
-export interface OpenOptions {
+// biome-ignore lint/suspicious/noExplicitAny: options that name no document type must suit a database of any.
+export interface OpenOptions<T = any> {
   /** Keeps documents and indexes in this folder, or in a browser in the IndexedDB database of this name. */
   readonly path?: string;
   /** In a browser, lets every tab have the database at `path` open at once. */
@@ -38,7 +39,7 @@ export interface OpenOptions {
   /** Makes every id `partition:rest`, and lets a query read one partition. A store keeps the mode that it was made with. */
   readonly partitioned?: boolean;
   /** A Standard Schema, such as one of Zod or Valibot. It gives the database its type, and refuses writes that do not fit. */
-  readonly schema?: StandardSchemaV1;
+  readonly schema?: StandardSchemaV1<unknown, T>;
   /** Keeps to CouchDB's refusals, choice of index and row order. */
   readonly strict?: boolean;
   readonly dialect?: DialectName;

@@ -1,5 +1,4 @@
-import type { Json } from '../../base/index.js';
-import type { View, ViewOptions, ViewResponse } from '../../mapreduce/index.js';
+import type { Emit, ViewDefinition, ViewOptions, ViewResponse, ViewRow } from '../../../../mapreduce/index.js';
 
 /** What a view emits. `reduced` is what its reduce gives, and is left out if it has none. */
 export interface ViewShape {
@@ -10,10 +9,15 @@ export interface ViewShape {
 
 export type AnyViews = Readonly<Record<string, ViewShape>>;
 
-export type ExactEmit<K, V> = (key: K, ...value: null extends V ? [value?: V] : [value: V]) => void;
+export type Declared<Views> = { readonly [Name in keyof Views]: ViewShape };
 
-export interface ExactView<T, K, V> extends Omit<View<T>, 'map'> {
-  readonly map: string | ((doc: T, emit: ExactEmit<Readonly<K> | K, V>) => void);
+type EmitOf<K, V> = unknown extends K
+  ? Emit
+  : (key: Readonly<K> | K, ...value: null extends V ? [value?: V] : [value: V]) => void;
+
+export interface DefinitionOf<D, V extends ViewShape> extends Omit<ViewDefinition<D>, 'map'> {
+  /** Emits the rows of a document. It is a function, or source text for the sandbox. */
+  readonly map: string | ((doc: D, emit: EmitOf<V['key'], V['value']>) => void);
 }
 
 type Prefixes<K> = K extends readonly [...infer Start, unknown] ? K | Prefixes<Start> : K;
@@ -63,15 +67,8 @@ type WithDoc<T, O> = O extends { readonly include_docs: true }
     ? { readonly doc?: T | null }
     : unknown;
 
-interface UndeclaredRow<T> {
-  readonly id?: string;
-  readonly key: Json;
-  readonly value: Json;
-  readonly doc?: T | null;
-}
-
 export type RowOf<T, V extends ViewShape, O> = unknown extends V['key']
-  ? UndeclaredRow<T>
+  ? ViewRow<T>
   : 'reduced' extends keyof V
     ? O extends { readonly reduce: false }
       ? MappedRow<V> & WithDoc<T, O>

@@ -1,6 +1,10 @@
 // Compiled, never run. A line after @ts-expect-error must be refused, and every other line accepted.
-import { type ExactSelector, exact, open, type Stored } from 'mangrove-query';
+import { compile, type Database, type FindRequest, find, open, type Selector, type Stored } from 'mangrove-query';
 import { connect } from 'mangrove-query/couchdb';
+import { createHandler } from 'mangrove-query/http';
+import { useWatch } from 'mangrove-query/react';
+import * as v from 'valibot';
+import { z } from 'zod';
 
 type Same<A, B> = [A, B] extends [B, A] ? (0 extends 1 & A ? false : true) : false;
 declare function typeOf<A>(value: A): { is<B>(...wrong: Same<A, B> extends true ? [] : [never]): void };
@@ -32,8 +36,8 @@ interface Views {
   'comments/byIssue': { key: string; value: null };
 }
 
-await using db = exact<Doc, Views>(await open());
-exact(await connect<Doc>('http://127.0.0.1:5984/issues')).count({ selector: { type: 'comment' } });
+await using db = await open<Doc, Views>();
+(await connect<Doc>('http://127.0.0.1:5984/issues')).count({ selector: { type: 'comment' } });
 
 // Selectors
 db.find({ selector: {} });
@@ -128,7 +132,7 @@ typeOf((await db.find({ selector: { $or: [{ type: 'issue' }, { text: 'a' }] } })
 typeOf((await db.find({ selector: { type: { $ne: 'issue' } } })).docs).is<Stored<Doc>[]>();
 for await (const comment of db.stream({ selector: { type: 'comment' } })) typeOf(comment.text).is<string>();
 db.watch({ selector: { type: 'issue' }, fields: ['status'] }, ({ docs }) => typeOf(docs[0].status).is<Status>());
-declare const built: ExactSelector<Doc>;
+declare const built: Selector<Doc>;
 typeOf((await db.find({ selector: built })).docs).is<Stored<Doc>[]>();
 declare const status: Status;
 typeOf((await db.find({ selector: { type: 'issue', status } })).docs).is<Stored<Issue>[]>();
@@ -210,7 +214,7 @@ typeOf((await db.query('comments/byIssue', { queries: [{ key: 'i1' }] })).result
 for await (const row of db.stream('comments/byIssue')) typeOf(row.key).is<string>();
 db.watch('issues/load', { group: true }, ({ rows }) => typeOf(rows[0].value).is<number>());
 db.query({ map: (doc, emit) => emit(doc.type) }, { key: 'issue' });
-exact(await open<Doc>()).query('any/name', { startkey: [1], group: true });
+(await open<Doc>()).query('any/name', { startkey: [1], group: true });
 
 // Pipelines
 typeOf(await db.aggregate<{ n: number }>([{ $count: 'n' }])).is<{ n: number }[]>();
@@ -222,7 +226,84 @@ db.explain([{ $count: 'n' }]);
 db.createIndex({ type: 'text', ddoc: 'issues', name: 'words', index: {} });
 db.find({ selector: { $text: 'crash', type: 'issue' } });
 const { hits } = await db.search('issues/words', { text: 'crash', selector: { type: 'issue' }, include_docs: true });
-typeOf(hits[0].doc?.status).is<Status | undefined>();
+typeOf(hits[0].doc.status).is<Status>();
+// @ts-expect-error
+(await db.search('issues/words', { text: 'crash' })).hits[0].doc.type;
 db.watch('issues/words', { q: 'crash' }, (answer) => typeOf(answer.hits[0].doc?.type).is<Doc['type'] | undefined>());
 // @ts-expect-error
 db.search('issues/words', { text: 'crash', selector: { type: 'issue', stauts: 'open' } });
+
+// Undefined, and optional filters
+declare const wanted: Status | undefined;
+db.find({ selector: { type: 'issue', ...(wanted !== undefined && { status: wanted }) } });
+db.find({ selector: wanted ? { status: wanted } : {} });
+// @ts-expect-error
+db.find({ selector: { status: wanted } });
+// @ts-expect-error
+db.count({ selector: { $or: [{ title: 'a' }, { status: { $ne: wanted } }] } });
+// @ts-expect-error
+db.changes({ selector: { status: wanted } });
+// @ts-expect-error
+db.search('issues/words', { text: 'a', selector: { status: undefined } });
+
+// An answer passes for the program's own type
+declare function render(comment: Comment): void;
+render((await db.find({ selector: { type: 'comment' } })).docs[0]);
+declare function withoutDate(issue: Omit<Issue, 'due'>): void;
+withoutDate(issue);
+typeOf([...issue.labels].sort()).is<string[]>();
+typeOf(issue.links.map(({ to }) => to)).is<string[]>();
+db.find({ selector: { labels: issue.labels } });
+// @ts-expect-error
+issue.labels.sort();
+
+// Named requests serve the functions on arrays too, and a database serves where any will do
+const request: FindRequest<Doc> = { selector: built, sort: ['priority'] };
+db.find(request);
+find([issue], { selector: built });
+compile(built);
+createHandler(db);
+// biome-ignore lint/suspicious/noExplicitAny: this is how a program takes a database of any type.
+const loose: Database<any, any> = db;
+loose.find({ selector: { [String(status)]: 1 } });
+
+// put, remove, and modify in place
+typeOf(await db.put({ type: 'comment', issue: 'i1', text: 'Yes' })).is<string>();
+db.put({ ...issue, due: new Date() }, { expect: [issue] });
+db.put({ _id: '_local/draft', anything: 1 });
+db.remove(issue._id, { expect: [issue] });
+db.modify({ selector: { type: 'issue' } }, (doc) => {
+  doc.priority++;
+  doc.labels.push('raised');
+});
+db.modify({ selector: {} }, () => ({ _deleted: true }));
+// @ts-expect-error
+db.put({ type: 'comment', text: 'Yes' });
+// @ts-expect-error
+db.remove(issue);
+
+// Schemas
+const schema = z.object({ title: z.string(), done: z.boolean().default(false) });
+const todos = await open({ schema });
+todos.put({ title: 'a' });
+typeOf((await todos.find({ selector: { done: true } })).docs[0].done).is<boolean>();
+// @ts-expect-error
+todos.find({ selector: { dnoe: true } });
+// @ts-expect-error
+todos.put({ done: true });
+typeOf((await (await open<z.infer<typeof schema>, Views>({ schema })).get('a')).title).is<string>();
+typeOf((await (await open({ schema: v.object({ n: v.number() }) })).get('a')).n).is<number>();
+// @ts-expect-error
+open<Issue>({ schema });
+
+// React
+typeOf(useWatch(db, { selector: { type: 'issue' } }).data?.docs).is<Stored<Issue>[] | undefined>();
+typeOf(useWatch(db, 'issues/load', { group: true }).data?.rows[0].value).is<number | undefined>();
+useWatch(wanted ? db : null, 'issues/words', { text: 'a', include_docs: true }).data?.hits[0].doc.type;
+typeOf(useWatch<{ n: number }>(db, [{ $count: 'n' }]).data).is<{ n: number }[] | undefined>();
+useWatch(todos, { selector: { done: false } }).data?.docs[0].title.length;
+// @ts-expect-error
+useWatch(db, { selector: { stauts: 'open' } });
+// @ts-expect-error
+useWatch(db, 'issues/laod');
+db.watch({ selector: { type: 'issue' } }, { next: ({ docs }) => docs[0].title, error: ({ reason }) => reason });

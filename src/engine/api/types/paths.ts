@@ -1,18 +1,8 @@
 /** The dotted paths of a document type, and what lies at each. */
-
-type Scalar = string | number | boolean | null | undefined;
+import type { Scalar } from './documents.js';
 
 /** A type may hold itself, so paths stop at this many keys. Below that, any path is allowed. */
 type MaxDepth = 5;
-
-/** A value as the database holds it: read-only throughout, with each date as its ISO text. */
-export type Frozen<T, DateAs = string> = unknown extends T
-  ? T
-  : T extends Scalar
-    ? T
-    : T extends Date
-      ? DateAs
-      : { readonly [K in keyof T]: Frozen<T[K], DateAs> };
 
 type Escaped<K extends string> = K extends `${infer Head}.${infer Rest}` ? `${Head}\\.${Escaped<Rest>}` : K;
 
@@ -39,7 +29,7 @@ type Joined<Prefix extends string, Key extends string> = Prefix extends '' ? Key
 export type PathEntries<T> = Extract<Entries<T, `.${number}`>, [string, unknown]>;
 
 /** Such as `customer.name` or `items.0.sku`. */
-export type Path<T> = PathEntries<T>[0];
+export type Path<T> = string extends keyof T ? string : PathEntries<T>[0];
 
 /** An index also takes every member of an array, as in `items[].sku`. */
 export type IndexPath<T> = Path<T> | Extract<Entries<T, '[]'>, [string, unknown]>[0];

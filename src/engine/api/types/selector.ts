@@ -1,11 +1,12 @@
-import type { Condition } from '../../mango/index.js';
+import type { AnyDoc, Selector as AnySelector, Condition } from '../../../../mango/index.js';
+import type { Given, Scalar } from './documents.js';
 import type { PathEntries } from './paths.js';
 
 type MemberOf<V> = V extends readonly (infer M)[] ? M : never;
 type ObjectsOf<V> = V extends readonly unknown[] ? never : V extends object ? V : never;
 
 /** A `Date` stands for its ISO text. */
-type Value<V> = V | (string extends V ? Date : never);
+type Value<V> = Given<V> | (string extends V ? Date : never);
 
 /** A range may end between the values that a field can have. `null` is below them all, and `{}` above. */
 type Bound<V> = null | (V extends string ? string | Date : V extends number ? number : V extends object ? object : V);
@@ -50,15 +51,15 @@ type NestedTests<V> = string extends keyof ObjectsOf<V>
 
 type FieldCondition<V> = unknown extends V ? Condition : Value<Exclude<V, ObjectsOf<V>>> | Tests<V>;
 
-interface Combinations<T> {
+type Combinations<T> = {
   readonly $and?: readonly SelectorOn<T>[];
   readonly $or?: readonly SelectorOn<T>[];
   readonly $nor?: readonly SelectorOn<T>[];
   readonly $not?: SelectorOn<T>;
   readonly $text?: string;
-}
+};
 
-export type SelectorOn<T> = Fields<T> & Combinations<T>;
+export type SelectorOn<T> = string extends keyof T ? AnySelector : Fields<T> & Combinations<T>;
 
 /** The values to which a condition holds a field, or `unknown` if it does not name them. */
 type Pinned<C> = C extends { readonly $eq: infer V }
@@ -98,10 +99,39 @@ type AllAdmit<M, All, Tag extends keyof M> = All extends readonly [infer First, 
 type Admitted<M, S, Tag extends keyof M> = M extends unknown ? (true extends Admits<M, S, Tag> ? M : never) : never;
 
 /** The members of the union `T` that `S` can select, judging by the fields that they all have. If none, it is `T`. */
-export type Narrowed<T, S> = [Admitted<T, S, keyof T>] extends [never] ? T : Admitted<T, S, keyof T>;
+export type Narrowed<T, S> = string extends keyof T
+  ? T
+  : [Admitted<T, S, keyof T>] extends [never]
+    ? T
+    : Admitted<T, S, keyof T>;
+
+/** Includes `true` if `undefined` may be written somewhere in `S`. An optional key is taken to be absent or defined. */
+type HasUndefined<S, Depth extends 0[] = []> = unknown extends S
+  ? never
+  : S extends undefined
+    ? true
+    : S extends Scalar | Date
+      ? never
+      : Depth['length'] extends 6
+        ? never
+        : S extends readonly (infer M)[]
+          ? HasUndefined<M, [...Depth, 0]>
+          : {
+              [K in keyof S]-?: Record<never, never> extends Pick<S, K> ? never : HasUndefined<S[K], [...Depth, 0]>;
+            }[keyof S];
+
+/** The compiler shows this text where it refuses such a selector. */
+type NoUndefined =
+  'A selector cannot hold undefined. For an optional filter, write ...(value !== undefined && { field: value })';
 
 /**
  * Infers `S` from the argument, and then checks the argument against a type that does not hold `S`. A plain
  * `S extends SelectorOn<T>` would let unknown fields through.
  */
-export type Checked<T, S> = [S] extends [never] ? S : SelectorOn<Narrowed<T, S>>;
+export type Checked<T, S> = [S] extends [never]
+  ? S
+  : true extends HasUndefined<S>
+    ? NoUndefined
+    : string extends keyof T
+      ? AnySelector | AnyDoc
+      : SelectorOn<Narrowed<T, S>>;

@@ -1,1 +1,0 @@
-export { type ExactDatabase, type ExactSelector, exact, type Stored } from './database.js';
