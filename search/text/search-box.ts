@@ -184,6 +184,9 @@ function emitPieces(text: string, { start, end }: Part, position: number, emit: 
   if (HASH.test(written)) return;
   const pieces = written.match(PIECE) ?? [];
   if (pieces.length < 2 || pieces.length > MAX_PIECES) return;
+  // Of iPhone15, the letters together are a word too.
+  const letters = /^\p{L}+(?=\p{N}+$)/u.exec(written)?.[0];
+  if (letters && letters !== pieces[0]) emit(foldAll(letters), position, start, start + letters.length);
   let at = 0;
   for (const piece of pieces) {
     at = written.indexOf(piece, at) + piece.length;

@@ -104,7 +104,7 @@ export const COMMANDS: Readonly<Record<string, Command>> = {
       flag('--lucene', "read WORDS in Lucene's syntax, with phrases, OR and ranges"),
       flag('--where SELECTOR', 'keep only the documents that match a selector'),
       flag('--limit N', 'give at most N hits (default: 10)', COUNT),
-      flag('--analyzer NAME', 'such as english, to match stems (default: folding)'),
+      flag('--analyzer NAME', 'such as english or german, to match stems'),
       flag('--index NAME', 'the search index to use, as group/name'),
       flag('--keep', 'save the index in the store, for later searches'),
       FORMAT,

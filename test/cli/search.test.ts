@@ -4,7 +4,7 @@ import { jsonLines, workspace } from './run.js';
 const space = workspace();
 const NOTES = [
   { title: 'Crème brûlée', body: 'Burn the <b>sugar</b> \u001b[2J & serve.', year: 1990 },
-  { title: 'Sugar', body: 'Sugar and more sugar.', year: 2020 },
+  { title: 'Sugar', body: 'Sugar and more sugar.', file: 'old_recipes.pdf', year: 2020 },
 ];
 space.file('notes.jsonl', jsonLines(NOTES));
 const search = (...args) => space.mangrove('search', ...args);
@@ -24,7 +24,9 @@ test.concurrent('hits are ranked, and their text cannot command the terminal', a
 
 test.concurrent.each([
   [['creme'], [1990]],
-  [['1'], []],
+  [['2', '--lucene'], []],
+  [['1990'], [1990]],
+  [['recipes', '--in', 'file'], [2020]],
   [['sguar', '--fuzzy', '--where', 'year: {$gt: 2000}'], [2020]],
   [['sugar', '--in', 'title'], [2020]],
   [['sugar AND year:[* TO 2000]', '--lucene'], [1990]],

@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import { open } from 'mangrove-query';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { orderOf } from '#search/postings/term-order.js';
 import { tempFolder } from '../support/folder.ts';
 import { bareIndex, idsOf, indexOfTexts } from './support.js';
 
@@ -44,6 +45,7 @@ const CASES = [
   ['order #4711, INV0815', ['4711', '#4711', '0815'], ['711']],
   ['47.11 and 1,250,000', ['47.11', '47,11', '1250000', '1,250,000'], ['4711', '11.47']],
   ['192.168.1.2 on 2024-01-31', ['192.168.1.2', '2024-01-31', '2024-01'], ['192.168.2.1', '2024-31-01']],
+  ['iPhone15 a4711bcd', ['iphone', 'phone', 'iphone15', 'a4711bcd'], ['4711']],
   ['red,green,blue', ['green', 'blue,red']],
   ['C++ and F#', ['c++', 'c', 'f#'], ['c#']],
   ['Acme™ 25 m² 👍🏽 ❤️ 🇳🇴', ['acme', 'm2', '👍', '❤', '🇳🇴'], ['🇳🇱']],
@@ -198,6 +200,15 @@ test('a stored index is built again when the default analyzer changes', async ()
     await db.close();
   }
   expect(hits).toEqual([1, 0, 1]);
+});
+
+test('terms are put in the order of their code units', () => {
+  const term = fc.string({ unit: fc.constantFrom(...'\0ab~\x7fé東😀'), maxLength: 6 });
+  fc.assert(
+    fc.property(fc.uniqueArray(term, { maxLength: 60, size: 'max' }), (terms) => {
+      expect(Array.from(orderOf(terms), (i) => terms[i])).toEqual(terms.toSorted());
+    }),
+  );
 });
 
 test('without Intl.Segmenter, words are still found, and the signature differs', async () => {

@@ -69,7 +69,7 @@ async function searchStore(store: Database, words: string, options: Options): Pr
   note('This indexed the whole store for one search. Add --keep to save the index in it.');
 }
 
-async function createIndex(db: Database, { analyzer = 'folding' }: Options, fields?: TextField[]): Promise<string> {
+async function createIndex(db: Database, { analyzer = 'search_box' }: Options, fields?: TextField[]): Promise<string> {
   const index = { default_field: { analyzer }, default_analyzer: analyzer, fields };
   await db.createIndex({ type: 'nouveau', index, ddoc: 'search', name: 'words' });
   return 'search/words';
