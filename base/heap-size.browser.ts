@@ -3,8 +3,6 @@
 /** Taken for the limit where the runtime tells none. */
 const USUAL_LIMIT = 2 ** 31;
 
-export const heapUsed = (): number => 0;
-
 let limit: number | undefined;
 
 export function heapLimit(): number {

@@ -11,8 +11,6 @@ const statistics = () =>
     ? undefined
     : globalThis.process?.getBuiltinModule?.('node:v8')?.getHeapStatistics();
 
-export const heapUsed = (): number => statistics()?.used_heap_size ?? 0;
-
 let limit: number | undefined;
 
 export function heapLimit(): number {

@@ -13,7 +13,6 @@ export { asQueryError, badRequest, type ErrorDetails, messageOf, notFound, Query
 export { ExactSum, type SavedSum } from './exact-sum.js';
 export { type Excerpter, parseAll } from './excerpt.js';
 export { hashOf } from './hash.js';
-export { HeapGuard } from './heap.js';
 export {
   asJson,
   DESIGN_PREFIX,

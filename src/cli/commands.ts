@@ -159,6 +159,13 @@ export const COMMANDS: Readonly<Record<string, Command>> = {
     examples: ['export garage > garage.jsonl'],
     load: async () => (await import('./commands/export.js')).run,
   },
+  compact: {
+    usage: 'STORE',
+    summary: 'give space back, and erase what was deleted or replaced',
+    options: [],
+    examples: ['compact garage'],
+    load: async () => (await import('./commands/compact.js')).run,
+  },
   check: {
     usage: 'STORE',
     summary: 'read all of a store, and report any damage',

@@ -1,4 +1,4 @@
-import { existsSync, statSync } from 'node:fs';
+import { existsSync, readdirSync, statSync } from 'node:fs';
 import { badRequest } from '../../base/index.js';
 import type { Database, OpenOptions } from '../engine/index.js';
 import { note, plural, showActivity, showProgress } from './output/terminal.js';
@@ -11,6 +11,12 @@ export function isFolder(path: string): boolean {
 
 export function isStore(path: string): boolean {
   return existsSync(`${path}/MANGROVE`);
+}
+
+/** LevelDB may delete a file while this looks, if the store is open. */
+export function bytesOnDisk(folder: string): number {
+  const sizeOf = (file: string): number => statSync(`${folder}/${file}`, { throwIfNoEntry: false })?.size ?? 0;
+  return readdirSync(folder).reduce((sum, file) => sum + sizeOf(file), 0);
 }
 
 /** The folder that the operands name, unless they name files. */

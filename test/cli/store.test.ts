@@ -1,5 +1,5 @@
 import { once } from 'node:events';
-import { existsSync, mkdirSync, readdirSync, statSync } from 'node:fs';
+import { existsSync, mkdirSync, readdirSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { Level } from 'level';
@@ -135,6 +135,17 @@ test('import counts as deleted only what the store had', async () => {
   await mangrove('import', file('one.jsonl', '{"_id":"a"}'), 'shrinking');
   const gone = file('gone.jsonl', jsonLines(['a', 'b'].map((_id) => ({ _id, _deleted: true }))));
   expect((await mangrove('import', gone, 'shrinking')).stdout).toContain('1 unchanged, 1 deleted');
+});
+
+test('compact erases a replaced document from the files, and keeps the rest', async () => {
+  const hasSecret = () =>
+    readdirSync(join(cwd, 'tidy')).some((name) => readFileSync(join(cwd, 'tidy', name)).includes('Zq7XwK2v'));
+  await sh('mangrove import tidy', '{"_id":"a","pin":"Zq7XwK2v"}');
+  await sh('mangrove import tidy', '{"_id":"a","pin":"new"}');
+  expect(hasSecret()).toBe(true);
+  expect((await mangrove('compact', 'tidy')).stdout).toMatch(/^Compacted tidy from \d+ kB to \d+ kB\.\n$/);
+  expect(hasSecret()).toBe(false);
+  expect((await mangrove('export', 'tidy')).rows).toEqual([{ _id: 'a', pin: 'new' }]);
 });
 
 test('local documents are exported, and imported as they were', async () => {

@@ -1,12 +1,12 @@
-import { existsSync, readdirSync, statSync } from 'node:fs';
+import { existsSync } from 'node:fs';
 import { orStdin } from '../arguments.js';
 import { readDocuments } from '../input/read.js';
 import type { InputOptions } from '../input/types.js';
 import { cellText } from '../output/grid.js';
 import { formatOf, type OutputOptions, printObject, printRows } from '../output/print.js';
 import { inBatches } from '../output/rows.js';
-import { grouped, note, plural, printable, write } from '../output/terminal.js';
-import { folderAmong, withStore } from '../store.js';
+import { grouped, note, plural, printable, sizeText, write } from '../output/terminal.js';
+import { bytesOnDisk, folderAmong, withStore } from '../store.js';
 import { type FieldSummary, MAX_FIELDS, summarize } from '../summary.js';
 
 export async function run(
@@ -50,11 +50,10 @@ function inWords({ field, types, missing, distinct, min, max, commonest }: Field
 
 async function describeStore(folder: string, options: OutputOptions): Promise<void> {
   const info = await withStore(folder, (db) => db.info());
-  const bytes = readdirSync(folder).reduce((sum, file) => sum + statSync(`${folder}/${file}`).size, 0);
+  const bytes = bytesOnDisk(folder);
   const format = formatOf(options);
   if (format.startsWith('json')) return printObject({ ...info, disk_bytes: bytes }, options);
-  const size = bytes < 1e6 ? `${grouped(Math.ceil(bytes / 1e3))} kB` : `${(bytes / 1e6).toFixed(1)} MB`;
-  await write(`${printable(folder)}: ${plural(info.doc_count, 'document')}, ${size} on disk\n`);
+  await write(`${printable(folder)}: ${plural(info.doc_count, 'document')}, ${sizeText(bytes)} on disk\n`);
   if (info.indexes.length === 0) return write('No indexes or views.\n');
   const indexes = info.indexes.map(({ name, pending, ...index }) => ({
     // A design document that nobody named has a hash for a name.

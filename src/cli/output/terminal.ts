@@ -138,3 +138,7 @@ function writeNow(bytes: Buffer): Buffer {
     throw thrown;
   }
 }
+
+export function sizeText(bytes: number): string {
+  return bytes < 1e6 ? `${grouped(Math.ceil(bytes / 1e3))} kB` : `${(bytes / 1e6).toFixed(1)} MB`;
+}
