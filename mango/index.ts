@@ -27,7 +27,7 @@ export type { Maintained, Result } from './maintained.js';
 export { compileClause } from './match.js';
 export type { SortKey } from './order.js';
 export { catalogOfPartition, conditionOf } from './partition.js';
-export { type Catalog, catalogOf, type ModeContext, mayServe, type RunReport } from './plan/catalog.js';
+export { type Catalog, catalogOf, type ModeContext, mayServe, type OnRun, type RunReport } from './plan/catalog.js';
 export { needsTextIndex } from './plan/couch-rules.js';
 export { projectionOf, put } from './project.js';
 export { compileRegex } from './regex/matcher.js';

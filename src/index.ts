@@ -62,6 +62,7 @@ export type {
   Observer,
   OpenOptions,
   PutOptions,
+  QueryReport,
   Selector,
   Sort,
   Source,

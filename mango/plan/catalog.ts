@@ -60,6 +60,8 @@ export interface RunReport {
   readonly suggestion: CreateIndexRequest | undefined;
 }
 
+export type OnRun = (report: RunReport) => void;
+
 /** What a query runs on, and under. */
 export interface ModeContext {
   readonly catalog: Catalog;
@@ -67,7 +69,7 @@ export interface ModeContext {
   readonly signal: AbortSignal | undefined;
   readonly thresholds?: Thresholds;
   /** Hears of each find, count or stream as it ends. */
-  readonly onRun?: (report: RunReport) => void;
+  readonly onRun?: OnRun;
 }
 
 /**

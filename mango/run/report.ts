@@ -18,7 +18,7 @@ export const isWasteful = (examined: number, returned: number): boolean =>
 export function noteRun(
   query: Query,
   path: AccessPath,
-  { keys, docs }: Run,
+  { keys, docs }: Pick<Run, 'keys' | 'docs'>,
   returned: number,
   context: ModeContext,
   fields?: readonly Field[],

@@ -31,13 +31,14 @@ import { Finder } from './mango/finder.js';
 import { MangoIndexes } from './mango/indexes.js';
 import { Feed } from './queries/feed.js';
 import { Pipelines } from './queries/pipelines.js';
+import { reportingRuns, type TracedBackend } from './reports.js';
 import { ViewIndexes } from './views/indexes.js';
 import { Views } from './views/views.js';
 import { Definitions } from './writes/definitions.js';
 import { Writes } from './writes/writes.js';
 
 /** A backend, with what the adapters that ship in this package need besides. */
-export interface Engine extends Backend {
+export interface Engine extends TracedBackend {
   readonly core: Core;
   readonly sandbox: Sandbox;
   /** The answer to each query of a view or, with none, of `allDocs`, with its rows in pages. */
@@ -187,9 +188,9 @@ function engineOf(core: Core, closing: AbortController): Engine {
     getIndexes: () => definitions.list(),
     allDocs: (options, signal) => views.allDocs(options, signal),
     changes: (options, signal, maxBytes) => feed.changes(options, signal, maxBytes),
-    find: (request, signal) => finder.find(request, signal),
-    count: (request, signal) => finder.count(request, signal),
-    aggregate: (pipeline, signal) => pipelines.aggregate(pipeline, signal),
+    find: (request, signal, onRun) => finder.find(request, signal, onRun),
+    count: (request, signal, onRun) => finder.count(request, signal, onRun),
+    aggregate: (pipeline, signal, onRun) => pipelines.aggregate(pipeline, signal, onRun),
     query: (view, options, signal) => views.query(view, options, signal),
     search: async (index, given, signal) =>
       withSearch(given, (searches, options) => searches.prepare(index, options)(signal)),
@@ -199,14 +200,17 @@ function engineOf(core: Core, closing: AbortController): Engine {
         : pipelines.explain(subject.pipeline, analyze, signal),
 
     answers: (view, options, signal) => views.answers(view, options, signal),
-    stream(subject, signal) {
+    stream(subject, signal, onRun) {
       if (subject.kind === 'view') return views.stream(subject.view, subject.options, signal);
       return subject.kind === 'find'
-        ? finder.stream(subject.request, signal)
-        : pipelines.stream(subject.pipeline, signal);
+        ? finder.stream(subject.request, signal, onRun)
+        : pipelines.stream(subject.pipeline, signal, onRun);
     },
     follow: (options, signal) => feed.follow(options, signal),
-    watch: (subject, observer) => watches.add(liveQueryOf(subject), observer),
+    watch(subject, observer) {
+      const query = liveQueryOf(subject);
+      return watches.add(settings.onQuery ? reportingRuns(query, subject, settings.onQuery) : query, observer);
+    },
   };
 }
 

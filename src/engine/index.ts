@@ -5,7 +5,14 @@ export type * from './api/changes.js';
 export { checkExpected, modifier } from './api/conditions.js';
 export type * from './api/database.js';
 export { databaseOf, observerOf } from './api/methods.js';
-export { type InternalOptions, type OpenOptions, resolveOptions, SCHEMA, type Settings } from './api/options.js';
+export {
+  type InternalOptions,
+  type OpenOptions,
+  type QueryReport,
+  resolveOptions,
+  SCHEMA,
+  type Settings,
+} from './api/options.js';
 export type * from './api/source.js';
 export { endingWith, streamOf } from './api/streams.js';
 export type * from './api/types/index.js';

@@ -7,6 +7,7 @@ import { databaseOf } from './api/methods.js';
 import { type OpenOptions, resolveOptions } from './api/options.js';
 import { type Engine, startEngine } from './engine.js';
 import { hidingConflicts, owningUpToGaps } from './hosted.js';
+import { reporting } from './reports.js';
 
 const engines = new WeakMap<object, Engine>();
 
@@ -14,6 +15,7 @@ export async function open(options: OpenOptions = {}): Promise<Database> {
   const settings = resolveOptions(options);
   let engine = await startEngine(settings);
   const { follower } = engine.core;
+  if (settings.onQuery) engine = reporting(engine, settings.onQuery);
   if (follower) engine = owningUpToGaps(engine, () => follower.leftOut);
   if (settings.source?.conflicts) engine = hidingConflicts(engine);
   const db = databaseOf(engine, settings);

@@ -10,11 +10,11 @@ import { analyzed, stepsOf } from '../../explain/steps.js';
 import { type Field, ID } from '../../field.js';
 import { buildPlan } from '../../plan/build.js';
 import type { ModeContext } from '../../plan/catalog.js';
-import { noteScan } from '../../plan/full-scan.js';
 import type { ColumnScan } from '../../plan/plan.js';
 import { put } from '../../project.js';
 import { NO_LIMIT } from '../../request.js';
 import { Execution } from '../../run/execution.js';
+import { noteRun } from '../../run/report.js';
 import { MAX_CACHED } from '../../run/scans.js';
 import type { Explanation } from '../../types.js';
 import { type Filter, NO_FILTER } from '../filter.js';
@@ -55,7 +55,7 @@ class IndexedSource implements Source {
     if (residue !== NO_FILTER) return undefined;
     const execution = new Execution(this.context);
     const count = yield* execution.count(yield* buildPlan(path, query, this.context), NO_LIMIT);
-    noteScan(path, execution.docs, this.context);
+    noteRun(query, path, execution, count, this.context);
     return count;
   }
 
@@ -107,9 +107,10 @@ class IndexedSource implements Source {
     if (route.path.size === 0) return true;
     const execution = new Execution(this.context);
     const cursor = execution.open(yield* this.planning.planOf(route));
-    let isWanted = true;
+    let [isWanted, found] = [true, 0];
     for (let count = size; isWanted && !cursor.isDone; count *= 2) {
       const entries = yield* cursor.next(Math.min(count, execution.batch));
+      found += entries.length;
       isWanted = yield* pushPassing(
         entries.map(({ doc }) => doc as Row),
         residue,
@@ -117,12 +118,12 @@ class IndexedSource implements Source {
       );
       yield;
     }
-    noteScan(route.path, execution.docs, this.context, fields);
+    noteRun(route.query, route.path, execution, found, this.context, fields);
     return isWanted;
   }
 
   private *readColumns(
-    { path, columns, fields = [] }: Access,
+    { query, path, columns, fields = [] }: Access,
     take: (batch: ColumnBatch) => Task<boolean>,
   ): Task<void> {
     const plan = columns as ColumnScan;
@@ -133,7 +134,7 @@ class IndexedSource implements Source {
       if (positions.length > 0 && !(yield* take({ positions, columns: wanted.map((i) => all[i]) }))) break;
       yield;
     }
-    noteScan(path, path.size, this.context, fields);
+    noteRun(query, path, { keys: 0, docs: path.size }, path.size, this.context, fields);
   }
 
   /** To look each id up takes a fraction of the time that planning a range for each would. */
@@ -148,6 +149,7 @@ class IndexedSource implements Source {
       if (row?.id === id) rows.push(row);
       if (i % BATCH === BATCH - 1) yield;
     }
+    this.context.onRun?.({ indexes: [], keys: keys.length, docs: rows.length, suggestion: undefined });
     for (let from = 0, size = 0; from < rows.length; from += size) {
       size = documents.batchSize;
       const docs = yield* wait(documents.read(rows.slice(from, from + size), rows.length > MAX_CACHED));

@@ -20,6 +20,7 @@ import {
   SANDBOX,
   show,
 } from '../../../base/index.js';
+import type { CreateIndexRequest } from '../../../mango/index.js';
 import type { SandboxName } from '../../../mapreduce/index.js';
 import type { Tuning } from '../../store/index.js';
 import type { Source } from './source.js';
@@ -46,9 +47,32 @@ export interface OpenOptions<T = any> {
   /** Fails rather than run source text in any other sandbox. */
   readonly sandbox?: SandboxName;
   readonly limits?: Partial<Limits>;
+  /** Hears of each query as it ends: how long it took, what it read, and the index that would have helped. */
+  readonly onQuery?: (report: QueryReport) => void;
+  /** Hears how far an index or a migration has come. */
   readonly onProgress?: (progress: Progress) => void;
   /** Hears of trouble that fails no call, such as a map that threw or an index that had to be rebuilt. By default, the console. */
   readonly onError?: (error: QueryError) => void;
+}
+
+/** What `onQuery` hears of a query. */
+export interface QueryReport {
+  /** The method that was called. A watch is reported each time that it runs its whole query. */
+  readonly kind: 'find' | 'count' | 'aggregate' | 'query' | 'allDocs' | 'search' | 'stream' | 'watch';
+  /** The request, the pipeline or the options, as they were given. */
+  readonly request: unknown;
+  /** In milliseconds, with any wait for an index to catch up. */
+  readonly duration: number;
+  /** The index rows or documents that it examined. For a search these are the matches, and a reduced view has no count. */
+  readonly rowsRead: number | undefined;
+  /** The rows of the answer or, for `count`, the matches. */
+  readonly rowsReturned: number;
+  /** The indexes that it read, each as `group/name`. There is none if it read the documents themselves. */
+  readonly indexes: readonly string[];
+  /** The `createIndex` request that would have helped, if one would. */
+  readonly suggestion: CreateIndexRequest | undefined;
+  /** Why it failed, if it did. */
+  readonly error: QueryError | undefined;
 }
 
 /** What the adapters and the tests may also give `open`. */
@@ -60,7 +84,7 @@ export interface InternalOptions extends OpenOptions {
   readonly convertsValues?: boolean;
 }
 
-/** The options, checked and with defaults. Its two callbacks never throw. */
+/** The options, checked and with defaults. Its callbacks never throw. */
 export interface Settings
   extends Pick<
     InternalOptions,
@@ -70,6 +94,7 @@ export interface Settings
   readonly strict: boolean;
   readonly dialect: Dialect;
   readonly limits: Limits;
+  readonly onQuery?: (report: QueryReport) => void;
   readonly onProgress?: (progress: Progress) => void;
   readonly onError: (error: QueryError) => void;
 }
@@ -93,6 +118,7 @@ const RULES: Readonly<Record<keyof OpenOptions, Rule>> = {
   dialect: ['"couchdb" or "pouchdb"', (value) => value === 'couchdb' || value === 'pouchdb'],
   sandbox: SANDBOX,
   limits: ['an object', isObject],
+  onQuery: FUNCTION,
   onProgress: FUNCTION,
   onError: FUNCTION,
 };
@@ -125,20 +151,25 @@ function cacheFor({ cache, cacheMb }: InternalOptions): Cache {
 export function resolveOptions(options: InternalOptions): Settings {
   check(options);
   const onError = reporterFor(options.onError);
-  const onProgress = (progress: Progress): void => {
-    try {
-      options.onProgress?.(progress);
-    } catch (thrown) {
-      onError(asQueryError(thrown, 'listener_error', 'onProgress threw'));
-    }
-  };
+  function guarded<A>(name: string, listener: (news: A) => unknown): (news: A) => void {
+    const report = (thrown: unknown): void => onError(asQueryError(thrown, 'listener_error', `${name} threw`));
+    return (news) => {
+      try {
+        const outcome = listener(news);
+        if (outcome instanceof Promise) outcome.catch(report);
+      } catch (thrown) {
+        report(thrown);
+      }
+    };
+  }
   return {
     ...options,
     cache: cacheFor(options),
     strict: options.strict ?? false,
     dialect: DIALECTS[options.dialect ?? 'couchdb'],
     limits: resolveLimits(options.limits),
-    onProgress: options.onProgress && onProgress,
+    onQuery: options.onQuery && guarded('onQuery', options.onQuery),
+    onProgress: options.onProgress && guarded('onProgress', options.onProgress),
     onError,
   };
 }

@@ -4,12 +4,12 @@
  * each awaited batch, and writes cannot outrun it.
  */
 import { asQueryError, backoff, clock, isDesignId, jsonEquals, Pacer, type QueryError } from '../../../base/index.js';
-import type { Maintained, Result } from '../../../mango/index.js';
+import type { Maintained, OnRun, Result } from '../../../mango/index.js';
 import type { Write } from '../../store/index.js';
 import type { Observer } from './database.js';
 
 /** Runs a query. The signal aborts when the watch stops. */
-export type LiveQuery<A> = (signal: AbortSignal) => Promise<Maintained<A>>;
+export type LiveQuery<A> = (signal: AbortSignal, onRun?: OnRun) => Promise<Maintained<A>>;
 
 /** The rows are kept as text, since the listener may edit its answer. */
 export const resultOf = <A>(answer: A, rows: unknown): Result<A> => ({

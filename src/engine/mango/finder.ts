@@ -8,6 +8,7 @@ import type {
   FindResponse,
   Layout,
   ModeContext,
+  OnRun,
   Query,
   TextContext,
   TextIndex,
@@ -49,6 +50,7 @@ export interface MangoTextIndex extends TextIndex {
 export interface Answers<R> {
   /** Which indexes to bring up to date. By default, those that may serve the query. */
   readonly isNeeded?: (layout: Layout) => boolean;
+  readonly onRun?: OnRun;
   fromIndexes(context: ModeContext, snapshot: Snapshot): MaybePromise<R>;
   fromText?(context: TextContext): MaybePromise<R>;
 }
@@ -60,17 +62,19 @@ export class Finder {
     private readonly textIndexes: () => readonly MangoTextIndex[],
   ) {}
 
-  find(request: unknown, signal: Signal): Promise<FindResponse<Doc>> {
+  find(request: unknown, signal: Signal, onRun?: OnRun): Promise<FindResponse<Doc>> {
     const query = this.parse(request);
     return this.read(query, signal, {
+      onRun,
       fromIndexes: (context) => answerFind(query, context),
       fromText: (context) => findText(query, context),
     });
   }
 
-  count(request: unknown, signal: Signal): Promise<number> {
+  count(request: unknown, signal: Signal, onRun?: OnRun): Promise<number> {
     const query = this.parse(request, NO_LIMIT);
     return this.read(query, signal, {
+      onRun,
       fromIndexes: (context) => answerCount(query, context),
       fromText: (context) => countText(query, context),
     });
@@ -86,9 +90,10 @@ export class Finder {
     return { ...explanation, partitioned: this.core.isPartitioned };
   }
 
-  stream(request: unknown, signal: Signal): AsyncIterableIterator<Doc> {
+  stream(request: unknown, signal: Signal, onRun?: OnRun): AsyncIterableIterator<Doc> {
     const query = this.parse(request, NO_LIMIT);
     const answers: Answers<AsyncIterable<readonly Doc[]>> = {
+      onRun,
       fromIndexes: (context) => answerInBatches(query, context),
       fromText: (context) => streamText(query, context),
     };
@@ -98,8 +103,9 @@ export class Finder {
   live(request: unknown): LiveQuery<FindResponse<Doc>> {
     // Later writes are applied to this run, so it must have all the earlier ones.
     const query = { ...this.parse(request), isStale: false };
-    return (signal) =>
+    return (signal, onRun) =>
       this.read(query, signal, {
+        onRun,
         fromIndexes: (context) => maintainFind(query, context),
         // Any write moves the scores of a text index, and so may move its matches.
         fromText: (context) => findText(query, context).then((answer) => unmaintained(answer, answer.docs)),
@@ -114,7 +120,7 @@ export class Finder {
   plan<R>(query: Query, signal: Signal, answers: Answers<R>): Reading<R> {
     const { settings: mode, documents } = this.core;
     const inScope = this.indexes.inScope(query.partition);
-    const { fromText, fromIndexes, isNeeded = mayServe(query) } = answers;
+    const { fromText, fromIndexes, onRun, isNeeded = mayServe(query) } = answers;
     const text = fromText && this.textIndexFor(query, inScope);
     if (text) {
       const answer = (snapshot: Snapshot, [state]: readonly unknown[]): MaybePromise<R> =>
@@ -122,6 +128,7 @@ export class Finder {
           catalog: catalogOf(snapshot, []),
           mode,
           signal,
+          onRun,
           index: text,
           reader: text.readerOf(snapshot, state),
         });
@@ -143,7 +150,7 @@ export class Finder {
         }
         const whole = catalogOf(staleStates ? readingById(snapshot) : snapshot, current);
         const scoped = query.partition === undefined ? whole : catalogOfPartition(whole, query.partition);
-        return andThen(scoped, (catalog) => fromIndexes({ catalog, mode, signal }, snapshot));
+        return andThen(scoped, (catalog) => fromIndexes({ catalog, mode, signal, onRun }, snapshot));
       },
     };
   }

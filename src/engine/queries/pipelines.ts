@@ -1,4 +1,4 @@
-import type { Explanation, Pipeline, PipelineCall } from '../../../mango/index.js';
+import type { Explanation, OnRun, Pipeline, PipelineCall } from '../../../mango/index.js';
 import { aggregation, mayUseIndex, NO_LIMIT, parsePipeline, parseQuery } from '../../../mango/index.js';
 import type { LiveQuery } from '../api/watches.js';
 import type { Core, Plan } from '../core/core.js';
@@ -15,14 +15,14 @@ export class Pipelines {
     private readonly finder: Finder,
   ) {}
 
-  aggregate(given: unknown, signal: Signal): Promise<object[]> {
+  aggregate(given: unknown, signal: Signal, onRun?: OnRun): Promise<object[]> {
     const pipeline = parsePipeline(given, this.core.settings);
-    return this.read(pipeline, signal, ({ collect }, call) => collect(pipeline, call));
+    return this.read(pipeline, signal, ({ collect }, call) => collect(pipeline, call), onRun);
   }
 
-  stream(given: unknown, signal: Signal): AsyncIterableIterator<object> {
+  stream(given: unknown, signal: Signal, onRun?: OnRun): AsyncIterableIterator<object> {
     const pipeline = parsePipeline(given, this.core.settings);
-    const plan = this.plan(pipeline, signal, ({ inBatches }, call) => inBatches(pipeline, call));
+    const plan = this.plan(pipeline, signal, ({ inBatches }, call) => inBatches(pipeline, call), onRun);
     return this.core.stream({ signal }, plan);
   }
 
@@ -35,20 +35,26 @@ export class Pipelines {
   live(given: unknown): LiveQuery<unknown> {
     const pipeline = parsePipeline(given, this.core.settings);
     let live: InstanceType<Code['LivePipeline']> | undefined;
-    return (signal) =>
-      this.read(pipeline, signal, ({ LivePipeline }, { source }) => {
-        live ??= new LivePipeline(pipeline);
-        return live.start(source, (use) => this.read(pipeline, signal, (_, latest) => use(latest.source)), signal);
-      });
+    return (signal, onRun) =>
+      this.read(
+        pipeline,
+        signal,
+        ({ LivePipeline }, { source }) => {
+          live ??= new LivePipeline(pipeline);
+          return live.start(source, (use) => this.read(pipeline, signal, (_, latest) => use(latest.source)), signal);
+        },
+        onRun,
+      );
   }
 
-  private read<R>(pipeline: Pipeline, signal: Signal, answer: Answer<R>): Promise<R> {
-    return this.core.read({ signal }, this.plan(pipeline, signal, answer));
+  private read<R>(pipeline: Pipeline, signal: Signal, answer: Answer<R>, onRun?: OnRun): Promise<R> {
+    return this.core.read({ signal }, this.plan(pipeline, signal, answer, onRun));
   }
 
-  private plan<R>(pipeline: Pipeline, signal: Signal, answer: Answer<R>): Plan<R> {
+  private plan<R>(pipeline: Pipeline, signal: Signal, answer: Answer<R>, onRun?: OnRun): Plan<R> {
     const everything = parseQuery({ selector: {} }, this.core.settings, NO_LIMIT);
     const answers: Answers<R> = {
+      onRun,
       isNeeded: (layout) => mayUseIndex(pipeline, layout),
       async fromIndexes(context) {
         const code = aggregation.value ?? (await aggregation.load());
