@@ -1,6 +1,5 @@
 import { messageOf, QueryError } from './errors.js';
 import type { MaybePromise } from './json.js';
-import { type Task, wait } from './work.js';
 
 /** A part of the engine that many programs never run, so a browser fetches it only on first need. */
 export class Lazy<T> {
@@ -12,19 +11,9 @@ export class Lazy<T> {
     private readonly make: () => Promise<T>,
   ) {}
 
-  /** For code that runs only after someone has waited for `load`. */
-  get loaded(): T {
-    return this.value as T;
-  }
-
   /** It gives a promise only while the code has yet to load. */
   get(): MaybePromise<T> {
     return this.value ?? this.load();
-  }
-
-  /** For code that only makes an answer quicker, and so is done without if it cannot be fetched. */
-  *ifAvailable(): Task<T | undefined> {
-    return this.value ?? (yield* wait(this.load().catch(() => undefined)));
   }
 
   /** A failure is not remembered, since the network may come back. */

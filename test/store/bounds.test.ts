@@ -129,7 +129,7 @@ describe.each([
 
 describe('in a small heap', () => {
   async function outcomeOf(scene) {
-    const script = fileURLToPath(new URL('small-heap.mjs', import.meta.url));
+    const script = fileURLToPath(new URL('small-heap/scenes.mjs', import.meta.url));
     const args = ['--max-old-space-size=96', '--expose-gc', script, scene];
     return JSON.parse((await promisify(execFile)(process.execPath, args)).stdout);
   }
