@@ -1,13 +1,16 @@
 import { batchesOf, seeded } from '../data/random.mjs';
 import { streamOrders } from '../orders.mjs';
 
-/** Each loads the orders, and gives a function that groups those above a total. */
+/** Each loads the orders, and `groupAbove` groups those above a total. */
 const ENGINES = {
   async mangrove(orders) {
     const db = await (await import('mangrove-query')).open();
     for (const batch of batchesOf(orders)) await db.update(batch);
     const $group = { _id: '$customer.country', count: { $sum: 1 }, mean: { $avg: '$total' } };
-    return (least) => db.aggregate([{ $match: { total: { $gt: least } } }, { $group }]);
+    return {
+      groupAbove: (least) => db.aggregate([{ $match: { total: { $gt: least } } }, { $group }]),
+      close: () => db.close(),
+    };
   },
   async duckdb(orders) {
     const db = await (await import('@duckdb/node-api')).DuckDBConnection.create();
@@ -22,9 +25,12 @@ const ENGINES = {
     const statement = await db.prepare(
       'SELECT country AS _id, count(*)::INTEGER AS count, avg(total) AS mean FROM orders WHERE total > ? GROUP BY country',
     );
-    return async (least) => {
-      statement.bindDouble(1, least);
-      return (await statement.runAndReadAll()).getRowObjects();
+    return {
+      async groupAbove(least) {
+        statement.bindDouble(1, least);
+        return (await statement.runAndReadAll()).getRowObjects();
+      },
+      close: () => db.closeSync(),
     };
   },
 };
@@ -36,8 +42,9 @@ export default {
     countries: {
       title: 'Count and average most orders by country',
       async run(job) {
-        const [groupAbove, random] = [await ENGINES[job.engine](streamOrders(job.sized(100_000))), seeded(1)];
-        for (let i = 0; i < job.sized(200); i++) job.checkSet(await job.time(() => groupAbove(random.below(200))));
+        const [db, random] = [await ENGINES[job.engine](streamOrders(job.sized(100_000))), seeded(1)];
+        for (let i = 0; i < job.sized(200); i++) job.checkSet(await job.time(() => db.groupAbove(random.below(200))));
+        await db.close();
       },
     },
   },
