@@ -15,6 +15,10 @@ export const COUNT: Rule = ['an integer, 0 or more', (value) => Number.isSafeInt
 export function suggestion(name: string, known: readonly string[]): string {
   const plain = (word: string): string => word.toLowerCase().replace(/[-_]/g, '');
   const words = known.map(plain);
+  // Two swapped letters count as two edits, which is too many for a short name.
+  const lettersOf = (word: string): string => [...word].sort().join('');
+  const swapped = words.find((word) => lettersOf(word) === lettersOf(plain(name)));
+  if (swapped !== undefined) return `Did you mean ${known[words.indexOf(swapped)]}?`;
   const nearest = closest(plain(name), words);
   const isNear = nearest !== undefined && distance(plain(name), nearest) <= Math.max(1, Math.floor(name.length / 3));
   return isNear ? `Did you mean ${known[words.indexOf(nearest)]}?` : `Use one of: ${known.join(', ')}.`;

@@ -1,3 +1,4 @@
+import { suggestion } from './check-options.js';
 import { badRequest, type ErrorDetails, QueryError } from './errors.js';
 import { isObject, show } from './json.js';
 
@@ -62,8 +63,8 @@ export function resolveLimits(chosen: Partial<Limits> = {}): Limits {
   const given = Object.entries(chosen).filter(([, value]) => value !== undefined);
   for (const [name, value] of given) {
     if (!Object.hasOwn(DEFAULT_LIMITS, name)) {
-      const known = Object.keys(DEFAULT_LIMITS).join(', ');
-      throw badRequest('bad_request', `There is no limit named ${show(name)}. Use one of: ${known}.`);
+      const cure = suggestion(name, Object.keys(DEFAULT_LIMITS));
+      throw badRequest('bad_request', `There is no limit named ${show(name)}. ${cure}`);
     }
     const max = name.endsWith('Depth') ? MAX_DEPTH : Number.MAX_SAFE_INTEGER;
     if (!Number.isInteger(value) || value < 1 || value > max) {

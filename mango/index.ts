@@ -1,4 +1,5 @@
 export * from './aggregate/index.js';
+export type { AggregateOptions } from './aggregate/on-array.js';
 export { compile, find, project, selectorFields, sortOrder } from './arrays.js';
 export { NO_BOOKMARK } from './bookmark.js';
 export { type Clause, EVERYTHING, leavesOf, toSelector } from './clause.js';

@@ -67,29 +67,40 @@ export type Direction = 'asc' | 'desc';
 export type Sort<T = AnyDoc> = readonly (FieldPath<T> | { readonly [P in FieldPath<T>]?: Direction })[];
 
 export interface ArrayFindRequest<T = AnyDoc> {
+  /** The conditions that a document must meet. */
   readonly selector: Selector<T>;
+  /** The fields to order by. Documents that lack one come last. */
   readonly sort?: Sort<T>;
+  /** The fields to keep of each document. */
   readonly fields?: readonly FieldPath<T>[];
+  /** How many matches to pass over. */
   readonly skip?: number;
+  /** The most matches to give. By default, all. */
   readonly limit?: number;
 }
 
 export interface FindRequest<T = AnyDoc> extends ArrayFindRequest<T> {
+  /** Goes on from the page that gave it. */
   readonly bookmark?: string | null;
+  /** The index to use, as `ddoc` or `[ddoc, name]`. */
   readonly use_index?: string | readonly string[] | null;
+  /** `false` fails rather than use another index or none. */
   readonly allow_fallback?: boolean;
+  /** Adds what was read to the answer. */
   readonly execution_stats?: boolean;
   /** `false` answers without first catching up with the host. */
   readonly update?: boolean;
+  /** `ok` is the same as `update: false`. */
   readonly stale?: 'ok' | false;
   /** Reads one partition of a partitioned database. */
   readonly partition?: string;
   /** Asks for CouchDB's two rules: 25 matches unless there is a `limit`, and none that lacks a sort field. */
   readonly couch_rules?: boolean;
-  /** Shows the `_conflicts` of a follower's documents. */
+  /** Shows the `_conflicts` of documents from CouchDB. */
   readonly conflicts?: boolean;
-  /** This and the options below matter on a cluster alone. The engine checks them, and has no use for them. */
+  /** Matters on a CouchDB cluster alone. */
   readonly stable?: boolean;
+  /** Matters on a CouchDB cluster alone. */
   readonly r?: number;
 }
 
@@ -110,8 +121,11 @@ export interface FindResponse<T = AnyDoc> {
 
 export interface CreateIndexRequest<T = AnyDoc> {
   readonly index: { readonly fields: Sort<T>; readonly partial_filter_selector?: Selector<T> };
+  /** The design document that holds the index. */
   readonly ddoc?: string;
+  /** The name of the index. */
   readonly name?: string;
+  /** `json` for a Mango index, the default, or `text` or `nouveau` for a text index. */
   readonly type?: 'json';
   /** Whether it serves queries of one partition, or those of all. By default, whether the database is partitioned. */
   readonly partitioned?: boolean;

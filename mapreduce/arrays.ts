@@ -37,9 +37,11 @@ import { weightOfRow } from './values.js';
 export interface MapReduceOptions {
   /** Fails rather than run source text in any other sandbox. */
   readonly sandbox?: SandboxName;
+  /** Changes to the limits. */
   readonly limits?: Partial<Limits>;
   /** Hears of each map or reduce call that threw. */
   readonly onError?: (error: QueryError) => void;
+  /** Stops long work. */
   readonly signal?: AbortSignal;
 }
 

@@ -24,7 +24,9 @@ export interface TextField {
 }
 
 export interface CreateTextIndexRequest {
+  /** `json` for a Mango index, the default, or `text` or `nouveau` for a text index. */
   readonly type: 'text' | 'nouveau';
+  /** What to index. */
   readonly index: {
     /** With none, every field is indexed. */
     readonly fields?: readonly TextField[];
@@ -36,7 +38,9 @@ export interface CreateTextIndexRequest {
     readonly selector?: object;
     readonly index_array_lengths?: boolean;
   };
+  /** The design document that holds the index. */
   readonly ddoc?: string;
+  /** The name of the index. */
   readonly name?: string;
 }
 
@@ -60,9 +64,11 @@ export interface SearchOptions {
   readonly fields?: readonly string[] | Readonly<Record<string, number>>;
   /** A Mango selector that each hit's document must pass. */
   readonly selector?: object;
+  /** Searches one partition. */
   readonly partition?: string;
-  /** It is 25 unless given. */
+  /** The most hits to give. By default, 25. */
   readonly limit?: number;
+  /** Goes on from the page that gave it. */
   readonly bookmark?: string | null;
   /** `"year"`, `"-year"` or `"relevance"`, or a list of them. */
   readonly sort?: string | readonly string[];
@@ -70,18 +76,23 @@ export interface SearchOptions {
   readonly counts?: readonly string[];
   /** How many of the commonest values `counts` gives. It is 10 unless given. */
   readonly top_n?: number;
+  /** Ranges of numbers in which to count the matches. */
   readonly ranges?: Readonly<Record<string, readonly SearchRange[]>>;
+  /** Gives each hit its `doc`. */
   readonly include_docs?: boolean;
   /** Counts every match, where a search by relevance would stop at 1,000. */
   readonly exact_total?: boolean;
   /** `false` answers from the index as it stands. */
   readonly update?: boolean;
-  /** `"*"` stands for every field that has a match. */
+  /** The fields in which to mark matches. `"*"` stands for every field that has a match. */
   readonly highlight_fields?: readonly string[];
+  /** The HTML around each match. */
   readonly highlight_pre_tag?: string;
+  /** The HTML around each match. */
   readonly highlight_post_tag?: string;
-  /** The most fragments for each field, and about how many characters each has. */
+  /** The most fragments for each field. */
   readonly highlight_number?: number;
+  /** About how many characters a fragment has. */
   readonly highlight_size?: number;
 }
 

@@ -1,6 +1,7 @@
 export { type Json, type Limits, type Progress, QueryError } from '../base/index.js';
 export { collate } from '../collation/index.js';
 export type {
+  AggregateOptions,
   AnyDoc,
   ArrayFindRequest,
   Condition,

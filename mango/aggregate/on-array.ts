@@ -7,6 +7,7 @@ import { parsePipeline } from './pipeline.js';
 export interface AggregateOptions {
   /** The other arrays that a join may read, by name. The name `self` means the input. */
   readonly collections?: Readonly<Record<string, readonly object[]>>;
+  /** Stops long work. */
   readonly signal?: AbortSignal;
 }
 

@@ -18,10 +18,11 @@ import { Batch, Writer } from './write.js';
 export interface PushOptions {
   /** Replaces documents that differ on the server, or were deleted there. */
   readonly overwrite?: boolean;
-  /** The documents are those of a partitioned database, so a missing one is created as such. */
+  /** Creates a missing database as a partitioned one. */
   readonly partitioned?: boolean;
   /** Hears the totals so far, after each batch. */
   readonly onProgress?: (progress: PushResult) => void;
+  /** Stops long work. */
   readonly signal?: AbortSignal;
 }
 

@@ -26,6 +26,7 @@ import { Validator } from './validators.js';
 export interface DesignOptions {
   /** Fails rather than run source text in any other sandbox. */
   readonly sandbox?: SandboxName;
+  /** Changes to the limits. */
   readonly limits?: Partial<Limits>;
   /** Whether the design document is for a partitioned database. */
   readonly partitioned?: boolean;

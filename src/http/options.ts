@@ -5,13 +5,13 @@ export interface HandlerOptions {
   readonly name?: string;
   /** Demands HTTP Basic authentication with this password, under any user name. */
   readonly password?: string;
-  /** Origins whose pages may call it, such as `https://app.example.com`, or `*` for all. The default is none. */
+  /** Origins whose pages may call it. Each is like `https://app.example.com`, or `*` for all. The default is none. */
   readonly cors?: string | readonly string[];
   /** Host names that it answers to when it has no password, besides loopback's. */
   readonly hosts?: readonly string[];
   /** The path under which a host mounts it, such as `/couch`. */
   readonly prefix?: string;
-  /** The default is 8 MiB. */
+  /** The largest request body. By default, 8 MiB. */
   readonly maxBodyBytes?: number;
   /** Tells filter functions who is calling, for a server that has users. The default is an anonymous caller. */
   readonly caller?: (request: Request) => MaybePromise<{ readonly userCtx?: object; readonly secObj?: object }>;

@@ -12,7 +12,7 @@ import type { CallOptions, Listener, OpenOptions } from '../engine/index.js';
 
 /** The option `mangrove` of `new PouchDB(name, options)` and of `PouchDB.defaults`. */
 export interface MangroveOptions extends Pick<OpenOptions, 'strict' | 'sandbox' | 'limits' | 'cacheMb'> {
-  /** `couchdb` gives a local database the answers of a CouchDB server. The default is `pouchdb`. */
+  /** Follows the rules of `couchdb` or of `pouchdb`. The default is `pouchdb`. */
   readonly dialect?: OpenOptions['dialect'];
 }
 

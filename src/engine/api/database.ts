@@ -25,7 +25,7 @@ export interface CallOptions {
 }
 
 export interface ExplainOptions extends CallOptions {
-  /** Runs the query too, so that the plan shows the rows that really passed each step. */
+  /** Has `explain` run the query too, and count the rows that pass each step. */
   readonly analyze?: boolean;
 }
 
@@ -35,7 +35,7 @@ export interface UpdateOptions<T = AnyDoc> {
 }
 
 export interface PutOptions<T = AnyDoc> extends UpdateOptions<T> {
-  /** In a partitioned database, the partition of the id that is made. */
+  /** The partition of the id that `put` makes. */
   readonly partition?: string;
 }
 

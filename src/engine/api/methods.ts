@@ -86,7 +86,8 @@ export function databaseOf(given: Backend, { schema }: Pick<OpenOptions, 'schema
     createIndex: method((request: unknown, call: unknown) =>
       backend.createIndex(request, signalOf('createIndex', call)),
     ),
-    deleteIndex: method((index: unknown) => {
+    deleteIndex: method((index: unknown, extra: unknown) => {
+      refuseExtra('deleteIndex', extra);
       if (!isObject(index) || typeof index.ddoc !== 'string' || typeof index.name !== 'string') {
         throw badRequest(
           'bad_request',
@@ -95,7 +96,8 @@ export function databaseOf(given: Backend, { schema }: Pick<OpenOptions, 'schema
       }
       return backend.deleteIndex(toDesignId(index.ddoc), index.name).then(() => ({ ok: true }));
     }),
-    defineView: method((name: unknown, definition: unknown) => {
+    defineView: method((name: unknown, definition: unknown, extra: unknown) => {
+      refuseExtra('defineView', extra);
       if (typeof name === 'string' && /^[^/]+\/./s.test(name)) return backend.defineView(name, definition);
       throw badRequest('bad_request', `A view's name must have the form "group/name", got ${show(name)}.`);
     }),
@@ -105,12 +107,19 @@ export function databaseOf(given: Backend, { schema }: Pick<OpenOptions, 'schema
     }),
     compact: method((call: unknown) => backend.compact(signalOf('compact', call))),
 
-    get: method((id: unknown) => {
+    get: method((id: unknown, extra: unknown) => {
+      refuseExtra('get', extra);
       if (typeof id === 'string') return backend.get(id);
       throw badRequest('illegal_docid', `Document id must be a string, got ${show(id)}.`);
     }),
-    info: method(() => backend.info()),
-    getIndexes: method(() => backend.getIndexes()),
+    info: method((extra: unknown) => {
+      refuseExtra('info', extra);
+      return backend.info();
+    }),
+    getIndexes: method((extra: unknown) => {
+      refuseExtra('getIndexes', extra);
+      return backend.getIndexes();
+    }),
     allDocs: method((options: unknown = {}, call?: unknown) => backend.allDocs(options, signalOf('allDocs', call))),
     changes: method((options: unknown = {}, call?: unknown) => {
       checkChangesOptions('changes', options);
@@ -133,6 +142,7 @@ export function databaseOf(given: Backend, { schema }: Pick<OpenOptions, 'schema
     stream(subject: unknown, second?: unknown, third?: unknown): AsyncIterableIterator<unknown> {
       try {
         throwIfAborted(backend.closed);
+        if (!isView(subject)) refuseExtra('stream', third);
         if (!isView(subject)) return backend.stream(requestOrPipeline(subject), signalOf('stream', second));
         return backend.stream({ kind: 'view', view: subject, options: second ?? {} }, signalOf('stream', third));
       } catch (error) {
@@ -144,8 +154,9 @@ export function databaseOf(given: Backend, { schema }: Pick<OpenOptions, 'schema
       checkChangesOptions('follow', options);
       return backend.follow(options, signalOf('follow', call));
     },
-    watch(subject: unknown, second: unknown, third?: unknown): () => void {
+    watch(subject: unknown, second: unknown, third?: unknown, fourth?: unknown): () => void {
       throwIfAborted(backend.closed);
+      refuseExtra('watch', isView(subject) ? fourth : third);
       if (!isView(subject)) return backend.watch(requestOrPipeline(subject), observerOf(second));
       if (isSearch(second))
         return backend.watch({ kind: 'search', index: subject, options: second }, observerOf(third));
@@ -153,7 +164,10 @@ export function databaseOf(given: Backend, { schema }: Pick<OpenOptions, 'schema
       return backend.watch({ kind: 'view', view: subject, options }, observerOf(listener));
     },
     close: () => backend.close(),
-    destroy: () => backend.destroy(),
+    async destroy(extra: unknown): Promise<void> {
+      refuseExtra('destroy', extra);
+      await backend.destroy();
+    },
   };
   // Older runtimes have no such symbol.
   if (Symbol.asyncDispose) Object.assign(methods, { [Symbol.asyncDispose]: methods.close });
@@ -174,6 +188,12 @@ function signalOf(method: string, call: unknown, rules = CALL): AbortSignal | un
     throw badRequest('bad_request', `The last argument of ${method} must be { signal }, not a bare signal.`);
   checkOptions(`The last argument of ${method}`, call as CallOptions, rules);
   return (call as CallOptions).signal ?? undefined;
+}
+
+/** Refuses options or a callback where a method takes none. Other values pass, so that `ids.map(db.get)` works. */
+function refuseExtra(method: string, extra: unknown): void {
+  if (typeof extra !== 'function' && (extra as object | undefined)?.constructor !== Object) return;
+  throw badRequest('bad_request', `${method} takes no further options or callback, got ${show(extra)}. Leave it out.`);
 }
 
 function checkModify(request: unknown, change: unknown): asserts change is (doc: object) => unknown {

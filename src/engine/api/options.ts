@@ -27,31 +27,33 @@ import type { Source } from './source.js';
 
 // biome-ignore lint/suspicious/noExplicitAny: options that name no document type must suit a database of any.
 export interface OpenOptions<T = any> {
-  /** Keeps documents and indexes in this folder, or in a browser in the IndexedDB database of this name. */
+  /** Keeps the database in this folder, or in a browser in the IndexedDB database of this name. */
   readonly path?: string;
   /** In a browser, lets every tab have the database at `path` open at once. */
   readonly shared?: boolean;
-  /** Keeps documents and indexes in this `abstract-level` store. */
+  /** Keeps the database in this `abstract-level` store. */
   readonly store?: object;
-  /** The most memory for documents, pages and columns that can be read again. By default, a quarter of the heap. */
+  /** The most memory for what can be read again. By default, a quarter of the heap. */
   readonly cacheMb?: number;
   /** Indexes the documents of a host database. `update` then takes design documents only. */
   readonly source?: Source;
   /** Makes every id `partition:rest`, and lets a query read one partition. A store keeps the mode that it was made with. */
   readonly partitioned?: boolean;
-  /** A Standard Schema, such as one of Zod or Valibot. It gives the database its type, and refuses writes that do not fit. */
+  /** A Standard Schema that gives the database its type, and checks each write. */
   readonly schema?: StandardSchemaV1<unknown, T>;
   /** Keeps to CouchDB's refusals, choice of index and row order. */
   readonly strict?: boolean;
+  /** Follows the rules of `couchdb` or of `pouchdb`. The default is `couchdb`. */
   readonly dialect?: DialectName;
-  /** Fails rather than run source text in any other sandbox. */
+  /** Demands `isolated-vm` or `quickjs` as the sandbox for source text. */
   readonly sandbox?: SandboxName;
+  /** Changes to the limits. */
   readonly limits?: Partial<Limits>;
-  /** Hears of each query as it ends: how long it took, what it read, and the index that would have helped. */
+  /** Hears of each query as it ends. */
   readonly onQuery?: (report: QueryReport) => void;
   /** Hears how far an index or a migration has come. */
   readonly onProgress?: (progress: Progress) => void;
-  /** Hears of trouble that fails no call, such as a map that threw or an index that had to be rebuilt. By default, the console. */
+  /** Hears of trouble that fails no call, such as a map that threw. By default, the console does. */
   readonly onError?: (error: QueryError) => void;
 }
 
@@ -106,11 +108,17 @@ export const SCHEMA: Rule = [
   (value) => isFunction(Object(value)['~standard']?.validate),
 ];
 
+const SOURCE_METHODS = ['fetch', 'subscribe', 'putDesign', 'isPartitioned'];
+const isSource = (value: unknown): boolean =>
+  isObject(value) &&
+  isFunction(value.changes) &&
+  SOURCE_METHODS.every((name) => !value[name] || isFunction(value[name]));
+
 const RULES: Readonly<Record<keyof OpenOptions, Rule>> = {
   path: ['the name of a folder', (value) => typeof value === 'string' && value !== ''],
   shared: BOOLEAN,
   store: ['an abstract-level store', (value) => isObject(value) && isFunction(value.batch)],
-  source: ['an object with a changes method', (value) => isObject(value) && isFunction(value.changes)],
+  source: [`an object with a changes method, and perhaps the methods ${SOURCE_METHODS.join(', ')}`, isSource],
   cacheMb: ['a number above 0', (value) => Number.isFinite(value) && (value as number) > 0],
   partitioned: BOOLEAN,
   schema: SCHEMA,

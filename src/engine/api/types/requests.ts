@@ -41,7 +41,7 @@ export type Found<D, S, F = never> = string extends keyof D
 export type CreateIndexRequest<T = AnyDoc> = IndexRequest<IndexPath<Plain<T>>, Selector<T>>;
 
 interface IndexRequest<P extends string, Filter> extends Omit<Mango.CreateIndexRequest, 'index'> {
-  /** The `fields` to index, in order, and perhaps a selector for the documents to index. */
+  /** What to index. It has the `fields`, in order, and perhaps a selector for the documents to include. */
   readonly index: { readonly fields: SortBy<P>; readonly partial_filter_selector?: Filter };
 }
 
