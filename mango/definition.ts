@@ -87,15 +87,6 @@ export const isMangoDesign = (design: Doc): boolean => design.language === 'quer
 
 export const viewsOf = (design: Doc | undefined): JsonObject => (isObject(design?.views) ? design.views : {});
 
-/** Refuses source text as a map. Like CouchDB, it lets other faults through, and such an index is then ignored. */
-export function checkMangoDesign(design: Doc): void {
-  const [name] =
-    Object.entries(viewsOf(design)).find(([, view]) => isObject(view) && typeof view.map === 'string') ?? [];
-  if (name === undefined) return;
-  const cause = `In the design document ${show(design._id)}, views.${name}.map is source text, but the language is "query".`;
-  throw badRequest('invalid_design_doc', `${cause} Leave out language, or use createIndex.`);
-}
-
 export function indexNames(design: Doc | undefined): string[] {
   return design && isMangoDesign(design) ? Object.keys(viewsOf(design)) : [];
 }

@@ -4,8 +4,6 @@ export { compile, find, project, selectorFields, sortOrder } from './arrays.js';
 export { NO_BOOKMARK } from './bookmark.js';
 export { type Clause, EVERYTHING, leavesOf, toSelector } from './clause.js';
 export {
-  ALL_DOCS,
-  checkMangoDesign,
   describe,
   designInScope,
   hasUniqueIndex,

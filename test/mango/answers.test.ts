@@ -1,5 +1,5 @@
 import fc from 'fast-check';
-import { open } from 'mangrove-query';
+import { find, open } from 'mangrove-query';
 import { expect, test } from 'vitest';
 import { TINY } from '../documents/harness.ts';
 import { FakeStore } from '../store/fake-store.ts';
@@ -16,7 +16,7 @@ async function filled(docs, definitions, options = {}) {
   return { db, model: new Map(docs.map((it) => [it._id, it])) };
 }
 
-test('find, count and stream agree with a scan, with and without CouchDB’s rules', async () => {
+test('find, count, stream and modify agree with a scan, with and without CouchDB’s rules', async () => {
   await fc.assert(
     fc.asyncProperty(batchOf(doc, 20), indexes, requests, fc.boolean(), async (docs, definitions, asked, isPaged) => {
       const { db, model } = await filled(docs, definitions, isPaged ? { ...TINY, store: new FakeStore() } : {});
@@ -25,15 +25,29 @@ test('find, count and stream agree with a scan, with and without CouchDB’s rul
         const matches = scan(model, { selector: request.selector }).length;
         expect(await db.count({ selector: request.selector })).toBe(matches);
         expect(await db.count({ ...request, skip: 1, limit: 3 })).toBe(expected.slice(1, 4).length);
-        const { docs: found } = await db.find({ ...request, limit: 100 });
+        const { docs: found } = await db.find(request);
         expect(inAnyOrder(found)).toEqual(inAnyOrder(expected));
         if (request.sort.length > 0) expect(found).toEqual(expected);
         const streamed = [];
-        for await (const it of db.stream({ ...request, limit: 100 })) streamed.push(it);
+        for await (const it of db.stream(request)) streamed.push(it);
         expect(streamed).toEqual(found);
+        const offered = [];
+        await db.modify(request, (it) => void offered.push(it));
+        expect(inAnyOrder(offered)).toEqual(inAnyOrder(expected));
         await db.explain(request, { analyze: true });
       }
       await db.close();
+    }),
+  );
+});
+
+test('a sort of an array orders every match as a scan does', () => {
+  fc.assert(
+    fc.property(batchOf(doc, 20), selector, sort, fc.nat(20), (docs, selector, sort, limit) => {
+      // An array's ties keep its order, so the ids are asked for.
+      const request = { selector, sort: [...sort, { _id: 'asc' }] };
+      const expected = scan(new Map(docs.map((it) => [it._id, it])), request);
+      expect(find(docs, { ...request, limit }).docs).toEqual(expected.slice(0, limit));
     }),
   );
 });

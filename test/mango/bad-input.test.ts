@@ -85,16 +85,16 @@ describe('arbitrary input gets an answer or a QueryError', () => {
     );
     return fc.assert(
       fc.asyncProperty(index, anything, async (index, other) => {
-        const own = await open();
+        const own = await open({ onError() {} });
         await own.update([{ _id: 'a', a: 1, b: [1] }]);
         await answersOrRefuses(() => own.createIndex({ index }));
         await answersOrRefuses(() => own.createIndex(other));
         await answersOrRefuses(() => own.deleteIndex(other));
-        const writing = own.update([{ _id: '_design/x', language: 'query', views: { x: { map: index }, y: other } }]);
-        // As in CouchDB, source text is no Mango index.
-        const hasSource = typeof index === 'string' || typeof other?.map === 'string';
-        if (hasSource) await expect(writing).rejects.toMatchObject({ status: 400, error: 'invalid_design_doc' });
-        else await writing;
+        const writing = own.update([{ _id: '_design/x', language: 'query', views: { x: { map: index } } }]);
+        // As in CouchDB, the map of a Mango index must be an object, but any object is stored.
+        if (typeof index === 'object' && index !== null && !Array.isArray(index)) await writing;
+        else await expect(writing).rejects.toMatchObject({ status: 400, error: 'invalid_design_doc' });
+        await answersOrRefuses(() => own.update([{ _id: '_design/y', language: 'query', views: { y: other } }]));
         expect(await own.count({ selector: { a: 1, b: { $in: [1] } } })).toBe(1);
       }),
     );

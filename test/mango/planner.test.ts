@@ -122,6 +122,8 @@ test('a count of an indexed range, and a covered query, read no documents', asyn
   };
   const hosted = await open({
     source: { changes: (since) => ({ docs: since ? [] : docs, seq: 1, done: true }), fetch },
+    // With room in the cache, the documents of the feed would never be fetched.
+    cacheMb: 0.001,
   });
   await hosted.createIndex({ index: { fields: ['total'] } });
   fetched = 0;

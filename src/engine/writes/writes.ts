@@ -9,14 +9,7 @@ import {
   wait,
   weightOf,
 } from '../../../base/index.js';
-import {
-  answerInBatches,
-  checkMangoDesign,
-  hasUniqueIndex,
-  isMangoDesign,
-  NO_LIMIT,
-  parseQuery,
-} from '../../../mango/index.js';
+import { answerInBatches, hasUniqueIndex, NO_LIMIT, parseQuery } from '../../../mango/index.js';
 import type { Sandbox } from '../../../mapreduce/index.js';
 import { checkDesign, Validators } from '../../design/index.js';
 import type { Write } from '../../store/index.js';
@@ -91,7 +84,6 @@ export class Writes {
     const designs = (await finishPaced(lastOfEach(writes.filter(isOfDesign)))).flatMap(({ doc }) => doc ?? []);
     for (const design of designs) {
       await checkDesign(design, this.sandbox, core.settings, core.isPartitioned);
-      if (isMangoDesign(design)) checkMangoDesign(design);
       if (!mayLift && !core.follower) this.unique.checkKept(design);
     }
     const addsUnique = designs.some(hasUniqueIndex);
