@@ -10,4 +10,21 @@ export interface Excerpter {
 }
 
 /** For short texts, one call of `JSON.parse` is much quicker than many. */
-export const parseAll = <T>(texts: readonly string[]): T[] => JSON.parse(`[${texts.join()}]`);
+const parseAll = <T>(texts: readonly string[]): T[] => JSON.parse(`[${texts.join()}]`);
+
+const ID_START = '{"_id":"';
+const SHORT_ID = /^\{"_id":"([^"\\]{1,12})"/;
+
+/**
+ * Like `parseAll`, for objects that have an `_id`. V8's `JSON.parse` enters each short string in a table that the whole
+ * process shares, which for distinct ids takes longer than all the rest. So short ids are sliced off first. A longer
+ * slice would keep its whole text alive.
+ */
+export function parseExcerpts(texts: readonly string[]): Doc[] {
+  const ids = texts.map((text) => SHORT_ID.exec(text)?.[1] ?? '');
+  const docs = parseAll<{ _id: string }>(
+    texts.map((text, i) => (ids[i] ? ID_START + text.slice(ID_START.length + ids[i].length) : text)),
+  );
+  for (let i = 0; i < docs.length; i++) if (ids[i]) docs[i]._id = ids[i];
+  return docs;
+}

@@ -11,7 +11,7 @@ export { type Flavor, groupOf, isSearch, isTextIndexRequest, SECTIONS, searchInd
 export { DIALECTS, type Dialect, type DialectName } from './dialect.js';
 export { asQueryError, badRequest, type ErrorDetails, messageOf, notFound, QueryError } from './errors.js';
 export { ExactSum, type SavedSum } from './exact-sum.js';
-export { type Excerpter, parseAll } from './excerpt.js';
+export { type Excerpter, parseExcerpts } from './excerpt.js';
 export { hashOf } from './hash.js';
 export {
   asJson,

@@ -1,7 +1,7 @@
 /** The orders that trees keep their rows in. */
 import { partitionOf, type Task, type Work } from '../base/index.js';
 import { type Collation, type Compare, compareByCodePoint, inSteps, mergeSort } from '../collation/index.js';
-import { FEW, positionsById, positionsByKey, positionsByPartition } from './positions.js';
+import { compareIds, FEW, isSorted, positionsById, positionsByKey, positionsByPartition } from './positions.js';
 import type { IndexRow, Rows } from './rows.js';
 
 type AnyRow = IndexRow<unknown>;
@@ -17,6 +17,7 @@ export interface Order {
 /** A stable sort. It may reorder `rows` itself. */
 export function* sorted<R extends AnyRow>(rows: R[], { compare, positions }: Order): Task<R[]> {
   if (rows.length <= FEW) return rows.sort(compare);
+  if (yield* isSorted(rows, compare)) return rows;
   const order = yield* positions ? positions(rows) : mergeSort(rows.length, (a, b) => compare(rows[a], rows[b]));
   const result = new Array<R>(rows.length);
   yield* inSteps(rows.length, (from, to) => {
@@ -25,10 +26,7 @@ export function* sorted<R extends AnyRow>(rows: R[], { compare, positions }: Ord
   return result;
 }
 
-export const BY_ID: Order = {
-  compare: (a, b) => compareByCodePoint(a.id, b.id),
-  positions: positionsById,
-};
+export const BY_ID: Order = { compare: compareIds, positions: positionsById };
 
 export const BY_SEQ: Order = { compare: (a, b) => a.seq - b.seq || a.nth - b.nth, isDistinct: true };
 

@@ -20,25 +20,29 @@ export function evenChunks<T>(items: readonly T[], maxSize: number): (readonly T
   return chunks;
 }
 
-/** Cuts sorted rows into new pages of at most `pageRows`. If their `weight` is known, one page need not weigh them. */
+const withoutValue = <R extends IndexRow<unknown>>({ key, id, nth, seq }: R): R =>
+  ({ key, id, value: null, nth, seq }) as R;
+
+/** Cuts sorted rows into new pages of at most `pageRows`. They are weighed, unless a light `rowWeight` is known. */
 export function paginate<R extends IndexRow<unknown>>(
   rows: readonly R[],
   pageRows: number,
   store: PageStore<R> | undefined,
-  weight = Number.POSITIVE_INFINITY,
+  rowWeight = Number.POSITIVE_INFINITY,
 ): Page<R>[] {
   const pages: Page<R>[] = [];
   const add = (part: readonly R[], bytes: number): void => {
     const last = part[part.length - 1];
     // The directory outlasts a stored page's rows in memory, and must not keep a value that may be large.
-    const page = new Page(store && last.value !== null ? { ...last, value: null } : last, part.length, part, store);
+    const page = new Page(store && last.value !== null ? withoutValue(last) : last, part.length, part, store);
     page.weight = bytes;
     store?.add(page);
     pages.push(page);
   };
   for (const chunk of evenChunks(rows, pageRows)) {
     if (!store) add(chunk, 0);
-    else if (chunk === rows && weight < PAGE_BYTES) add(chunk, Math.max(weight, rows.length * ROW_BYTES));
+    else if (chunk.length * rowWeight < PAGE_BYTES)
+      add(chunk, Math.ceil(chunk.length * Math.max(rowWeight, ROW_BYTES)));
     else {
       for (let from = 0, to = 0; from < chunk.length; from = to) {
         let bytes = 0;

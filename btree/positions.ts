@@ -20,6 +20,17 @@ const idOf = (row: AnyRow): string => row.id;
 const seqOf = (row: AnyRow): number => row.seq;
 const keyOf = (row: AnyRow): Json => row.key;
 
+/** Ids often come in rising order, and any other order shows within a few rows. */
+export function* isSorted(rows: readonly AnyRow[], compare: Compare<AnyRow>): Work<boolean> {
+  let isRising = true;
+  yield* inSteps(rows.length, (from, to) => {
+    for (let i = from || 1; i < to && isRising; i++) isRising = compare(rows[i - 1], rows[i]) <= 0;
+  });
+  return isRising;
+}
+
+export const compareIds: Compare<AnyRow> = (a, b) => compareByCodePoint(a.id, b.id);
+
 export function* positionsById(rows: readonly AnyRow[]): Work<Uint32Array> {
   return yield* sortedPositions(yield* pluck(rows, idOf), compareAsId);
 }
@@ -35,8 +46,9 @@ export function* positionsByKey(
   compare: Compare<Json>,
   documents: Rows<AnyRow> | undefined,
 ): Work<Uint32Array> {
-  const byId = yield* inOrderOf(documents, rows);
-  const isGreater = byId ? undefined : new Uint8Array(rows.length);
+  const isById = yield* isSorted(rows, compareIds);
+  const byId = isById ? undefined : yield* inOrderOf(documents, rows);
+  const isGreater = isById || byId ? undefined : new Uint8Array(rows.length);
   const order = yield* sortedPositions(yield* pluck(rows, keyOf), compare, byId, isGreater);
   if (isGreater) yield* sortTies(order, isGreater, yield* pluck(rows, idOf));
   return order;

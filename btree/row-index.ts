@@ -32,6 +32,8 @@ export interface RowIndexOptions extends Pick<TreeOptions, 'summarize'> {
 }
 
 const STEP = 1000;
+/** Removals share a merge until there are this many. Far more could push the pages that they need out of the cache. */
+const MIN_REMOVALS = 64;
 
 /** Rows in order of key and then id. A batch is a list of rows in order of `seq` and `nth`. */
 export class RowIndex implements Structure<readonly IndexRow[], Rows<IndexRow>> {
@@ -61,24 +63,23 @@ export class RowIndex implements Structure<readonly IndexRow[], Rows<IndexRow>> 
   }
 
   *remove(ranges: readonly Span[], isCurrent: (seq: number) => boolean, areSpared?: Sparing): Task<void> {
+    let gone: IndexRow[] = [];
     // Each read takes a new snapshot. An old one would bring pages that were just replaced back into the cache.
     for (let i = 0; i < ranges.length; i++) {
-      const { from, to } = yield* wait(retry(() => this.positionsOf(ranges[i])));
-      for (let at = from, left = to - from; left > 0; left -= STEP) {
-        const rows = yield* wait(retry(() => this.bySeq.snapshot().slice(at, at + Math.min(left, STEP))));
-        let gone = rows.filter((row) => !isCurrent(row.seq));
-        const spared = areSpared && (yield* areSpared(gone.map((row) => row.id)));
-        if (spared) gone = gone.filter((_, position) => !spared[position]);
-        const removals = gone.map(removalOf);
-        for (const removal of removals) this.rows.put(removal);
-        this.options.onEdits?.(removals);
-        yield* this.bySeq.merge(removals);
-        yield* this.rows.makeRoom();
-        at += rows.length - gone.length;
-        if (left > STEP) yield;
+      let { from, to } = yield* wait(retry(() => this.positionsOf(ranges[i])));
+      while (from < to) {
+        const rows = yield* wait(retry(() => this.bySeq.snapshot().slice(from, Math.min(from + STEP, to))));
+        for (const row of rows) if (!isCurrent(row.seq)) gone.push(row);
+        from += rows.length;
+        if (gone.length >= MIN_REMOVALS) {
+          const count = yield* this.takeOut(gone, areSpared);
+          [from, to, gone] = [from - count, to - count, []];
+        }
+        if (from < to) yield;
       }
       if (i % 16 === 15) yield;
     }
+    if (gone.length > 0) yield* this.takeOut(gone, areSpared);
   }
 
   *flush(documents?: Rows<IndexRow>): Task<void> {
@@ -89,6 +90,17 @@ export class RowIndex implements Structure<readonly IndexRow[], Rows<IndexRow>> 
 
   snapshot(): Rows<IndexRow> {
     return this.rows.snapshot();
+  }
+
+  /** Takes out those of `rows` that are not spared, and gives their number. */
+  private *takeOut(rows: readonly IndexRow[], areSpared: Sparing | undefined): Task<number> {
+    const spared = areSpared && (yield* areSpared(rows.map((row) => row.id)));
+    const removals = (spared ? rows.filter((_, i) => !spared[i]) : rows).map(removalOf);
+    for (const removal of removals) this.rows.put(removal);
+    this.options.onEdits?.(removals);
+    yield* this.bySeq.merge(removals);
+    yield* this.rows.makeRoom();
+    return removals.length;
   }
 
   private positionsOf({ from, to }: Span): Span {

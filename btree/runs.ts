@@ -2,7 +2,7 @@ import { countLeading, type Task, wait } from '../base/index.js';
 import type { Order } from './order.js';
 import type { Page, PageStore } from './page.js';
 import { retry } from './page-fault.js';
-import { evenChunks, paginate } from './paginate.js';
+import { paginate } from './paginate.js';
 import type { IndexRow } from './rows.js';
 
 /** Rows handed on between two chances to pause. */
@@ -55,11 +55,9 @@ export class Runs<R extends IndexRow<unknown>> {
   }
 
   private *append(run: Run<R>, rows: readonly R[]): Task<void> {
-    for (const chunk of evenChunks(rows, this.pageRows)) {
-      for (const page of paginate(chunk, this.pageRows, this.store, chunk.length * this.heaviest)) {
-        page.isInRun = true;
-        run.pages.push(page);
-      }
+    for (const page of paginate(rows, this.pageRows, this.store, this.heaviest)) {
+      page.isInRun = true;
+      run.pages.push(page);
     }
     yield* wait(this.store.flushIfFull());
   }

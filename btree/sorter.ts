@@ -10,7 +10,8 @@ import { BATCH, Runs } from './runs.js';
 export class Sorter<R extends IndexRow<unknown>> {
   private rows: R[] = [];
   private bytes = 0;
-  /** No row has weighed more. Sorted rows lie all over memory, and to weigh them again would take long. */
+  /** The least and the most that a row has weighed. Sorted rows lie all over memory, and are slow to weigh again. */
+  private lightest = Number.POSITIVE_INFINITY;
   private heaviest = 0;
   /** What has been written out, if anything. */
   private runs: Runs<R> | undefined;
@@ -21,11 +22,17 @@ export class Sorter<R extends IndexRow<unknown>> {
     private readonly store?: PageStore<R>,
   ) {}
 
+  /** With a store, a weight that can stand for that of any row, if they are alike enough to have one. */
+  get rowWeight(): number | undefined {
+    return this.store && this.heaviest <= 2 * this.lightest ? this.heaviest : undefined;
+  }
+
   add(row: R): void {
     this.rows.push(row);
     if (!this.store) return;
     const bytes = weightOfRow(row);
     this.bytes += bytes;
+    this.lightest = Math.min(this.lightest, bytes);
     this.heaviest = Math.max(this.heaviest, bytes);
     this.store.stage(bytes);
   }

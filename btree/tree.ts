@@ -85,23 +85,23 @@ export class Tree<V = Json> {
 
   /** Merges the waiting edits, in sorted batches. `take` may stand in for `merge`, to do more with each. */
   flush(take?: (edits: readonly Edit<V>[]) => Task<void>): Task<void> {
-    const areAllPuts = !this.hasRemovals;
+    const known = { areAllPuts: !this.hasRemovals, rowWeight: this.edits.rowWeight };
     this.hasRemovals = false;
-    return this.edits.drain(take ?? ((edits) => this.merge(edits, undefined, areAllPuts)));
+    return this.edits.drain(take ?? ((edits) => this.merge(edits, undefined, known)));
   }
 
   /** Applies edits that are in order. `onDisplaced` hears of each row that one replaces or removes. */
   *merge(
     edits: readonly Edit<V>[],
     onDisplaced?: (row: IndexRow<V>) => void,
-    areAllPuts = !edits.some(isRemoval),
+    { areAllPuts, rowWeight }: Known = { areAllPuts: !edits.some(isRemoval), rowWeight: undefined },
   ): Task<void> {
     const { order, shape, latest } = this;
     this.working ??=
       latest.directory?.clone() ??
       Directory.of<IndexRow<V>>(latest.rows.root.children as Branch<IndexRow<V>>[], order.compare, shape.nodeSize);
     const directory = this.working;
-    const batch = { edits, done: 0, onDisplaced, mayAppend: areAllPuts && order.isDistinct === true };
+    const batch = { edits, done: 0, onDisplaced, rowWeight, mayAppend: areAllPuts && order.isDistinct === true };
     for (let steps = 0; batch.done < edits.length; ) {
       const found = directory.leafFrom(edits[batch.done] as IndexRow<V>);
       const leaf = found ?? directory.last;
@@ -156,21 +156,19 @@ export class Tree<V = Json> {
       batch.mayAppend && (!page || order.compare(page.last, edit) < 0)
         ? appended(rows, edits.slice(from, to) as IndexRow<V>[])
         : merged(rows, edits, from, to, order);
-    const changed = change ? this.withChange(pages, at, change) : pages;
+    const changed = change ? this.withChange(pages, at, change, batch.rowWeight) : pages;
     if (onDisplaced) change?.removed.forEach(onDisplaced);
     batch.done = to;
     return changed;
   }
 
   /** A page that has shrunk to little takes in the next, or pages would only ever split. */
-  private withChange(pages: Pages<V>, at: number, { rows, added, removed }: Change<V>): Pages<V> {
+  private withChange(pages: Pages<V>, at: number, change: Change<V>, rowWeight: number | undefined): Pages<V> {
     const { shape, store } = this;
     const page = at < pages.length ? pages[at] : undefined;
-    const next = page && hasShrunk(rows.length, page.size, shape.pageRows) ? pages.at(at + 1) : undefined;
-    if (next) rows = rows.concat(next.read());
-    // To weigh a row is to reach into its memory, so a small change weighs only its own.
-    const isSmall = store && page && !next && added.length + removed.length < rows.length;
-    const weight = isSmall ? page.weight + weightOfAll(added) - weightOfAll(removed) : undefined;
+    const next = page && hasShrunk(change.rows.length, page.size, shape.pageRows) ? pages.at(at + 1) : undefined;
+    const rows = next ? change.rows.concat(next.read()) : change.rows;
+    const weight = store && !next ? rowWeightAfter(page, change, rowWeight) : undefined;
     if (page) store?.retire(page);
     if (next) store?.retire(next);
     return spliced(pages, at, next ? 2 : page ? 1 : 0, paginate(rows, shape.pageRows, store, weight));
@@ -187,11 +185,18 @@ export class Tree<V = Json> {
   }
 }
 
+/** What the sorter learnt of some edits as they came, which spares a pass over them once they are sorted. */
+interface Known {
+  readonly areAllPuts: boolean;
+  readonly rowWeight: number | undefined;
+}
+
 /** Sorted edits, of which the first `done` have been merged. */
 interface Batch<V> {
   readonly edits: readonly Edit<V>[];
   done: number;
   readonly onDisplaced: ((row: IndexRow<V>) => void) | undefined;
+  readonly rowWeight: number | undefined;
   /** Whether those past the end of the tree can be added unseen. */
   readonly mayAppend: boolean;
 }
@@ -209,3 +214,18 @@ const hasShrunk = (size: number, before: number, most: number): boolean =>
 
 const weightOfAll = (rows: readonly IndexRow<unknown>[]): number =>
   rows.reduce((sum, row) => sum + weightOfRow(row), 0);
+
+/**
+ * The mean weight of a page's rows after a change, where that is known without weighing them all. `rowWeight` stands
+ * for that of each added row.
+ */
+function rowWeightAfter<V>(
+  page: Page<IndexRow<V>> | undefined,
+  { rows, added, removed }: Change<V>,
+  rowWeight: number | undefined,
+): number | undefined {
+  const isSmall = added.length < (page?.size ?? 0);
+  if (!isSmall && rowWeight === undefined) return undefined;
+  const gained = isSmall ? weightOfAll(added) : added.length * (rowWeight as number);
+  return ((page?.weight ?? 0) + gained - weightOfAll(removed)) / rows.length;
+}

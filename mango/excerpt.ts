@@ -1,4 +1,4 @@
-import { type Doc, deepFreeze, type Excerpter, parseAll } from '../base/index.js';
+import { type Doc, deepFreeze, type Excerpter, parseExcerpts } from '../base/index.js';
 import { leavesOf } from './clause.js';
 import type { Field } from './field.js';
 import type { Layout } from './layout.js';
@@ -10,7 +10,7 @@ export function excerpterOf(readers: () => readonly { readonly field: Pick<Field
       const paths = readers().map(({ field }) => field.path);
       return paths.every(({ length }) => length > 0) ? paths.map(([name]) => name) : undefined;
     },
-    make: (texts) => parseAll<Doc>(texts).map(withFrozenMembers),
+    make: (texts) => parseExcerpts(texts).map(withFrozenMembers),
   };
 }
 

@@ -62,5 +62,11 @@ export const ENCODINGS = { keyEncoding: 'utf8', valueEncoding: 'utf8' } as const
 
 export const WRITE_OPTIONS = { ...ENCODINGS, sync: true } as const;
 
+/**
+ * The same for LevelDB, only faster. `level` copies each operation over a copy of the options, which takes V8 three
+ * times as long as the write itself unless the options already have every member of an operation.
+ */
+export const LEVEL_DB_WRITE_OPTIONS = { type: 'put', key: '', value: '', ...WRITE_OPTIONS } as const;
+
 /** Unless told otherwise, LevelDB hands over 16 KiB at a time. */
 export const READ_OPTIONS = { ...ENCODINGS, highWaterMarkBytes: 2 ** 20 } as const;

@@ -20,20 +20,25 @@ export type Columns = [
 export function encodeRows(rows: readonly Row[], dropsValues?: boolean): Columns {
   const ids: string[] = [];
   const seqs: number[] = [];
-  const keys: Json[] = [];
-  const counts: number[] = [];
   let hasKeys = false;
   let hasValues = false;
   let hasNths = false;
+  // Sorted rows lie all over memory. A loop that does little else lets the processor fetch many at once.
   for (let i = 0; i < rows.length; i++) {
     const { key, id, value, nth, seq } = rows[i];
     ids.push(id);
     seqs.push(seq);
-    if (i > 0 && jsonEquals(key, keys[keys.length - 1])) counts[keys.length - 1]++;
-    else counts[keys.push(key) - 1] = 1;
     hasKeys ||= key !== id;
     hasValues ||= value !== null;
     hasNths ||= nth !== 0;
+  }
+  const keys: Json[] = [];
+  const counts: number[] = [];
+  for (let from = 0, to = 1; hasKeys && from < rows.length; from = to++) {
+    const { key } = rows[from];
+    while (to < rows.length && jsonEquals(key, rows[to].key)) to++;
+    keys.push(key);
+    counts.push(to - from);
   }
   return [
     ids,
@@ -64,7 +69,20 @@ export function encodePage(rows: readonly Row[], dropsValues?: boolean): [Column
   return [columns, rows.flatMap((row, i) => (row.value === undefined ? i : []))];
 }
 
-export function decodePage([columns, removals = []]: ReturnType<typeof encodePage>): Row[] {
+/** The start of a page whose ids are all short, and have no escapes. */
+const SHORT_IDS = /^\[\[\["((?:[^"\\]{1,12}",")*[^"\\]{1,12})"\]/;
+
+/** Short ids are split off, for the reason that `parseExcerpts` gives. */
+function parsePage(text: string): ReturnType<typeof encodePage> {
+  const match = SHORT_IDS.exec(text);
+  if (!match) return JSON.parse(text);
+  const page = JSON.parse(`[[0${text.slice(match[0].length)}`);
+  page[0][0] = match[1].split('","');
+  return page;
+}
+
+export function decodePage(text: string): Row[] {
+  const [columns, removals = []] = parsePage(text);
   const rows = decodeRows(columns);
   for (const i of removals) rows[i] = { ...rows[i], value: undefined };
   return rows;

@@ -13,7 +13,7 @@ import { Backlog, type Entry } from './backlog.js';
 import { unseal } from './checksum.js';
 import { damagedStore, storeError, storeLocked } from './errors.js';
 import type { HeldStore, LevelStore, Operation, Range } from './level.js';
-import { del, ENCODINGS, READ_OPTIONS, WRITE_OPTIONS } from './level.js';
+import { del, ENCODINGS, LEVEL_DB_WRITE_OPTIONS, READ_OPTIONS, WRITE_OPTIONS } from './level.js';
 import { isLevelDb, rewriteTables } from './level-db.js';
 
 type Operations = Operation[] | (() => MaybePromise<Operation[]>);
@@ -249,7 +249,9 @@ export class Records {
     if (operations.length === 0) return;
     const touches = ({ gte, lt }: Range): boolean => operations.some(({ key }) => key >= gte && key < lt);
     try {
-      await this.exclusively(touches, async () => this.level.batch(operations, { ...WRITE_OPTIONS }));
+      await this.exclusively(touches, async () =>
+        this.level.batch(operations, { ...(this.held.isLevelDb ? LEVEL_DB_WRITE_OPTIONS : WRITE_OPTIONS) }),
+      );
     } catch (thrown) {
       throw this.refusalOrFailure(thrown);
     }

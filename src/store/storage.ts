@@ -47,8 +47,10 @@ export class Storage {
   constructor(
     readonly records: Records,
     readonly identity: Identity,
-    { cache, tuning: { pageRows = 256, nodeSize = 64 } = {}, onError }: StorageOptions,
+    { cache, tuning = {}, onError }: StorageOptions,
   ) {
+    // A page is read and written whole for the sake of one row, so it is small unless each record costs a wait.
+    const { pageRows = records.isSynchronous ? 128 : 256, nodeSize = 64 } = tuning;
     this.pager = new Pager(records, cache, { pageRows, nodeSize }, onError);
     this.log = new LogFile(records, identity.packDocs);
     this.checkpoints = new Checkpoints(this.pager, this.log, onError);

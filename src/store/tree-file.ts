@@ -88,7 +88,7 @@ export class TreeFile implements PageStore<Row>, PageOwner, Saved<Row> {
     const { pager } = this;
     const load = (): MaybePromise<readonly Row[]> =>
       andThen(this.get(page.number), (text) => {
-        const rows = page.rows ?? decodePage(JSON.parse(text));
+        const rows = page.rows ?? decodePage(text);
         page.weight = rows.length * ROW_BYTES + text.length * CHARACTER_BYTES;
         pager.keep(page, rows, page.weight, isScan);
         return rows;

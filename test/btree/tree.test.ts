@@ -112,7 +112,7 @@ test('a sorter that spills runs is stable, and gives back every page and byte', 
       const store = {
         fanIn,
         hit() {},
-        relieve() {},
+        flushIfFull() {},
         add: (page) => pages.add(page),
         retire: (page) => pages.delete(page),
         stage: (bytes) => (staged += bytes),
@@ -133,7 +133,7 @@ test('a sorter that spills runs is stable, and gives back every page and byte', 
 });
 
 test('the directory of a stored tree keeps no value, even if its leaves are made before their pages are written', () => {
-  const tree = new Tree(BY_KEY, { pageRows: 4, nodeSize: 4 }, { add() {}, relieve() {} });
+  const tree = new Tree(BY_KEY, { pageRows: 4, nodeSize: 4 }, { add() {}, flushIfFull() {} });
   finishNow(tree.merge(Array.from({ length: 100 }, (_, key) => rowOf(key, 'large'))));
   const valuesIn = ({ last, children = [] }) => [last.value, ...children.flatMap(valuesIn)];
   expect(new Set(valuesIn(tree.snapshot().root))).toEqual(new Set([null]));
@@ -183,12 +183,14 @@ test.each([1, 3, 40, 400, 3000])('many rows with about %d keys are sorted as com
   const rows = fc.array(fc.tuple(fc.noBias(key), fc.noBias(fc.nat(1500))), { minLength: 2000, maxLength: 2500 });
   fc.assert(
     fc.property(rows, (pairs) => {
+      // Ids that come in rising order take another path.
+      if (pairs.length % 2 === 0) pairs.sort((a, b) => BY_ID.compare({ id: `${a[1]}` }, { id: `${b[1]}` }));
       const made = pairs.map(([key, id], seq) => ({ key, id: `d${id}`, value: null, nth: 0, seq }));
       const tree = new Tree(order);
       for (const row of made) tree.put(row);
       finishNow(tree.flush());
       expect(tree.snapshot().slice(0, made.length)).toEqual(made.toSorted(order.compare));
     }),
-    { numRuns: 3 },
+    { numRuns: 4 },
   );
 });

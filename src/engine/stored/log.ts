@@ -6,7 +6,7 @@ import {
   deepFreeze,
   type Excerpter,
   type MaybePromise,
-  parseAll,
+  parseExcerpts,
   type QueryError,
   type Task,
 } from '../../../base/index.js';
@@ -87,8 +87,8 @@ export class StoredLog implements Log {
     const wanted = missing.map((i) => seqs[i]);
     return andThen(this.readTexts(wanted, []), (texts) => {
       if (texts.includes(undefined)) throw this.damaged(wanted[texts.indexOf(undefined)]);
-      const entries = parseAll<Doc | null>(texts.map((text) => text ?? 'null'));
-      for (let at = 0; at < missing.length; at++) docs[missing[at]] = entries[at] ?? undefined;
+      const entries = parseExcerpts(texts.filter((text) => typeof text === 'string'));
+      for (let at = 0, next = 0; at < missing.length; at++) if (texts[at]) docs[missing[at]] = entries[next++];
       return docs;
     });
   }
