@@ -55,6 +55,10 @@ export function readerOf([key, ...rest]: Path): (value: unknown) => unknown {
   };
 }
 
+/** The element that a key such as "0" names. */
+export const elementAt = (list: readonly unknown[], key: string): unknown =>
+  /^(0|[1-9]\d*)$/.test(key) ? list[Number(key)] : undefined;
+
 /** `isElement` says that the path ended at a position in an array. An array that is found there is not looked into. */
 export type FoundTest = (found: unknown, isElement?: boolean) => boolean;
 
@@ -63,7 +67,7 @@ export function someAt(value: unknown, path: Path, test: FoundTest, from: number
   if (from === path.length) return test(value);
   const key = path[from];
   if (!isList(value)) return isRow(value) ? someAt(own(value, key), path, test, from + 1) : test(undefined);
-  const element = /^(0|[1-9]\d*)$/.test(key) ? value[Number(key)] : undefined;
+  const element = elementAt(value, key);
   if (element !== undefined) {
     if (from === path.length - 1) {
       if (test(element, true)) return true;

@@ -1,4 +1,4 @@
-import { getterOf, type Path, parsePath, valuesAt } from './paths.js';
+import { elementAt, getterOf, own, type Path, parsePath } from './paths.js';
 import { compare, isList, isRow, needs, type Row } from './values.js';
 
 export interface SortField {
@@ -28,12 +28,17 @@ function keyReader({ path, direction }: SortField): (row: Row) => unknown {
     if (!isList(value)) return value ?? null;
     return value.length === 0 ? undefined : (first(value) ?? null);
   };
+  /** Unlike a query, a sort takes each element that lacks the rest of the path for null. */
+  function keyIn(value: unknown, from: number): unknown {
+    if (from === path.length) return keyOf(value);
+    if (!isList(value)) return isRow(value) ? keyIn(own(value, path[from]), from + 1) : null;
+    const element = elementAt(value, path[from]);
+    if (from === path.length - 1 && isList(element) && element.length > 0) return element;
+    if (element !== undefined) return keyIn(element, from + 1);
+    return value.length === 0 ? null : first(value.map((item) => (isRow(item) ? keyIn(item, from) : null)));
+  }
   const get = getterOf(path[0]);
-  if (path.length === 1) return (row) => keyOf(get(row));
-  return (row) => {
-    const values = valuesAt(row, path);
-    return values.length === 0 ? null : first(values.map(keyOf));
-  };
+  return (row) => keyIn(get(row), 1);
 }
 
 export function parseSortOrder(subject: string, spec: unknown): SortOrder {
