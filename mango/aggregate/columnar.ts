@@ -49,6 +49,8 @@ export class ColumnarGroup {
   private readonly isByElement: boolean;
   /** The dictionary of the last batch, with the groups of its codes. */
   private last: { readonly dictionary: Dictionary; readonly known: Group[] } | undefined;
+  /** The values of the last key column that was summed by code, with the group of each. */
+  private coded: { readonly values: Vector['values']; readonly found: Group[] } | undefined;
   /** The code of every row where no column gives one: 0 if the key is a constant. */
   private readonly fixedCode: number;
   private readonly sums = new CodeSums();
@@ -114,9 +116,11 @@ export class ColumnarGroup {
     if (inputs.some(({ column }) => column === undefined)) return false;
     const rows: Rows = { columns, positions, element: () => undefined, known: [] };
     sums.count(keys, positions);
-    const found = new Array<Group>(keys.values.length);
+    // Neighbouring vectors share their list of values where it is short.
+    if (this.coded?.values !== keys.values) this.coded = { values: keys.values, found: new Array(keys.values.length) };
+    const { found } = this.coded;
     for (const code of sums.used) {
-      found[code] = groups.at(this.readKey(rows, sums.rowOf(code)) ?? null);
+      found[code] ??= groups.at(this.readKey(rows, sums.rowOf(code)) ?? null);
       found[code].size += sums.sizeOf(code);
     }
     for (const { at, column } of inputs) {

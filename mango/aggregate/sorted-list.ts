@@ -49,6 +49,7 @@ export class SortedList<T> {
   map<U>(pick: (item: T) => U, count: number = this.size): U[] {
     const picked: U[] = [];
     for (const chunk of this.chunks) {
+      if (picked.length >= count) break;
       for (let i = 0; i < chunk.length && picked.length < count; i++) picked.push(pick(chunk[i]));
     }
     return picked;

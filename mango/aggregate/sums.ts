@@ -9,7 +9,7 @@ export class CodeSums {
   /** The codes that the batch has. */
   used: number[] = [];
   private sizes = new Int32Array(0);
-  private lastRows = new Int32Array(0);
+  private firstRows = new Int32Array(0);
   /** For each code: how many numbers there were, their rounded sum, and what was rounded off. */
   private totals = new Float64Array(0);
 
@@ -19,24 +19,25 @@ export class CodeSums {
 
   /** The number of some row that has this code. */
   rowOf(code: number): number {
-    return this.lastRows[code];
+    return this.firstRows[code];
   }
 
   count({ codes, values: { length } }: Vector, positions: Uint16Array): void {
     if (this.sizes.length < length) {
       this.sizes = new Int32Array(length);
-      this.lastRows = new Int32Array(length);
+      this.firstRows = new Int32Array(length);
       this.totals = new Float64Array(3 * length);
     }
-    const { sizes, lastRows } = this;
+    const { sizes, firstRows } = this;
+    const used: number[] = [];
     sizes.fill(0);
     for (let i = 0; i < positions.length; i++) {
       const code = codes[positions[i]];
-      sizes[code]++;
-      lastRows[code] = i;
+      if (sizes[code]++ > 0) continue;
+      firstRows[code] = i;
+      used.push(code);
     }
-    this.used = [];
-    for (let code = 0; code < length; code++) if (sizes[code] > 0) this.used.push(code);
+    this.used = used;
   }
 
   /** Adds each number of a column to the sum for its row's code. The method is that of `ExactSum`, and as exact. */

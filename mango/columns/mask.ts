@@ -3,7 +3,7 @@ export type Mask = Int32Array;
 
 export const lowestBit = (bits: number): number => 31 - Math.clz32(bits & -bits);
 
-function bitCount(bits: number): number {
+export function bitCount(bits: number): number {
   const pairs = bits - ((bits >>> 1) & 0x55555555);
   const nibbles = (pairs & 0x33333333) + ((pairs >>> 2) & 0x33333333);
   return Math.imul((nibbles + (nibbles >>> 4)) & 0x0f0f0f0f, 0x01010101) >>> 24;

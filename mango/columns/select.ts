@@ -5,7 +5,7 @@ import type { ValueTest } from '../equality.js';
 import type { Field } from '../field.js';
 import { leafTest } from '../match.js';
 import type { Rules } from '../selector.js';
-import { listPositions, lowestBit, type Mask, subtract } from './mask.js';
+import { bitCount, listPositions, lowestBit, type Mask, subtract } from './mask.js';
 import { FEW_VALUES, MISSING, NUMBER, type Vector } from './vector.js';
 
 export interface Selection {
@@ -175,23 +175,38 @@ function keepByCode(mask: Mask, codes: Uint16Array, verdicts: Uint8Array): void 
   }
 }
 
-function keepByPivot(
-  mask: Mask,
-  { codes, numbers }: Vector,
-  verdicts: Uint8Array,
-  pivot: number,
-  byPivot: number,
-): void {
+function keepByPivot(mask: Mask, vector: Vector, verdicts: Uint8Array, pivot: number, byPivot: number): void {
+  const { codes, numbers, numeric } = vector;
   for (let word = 0; word < mask.length; word++) {
-    let kept = 0;
-    for (let bits = mask[word]; bits !== 0; bits &= bits - 1) {
+    if (mask[word] === 0) continue;
+    let kept = passingNumbers(numbers, 32 * word, mask[word] & numeric[word], pivot, byPivot);
+    for (let bits = mask[word] & ~numeric[word]; bits !== 0; bits &= bits - 1) {
       const bit = lowestBit(bits);
-      const value = numbers[32 * word + bit];
-      const side = +(value >= pivot) + +(value > pivot);
-      kept |= (Number.isNaN(value) ? verdicts[codes[32 * word + bit]] : (byPivot >> side) & 1) << bit;
+      kept |= verdicts[codes[32 * word + bit]] << bit;
     }
     mask[word] = kept;
   }
+}
+
+/** Those of `bits` whose numbers pass, among the 32 from `start`. All but the last loop exist only for speed. */
+function passingNumbers(numbers: Float64Array, start: number, bits: number, pivot: number, byPivot: number): number {
+  if (byPivot === 0 || byPivot === 0b111) return byPivot && bits;
+  let kept = 0;
+  if (bitCount(bits) > 16) {
+    let above = 0;
+    let below = 0;
+    for (let bit = 0; bit < 32; bit++) {
+      above |= +(numbers[start + bit] > pivot) << bit;
+      below |= +(numbers[start + bit] < pivot) << bit;
+    }
+    return bits & ((byPivot & 1 ? below : 0) | (byPivot & 2 ? ~(above | below) : 0) | (byPivot & 4 ? above : 0));
+  }
+  for (let left = bits; left !== 0; left &= left - 1) {
+    const bit = lowestBit(left);
+    const value = numbers[start + bit];
+    kept |= ((byPivot >> (+(value >= pivot) + +(value > pivot))) & 1) << bit;
+  }
+  return kept;
 }
 
 function keepByTest(mask: Mask, { codes, numbers }: Vector, verdicts: Uint8Array, passes: ValueTest): void {

@@ -5,10 +5,8 @@ import { deadEndOf, type Field } from '../field.js';
 export const MISSING = 0;
 /** The value is in `numbers`. */
 export const NUMBER = 1;
-/** There is no value, because the path runs into an array. */
-export const CROSSES_ARRAY = 2;
-/** There is no value, because the path runs into a string, a number, a boolean or null. */
-const CROSSES_SCALAR = 3;
+/** There is no value, because the path runs into something other than an object. */
+const BLOCKED = 2;
 
 /** V8 hashes a longer string by its length alone, so each of those gets a code of its own. */
 const MAX_HASHED = 16_000;
@@ -19,7 +17,7 @@ const MAX_INHERITED_BYTES = 2048;
 const NO_NUMBERS = new Float64Array(0);
 
 type Values = readonly (Json | undefined)[];
-const NO_VALUES: Values = [undefined, undefined, undefined, undefined];
+const NO_VALUES: Values = [undefined, undefined, undefined];
 
 /** The values of one field in a run of documents, by position. A position is set once, and never changes. */
 export class Vector {
@@ -34,6 +32,8 @@ export class Vector {
   numbers = NO_NUMBERS;
   /** A bit for each position that has been set. */
   filled = new Int32Array(0);
+  /** A bit for each position that has a number. */
+  numeric = new Int32Array(0);
   /** If there are few codes, the positions of each, as masks one after another. See `addBitmaps`. */
   bitmaps: Int32Array | undefined;
   private valueBytes = 0;
@@ -51,7 +51,7 @@ export class Vector {
 
   /** About how much memory it holds. */
   get bytes(): number {
-    const arrays = [this.codes, this.numbers, this.filled, this.bitmaps];
+    const arrays = [this.codes, this.numbers, this.filled, this.numeric, this.bitmaps];
     return arrays.reduce((bytes, array) => bytes + 150 + (array?.byteLength ?? 0), this.valueBytes);
   }
 
@@ -80,7 +80,7 @@ export class Vector {
       if (docs[i] === undefined || (filled[position >> 5] >>> position) & 1) continue;
       filled[position >> 5] |= 1 << position;
       const value = field.read(docs[i]);
-      if (value === undefined) codes[position] = absenceAt(deadEnd(docs[i]));
+      if (value === undefined) codes[position] = isObject(deadEnd(docs[i])) ? MISSING : BLOCKED;
       else if (typeof value === 'number') this.setNumber(position, value);
       else if (!isShared(value)) codes[position] = add(isArray(value) ? this.compact(value, texts) : value);
       else {
@@ -105,6 +105,7 @@ export class Vector {
     if (this.numbers === NO_NUMBERS) this.numbers = new Float64Array(this.codes.length).fill(Number.NaN);
     this.codes[position] = NUMBER;
     this.numbers[position] = value;
+    this.numeric[position >> 5] |= 1 << position;
   }
 
   /** For speed only: a copy lies beside the others in memory, and shares its strings with them. */
@@ -118,6 +119,7 @@ export class Vector {
     const words = Math.ceil(Math.max(length, 1.5 * this.codes.length) / 32);
     this.codes = copied(this.codes, new Uint16Array(32 * words));
     this.filled = copied(this.filled, new Int32Array(words));
+    this.numeric = copied(this.numeric, new Int32Array(words));
     if (this.numbers !== NO_NUMBERS) this.numbers = copied(this.numbers, new Float64Array(32 * words).fill(Number.NaN));
   }
 }
@@ -129,10 +131,6 @@ function copied<T extends Uint16Array | Int32Array | Float64Array>(from: T, into
 
 const isShared = (value: Json | undefined): boolean =>
   typeof value === 'string' ? value.length <= MAX_HASHED : value === null || typeof value === 'boolean';
-
-function absenceAt(owner: unknown): number {
-  return isObject(owner) ? MISSING : isArray(owner) ? CROSSES_ARRAY : CROSSES_SCALAR;
-}
 
 function bytesOf(value: Json): number {
   if (typeof value === 'string') return 32 + 2 * value.length;

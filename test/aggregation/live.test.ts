@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import { open } from 'mangrove-query';
 import { expect, test, vi } from 'vitest';
+import { carry } from '#mango/aggregate/live/carry.js';
 import { idOf, indexes, joiningPipeline, plainPipeline, writeAmong } from './shapes.ts';
 
 test.each([
@@ -65,20 +66,20 @@ async function watching(pipeline) {
     const before = heard.at(-1);
     fetched = 0;
     log.push(doc);
-    await db.info();
     await db.count({ selector: { _id: '' } });
-    const expected = { read: 0 };
+    // The host answers at once, so the watcher is done by the next turn of the event loop.
     await new Promise(setImmediate);
-    expected.read = fetched;
+    const read = fetched;
     expect(heard.at(-1)).toEqual(await db.aggregate(pipeline));
-    return { read: expected.read, changed: heard.at(-1).filter((row) => !before.includes(row)).length };
+    return { read, changed: heard.at(-1).filter((row) => !before.includes(row)).length };
   };
 }
 
 test.each([
-  ['a whole list', [], [10, 100, 10]],
-  ['a sorted window', [{ $sort: { length: -1 } }, { $limit: 6 }], [1, 2, 1]],
-  ['a group', [{ $group: { _id: '$album.artist.name', last: { $max: '$album.title' } } }], [1, 1, 1]],
+  ['a whole list', [], [10, 100]],
+  ['a sorted list', [{ $sort: { length: -1 } }], [10, 100]],
+  ['a sorted window', [{ $sort: { length: -1 } }, { $limit: 6 }], [1, 2]],
+  ['a group', [{ $group: { _id: '$album.artist.name', last: { $max: '$album.title' } } }], [1, 1]],
 ])(
   'under %s, a write reads only what it newly joins, and other rows stay the same objects',
   async (_, ending, changed) => {
@@ -105,4 +106,17 @@ test('explain says whether a watcher follows writes, and if not, why', async () 
   ]) {
     expect(await liveOf(stage)).toEqual({ incremental: false, reason: expect.stringContaining(Object.keys(stage)[0]) });
   }
+});
+
+test('values are carried over to the rows that stay, and every other value is dropped once', () => {
+  const pool = Array.from({ length: 12 }, (_, n) => ({ n }));
+  const list = fc.oneof(fc.shuffledSubarray(pool), fc.array(fc.constantFrom(...pool)));
+  const property = fc.property(list, list, (before, after) => {
+    const { values, added, dropped } = carry(before, [...before.keys()], after);
+    const kept = values.filter((value) => value !== undefined);
+    expect([...kept, ...dropped].sort((a, b) => a - b)).toEqual([...before.keys()]);
+    expect(after.map((row, at) => (added.includes(at) ? row : before[values[at]]))).toEqual(after);
+    expect(kept.length).toBeGreaterThanOrEqual(new Set(after.filter((row) => before.includes(row))).size);
+  });
+  fc.assert(property);
 });

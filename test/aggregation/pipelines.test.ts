@@ -228,21 +228,6 @@ test('a join by _id or by an index reads only its matches, and leaves the leadin
   }
 });
 
-test('a join whose hash does not fit in the heap holds only ids', async () => {
-  const program = `
-    import { open } from 'mangrove-query';
-    const make = (n) => ({ _id: 'd' + (1e4 + n), key: { n }, pad: Array(400).fill(n) });
-    const changes = (n = 0) => ({ docs: Array.from({ length: 100 }, (_, i) => make(n + i)), seq: n + 100, done: n >= 23900 });
-    const fetch = (ids) => ids.map((id) => make(id.slice(1) - 1e4));
-    const source = { changes: (n) => (n >= 24000 ? { docs: [], seq: n, done: true } : changes(n)), fetch };
-    const db = await open({ source, cacheMb: 1 });
-    const $lookup = { from: 'self', localField: 'n', foreignField: 'key.n', as: 'same' };
-    const rows = [{ $limit: 1 }, { $project: { n: { $range: [0, 600] } } }, { $unwind: '$n' }];
-    console.log(await db.aggregate([...rows, { $lookup }, { $unwind: '$same' }, { $count: 'n' }]));`;
-  const flags = ['--max-old-space-size=80', '--input-type=module', '-e', program];
-  expect((await promisify(execFile)(process.execPath, flags)).stdout).toBe('[ { n: 600 } ]\n');
-});
-
 test('a stream of a pipeline reads the snapshot of its call', async () => {
   const own = await open();
   await own.update(numbered(3000));

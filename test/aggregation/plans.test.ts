@@ -1,4 +1,6 @@
 // Indexes, columns and the reordering of stages change what a pipeline costs, and never its answer.
+import { execFile } from 'node:child_process';
+import { promisify } from 'node:util';
 import fc from 'fast-check';
 import { aggregate, open } from 'mangrove-query';
 import { expect, test } from 'vitest';
@@ -88,4 +90,21 @@ test('a match on an element reads only the documents that have it', async () => 
 test('a join reads each key once', async () => {
   const $lookup = { from: 'self', localField: 'buyer', foreignField: '_id', as: 'buyer' };
   expect(await fetchedBy([{ $set: { buyer: idOf(1) } }, { $lookup }])).toBeLessThanOrEqual(901);
+});
+
+test('a join with no index, whose documents do not fit, reads each only a few times', async () => {
+  const program = `
+    import { open } from 'mangrove-query';
+    for (const count of [20, 200]) {
+      let fetched = 0;
+      const make = (n) => ({ _id: 'd' + n, key: n, ...(n % 2 && { to: n }), text: 'x'.repeat(3e5) });
+      const changes = (n = 0) => ({ docs: n < count ? [make(n)] : [], seq: Math.min(n + 1, count), done: n + 1 >= count });
+      const fetch = (ids) => ids.map((id) => (fetched++, make(Number(id.slice(1)))));
+      const db = await open({ source: { changes, fetch }, cacheMb: 1 });
+      const $lookup = { from: 'self', localField: 'to', foreignField: 'key', as: 'same' };
+      const [{ n }] = await db.aggregate([{ $project: { to: 1 } }, { $lookup }, { $unwind: '$same' }, { $count: 'n' }]);
+      console.log(n, fetched < 8 * count);
+    }`;
+  const flags = ['--max-old-space-size=48', '--input-type=module', '-e', program];
+  expect((await promisify(execFile)(process.execPath, flags)).stdout).toBe('10 true\n100 true\n');
 });

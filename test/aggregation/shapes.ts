@@ -81,6 +81,7 @@ export function endingOn(names) {
     sequence(
       maybe(fc.constantFrom({ $project: { a: 1, b: '$n', o: 1 } }, { $unwind: '$a' })),
       group,
+      maybe(fc.constantFrom({ $match: { x: { $ne: 1 } } }, { $group: { _id: '$x', x: { $push: '$_id' } } })),
       maybe(sortBy(fc.constant('x'))),
       page,
     ),

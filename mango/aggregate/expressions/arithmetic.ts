@@ -1,4 +1,5 @@
 import { $bitAnd, $bitNot, $bitOr, $bitXor } from 'mingo/operators/expression/bitwise';
+import { $asinh, $cos, $cosh, $sin, $sinh, $tan, $tanh } from 'mingo/operators/expression/trignometry';
 import type { Options } from 'mingo/types';
 import { isNil, isNumber, isRow, timeOf } from '../values.js';
 import { dateAt } from './calendar.js';
@@ -44,16 +45,24 @@ const withShortcut =
     };
   };
 
+type MingoOperator = (row: never, argument: never, options: Options) => unknown;
+
+/** A function of numbers that mingo computes. A number is its own value, so mingo evaluates nothing else. */
+const byMingo =
+  (operate: MingoOperator) =>
+  (operand: number | number[]): number =>
+    operate({} as never, operand as never, {} as Options) as number;
+
 const WORD = 2 ** 32;
 
 /** mingo's operators work on 32 bits, and MongoDB's on 64, so mingo is given the two halves in turn. */
-const bitwise = (shape: Shape<unknown[]>, operate: (row: never, words: never, options: Options) => unknown): Operator =>
+const bitwise = (shape: Shape<unknown[]>, operate: MingoOperator): Operator =>
   nullable(shape, (operands) => {
     const integers = operands.map((operand) => asInteger(operand));
     const [high, low] = [integers.map((it) => Math.floor(it / WORD)), integers.map((it) => it | 0)].map((words) =>
-      operate({} as never, (operate === $bitNot ? words[0] : words) as never, {} as Options),
+      byMingo(operate)(operate === $bitNot ? words[0] : words),
     );
-    return (high as number) * WORD + ((low as number) >>> 0);
+    return high * WORD + (low >>> 0);
   });
 
 const divisor = (x: number): number => (x === 0 ? refuse('a divisor other than 0', x) : x);
@@ -135,17 +144,17 @@ export const ARITHMETIC: Operators = {
     ({ input, onNull = null }) => (isNil(input) ? onNull : 1 / (1 + Math.exp(-asNumber(input)))),
   ),
 
-  $sin: onNumber(Math.sin),
-  $cos: onNumber(Math.cos),
-  $tan: onNumber(Math.tan),
+  $sin: onNumber(byMingo($sin), 'that is finite', Number.isFinite),
+  $cos: onNumber(byMingo($cos), 'that is finite', Number.isFinite),
+  $tan: onNumber(byMingo($tan), 'that is finite', Number.isFinite),
   $asin: onNumber(Math.asin, 'from -1 to 1', isWithinOne),
   $acos: onNumber(Math.acos, 'from -1 to 1', isWithinOne),
   $atan: onNumber(Math.atan),
   $atan2: onPair(Math.atan2),
-  $sinh: onNumber(Math.sinh),
-  $cosh: onNumber(Math.cosh),
-  $tanh: onNumber(Math.tanh),
-  $asinh: onNumber(Math.asinh),
+  $sinh: onNumber(byMingo($sinh)),
+  $cosh: onNumber(byMingo($cosh)),
+  $tanh: onNumber(byMingo($tanh)),
+  $asinh: onNumber(byMingo($asinh)),
   $acosh: onNumber(Math.acosh, 'of 1 or more', (x) => x >= 1),
   $atanh: onNumber(Math.atanh, 'from -1 to 1', isWithinOne),
   $degreesToRadians: onNumber((x) => x * (Math.PI / 180)),

@@ -3,32 +3,33 @@ import type { Task } from '../../../base/index.js';
 import { ENTRY_BYTES, Holding, type Memory } from '../memory.js';
 import type { Stage } from '../stages/stage.js';
 import type { Row } from '../values.js';
+import { carry } from './carry.js';
 import type { Reader } from './live-table.js';
 import type { Tally } from './tally.js';
 import type { Tracker } from './tracker.js';
 
-/** A document, with the rows that it gave if they are needed to join it again. */
+/** A document or a group, with its rows if they are needed to join it again. */
 interface Origin extends Reader {
   rows: readonly Row[];
 }
 
-/** Gives `inner` what some stages, each of which takes rows alone, make of each document. */
-export class Before implements Tally {
-  private readonly origins = new Map<string, Origin>();
-  /** The input of each document that has to go through the stages. */
-  private readonly pending = new Map<string, readonly Row[]>();
+/** Gives `inner` what some stages, each of which takes rows alone, make of each document or group. */
+export class Before<Id> implements Tally<Id> {
+  private readonly origins = new Map<Id, Origin>();
+  /** The input that has to go through the stages. */
+  private readonly pending = new Map<Id, readonly Row[]>();
   private readonly holding: Holding;
 
   constructor(
     private readonly stages: readonly Stage[],
-    private readonly inner: Tally,
+    private readonly inner: Tally<Id>,
     private readonly tracker: Tracker,
     memory: Memory,
   ) {
     this.holding = new Holding(memory);
   }
 
-  set(id: string, rows: readonly Row[]): boolean {
+  set(id: Id, rows: readonly Row[]): boolean {
     if (rows.length === 0 && !this.origins.has(id) && !this.pending.has(id)) return false;
     this.pending.set(id, rows);
     return true;
@@ -57,7 +58,7 @@ export class Before implements Tally {
     return this.inner.rows();
   }
 
-  private create(id: string): Origin {
+  private create(id: Id): Origin {
     this.holding.charge(3 * ENTRY_BYTES);
     const origin: Origin = {
       rows: this.holding.kept([]),
@@ -102,22 +103,22 @@ export type Step = (rows: Row[]) => Task<Row[]>;
 
 /** For stages that take each row alone. It remembers what they made of each row, for as long as that row is there. */
 export function eachRow(stages: readonly Stage[], tracker: Tracker, memory: Memory): Step {
-  let known = new Map<Row, Derivation>();
+  let last: readonly Row[] = [];
+  let derivations: readonly Derivation[] = [];
   return function* (rows): Task<Row[]> {
-    const kept = new Map<Row, Derivation>();
-    const stale: Row[] = [];
-    for (const row of rows) {
-      if (kept.has(row)) continue;
-      const derivation = known.get(row) ?? new Derivation(memory);
-      kept.set(row, derivation);
-      if (!derivation.output) stale.push(row);
-    }
-    for (const [row, derivation] of known) if (!kept.has(row)) derivation.drop(tracker);
-    known = kept;
-    yield* tracker.prefetch(stages, stale);
-    for (const row of stale) yield* (kept.get(row) as Derivation).make(stages, [row], tracker);
+    const { values, added, dropped } = carry(last, derivations, rows);
+    for (const derivation of dropped) derivation.drop(tracker);
+    for (const at of added) values[at] = new Derivation(memory);
+    [last, derivations] = [rows, values as Derivation[]];
+    const stale: number[] = [];
+    for (let at = 0; at < rows.length; at++) if (!derivations[at].output) stale.push(at);
+    yield* tracker.prefetch(
+      stages,
+      stale.map((at) => rows[at]),
+    );
+    for (const at of stale) yield* derivations[at].make(stages, [rows[at]], tracker);
     const made: Row[] = [];
-    for (const row of rows) for (const it of kept.get(row)?.output ?? []) made.push(it);
+    for (const { output = [] } of derivations) for (let i = 0; i < output.length; i++) made.push(output[i]);
     return made;
   };
 }

@@ -1,5 +1,6 @@
 /** A pipeline that follows writes. It applies each to a tally where it can, and otherwise runs again. */
 import { andThen, type MaybePromise, Pacer, QueryError, run as runTask, type Task, wait } from '../../../base/index.js';
+import { compareByCodePoint } from '../../../collation/index.js';
 import type { Maintained, Result } from '../../maintained.js';
 import { compile } from '../compile.js';
 import { collect } from '../execute.js';
@@ -88,7 +89,7 @@ export class LivePipeline {
     const { filter, stages, memory } = compile(this.pipeline, WATCHED, (foreign, within) =>
       tracker.table(foreign, within),
     );
-    const tally = tallyOf(stages, tracker, memory);
+    const tally = tallyOf(stages, compareByCodePoint, true, { tracker, memory });
 
     function* rows(): Task<Row[]> {
       if (tally.settle) yield* tally.settle();

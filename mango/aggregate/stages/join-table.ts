@@ -54,6 +54,7 @@ export class JoinTable {
   /** The source's own hash, and whether the last load left every key but null to it. */
   private readonly kept: KeptHash | undefined;
   private isKept = false;
+  private bytesOfNulls = 0;
 
   constructor(
     protected readonly foreign: Foreign,
@@ -78,17 +79,12 @@ export class JoinTable {
 
   /** Reads what it lacks of `keys`. If it `mayRefuse`, it gives false rather than hold too much at once. */
   *load(keys: readonly unknown[], run: Run, mayRefuse: boolean): Task<boolean> {
-    if (this.kept) {
-      if (keys.includes(null) && !(yield* this.loadBuckets([null], run, mayRefuse))) return false;
-      this.isKept = yield* this.kept.prepare();
-    }
-    return this.isKept || (yield* this.loadBuckets(keys, run, mayRefuse));
-  }
-
-  private *loadBuckets(keys: readonly unknown[], run: Run, mayRefuse: boolean): Task<boolean> {
-    if (this.positions || keys.every((key) => this.knows(key))) return true;
+    if (this.positions || keys.length === 0) return true;
+    if (keys.includes(null) && !this.knows(null)) yield* run.read((source) => this.readNulls(source));
+    this.isKept = this.kept !== undefined && (yield* this.kept.prepare());
+    if (this.isKept || this.positions || keys.every((key) => this.knows(key))) return true;
     const most = this.memory.capacity * this.share;
-    if (this.holding.bytes > most && !this.isComplete) this.evict();
+    if (this.holding.bytes - this.bytesOfNulls > most && !this.isComplete) this.evict();
     return yield* run.read((source) => this.read(keys, source, mayRefuse ? this.holding.bytes + most : Infinity));
   }
 
@@ -117,9 +113,12 @@ export class JoinTable {
     return this.buckets.get(key)?.docs ?? [];
   }
 
+  /** The bucket of null stays, since only another scan could fill it again. */
   private evict(): void {
+    const nulls = this.buckets.get(null);
     this.buckets = new ValueMap(this.isById);
-    this.holding.release();
+    if (nulls) this.buckets.add(null, nulls);
+    this.holding.release(this.holding.bytes - this.bytesOfNulls);
   }
 
   /** Whether it must hold the documents that it hashes, and not just their ids. */
@@ -143,38 +142,51 @@ export class JoinTable {
     else this.holding.keep(doc);
   }
 
+  private isSearchable(source: Source): boolean {
+    return typeof this.foreign.from === 'string' && source.isDatabase;
+  }
+
+  private *readNulls(source: Source): Task<void> {
+    if (!this.isSearchable(source)) return yield* this.hashUnsearchable(source);
+    const { filter, path } = this.foreign;
+    const before = this.holding.bytes;
+    const bucket = this.create(null);
+    const query = path ? { $and: [filter.query, { [path.join('.')]: null }] } : filter.query;
+    const scan = { filter: { ...filter, query } };
+    let isDone = false;
+    try {
+      if (!this.isById) yield* this.fill(source, scan, Infinity, (key) => (key === null ? bucket : undefined));
+      isDone = true;
+    } finally {
+      if (!isDone) this.discard(bucket);
+    }
+    bucket.docs.sort(byId);
+    this.bytesOfNulls = this.holding.bytes - before;
+  }
+
   /** It gives false, and leaves no new bucket, once the table holds more than `most`. */
   private *read(keys: readonly unknown[], source: Source, most: number): Task<boolean> {
-    const { from, filter, path } = this.foreign;
-    if (typeof from !== 'string' || !source.isDatabase) {
+    if (!this.isSearchable(source)) {
       yield* this.hashUnsearchable(source);
       return true;
     }
-    const created: Bucket[] = [];
-    for (const key of keys) if (!this.knows(key)) created.push(this.create(key));
-    const [nulls, others] = [true, false].map(
-      (isNull) => new Set(created.filter(({ key }) => (key === null) === isNull)),
-    );
-    const fill = (buckets: Set<Bucket>, more: Partial<Scan>): Task<void> =>
-      this.fill(source, more, most, (key) => {
+    const { filter, path = [] } = this.foreign;
+    const created = new Set<Bucket>();
+    for (const key of keys) if (!this.knows(key)) created.add(this.create(key));
+    const sought = Array.from(created, ({ key }) => key);
+    const fill = (probe: Scan['probe']): Task<void> =>
+      this.fill(source, { probe }, most, (key) => {
         const bucket = this.buckets.get(key);
-        return bucket && buckets.has(bucket) ? bucket : undefined;
+        return bucket && created.has(bucket) ? bucket : undefined;
       });
     let isDone = false;
     try {
-      if (nulls.size > 0 && !this.isById) {
-        const query = path ? { $and: [filter.query, { [path.join('.')]: null }] } : filter.query;
-        yield* fill(nulls, { filter: { ...filter, query } });
-      }
-      if (path && others.size > 0) {
-        const sought = Array.from(others, ({ key }) => key);
-        if (this.way === 'scan') this.way = 'hash';
-        this.way ??= (yield* source.indexFor(path, filter)) ? 'index' : 'scan';
-        this.kept?.noteSearches(this.way === 'index' ? sought.length : Infinity);
-        if (this.way !== 'hash') yield* fill(others, { probe: { path, keys: sought.map(toJson) } });
-        else if (this.holdsDocuments(source)) yield* this.hashDocuments(source, created, others);
-        else yield* fill(others, { probe: { path: ['_id'], keys: yield* this.idsOf(sought, source) } });
-      }
+      if (this.way === 'scan') this.way = 'hash';
+      this.way ??= (yield* source.indexFor(path, filter)) ? 'index' : 'scan';
+      this.kept?.noteSearches(this.way === 'index' ? sought.length : Infinity);
+      if (this.way !== 'hash') yield* fill({ path, keys: sought.map(toJson) });
+      else if (this.holdsDocuments(source)) yield* this.hashDocuments(source, created);
+      else yield* fill({ path: ['_id'], keys: yield* this.idsOf(sought, source) });
       isDone = this.holding.bytes <= most || this.isComplete;
     } finally {
       if (!isDone) for (const bucket of created) this.discard(bucket);
@@ -223,17 +235,15 @@ export class JoinTable {
     this.positions = positions;
   }
 
-  /** Fills the buckets that are `unfilled`, and one for every other key that has none, which it adds to `created`. */
-  private *hashDocuments(source: Source, created: Bucket[], unfilled: Set<Bucket>): Task<void> {
+  /** Fills the buckets that were just `created`, and adds to them one for every other key that has none. */
+  private *hashDocuments(source: Source, created: Set<Bucket>): Task<void> {
     yield* this.fill(source, {}, Infinity, (key) => {
       if (key === null) return undefined;
-      let bucket = this.buckets.get(key);
-      if (!bucket) {
-        bucket = this.create(key);
-        created.push(bucket);
-        unfilled.add(bucket);
-      }
-      return unfilled.has(bucket) ? bucket : undefined;
+      const present = this.buckets.get(key);
+      if (present) return created.has(present) ? present : undefined;
+      const bucket = this.create(key);
+      created.add(bucket);
+      return bucket;
     });
     this.isComplete = true;
   }
