@@ -95,16 +95,25 @@ function unwindingOfJoin({ $unwind }: Row, { $lookup }: Row = {}): Unwinding | u
   return unwinding?.path.join('.') === ($lookup as Row)?.as && !unwinding?.indexPath ? unwinding : undefined;
 }
 
-/** A watched pipeline makes tables of its own kind, and outlives the snapshot whose documents may be in memory. */
+/** What a watcher supplies, since what it holds outlives the run. */
+interface Keeping {
+  readonly memory: Memory;
+  table(foreign: Foreign): JoinTable;
+}
+
+type Input = Pick<Source, 'isDatabase' | 'isResident' | 'keptHash'>;
+
+function forOneRun(stages: readonly Row[], source: Input): Keeping {
+  const makesRows = !stages.every((stage) => PICKING.test(nameOf(stage)));
+  const memory = new Memory(!source.isResident ? 'nothing' : makesRows ? 'frozen' : 'everything');
+  return { memory, table: (foreign) => new JoinTable(foreign, memory, source) };
+}
+
 export function compile(
   { stages: given, rules }: Pipeline,
-  source: Pick<Source, 'isDatabase' | 'isResident' | 'keptHash'>,
-  makeTable = (foreign: Foreign, memory: Memory): JoinTable => new JoinTable(foreign, memory, source),
+  source: Input,
+  { memory, table }: Keeping = forOneRun(given, source),
 ): Compiled {
-  const makesRows = !given.every((stage) => PICKING.test(nameOf(stage)));
-  const memory = new Memory(!source.isResident ? 'nothing' : makesRows ? 'frozen' : 'everything');
-  const table = (foreign: Foreign): JoinTable => makeTable(foreign, memory);
-
   function stagesOf(
     written: readonly Row[],
     from: number,

@@ -52,6 +52,15 @@ export function compileFilter(query: unknown, scope: Scope, areDocuments: boolea
   return { query: query as Row, passes, paths: allPaths(reads) };
 }
 
+/** The conditions of a query that must all hold, each as a query of its own. */
+export function conditionsIn(query: Row): Row[] {
+  return Object.entries(query).flatMap(([name, operand]) =>
+    name === '$and' && isList(operand) && operand.length > 0 && operand.every(isRow)
+      ? operand.flatMap(conditionsIn)
+      : [{ [name]: operand }],
+  );
+}
+
 /** The short cases exist only for speed. */
 function allOf(tests: readonly Test[]): Test {
   const [first, second] = tests;

@@ -12,11 +12,30 @@ export const ENTRY_BYTES = 96;
 export type Shared = 'nothing' | 'frozen' | 'everything';
 
 export class Memory extends Budget {
-  constructor(private readonly shared: Shared) {
+  /** `pool` is a budget that it shares with others, and charges as well until it is closed. */
+  constructor(
+    private readonly shared: Shared,
+    private pool?: Budget,
+  ) {
     super(
       'The pipeline',
       'Narrow its $match, keep fewer fields with $project, read it with stream, or raise the heap.',
     );
+  }
+
+  override charge(bytes: number): void {
+    this.pool?.charge(bytes);
+    super.charge(bytes);
+  }
+
+  override release(bytes: number): void {
+    this.pool?.release(bytes);
+    super.release(bytes);
+  }
+
+  close(): void {
+    this.pool?.release(this.bytes);
+    this.pool = undefined;
   }
 
   /** The bytes that holding `value` adds. */

@@ -3,14 +3,12 @@
  *
  * ICU takes some different strings for equal, such as the two spellings of "é", and JavaScript offers no sort key to
  * hash. No two strings of printable ASCII are equal, though. So a key that equals some ASCII is hashed as that ASCII,
- * and any other is found by comparison, in a sorted list.
+ * and any other is found by comparison, in a sorted list. So is a key that is too long for V8 to hash.
  */
+import { HASHED_LENGTH } from '../../base/index.js';
 import { compareByIcu } from '../../collation/index.js';
 import { SortedList } from './sorted-list.js';
 import { compare, isList, isRow } from './values.js';
-
-/** V8 hashes a longer string by its length alone, so longer keys go to the sorted list. */
-const MAX_HASHED = 16_000;
 
 const isPrintable = (text: string): boolean => !/[^ -~]/.test(text);
 
@@ -34,7 +32,7 @@ function asciiOf(text: string): string | undefined {
   let ascii = '';
   for (const character of text) {
     const same = asciiOfCharacter(character);
-    if (same === null || ascii.length > MAX_HASHED) return undefined;
+    if (same === null || ascii.length > HASHED_LENGTH) return undefined;
     ascii += same;
   }
   return ascii;
@@ -48,14 +46,14 @@ const asItIs: Respell = (text) => text;
 function spell(value: unknown, respell: Respell): string | undefined {
   if (typeof value === 'string' || value instanceof Date) {
     const text = respell(typeof value === 'string' ? value : value.toJSON());
-    return text === undefined || text.length > MAX_HASHED ? undefined : `${text.length}"${text}`;
+    return text === undefined || text.length > HASHED_LENGTH ? undefined : `${text.length}"${text}`;
   }
   if (!isList(value) && !isRow(value)) return `${value},`;
   const names = isList(value) ? undefined : Object.keys(value);
   let text = names ? '{' : '[';
   for (let i = 0; i < (names ?? (value as unknown[])).length; i++) {
     const member = spell((value as Record<string, unknown>)[names ? names[i] : i], respell);
-    if (member === undefined || text.length + member.length > MAX_HASHED) return undefined;
+    if (member === undefined || text.length + member.length > HASHED_LENGTH) return undefined;
     text += names ? `${names[i].length}"${names[i]}${member}` : member;
   }
   return `${text}]`;
@@ -78,7 +76,7 @@ export class ValueMap<V> {
 
   get(key: unknown): V | undefined {
     // The first case exists only for speed.
-    if (typeof key === 'string' ? key.length <= MAX_HASHED : typeof key !== 'object' || key === null) {
+    if (typeof key === 'string' ? key.length <= HASHED_LENGTH : typeof key !== 'object' || key === null) {
       const found = this.scalars.get(key);
       if (found !== undefined || typeof key !== 'string' || this.isExact || isPrintable(key)) return found;
     } else {
@@ -118,7 +116,7 @@ export class ValueMap<V> {
     const key = given instanceof Date ? given.toJSON() : given;
     if (typeof key !== 'string' && (typeof key !== 'object' || key === null)) return { table: this.scalars, hash: key };
     const hash = typeof key === 'string' ? respell(key) : spell(key, respell);
-    if (hash === undefined || hash.length > MAX_HASHED) return undefined;
+    if (hash === undefined || hash.length > HASHED_LENGTH) return undefined;
     return { table: typeof key === 'string' ? this.scalars : this.spelled, hash };
   }
 }

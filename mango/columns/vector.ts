@@ -1,4 +1,4 @@
-import { isArray, isObject, type Json } from '../../base/index.js';
+import { HASHED_LENGTH, isArray, isObject, type Json } from '../../base/index.js';
 import { deadEndOf, type Field } from '../field.js';
 
 /** An object on the field's path lacks its key. */
@@ -8,8 +8,6 @@ export const NUMBER = 1;
 /** There is no value, because the path runs into something other than an object. */
 const BLOCKED = 2;
 
-/** V8 hashes a longer string by its length alone, so each of those gets a code of its own. */
-const MAX_HASHED = 16_000;
 /** So few distinct values are quicker to judge, all of them, than to find those that matter. */
 export const FEW_VALUES = 32;
 /** The cache counts a list of values for each vector that shares it. */
@@ -130,7 +128,7 @@ function copied<T extends Uint16Array | Int32Array | Float64Array>(from: T, into
 }
 
 const isShared = (value: Json | undefined): boolean =>
-  typeof value === 'string' ? value.length <= MAX_HASHED : value === null || typeof value === 'boolean';
+  typeof value === 'string' ? value.length <= HASHED_LENGTH : value === null || typeof value === 'boolean';
 
 function bytesOf(value: Json): number {
   if (typeof value === 'string') return 32 + 2 * value.length;

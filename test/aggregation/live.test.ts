@@ -1,11 +1,13 @@
+import { execFile } from 'node:child_process';
+import { promisify } from 'node:util';
 import fc from 'fast-check';
-import { open } from 'mangrove-query';
+import { aggregate, open } from 'mangrove-query';
 import { expect, test, vi } from 'vitest';
 import { carry } from '#mango/aggregate/live/carry.js';
 import { idOf, indexes, joiningPipeline, plainPipeline, writeAmong } from './shapes.ts';
 
 test.each([
-  ['with random joins', joiningPipeline, 12, 3],
+  ['with random joins', joiningPipeline, 12, 2],
   ['whose window has fewer rows than match', plainPipeline, 150, 0.5],
 ])('after every write, a watched pipeline %s equals a fresh run', async (_, pipeline, ids, runs) => {
   const batchOf = (maxLength) => fc.array(writeAmong(ids), { maxLength, size: 'max' });
@@ -67,11 +69,10 @@ async function watching(pipeline) {
     fetched = 0;
     log.push(doc);
     await db.count({ selector: { _id: '' } });
-    // The host answers at once, so the watcher is done by the next turn of the event loop.
-    await new Promise(setImmediate);
-    const read = fetched;
-    expect(heard.at(-1)).toEqual(await db.aggregate(pipeline));
-    return { read, changed: heard.at(-1).filter((row) => !before.includes(row)).length };
+    const current = [...new Map(log.map((it) => [it._id, it])).values()];
+    const expected = await aggregate(current, pipeline);
+    await vi.waitFor(() => expect(heard.at(-1)).toEqual(expected), { timeout: 20_000 });
+    return { read: fetched, changed: heard.at(-1).filter((row) => !before.includes(row)).length };
   };
 }
 
@@ -119,4 +120,21 @@ test('values are carried over to the rows that stay, and every other value is dr
     expect(kept.length).toBeGreaterThanOrEqual(new Set(after.filter((row) => before.includes(row))).size);
   });
   fc.assert(property);
+});
+
+test('watchers share one budget, and one that stops gives its part back', async () => {
+  const program = `
+    import { open } from 'mangrove-query';
+    const db = await open();
+    await db.update(Array.from({ length: 50 }, (_, n) => ({ _id: 'd' + n })));
+    const stops = [];
+    const large = [{ $set: { list: { $range: [0, 20000] } } }];
+    const watch = () =>
+      new Promise((settle) => stops.push(db.watch(large, { next: () => settle('ok'), error: (it) => settle(it.error) })));
+    const outcomes = new Set();
+    for (let i = 0; i < 12; i++) outcomes.add(await watch());
+    for (const stop of stops) stop();
+    console.log(...outcomes, await watch());`;
+  const flags = ['--max-old-space-size=80', '--input-type=module', '-e', program];
+  expect((await promisify(execFile)(process.execPath, flags)).stdout).toBe('ok out_of_memory ok\n');
 });

@@ -47,6 +47,8 @@ const orders = Array.from({ length: 900 }, (_, n) => ({
   status: `s${n % 4}`,
   total: (n * 7) % 900,
   tags: [`t${n % 100}`],
+  by: { clerk: n % 100 },
+  ...(n % 3 && { to: { city: n % 100 } }),
 }));
 
 /** How many documents a pipeline fetches from a host, with these indexes and no cache. */
@@ -59,7 +61,6 @@ async function fetchedBy(pipeline, ...declared) {
   const changes = (since) => ({ docs: since ? [] : orders, seq: 1, done: true });
   const db = await open({ source: { changes, fetch }, cacheMb: 1e-6 });
   for (const fields of declared) await db.createIndex({ index: { fields } });
-  await db.aggregate(pipeline);
   fetched = 0;
   expect(await db.aggregate(pipeline)).toEqual(await aggregate(orders, pipeline));
   await db.close();
@@ -87,6 +88,11 @@ test('a match on an element reads only the documents that have it', async () => 
   expect(await fetchedBy([{ $match: { tags: 't7' } }], ['tags'], ['tags[]'])).toBeLessThanOrEqual(9);
 });
 
+test('the first match on a dotted field uses its index, with no scan for arrays on the way', async () => {
+  expect(await fetchedBy([{ $match: { 'by.clerk': 7 } }], ['by.clerk'])).toBeLessThanOrEqual(9);
+  expect(await fetchedBy([{ $match: { type: 'order', 'to.city': 7 } }], ['type', 'to.city'])).toBeLessThanOrEqual(9);
+});
+
 test('a join reads each key once', async () => {
   const $lookup = { from: 'self', localField: 'buyer', foreignField: '_id', as: 'buyer' };
   expect(await fetchedBy([{ $set: { buyer: idOf(1) } }, { $lookup }])).toBeLessThanOrEqual(901);
@@ -107,4 +113,36 @@ test('a join with no index, whose documents do not fit, reads each only a few ti
     }`;
   const flags = ['--max-old-space-size=48', '--input-type=module', '-e', program];
   expect((await promisify(execFile)(process.execPath, flags)).stdout).toBe('10 true\n100 true\n');
+});
+
+test('a join’s kept hash follows writes, and an older snapshot does without it', async () => {
+  const [db, docs] = [await open(), new Map()];
+  const pipelines = ['_id', 'to'].map((foreignField) => [
+    { $match: { n: { $lt: 5 } } },
+    { $lookup: { from: 'self', localField: 'to', foreignField, pipeline: [{ $match: { odd: 1 } }], as: 'j' } },
+  ]);
+  // Runs this long fill a segment of the log, or leave one with no current document.
+  const run = fc.record({
+    from: fc.nat(50),
+    count: fc.constantFrom(1, 3, 1100),
+    shift: fc.nat(9),
+    deletes: fc.boolean(),
+  });
+  const property = fc.asyncProperty(run, async ({ from, count, shift, deletes }) => {
+    const older = pipelines.map((it) => [db.stream(it), literally(docs, it)]);
+    const writes = Array.from({ length: count }, (_, i) => from + i).map((n) =>
+      deletes && n % 3 === 0
+        ? { _id: idOf(n), _deleted: true }
+        : { _id: idOf(n), n: n % 50, to: idOf((n * shift) % 300), odd: (n + shift) % 2 },
+    );
+    await db.update(writes);
+    for (const doc of writes) doc._deleted ? docs.delete(doc._id) : docs.set(doc._id, doc);
+    for (const it of pipelines) expect(await db.aggregate(it)).toEqual(await literally(docs, it));
+    for (const [stream, expected] of older) {
+      const rows = [];
+      for await (const row of stream) rows.push(row);
+      expect(rows).toEqual(await expected);
+    }
+  });
+  await fc.assert(property, { numRuns: 25, endOnFailure: true });
 });

@@ -27,6 +27,7 @@ export const indexes = fc.subarray([
   { fields: ['to'] },
   { fields: ['o.k'] },
   { fields: ['n', 'a'] },
+  { fields: ['n', 'o.k'] },
   { fields: ['a', 'b', 'n'] },
   { fields: ['a'], partial_filter_selector: { n: { $gt: 0 } } },
 ]);

@@ -1,9 +1,19 @@
 /** A pipeline that follows writes. It applies each to a tally where it can, and otherwise runs again. */
-import { andThen, type MaybePromise, Pacer, QueryError, run as runTask, type Task, wait } from '../../../base/index.js';
+import {
+  andThen,
+  type Budget,
+  type MaybePromise,
+  Pacer,
+  QueryError,
+  run as runTask,
+  type Task,
+  wait,
+} from '../../../base/index.js';
 import { compareByCodePoint } from '../../../collation/index.js';
 import type { Maintained, Result } from '../../maintained.js';
 import { compile } from '../compile.js';
 import { collect } from '../execute.js';
+import { ENTRY_BYTES, Memory, type Shared } from '../memory.js';
 import { mapPaced } from '../paced.js';
 import type { Pipeline } from '../pipeline.js';
 import { joinedCollections } from '../reads.js';
@@ -18,7 +28,6 @@ import { Tracker } from './tracker.js';
 /** Runs `use` on a snapshot of the database as it is now. */
 export type ReadLatest = <T>(use: (source: Source) => Promise<T>) => Promise<T>;
 
-/** What a watcher holds outlives its snapshot, so it is all counted, even if the documents are in memory today. */
 const WATCHED = { isDatabase: true, isResident: false };
 
 /** Past this many matches, any write runs a pipeline again, rather than their ids being held. */
@@ -31,22 +40,29 @@ const mayRunSucceed = (thrown: unknown): thrown is QueryError =>
 export class LivePipeline {
   private readonly sameRows = new SameRows();
   private mustRerun: boolean;
+  private memory: Memory | undefined;
 
-  constructor(private readonly pipeline: Pipeline) {
+  /** It charges `pool` for what it holds, until `signal` ends the watch. */
+  constructor(
+    private readonly pipeline: Pipeline,
+    private readonly pool: Budget,
+    private readonly signal: AbortSignal,
+  ) {
     this.mustRerun = reasonToRerun(pipeline) !== undefined;
+    signal.addEventListener('abort', () => this.memory?.close());
   }
 
   /** Runs the pipeline on `source`, whose snapshot is not used once this has resolved. */
-  async start(source: Source, latest: ReadLatest, signal: AbortSignal): Promise<Maintained<Row[]>> {
+  async start(source: Source, latest: ReadLatest): Promise<Maintained<Row[]>> {
     const noteFailure = (thrown: unknown): undefined => {
       if (!mayRunSucceed(thrown)) throw thrown;
       this.mustRerun ||= thrown.error === 'out_of_memory';
     };
-    const tallied = this.mustRerun ? undefined : await this.tallying(source, latest, signal).catch(noteFailure);
-    if (!tallied) return this.rerunning(source, signal);
+    const tallied = this.mustRerun ? undefined : await this.tallying(source, latest).catch(noteFailure);
+    if (!tallied) return this.rerunning(source);
     return this.withFallback(tallied, async (thrown) => {
       noteFailure(thrown);
-      return latest((source) => this.rerunning(source, signal));
+      return latest((source) => this.rerunning(source));
     });
   }
 
@@ -72,11 +88,8 @@ export class LivePipeline {
     };
   }
 
-  private async tallying(
-    first: Source | undefined,
-    latest: ReadLatest,
-    signal: AbortSignal,
-  ): Promise<Maintained<Row[]>> {
+  private async tallying(first: Source | undefined, latest: ReadLatest): Promise<Maintained<Row[]>> {
+    const { signal } = this;
     let isProvisional = false;
     const run: Run = {
       read<T>(use: (source: Source) => Task<T>): Task<T> {
@@ -86,9 +99,9 @@ export class LivePipeline {
       },
     };
     const tracker = new Tracker(run);
-    const { filter, stages, memory } = compile(this.pipeline, WATCHED, (foreign, within) =>
-      tracker.table(foreign, within),
-    );
+    // What a tally holds outlives its snapshot, so it is all counted, even if the documents are in memory today.
+    const memory = this.renewMemory('nothing');
+    const { filter, stages } = compile(this.pipeline, WATCHED, { memory, table: (it) => tracker.table(it, memory) });
     const tally = tallyOf(stages, compareByCodePoint, true, { tracker, memory });
 
     function* rows(): Task<Row[]> {
@@ -126,8 +139,9 @@ export class LivePipeline {
   }
 
   /** Any write that may concern the pipeline outdates its answer. */
-  private async rerunning(source: Source, signal: AbortSignal): Promise<Maintained<Row[]>> {
-    const { pipeline } = this;
+  private async rerunning(source: Source): Promise<Maintained<Row[]>> {
+    const { pipeline, signal } = this;
+    const memory = this.renewMemory(source.isResident ? 'frozen' : 'nothing');
     const ids = new Set<unknown>();
     const noting: Source = {
       isDatabase: true,
@@ -141,7 +155,15 @@ export class LivePipeline {
     };
     const joins = joinedCollections(pipeline.stages).length > 0;
     const rows = await collect(pipeline, { source: joins ? source : noting, signal });
+    memory.charge(memory.weigh(rows) + ENTRY_BYTES * ids.size);
     return untilAffected(pipeline, joins || ids.size > MAX_IDS ? undefined : ids, this.resultOf(rows, false));
+  }
+
+  /** Gives back what the last tally or run held. */
+  private renewMemory(shared: Shared): Memory {
+    this.memory?.close();
+    this.memory = new Memory(shared, this.signal.aborted ? undefined : this.pool);
+    return this.memory;
   }
 
   private resultOf(made: readonly Row[], isProvisional: boolean): Result<Row[]> {

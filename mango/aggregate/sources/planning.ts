@@ -10,7 +10,7 @@ import { columnScanFor } from '../../plan/full-scan.js';
 import type { ColumnScan, Plan } from '../../plan/plan.js';
 import { choosePath, chosenPath } from '../../plan/planner.js';
 import { NO_LIMIT, parseQuery, type Query } from '../../request.js';
-import { type Filter, NO_FILTER } from '../filter.js';
+import { conditionsIn, type Filter, NO_FILTER } from '../filter.js';
 import { outermost, type Path } from '../paths.js';
 import { ArrayCensus } from './array-census.js';
 import type { Scan } from './source.js';
@@ -66,18 +66,21 @@ export class Planning {
 
   /** Unless it is `forExplain`, it counts toward a census of the fields that it is in doubt about. */
   *access(scan: Scan, forExplain: boolean = false): Task<Access> {
-    const first = yield* this.accessAsKnown(scan);
-    const { doubtful, path, query } = first;
+    let first = yield* this.accessAsKnown(scan);
+    const { doubtful } = first;
     if (doubtful.length === 0) return first;
+    const indexed = doubtful.filter((field) => this.isIndexed(field));
+    const reached = yield* this.reachedAmong(indexed, scan.filter);
+    if (reached.length > 0) first = yield* this.accessAsKnown(scan, reached);
+    const { path, query } = first;
     const reads = forExplain ? 0 : Math.min(path.size, READS_PER_MATCH * query.limit);
     // An index may spare this very query its reading. Columns help only those that come later.
-    const indexed = doubtful.filter((field) => this.isIndexed(field));
     this.census.waste(indexed, reads);
     yield* this.census.refresh(doubtful);
     const others = doubtful.filter((field) => !indexed.includes(field));
     if (path.isFullScan) this.census.waste(others, reads);
     const isSettled = (field: Field): boolean => this.census.isFlat(field);
-    return doubtful.some(isSettled) ? yield* this.accessAsKnown(scan) : first;
+    return doubtful.some(isSettled) ? yield* this.accessAsKnown(scan, reached) : first;
   }
 
   /** Whether `field` is known to hold no arrays. */
@@ -102,10 +105,21 @@ export class Planning {
     return all >= 0 && all === (yield* countOf(this.route(allOf([selector, hasValue(field)]))));
   }
 
-  private *accessAsKnown(scan: Scan): Task<Access> {
+  /** The dotted fields that an index shows to be in every document which passes the filter's tests of top-level fields. */
+  private *reachedAmong(fields: readonly Field[], filter: Filter): Task<Field[]> {
+    const $and = conditionsIn(filter.query).filter((condition) => !/^\$|\./.test(Object.keys(condition)[0]));
+    const { clause } = this.translator.query({ $and });
+    const reached: Field[] = [];
+    for (const field of fields)
+      if (field.path.length > 1 && (yield* this.isEverywhere(field, clause))) reached.push(field);
+    return reached;
+  }
+
+  private *accessAsKnown(scan: Scan, reached?: readonly Field[]): Task<Access> {
     const { filter, isOrdered, sortedBy, count = NO_LIMIT } = scan;
     this.doubtful = new Map();
-    const { clause, isExact } = this.translator.query(queryOf(scan));
+    const translator = new Translator(this.context.mode, (field) => this.isFlat(field), reached);
+    const { clause, isExact } = translator.query(queryOf(scan));
     const residue = isExact ? NO_FILTER : filter;
     const wanted = scan.paths && residue.paths && this.fieldsFor([...scan.paths, ...residue.paths]);
     const sortField = sortedBy && this.translator.fieldOf(sortedBy.path);

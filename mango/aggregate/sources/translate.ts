@@ -81,10 +81,14 @@ const TYPES: Readonly<Record<string, string | undefined>> = {
 };
 
 export class Translator {
-  /** `isFlat` says that no document has an array at a field, or on the way to it. */
+  /**
+   * `isFlat` says that no document has an array at a field, or on the way to it. `reached` are fields that may hold an
+   * array, though no document that matters has one on the way.
+   */
   constructor(
     private readonly rules: Rules,
     private readonly isFlat: (field: Field) => boolean,
+    private readonly reached: readonly Field[] = [],
   ) {}
 
   /** The Mango field that reads the same as `path`, wherever neither runs into an array. */
@@ -104,7 +108,8 @@ export class Translator {
   /** Where a path runs into an array, Mango finds no value, so every such document is let through. */
   private onField(condition: unknown, field: Field): Translation {
     const own = this.condition(condition, field);
-    if (field.path.length === 1 || this.isFlat(field)) return own;
+    if (field.path.length === 1 || this.isFlat(field) || this.reached.some(({ name }) => name === field.name))
+      return own;
     const parents = field.path.slice(1).map((_, i) => fieldOf(field.path.slice(0, i + 1)) as Field);
     return some([own, ...parents.map((parent) => wider(ofType(parent, 'array')))]);
   }

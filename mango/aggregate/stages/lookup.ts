@@ -1,14 +1,14 @@
 /** The stages that join each row to documents of a collection. */
 import type { Task } from '../../../base/index.js';
 import type { Evaluate, Scope } from '../expressions/scope.js';
-import { compileFilter, NO_FILTER } from '../filter.js';
+import { compileFilter, conditionsIn, NO_FILTER } from '../filter.js';
 import { ENTRY_BYTES, Holding } from '../memory.js';
 import { allPaths, type Path, parsePath, pathIn, readerOf, startsWith, valuesAt, withValue } from '../paths.js';
 import { checkStages } from '../pipeline.js';
 import { BATCH } from '../sources/passing.js';
 import { integerFrom, isList, isRow, named, needs, type Row } from '../values.js';
 import type { Foreign, JoinTable } from './join-table.js';
-import { conditionsIn, type Parser, splitFilter } from './parser.js';
+import { type Parser, splitFilter } from './parser.js';
 import { applied, Outbox, type Run, type Stage } from './stage.js';
 import { bytesOfCopy, type Unwinding } from './unwind.js';
 

@@ -1,5 +1,5 @@
 import type { Scope } from '../expressions/scope.js';
-import { compileFilter, type Filter, NO_FILTER } from '../filter.js';
+import { compileFilter, conditionsIn, type Filter, NO_FILTER } from '../filter.js';
 import { isList, isRow, type Row } from '../values.js';
 import type { Foreign, JoinTable } from './join-table.js';
 import type { Stage } from './stage.js';
@@ -11,15 +11,6 @@ export interface Parser {
   readonly areDocuments: boolean;
   stages(pipeline: unknown, scope: Scope, areDocuments: boolean): Stage[];
   table(foreign: Foreign): JoinTable;
-}
-
-/** The conditions of a query that must all hold, each as a query of its own. */
-export function conditionsIn(query: Row): Row[] {
-  return Object.entries(query).flatMap(([name, operand]) =>
-    name === '$and' && isList(operand) && operand.length > 0 && operand.every(isRow)
-      ? operand.flatMap(conditionsIn)
-      : [{ [name]: operand }],
-  );
 }
 
 /** Whether a condition may give another verdict on the same document, by a variable or by chance. */

@@ -1,3 +1,4 @@
+import { Budget } from '../../../base/index.js';
 import type { Explanation, OnRun, Pipeline, PipelineCall } from '../../../mango/index.js';
 import { aggregation, mayUseIndex, NO_LIMIT, parsePipeline, parseQuery } from '../../../mango/index.js';
 import type { LiveQuery } from '../api/watches.js';
@@ -10,6 +11,8 @@ type Answer<R> = (code: Code, call: PipelineCall) => R | Promise<R>;
 
 /** Runs pipelines. The leading `$match` and every join read the snapshot of the call, under which the code loads. */
 export class Pipelines {
+  private readonly watched = new Budget('What the watched pipelines hold', 'Stop some, or give them a $limit.');
+
   constructor(
     private readonly core: Core,
     private readonly finder: Finder,
@@ -40,8 +43,8 @@ export class Pipelines {
         pipeline,
         signal,
         ({ LivePipeline }, { source }) => {
-          live ??= new LivePipeline(pipeline);
-          return live.start(source, (use) => this.read(pipeline, signal, (_, latest) => use(latest.source)), signal);
+          live ??= new LivePipeline(pipeline, this.watched, signal);
+          return live.start(source, (use) => this.read(pipeline, signal, (_, latest) => use(latest.source)));
         },
         onRun,
       );
