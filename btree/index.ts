@@ -2,7 +2,7 @@ export { type Edit, isRemoval, removalOf } from './edits.js';
 export { BY_ID, BY_SEQ, byKey, type Order, sorted } from './order.js';
 export { Branch, type Node, Page, type PageStore } from './page.js';
 export { PageFault, retry } from './page-fault.js';
-export { weightOfRow } from './paginate.js';
+export { directoryShareOf, weightOfRow } from './paginate.js';
 export { idsIn, rowsIn } from './partition.js';
 export { type BatchReducer, BatchReductions, type Reducer, Reductions } from './reductions.js';
 export { RowIndex, type Sparing, type Structure } from './row-index.js';

@@ -10,6 +10,12 @@ const ROW_BYTES = 88;
 export const weightOfRow = ({ key, id, value }: IndexRow<unknown>): number =>
   ROW_BYTES + id.length + (key === id ? 0 : weightOf(key)) + weightOf(value);
 
+/** A directory keeps the last key of each page in memory. This is one row's share of that, which grows with its key. */
+export function directoryShareOf({ key }: IndexRow<unknown>): number {
+  const bytes = weightOf(key);
+  return bytes * Math.min(1, bytes / PAGE_BYTES);
+}
+
 /** Splits evenly, so that no part is left under half full. */
 export function evenChunks<T>(items: readonly T[], maxSize: number): (readonly T[])[] {
   const count = Math.ceil(items.length / maxSize);

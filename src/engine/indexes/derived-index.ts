@@ -1,5 +1,12 @@
 import { type Budget, Lock, type QueryError } from '../../../base/index.js';
-import { type IndexRow, RowIndex, type Structure, type TreeOpener, weightOfRow } from '../../../btree/index.js';
+import {
+  directoryShareOf,
+  type IndexRow,
+  RowIndex,
+  type Structure,
+  type TreeOpener,
+  weightOfRow,
+} from '../../../btree/index.js';
 import type { IndexFile } from '../../store/index.js';
 import type { IndexSpec, RowBatch } from './spec.js';
 import { IndexTrees } from './trees.js';
@@ -27,8 +34,8 @@ export class Index<S = unknown> {
     public spec: IndexSpec<S>,
     readonly file: IndexFile | undefined,
     open: TreeOpener,
-    /** With no store, what the rows count against. */
-    private readonly budget: Budget | undefined,
+    /** What counts against it is the rows or, in a store, the keys that stay in memory. */
+    private readonly budget: Budget,
   ) {
     this.trees = new IndexTrees(spec.structure?.build ?? ((opener) => this.rowIndex(opener)), file, open);
   }
@@ -43,9 +50,9 @@ export class Index<S = unknown> {
    * rows as they leave would be slow, so the index is taken to hold its average for each of the `live` documents.
    */
   charge(batch: unknown, documents: number, live: number): void {
-    const { budget, weight, spec } = this;
-    if (!budget || this.isDropped) return;
-    const bytes = weight.bytes + (spec.structure?.weigh(batch) ?? weightOfRows(batch as RowBatch));
+    const { budget, weight } = this;
+    if (this.isDropped) return;
+    const bytes = weight.bytes + this.weigh(batch);
     const charged = bytes * Math.min(1, live / (weight.documents + documents));
     if (charged > weight.charged) budget.charge(charged - weight.charged);
     else budget.release(weight.charged - charged);
@@ -54,8 +61,17 @@ export class Index<S = unknown> {
 
   /** Gives back what was charged, once the rows are gone. */
   release(): void {
-    this.budget?.release(this.weight.charged);
+    this.budget.release(this.weight.charged);
     this.weight = { bytes: 0, documents: 0, charged: 0 };
+  }
+
+  private weigh(batch: unknown): number {
+    const { structure } = this.spec;
+    if (structure) return this.file ? 0 : structure.weigh(batch);
+    let bytes = 0;
+    // Each of a stored index's two trees has a directory.
+    for (const row of batch as RowBatch) bytes += this.file ? 2 * directoryShareOf(row) : weightOfRow(row);
+    return bytes;
   }
 
   private rowIndex(open: TreeOpener): Structure<unknown, S> {
@@ -68,10 +84,4 @@ export class Index<S = unknown> {
     });
     return index as Structure<unknown, unknown> as Structure<unknown, S>;
   }
-}
-
-function weightOfRows(rows: RowBatch): number {
-  let bytes = 0;
-  for (let i = 0; i < rows.length; i++) bytes += weightOfRow(rows[i]);
-  return bytes;
 }

@@ -26,12 +26,13 @@ export interface IndexRequest<S> {
   isOptional?(index: Index<S>): boolean;
 }
 
-/** Where indexes keep their pages: in files of a store, or in memory and within a budget. */
+/** Where indexes keep their pages: in files of a store, or in memory. */
 export interface IndexHome {
   fileFor?(spec: IndexSpec): IndexFile;
   /** Hears that an index has been built from nothing. */
   onBuilt?(): void;
-  readonly budget?: Budget;
+  /** Bounds what the indexes hold that the cache cannot evict. */
+  readonly budget: Budget;
 }
 
 /** One query's catch-up. `states` gets each index as it is at `snapshot`. */

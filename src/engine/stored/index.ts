@@ -1,5 +1,5 @@
 /** All that a database needs of storage. It loads when the first database with a store opens, or for a backup. */
-import { finishPaced, QueryError, type Task } from '../../../base/index.js';
+import { Budget, finishPaced, heapLimit, QueryError, type Task } from '../../../base/index.js';
 import { RowIndex } from '../../../btree/index.js';
 import { DamagedIndex, destroyStore, openStorage, type Storage } from '../../store/index.js';
 import type { Settings } from '../api/options.js';
@@ -33,6 +33,7 @@ export async function storedHome(settings: Settings, readerOf: (log: Log) => Rea
   return {
     documents,
     ownDesigns,
+    budget: new Budget('The directory of the indexes', 'Index shorter keys.', heapLimit() / 8),
     isPartitioned: storage.identity.partitioned === true,
     lost: storage.records.held.lost,
     *commit(writes, host): Task<void> {
