@@ -41,6 +41,8 @@ import { Writes } from './writes/writes.js';
 export interface Engine extends TracedBackend {
   readonly core: Core;
   readonly sandbox: Sandbox;
+  /** The steps of `createIndex` and `deleteIndex`, one by one. */
+  readonly indexSteps: Pick<Definitions, 'define' | 'build' | 'delete'>;
   /** The answer to each query of a view or, with none, of `allDocs`, with its rows in pages. */
   answers(view: unknown, options: unknown, signal: AbortSignal | undefined): AsyncIterableIterator<Answer<Doc>>;
   /** A page of `changes` that also ends once its rows hold `maxBytes`. */
@@ -166,6 +168,11 @@ function engineOf(core: Core, closing: AbortController): Engine {
   return {
     core,
     sandbox,
+    indexSteps: {
+      define: (...args) => definitions.define(...args),
+      build: (...args) => heard(definitions.build(...args)),
+      delete: (...args) => heard(definitions.delete(...args)),
+    },
     closed,
     limits: settings.limits,
     close,
@@ -177,7 +184,11 @@ function engineOf(core: Core, closing: AbortController): Engine {
 
     update: (batch, expected) => heard(writes.update(batch, expected)),
     modify: (request, change, signal) => heard(writes.modify(request, change, signal)),
-    createIndex: (request, signal) => heard(definitions.create(request, signal)),
+    async createIndex(request, signal) {
+      const response = await definitions.define(request, signal);
+      await heard(definitions.build(response, signal));
+      return response;
+    },
     deleteIndex: (ddoc, name) => heard(definitions.delete(ddoc, name)),
     defineView: (name, definition) => heard(viewIndexes.define(name, definition).then(() => watches.refreshAll())),
     backup: (path, signal) => backup(core, path, signal),

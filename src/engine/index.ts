@@ -22,6 +22,7 @@ export {
   boundedChanges,
   designDocuments,
   hostTakesDesigns,
+  indexStepsOf,
   localDocuments,
   open,
   openFilter,

@@ -62,6 +62,8 @@ export function hostTakesDesigns(db: Database): boolean | undefined {
   return engine && engine.core.settings.source?.putDesign !== undefined;
 }
 
+export const indexStepsOf = (db: Database): Engine['indexSteps'] | undefined => engineOf(db)?.indexSteps;
+
 /** The design documents, as of the last commit. */
 export const designDocuments = (db: Database): Doc[] => [...(engines.get(db)?.core.documents.designs.values() ?? [])];
 

@@ -1,5 +1,6 @@
 /** A shared database's methods, as calls of the leader's own `Database`. */
 import { andThen, badRequest } from '../../base/index.js';
+import { aggregation } from '../../mango/index.js';
 import type { Backend, Database, Settings, Subject } from '../engine/index.js';
 import { deleteIndexedDb } from '../store/index.js';
 import { directLink } from './link.js';
@@ -7,7 +8,7 @@ import { portable } from './messages.js';
 import { hasFunctions, type OwnViews } from './own-views.js';
 import { follow, stream, watch } from './reading.js';
 import type { Tab } from './tab.js';
-import { deleteIndex, modify, update } from './writing.js';
+import { createIndex, modify, update } from './writing.js';
 
 /** A call may have to wait for a leader, or be sent again, so it keeps a copy of its arguments. */
 const copyOf = (...args: unknown[]): unknown[] => args.map((arg) => portable(arg));
@@ -18,6 +19,8 @@ function argumentsOf(subject: Subject): unknown[] {
     case 'find':
       return copyOf(subject.request);
     case 'pipeline':
+      // A follower may have to run its own pipelines later, when it has taken over and the network has gone.
+      aggregation.load().catch(() => {});
       return copyOf(subject.pipeline);
     case 'search':
       return copyOf(subject.index, subject.options);
@@ -45,11 +48,8 @@ export function backendOf(tab: Tab, views: OwnViews, checker: Database, { path, 
 
     update: (writes, expected) => update(tab, writes, expected),
     modify: (request, change, signal) => modify(tab, portable(request), change, limits, { signal }),
-    createIndex(given, signal) {
-      const request = portable(given);
-      return tab.afterWrites(() => tab.send('createIndex', request, { signal }));
-    },
-    deleteIndex: (ddoc, name) => deleteIndex(tab, { ddoc, name }),
+    createIndex: (request, signal) => createIndex(tab, portable(request), { signal }),
+    deleteIndex: (ddoc, name) => tab.write((receipt) => tab.send('deleteIndex', receipt, ddoc, name)),
     defineView: (name, definition) => views.define(name, definition),
     backup: (path, signal) => tab.afterWrites(() => forward('backup', signal, path)),
     compact: (signal) => tab.afterWrites(() => forward('compact', signal)),
@@ -65,7 +65,8 @@ export function backendOf(tab: Tab, views: OwnViews, checker: Database, { path, 
     changes: (options, signal) => forward('changes', signal, options),
     find: (request, signal) => forward('find', signal, request),
     count: (request, signal) => forward('count', signal, request),
-    aggregate: (pipeline, signal) => forward('aggregate', signal, pipeline),
+    aggregate: (pipeline, signal) =>
+      tab.send('aggregate', ...argumentsOf({ kind: 'pipeline', pipeline: pipeline as unknown[] }), { signal }),
     search: (index, options, signal) => forward('search', signal, index, options),
     explain: (subject, analyze, signal) => tab.send('explain', ...argumentsOf(subject), { analyze, signal }),
     query(view, options, signal) {

@@ -1,10 +1,18 @@
 /** The engine that holds the store, for one term, with the few methods more that followers need. */
 import { clock, type Doc, jsonEquals, type QueryError } from '../../base/index.js';
-import { type Database, designDocuments, type OpenOptions, open } from '../engine/index.js';
+import type { CreateIndexResponse } from '../../mango/index.js';
+import {
+  type CallOptions,
+  type Database,
+  designDocuments,
+  indexStepsOf,
+  type OpenOptions,
+  open,
+} from '../engine/index.js';
 import type { SharedStore } from '../store/index.js';
 import type { Leader, Site, Term } from './election.js';
 import { directLink, LeaderGone, type Link, type Listener } from './link.js';
-import { SharedWrites } from './shared-writes.js';
+import { type Receipt, SharedWrites } from './shared-writes.js';
 
 /** An engine takes no more writes after such an error. */
 const isStoreFailure = (thrown: unknown): boolean => Object(thrown).error === 'store_error';
@@ -54,6 +62,7 @@ export async function openLeader(
 
 function methodsOf(engine: Database, writes: SharedWrites, term: Term, health: { hasFailed: boolean }): object {
   const signatures = new Map<string, string | undefined>();
+  const indexSteps = () => indexStepsOf(engine) as NonNullable<ReturnType<typeof indexStepsOf>>;
   const listeners = new Set<Listener>();
 
   /** After the store has failed, the next write ends the term, and so is made by an engine that has opened it afresh. */
@@ -90,9 +99,14 @@ function methodsOf(engine: Database, writes: SharedWrites, term: Term, health: {
     ...engine,
     update: direct('update'),
     modify: direct('modify'),
-    createIndex: direct('createIndex'),
-    deleteIndex: direct('deleteIndex'),
     updateOnce: writing(writes.update.bind(writes)),
+    defineIndex: writing((receipt: Receipt, request: unknown, { signal }: CallOptions) =>
+      writes.once<CreateIndexResponse>(receipt, (recordOf) => indexSteps().define(request, signal, recordOf)),
+    ),
+    buildIndex: async (index: CreateIndexResponse, { signal }: CallOptions) => indexSteps().build(index, signal),
+    deleteIndex: writing((receipt: Receipt, ddoc: string, name: string) =>
+      writes.once<void>(receipt, (recordOf) => indexSteps().delete(ddoc, name, () => recordOf())),
+    ),
     reserve: writes.reserve.bind(writes),
     commit: writing(writes.commit.bind(writes)),
 

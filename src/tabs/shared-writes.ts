@@ -6,7 +6,7 @@
  * 2. A follower's `modify` runs its function in the follower. It reserves the turn to write while it does, but only
  *    for a time, since the follower may be frozen. A write whose reservation has lapsed is refused, and made afresh.
  */
-import { clock, type Doc, Queue } from '../../base/index.js';
+import { clock, type Doc, type Json, Queue } from '../../base/index.js';
 import type { CallOptions, Database, UpdateOptions } from '../engine/index.js';
 import type { Term } from './election.js';
 
@@ -15,12 +15,15 @@ const RECORD = '_local/mangrove-tabs';
 /** A tab, and the number of one of its writes. It sends one at a time, so only its latest can be in doubt. */
 export type Receipt = readonly [tab: string, number: number];
 
+/** A receipt as it is stored, with what its write gave. */
+type StoredReceipt = readonly [...Receipt, outcome?: unknown];
+
 type ModifyRequest = Parameters<Database['modify']>[0];
 
 export class SharedWrites {
   private readonly turns = new Queue();
   private queued = 0;
-  private readonly receipts = new Map<string, number>();
+  private readonly receipts = new Map<string, StoredReceipt>();
   /** `take` gives the function that ends the turn. */
   private reservation: { readonly tab: string; take(): () => void } | undefined;
 
@@ -51,10 +54,18 @@ export class SharedWrites {
     }
   }
 
-  async update(receipt: Receipt, docs: readonly Doc[], options: UpdateOptions): Promise<void> {
+  /** Makes a write, unless it has been stored already. `write` commits what `recordOf` gives for its outcome. */
+  async once<T>(receipt: Receipt, write: (recordOf: (outcome?: T) => Doc) => Promise<T>): Promise<T> {
     const endTurn = await this.takeTurn();
-    if (this.isStored(receipt)) return endTurn();
-    await this.store(receipt, docs, options).finally(endTurn);
+    try {
+      return this.isStored(receipt) ? (this.receipts.get(receipt[0])?.[2] as T) : await this.store(receipt, write);
+    } finally {
+      endTurn();
+    }
+  }
+
+  update(receipt: Receipt, docs: readonly Doc[], options: UpdateOptions): Promise<void> {
+    return this.once<void>(receipt, (recordOf) => this.engine.update([...docs, recordOf()], options));
   }
 
   /** Gives the documents that `modify` would be given, and holds up other writes until `commit`, or for `ms`. */
@@ -81,7 +92,8 @@ export class SharedWrites {
   async commit(receipt: Receipt, docs: readonly Doc[]): Promise<boolean> {
     const endTurn = this.reservation?.tab === receipt[0] ? this.reservation.take() : undefined;
     if (endTurn) {
-      if (docs.length > 0) await this.store(receipt, docs, {}).finally(endTurn);
+      const write = (recordOf: () => Doc): Promise<void> => this.engine.update([...docs, recordOf()]);
+      if (docs.length > 0) await this.store(receipt, write).finally(endTurn);
       else endTurn();
       return true;
     }
@@ -103,22 +115,26 @@ export class SharedWrites {
     });
   }
 
-  private async store(receipt: Receipt, docs: readonly Doc[], options: UpdateOptions): Promise<void> {
-    await this.engine.update([...docs, this.record(receipt)], options);
-    this.remember(receipt);
+  private async store<T>(receipt: Receipt, write: (recordOf: (outcome?: T) => Doc) => Promise<T>): Promise<T> {
+    const giving = (outcome?: T): StoredReceipt => (outcome === undefined ? receipt : [...receipt, outcome]);
+    const outcome = await write((expected) => this.record(giving(expected)));
+    this.remember(giving(outcome));
+    return outcome;
   }
 
   private isStored([tab, number]: Receipt): boolean {
-    return this.receipts.get(tab) === number;
+    return this.receipts.get(tab)?.[1] === number;
   }
 
-  private remember([tab, number]: Receipt): void {
+  private remember(receipt: StoredReceipt): void {
+    const [tab] = receipt;
     if (!this.receipts.has(tab)) this.term.whenGone(tab, () => this.receipts.delete(tab));
-    this.receipts.set(tab, number);
+    this.receipts.set(tab, receipt);
   }
 
-  private record(...added: Receipt[]): Doc {
-    const receipts = Array.from(new Map([...this.receipts, ...added]));
-    return { _id: RECORD, database: this.database, receipts };
+  private record(added?: StoredReceipt): Doc {
+    const receipts = new Map(this.receipts);
+    if (added) receipts.set(added[0], added);
+    return { _id: RECORD, database: this.database, receipts: [...receipts.values()] as Json };
   }
 }

@@ -1,7 +1,6 @@
 /** A tab's writes, which are made once and in order, whichever tab leads and however often that changes. */
 import { backoff, type Doc, deepFreeze, type Limits } from '../../base/index.js';
 import { type CallOptions, inputOf, modifier, type Write } from '../engine/index.js';
-import type { Link } from './link.js';
 import type { Receipt } from './shared-writes.js';
 import type { Tab } from './tab.js';
 
@@ -46,12 +45,9 @@ export function modify(
   return tab.write(fromHere, (link) => link.call('modify', [request, change, call]) as Promise<number>);
 }
 
-export function deleteIndex(tab: Tab, index: object): Promise<void> {
-  async function remove(link: Link, isAgain: boolean): Promise<void> {
-    await link.call('deleteIndex', [index]).catch((error) => {
-      // The leader before may have deleted it, and gone before it could say so.
-      if (!isAgain || error.status !== 404) throw error;
-    });
-  }
-  return tab.afterWrites(() => tab.use(remove));
+/** Later writes wait for the index's design document, but not for its build. */
+export async function createIndex(tab: Tab, request: unknown, call: CallOptions): Promise<unknown> {
+  const response = await tab.write((receipt) => tab.send('defineIndex', receipt, request, call));
+  await tab.send('buildIndex', response, call);
+  return response;
 }

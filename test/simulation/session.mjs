@@ -101,11 +101,11 @@ export class Session {
   }
 
   /** Makes a write. If it gave an outcome, the result has its operation in the history as `write`. */
-  async write({ name, send, apply, hasTwoSteps, isUnstored, editsDesign }, signal) {
+  async write({ name, send, apply, hasTwoSteps, isUnstored }, signal) {
     const { history, trace } = this.#world;
     const write = history.add({ name, apply, called: trace.lines.length });
     // Writes take effect in the order of their calls.
-    if (!isUnstored && !(editsDesign && this.tab)) [write.after, this.#lastWrite] = [this.#lastWrite, write];
+    if (!isUnstored) [write.after, this.#lastWrite] = [this.#lastWrite, write];
     const wasRefusing = this.#refusesWrites;
     this.#inDoubt.add(write);
     const result = await this.call(name, () => send(this.db, { signal }), { kind: 'write', signal });
@@ -115,8 +115,6 @@ export class Session {
     if (failure && (hasTwoSteps || isUnstored || (this.tab && isStoreFailure))) return result;
     this.#inDoubt.delete(write);
     Object.assign(write, { outcome, returned });
-    // Known fault: an edit of an index that is sent to a second leader may give the wrong outcome.
-    if (this.tab && editsDesign) write.isInDoubt = true;
     if (!failure) return { ...result, write };
     withdraw(write);
     // No query may show a write that failed. But the store may have taken it, and then the next opening finds it.

@@ -13,7 +13,7 @@ import {
   withIndex,
   withoutIndex,
 } from '../../../mango/index.js';
-import { admit } from '../api/admit.js';
+import { admitAll } from '../api/admit.js';
 import type { Core, Reading } from '../core/core.js';
 import type { Index } from '../indexes/derived-index.js';
 import type { MangoTextIndex } from '../mango/finder.js';
@@ -36,6 +36,9 @@ export interface TextIndexes {
   describe(design: Doc): IndexDescription[];
 }
 
+/** Makes a document that is stored in one commit with an edit, so that tabs can later tell that the edit was made. */
+export type ReceiptOf = (outcome?: CreateIndexResponse) => Doc;
+
 export class Definitions {
   constructor(
     private readonly core: Core,
@@ -44,35 +47,39 @@ export class Definitions {
     private readonly text: Lazy<TextIndexes>,
   ) {}
 
-  /** Resolves once the index is built and saved. */
-  async create(given: unknown, signal: AbortSignal | undefined): Promise<CreateIndexResponse> {
-    const { core } = this;
+  /** Writes the design document of an index. */
+  define(given: unknown, signal: AbortSignal | undefined, receipt?: ReceiptOf): Promise<CreateIndexResponse> {
     const request = plainCopy(given);
-    const isText = isTextIndexRequest(request);
-    const { ddoc, name, isNew } = await core.writer.run(async () => {
+    return this.core.writer.run(async () => {
       // A host's feed may bring the design document, and tells whether the database is partitioned.
-      await core.follower?.readFeed();
-      const edit = isText ? (await this.text.get()).creation(request) : this.creation(request);
+      await this.core.follower?.readFeed();
+      const isText = isTextIndexRequest(request);
+      const { ddoc, name, change } = isText ? (await this.text.get()).creation(request) : this.creation(request);
       throwIfAborted(signal);
-      return { ...edit, isNew: await this.edit(edit.ddoc, edit.change) };
+      const created = { result: 'created', id: ddoc, name } as const;
+      return (await this.edit(ddoc, change, receipt?.(created))) ? created : { ...created, result: 'exists' };
     });
+  }
+
+  /** Resolves once an index is built and saved. */
+  async build({ id: ddoc, name }: CreateIndexResponse, signal: AbortSignal | undefined): Promise<void> {
+    const { core } = this;
     throwIfAborted(core.closed);
     await core.read({ signal, isStale: true }, (): Reading<void> => {
-      const indexes = isText ? this.textIndex(ddoc, name) : [this.indexes.find(ddoc, name)?.index ?? []].flat();
+      const indexes = [this.indexes.find(ddoc, name)?.index ?? this.textIndex(ddoc, name)].flat();
       return {
         indexes,
         answer: () => (indexes.some(({ file }) => file && !file.header) ? core.home.save?.() : undefined),
       };
     });
-    return { result: isNew ? 'created' : 'exists', id: ddoc, name };
   }
 
-  delete(ddoc: string, name: string): Promise<void> {
+  delete(ddoc: string, name: string, receipt?: ReceiptOf): Promise<void> {
     const without = (design: Doc | undefined): Doc | undefined =>
       indexNames(design).includes(name) ? withoutIndex(design as Doc, name) : this.text.value?.without(design, name);
     return this.core.writer.run(async () => {
       await this.core.follower?.readFeed();
-      if (await this.edit(ddoc, without, true)) return;
+      if (await this.edit(ddoc, without, receipt?.(), true)) return;
       throw notFound(`There is no index ${show(name)} in ${show(ddoc)}. getIndexes lists those that exist.`);
     });
   }
@@ -109,14 +116,15 @@ export class Definitions {
   }
 
   /** Rewrites a design document, unless `change` gives nothing, and tells which. It runs in the writer's turn. */
-  private async edit(ddoc: string, change: IndexEdit['change'], mayLift = false): Promise<boolean> {
+  private async edit(ddoc: string, change: IndexEdit['change'], receipt?: Doc, mayLift = false): Promise<boolean> {
     const { documents, settings } = this.core;
     const held = documents.designs.get(ddoc);
     const changed = change(held);
     if (!changed) return false;
     // A host that keeps revisions must be told which one is being replaced.
     const revision = settings.source?.putDesign && held?._rev !== undefined && { _rev: held._rev };
-    await this.writes.commit([admit({ ...changed, ...revision }, settings.limits)], [], mayLift);
+    const docs = [{ ...changed, ...revision }, ...(receipt ? [receipt] : [])];
+    await this.writes.commit(admitAll(docs, settings.limits), [], mayLift);
     return true;
   }
 }
