@@ -3,7 +3,7 @@ import type { QueryError } from '../../base/index.js';
 import type { Observer } from '../engine/index.js';
 
 export interface Watched<A> {
-  /** The latest answer. It stays while a changed request loads, and beside an error. */
+  /** The latest answer. It stays while a changed request loads, and beside any error but `store_deleted`. */
   readonly data: A | undefined;
   /** Why the present request has no answer. The next answer clears it. */
   readonly error: QueryError | undefined;
@@ -32,7 +32,10 @@ export function useWatch(db: Watchable | null | undefined, ...args: unknown[]): 
     if (!db) return undefined;
     const observer: Required<Observer<unknown>> = {
       next: (data) => setReport({ db, key, data }),
-      error: (error) => setReport((last) => ({ db, key, error, data: last.db === db ? last.data : undefined })),
+      error(error) {
+        const isGone = error.error === 'store_deleted';
+        setReport((last) => ({ db, key, error, data: last.db === db && !isGone ? last.data : undefined }));
+      },
     };
     try {
       return db.watch(...([...args, observer] as never));

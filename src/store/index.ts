@@ -2,7 +2,7 @@ export * from '#store-path';
 export { type Original, writeCopy } from './copy.js';
 export { DamagedEntry, DamagedIndex } from './damage.js';
 export { destroyStore } from './destroy.js';
-export { hostReadAgain, isDamage } from './errors.js';
+export { hostReadAgain, isDamage, storeDeleted } from './errors.js';
 export type { Header, IndexFile } from './index-file.js';
 export { deleteIndexedDb } from './indexed-db.js';
 export { type Damage, inspect } from './inspect.js';

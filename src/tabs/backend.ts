@@ -1,8 +1,7 @@
 /** A shared database's methods, as calls of the leader's own `Database`. */
-import { andThen, badRequest } from '../../base/index.js';
+import { andThen, onAbort } from '../../base/index.js';
 import { aggregation } from '../../mango/index.js';
 import type { Backend, Database, Settings, Subject } from '../engine/index.js';
-import { deleteIndexedDb } from '../store/index.js';
 import { directLink } from './link.js';
 import { portable } from './messages.js';
 import { hasFunctions, type OwnViews } from './own-views.js';
@@ -30,21 +29,20 @@ function argumentsOf(subject: Subject): unknown[] {
 }
 
 /** `checker` is an empty database. It refuses a bad watch at the call, where the leader could only report it later. */
-export function backendOf(tab: Tab, views: OwnViews, checker: Database, { path, limits, onError }: Settings): Backend {
-  let closing: Promise<unknown> | undefined;
+export function backendOf(tab: Tab, views: OwnViews, checker: Database, { limits, onError }: Settings): Backend {
   const forward = <T>(method: string, signal: AbortSignal | undefined, ...args: unknown[]): Promise<T> =>
     tab.send(method, ...copyOf(...args), { signal });
 
-  async function close(): Promise<void> {
-    const why = badRequest('database_closed', 'The database is closed. Open it again to use it.');
-    closing ??= Promise.all([tab.close(why), views.close(), checker.close()]);
-    await closing;
-  }
+  // A tab also closes when another destroys the database.
+  const enginesClosed = new Promise((resolve) =>
+    onAbort(tab.closed, () => resolve(Promise.all([views.close(), checker.close()]))),
+  );
 
   return {
     limits,
     closed: tab.closed,
-    close,
+    close: async () => void (await Promise.all([tab.close(), enginesClosed])),
+    destroy: async () => void (await Promise.all([tab.destroy(), enginesClosed])),
 
     update: (writes, expected) => update(tab, writes, expected),
     modify: (request, change, signal) => modify(tab, portable(request), change, limits, { signal }),
@@ -53,10 +51,6 @@ export function backendOf(tab: Tab, views: OwnViews, checker: Database, { path, 
     defineView: (name, definition) => views.define(name, definition),
     backup: (path, signal) => tab.afterWrites(() => forward('backup', signal, path)),
     compact: (signal) => tab.afterWrites(() => forward('compact', signal)),
-    async destroy() {
-      await close().catch(() => {});
-      await deleteIndexedDb(path as string);
-    },
 
     get: (id) => tab.send('get', id),
     info: () => tab.send('info'),

@@ -1,5 +1,5 @@
 import { badRequest } from '../../base/index.js';
-import { holdShared, type SharedStore } from '../store/index.js';
+import { deleteIndexedDb, holdShared, type SharedStore } from '../store/index.js';
 
 /** As much of a `BroadcastChannel` as tabs use. */
 export interface Channel {
@@ -18,6 +18,7 @@ export interface Browser {
   /** A text that no other call gives, in any tab. */
   newId(): string;
   holdStore(path: string, signal: AbortSignal): Promise<SharedStore>;
+  deleteStore(path: string): Promise<void>;
 }
 
 let isFrozen = false;
@@ -38,5 +39,6 @@ export function realBrowser(): Browser {
     isFrozen: () => isFrozen,
     newId: () => crypto.randomUUID(),
     holdStore: holdShared,
+    deleteStore: deleteIndexedDb,
   };
 }

@@ -64,6 +64,7 @@ export class Election {
     private readonly site: Site,
     private readonly lead: Lead,
     private readonly onLink: (link: LeaderLink) => void,
+    private readonly onDestroyed: () => void,
   ) {
     this.tab = site.browser.newId();
     this.news = site.browser.channel(nameOf(site.path));
@@ -230,6 +231,9 @@ export class Election {
         if (!term || term === news.term) this.silences = 0;
         // Another term is either a newer one, or that of a tab which has woken and not yet learnt that it was replaced.
         else if (this.silences > 1) this.seekLeader();
+        break;
+      case 'destroyed':
+        this.onDestroyed();
         break;
       case 'error':
         this.site.settings.onError(toError(news.error));

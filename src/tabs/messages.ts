@@ -12,6 +12,8 @@ export type News =
   /** The tab that has the lock is awake, and is opening or closing the store. */
   | { readonly kind: 'busy' }
   | { readonly kind: 'elected' | 'resigned'; readonly term: string }
+  /** A tab is about to delete the database, so all others close. */
+  | { readonly kind: 'destroyed' }
   /** For `onError` and `onProgress`. */
   | { readonly kind: 'error'; readonly error: Failure }
   | { readonly kind: 'progress'; readonly progress: Progress };

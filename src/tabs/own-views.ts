@@ -1,6 +1,7 @@
 /**
  * Functions cannot be posted to another tab. So a follower answers views made of them from an engine of its own, which
- * keeps their rows in memory and has the leader as its host, unless the leader has defined the very same view.
+ * has the leader as its host, unless the leader has defined the very same view. That engine keeps the documents in
+ * memory, since the leader could give them only as they are now, and an answer would then mix two states.
  */
 import type { Json, MaybePromise } from '../../base/index.js';
 import type { ChangeBatch, ChangesResponse, Database, Source } from '../engine/index.js';
@@ -94,10 +95,6 @@ function sourceOf(tab: Tab): Source {
           error.error === 'since_expired' ? startOver() : Promise.reject(error),
         );
       }),
-    async fetch(keys) {
-      const { rows } = await tab.send<{ rows: { doc?: object }[] }>('allDocs', { keys, include_docs: true });
-      return rows.map(({ doc }) => doc);
-    },
     subscribe(onChange) {
       const listener = { next: onChange, error: onChange };
       return tab.watch(async (link) => link.watch('watchWrites', [], listener), onChange);

@@ -115,16 +115,19 @@ function batcherOf(items: AsyncIterator<unknown>): () => Promise<unknown[]> {
   let next: Promise<IteratorResult<unknown>> | undefined;
   return async () => {
     const batch: unknown[] = [];
-    const timeUp = new Promise<undefined>((resolve) => clock.setTimer(() => resolve(undefined), BATCH_MS));
+    let timeUp: Promise<undefined> | undefined;
+    let cancelTimer = (): void => {};
     for (let bytes = 0; batch.length < BATCH_SIZE && bytes < BATCH_BYTES; ) {
       next ??= items.next();
       // A failure is kept for the next call, so that the items before it arrive.
-      const step = await (batch.length === 0 ? next : Promise.race([next.catch(() => undefined), timeUp]));
+      const step = await (timeUp ? Promise.race([next.catch(() => undefined), timeUp]) : next);
       if (!step || step.done) break;
+      timeUp ??= new Promise((resolve) => (cancelTimer = clock.setTimer(() => resolve(undefined), BATCH_MS)));
       batch.push(step.value);
       bytes += weightOf(step.value);
       next = undefined;
     }
+    cancelTimer();
     return batch;
   };
 }

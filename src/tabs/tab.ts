@@ -1,7 +1,9 @@
 /** One tab's way to whichever tab leads. Calls and watches carry on from one leader to the next. */
-import { abortable, asQueryError, type QueryError, throwIfAborted } from '../../base/index.js';
+import { abortable, asQueryError, badRequest, type QueryError, throwIfAborted } from '../../base/index.js';
+import { storeDeleted } from '../store/index.js';
 import { Election, type Lead, type Site } from './election.js';
 import { LeaderGone, type LeaderLink, signalOf } from './link.js';
+import { type News, nameOf } from './messages.js';
 import type { Receipt } from './shared-writes.js';
 
 /** Starts a watch on a leader, and gives the function that stops it. */
@@ -24,9 +26,18 @@ export class Tab {
   private unanswered = 0;
   /** The writes under way, if any: when they will all have ended, and this tab's own link if they all went to that. */
   private writes: { readonly ended: Promise<unknown>; readonly ownLink: LeaderLink | undefined } | undefined;
+  private whenClosed: Promise<void> | undefined;
 
-  constructor(site: Site, lead: Lead) {
-    this.election = new Election(site, lead, () => this.restartWatches());
+  constructor(
+    private readonly site: Site,
+    lead: Lead,
+  ) {
+    this.election = new Election(
+      site,
+      lead,
+      () => this.restartWatches(),
+      () => this.hearDestroyed(),
+    );
   }
 
   get closed(): AbortSignal {
@@ -99,12 +110,21 @@ export class Tab {
   }
 
   /** Writes that were called for are finished first. */
-  async close(why: QueryError): Promise<void> {
-    this.closing.abort(why);
-    for (const watch of this.watches) stop(watch);
-    this.watches.clear();
-    await this.writes?.ended;
-    await this.election.resign(why);
+  close(): Promise<void> {
+    const why = badRequest('database_closed', 'The database is closed. Open it again to use it.');
+    return this.end(why, this.writes?.ended);
+  }
+
+  /** The others are told before this tab resigns, or the next leader would make the deleted database again. */
+  async destroy(): Promise<void> {
+    const { browser, path } = this.site;
+    const telling = Promise.resolve(this.writes?.ended).then(() => {
+      const channel = browser.channel(nameOf(path));
+      channel.postMessage({ kind: 'destroyed' } satisfies News);
+      channel.close();
+    });
+    await Promise.all([telling, this.close().catch(() => {})]);
+    await browser.deleteStore(path);
   }
 
   throwIfClosed(): void {
@@ -115,6 +135,22 @@ export class Tab {
   private get ownLink(): LeaderLink | undefined {
     const { link, isLeader } = this.election;
     return isLeader && (!this.writes || this.writes.ownLink === link) ? link : undefined;
+  }
+
+  /** A write that is still unanswered fails, and so does every watch, whose last answer has deleted documents. */
+  private hearDestroyed(): void {
+    if (this.closed.aborted) return;
+    const why = storeDeleted(`The database ${JSON.stringify(this.site.path)}`);
+    for (const { onFailure } of this.watches) onFailure(why);
+    this.end(why).catch(() => {});
+  }
+
+  private end(why: QueryError, writing?: Promise<unknown>): Promise<void> {
+    this.closing.abort(why);
+    for (const watch of this.watches) stop(watch);
+    this.watches.clear();
+    this.whenClosed ??= Promise.resolve(writing).then(() => this.election.resign(why));
+    return this.whenClosed;
   }
 
   private restart(watch: Watch): void {

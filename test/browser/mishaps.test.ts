@@ -175,6 +175,33 @@ describe.each(Object.entries(DELETIONS))('after %s', (_, remove) => {
   });
 });
 
+test.each([
+  ['the only tab', 1, 0],
+  ['the leader', 3, 0],
+  ['a follower', 3, 1],
+])('destroy in %s closes the database in every tab, and leaves nothing', async (_, count, at) => {
+  const tabs = await tabsOf(count, count > 1);
+  const others = tabs.filter((_, i) => i !== at);
+  await tabs[0].evaluate(() => db.update(ordersOf(3)));
+  for (const tab of others) {
+    await tab.evaluate(
+      () =>
+        new Promise((next) => db.watch({ selector: {} }, { next, error: ({ error }) => (globalThis.seen = error) })),
+    );
+  }
+  await tabs[at].evaluate(() => Promise.all([db.put({ _id: 'last' }), db.destroy()]));
+  for (const tab of others) {
+    await expect.poll(() => inPage(tab, 'seen')).toBe('store_deleted');
+    expect(await tab.evaluate(() => failureOf(db.put({})))).toMatchObject({ status: 410, error: 'store_deleted' });
+    await tab.evaluate(() => db.close());
+    expect(await inPage(tab, 'errors')).toEqual(['store_deleted']);
+  }
+  expect(await tabs[at].evaluate(() => indexedDB.databases())).toEqual([]);
+  expect(await inPage(tabs[at], 'errors')).toEqual([]);
+  await tabs[at].evaluate(join, count > 1);
+  expect(await tabs[at].evaluate(() => ids())).toEqual([]);
+});
+
 describe.each([
   ['a database of one tab', 1, false],
   ['a follower', 2, true],
