@@ -12,6 +12,12 @@ export function throwIfAborted(signal: Stop | undefined): void {
   if (signal?.aborted) throw abortError(signal);
 }
 
+/** Aborts with an error for the calls that this stops. The signals of older React Native would drop it. */
+export function abortWith(controller: AbortController, reason: unknown): void {
+  if (!('reason' in controller.signal)) Object.assign(controller.signal, { reason });
+  controller.abort(reason);
+}
+
 const callbacksOf = new WeakMap<AbortSignal, Set<() => void>>();
 
 /**

@@ -14,8 +14,9 @@ export const clock: Clock = {
   now: () => performance.now(),
   nextTurn: () =>
     new Promise((resolve) => {
-      if (typeof setImmediate === 'function') return void setImmediate(resolve);
+      // React Native has no MessageChannel, and its setImmediate is a microtask, which would give no turn.
       if (typeof MessageChannel !== 'function') return void setTimeout(resolve);
+      if (typeof setImmediate === 'function') return void setImmediate(resolve);
       // Browsers slow timers down, above all in hidden tabs, but not messages.
       const { port1, port2 } = new MessageChannel();
       port1.onmessage = () => {

@@ -1,4 +1,4 @@
-export { abortable, onAbort, type Stop, throwIfAborted } from './abort.js';
+export { abortable, abortWith, onAbort, type Stop, throwIfAborted } from './abort.js';
 export { backoff } from './backoff.js';
 export { countLeading } from './binary-search.js';
 export { fromBookmark, toBookmark } from './bookmark.js';

@@ -11,7 +11,7 @@ const CURE = 'Give the view as a real function, to defineView or mapReduce, whic
 /** This runs before QuickJS is imported, so that a runtime which cannot run it does not fetch it. */
 function checkWebAssembly(): void {
   if (typeof WebAssembly === 'undefined') {
-    throw new Error(`source text needs WebAssembly, and this runtime, like React Native's Hermes, has none. ${CURE}`);
+    throw new Error(`source text needs WebAssembly, and this runtime has none. ${CURE}`);
   }
   try {
     new WebAssembly.Module(new Uint8Array(EMPTY_MODULE));

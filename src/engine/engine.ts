@@ -1,6 +1,7 @@
 /** The backend that answers from its own documents and indexes. It puts the parts together, and hands each call on. */
 import type { Doc } from '../../base/index.js';
 import {
+  abortWith,
   andThen,
   asQueryError,
   Budget,
@@ -91,7 +92,7 @@ export async function startEngine(settings: Settings): Promise<Engine> {
   // Nothing of a store that has been deleted may be read any more, even from the cache.
   if (lost)
     onAbort(lost, () => {
-      closing.abort(lost.reason);
+      abortWith(closing, lost.reason);
       onError(lost.reason);
       engine.close().catch(() => {});
     });
@@ -159,9 +160,9 @@ function engineOf(core: Core, closing: AbortController): Engine {
   let whenClosed: Promise<void> | undefined;
   const close = (): Promise<void> => (whenClosed ??= shutDown());
   async function shutDown(): Promise<void> {
-    closing.abort(badRequest('database_closed', 'The database is closed. Open it again to use it.'));
+    abortWith(closing, badRequest('database_closed', 'The database is closed. Open it again to use it.'));
     await core.writer.idle;
-    sandboxClosing.abort(closed.reason);
+    abortWith(sandboxClosing, closed.reason);
     await Promise.all([core.close(), sandbox.close()]);
   }
 

@@ -61,7 +61,7 @@ export function serve(link: Link, channel: Channel): Served {
         return watch(id, method, args);
       case 'iterate': {
         const items = link.iterate(method, args);
-        const nextBatch = batcherOf(items);
+        const nextBatch = batcherOf(items, aborter.signal);
         const more = (): void => void answer(id, nextBatch());
         more();
         const stop = (): void => {
@@ -111,17 +111,18 @@ export function serve(link: Link, channel: Channel): Served {
 }
 
 /** Each call gives the next items, and none at the end. */
-function batcherOf(items: AsyncIterator<unknown>): () => Promise<unknown[]> {
+function batcherOf(items: AsyncIterator<unknown>, stopped: AbortSignal): () => Promise<unknown[]> {
   let next: Promise<IteratorResult<unknown>> | undefined;
+  let cancelTimer = (): void => {};
+  stopped.addEventListener('abort', () => cancelTimer());
   return async () => {
     const batch: unknown[] = [];
     let timeUp: Promise<undefined> | undefined;
-    let cancelTimer = (): void => {};
     for (let bytes = 0; batch.length < BATCH_SIZE && bytes < BATCH_BYTES; ) {
       next ??= items.next();
       // A failure is kept for the next call, so that the items before it arrive.
       const step = await (timeUp ? Promise.race([next.catch(() => undefined), timeUp]) : next);
-      if (!step || step.done) break;
+      if (!step || step.done || stopped.aborted) break;
       timeUp ??= new Promise((resolve) => (cancelTimer = clock.setTimer(() => resolve(undefined), BATCH_MS)));
       batch.push(step.value);
       bytes += weightOf(step.value);

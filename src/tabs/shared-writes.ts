@@ -6,7 +6,7 @@
  * 2. A follower's `modify` runs its function in the follower. It reserves the turn to write while it does, but only
  *    for a time, since the follower may be frozen. A write whose reservation has lapsed is refused, and made afresh.
  */
-import { clock, type Doc, type Json, Queue } from '../../base/index.js';
+import { clock, type Doc, type Json, Queue, throwIfAborted } from '../../base/index.js';
 import type { CallOptions, Database, UpdateOptions } from '../engine/index.js';
 import type { Term } from './election.js';
 
@@ -74,6 +74,7 @@ export class SharedWrites {
     const docs: object[] = [];
     try {
       await this.engine.modify(request, (doc) => void docs.push(doc), call);
+      throwIfAborted(this.term.ended);
     } catch (thrown) {
       endTurn();
       throw thrown;

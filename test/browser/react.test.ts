@@ -31,14 +31,14 @@ test.each([
 ])('useWatch follows each kind of query, and recovers from errors, on a database from %s', async (_, isPouch) => {
   const page = await pageWith(isPouch);
   const seen = await page.evaluate(async () => {
-    await db.createIndex({ type: 'text', index: {}, ddoc: 'books', name: 'words' });
+    await db.defineView('books/shelves', { map: (doc, emit) => emit(doc.shelf) });
     const seen = [await show(db, () => [{ selector: { shelf: 1 } }])];
     await write([{ _id: 'c', shelf: 1 }]);
     seen.push(await until(({ data }) => data.docs.length > 1));
     seen.push(await show(db, () => [[{ $match: { shelf: 2 } }]]));
-    seen.push(await show(db, () => ['books/words', { text: 'emm' }]));
     seen.push(await show(db, () => ['books/shelves', { key: 2 }]));
-    await db.defineView('books/shelves', { map: (doc, emit) => emit(doc.shelf) });
+    seen.push(await show(db, () => ['books/words', { text: 'emm' }]));
+    await db.createIndex({ type: 'text', index: {}, ddoc: 'books', name: 'words' });
     seen.push(await until(({ error }) => !error));
     return seen;
   });
@@ -46,9 +46,9 @@ test.each([
     { ids: 'a' },
     { ids: 'a,c' },
     { ids: 'b' },
-    { ids: 'a' },
-    { ids: 'a', error: expect.any(String) },
     { ids: 'b' },
+    { ids: 'b', error: expect.any(String) },
+    { ids: 'a' },
   ]);
 });
 

@@ -116,9 +116,6 @@ async function askEverything() {
     await failureOf(db.modify({ selector }, throwing)),
     await failureOf(db.modify({ selector }, (doc) => ({ ...doc, _id: 'other' }))),
     await failureOf(db.modify({ selector })),
-    await db.put({ _id: 'gone' }),
-    await db.update([{ _id: 'gone', _deleted: true, why: 'sold' }]),
-    (await db.changes({ doc_ids: ['gone'], include_docs: true })).results[0].doc,
     await db.compact(),
     await failureOf(db.get('none')),
     await failureOf(db.update([{}])),
@@ -137,6 +134,23 @@ test('a follower and its leader answer as a database that is not shared does', a
   for (const tab of [alone, tabs[1]]) await tab.evaluate(() => db.update([...ordersOf(600), DESIGN]));
   const expected = await alone.evaluate(askEverything);
   for (const tab of tabs.toReversed()) expect(await tab.evaluate(askEverything)).toEqual(expected);
+});
+
+test("a follower's index edits keep their place among its writes, and its deletions keep their fields", async () => {
+  const outcomes = await (await tabsOf(2))[1].evaluate(async () => {
+    const index = { ddoc: 'by', name: 'code' };
+    const calls = [
+      db.put({ _id: 'a', code: 1 }),
+      db.createIndex({ ...index, index: { fields: ['code'] }, unique: true }),
+      db.put({ _id: 'b', code: 1 }),
+      db.deleteIndex(index),
+      db.put({ _id: 'c', code: 1 }),
+      db.update([{ _id: 'a', _deleted: true, why: 'sold' }]),
+    ];
+    const { results } = await Promise.all(calls.map(failureOf)).then(() => db.changes({ include_docs: true }));
+    return [await failureOf(calls[2]), (await db.allDocs({ startkey: 'a' })).rows.map(({ id }) => id), results.at(-1)];
+  });
+  expect(outcomes).toMatchObject([{ status: 409 }, ['c'], { doc: { _deleted: true, why: 'sold' } }]);
 });
 
 test("a view of functions is the leader's if their versions agree, and its watch outlives the leader", async () => {

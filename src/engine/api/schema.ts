@@ -2,6 +2,7 @@
 import type { StandardSchemaV1 } from '@standard-schema/spec';
 import type { Doc, Limits, MaybePromise } from '../../../base/index.js';
 import {
+  abortWith,
   andThen,
   badRequest,
   isArray,
@@ -29,7 +30,7 @@ const MAX_NAMED = 10;
 export function checkingSchema(backend: Backend, schema: StandardSchemaV1): Backend {
   const check = checkerOf(schema, backend.limits);
   const closing = new AbortController();
-  onAbort(backend.closed, () => closing.abort(backend.closed.reason));
+  onAbort(backend.closed, () => abortWith(closing, backend.closed.reason));
 
   // A schema may be asynchronous, so calls queue here to reach the backend in their order.
   const turns = new Queue();
@@ -43,7 +44,7 @@ export function checkingSchema(backend: Backend, schema: StandardSchemaV1): Back
     return turn.then(({ sent }) => sent);
   }
   function ending(end: () => Promise<void>): Promise<void> {
-    closing.abort(badRequest('database_closed', 'The database is closed. Open it again to use it.'));
+    abortWith(closing, badRequest('database_closed', 'The database is closed. Open it again to use it.'));
     return turns.run(end);
   }
 

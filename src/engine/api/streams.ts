@@ -1,5 +1,5 @@
 /** The async iterators that `stream` and `follow` give. */
-import { onAbort, throwIfAborted } from '../../../base/index.js';
+import { abortWith, onAbort, throwIfAborted } from '../../../base/index.js';
 
 /** A program may drop a stream without ending it. Not every runtime can tell. */
 const abandoned = globalThis.FinalizationRegistry && new FinalizationRegistry<() => void>((end) => end());
@@ -51,7 +51,7 @@ export function endingWith<T>(
   let isEnded = false;
   async function* guarded(): AsyncGenerator<T> {
     throwIfAborted(given);
-    const ignoreAbort = given && onAbort(given, () => stop.abort(given.reason));
+    const ignoreAbort = given && onAbort(given, () => abortWith(stop, given.reason));
     try {
       yield* items(stop.signal);
     } catch (thrown) {
