@@ -177,7 +177,7 @@ describe.concurrent('streams', () => {
   });
 
   test('what must be held is refused when it does not fit, and a limit makes a sort fit', async () => {
-    const lines = `yes '{"a":"${'x'.repeat(100_000)}"}' | head -n 1000`;
+    const lines = `yes '{"a":"${'x'.repeat(100_000)}"}' | head -n 700`;
     const find = (flags) => sh(`${lines} | NODE_OPTIONS=--max-old-space-size=64 mangrove find ${flags}`);
     for (const flags of ['--sort a', '--format csv']) {
       expect(await find(flags)).toMatchObject({ status: 1, stderr: expect.stringContaining('does not fit') });

@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import { open } from 'mangrove-query';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { TermNumbers } from '#search/postings/term-numbers.js';
 import { orderOf } from '#search/postings/term-order.js';
 import { tempFolder } from '../support/folder.ts';
 import { bareIndex, idsOf, indexOfTexts } from './support.js';
@@ -200,6 +201,17 @@ test('a stored index is built again when the default analyzer changes', async ()
     await db.close();
   }
   expect(hits).toEqual([1, 0, 1]);
+});
+
+test('terms are numbered as a Set orders them', () => {
+  const term = fc.string({ unit: fc.constantFrom(...'\0aaab\x7f\x80'), maxLength: 10, size: 'max' });
+  fc.assert(
+    fc.property(fc.array(term, { maxLength: 200, size: 'max' }), (terms) => {
+      const [numbers, distinct] = [new TermNumbers(), [...new Set(terms)]];
+      for (const it of [...terms, ...terms]) expect(numbers.numberOf(it)).toBe(distinct.indexOf(it));
+    }),
+    { numRuns: 30 },
+  );
 });
 
 test('terms are put in the order of their code units', () => {
