@@ -1,5 +1,5 @@
 /** Answers to `find` and `count`, in CouchDB's shapes. */
-import { clock, type Doc, Pacer, run, type Task, wait, weightOf } from '../../base/index.js';
+import { clock, type Doc, Pacer, run, type Task, weightOf } from '../../base/index.js';
 import { writeBookmark } from '../bookmark.js';
 import { NOTHING } from '../clause.js';
 import { keyOrder, type Order, type SortKey, valuesOf } from '../order.js';
@@ -33,8 +33,7 @@ function* finding(query: Query, context: ModeContext, forced: Choice | undefined
   const execution = new Execution(context);
   const plan = paged(yield* buildPlan(path, query, context), query);
   const page = plan.kind === 'project' ? plan.input : plan;
-  const direct = readDirectly(page, context.catalog.documents, execution);
-  const read = direct instanceof Promise ? yield* wait(direct) : direct;
+  const read = yield* readDirectly(page, context.catalog.documents, execution);
   const { found, end } = read
     ? pageOf(read, path.order, query)
     : yield* readPage(plan, path.order, execution, context.catalog.documents.isHosted);

@@ -2,9 +2,12 @@
  * This file exists only for speed. For the commonest plan, opening the cursors and making an entry for each row would
  * take as long as the reading does.
  */
-import type { Doc, MaybePromise } from '../../base/index.js';
+import { type Doc, type Task, wait } from '../../base/index.js';
 import { retry } from '../../btree/index.js';
+import { allOf } from '../clause.js';
 import type { DocumentRef, Documents } from '../documents.js';
+import { passing } from '../effort.js';
+import { compileClause } from '../match.js';
 import type { IndexScan, Plan } from '../plan/plan.js';
 import type { Run } from './cursor.js';
 import { MAX_CACHED } from './scans.js';
@@ -13,22 +16,27 @@ import { MAX_CACHED } from './scans.js';
 const MAX_RANGES = 8;
 
 /** The documents of `plan`, if it is a short page of an index's rows, each of them fetched. */
-export function readDirectly(plan: Plan, documents: Documents, run: Run): MaybePromise<Doc[]> | undefined {
+export function* readDirectly(plan: Plan, documents: Documents, run: Run): Task<Doc[] | undefined> {
   if (plan.kind !== 'page') return undefined;
-  const fetch = plan.input.kind === 'tail' ? plan.input.input : plan.input;
+  const matches = plan.input.kind === 'tail' ? plan.input.input : plan.input;
+  const recheck = matches.kind === 'filter' && matches.isRecheck ? matches : undefined;
+  const fetch = recheck?.input ?? matches;
   if (fetch.kind !== 'fetch' || fetch.input.kind !== 'indexScan') return undefined;
   const scan = fetch.input;
-  if (fetch !== plan.input && scan.scan.size < plan.limit) return undefined;
+  if (matches !== plan.input && scan.scan.size < plan.limit) return undefined;
   const count = Math.min(plan.limit, scan.scan.size);
   if (plan.skip > 0 || scan.after || count > run.batch || scan.scan.ranges.length > MAX_RANGES) return undefined;
+  const rows = retry(() => firstRows(scan, count));
+  const read = documents.read(rows instanceof Promise ? yield* wait(rows) : rows, count > MAX_CACHED);
+  const docs = read instanceof Promise ? yield* wait(read) : read;
+  // A host's document may have gone, or changed, since its row was made. The cursors then find what takes its place.
+  if (recheck) {
+    const passed = yield* passing(docs, compileClause(allOf(recheck.conditions), run.rules));
+    if (passed.length < count) return undefined;
+  }
   run.keys = count;
   run.docs = count;
-  const rows = retry(() => firstRows(scan, count));
-  const isScan = count > MAX_CACHED;
-  const docs =
-    rows instanceof Promise ? rows.then((read) => documents.read(read, isScan)) : documents.read(rows, isScan);
-  // None is missing: where a host keeps the documents, a filter stands above the fetch.
-  return docs as MaybePromise<Doc[]>;
+  return docs as Doc[];
 }
 
 function firstRows({ scan: { index, ranges }, descending }: IndexScan, count: number): DocumentRef[] {

@@ -123,7 +123,10 @@ export class Follower {
         since,
         Math.min(documents.batchSize, FIRST_BATCH + BATCH_GROWTH * documents.seq),
       );
-      isLast = endsFeed(batch, jsonEquals(batch.seq, since) && (wasReset || !batch.reset));
+      const isSameSeq = jsonEquals(batch.seq, since);
+      isLast = endsFeed(batch, isSameSeq && (wasReset || !batch.reset));
+      // This case exists only for speed: before most queries, nothing is new.
+      if (isSameSeq && batch.isEmpty && !batch.reset && !this.isMidFeed && this.state.resetAt === undefined) break;
       wasReset = batch.reset;
       await this.take(batch, isLast, isFirstPass);
     }
