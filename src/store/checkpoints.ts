@@ -85,6 +85,11 @@ export class Checkpoints {
     return [...this.unclaimed];
   }
 
+  /** Whether no index has been dropped, and `isSmall` holds for each step from a checkpoint to the next. */
+  hasOnly(isSmall: (from: number, to: number) => boolean): boolean {
+    return [...this.files].every(({ isFree, unsaved }) => !isFree && (!unsaved || isSmall(unsaved.from, unsaved.to)));
+  }
+
   /** Whether a later `save` would have records to delete. */
   get hasGarbage(): boolean {
     return [...this.files].some((file) => file.isFree || file.hasGarbage);

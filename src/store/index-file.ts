@@ -86,6 +86,11 @@ export class IndexFile implements Numbering {
     return this.manifest.header;
   }
 
+  /** The seqs of the latest checkpoint and of the next one, if one is waiting. A first one starts from minus infinity. */
+  get unsaved(): { readonly from: number; readonly to: number } | undefined {
+    return this.published && { from: this.header?.seq ?? Number.NEGATIVE_INFINITY, to: this.published.header.seq };
+  }
+
   get hasGarbage(): boolean {
     return this.unlisted.length > 0;
   }

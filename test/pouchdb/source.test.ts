@@ -1,11 +1,11 @@
 import fc from 'fast-check';
 import { open } from 'mangrove-query';
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { ChangeReader } from '#src/pouchdb/changes.js';
 import { PouchSource } from '#src/pouchdb/source.js';
 import { PouchStore } from '#src/pouchdb/store/store.js';
 import { TINY } from '../documents/harness.ts';
-import { filled, inMemory, numbered } from './harness.js';
+import { BY_N, filled, inMemory, numbered, total } from './harness.js';
 
 test('lanes and reading ahead give the feed that one plain read gives', async () => {
   const rounds = fc.array(fc.uniqueArray(fc.nat(60), { maxLength: 60, size: 'max' }), { maxLength: 6 });
@@ -99,4 +99,16 @@ test('tabs that hold only a few pages stay right while all of them save, and non
   for (const tab of tabs) expect((await tab.info()).cache.misses).toBeGreaterThan(0);
   await Promise.all(tabs.map((tab) => tab.close()));
   expect(errors).toEqual([]);
+});
+
+test('one pass over the feed serves every index, view and find', async () => {
+  const db = await filled([...numbered(100), BY_N]);
+  await db.createIndex({ index: { fields: ['n'] } });
+  const [get, allDocs, changes] = ['get', 'allDocs', 'changes'].map((name) => vi.spyOn(db, name));
+  await db.createIndex({ index: { fields: ['n', '_id'] } });
+  expect(await total(db)).toBe(4950);
+  expect((await db.find({ selector: { n: { $lt: 10 } } })).docs).toHaveLength(10);
+  expect(get.mock.calls.filter(([id]) => id.startsWith('doc'))).toEqual([]);
+  expect(allDocs.mock.calls.filter(([{ keys }]) => keys)).toEqual([]);
+  expect(changes.mock.calls.filter(([{ since }]) => since <= 100)).toEqual([]);
 });

@@ -19,6 +19,8 @@ const REST_FACTOR = 10;
 const MAX_UNSORTED = 100_000;
 /** So does any writer once this many have been superseded since the last, or half as many as there are documents. */
 const MAX_SUPERSEDED = 20_000;
+/** A checkpoint takes tens of kilobytes however little has changed, so with a host it waits for this many changes. */
+const MIN_HOST_CHANGES = 256;
 /** A round erases what its checkpoint frees, and the next one records that. So closing takes a few. */
 const MAX_LAST_ROUNDS = 3;
 /** Queries that are under way get this many rounds to end. A stream may never end, so it cannot be waited for. */
@@ -67,14 +69,15 @@ export class Keeper {
   /** Has a round start after a rest. The rest begins when any round that is under way has ended. */
   schedule(): void {
     this.isDue = true;
-    if (this.isRunning && this.roundsAsked === 0) this.cancelTimer ??= this.timer(this.delay);
+    if (this.isRunning && this.roundsAsked === 0)
+      this.cancelTimer ??= clock.setTimer(() => this.wake(), this.delay, true);
   }
 
   /** Has a round start as soon as the caller has given way. */
   hurry(): void {
     if (!this.isRunning) return;
     this.cancelTimer?.();
-    this.cancelTimer = this.timer(0);
+    this.cancelTimer = clock.setTimer(() => void this.save(), 0, true);
   }
 
   /** One round, after any that is under way. */
@@ -139,8 +142,17 @@ export class Keeper {
     return false;
   }
 
-  private timer(ms: number): () => void {
-    return clock.setTimer(() => void this.save(), ms, true);
+  /** Starts a round, unless a host has made only a few changes. The log alone is then written, and `open` replays it. */
+  private wake(): void {
+    const { documents, storage } = this;
+    const { seq, lastDeletion } = documents.position;
+    // The rows of a deleted document must leave the store.
+    const isSmall = (from: number, to: number): boolean => to - from < MIN_HOST_CHANGES && lastDeletion <= from;
+    const saved = headerOf(this.idFile)?.seq ?? seq;
+    const canWait =
+      storage.records.hasHost && saved < seq && isSmall(saved, seq) && storage.checkpoints.hasOnly(isSmall);
+    this.cancelTimer = undefined;
+    void (canWait ? this.turns.run(() => this.attempt(() => storage.log.flush())) : this.save());
   }
 
   private async round(): Promise<void> {
