@@ -8,6 +8,6 @@
 //   reduce(country, firstDay, lastDay)   Gives the count, sum, least and greatest of those orders' totals.
 //   close()
 
-export const load = (engine) => import(`./${engine}.mjs`);
+export const load = (engine) => import(new URL(`${engine}.mjs`, import.meta.url));
 
 export const open = async (job) => (await load(job.engine)).open(job);
