@@ -12,14 +12,23 @@ import { BATCH, Sieve } from './sieve.js';
 import type { AnyDoc, ArrayFindRequest, Selector } from './types.js';
 
 /** A function that says whether a document matches `selector`. */
-export function compile<T = AnyDoc>(selector: Selector<T>): (doc: T) => boolean {
+export function compile<T = AnyDoc>(selector: Selector<T>): (doc: T) => boolean;
+export function compile(selector: unknown, options?: unknown): (doc: unknown) => boolean {
+  refuseOptions(options, 'compile takes a selector, and no options');
   return compileClause(parseSelector(selector, ARRAY_RULES), ARRAY_RULES);
+}
+
+/** Only an object counts, since `selectors.map(compile)` passes a position. */
+function refuseOptions(options: unknown, rule: string): void {
+  if (isObject(options)) throw badRequest('bad_request', `${rule}. Remove the last argument, ${show(options)}.`);
 }
 
 const ARRAY_KEYS = ['selector', 'sort', 'fields', 'skip', 'limit', 'bookmark'];
 
 /** Like the engine's `find`. Ties keep array order. */
-export function find<T>(docs: readonly T[], request: ArrayFindRequest<NoInfer<T>>): { docs: T[] } {
+export function find<T>(docs: readonly T[], request: ArrayFindRequest<NoInfer<T>>): { docs: T[] };
+export function find<T>(docs: readonly T[], request: ArrayFindRequest<T>, options?: unknown): { docs: T[] } {
+  refuseOptions(options, 'find takes its options in the request, beside the selector');
   if (!Array.isArray(docs)) throw badRequest('bad_request', `find takes an array of documents, got ${show(docs)}.`);
   if (isObject(request) && request.bookmark) {
     throw badRequest('invalid_bookmark', 'An array has no bookmarks. Page through it with skip and limit.');

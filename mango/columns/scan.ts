@@ -3,7 +3,7 @@ import { allOf, comparison } from '../clause.js';
 import type { Documents, Segment } from '../documents.js';
 import type { SortField } from '../order.js';
 import type { ColumnScan, RankedScan } from '../plan/plan.js';
-import { type Cursor, type Entry, entryOf, type Run } from '../run/cursor.js';
+import { type Cursor, type Entry, entryOf, type RunState } from '../run/cursor.js';
 import { takeBatch } from '../run/table.js';
 import { listPositions, type Mask, packPositions, sizeOf } from './mask.js';
 import { IdSorter } from './ranks.js';
@@ -38,7 +38,7 @@ export class ColumnCursor implements Cursor {
   constructor(
     private readonly plan: ColumnScan,
     private readonly documents: Documents,
-    private readonly run: Run,
+    private readonly run: RunState,
   ) {
     const { fields, conditions, sortedBy, after } = plan;
     const segments = documents.segments();
@@ -134,7 +134,7 @@ export class RankedCursor implements Cursor {
   constructor(
     private readonly plan: RankedScan,
     private readonly documents: Documents,
-    private readonly run: Run,
+    private readonly run: RunState,
   ) {}
 
   get isDone(): boolean {

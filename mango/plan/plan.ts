@@ -2,7 +2,7 @@ import type { Task } from '../../base/index.js';
 import type { Clause } from '../clause.js';
 import type { Field } from '../field.js';
 import type { Order, SortField, SortKey } from '../order.js';
-import type { Cursor, Run } from '../run/cursor.js';
+import type { Cursor, RunState } from '../run/cursor.js';
 import type { Tail } from './access-path.js';
 import type { Scan } from './scan.js';
 
@@ -69,7 +69,7 @@ export interface RankedScan {
 /** Entries that no Mango index holds: the matches of a text index, or one range of an index on a server. */
 export interface ExternalScan {
   readonly kind: 'source';
-  open(run: Run): Cursor;
+  open(run: RunState): Cursor;
   /** What `explain` says of it, and the most entries that it could give. */
   readonly detail?: string;
   readonly size?: number;

@@ -11,7 +11,7 @@ import { projectionOf } from '../project.js';
 import type { Query } from '../request.js';
 import type { FindResponse } from '../types.js';
 import { MANY_EXAMINED } from '../warnings.js';
-import type { Cursor, Entry, Run } from './cursor.js';
+import type { Cursor, Entry, RunState } from './cursor.js';
 import { readDirectly } from './direct.js';
 import { Execution } from './execution.js';
 import { isWasteful, noteRun } from './report.js';
@@ -108,7 +108,7 @@ const PROJECTION_BYTES = 80;
 /** The documents that are left of a cursor, and its last entry. `onBatch` sees each batch of entries. */
 export function* collect(
   cursor: Cursor,
-  run: Run,
+  run: RunState,
   onBatch?: (entries: readonly Entry[]) => void,
 ): Task<{ found: Doc[]; last: Entry | undefined }> {
   const found: Doc[] = [];

@@ -2,7 +2,7 @@
 import { BATCH_BYTES, countLeading, type Task, TextKeys, weightOf } from '../../base/index.js';
 import type { Compare } from '../../collation/index.js';
 import type { SortKey } from '../order.js';
-import { bytesOf, type Cursor, type Entry, type Run, skipCheaply } from './cursor.js';
+import { bytesOf, type Cursor, type Entry, type RunState, skipCheaply } from './cursor.js';
 
 /** What a `Set` spends on each member, with the room that it keeps to grow. */
 const MEMBER_BYTES = 40;
@@ -14,7 +14,7 @@ export class UnionCursor implements Cursor {
 
   constructor(
     private readonly inputs: readonly Cursor[],
-    private readonly run: Run,
+    private readonly run: RunState,
   ) {}
 
   get isDone(): boolean {
@@ -77,7 +77,7 @@ export class MergeCursor implements Cursor {
   constructor(
     inputs: readonly Cursor[],
     private readonly compare: Compare<SortKey>,
-    private readonly run: Run,
+    private readonly run: RunState,
   ) {
     this.empty = inputs.map((cursor) => ({ cursor, entries: [], readAhead: 1, bytes: 0 })).reverse();
   }

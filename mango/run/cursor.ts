@@ -35,7 +35,7 @@ export interface Cursor {
 }
 
 /** What the cursors of one query share. */
-export interface Run {
+export interface RunState {
   readonly rules: Rules;
   readonly compare: Compare<Json>;
   /** The most entries to ask for at once. */
@@ -57,7 +57,7 @@ export interface Run {
 const ENTRY_BYTES = 128;
 
 /** About how much heap some entries keep in use. */
-export function bytesOf(entries: readonly Entry[], { isResident }: Run): number {
+export function bytesOf(entries: readonly Entry[], { isResident }: RunState): number {
   let bytes = entries.length * ENTRY_BYTES;
   if (isResident) return bytes;
   for (const { id, values, doc, source, position } of entries) {

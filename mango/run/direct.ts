@@ -9,14 +9,14 @@ import type { DocumentRef, Documents } from '../documents.js';
 import { passing } from '../effort.js';
 import { compileClause } from '../match.js';
 import type { IndexScan, Plan } from '../plan/plan.js';
-import type { Run } from './cursor.js';
+import type { RunState } from './cursor.js';
 import { MAX_CACHED } from './scans.js';
 
 /** All ranges are read in one go, so the pages of this many may be in memory at once. */
 const MAX_RANGES = 8;
 
 /** The documents of `plan`, if it is a short page of an index's rows, each of them fetched. */
-export function* readDirectly(plan: Plan, documents: Documents, run: Run): Task<Doc[] | undefined> {
+export function* readDirectly(plan: Plan, documents: Documents, run: RunState): Task<Doc[] | undefined> {
   if (plan.kind !== 'page') return undefined;
   const matches = plan.input.kind === 'tail' ? plan.input.input : plan.input;
   const recheck = matches.kind === 'filter' && matches.isRecheck ? matches : undefined;

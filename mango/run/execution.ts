@@ -9,7 +9,7 @@ import type { Plan, WithTail } from '../plan/plan.js';
 import { projectionOf } from '../project.js';
 import type { Rules } from '../selector.js';
 import { MergeCursor, TailCursor, UnionCursor } from './combine.js';
-import { type Cursor, type Run, skipCheaply } from './cursor.js';
+import { type Cursor, type RunState, skipCheaply } from './cursor.js';
 import { FilterCursor, PageCursor, ProjectCursor } from './pipes.js';
 import { ReorderCursor } from './reorder.js';
 import { FetchCursor, IndexCursor } from './scans.js';
@@ -17,7 +17,7 @@ import { SortCursor } from './sort.js';
 import { TableCursor } from './table.js';
 
 /** One run of a plan. It opens a cursor for each operator, and counts what they read. */
-export class Execution implements Run {
+export class Execution implements RunState {
   readonly rules: Rules;
   readonly compare: Compare<Json>;
   readonly batch: number;

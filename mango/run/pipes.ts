@@ -4,7 +4,7 @@ import { allOf } from '../clause.js';
 import { passing } from '../effort.js';
 import { compileClause, type Matcher } from '../match.js';
 import type { Filter, Page } from '../plan/plan.js';
-import { type Cursor, type Entry, Pipe, type Run, skipCheaply } from './cursor.js';
+import { type Cursor, type Entry, Pipe, type RunState, skipCheaply } from './cursor.js';
 
 export class FilterCursor extends Pipe {
   private readonly passes: Matcher;
@@ -14,7 +14,7 @@ export class FilterCursor extends Pipe {
   constructor(
     input: Cursor,
     private readonly plan: Filter,
-    private readonly run: Run,
+    private readonly run: RunState,
   ) {
     super(input);
     this.passes = compileClause(allOf(plan.conditions), run.rules);
@@ -43,7 +43,7 @@ export class PageCursor implements Cursor {
   constructor(
     private readonly input: Cursor,
     { skip, limit }: Page,
-    private readonly run: Run,
+    private readonly run: RunState,
   ) {
     this.toSkip = skip;
     this.toGive = limit;

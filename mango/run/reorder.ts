@@ -2,7 +2,7 @@ import { countLeading, type Task } from '../../base/index.js';
 import type { Compare } from '../../collation/index.js';
 import { keyOrder, type SortKey, valuesOf } from '../order.js';
 import type { Reorder } from '../plan/plan.js';
-import { type Cursor, type Entry, type Run, skipCheaply } from './cursor.js';
+import { type Cursor, type Entry, type RunState, skipCheaply } from './cursor.js';
 
 export class ReorderCursor implements Cursor {
   private readonly compare: Compare<SortKey>;
@@ -13,7 +13,7 @@ export class ReorderCursor implements Cursor {
   constructor(
     private readonly input: Cursor,
     private readonly plan: Reorder,
-    private readonly run: Run,
+    private readonly run: RunState,
   ) {
     this.compare = keyOrder(plan.order, run.compare);
   }

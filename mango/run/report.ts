@@ -6,7 +6,7 @@ import { noteScan } from '../plan/full-scan.js';
 import { readsEveryRow } from '../plan/scan.js';
 import { suggestIndex } from '../plan/suggest.js';
 import type { Query } from '../request.js';
-import type { Run } from './cursor.js';
+import type { RunState } from './cursor.js';
 
 /** CouchDB warns past this many documents examined for each one returned. */
 const WASTEFUL_RATIO = 10;
@@ -18,7 +18,7 @@ export const isWasteful = (examined: number, returned: number): boolean =>
 export function noteRun(
   query: Query,
   path: AccessPath,
-  { keys, docs }: Pick<Run, 'keys' | 'docs'>,
+  { keys, docs }: Pick<RunState, 'keys' | 'docs'>,
   returned: number,
   context: ModeContext,
   fields?: readonly Field[],

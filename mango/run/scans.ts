@@ -5,7 +5,7 @@ import type { DocumentRef, Documents } from '../documents.js';
 import { cellOf, columnOf, partialDocument } from '../layout.js';
 import { keyOrder, type Order, type SortKey, type SortValue, valueOrder } from '../order.js';
 import type { IndexScan } from '../plan/plan.js';
-import { type Cursor, type Entry, entryOf, fill, Pipe, type Run, skipCheaply } from './cursor.js';
+import { type Cursor, type Entry, entryOf, fill, Pipe, type RunState, skipCheaply } from './cursor.js';
 import { readSegments } from './table.js';
 
 export class IndexCursor implements Cursor {
@@ -18,7 +18,7 @@ export class IndexCursor implements Cursor {
 
   constructor(
     private readonly plan: IndexScan,
-    private readonly run: Run,
+    private readonly run: RunState,
     spans: readonly Span[] = plan.scan.ranges,
   ) {
     const { layout } = plan.scan.index;
@@ -110,7 +110,7 @@ export class FetchCursor extends Pipe {
   constructor(
     input: Cursor,
     private readonly documents: Documents,
-    private readonly run: Run,
+    private readonly run: RunState,
   ) {
     super(input);
   }

@@ -2,7 +2,7 @@ import { countLeading, type Task } from '../../base/index.js';
 import { type Compare, Top } from '../../collation/index.js';
 import { keyOrder, type SortKey, type SortValue, valueOrder, valuesOf } from '../order.js';
 import type { Sort } from '../plan/plan.js';
-import { bytesOf, type Cursor, type Entry, type Run } from './cursor.js';
+import { bytesOf, type Cursor, type Entry, type RunState } from './cursor.js';
 
 const SURROGATE = /[\ud800-\udfff]/;
 
@@ -26,7 +26,7 @@ export class SortCursor implements Cursor {
   constructor(
     private readonly input: Cursor,
     private readonly plan: Sort,
-    private readonly run: Run,
+    private readonly run: RunState,
   ) {
     this.compare = keyOrder(plan.order, run.compare);
     this.compareFirst = valueOrder(plan.order.by.slice(0, 1), run.compare);

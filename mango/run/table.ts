@@ -6,7 +6,7 @@ import { passing } from '../effort.js';
 import { excerpterOf } from '../excerpt.js';
 import { compileClause, type Matcher } from '../match.js';
 import type { TableScan } from '../plan/plan.js';
-import { type Cursor, type Entry, entryOf, fill, type Run } from './cursor.js';
+import { type Cursor, type Entry, entryOf, fill, type RunState } from './cursor.js';
 
 export const isLive = ({ live }: Segment, position: number): boolean => ((live[position >> 5] >>> position) & 1) === 1;
 
@@ -31,7 +31,7 @@ export class TableCursor implements Cursor {
   constructor(
     { conditions }: TableScan,
     private readonly documents: Documents,
-    private readonly run: Run,
+    private readonly run: RunState,
   ) {
     this.segments = documents.segments();
     this.passes = compileClause(allOf(conditions), run.rules);

@@ -7,7 +7,7 @@ import type { Order } from '../order.js';
 import { conditionOf } from '../partition.js';
 import type { Plan } from '../plan/plan.js';
 import type { Query } from '../request.js';
-import { type Cursor, type Entry, entryOf, type Run } from '../run/cursor.js';
+import { type Cursor, type Entry, entryOf, type RunState } from '../run/cursor.js';
 import { ANY, type Match, type Scored, type TextContext, type TextReader, type Words } from './contract.js';
 import { asLuceneFinds } from './lucene-rules.js';
 import { BY_SCORE } from './sort.js';
@@ -25,7 +25,7 @@ export function wordsOf(clause: Clause): Words {
 export function textPlan(query: Query, order: Order | undefined, { index, reader, catalog, mode }: TextContext): Plan {
   const words = wordsOf(query.selector);
   const after = query.after && { id: query.after.id, score: Number(query.after.values[0]) };
-  const open = (run: Run): Cursor =>
+  const open = (run: RunState): Cursor =>
     order === BY_SCORE ? new BestCursor(reader, words, after, run) : new AllCursor(reader, words, run);
   const detail = `${index.description.name}: ${luceneOf(words)}${order === BY_SCORE ? ', best first' : ''}`;
   const isAnswered = (clause: Clause): boolean =>
@@ -94,7 +94,7 @@ class BestCursor implements Cursor {
     private readonly reader: TextReader,
     private readonly words: Words,
     private after: Scored | undefined,
-    private readonly run: Run,
+    private readonly run: RunState,
   ) {}
 
   get isDone(): boolean {
@@ -123,7 +123,7 @@ class AllCursor implements Cursor {
   constructor(
     private readonly reader: TextReader,
     private readonly words: Words,
-    private readonly run: Run,
+    private readonly run: RunState,
   ) {}
 
   *next(count: number): Task<Entry[]> {

@@ -160,6 +160,12 @@ describe('find on a plain array', () => {
     expect(() => find([], { selector: {}, partition: 'a' })).toThrow('on an array has no option "partition"');
   });
 
+  test('refuses options in an argument of their own', () => {
+    expect(() => find([], { selector: {} }, { limit: 1 })).toThrow('takes its options in the request');
+    expect(() => compile({}, { strict: true })).toThrow('and no options');
+    expect([{ a: 1 }, { a: 2 }].map(compile).map((matches) => matches({ a: 2 }))).toEqual([false, true]);
+  });
+
   test('reads a value as JSON would write it, and own properties only', () => {
     const day = new Date(0);
     const matches = (selector, doc) => compile(selector)(doc);
