@@ -98,9 +98,10 @@ function checkedOptions(given: unknown, strict: boolean): SearchOptions {
   const options = heeded as SearchOptions;
   checkOptions('search', options, RULES);
   if (strict) return options;
-  if ('partition' in options && options.partition === undefined) {
-    throw badRequest('bad_request', 'The option partition is undefined. Name a partition, or leave the option out.');
-  }
+  // A filter whose variable is unset would otherwise give every customer's hits.
+  const unset = (['partition', 'selector'] as const).find((name) => name in options && options[name] === undefined);
+  if (unset)
+    throw badRequest('bad_request', `The option ${unset} is undefined. Give a ${unset}, or leave the option out.`);
   if (options.q !== undefined && options.text === undefined && (options.fuzzy || options.fields)) {
     throw badRequest('bad_request', 'The options fuzzy and fields apply to text. In q, write word~ and field:word.');
   }

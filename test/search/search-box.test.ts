@@ -267,6 +267,7 @@ test.each([
 test.each([
   [{ text: 'a', include_doc: true }, 'Did you mean include_docs?'],
   [{ text: 'a', partition: undefined }, 'partition is undefined'],
+  [{ text: 'a', selector: undefined }, 'selector is undefined'],
   [{ q: 'a', fuzzy: true }, 'word~'],
 ])('the search %j is refused', async (request, reason) => {
   await expect((await opened([])).ids(request)).rejects.toMatchObject({

@@ -89,7 +89,7 @@ async function keptIndex(db: Database, { analyzer }: Options): Promise<string | 
 async function search(db: Database, name: string, words: string, options: Options): Promise<SearchResponse> {
   return db.search(name, {
     ...(options.lucene ? { q: words } : { text: words, fuzzy: options.fuzzy, fields: options.in }),
-    selector: options.where === undefined ? undefined : await parseSelector(options.where),
+    ...(options.where !== undefined && { selector: await parseSelector(options.where) }),
     limit: options.limit ?? DEFAULT_LIMIT,
     include_docs: true,
     exact_total: true,
