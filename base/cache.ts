@@ -1,6 +1,6 @@
 /** Something that can be read again, and so may be dropped. */
 export abstract class Cached {
-  /** Its readers set this, which spares it from the next pass of the clock. */
+  /** Readers set this, which spares the entry from the next pass of the clock. */
   isUsed = false;
   /** The cache alone sets these: about how much heap it holds, where it is in the ring, and whose it is. */
   bytes = 0;
@@ -33,7 +33,7 @@ export class Cache {
     return new Cache(this.capacity, this.clock);
   }
 
-  /** Whether `bytes` more would fit with no eviction. A scan keeps what it reads only then, so it flushes nothing. */
+  /** Whether `bytes` more would fit with no eviction. A scan keeps what it reads only then, so it pushes nothing out. */
   hasRoom(bytes: number): boolean {
     return this.clock.bytes + bytes <= this.capacity;
   }

@@ -12,14 +12,14 @@ interface LibraryNode<R> {
   readonly keys: readonly R[];
   readonly values: readonly Branch<R>[];
   readonly children?: readonly LibraryNode<R>[];
-  /** Ours, and set only on a node that can no longer change. A copy of the node starts without it. */
+  /** Not the library's: the node as readers see it, set once the node can no longer change. Copies start without it. */
   branch?: Branch<R>;
 }
 
 // The package is CommonJS. Node gives all its exports as the default, and bundlers and Bun give only the class.
 const BTree = imported.default ?? (imported as never);
 
-/** Each leaf is under its last row. */
+/** A leaf's key is its last row. */
 type Leaves<R> = InstanceType<typeof BTree<R, Branch<R>>>;
 
 export class Directory<R> {
@@ -68,7 +68,7 @@ export class Directory<R> {
     return new Directory(this.leaves.clone(), this.compare, this.size);
   }
 
-  /** For readers. The directory must be a clone that is never written. */
+  /** The root as readers see it. Ask only a clone that is never written, since the result is cached in its nodes. */
   get root(): Branch<R> {
     return branchOf((this.leaves as unknown as { _root: LibraryNode<R> })._root);
   }

@@ -33,7 +33,7 @@ export function spliced<T>(items: readonly T[], at: number, count: number, added
   return copy;
 }
 
-/** Where the rows up to `last` end, looking from `from` on. Few may be left, so it gallops. */
+/** Where the rows up to `last` end, looking from `from` on. The end is often near, so the search doubles its step. */
 export function endOfRun(
   rows: readonly IndexRow<unknown>[],
   from: number,

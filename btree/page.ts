@@ -2,13 +2,13 @@ import { Cached } from '../base/index.js';
 
 /** Where the pages of a stored tree are written, and read again. A tree with no store has none. */
 export interface PageStore<R> {
-  /** The rows of an evicted page. It may throw a `PageFault`. A scan says so, and then flushes nothing. */
+  /** The rows of an evicted page. It may throw a `PageFault`. The pages of a scan push no others out of the cache. */
   read(page: Page<R>, isScan: boolean): readonly R[];
-  /** Hears that a page in memory was read. */
+  /** Counts a read of a page that was in memory. */
   hit(): void;
   /** Takes a new page, to be written later. */
   add(page: Page<R>): void;
-  /** Hears that a page is no longer in the tree. Snapshots may still read it. */
+  /** Takes back a page that is no longer in the tree. Snapshots may still read it. */
   retire(page: Page<R>): void;
   /** Writes new pages if too many are waiting. If that fails, they stay in memory. */
   flushIfFull(): Promise<void> | undefined;
@@ -41,7 +41,9 @@ export class Page<R> extends Cached implements Subtree<R> {
   number = -1;
   /** Whether it belongs to a sorter's run, which is read once, and not to a tree. */
   isInRun = false;
-  /** While there are any, it is not evicted. */
+  /** Whether it has left its tree. Its store sets this. */
+  isRetired = false;
+  /** How many readers need its rows to stay in memory. A page is evicted only while there are none. */
   holds = 0;
   /** With a store, about how much heap its rows hold. */
   weight = 0;
@@ -97,7 +99,7 @@ export class Branch<R> implements Subtree<R> {
   groups: Branch<R> | undefined;
   private readonly unread: UnreadLeaf<R> | undefined;
 
-  /** `former` is the branch that it replaces. To look at the children that they share would take longer. */
+  /** `former` is the branch that this one replaces. Its `starts` spare a visit to each child that the two share. */
   constructor(contents: readonly Node<R>[] | UnreadLeaf<R>, former?: Branch<R>) {
     if ('read' in contents) {
       this.unread = contents;

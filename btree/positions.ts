@@ -91,10 +91,10 @@ function insertionSort(order: Uint32Array, from: number, to: number, ids: readon
   }
 }
 
-/** Following the documents pays only if they, and the seqs between them, are at most this many times the rows. */
+/** Reading the order off the documents pays only if there are at most this many of them, and of seqs, for each row. */
 const MAX_SPARSENESS = 4;
 
-/** The positions of `rows` in the order of their documents, unless one is of none of those, or the seqs ever fall. */
+/** The positions of `rows` in the order of `documents`. It gives none if a row's document is missing, or the seqs ever fall. */
 function* inOrderOf(documents: Rows<AnyRow> | undefined, rows: readonly AnyRow[]): Work<Uint32Array | undefined> {
   const first = rows[0].seq;
   const span = rows[rows.length - 1].seq - first + 1;

@@ -38,7 +38,7 @@ const MIN_REMOVALS = 64;
 /** Rows in order of key and then id. A batch is a list of rows in order of `seq` and `nth`. */
 export class RowIndex implements Structure<readonly IndexRow[], Rows<IndexRow>> {
   private readonly rows: Tree;
-  /** The same rows by document, since a map need not give the same keys twice. */
+  /** The same rows by seq, to find those of a superseded document. The document itself may have been erased. */
   private readonly bySeq: Tree;
   private documents: Rows<IndexRow> | undefined;
 

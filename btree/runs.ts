@@ -82,7 +82,7 @@ export class Runs<R extends IndexRow<unknown>> {
       const parts = inputs.map(({ rows }, i) =>
         rows.splice(0, bound ? countLeading(rows, (row) => compare(row, bound) < Number(i <= bounding)) : rows.length),
       );
-      // The engine's own sort finds the sorted parts, and only merges them.
+      // JavaScript's own sort notices that the parts are sorted, and only merges them.
       const merged = ([] as R[]).concat(...parts).sort(compare);
       for (let from = 0; from < merged.length; from += BATCH) {
         yield;

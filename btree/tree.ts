@@ -35,9 +35,9 @@ export interface TreeOptions {
   readonly order: Order;
   /** A store leaves the values out, and gives `null` for each. */
   readonly dropsValues?: boolean;
-  /** No query reads it, so a store keeps no page in memory merely because it is new. */
+  /** No query reads the tree, so a store keeps no page in memory merely because it is new. */
   readonly isSeldomRead?: boolean;
-  /** A store evicts no page once it is read. */
+  /** Once a page has been read, it stays in memory. */
   readonly isResident?: boolean;
   /** May give a page or a leaf that is about to be stored its reduction, so that a query need not read it. */
   summarize?(node: Node<IndexRow<unknown>>): void;
@@ -48,7 +48,7 @@ export type TreeOpener = <V = Json>(name: string, options: TreeOptions) => Tree<
 
 export class Tree<V = Json> {
   private readonly edits: Sorter<Edit<V>>;
-  /** It is `undefined` until a merge needs it. */
+  /** The directory that merges write to. The first merge makes it. */
   private working: Directory<IndexRow<V>> | undefined;
   private latest: Version<V>;
   private committed: Version<V>;
@@ -174,7 +174,7 @@ export class Tree<V = Json> {
     return spliced(pages, at, next ? 2 : page ? 1 : 0, paginate(rows, shape.pageRows, store, weight));
   }
 
-  /** Likewise for a leaf. A page fault changes nothing. */
+  /** Gives a leaf new pages. A leaf that has shrunk to little takes in the next. A page fault changes nothing. */
   private replaceLeaf(directory: Directory<IndexRow<V>>, leaf: Branch<IndexRow<V>> | undefined, pages: Pages<V>): void {
     const { nodeSize } = this.shape;
     const next = leaf && hasShrunk(pages.length, leaf.children.length, nodeSize) ? directory.after(leaf) : undefined;
@@ -197,13 +197,13 @@ interface Batch<V> {
   done: number;
   readonly onDisplaced: ((row: IndexRow<V>) => void) | undefined;
   readonly rowWeight: number | undefined;
-  /** Whether those past the end of the tree can be added unseen. */
+  /** Whether the edits past the end of the tree are all distinct puts, which can be added without comparing them. */
   readonly mayAppend: boolean;
 }
 
 type Pages<V> = readonly Page<IndexRow<V>>[];
 
-/** The tree at one instant. One that is as it was opened has no directory. */
+/** The tree at one instant. There is no `directory` until the tree has been written. */
 interface Version<V> {
   readonly rows: Rows<IndexRow<V>>;
   readonly directory?: Directory<IndexRow<V>>;

@@ -9,7 +9,7 @@
  * null. So the complete rows come first, and the rows of each other shape lie together, in the order of the fields
  * that they have. Merging the shapes puts a missing value last in either direction, which no marker value could do.
  */
-import { badRequest, type Doc, isArray, isDesignId, type Json, show } from '../base/index.js';
+import { badRequest, type Doc, deepFreeze, isArray, isDesignId, type Json, show } from '../base/index.js';
 import { COLLATIONS, type Collation } from '../collation/index.js';
 import { type Clause, EVERYTHING } from './clause.js';
 import type { IndexDefinition } from './definition.js';
@@ -202,7 +202,7 @@ export function partialDocument(layout: Layout): (row: DocumentRef) => Doc {
     const doc = { _id: id };
     for (const { field, column } of cells) {
       const cell = cellOf(key, column, layout);
-      if (cell !== undefined) put(doc, field.path, cell);
+      if (cell !== undefined) put(doc, field.path, deepFreeze(cell));
     }
     return doc;
   };

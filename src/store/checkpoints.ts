@@ -17,7 +17,7 @@ const UNKNOWN: IndexIdentity = { kind: '', name: '', signature: { format: 0, col
 
 export class Checkpoints {
   private readonly files = new Set<IndexFile>();
-  /** Those that were found in the store, and that nothing has asked for yet. */
+  /** The files that were found in the store, and that no index has asked for yet. */
   private readonly unclaimed = new Set<IndexFile>();
   private serials = 0;
   /** Until `start`, nothing reads an index, and nothing is saved by itself. */
@@ -29,9 +29,9 @@ export class Checkpoints {
     private readonly onError: (error: QueryError) => void,
   ) {}
 
-  /** Finds the checkpoints. One that is ahead of `seq` goes at once, before new changes reuse its numbers. */
+  /** Finds the checkpoints. Any that is ahead of `seq` is removed at once, before new writes take the seqs that it has. */
   async read(seq: number): Promise<void> {
-    const spoilt: IndexFile[] = [];
+    const unusable: IndexFile[] = [];
     for await (const batch of this.pager.records.entries(startingWith(MANIFEST_PREFIX))) {
       for (const [key, value] of batch) {
         const manifest: Manifest | null = JSON.parse(unseal(key, value) ?? 'null');
@@ -43,11 +43,11 @@ export class Checkpoints {
         this.serials = Math.max(this.serials, serial + 1);
         if (!manifest) this.reportRebuild(undefined, 'its manifest is damaged');
         if (isAhead) this.reportRebuild(name, 'it is ahead of the documents');
-        if (isAhead || !file.header || kind === TRANSIENT) spoilt.push(file);
+        if (isAhead || !file.header || kind === TRANSIENT) unusable.push(file);
         else this.unclaimed.add(file);
       }
     }
-    for (const file of spoilt) await file.remove();
+    for (const file of unusable) await file.remove();
     for (const file of this.unclaimed) this.files.add(file);
   }
 

@@ -53,7 +53,7 @@ let encoder: TextEncoder | undefined;
 const scratch = new Uint8Array(2 ** 17);
 const scratchView = new DataView(scratch.buffer);
 
-/** 32-bit MurmurHash3 over UTF-8 bytes. The engine encodes a string far faster than a loop can read it. */
+/** 32-bit MurmurHash3 over UTF-8 bytes. `TextEncoder` makes those far faster than a loop can read a string. */
 export function murmur3(text: string, seed: number): number {
   encoder ??= new TextEncoder();
   if (3 * text.length <= scratch.length) {

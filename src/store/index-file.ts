@@ -56,7 +56,7 @@ export interface Hooks {
 export class IndexFile implements Numbering {
   readonly stored = new Set<number>();
   readonly retired = new Set<number>();
-  /** Set once it is dropped: whether its readers have ended. */
+  /** Set once the index is dropped. It tells whether the queries that may read the index have all ended. */
   isFree: (() => boolean) | undefined;
 
   private readonly trees = new Map<string, TreeFile>();
@@ -81,7 +81,7 @@ export class IndexFile implements Numbering {
     if (this.manifest.garbage.length > 0) this.unlisted.push({ numbers: this.manifest.garbage, isFree: () => true });
   }
 
-  /** That of the latest checkpoint. */
+  /** The header of the latest checkpoint. */
   get header(): Header | undefined {
     return this.manifest.header;
   }
@@ -132,7 +132,7 @@ export class IndexFile implements Numbering {
     const numbers = [...this.retired].filter((number) => !listed.has(number));
     for (const number of numbers) this.retired.delete(number);
     const batch = { numbers, isFree: this.hooks.barrier() };
-    // A leaf that is read from now on has none among `pages`, so its own must not be taken for garbage.
+    // Reading a leaf later adds its pages to `stored` but not to `pages`, and they must not be taken for garbage.
     const [known, firstNew] = [[...this.stored], this.count];
 
     return async () => {

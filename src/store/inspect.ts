@@ -10,7 +10,7 @@ import { LOCAL_PREFIX, LogFile, PACK_PREFIX } from './log-file.js';
 import { Records } from './records.js';
 import { IDENTITY, type Identity, identityFor } from './storage.js';
 
-/** One piece of damage. That of an index costs only time, since it is built again when it is met. */
+/** One piece of damage. Damage to an index costs only time, since the index is then built again. */
 export interface Damage {
   readonly reason: string;
   readonly id?: string;

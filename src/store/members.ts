@@ -20,7 +20,7 @@ export const decodeWhole: Decoder = (bytes, from, to) =>
 /** Past this share of an object, to parse the rest takes less time than to cut it out. */
 const MOST_WORTH_PICKING = 3 / 4;
 
-/** Gives an object with the members in `names`. Once those are most of one, it gives others of about that size whole. */
+/** Gives an object with the members in `names`. If they make up most of an object, later ones of that size come whole. */
 export function memberPicker(names: readonly string[]): Decoder {
   const starts = [...new Set(names)].map((name) => toUtf8(`${JSON.stringify(name)}:`));
   let wholeUpTo = 0;

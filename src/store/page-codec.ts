@@ -1,5 +1,5 @@
 /** Pages, and the leaves of a directory, as JSON. docs/format.md has the layout. */
-import { deepFreeze, type Json, jsonEquals } from '../../base/index.js';
+import { type Json, jsonEquals } from '../../base/index.js';
 import { type Branch, type IndexRow, type Node, Page, type PageStore } from '../../btree/index.js';
 
 export type Row = IndexRow<unknown>;
@@ -53,8 +53,8 @@ export function encodeRows(rows: readonly Row[], dropsValues?: boolean): Columns
 export function decodeRows([ids, seqs, keys, values, nths, counts]: Columns): Row[] {
   const rows = new Array<Row>(ids.length);
   for (let i = 0, run = 0; i < ids.length; run++) {
-    // A key may be shared, and a Mango key may reach an answer as part of a document.
-    const key = keys ? deepFreeze(keys[run]) : ids[i];
+    // Keys are frozen only once an answer shows them, since frozen arrays are slower to compare.
+    const key = keys ? keys[run] : ids[i];
     for (const end = i + (counts ? counts[run] : 1); i < end; i++) {
       rows[i] = { key, id: ids[i], value: values ? values[i] : null, nth: nths ? nths[i] : 0, seq: seqs[i] };
     }
@@ -93,7 +93,7 @@ export type SavedReductions = [reducers: Json[] | 0, reductions: Json[] | 0];
 
 type Leaf = [lasts: Columns, numbers: number[], sizes: number[], ...SavedReductions];
 
-/** A longer reduction would swell the directory, which is never evicted. */
+/** Longer reductions are not saved, since they would swell the directory, which is never evicted. */
 const MAX_REDUCTION_LENGTH = 500;
 
 export function encodeLasts(nodes: readonly Node<Row>[]): Columns {
@@ -127,7 +127,7 @@ export function withReductions<N extends Node<Row>>(nodes: N[], [reducers, reduc
   return nodes;
 }
 
-/** An overflow would come back as null. */
+/** A sum that has overflowed is not saved, since JSON would turn it into null. */
 function isSavable(reduction: Json): boolean {
   let survives = true;
   const text = JSON.stringify(reduction, (_, value) => {

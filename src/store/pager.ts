@@ -5,7 +5,7 @@ import type { Put } from './level.js';
 import type { Row } from './page-codec.js';
 import type { Records } from './records.js';
 
-/** Whose a page is. */
+/** The tree that a page belongs to. */
 export interface PageOwner {
   /** Resolves once the store is ready for its pages. */
   prepare(): Promise<void>;
@@ -82,7 +82,7 @@ export class Pager {
     this.stagedBytes += bytes;
   }
 
-  /** A sorter that holds little is let be, or it would write a run for every batch. */
+  /** A sorter that holds little is never crowded, or it would write a run for every batch while another holds much. */
   isCrowded(bytes: number): boolean {
     const budget = this.cache.capacity * STAGED_SHARE;
     return this.stagedBytes > budget && bytes > budget / 16 && !this.records.hasFailed;
@@ -122,7 +122,7 @@ export class Pager {
     });
   }
 
-  /** What to write for `page`. One that has left its tree is no longer counted, and so weighs nothing here. */
+  /** What to write for `page`. A page that has left its tree no longer counts against the cache, so it has no bytes. */
   pending(page: Page<Row>, owner: PageOwner): Unwritten {
     return this.unwritten.get(page) ?? { page, owner, bytes: 0 };
   }

@@ -35,18 +35,18 @@ export const manifestOf = (leaves: readonly Branch<Row>[]): TreeManifest => ({
   reductions: encodeReductions(leaves),
 });
 
-/** The leaves below a node, none of which it reads. */
+/** The leaves below a node. No leaf is read from the store. */
 export function leavesOf(node: Branch<Row>): Branch<Row>[] {
   const isLeaf = !node.held || node.held[0] instanceof Page;
   return isLeaf ? [node] : (node.children as Branch<Row>[]).flatMap(leavesOf);
 }
 
-/** The pages of a leaf that are known of: none, if it has not been read. */
+/** The pages of a leaf, or none if the leaf has not been read. */
 export const pagesOf = (leaf: Branch<Row>): readonly Page<Row>[] => (leaf.held ?? []) as readonly Page<Row>[];
 
 /** The numbered records that the trees of one index share. */
 export interface Numbering {
-  /** The pages in the store that are known of, and those among them that have left their tree. */
+  /** The stored pages that this run has written or found in a leaf, and those among them that have left their tree. */
   readonly stored: Set<number>;
   readonly retired: Set<number>;
   nextNumber(): number;
@@ -64,8 +64,6 @@ export class TreeFile implements PageStore<Row>, PageOwner, Saved<Row> {
   readonly tree: Tree<unknown>;
   readonly size: number;
   readonly fanIn: number;
-  /** Pages that left the tree before they were written. A checkpoint of an earlier snapshot may write them yet. */
-  private readonly retiredUnwritten = new WeakSet<Page<Row>>();
 
   constructor(
     private readonly pager: Pager,
@@ -117,8 +115,8 @@ export class TreeFile implements PageStore<Row>, PageOwner, Saved<Row> {
   }
 
   retire(page: Page<Row>): void {
+    page.isRetired = true;
     if (page.number >= 0) this.numbering.retired.add(page.number);
-    else this.retiredUnwritten.add(page);
     this.pager.forget(page);
   }
 
@@ -143,7 +141,8 @@ export class TreeFile implements PageStore<Row>, PageOwner, Saved<Row> {
     const rows = page.rows as readonly Row[];
     page.number = numbering.nextNumber();
     numbering.stored.add(page.number);
-    if (this.retiredUnwritten.has(page)) numbering.retired.add(page.number);
+    // A checkpoint of an earlier snapshot may write a page that has since left its tree.
+    if (page.isRetired) numbering.retired.add(page.number);
     if (!page.isInRun) options.summarize?.(page);
     return put(numbering.keyOf(page.number), encodePage(rows, options.dropsValues));
   }
@@ -154,7 +153,7 @@ export class TreeFile implements PageStore<Row>, PageOwner, Saved<Row> {
     return put(this.numbering.keyOf(leaf.number), encodeLeaf(leaf));
   }
 
-  /** A page that was only written is not yet known to be wanted, so it pushes no other out. */
+  /** A new page that no query has read stays in memory only if the cache has room to spare. */
   onWritten(page: Page<Row>, bytes: number): void {
     const { cache } = this.pager;
     if (this.options.isResident || this.numbering.retired.has(page.number)) return;
@@ -162,7 +161,7 @@ export class TreeFile implements PageStore<Row>, PageOwner, Saved<Row> {
     if (page.isUsed || isWorthRoom || !page.evict()) cache.charge(page, bytes);
   }
 
-  /** Takes its pages out of the cache. */
+  /** Takes the tree's pages out of the cache. */
   release(): void {
     this.tree.rollBack();
     this.pager.forgetAll(this);

@@ -108,3 +108,17 @@ test.each([
   expect(errors.filter((error) => error !== 'index_rebuilt')).toEqual([]);
   await db.close();
 });
+
+test('no caller can change a stored key through an answer that was made from the index alone', async () => {
+  const first = await open({ path });
+  await first.update([{ _id: 'a', size: { sides: [1, 2] } }]);
+  await first.createIndex({ index: { fields: ['size'] } });
+  await first.close();
+
+  const db = await open({ path });
+  const request = { selector: { size: { $gt: null } }, fields: ['size'] };
+  expect((await db.explain(request)).covering).toBe(true);
+  const { docs } = await db.find(request);
+  expect(() => docs[0].size.sides.push(3)).toThrow(TypeError);
+  await db.close();
+});

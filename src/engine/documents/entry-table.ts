@@ -11,10 +11,16 @@ class Group extends Cached {
   count = 0;
 
   constructor(
+    readonly number: number,
     readonly entries: (Doc | undefined)[],
-    readonly evict: () => boolean,
+    private readonly onEvicted: (group: Group) => void,
   ) {
     super();
+  }
+
+  evict(): boolean {
+    this.onEvicted(this);
+    return true;
   }
 }
 
@@ -87,11 +93,13 @@ export class EntryTable {
   }
 
   private addGroup(number: number): Group {
-    const group: Group = new Group(new Array(this.groupSize).fill(undefined), () => {
-      this.size -= group.count;
-      return this.groups.delete(number);
-    });
+    const group = new Group(number, NONE.slice(0, this.groupSize), this.removeGroup);
     this.groups.set(number, group);
     return group;
   }
+
+  private readonly removeGroup = ({ number, count }: Group): void => {
+    this.size -= count;
+    this.groups.delete(number);
+  };
 }

@@ -28,7 +28,7 @@ type AnyTree = Record<'commit' | 'snapshot', () => { readonly size: number }> & 
 export class IndexTrees<S = unknown> {
   header: Header;
   state: S;
-  /** Like the header's two seqs, with the staged work. */
+  /** What the header's `seq` and `purged` will be once the staged work is published. */
   added: number;
   purged: number;
   /** Whether some staged work took documents out. Half of such an update would show too few. */

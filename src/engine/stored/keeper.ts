@@ -17,7 +17,7 @@ const MIN_DELAY_MS = 200;
 const REST_FACTOR = 10;
 /** A writer with no reader waits for a round once this many entries, or as many as there are documents, are new. */
 const MAX_UNSORTED = 100_000;
-/** So does any writer once this many have been superseded since the last, or half as many as there are documents. */
+/** Any writer waits for a round once this many entries, or half as many as there are documents, have been superseded. */
 const MAX_SUPERSEDED = 20_000;
 /** A checkpoint takes tens of kilobytes however little has changed, so with a host it waits for this many changes. */
 const MIN_HOST_CHANGES = 256;
@@ -193,7 +193,7 @@ export class Keeper {
       await storage.log.flush();
       const { seq = 0, horizon = 0 } = headerOf(this.idFile) ?? {};
       for (; garbage.length > 0; garbage.pop()) {
-        // An id index that was rebuilt may keep tombstones that its forerunner had swept.
+        // An id index that was rebuilt may keep tombstones that the earlier one had swept.
         const seqs = garbage[garbage.length - 1].filter(
           (it) => it <= documents.latest.seq && !documents.latest.has(it),
         );
