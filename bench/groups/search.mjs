@@ -11,7 +11,13 @@ const ENGINES = {
     await db.update(docs);
     await db.allDocs({ limit: 1 });
     return {
-      build: () => db.createIndex({ type: 'text', ddoc: 'glosses', name: 'words', index: {} }),
+      build: () =>
+        db.createIndex({
+          type: 'text',
+          ddoc: 'glosses',
+          name: 'words',
+          index: { fields: [{ name: 'gloss', type: 'string' }] },
+        }),
       async search(words, isPrefix) {
         const query = isPrefix ? { text: words.join(' ') } : { q: words.join(' AND ') };
         const { hits } = await db.search('glosses/words', { ...query, limit: 10, include_docs: true });
