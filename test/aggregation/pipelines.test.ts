@@ -376,7 +376,7 @@ test('on arrays, a join reads the collection that it names, and any other name o
   const joining = (from) => [{ $lookup: { from, localField: 'from', foreignField: 'code', as: 'port' } }];
   const options = { collections: { ports } };
   expect(await aggregate(trips, joining('ports'), options)).toEqual([{ from: 'OSL', port: [ports[0]] }]);
-  await expect(aggregate(trips, joining('prots'), options)).rejects.toThrow(/"prots".*self, ports/);
+  await expect(aggregate(trips, joining('prots'), options)).rejects.toThrow(/"prots".*mean ports/);
   await expect(aggregate(trips, joining('ports'), { colections: { ports } })).rejects.toThrow(/mean "?collections/);
 });
 

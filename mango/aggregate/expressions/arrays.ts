@@ -112,7 +112,7 @@ export const ARRAYS: Operators = {
     const [listIn, order] = [scope.operand(input), orderOf(sortBy)];
     return (row) => {
       const list = listIn(row);
-      return isNil(list) ? null : asList(list).toSorted(order);
+      return isNil(list) ? null : [...asList(list)].sort(order);
     };
   }),
   $zip: eager(withNames('inputs useLongestLength? defaults?'), ({ inputs, useLongestLength, defaults }, { meter }) => {

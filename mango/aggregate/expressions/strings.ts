@@ -1,4 +1,4 @@
-import { toUtf8, utf8Length } from '../../../base/index.js';
+import { utf8Length } from '../../../base/index.js';
 import { compareByCodePoint } from '../../../collation/index.js';
 import { isNil, isNumber } from '../values.js';
 import { textOf } from './conversions.js';
@@ -55,7 +55,15 @@ function split(text: string, separator: string, { meter }: Environment): string[
   return separator === '' ? ['', ...text, ''] : text.split(separator);
 }
 
-const isInsideCharacter = (bytes: Uint8Array, at: number): boolean => bytes[at] >> 6 === 2;
+/** The offset of the first character that starts at or after a byte of the text's UTF-8, and whether it is past that. */
+function offsetOfByte(text: string, byte: number): [offset: number, isPast: boolean] {
+  let [at, bytes] = [0, 0];
+  for (; bytes < byte && at < text.length; at += widthAt(text, at)) {
+    bytes += utf8Length(text.slice(at, at + widthAt(text, at)));
+  }
+  return [at, bytes > byte];
+}
+
 const NOT_ASCII = /[\x80-\uffff]/;
 
 const $substrBytes = eager(listOf(3), ([given, start, count]) => {
@@ -63,9 +71,8 @@ const $substrBytes = eager(listOf(3), ([given, start, count]) => {
   const [from, length] = [asInteger(Math.trunc(asNumber(start)), 0), Math.trunc(asNumber(count))];
   const to = length < 0 ? Infinity : from + length;
   if (!NOT_ASCII.test(text)) return text.slice(from, to);
-  const bytes = toUtf8(text);
-  if (isInsideCharacter(bytes, from) || isInsideCharacter(bytes, to)) refuse('a range of whole characters', [from, to]);
-  return new TextDecoder('utf-8', { ignoreBOM: true }).decode(bytes.subarray(from, to));
+  const [[first, splitsFirst], [last, splitsLast]] = [offsetOfByte(text, from), offsetOfByte(text, to)];
+  return splitsFirst || splitsLast ? refuse('a range of whole characters', [from, to]) : text.slice(first, last);
 });
 
 const finding = (find: (text: string, part: string, from: number, to: number) => number): Operator =>
@@ -76,9 +83,11 @@ const finding = (find: (text: string, part: string, from: number, to: number) =>
   });
 
 const $indexOfBytes = finding((text, part, from, to) => {
-  // This decoder gives one character for each byte.
-  const [bytes, sought] = [text, part].map((it) => new TextDecoder('latin1').decode(toUtf8(it)));
-  return from > Math.min(to, bytes.length) ? -1 : bytes.slice(0, to).indexOf(sought, from);
+  if (from > Math.min(to, utf8Length(text))) return -1;
+  if (part === '') return from;
+  const offset = text.indexOf(part, offsetOfByte(text, from)[0]);
+  const position = utf8Length(text.slice(0, offset));
+  return offset >= 0 && position + utf8Length(part) <= to ? position : -1;
 });
 
 /** Unlike with bytes, only the start of the part need lie before `to`. */

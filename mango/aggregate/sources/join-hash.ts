@@ -19,7 +19,7 @@ const CACHE_SHARE = 1 / 4;
 /** Past this many hashes, the one that was first asked for is forgotten. */
 const MAX_HASHES = 64;
 /** About how many documents can be hashed in the time that it takes to search for one key. */
-const DOCUMENTS_PER_SEARCH = 16;
+const DOCUMENTS_PER_SEARCH = 8;
 const ENTRY_BYTES = 64;
 const NONE: readonly Row[] = [];
 

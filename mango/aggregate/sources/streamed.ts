@@ -16,9 +16,14 @@ export type Batches = Iterable<readonly object[]> | AsyncIterable<readonly objec
 /** Gives the documents of the input when it is called with no name, and otherwise those that a join names. */
 export type Collections = (name?: string) => Batches;
 
+/** Hermes has no `Symbol.asyncIterator`, but a compiler gives it `yield*`. */
+async function* iteratorOf<T>(items: AsyncIterable<T>): AsyncGenerator<T, void> {
+  yield* items;
+}
+
 /** Pushes the documents that pass, until they run out or are no longer wanted. */
 function* feed(batches: Batches, { filter }: Scan, push: Push): Task<void> {
-  const iterator = Symbol.asyncIterator in batches ? batches[Symbol.asyncIterator]() : batches[Symbol.iterator]();
+  const iterator = Symbol.iterator in batches ? batches[Symbol.iterator]() : iteratorOf(batches);
   try {
     for (;;) {
       const step = yield* wait(iterator.next());
