@@ -263,8 +263,12 @@ db.find(request);
 find([issue], { selector: built });
 compile(built);
 createHandler(db);
+const unlisted: Database<Doc> = db;
+unlisted.query('any/name', { startkey: ['a'], keys: [1], group: true });
+// @ts-expect-error
+unlisted.query('any/name', { startKey: 1 });
 // biome-ignore lint/suspicious/noExplicitAny: this is how a program takes a database of any type.
-const loose: Database<any, any> = db;
+const loose: Database<any> = db;
 loose.find({ selector: { [String(status)]: 1 } });
 
 // put, remove, and modify in place

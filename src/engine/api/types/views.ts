@@ -7,7 +7,8 @@ export interface ViewShape {
   readonly reduced?: unknown;
 }
 
-export type AnyViews = Readonly<Record<string, ViewShape>>;
+// biome-ignore lint/suspicious/noExplicitAny: a database that lists its views must pass for one that does not.
+export type AnyViews = any;
 
 export type Declared<Views> = { readonly [Name in keyof Views]: ViewShape };
 
