@@ -17,7 +17,7 @@ const HELLO_MS = 1000;
 const PATIENCE = 3;
 
 /** One tab's time as the leader. */
-export interface Term extends Required<Pick<Settings, 'onError' | 'onProgress'>> {
+export interface Term extends Required<Pick<Settings, 'onError' | 'onProgress'>>, Pick<Settings, 'onQuery'> {
   readonly ended: AbortSignal;
   end(): void;
   /** Calls `forget` when a tab has closed, if that is within the term. */
@@ -158,7 +158,7 @@ export class Election {
   }
 
   private termOf(candidacy: AbortController): Term {
-    const { onError, onProgress } = this.site.settings;
+    const { onError, onProgress, onQuery } = this.site.settings;
     return {
       ended: candidacy.signal,
       end: () => candidacy.abort(),
@@ -171,6 +171,12 @@ export class Election {
         onProgress?.(progress);
         this.tell({ kind: 'progress', progress });
       },
+      onQuery:
+        onQuery &&
+        (({ error, ...report }) => {
+          onQuery({ ...report, error });
+          this.tell({ kind: 'query', report, error: error && toFailure(error) });
+        }),
     };
   }
 
@@ -237,6 +243,9 @@ export class Election {
         break;
       case 'error':
         this.site.settings.onError(toError(news.error));
+        break;
+      case 'query':
+        this.site.settings.onQuery?.({ ...news.report, error: news.error && toError(news.error) });
         break;
       case 'progress':
         this.site.settings.onProgress?.(news.progress);

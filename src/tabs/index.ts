@@ -18,7 +18,7 @@ export async function openShared(given: OpenOptions, browser?: Browser): Promise
   const { path, shared, source, schema, ...options } = given;
   if (!path || source) throw badRequest('bad_request', 'shared needs a path, and takes no source.');
   const site = { path, settings, browser: browser ?? realBrowser() };
-  const checker = await open({ ...options, onError: () => {} });
+  const checker = await open({ ...options, onError: () => {}, onQuery: undefined });
   const tab: Tab = new Tab(site, (term) => openLeader(site, options, views.defined, term));
   const views = new OwnViews(tab, (source) => open({ ...options, source, onError: settings.onError }));
   const db = databaseOf(backendOf(tab, views, checker, settings), { schema });

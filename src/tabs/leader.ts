@@ -48,7 +48,8 @@ export async function openLeader(
     await store.release();
   };
   try {
-    engine = await open({ ...options, store: store.level, onError, onProgress: term.onProgress });
+    const { onProgress, onQuery } = term;
+    engine = await open({ ...options, store: store.level, onError, onProgress, onQuery });
     const writes = await SharedWrites.open(engine, term, browser.newId());
     term.ended.addEventListener('abort', () => writes.cancelReservation());
     const link = directLink(methodsOf(engine, writes, term, health));

@@ -1,5 +1,6 @@
 /** The messages that tabs send each other. */
 import { asQueryError, badRequest, isArray, MAX_DEPTH, type Progress, QueryError, setOwn } from '../../base/index.js';
+import type { QueryReport } from '../engine/index.js';
 
 /**
  * On the channel that all tabs of a database hear. A term is one tab's time as the leader. A link is a follower's
@@ -14,7 +15,8 @@ export type News =
   | { readonly kind: 'elected' | 'resigned'; readonly term: string }
   /** A tab is about to delete the database, so all others close. */
   | { readonly kind: 'destroyed' }
-  /** For `onError` and `onProgress`. */
+  /** For `onError`, `onQuery` and `onProgress`. */
+  | { readonly kind: 'query'; readonly report: Omit<QueryReport, 'error'>; readonly error: Failure | undefined }
   | { readonly kind: 'error'; readonly error: Failure }
   | { readonly kind: 'progress'; readonly progress: Progress };
 

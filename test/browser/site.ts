@@ -10,7 +10,10 @@ import { afterAll, expect, onTestFinished } from 'vitest';
 import { findChromium } from '../../scripts/find-chromium.mjs';
 import { modulesIn } from '../support/dist.ts';
 
-const browser = await chromium.launch({ executablePath: findChromium(), args: ['--disable-gpu', '--disable-quic'] });
+export const browser = await chromium.launch({
+  executablePath: findChromium(),
+  args: ['--disable-gpu', '--disable-quic'],
+});
 afterAll(() => browser.close());
 
 /** Files by their path on the site. Nothing is external, aliased or polyfilled. */

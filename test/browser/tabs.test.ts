@@ -153,6 +153,24 @@ test("a follower's index edits keep their place among its writes, and its deleti
   expect(outcomes).toMatchObject([{ status: 409 }, ['c'], { doc: { _deleted: true, why: 'sold' } }]);
 });
 
+test("every tab's onQuery hears of each query once", async () => {
+  const heard = await (await (await siteOf(APP)).tab()).evaluate(async () => {
+    const heard = [[], []];
+    const join = (own) => open({ path: 'shop', shared: true, onQuery: (it) => own.push([it.kind, it.error?.status]) });
+    const [leader, follower] = [await join(heard[0]), await join(heard[1])];
+    await new Promise((resolve) => follower.watch({ selector: {} }, resolve));
+    await failureOf(leader.query('no/such'));
+    while (heard[1].length < 2) await new Promise((resolve) => setTimeout(resolve, 10));
+    return heard;
+  });
+  expect(heard).toEqual(
+    Array(2).fill([
+      ['watch', undefined],
+      ['query', 404],
+    ]),
+  );
+});
+
 test("a view of functions is the leader's if their versions agree, and its watch outlives the leader", async () => {
   const tabs = await tabsOf(3);
   await tabs[0].evaluate(() => db.update(ordersOf(10)));

@@ -1,8 +1,8 @@
 // Projects that have installed the package as users do. They need a package registry.
 import { execFile } from 'node:child_process';
-import { copyFileSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { copyFileSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
 import { afterAll } from 'vitest';
@@ -21,7 +21,10 @@ const inherited = Object.fromEntries(Object.entries(process.env).filter(([name])
 export function project(files = {}, env = {}) {
   const cwd = mkdtempSync(join(scratch, 'app-'));
   const write = (files) => {
-    for (const [name, text] of Object.entries(files)) writeFileSync(join(cwd, name), text);
+    for (const [name, text] of Object.entries(files)) {
+      mkdirSync(dirname(join(cwd, name)), { recursive: true });
+      writeFileSync(join(cwd, name), text);
+    }
   };
   write({ 'package.json': '{ "type": "module" }', ...files });
   copyFileSync(new URL('probe.js', import.meta.url), join(cwd, 'probe.js'));
