@@ -1,5 +1,6 @@
 // The example app, as Vite builds it for production.
 import { execFile } from 'node:child_process';
+import { readdirSync, readFileSync } from 'node:fs';
 import { promisify } from 'node:util';
 import { expect, test } from 'vitest';
 import { tempFolder } from '../support/folder.ts';
@@ -15,6 +16,14 @@ const titlesIn = (page) => page.locator('li b').allTextContents();
 const click = (page, name) => page.getByRole('button', { name }).first().click();
 
 test('the example type-checks', () => run('tsc', '--project', 'examples/inspections'));
+
+test("the tutorial's code is the example's", () => {
+  const read = (path) => readFileSync(path, 'utf8').replace(/^ +/gm, '');
+  const example = readdirSync('examples/inspections').map((name) => read(`examples/inspections/${name}`));
+  const blocks = [...read('docs/tutorial.md').matchAll(/^```tsx\n(.*?)^```/gms)].map(([, block]) => block);
+  expect(blocks.length).toBeGreaterThan(5);
+  expect(blocks.filter((block) => !example.some((file) => file.includes(block)))).toEqual([]);
+});
 
 test('the example keeps 50,000 findings live in two tabs, offline', async () => {
   const folder = tempFolder();
