@@ -33,7 +33,7 @@ export function orderingOf(request: Options, indexes: readonly IndexDescription[
   const overlap = (index: IndexDescription): number => columnsOf(index).filter((name) => conditions.has(name)).length;
   const usable = indexes.filter((index) => conditions.has(columnsOf(index)[0]?.split('[]')[0]));
   const named = namedIndex(request.use_index, suitable, usable);
-  const index = named ?? suitable.toSorted((a, b) => overlap(b) - overlap(a))[0];
+  const index = named ?? [...suitable].sort((a, b) => overlap(b) - overlap(a))[0];
 
   const columns = index ? columnsOf(index) : [];
   const last = sort.at(-1);

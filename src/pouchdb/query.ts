@@ -1,4 +1,4 @@
-import { DESIGN_PREFIX, isObject } from '../../base/index.js';
+import { DESIGN_PREFIX, isObject, type QueryError } from '../../base/index.js';
 import type { AnyDoc } from '../../mango/index.js';
 import type { MapFunction, View, ViewDefinition, ViewOptions, ViewResponse, ViewRow } from '../../mapreduce/index.js';
 import { knownOptions } from '../../mapreduce/index.js';
@@ -7,7 +7,7 @@ import { reducerOf, viewsOf } from './designs.js';
 import { PouchError, refusal, toPouchError } from './errors.js';
 import { type Link, tell } from './link.js';
 import { linkOf } from './links.js';
-import { getIfThere, keepsPouchRules, type Options, type Pouch, upsert } from './pouch.js';
+import { getIfThere, hasStatus, keepsPouchRules, type Options, type Pouch, upsert } from './pouch.js';
 import { presenting, readAgain, thaw, thawDoc } from './results.js';
 import type { Position } from './source.js';
 import { readViewOptions } from './view-options.js';
@@ -57,9 +57,36 @@ export async function watchView(
   given: Options,
   observer: Observer<unknown>,
 ): Promise<() => void> {
-  const { link, view, options } = await translate(db, name, given);
+  const translation = await translate(db, name, given).catch((thrown) => {
+    if (!hasStatus(thrown, 404)) throw thrown;
+  });
+  if (!translation) return watchOnceDefined(db, name, given, observer);
+  const { link, view, options } = translation;
   const deliver = presenting(observer, (answer: Answer) => present(db, link, answer, given, options));
   return link.watch(db, (engine) => engine.watch(view as string, options, deliver));
+}
+
+/** Options are read by whether the view has a reducer. So until it exists, the engine watches it for no rows. */
+async function watchOnceDefined(
+  db: Pouch,
+  name: string,
+  given: Options,
+  observer: Observer<unknown>,
+): Promise<() => void> {
+  let started: Promise<(() => void) | undefined> | undefined;
+  const fail = (error: QueryError): undefined => void observer.error?.(error);
+  const waiter: Observer<unknown> = {
+    next() {
+      started ??= watchView(db, name, given, observer).catch(fail);
+    },
+    error: (error) => started ?? fail(error),
+  };
+  const view = splitViewName(name).join('/');
+  const stopWaiting = await (await linkOf(db)).watch(db, (engine) => engine.watch(view, { limit: 0 }, waiter));
+  return () => {
+    stopWaiting();
+    void started?.then((stop) => stop?.());
+  };
 }
 
 export async function* streamView(

@@ -117,3 +117,15 @@ test("an observer hears of a watch's failure, at its start or later", async () =
   await vi.waitFor(() => expect(heard).toContain('not_found'), 20_000);
   stop();
 });
+
+test('a watch of a view that does not exist yet answers once it does', async () => {
+  const db = await filled(docs);
+  const heard = [];
+  const observer = { next: ({ rows }) => heard.push(rows[0].value), error: ({ name }) => heard.push(name) };
+  const stops = [db.watch('d/n', {}, observer), db.watch('kinds', { key: 'odd' }, observer)];
+  await vi.waitFor(() => expect(heard.length).toBeGreaterThan(1), 20_000);
+  await db.replicate.from(await filled([BY_N]));
+  await db.defineView('kinds', byKind);
+  await vi.waitFor(() => expect(new Set(heard)).toEqual(new Set(['not_found', 1770, 900])), 20_000);
+  for (const stop of stops) stop();
+});
