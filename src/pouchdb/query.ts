@@ -27,12 +27,14 @@ export function splitViewName(name: string): [design: string, view: string] {
   return [design, view];
 }
 
+const asksStale = ({ stale, update = true }: Options | ViewOptions): boolean => !!stale || update !== true;
+
 export async function query(db: Pouch, subject: unknown, given: Options): Promise<Answer> {
   const { link, view, options } = await translate(db, subject, given);
   async function ask(options: ViewOptions): Promise<Answer> {
     const answer = await link.run(db, (engine) => engine.query(view, options));
     if (typeof view !== 'string') return answer;
-    const isStale = options.stale || (options.update ?? true) !== true;
+    const isStale = asksStale(options);
     if (!isStale) link.viewSeqs.set(view, link.seq);
     // The engine gives the host's latest sequence, which a stale index has not reached.
     return isStale && 'update_seq' in answer ? { ...answer, update_seq: { seq: link.viewSeqs.get(view) } } : answer;
@@ -196,7 +198,14 @@ async function presentRows(db: Pouch, link: Link, found: readonly Row[], given: 
   const revive = async (row: Row): Promise<void> => {
     if (row.doc) row.doc = await readAgain(db, row.doc, conflicts);
   };
-  if (link.hasInstances) await Promise.all(rows.map(revive));
+  // A stale answer has old rows, but current documents. The engine's cache is only as new as the feed that it has read.
+  const refresh = async (row: Row): Promise<void> => {
+    const doc = row.doc && (await getIfThere(db, row.doc._id, { conflicts }));
+    if (doc || !isLenient) row.doc = doc ?? null;
+    else delete row.doc;
+  };
+  if (asksStale(given)) await Promise.all(rows.filter(({ doc }) => doc).map(refresh));
+  else if (link.hasInstances) await Promise.all(rows.map(revive));
   if (given.attachments) await Promise.all(rows.map(({ doc }) => doc?._attachments && attach(db, doc, !!given.binary)));
   return rows;
 }

@@ -111,3 +111,17 @@ test("the couchdb dialect has CouchDB's order, offset and errors as values", asy
   await expect(total(pouch)).rejects.toMatchObject({ status: 500, name: 'invalid_value', error: true });
   expect(await total(couch)).toMatchObject({ error: 'builtin_reduce_error' });
 });
+
+test('a stale answer has old rows with current documents, as in PouchDB', async () => {
+  const db = await filled([...numbered(2), BY_N]);
+  const options = { reduce: false, include_docs: true };
+  await Promise.all([db.query('d/n', options), stock(db).query('d/n', options)]);
+  await db.remove(await db.get('doc00000'));
+  await db.put({ ...(await db.get('doc00001')), n: 5 });
+  const { rows } = await db.query('d/n', { ...options, stale: 'ok' });
+  expect(rows.map(({ key, doc }) => [key, doc?.n])).toEqual([
+    [0, undefined],
+    [1, 5],
+  ]);
+  expect(rows).toEqual((await stock(db).query('d/n', { ...options, stale: 'ok' })).rows);
+});
