@@ -164,22 +164,21 @@ export class LogFile {
   }
 
   /**
-   * The entries of some seqs. Neighbours that share a pack cost one read. With `members`, a document may have only
-   * those and its `_id`.
+   * The entries of some seqs. Each pack is read once, in whatever order its seqs come. With `members`, a document may
+   * have only those and its `_id`.
    */
   read(seqs: readonly number[], members?: readonly string[]): MaybePromise<EntryText[]> {
     const { waiting, packDocs } = this;
     const decode = decoderFor(members);
     const texts: EntryText[] = seqs.map((seq) => (waiting.size > 0 ? waiting.get(seq) : undefined));
-    const keys: string[] = [];
-    let last = -1;
+    const placeOfPack = new Map<number, number>();
     const places = seqs.map((seq, i) => {
       if (texts[i] !== undefined) return -1;
-      if (this.packOf(seq) !== last) keys.push(keyOf(this.packOf(seq)));
-      last = this.packOf(seq);
-      return keys.length - 1;
+      const number = this.packOf(seq);
+      if (!placeOfPack.has(number)) placeOfPack.set(number, placeOfPack.size);
+      return placeOfPack.get(number) as number;
     });
-    return andThen(this.records.getBytes(keys), (values) => {
+    return andThen(this.records.getBytes([...placeOfPack.keys()].map(keyOf)), (values) => {
       const packs = values.map((bytes) => new Lines(bytes));
       const long: number[] = [];
       for (let i = 0; i < seqs.length; i++) {

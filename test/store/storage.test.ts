@@ -5,7 +5,7 @@ import fc from 'fast-check';
 import { Level } from 'level';
 import { open } from 'mangrove-query';
 import { MemoryLevel } from 'memory-level';
-import { beforeEach, describe, expect, test } from 'vitest';
+import { beforeEach, describe, expect, test, vi } from 'vitest';
 import { put } from '#src/store/checksum.js';
 import { anyWrite, deletionsOf, Model, numbered, openCollection, TINY } from '../documents/harness.ts';
 import { FakeHost } from '../source/fake-host.ts';
@@ -43,6 +43,22 @@ test('every JSON string survives LevelDB, as an id, a key and a value, and so do
   expect(await db.get('_local/\ud800')).toEqual({ _id: '_local/\ud800', a: 1 });
   expect(JSON.stringify(await view.rows())).toBe(JSON.stringify(rows));
   expect(view.mapped).toBe(0);
+  await db.close();
+});
+
+test('a find reads each pack once, however its documents are interleaved', async () => {
+  const store = new FakeStore();
+  const docs = Array.from({ length: 64 }, (_, i) => ({ _id: `d${i}`, n: i % 16 }));
+  await filled({ store }, docs);
+  const first = await open({ store });
+  await first.createIndex({ index: { fields: ['n'] } });
+  await first.close();
+
+  const db = await open({ store });
+  const iterator = vi.spyOn(store, 'iterator');
+  expect((await db.find({ selector: { n: { $lt: 8 } }, sort: ['n'] })).docs).toHaveLength(32);
+  const packs = iterator.mock.calls.map(([{ gte }]) => gte).filter((key) => key.startsWith('log:'));
+  expect(packs.sort()).toEqual(store.keys('log:').sort());
   await db.close();
 });
 
