@@ -6,7 +6,7 @@ import { browser } from '../browser/site.ts';
 import { appWith, STORED } from './app.ts';
 
 const NEXT = {
-  'next.config.js': "export default { serverExternalPackages: ['mangrove-query'] };",
+  'next.config.js': "export default { serverExternalPackages: ['level'] };",
   'app/layout.js': 'export default ({ children }) => <html><body>{children}</body></html>;',
   'app/probe/route.js': `import { probe } from '../../probe.js';
     export const POST = async () => Response.json(await probe({ path: 'data' }));`,

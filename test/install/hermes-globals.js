@@ -17,7 +17,7 @@ Object.assign(globalThis, {
   AbortSignal,
   console: { assert() {}, warn: print, error: print },
   performance: { now: Date.now },
-  queueMicrotask: (task) => Promise.resolve().then(task),
+  queueMicrotask: setImmediate,
   TextEncoder: class {
     encode = bytesOf;
   },
