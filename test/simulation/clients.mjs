@@ -73,7 +73,8 @@ export class Clients {
     const { random, scenario, host, data, replica } = world;
     const [own, hosted] = host ? [0, 1] : [1, 0];
     return random.weighted([
-      [20 * own, () => this.#write(writes.update(world))],
+      [17 * own, () => this.#write(writes.update(world))],
+      [3 * own, () => this.#write(writes.put(world))],
       [4 * own, () => this.#write(writes.modify(world), this.#someSignal())],
       [3 * own, () => this.#readThenWrite()],
       [20 * hosted, () => host.write(data.batch())],
@@ -83,6 +84,7 @@ export class Clients {
       [2, () => this.#write(writes.putDesign(world))],
       // Each tab has views of its own, where the model has one.
       [scenario.tabs ? 0 : 1, () => this.#defineView()],
+      [1, () => this.#compact(this.#someSignal())],
       [30, () => this.#session.read(random.pick(QUESTIONS)(world), this.#someSignal())],
       [3, () => this.#session.read(replica.catchUp(random.pick([undefined, 5])), this.#someSignal())],
       [8, () => this.#stream(random.pick(STREAMED)(world), this.#someSignal())],
@@ -112,6 +114,13 @@ export class Clients {
     )
       return;
     for (const watcher of this.#watchers) watcher.checkCurrent(called, write);
+  }
+
+  /** It must change no answer. A stream that is open may keep it from erasing everything. */
+  #compact(signal) {
+    const unlessInUse = (error) => (error.error === 'snapshot_in_use' ? undefined : Promise.reject(error));
+    const compact = () => this.#session.db.compact({ signal }).catch(unlessInUse);
+    return this.#session.call('compact()', compact, { kind: 'write', signal });
   }
 
   async #readThenWrite() {

@@ -24,7 +24,8 @@ export function isExcused(world, session, error, { kind, signal }) {
     damaged_store: damage.documents && !host,
     index_rebuilt: (kind === 'stream' || kind === 'warning') && (damage.indexes || damage.documents),
     leader_gone: kind === 'stream' && scenario.tabs,
-    since_expired: kind === 'stream' && scenario.tombstones < scenario.ids,
+    // A host that is read again after damage does not tell of its old deletions.
+    since_expired: kind === 'stream' && (scenario.tombstones < scenario.ids || (host && damage.documents)),
   };
   return error instanceof QueryError && Boolean(excuses[error.error]);
 }

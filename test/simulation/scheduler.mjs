@@ -48,6 +48,7 @@ export class Scheduler {
 
   /** Forgets every event of a process, so whatever waited for one never goes on. */
   kill(process) {
+    if (process) process.isDead = true;
     this.#events = this.#events.filter((event) => event.process !== process);
   }
 
@@ -88,6 +89,7 @@ export class Scheduler {
 
   #add(fields, ms) {
     const event = { process: this.#process.getStore(), ...fields, at: this.now + ms };
+    if (event.process?.isDead) return () => {};
     this.#events.splice(this.#events.findLastIndex(({ at }) => at <= event.at) + 1, 0, event);
     return () => {
       this.#events = this.#events.filter((other) => other !== event);
@@ -105,16 +107,6 @@ export class Scheduler {
       setTimer: (fire, ms, isIdle) => this.#add({ fire, isIdle, isEngineTimer: true }, ms),
       random: () => chance.next(),
     });
-    // Some files of the engine do not go through `clock` yet.
-    const globals = { setTimeout, clearTimeout };
-    const [now, random] = [performance.now, Math.random];
-    globalThis.setTimeout = (fire, ms = 0) => ({ cancel: clock.setTimer(fire, ms), unref() {} });
-    globalThis.clearTimeout = (timer) => (timer?.cancel ? timer.cancel() : globals.clearTimeout(timer));
-    [performance.now, Math.random] = [clock.now, clock.random];
-    return () => {
-      Object.assign(clock, real);
-      Object.assign(globalThis, globals);
-      [performance.now, Math.random] = [now, random];
-    };
+    return () => Object.assign(clock, real);
   }
 }

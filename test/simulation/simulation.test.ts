@@ -4,9 +4,6 @@ import { simulate } from './simulate.mjs';
 const SEEDS = 300;
 const SEEDS_PER_TEST = 20;
 
-/** These meet known faults: old versions that stay after a failed read, and a stream that takes its snapshot late. */
-const KNOWN_TO_FAIL = [11, 69, 79];
-
 const seedsFrom = (first, count, step = 1) => Array.from({ length: count }, (_, nth) => first + nth * step);
 
 test('a seed repeats exactly, whatever ran before it, and no two seeds are alike', async () => {
@@ -18,7 +15,7 @@ test('a seed repeats exactly, whatever ran before it, and no two seeds are alike
 });
 
 test.each(seedsFrom(1, SEEDS / SEEDS_PER_TEST, SEEDS_PER_TEST))('the seeds from %i on find no fault', async (first) => {
-  for (const seed of seedsFrom(first, SEEDS_PER_TEST).filter((other) => !KNOWN_TO_FAIL.includes(other))) {
+  for (const seed of seedsFrom(first, SEEDS_PER_TEST)) {
     expect((await simulate(seed)).problems, `For its trace: npm run simulate -- 1 ${seed}`).toEqual([]);
   }
 });

@@ -18,6 +18,15 @@ export function update({ random, data }, batch = data.batch()) {
   return { name: `update(${brief(batch)})`, send: (db) => db.update(batch), apply: model.update(batch) };
 }
 
+export function put({ random, data }) {
+  const doc = data.document(data.id());
+  if (random.chance(0.3)) {
+    const apply = model.update([{ _id: doc._id, _deleted: true }]);
+    return { name: `remove(${doc._id})`, send: (db) => db.remove(doc._id), apply };
+  }
+  return { name: `put(${brief(doc)})`, send: async (db) => void (await db.put(doc)), apply: model.update([doc]) };
+}
+
 /** Replaces a document, provided that it is still `read`. */
 export function conditionalUpdate({ data }, read) {
   const batch = [data.document(read._id)];
