@@ -2,6 +2,7 @@ import {
   badRequest,
   DESIGN_PREFIX,
   type Doc,
+  isDesignId,
   isObject,
   type Json,
   JsonCopier,
@@ -49,6 +50,7 @@ export function admit(input: unknown, limits: Limits, convertsValues = false, ne
     );
   }
   checkId(id);
+  if (isDesignId(id) && !convertsValues) refuseFunctions(input, doc, id);
   if (deleted === undefined) return { id, doc: doc as Doc, size };
   if (typeof deleted !== 'boolean') {
     const reason = `Bad special document member: _deleted must be true or false, got ${show(deleted)} in ${show(id)}.`;
@@ -93,4 +95,14 @@ function checkId(id: string): void {
     const reason = `Only reserved document ids (_design/, _local/) may start with underscore, got ${show(id)}.`;
     throw badRequest('illegal_docid', reason, { id });
   }
+}
+
+/** A copy leaves functions out, so a design document would lose a validator or a reducer without a word. */
+function refuseFunctions(input: unknown, copy: Json | undefined, id: string, path: readonly string[] = []): void {
+  if (typeof input === 'function' && path.at(-1) !== 'toJSON') {
+    const cause = `The design document ${show(id)} has a function at ${show(path.join('.'))}, and can hold only JSON.`;
+    throw badRequest('invalid_design_doc', `${cause} Give its source text, or use defineView.`, { id });
+  }
+  if (!isObject(input) || !isObject(copy)) return;
+  for (const [key, member] of Object.entries(input)) refuseFunctions(member, copy[key], id, [...path, key]);
 }

@@ -39,9 +39,23 @@ export function modifier(change: (doc: Doc) => unknown, limits: Limits): (doc: D
       const cure = 'Return the document, or edit it between braces and return nothing.';
       throw badRequest('bad_request', `The function given to modify returned ${show(changed)}. ${cure}`, { id });
     }
+    // `(doc) => (doc.address = { city })` gives the address, which would then replace the whole document.
+    if (changed !== copy && changed._id === undefined && isAssigned(changed, copy, doc)) {
+      const cure = 'Put the edit between braces and return nothing, or return the document.';
+      throw badRequest('bad_request', `The function given to modify returned the field that it set. ${cure}`, { id });
+    }
     const write = admit(changed._id === undefined ? { _id: id, ...changed } : changed, limits);
     if (write.id === id) return isSameValue(write.doc, doc) ? undefined : write;
     const cure = 'To rename a document, update with a deletion and expect.';
     throw badRequest('bad_request', `modify cannot change the id ${show(id)} to ${show(write.id)}. ${cure}`, { id });
   };
+}
+
+/** Whether `part` lies within `copy`, and `copy` has been edited since it was made of `doc`. */
+function isAssigned(part: object, copy: Doc, doc: Doc): boolean {
+  const objects = new Set<object>([copy]);
+  for (const object of objects) {
+    for (const member of Object.values(object)) if (typeof member === 'object' && member) objects.add(member);
+  }
+  return objects.has(part) && !isSameValue(doc, copy);
 }
