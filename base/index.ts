@@ -45,7 +45,7 @@ export { countWithin, type Sizes, withSize } from './sizes.js';
 export { HASHED_LENGTH, TextKeys } from './text-keys.js';
 export { Unparsed, unparsed } from './unparsed.js';
 export { fromUtf8, toUtf8, utf8Length } from './utf8.js';
-export { reporterFor } from './warnings.js';
+export { guarded, reporterFor } from './warnings.js';
 export {
   andThen,
   finishNow,

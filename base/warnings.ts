@@ -15,11 +15,17 @@ export function reporterFor(onError: ((error: QueryError) => void) | undefined):
     causes.add(cause);
     console.warn(`Mangrove: ${reason} (${error}. Pass onError to hear of each one.)`);
   }
-  return (error) => {
+  return guarded(onError ?? warn, (thrown) => console.warn('Mangrove: onError threw.', thrown));
+}
+
+/** Makes a user's callback safe to call: whatever it throws or rejects with goes to `onFailure`. */
+export function guarded<A>(callback: (news: A) => unknown, onFailure: (thrown: unknown) => void): (news: A) => void {
+  return (news) => {
     try {
-      (onError ?? warn)(error);
+      const outcome = callback(news);
+      if (typeof outcome === 'object') Promise.resolve(outcome).catch(onFailure);
     } catch (thrown) {
-      console.warn('Mangrove: onError threw.', thrown);
+      onFailure(thrown);
     }
   };
 }

@@ -1,6 +1,7 @@
 /** The backend that answers from its own documents and indexes. It puts the parts together, and hands each call on. */
 import type { Doc } from '../../base/index.js';
 import {
+  abortable,
   abortWith,
   andThen,
   asQueryError,
@@ -84,6 +85,7 @@ export async function startEngine(settings: Settings): Promise<Engine> {
       core.report(thrown, (it) => asQueryError(it, 'store_error', 'A checkpoint could not be written')),
     );
     follower?.subscribe();
+    throwIfAborted(home.lost);
   } catch (thrown) {
     await engine.close().catch(onError);
     throw thrown;
@@ -186,14 +188,14 @@ function engineOf(core: Core, closing: AbortController): Engine {
     update: (batch, expected) => heard(writes.update(batch, expected)),
     modify: (request, change, signal) => heard(writes.modify(request, change, signal)),
     async createIndex(request, signal) {
-      const response = await definitions.define(request, signal);
+      const response = await abortable(definitions.define(request, signal), signal);
       await heard(definitions.build(response, signal));
       return response;
     },
     deleteIndex: (ddoc, name) => heard(definitions.delete(ddoc, name)),
     defineView: (name, definition) => heard(viewIndexes.define(name, definition).then(() => watches.refreshAll())),
     backup: (path, signal) => backup(core, path, signal),
-    compact: (signal) => compact(core, signal),
+    compact: (signal) => abortable(compact(core, signal), signal),
 
     get: (id) => get(core, id),
     info: async () => ({ ...(await info(core)), sandbox: await sandbox.name() }),
@@ -262,30 +264,31 @@ function info(core: Core): Promise<Omit<DatabaseInfo, 'sandbox'>> {
   });
 }
 
-/** Local documents are in no snapshot, so they are read in the writer's turn, which ends once the snapshot is pinned. */
+/**
+ * Local documents are in no snapshot, so they are read in the writer's turn, which ends once the snapshot is pinned.
+ * With a host there are none, and the writer may be waiting for that host.
+ */
 async function backup(core: Core, path: string, signal: AbortSignal | undefined): Promise<void> {
   const { documents, settings, closed } = core;
   const mode = settings.source ? (settings.source.fetch ? 'hosted' : 'copied') : 'own';
   const partitioned = (mode === 'own' && core.isPartitioned) || undefined;
-  const { copying } = await core.writer.run(async () => {
-    const budget = new Budget('The set of local documents', 'Delete some of them.');
-    const locals: Doc[] = [];
-    for await (const batch of documents.log.locals())
-      for (const doc of batch) budget.charge(weightOf(locals[locals.push(doc) - 1]));
-    throwIfAborted(closed);
-    const copying = core.read({ isStale: true }, () => {
-      const rest = {
-        mode,
-        partitioned,
-        locals,
-        position: documents.position,
-        designs: [...documents.designs.values()],
-      } as const;
+  const copy = (locals: readonly Doc[]): Promise<void> =>
+    core.read({ isStale: true }, () => {
+      const { position, designs } = documents;
+      const rest = { mode, partitioned, locals, position, designs: [...designs.values()] } as const;
       const answer = async (snapshot: Snapshot): Promise<void> =>
         (await storage.get()).writeBackup(path, snapshot, rest, [closed, signal]);
       return { indexes: [], answer };
     });
-    return { copying };
+  if (core.follower) return copy([]);
+  const { copying } = await core.writer.run(async () => {
+    const budget = new Budget('The set of local documents', 'Delete some of them.');
+    const locals: Doc[] = [];
+    for await (const batch of documents.log.locals()) {
+      budget.charge(weightOf(batch));
+      for (const doc of batch) locals.push(doc);
+    }
+    return { copying: copy(locals) };
   });
   return copying;
 }

@@ -9,6 +9,7 @@ import {
   type Dialect,
   type DialectName,
   FUNCTION,
+  guarded,
   heapLimit,
   isObject,
   type Limits,
@@ -159,25 +160,16 @@ function cacheFor({ cache, cacheMb }: InternalOptions): Cache {
 export function resolveOptions(options: InternalOptions): Settings {
   check(options);
   const onError = reporterFor(options.onError);
-  function guarded<A>(name: string, listener: (news: A) => unknown): (news: A) => void {
-    const report = (thrown: unknown): void => onError(asQueryError(thrown, 'listener_error', `${name} threw`));
-    return (news) => {
-      try {
-        const outcome = listener(news);
-        if (outcome instanceof Promise) outcome.catch(report);
-      } catch (thrown) {
-        report(thrown);
-      }
-    };
-  }
+  const safe = <A>(name: string, listener: (news: A) => unknown): ((news: A) => void) =>
+    guarded(listener, (thrown) => onError(asQueryError(thrown, 'listener_error', `${name} threw`)));
   return {
     ...options,
     cache: cacheFor(options),
     strict: options.strict ?? false,
     dialect: DIALECTS[options.dialect ?? 'couchdb'],
     limits: resolveLimits(options.limits),
-    onQuery: options.onQuery && guarded('onQuery', options.onQuery),
-    onProgress: options.onProgress && guarded('onProgress', options.onProgress),
+    onQuery: options.onQuery && safe('onQuery', options.onQuery),
+    onProgress: options.onProgress && safe('onProgress', options.onProgress),
     onError,
   };
 }

@@ -16,7 +16,8 @@ export interface Source<T extends object = object> {
   subscribe?(onChange: () => void): () => void;
   /**
    * Stores a design document in the host, or deletes it if it has `_deleted`. `createIndex`, `deleteIndex` and `update`
-   * then hand theirs to the host, and read them back from its feed. It must not query the engine, which is waiting.
+   * then hand theirs to the host, and read them back from its feed.
+   * It may query the engine, but must not wait for a write to it.
    */
   putDesign?(design: Doc): MaybePromise<unknown>;
   /** Its documents carry CouchDB's `_conflicts`, which answers then show only to a request with `conflicts: true`. */

@@ -6,7 +6,7 @@ const abandoned = globalThis.FinalizationRegistry && new FinalizationRegistry<()
 
 /**
  * The items of some batches. The first batch is asked for now, so that a generator takes its snapshot at the call.
- * The generator is ended when the stream is, even if nothing has been read.
+ * The generator is ended when the stream is, or when a signal aborts, even if nothing is being read.
  */
 export function streamOf<T>(
   batches: AsyncGenerator<readonly T[]>,
@@ -15,7 +15,11 @@ export function streamOf<T>(
   const first = batches.next();
   // The reader gets the failure. A stream that nobody reads must not end the process with it.
   first.catch(() => {});
-  const end = (): void => void batches.return(undefined).catch(() => {});
+  function end(): void {
+    for (const ignore of listening) ignore?.();
+    batches.return(undefined).catch(() => {});
+  }
+  const listening = signals.map((signal) => signal && onAbort(signal, end));
   const throwIfStopped = (): void => {
     for (const signal of signals) throwIfAborted(signal);
   };

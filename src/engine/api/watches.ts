@@ -3,7 +3,16 @@
  * where it cannot, and tells its listener only if the rows differ. `update` waits for that, so a listener hears of
  * each awaited batch, and writes cannot outrun it.
  */
-import { asQueryError, backoff, clock, isDesignId, jsonEquals, Pacer, type QueryError } from '../../../base/index.js';
+import {
+  asQueryError,
+  backoff,
+  clock,
+  guarded,
+  isDesignId,
+  jsonEquals,
+  Pacer,
+  type QueryError,
+} from '../../../base/index.js';
 import type { Maintained, OnRun, Result } from '../../../mango/index.js';
 import type { Write } from '../../store/index.js';
 import type { Observer } from './database.js';
@@ -150,14 +159,7 @@ class Watcher {
 
   /** Calls the observer, whose own failure must not stop the watch. */
   private tell(call: () => unknown): void {
-    const report = (thrown: unknown): void =>
-      this.onError(asQueryError(thrown, 'listener_error', 'A watch listener threw'));
-    try {
-      const outcome = call();
-      if (typeof outcome === 'object') Promise.resolve(outcome).catch(report);
-    } catch (thrown) {
-      report(thrown);
-    }
+    guarded<void>(call, (thrown) => this.onError(asQueryError(thrown, 'listener_error', 'A watch listener threw')))();
   }
 
   /** A host or a server may recover with no write to show it, so their failures are tried again by the clock. */

@@ -79,12 +79,13 @@ export class Core {
     return (seq === undefined ? undefined : source.isPartitioned?.(seq)) ?? partitioned;
   }
 
-  /** Answers a query from one snapshot, which has every write made before this call. */
+  /** Answers a query from one snapshot, which has every write that was acknowledged before this call. */
   read<R, S>(options: ReadOptions, plan: Plan<R, S>): Promise<R> {
     const { follower, closed } = this;
     const { signal, isStale } = options;
     const start = (): Promise<R> => this.answer(plan, signal, closed);
     const attempt = (): Promise<R> => {
+      throwIfAborted(closed);
       throwIfAborted(signal);
       return follower && (!isStale || follower.isWiped) ? follower.afterFeed(start) : start();
     };

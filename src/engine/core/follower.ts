@@ -5,6 +5,7 @@
  * 2. A batch and the host's `seq` are one commit, so a feed that fails halfway resumes where it stopped.
  * 3. After a reset the documents stay until the end of the feed, and then those that did not come again are deleted.
  * 4. Unless the host takes design documents, the engine keeps its own, and each hides the host's of that id.
+ * 5. While a job waits for the host to take a design document, that job also reads the feed for the queries that come.
  */
 import {
   asQueryError,
@@ -25,10 +26,11 @@ import {
   wait,
 } from '../../../base/index.js';
 import type { HostState, Write } from '../../store/index.js';
+import { inputOf } from '../api/admit.js';
 import type { Documents } from '../documents/documents.js';
 import { applied } from '../documents/log.js';
 import type { Snapshot } from '../documents/snapshot.js';
-import { badSource, type HostBatch, type SourceReader } from './source-reader.js';
+import { badSource, type HostBatch, type HostWrite, type SourceReader } from './source-reader.js';
 import type { Writer } from './writer.js';
 
 /** What a follower needs of its database. */
@@ -59,6 +61,10 @@ export class Follower {
   /** Whether damage has emptied the log, so that even a stale query must wait for the host. */
   isWiped = false;
   private waiting: Waiter[] = [];
+  /** Wakes `putDesign`, if that is waiting for the host. */
+  private wake = (): void => {};
+  /** The last batch, if it left the host's seq where it was. Some hosts give their latest changes with every call. */
+  private repeated: readonly HostWrite[] = [];
 
   constructor(
     private readonly reader: SourceReader,
@@ -75,14 +81,8 @@ export class Follower {
     return new Promise((resolve, reject) => {
       const waiters = this.waiting;
       if (waiters.push({ start: () => resolve(start()), reject }) > 1) return;
-      const serve = async (): Promise<void> => {
-        if (this.waiting === waiters) this.waiting = [];
-        await this.readFeed();
-        for (const waiter of waiters) attempt(waiter);
-      };
-      this.db.writer.run(serve).catch((error) => {
-        for (const waiter of waiters) waiter.reject(error);
-      });
+      this.db.writer.run(() => this.serve(waiters)).catch((error) => rejectAll(waiters, error));
+      this.wake();
     });
   }
 
@@ -94,6 +94,7 @@ export class Follower {
     let cancelRetry: (() => void) | undefined;
     const follow = (): void => {
       if (closed.aborted) return;
+      lastFailure = undefined;
       this.afterFeed(() => (failures = 0)).catch((thrown) => {
         // Signals that shared one read share its failure too.
         if (thrown === lastFailure || closed.aborted) return;
@@ -125,10 +126,14 @@ export class Follower {
       );
       const isSameSeq = jsonEquals(batch.seq, since);
       isLast = endsFeed(batch, isSameSeq && (wasReset || !batch.reset));
-      // This case exists only for speed: before most queries, nothing is new.
-      if (isSameSeq && batch.isEmpty && !batch.reset && !this.isMidFeed && this.state.resetAt === undefined) break;
+      const isStalled = isSameSeq && !batch.reset;
+      const repeated = isStalled ? [...batch.writes.values()] : [];
+      // To commit a repeat would wake the watchers, whose queries would read it again, and so on for ever.
+      const isOld = isStalled && (batch.isEmpty || jsonEquals(repeated as never, this.repeated as never));
+      if (isOld && !this.isMidFeed && this.state.resetAt === undefined) break;
       wasReset = batch.reset;
       await this.take(batch, isLast, isFirstPass);
+      this.repeated = repeated;
     }
     this.isWiped = false;
   }
@@ -141,9 +146,7 @@ export class Follower {
       if (foreign) throw belongsToHost(foreign.id, 'update cannot delete it.');
       return this.saveOwn([...applied(writes, own).values()]);
     }
-    for (const { id, doc, tombstone } of writes) {
-      await this.reader.putDesign(doc ?? tombstone ?? { _id: id, _deleted: true });
-    }
+    for (const write of writes) await this.putDesign(inputOf(write));
     await this.readFeed();
     // The engine may have kept some of them itself, before the host took design documents.
     const kept = [...own.values()].filter(({ _id }) => !writes.some(({ id }) => id === _id));
@@ -170,6 +173,30 @@ export class Follower {
 
   private get state(): HostState {
     return this.db.documents.position.host ?? { overrides: [] };
+  }
+
+  /** Reads the feed for some queries and starts them, unless that has been done already. */
+  private async serve(waiters: Waiter[]): Promise<void> {
+    if (this.waiting === waiters) this.waiting = [];
+    if (waiters.length === 0) return;
+    await this.readFeed();
+    for (const waiter of waiters.splice(0)) attempt(waiter);
+  }
+
+  /** The host may be slow, or may itself wait for a query, so queries are served until it has answered. */
+  private async putDesign(design: Doc): Promise<void> {
+    let isAnswered = false;
+    const putting = this.reader.putDesign(design);
+    void Promise.allSettled([putting]).then(() => {
+      isAnswered = true;
+      this.wake();
+    });
+    while (!isAnswered) {
+      const waiters = this.waiting;
+      if (waiters.length > 0) await this.serve(waiters).catch((error) => rejectAll(waiters, error));
+      else await new Promise<void>((resolve) => (this.wake = resolve));
+    }
+    return putting;
   }
 
   private async saveOwn(own: readonly Doc[]): Promise<void> {
@@ -244,6 +271,10 @@ function attempt({ start, reject }: Waiter): void {
   } catch (error) {
     reject(error);
   }
+}
+
+function rejectAll(waiters: Waiter[], error: unknown): void {
+  for (const { reject } of waiters.splice(0)) reject(error);
 }
 
 /** A feed that has `stalled` would give the same batch for ever. */

@@ -25,7 +25,7 @@ type Job = { resolve(outcome?: unknown): void; reject(error: unknown): void } & 
   | { readonly writes: readonly Write[]; readonly check: Check }
 );
 
-/** A commit takes no further batch once its documents have about this many characters. */
+/** Batches share a commit only up to this many characters, or a small one would fail with one that is too large. */
 const COMMIT_SIZE = 2 ** 22;
 
 /** The one queue for every change of a database's state. Jobs run one at a time, in the order of the calls. */
@@ -78,14 +78,15 @@ export class Writer {
     const { jobs } = this;
     const waiting = jobs.length;
     let taken = 0;
-    for (let size = 0; taken < waiting && size < COMMIT_SIZE; taken++) {
+    for (let size = 0; taken < waiting; taken++) {
       const job = jobs[taken];
       if ('task' in job) break;
+      for (const write of job.writes) size += write.size ?? 0;
+      if (taken > 0 && size > COMMIT_SIZE) break;
       try {
         await this.attempt(() => job.check(pending));
         pending.batches.push(job.writes);
         accepted.push(job);
-        for (const write of job.writes) size += write.size ?? 0;
       } catch (error) {
         if (accepted.length === 0) job.reject(error);
         else refused.set(job, error);

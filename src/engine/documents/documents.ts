@@ -126,11 +126,12 @@ export class Documents {
 
   /** Moves to a position that the log has reached by `writes`. */
   show(position: Position, writes: readonly Write[]): void {
+    const hasChanged = position.seq > this.seq;
     this.position = position;
     // A host's seq can move with no change to the documents.
     if (position.host && this.latest.seq === position.seq) this.latest = this.snapshotAt(position);
     applied(writes.filter(isOfDesign), this.designs);
-    for (const listener of this.listeners) listener(writes);
+    if (hasChanged) for (const listener of this.listeners) listener(writes);
   }
 
   /** Puts a new id index in place of the old. The caller holds the lock. */

@@ -8,7 +8,7 @@
  * 4. When an update of several indexes fails, each goes on alone, and so a bad one fails only its own queries.
  */
 import type { Budget, MaybePromise, Task } from '../../../base/index.js';
-import { QueryError, run } from '../../../base/index.js';
+import { finishPaced, QueryError, run } from '../../../base/index.js';
 import type { IndexFile } from '../../store/index.js';
 import type { Settings } from '../api/options.js';
 import type { Documents } from '../documents/documents.js';
@@ -41,6 +41,8 @@ interface Update {
   readonly snapshot: Snapshot;
   readonly options: CatchUpOptions;
   readonly states: unknown[];
+  /** Whether it has several passes. */
+  isSplit?: boolean;
 }
 
 export class Maintainer {
@@ -83,8 +85,9 @@ export class Maintainer {
     const update: Update = { request, snapshot, options, states: new Array(request.indexes.length).fill(undefined) };
     const behind = request.indexes.filter((index) => !takeIfCurrent(index, update));
     const tasks = this.passesFor(behind, snapshot).map((pass) => this.pass(pass, update));
-    if (tasks.length === 1) yield* tasks[0];
-    else if (tasks.length > 1) yield allSettled(tasks);
+    update.isSplit = tasks.length > 1;
+    if (update.isSplit) yield allSettled(tasks);
+    else if (tasks.length === 1) yield* tasks[0];
     return update.states;
   }
 
@@ -151,6 +154,8 @@ export class Maintainer {
   }
 
   private *attempt(indexes: readonly Index[], update: Update): Task<void> {
+    // `onProgress` may start a later query, so no work is done until the other passes have asked for their locks.
+    if (update.isSplit) yield Promise.resolve();
     throwIfStopped(update.options);
     const behind = indexes.filter((index) => !takeIfCurrent(index, update));
     if (behind.length === 0) return;
@@ -187,16 +192,8 @@ function leftOut({ spec: { name } }: Index, { status, error, reason, id }: Query
 }
 
 /** Starts the tasks at once. It fails only when all have ended, or some would outlast the query's pin. */
-function allSettled(tasks: readonly Task<void>[]): Promise<void> | undefined {
-  const started = tasks.map((task) => {
-    try {
-      return run(task);
-    } catch (thrown) {
-      return Promise.reject(thrown);
-    }
-  });
-  if (!started.some((it) => it instanceof Promise)) return undefined;
-  return Promise.allSettled(started).then((outcomes) => {
-    for (const outcome of outcomes) if (outcome.status === 'rejected') throw outcome.reason;
-  });
+async function allSettled(tasks: readonly Task<void>[]): Promise<void> {
+  for (const outcome of await Promise.allSettled(tasks.map((task) => finishPaced(task)))) {
+    if (outcome.status === 'rejected') throw outcome.reason;
+  }
 }

@@ -62,15 +62,14 @@ export class Definitions {
   }
 
   /** Resolves once an index is built and saved. */
-  async build({ id: ddoc, name }: CreateIndexResponse, signal: AbortSignal | undefined): Promise<void> {
+  async build({ result, id: ddoc, name }: CreateIndexResponse, signal: AbortSignal | undefined): Promise<void> {
     const { core } = this;
     throwIfAborted(core.closed);
     await core.read({ signal, isStale: true }, (): Reading<void> => {
       const indexes = [this.indexes.find(ddoc, name)?.index ?? this.textIndex(ddoc, name)].flat();
-      return {
-        indexes,
-        answer: () => (indexes.some(({ file }) => file && !file.header) ? core.home.save?.() : undefined),
-      };
+      // A long build has saved only its first part. An index that existed is saved in the background, as after any query.
+      const isUnsaved = ({ file }: Index): boolean => file !== undefined && (result === 'created' || !file.header);
+      return { indexes, answer: () => (indexes.some(isUnsaved) ? core.home.save?.() : undefined) };
     });
   }
 

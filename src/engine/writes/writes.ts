@@ -6,6 +6,7 @@ import {
   finishPaced,
   isDesignId,
   QueryError,
+  throwIfAborted,
   wait,
   weightOf,
 } from '../../../base/index.js';
@@ -73,6 +74,7 @@ export class Writes {
     const plan = () => this.finder.plan(query, signal, { fromIndexes: (it) => writesFor(answerInBatches(query, it)) });
     return core.writer.run(async () => {
       const writes = await core.readInTurn(plan, signal);
+      throwIfAborted(signal);
       await this.commit(writes);
       return writes.length;
     });
