@@ -10,7 +10,8 @@ const TOOLS = [
   '@babel/core@7',
   '@babel/runtime@7',
   'abort-controller@3',
-  'core-js@3',
+  'base-64@1',
+  'promise@8',
 ];
 
 const read = (name) => readFileSync(new URL(name, import.meta.url), 'utf8');
