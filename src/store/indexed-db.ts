@@ -8,11 +8,12 @@
  * 3. A holder with an `id` can be fenced out by a later one, which stores the key `[id]`. Every transaction of the
  *    holder tests for that key, so a tab that wakes after it was replaced can neither write nor read.
  */
-import { clock, type QueryError } from '../../base/index.js';
+import { abortable, clock, type QueryError } from '../../base/index.js';
 import { foreignStore, storeDeleted, storeError, storeLocked } from './errors.js';
 import type { LevelIterator, LevelStore, Operation, Range } from './level.js';
 
 const TABLE = 'mangrove';
+const RECONNECT_MS = 500;
 
 /** How a dropped connection shows: in a new transaction, in one that was under way, and in Safari. */
 const CONNECTION_ERRORS = new Set(['InvalidStateError', 'AbortError', 'UnknownError']);
@@ -23,6 +24,7 @@ export class IndexedDbStore implements LevelStore {
   confirmedAt = -Infinity;
 
   private readonly losing = new AbortController();
+  private readonly deleting = new AbortController();
   private readonly closing = new AbortController();
   private connection: Promise<IDBDatabase> | undefined;
   private mayCreate = true;
@@ -136,7 +138,8 @@ export class IndexedDbStore implements LevelStore {
       this.connection ??= this.connect();
       const { connection } = this;
       try {
-        return await runTransaction(await connection, mode, use);
+        // Chromium may never end a transaction that was committing as the site's data was cleared.
+        return await abortable(runTransaction(await connection, mode, use), this.deleting.signal);
       } catch (thrown) {
         const isDropped = CONNECTION_ERRORS.has((thrown as Error).name);
         if (isDropped && connection === this.connection) this.disconnect();
@@ -179,8 +182,11 @@ export class IndexedDbStore implements LevelStore {
   /** Finds out at once whether the database still exists, since cached documents are read with no transaction. */
   private reconnect(): void {
     this.disconnect();
-    // Any other failure is met again by the next call.
-    this.confirm().catch(() => {});
+    // The browser refuses connections while it is clearing a site's data, and a watcher makes no call that would ask again.
+    this.confirm().catch(() => {
+      if (this.lost.aborted || this.closing.signal.aborted) return;
+      clock.setTimer(() => this.connection ?? this.reconnect(), RECONNECT_MS, true);
+    });
   }
 
   private disconnect(): void {
@@ -195,6 +201,7 @@ export class IndexedDbStore implements LevelStore {
   private lose(why: QueryError): QueryError {
     this.disconnect();
     this.losing.abort(why);
+    if (why.error === 'store_deleted') this.deleting.abort(why);
     return this.lost.reason;
   }
 }

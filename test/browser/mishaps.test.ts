@@ -202,6 +202,24 @@ test.each([
   expect(await tabs[at].evaluate(() => ids())).toEqual([]);
 });
 
+test('a transaction that never ends holds up no tab once the database is deleted', async () => {
+  const tabs = await tabsOf(2);
+  await tabs[0].evaluate(() => {
+    const own = Object.getOwnPropertyDescriptor(IDBTransaction.prototype, 'oncomplete');
+    return new Promise((resolve) => {
+      function set(listener) {
+        if (this.mode !== 'readwrite') return own.set.call(this, listener);
+        Object.defineProperty(IDBTransaction.prototype, 'oncomplete', own);
+        resolve();
+      }
+      Object.defineProperty(IDBTransaction.prototype, 'oncomplete', { ...own, set });
+      void failureOf(db.put({ _id: 'a' }));
+    });
+  });
+  await DELETIONS.deleteDatabase(tabs[1]);
+  expect(await tabs[1].evaluate(() => db.put({ _id: 'b' }).then(ids))).toContain('b');
+});
+
 describe.each([
   ['a database of one tab', 1, false],
   ['a follower', 2, true],

@@ -47,7 +47,7 @@ test.each([
     { ids: 'a,c' },
     { ids: 'b' },
     { ids: 'b' },
-    { ids: 'b', error: expect.any(String) },
+    { ids: 'b', error: expect.any(Number) },
     { ids: 'a' },
   ]);
 });
@@ -85,7 +85,7 @@ test('useWatch reports a refused request, even one that has the JSON of the last
     await show(db, () => [{ selector: { shelf: undefined } }]),
     await show(db, () => [{ selector: { shelf: 2 } }]),
   ]);
-  expect(seen).toEqual([{ ids: 'a,b' }, { ids: 'a,b', error: expect.any(String) }, { ids: 'b' }]);
+  expect(seen).toEqual([{ ids: 'a,b' }, { ids: 'a,b', error: expect.any(Number) }, { ids: 'b' }]);
 });
 
 test('useWatch keeps one watch for equal requests, and none once it is unmounted', async () => {

@@ -23,5 +23,5 @@ export async function until(isMet) {
   while (renders.length === 0 || !isMet(renders.at(-1))) await new Promise((resolve) => setTimeout(resolve, 5));
   const { data, error } = renders.at(-1);
   const rows = data?.docs ?? data?.rows ?? data?.hits ?? data;
-  return { ids: rows?.map((row) => row._id ?? row.id).join(), error: error?.error };
+  return { ids: rows?.map((row) => row._id ?? row.id).join(), error: error?.status };
 }
