@@ -1,5 +1,9 @@
 #!/usr/bin/env node
-// Runs PouchDB's own find and map/reduce suites against the plugin. docs/pouchdb.md says how to prepare the checkout.
+// Runs PouchDB's own find and map/reduce suites against the plugin. They pass at PouchDB's commit bda1115.
+//
+//   git clone https://github.com/apache/pouchdb /tmp/suites/pouchdb
+//   npm install --prefix /tmp/suites mocha@10 chai@3.5 chai-as-promised@5.3
+//   npm run build && scripts/pouchdb-suites.cjs /tmp/suites/pouchdb
 const { execFileSync } = require('node:child_process');
 const { existsSync, mkdirSync, mkdtempSync, readdirSync, rmSync } = require('node:fs');
 const { createRequire } = require('node:module');

@@ -1,4 +1,20 @@
-/** Reads the records of format 1, which docs/format.md describes, a batch at a time. */
+/**
+ * Reads the records of format 1, a batch at a time. Its container, checked text and `designs` are those of
+ * docs/format.md, with `mangrove 1` in the marker. Its other records hold this JSON:
+ *
+ *   mangrove          { format, mode }
+ *   head              { position, count, seqSum }. In `position.host`, `overrides` is named `covered`. `count` is the
+ *                     number of documents, and `seqSum` the sum of their seqs modulo 2^32. They reveal a record that
+ *                     is missing, or an old one that has come back.
+ *   doc:"ID"          [seq, document]. The id in the key is a JSON string. A `_local/` document has seq 0.
+ *   doc:SEQ           [seq, document, seq, document, …], under the first seq in 16 decimal digits. A document is in
+ *                     exactly one record, and there are no tombstones.
+ *   tree:NAME         A manifest, { header, pages }. `pages` lists page numbers in row order.
+ *   page:NAME:NUMBER  An array of leaves, each a flat array of cells.
+ *
+ * Of the trees, only `ids` is read. A `hosted` store has it in place of `head` and `doc:`. Its `header` is
+ * { position, designs }, and each row's cells are an id and a seq.
+ */
 import { type Doc, type Json, show } from '../../base/index.js';
 import { unseal } from './checksum.js';
 import { damagedStore } from './errors.js';

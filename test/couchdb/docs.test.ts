@@ -8,8 +8,8 @@ import { tempFolder } from '../support/folder.ts';
 
 const root = fileURLToPath(new URL('../..', import.meta.url));
 
-test.each(['couchdb.md', 'scaling.md'])('the examples of docs/%s that need a server hold', async (page) => {
-  const blocks = [...readFileSync(join(root, 'docs', page), 'utf8').matchAll(/^```js server\n(.*?)^```/gms)];
+test('the examples of docs/couchdb.md hold', async () => {
+  const blocks = [...readFileSync(join(root, 'docs/couchdb.md'), 'utf8').matchAll(/^```js server\n(.*?)^```/gms)];
   const code = blocks
     .map(([, block]) => block.replace(/^(.*); \/\/ => (.*)$/gm, 'deepStrictEqual($1, $2);'))
     .join('\n');

@@ -46,9 +46,26 @@ test('an example that shows the wrong value fails', async () => {
   await expect(run(programOf('```js\n[1 + 1]; // => [3]\n```'))).rejects.toThrow(/AssertionError/);
 });
 
-test.each(pages)('the links of %s lead somewhere', (page) => {
-  const targets = [...read(page).matchAll(/\]\((?!https?:|#)([^)#\s]+)/g)].map(([, target]) => target);
-  expect(targets.filter((target) => !existsSync(join(root, dirname(page), target)))).toEqual([]);
+const anchorsOf = (page) =>
+  Array.from(read(page).matchAll(/^#+ (.*)/gm), ([, title]) =>
+    title
+      .toLowerCase()
+      .replace(/[^\w -]/g, '')
+      .replaceAll(' ', '-'),
+  );
+
+test.each([...pages, 'CHANGELOG.md', 'CONTRIBUTING.md'])('the links of %s lead somewhere', (page) => {
+  const broken = [...read(page).matchAll(/\]\((?!https?:)([^)#\s]*)#?([^)\s]*)\)/g)].filter(([, path, anchor]) => {
+    const target = path ? join(dirname(page), path) : page;
+    return !existsSync(join(root, target)) || (anchor && !anchorsOf(target).includes(anchor));
+  });
+  expect(broken.map(([link]) => link)).toEqual([]);
+});
+
+test("the README's command runs in a clone", async () => {
+  const [command] = /^npx mangrove .*/m.exec(read('README.md'));
+  const { stdout } = await promisify(execFile)('sh', ['-c', command], { cwd: root });
+  expect(stdout).toContain('datsun 280-zx');
 });
 
 test('the README lists every page', () => {
