@@ -107,6 +107,9 @@ export class IndexedDbStore implements LevelStore {
     );
     if (fence && fence.result > 0) throw this.lose(storeLocked(this.name, 'a tab that took over from this one'));
     this.confirmedAt = began;
+    // Chromium keeps a large value in a file, which it may still be reading when the transaction completes.
+    const pending = requests.filter(({ readyState }) => readyState === 'pending');
+    if (pending.length > 0) await abortable(Promise.all(pending.map(successOf)), this.deleting.signal);
     return requests.map(({ result }) => result);
   }
 
@@ -205,6 +208,12 @@ export class IndexedDbStore implements LevelStore {
     return this.lost.reason;
   }
 }
+
+const successOf = (request: IDBRequest): Promise<unknown> =>
+  new Promise((resolve, reject) => {
+    request.onsuccess = resolve;
+    request.onerror = () => reject(request.error);
+  });
 
 /** Each connection that is still open hears of it, and its store is then `lost`. */
 export function deleteIndexedDb(path: string): Promise<void> {

@@ -36,6 +36,7 @@ test('the example keeps 50,000 findings live in two tabs, offline', async () => 
   const second = await site.blankTab();
   const tabs = [first, second];
   for (const tab of tabs) await expect.poll(() => titlesIn(tab)).toHaveLength(25);
+  for (const tab of tabs) await expect.poll(() => totalIn(tab)).toBe(50_000);
   await first.context().setOffline(true);
   site.isBroken = true;
 

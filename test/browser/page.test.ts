@@ -51,6 +51,18 @@ test("with 'wasm-unsafe-eval' too, everything works", async () => {
   expect(await (await site.tab()).evaluate(useEverything)).toEqual({ ...WITHOUT_EVAL, text: 45 });
 });
 
+test('a document of two megabytes is read again after the database is reopened', async () => {
+  const tab = await (await siteOf(APP)).tab();
+  const isSame = await tab.evaluate(async () => {
+    const text = Array.from({ length: 200_000 }, () => Math.random().toString(36)).join('');
+    const db = await open({ path: 'shop' });
+    await db.put({ _id: 'large', text });
+    await db.close();
+    return (await (await open({ path: 'shop' })).get('large')).text === text;
+  });
+  expect(isSame).toBe(true);
+});
+
 test('other tasks run while indexes are built', async () => {
   const page = await (await siteOf(APP)).tab();
   const turnsByIndex = await page.evaluate(async () => {
