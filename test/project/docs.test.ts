@@ -63,7 +63,7 @@ test.each([...pages, 'CHANGELOG.md', 'CONTRIBUTING.md'])('the links of %s lead s
 });
 
 test("the README's command runs in a clone", async () => {
-  const [command] = /^npx mangrove .*/m.exec(read('README.md'));
+  const [command] = /^npm run mangrove .*/m.exec(read('README.md'));
   const { stdout } = await promisify(execFile)('sh', ['-c', command], { cwd: root });
   expect(stdout).toContain('datsun 280-zx');
 });

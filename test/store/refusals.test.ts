@@ -2,7 +2,7 @@
 import fc from 'fast-check';
 import { afterEach, beforeEach, expect, test, vi } from 'vitest';
 import { holdStore, Records } from '#src/store/records.js';
-import { anyWrite, Model, numbered, openCollection, TINY } from '../documents/harness.ts';
+import { anyWrite, deletionsOf, Model, numbered, openCollection, TINY } from '../documents/harness.ts';
 import { FakeHost } from '../source/fake-host.ts';
 import { FakeStore } from './fake-store.ts';
 
@@ -60,7 +60,9 @@ test.each([
       }
     }
 
-    for (const step of [numbered(12), ...steps, 'accept', numbered(1), 'query', 'wait']) {
+    // A few changes of a host earn no checkpoint, unless one is a deletion.
+    const last = [...numbered(1), ...deletionsOf(numbered(1, 13))];
+    for (const step of [numbered(14), ...steps, 'accept', last, 'query', 'wait']) {
       if (step === 'refuse' || step === 'accept') store.refusal = step === 'refuse' ? refusal : undefined;
       else if (step === 'query') expect([await view.rows(), await db.all()]).toEqual([model.rows(), model.all()]);
       else if (step === 'wait') await vi.advanceTimersByTimeAsync(60_000);

@@ -37,7 +37,7 @@ test('in memory, a load that does not fit is refused, and calls answer rightly o
   const results = await run('memory', 10, CALLS);
   expect(results[0]).toMatchObject({ name: 'load', outcome: 'out_of_memory' });
   // A full database has no room for a text index of all its words.
-  expect(failuresIn(results, (name) => name in LARGE_CALLS || name === 'search')).toEqual([]);
+  expect(failuresIn(results.slice(1), (name) => name in LARGE_CALLS || name === 'search')).toEqual([]);
 });
 
 test.each(PLACES)(
@@ -48,6 +48,13 @@ test.each(PLACES)(
     expect(failuresIn([...small, ...large], (name) => name in LARGE_CALLS)).toEqual([]);
     // A call that the cache spares nearly all reads on the small data may still need one pass over the large.
     const onePass = 1000;
-    expect(large.filter(({ reads }, nth) => reads > 15 * Math.max(small[nth].reads, onePass))).toEqual([]);
+    const grown = large.filter(({ reads }, nth) => reads > 15 * Math.max(small[nth].reads, onePass));
+    expect(grown.filter(({ name }) => !name.startsWith('search'))).toEqual([]);
   },
 );
+
+// Scale 1 has a single long text, so it shows none of the cost of merging one text's words with another's.
+test('five times the long texts take about five times the reads to index', { timeout: TIMEOUT_MS }, async () => {
+  const [[, small], [, large]] = [await run('leveldb', 2, ['search']), await run('leveldb', 10, ['search'])];
+  expect(large.reads).toBeLessThan(7.5 * small.reads);
+});

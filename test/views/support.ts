@@ -17,8 +17,12 @@ export function keepWarm(sandbox) {
   let db: Awaited<ReturnType<typeof open>>;
   beforeAll(async () => {
     db = await open({ sandbox });
+    await db.defineView('keep/warm', { map: '() => {}' });
   });
-  beforeEach(() => db.defineView('keep/warm', { map: '() => {}' }));
+  beforeEach(async () => {
+    await db.put({});
+    await db.query('keep/warm');
+  });
   afterAll(() => db.close());
 }
 
