@@ -25,7 +25,8 @@ sqlite.pragma('journal_mode = WAL');
 sqlite.exec('CREATE TABLE IF NOT EXISTS docs (seq INTEGER PRIMARY KEY AUTOINCREMENT, id TEXT UNIQUE, json TEXT)');
 const replace = sqlite.prepare('REPLACE INTO docs (id, json) VALUES (?, ?)');
 const byId = sqlite.prepare('SELECT json FROM docs WHERE id = ?').pluck();
-const after = sqlite.prepare('SELECT seq, json FROM docs WHERE seq > ? ORDER BY seq LIMIT ?');
+// Without the plus sign, SQLite compiles the statement again each time that its limit is bound.
+const after = sqlite.prepare('SELECT seq, json FROM docs WHERE seq > ? ORDER BY seq LIMIT +?');
 const commits = new EventEmitter();
 
 /** The latest revision, which may be a deletion. */

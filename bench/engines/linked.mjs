@@ -11,8 +11,9 @@ export async function open(job) {
     CREATE TABLE changes (seq INTEGER PRIMARY KEY AUTOINCREMENT, id TEXT UNIQUE);
     CREATE TRIGGER inserted AFTER INSERT ON docs ${note};
     CREATE TRIGGER updated AFTER UPDATE ON docs ${note}`);
+  // Without the plus sign, SQLite compiles the statement again each time that its limit is bound.
   const changed = reader.prepare(
-    'SELECT seq, doc FROM changes JOIN docs USING (id) WHERE seq > ? ORDER BY seq LIMIT ?',
+    'SELECT seq, doc FROM changes JOIN docs USING (id) WHERE seq > ? ORDER BY seq LIMIT +?',
   );
   const source = {
     changes(since = 0, { limit }) {
