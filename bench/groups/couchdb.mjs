@@ -1,11 +1,12 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { times } from '../data/random.mjs';
 import { postcodes } from '../data/vega.mjs';
 import * as couchdb from '../engines/couchdb.mjs';
 import { call, client } from '../engines/http.mjs';
 import { open } from '../engines/open.mjs';
 import { serve } from '../engines/serve.mjs';
 import { streamOrders } from '../orders.mjs';
-import { buildView, countyOf, fill, findAndWrite, reduceRanges } from '../workloads.mjs';
+import { buildView, countyOf, fill, findAndWrite, reduceRanges, traffic } from '../workloads.mjs';
 
 let server;
 
@@ -25,6 +26,12 @@ async function behindGateway(job, url, selector) {
     await sleep(200);
   }
   return db;
+}
+
+async function withPostcodes(job) {
+  const [url, data] = [await couchdb.create(job.server), postcodes(job.sized(42_000))];
+  const direct = await fill(client(couchdb.anonymous(url), url), data, [['state', 'county']]);
+  return [job.engine === 'couchdb' ? direct : await behindGateway(job, url, countyOf(data.at(0))), data];
 }
 
 export default {
@@ -49,11 +56,17 @@ export default {
     },
     gateway: {
       title: 'A find in 42,000 postcodes, through the gateway or not',
+      run: async (job) => findAndWrite(job, ...(await withPostcodes(job)), job.sized(1000)),
+    },
+    'gateway-many': {
+      title: 'The same, 32 at once',
       async run(job) {
-        const [url, data] = [await couchdb.create(job.server), postcodes(job.sized(42_000))];
-        const direct = await fill(client(couchdb.anonymous(url), url), data, [['state', 'county']]);
-        const db = job.engine === 'couchdb' ? direct : await behindGateway(job, url, countyOf(data.at(0)));
-        await findAndWrite(job, db, data, job.sized(1000));
+        const [db, data] = await withPostcodes(job);
+        const { nextFind } = traffic(data);
+        for (let i = 0; i < job.sized(200); i++) {
+          const selectors = times(32, nextFind);
+          for (const docs of await job.time(() => Promise.all(selectors.map(db.find)))) job.checkSet(docs);
+        }
       },
     },
   },
