@@ -5,8 +5,8 @@ import type { MaybePromise } from './json.js';
 /** Long synchronous work, which yields wherever it may be paused. */
 export type Work<T> = Generator<void, T, void>;
 
-/** Work pauses at its next chance after this long, which keeps the gaps near 50 ms at worst. */
-const TURN_MS = 25;
+/** Work pauses at its next chance after half a frame, so that a page keeps drawing and other queries are answered. */
+const TURN_MS = 8;
 
 export function finishNow<T>(work: Work<T>): T {
   for (;;) {
