@@ -33,6 +33,8 @@ export const LOCAL_PREFIX = 'local:';
 
 const ERASED = '-';
 const APART = '+';
+/** Like any other line that fails its checksum, this one reads as damage. */
+const LOST = '?';
 const LONG_LINE = 2048;
 /** How many characters of entries a write-behind log holds back. */
 const BACKLOG = 2 ** 20;
@@ -283,8 +285,11 @@ export class LogFile {
   ): Work<{ tail: string[]; end: LogEnd }> {
     const { packDocs } = this;
     let { packs } = this.end;
-    let number = this.packOf(this.end.position.seq);
+    const last = this.end.position.seq;
+    let number = this.packOf(last);
     let lines = [...this.tail];
+    // Only a swept tombstone leaves the last pack short. Lines that it has lost otherwise must not pass for erased.
+    while (last > this.end.horizon && lines.length <= last % packDocs) lines.push(LOST);
     let next = 0;
     for (let written = lines.length; ; written = 0) {
       for (; next < entries.length && this.packOf(entries[next][0]) === number; next++) {

@@ -53,6 +53,7 @@ export class Records {
   private readonly extras: Pick<LevelStore, 'clear' | 'getMany'>;
   private readonly writes = new Queue();
   private readonly iterating = new Set<Access & Range>();
+  private readonly getting = new Set<Promise<unknown>>();
   private writing: (Access & { touches(range: Range): boolean }) | undefined;
   private failure: QueryError | undefined;
   private readonly backlog = new Backlog();
@@ -184,9 +185,10 @@ export class Records {
     });
   }
 
-  /** The backlog has one more try. From here on no read starts. */
+  /** The backlog has one more try. No read starts from here on, and those under way end first, as a stream's may be. */
   async close(): Promise<void> {
     this.isClosed = true;
+    await Promise.allSettled([...this.getting, ...Array.from(this.iterating, ({ done }) => done)]);
     if (!this.backlog.isEmpty) await this.write([]).catch(() => {});
     try {
       await this.writes.run(() => {
@@ -216,11 +218,18 @@ export class Records {
 
   private async getLater(keys: string[], encodings: typeof ENCODINGS): Promise<(string | undefined)[]> {
     this.throwIfClosed();
+    const getting = (async () => this.extras.getMany?.(keys, { ...encodings }) ?? this.getByIterators(keys))();
+    this.getting.add(getting);
     try {
-      if (this.extras.getMany) return await this.extras.getMany(keys, { ...encodings });
+      return await getting;
     } catch (thrown) {
       throw storeError(this.name, 'read', thrown);
+    } finally {
+      this.getting.delete(getting);
     }
+  }
+
+  private async getByIterators(keys: string[]): Promise<(string | undefined)[]> {
     const values: (string | undefined)[] = [];
     for (let from = 0; from < keys.length; from += ITERATORS) {
       // No key has a control character, so this range holds one key at most.

@@ -106,6 +106,25 @@ test('a deleted document that a stream kept in the store does not come back when
   expect(store.keys('log:').flatMap((key) => store.entries.get(key).match(/_deleted/g) ?? [])).toHaveLength(2);
 });
 
+test('a write does not hide that the last pack of the log is lost', async () => {
+  const store = new FakeStore();
+  const db = await openCollection({ store, tuning: { packDocs: 8 } });
+  await db.update(numbered(9));
+  await vi.advanceTimersByTimeAsync(60_000);
+  await db.update([{ _id: 'd0', n: 'newer' }]);
+  const crashed = store.copy();
+  await db.close();
+  await crashed.batch([{ type: 'del', key: 'log:000000001' }], {
+    keyEncoding: 'utf8',
+    valueEncoding: 'utf8',
+    sync: true,
+  });
+  const reopened = await openCollection({ store: crashed });
+  await reopened.update(numbered(1, 20));
+  await expect(reopened.get('d0')).rejects.toMatchObject({ error: 'damaged_store' });
+  await reopened.close();
+});
+
 test('a query that is catching an index up misses no write when another finds that index damaged', async () => {
   const { store, docs, damaged } = await storeWithDamagedIndex('d29');
 
