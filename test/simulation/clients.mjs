@@ -77,6 +77,7 @@ export class Clients {
       [3 * own, () => this.#write(writes.put(world))],
       [4 * own, () => this.#write(writes.modify(world), this.#someSignal())],
       [3 * own, () => this.#readThenWrite()],
+      [2 * own, () => this.#claimOneCode()],
       [20 * hosted, () => host.write(data.batch())],
       [scenario.host?.resets ? 2 : 0, () => host.replace(data.population())],
       [4, () => this.#write(writes.createIndex(world), this.#someSignal())],
@@ -129,7 +130,20 @@ export class Clients {
     const { outcome, failure } = await this.#session.call(`get(${_id})`, () => this.#session.db.get(_id));
     if (failure) return;
     await scheduler.delay(scenario.pauseMs);
-    await this.#write(writes.conditionalUpdate(this.#world, outcome.error ? { _id, _deleted: true } : outcome));
+    const read = outcome.error ? { _id, _deleted: true } : outcome;
+    await this.#writeTogether(() => writes.conditionalUpdate(this.#world, read));
+  }
+
+  #claimOneCode() {
+    const { random, data } = this.#world;
+    const code = random.below(data.ids.length);
+    return this.#writeTogether(() => writes.update(this.#world, [{ ...data.document(), code }]));
+  }
+
+  /** Makes up to three writes in one step, so that they share a commit and must be checked against each other. */
+  #writeTogether(draw) {
+    const { random } = this.#world;
+    return Promise.all(random.list(1 + random.below(3), () => this.#write(draw())));
   }
 
   /** Reads a stream slowly, and perhaps leaves it early. Whatever rows it gave must be those of its call. */

@@ -74,6 +74,8 @@ async function liveBriefly(world, session) {
   });
   if (scenario.troubles.crashes && random.chance(0.7)) {
     await Promise.race([life, someMoment(world)]);
+    // A kill forgets only events, so whatever else the process has under way must first settle.
+    await scheduler.sleep(0);
     session.log('the process is killed');
     scheduler.kill(session.tab);
     if (site) site.forget(session.tab);

@@ -111,14 +111,14 @@ export class Session {
     const result = await this.call(name, () => send(this.db, { signal }), { kind: 'write', signal });
     const { outcome, failure, returned } = result;
     const isStoreFailure = failure?.error === 'store_error';
+    // No query may show a write that failed. But the store may have taken it, and then the next opening finds it.
+    if (isStoreFailure && !wasRefusing && !this.tab) this.#inDoubt.add(history.add({ name, apply }));
     // Among tabs, the next leader opens the store afresh, and so finds a failed write that the store did take.
     if (failure && (hasTwoSteps || isUnstored || (this.tab && isStoreFailure))) return result;
     this.#inDoubt.delete(write);
     Object.assign(write, { outcome, returned });
     if (!failure) return { ...result, write };
     withdraw(write);
-    // No query may show a write that failed. But the store may have taken it, and then the next opening finds it.
-    if (isStoreFailure && !wasRefusing) this.#inDoubt.add(history.add({ name, apply }));
     if (failure.reason?.includes('no more writes')) this.#refusesWrites = true;
     return result;
   }
