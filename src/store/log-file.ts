@@ -215,8 +215,12 @@ export class LogFile {
   /** Lists the packs while no write can change them, and says whether one is missing. */
   survey(): Promise<{ packs: number[]; isWhole: boolean; seq: number }> {
     return this.turns.run(async () => {
-      const packs = await this.listPacks();
-      return { packs, isWhole: packs.length === this.end.packs, seq: this.end.position.seq };
+      const { seq } = this.end.position;
+      // A write that failed may have reached the store all the same, and added or deleted packs.
+      const packs = (await this.listPacks()).filter((pack) => pack <= this.packOf(seq));
+      const isWhole = packs.length === this.end.packs;
+      if (!isWhole) this.records.throwIfFailed();
+      return { packs, isWhole, seq };
     });
   }
 
