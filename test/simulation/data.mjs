@@ -28,6 +28,7 @@ export class Data {
     return {
       _id,
       stamp: this.stamp(),
+      origin: this.#stamps,
       group: random.pick(GROUPS),
       ...(random.chance(0.9) && { n: random.below(NUMBERS) }),
       m: random.below(NUMBERS),

@@ -15,9 +15,10 @@ export const UNIQUE_INDEX = 'unique/code';
 export const refusal = (error) => ({ error });
 export const isLocal = (id) => id.startsWith('_local/');
 
-/** Equal for equal states. A stamp names a write, and `m` is the one field that depends on earlier writes. */
+/** Equal for equal states. A stamp names a write, and `modify` changes only `m` of the version that `origin` names. */
 export function fingerprint({ docs, indexes, viewField }) {
-  return [...[...docs.values()].map(({ _id, stamp, m }) => `${_id}${stamp}/${m}`), ...indexes, viewField].sort().join();
+  const versions = Array.from(docs.values(), ({ _id, stamp, origin, m }) => `${_id}${stamp}${origin}/${m}`);
+  return [...versions, ...indexes, viewField].sort().join();
 }
 
 export const compare = (a, b) => (a < b ? -1 : Number(a > b));

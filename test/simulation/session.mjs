@@ -22,6 +22,8 @@ export class Session {
   isClosing = false;
   /** The lines of the calls that have not returned. */
   unanswered = new Set();
+  /** The latest line at which a watcher missed its index. */
+  refusedAt = -1;
   #world;
   #store;
   #lastWrite;
@@ -138,7 +140,8 @@ export class Session {
   }
 
   #hear(error) {
-    this.log(`onError hears ${error.error}: ${error.reason}`);
+    const line = this.log(`onError hears ${error.error}: ${error.reason}`);
+    if (REFUSALS.includes(error.error)) this.refusedAt = line;
     // The text index may be deleted under its watcher, and a view may be defined anew.
     const isRedefined = error.error === 'index_rebuilt' && /definition|version/.test(error.reason);
     if (REFUSALS.includes(error.error) || isRedefined) return;

@@ -11,6 +11,7 @@ export class Watcher {
   #stop;
   #isStopped = false;
   #heard;
+  #heardAt;
   #lastRead;
 
   constructor(world, session, question) {
@@ -25,6 +26,8 @@ export class Watcher {
   checkCurrent(since, write) {
     const { name, expected, needs } = this.#question;
     if (write && (this.#heard === undefined || since < this.#started)) return;
+    // A write does not wait for a watcher whose query has been failing.
+    if (write && needs && this.#session.refusedAt > this.#heardAt) return;
     this.#session.observe({
       name: `the latest answer of the watcher of line ${this.#started}, ${name}`,
       // A watcher whose index is gone keeps its last answer.
@@ -50,7 +53,7 @@ export class Watcher {
     const { name, expected } = this.#question;
     const returned = trace.log(`  the watcher of line ${this.#started} hears ${brief(outcome)}`);
     if (this.#isStopped) trace.fail('A watcher was called after it had been stopped.');
-    this.#heard = outcome;
+    [this.#heard, this.#heardAt] = [outcome, returned];
     const read = { name: `watch ${name}`, expected, outcome, called: this.#started, returned, after: this.#lastRead };
     this.#lastRead = this.#session.observe(read) ?? this.#lastRead;
   }
