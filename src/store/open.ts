@@ -1,4 +1,14 @@
-/** Opens a store: checks that it is this database's, brings it up to the present format, and finds its log and indexes. */
+/**
+ * Opens a store: checks that it is this database's, brings it up to the present format, and finds its log and indexes.
+ * On the way, it and the files that it calls tidy or refuse these:
+ *
+ * - An index whose manifest is damaged, has no header or is ahead of the log is removed, and built again.
+ * - An index that no design document defines is removed, unless the program may yet define it with `defineView`.
+ * - A log that goes on past its recorded end is damaged.
+ * - If the source has gained or lost its `fetch`, the log and the indexes are deleted, and the host is read again.
+ * - A folder with only an empty marker, which a crash left, counts as new. So does one whose `destroy` was cut short.
+ * - A folder with tables or logs but no CURRENT is damaged, since LevelDB would take it for new and delete them.
+ */
 import { holdPath } from '#store-path';
 import { type Doc, deepFreeze, QueryError } from '../../base/index.js';
 import { put } from './checksum.js';
