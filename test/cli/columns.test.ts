@@ -28,6 +28,13 @@ const column = async (cells, separator?, options?) => (await read(table(cells, s
 const cellsOf = (text) => text.split('|');
 
 describe('a column has one type', () => {
+  test('times are padded where a query orders by them, and else left as they are', async () => {
+    const times = file('times.csv', table(cellsOf('10:15|2:05 PM|9:30')));
+    const valuesOf = async (...args) => (await mangrove('find', times, ...args)).rows.map(({ v }) => v);
+    expect(await valuesOf('--sort', 'v')).toEqual(['09:30', '10:15', '14:05']);
+    expect(await valuesOf()).toEqual(['10:15', '2:05 PM', '9:30']);
+  });
+
   test.each([
     ['1,200.00|3.50', ',', [1200, 3.5]],
     ['1,200|950', ',', [1200, 950]],

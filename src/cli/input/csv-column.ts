@@ -38,8 +38,10 @@ export class Column {
     const fixed = given instanceof Column ? given.fixed : given;
     [this.fixed, this.isNamed] = [fixed, typeof given === 'string'];
     this.hasFractions = given instanceof Column && given.hasFractions;
-    const fits = ({ kind }: Reading): boolean =>
-      fixed ? kind === fixed : kind !== 'number' || !needs.includes('text');
+    // 3:16 may be a verse or a score, so it is read as a time only where the query orders by it.
+    const isWanted = (kind: Kind): boolean =>
+      kind === 'time' ? needs.includes('order') : kind !== 'number' || !needs.includes('text');
+    const fits = ({ kind }: Reading): boolean => (fixed ? kind === fixed : isWanted(kind));
     this.readings = readingsFor(this.isNamed).flatMap((reading) => (fits(reading) ? { ...reading, sum: 0 } : []));
   }
 

@@ -1,9 +1,9 @@
 /** The ways in which the cells of a column can be read, other than as text. */
 import type { Json } from '../../../base/index.js';
-import { isoDate, readDate } from './dates.js';
+import { isoDate, readDate, readTime } from './dates.js';
 import { asJsonValue, isMeasure, mendNumbers, readAmount } from './numbers.js';
 
-export type Kind = 'number' | 'date' | 'boolean' | 'JSON value';
+export type Kind = 'number' | 'date' | 'time' | 'boolean' | 'JSON value';
 
 export interface Reading {
   readonly kind: Kind;
@@ -31,6 +31,7 @@ export function readingsFor(isNamed: boolean): Reading[] {
     { kind: 'number', flag: COMMA, read: numberReader(',', isNamed) },
     { kind: 'date', flag: DMY, read: date('dmy') },
     { kind: 'date', flag: MDY, read: date('mdy') },
+    { kind: 'time', read: readTime },
     { kind: 'boolean', read: (cell) => (/^(true|false)$/i.test(cell) ? cell.length === 4 : undefined) },
     { kind: 'JSON value', read: (cell) => (/^[[{]/.test(cell) ? json(cell) : undefined) },
   ];

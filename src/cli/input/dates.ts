@@ -40,6 +40,15 @@ export function readDate(text: string, order: Order, allowsShortYear = false): s
   return date && clock ? withTime(date, time) : date;
 }
 
+/** A time of day or a duration such as 9:30, padded so that it sorts as text. */
+export function readTime(text: string): string | undefined {
+  const [, hours, rest, half] = /^(\d\d?)((?::[0-5]\d){1,2}(?:\.\d+)?)(?: ?([ap]m))?$/i.exec(text) ?? [];
+  return rest && String(hourOf(hours, half)).padStart(2, '0') + rest;
+}
+
+const hourOf = (hours: string, half: string | undefined): number =>
+  half ? (Number(hours) % 12) + (/p/i.test(half) ? 12 : 0) : Number(hours);
+
 function readDay(text: string, order: Order, allowsShortYear: boolean): string | undefined {
   const plain = text
     .replace(WEEKDAY, '')
@@ -99,7 +108,7 @@ function dayOf(year: string, month: string, day: string): string | undefined {
 }
 
 function withTime(day: string, [hours, minutes, seconds = '00', digits, half, zone]: string[]): string | undefined {
-  const hour = half ? (Number(hours) % 12) + (/p/i.test(half) ? 12 : 0) : Number(hours);
+  const hour = hourOf(hours, half);
   if (hour > 23) return undefined;
   const local = `${day}T${String(hour).padStart(2, '0')}:${minutes}:${seconds}`;
   const fraction = digits ? `.${digits.padEnd(3, '0')}` : '';
