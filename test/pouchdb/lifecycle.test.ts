@@ -91,14 +91,15 @@ test('handles on one name map each document once', async () => {
 
 test('closing in the middle of a build fails the query, and the next one is right', async () => {
   const { open } = onDisk();
-  const db = open({ view_update_changes_batch_size: 32 });
-  await db.bulkDocs([BY_N, ...numbered(1000)]);
+  const db = open();
+  // These are more batches than the sandbox is given at once, so some have yet to start when the first is reported.
+  await db.bulkDocs([BY_N, ...numbered(6000)]);
   const closed = new Promise((resolve) => db.once('indexing', () => resolve(db.close())));
   await expect(total(db)).rejects.toMatchObject({ name: 'database_closed' });
   await closed;
   expect(db.activeTasks.list()).toEqual([]);
   await expect(total(db)).rejects.toThrow('database is closed');
-  expect(await total(open())).toBe(499_500);
+  expect(await total(open())).toBe(17_997_000);
 });
 
 test('documents, indexes and conflicts arrive by replication', async () => {

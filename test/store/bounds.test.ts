@@ -130,7 +130,8 @@ describe.each([
 describe('in a small heap', () => {
   async function outcomeOf(scene) {
     const script = fileURLToPath(new URL('small-heap/scenes.mjs', import.meta.url));
-    const args = ['--max-old-space-size=96', '--expose-gc', script, scene];
+    // Node 24's young generation is larger than this heap, and V8 may abort when it promotes that, however little is live.
+    const args = ['--max-old-space-size=96', '--max-semi-space-size=16', '--expose-gc', script, scene];
     return JSON.parse((await promisify(execFile)(process.execPath, args)).stdout);
   }
   const refusal = (cure) => ({ error: 'out_of_memory', reason: expect.stringMatching(cure) });

@@ -175,8 +175,11 @@ test.each([
   const reading = stream.next();
   await nextTurn();
   stall = null;
-  await db.close();
+  const closing = db.close();
+  // Closing erases what the stream has held, and then waits for its read.
+  for (let turn = 0; turn < 20; turn++) await nextTurn();
   goOn();
+  await closing;
   await expect(reading).rejects.toMatchObject({ error: 'database_closed' });
   await nextTurn();
   expect(db.errors).toEqual([]);
