@@ -83,7 +83,7 @@ function parseIndex(index: unknown, rules: Rules): Omit<IndexDefinition, 'ddoc' 
 
 export const isPartial = ({ filter }: { filter: JsonObject }): boolean => Object.keys(filter).length > 0;
 
-export const isMangoDesign = (design: Doc): boolean => design.language === 'query';
+const isMangoDesign = (design: Doc): boolean => design.language === 'query';
 
 export const viewsOf = (design: Doc | undefined): JsonObject => (isObject(design?.views) ? design.views : {});
 

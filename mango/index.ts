@@ -9,7 +9,6 @@ export {
   hasUniqueIndex,
   type IndexDefinition,
   indexNames,
-  isMangoDesign,
   isSameIndex,
   parseCreateIndex,
   parsePartitioned,

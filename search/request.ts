@@ -32,7 +32,7 @@ export interface SearchRequest {
   readonly options: Omit<SearchOptions, 'q' | 'limit' | 'sort' | 'fields'>;
 }
 
-export const BY_RELEVANCE: readonly SortKey[] = [{ field: undefined, isReversed: false }];
+const BY_RELEVANCE: readonly SortKey[] = [{ field: undefined, isReversed: false }];
 const DEFAULT_LIMIT = 25;
 /** The most fields to sort by, count, highlight or look in. */
 export const MAX_FIELDS = 100;

@@ -17,7 +17,7 @@ export type Columns = [
   counts: number[] | 0,
 ];
 
-export function encodeRows(rows: readonly Row[], dropsValues?: boolean): Columns {
+function encodeRows(rows: readonly Row[], dropsValues?: boolean): Columns {
   const ids: string[] = [];
   const seqs: number[] = [];
   let hasKeys = false;
