@@ -2,10 +2,11 @@
  * Running out of heap ends the process, so whatever grows with the data counts its own bytes. Counting gives the same
  * result on every runtime, where the heap's statistics include garbage, are slow on some and absent on others.
  */
-import { heapLimit } from '#heap-size';
+import { heapLimit as limitOfRuntime } from '#heap-size';
 import { QueryError } from './errors.js';
 
-export { heapLimit };
+/** The type is written out to keep `#heap-size` out of the declarations, where older TypeScript settings cannot find it. */
+export const heapLimit: () => number = limitOfRuntime;
 
 /** A batch of documents or rows ends once it holds this many bytes of heap, however few they are. */
 export const BATCH_BYTES = 2 ** 21;
