@@ -4,7 +4,7 @@ import { collate } from '../../collation/index.js';
 import { compile, joinPath, type Selector, splitPath } from '../../mango/index.js';
 import type { Path } from './fields.js';
 import { NO_VALUE } from './input/csv-readings.js';
-import { ORDERS, type Order, readDate, withFraction } from './input/dates.js';
+import { ORDERS, type Order, readDate, readTime, withFraction } from './input/dates.js';
 import { readAmount } from './input/numbers.js';
 import type { Need } from './input/types.js';
 
@@ -47,18 +47,30 @@ export function surprisesOf(selector: Selector): Surprise[] {
 function surprisesOfOperands(selector: unknown): Surprise[] {
   return comparisonsIn(selector, []).map(({ path, operator, operand }): Surprise => {
     if (typeof operand === 'number') return { path, need: 'number', hint: () => undefined };
-    const isDate = !/regex|begins/.test(operator) && datesIn(operand).length > 0;
-    const hint = isDate ? comparedDates(path, operator, operand) : () => undefined;
+    const compared = datesIn(operand).length > 0 ? comparedDates : comparedTimes;
+    const hint = /regex|begins/.test(operator) ? () => undefined : compared(path, operator, operand);
     return { path, need: RANGE.test(operator) ? 'order' : undefined, isFatal: true, hint };
   });
+}
+
+/** Whether text `a` lies in the range that `operator` starts at `b` or, for any other operator, equals `b`. */
+const passes = (a: string, operator: string, b: string): boolean =>
+  a === b ? !/^\$[gl]t$/.test(operator) : RANGE.test(operator) && collate(a, b) < 0 === operator.startsWith('$l');
+
+/** A table's times are padded where a query orders by them, so an operand such as 9:30 must be padded too. */
+function comparedTimes(path: Path, operator: string, operand: string): Surprise['hint'] {
+  const meant = readTime(operand) ?? operand;
+  return (value) => {
+    if (meant === operand || typeof value !== 'string' || readTime(value) !== value) return undefined;
+    if (passes(value, operator, meant) === passes(value, operator, operand)) return undefined;
+    return `${nameOf(path)} holds times such as ${show(value)}, so write ${show(operand)} as ${show(meant)}.`;
+  };
 }
 
 /** Dates are compared as text, which is right only if both are spelled alike, from the year down. */
 function comparedDates(path: Path, operator: string, operand: string): Surprise['hint'] {
   const meant = datesIn(operand);
   const isPlain = isPlainIso(operand);
-  const passes = (a: string, b: string): boolean =>
-    a === b ? !/^\$[gl]t$/.test(operator) : RANGE.test(operator) && collate(a, b) < 0 === operator.startsWith('$l');
   const subject = `${nameOf(path)} holds dates such as`;
   return (value) => {
     // For speed, the usual cases come first: a day or a local time beside ISO dates, and UTC times of one precision.
@@ -67,7 +79,7 @@ function comparedDates(path: Path, operator: string, operand: string): Surprise[
     if (isIso && isPlain && value.length === operand.length) return undefined;
     const differs = (order: Order): boolean => {
       const [a, b] = [value, operand].map((text) => readDate(text, order, true));
-      return !!a && !!b && passes(withFraction(a), withFraction(b)) !== passes(value, operand);
+      return !!a && !!b && passes(withFraction(a), operator, withFraction(b)) !== passes(value, operator, operand);
     };
     if (!(isIso && !isPlain) && !ORDERS.some(differs)) return undefined;
     const spelled = meant

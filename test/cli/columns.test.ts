@@ -33,6 +33,12 @@ describe('a column has one type', () => {
     const valuesOf = async (...args) => (await mangrove('find', times, ...args)).rows.map(({ v }) => v);
     expect(await valuesOf('--sort', 'v')).toEqual(['09:30', '10:15', '14:05']);
     expect(await valuesOf()).toEqual(['10:15', '2:05 PM', '9:30']);
+    expect(await valuesOf('{v: "9:30"}')).toEqual(['9:30']);
+    expect(await valuesOf('{v: {$lt: "10:00"}}')).toEqual(['09:30']);
+    for (const args of [['{v: {$gte: "9:30"}}'], ['{v: "9:30"}', '--sort', 'v']]) {
+      const refusal = { status: 1, stderr: expect.stringContaining('write "9:30" as "09:30"') };
+      expect(await mangrove('find', times, ...args)).toMatchObject(refusal);
+    }
   });
 
   test.each([
