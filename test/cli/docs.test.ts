@@ -16,7 +16,7 @@ const manual = withData();
 
 test.runIf(hasPty).concurrent('the manual shows what a terminal shows', async () => {
   const blocks = [...readFileSync('docs/cli.md', 'utf8').matchAll(/```console\n(.*?)```/gs)].map(([, block]) => block);
-  expect(blocks.length).toBeGreaterThan(0);
+  expect(blocks.length).toBeGreaterThan(2);
   for (const block of blocks) {
     let screen = '';
     for (const [line, command] of block.matchAll(/^\$ (.*)\n/gm)) {

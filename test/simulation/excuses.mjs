@@ -9,7 +9,7 @@ export function isUntroubled({ disk, host, damage }, session) {
 /** Whether every read must succeed again, once the store and the host work. */
 export function canAnswer({ disk, damage, scenario }) {
   // Until the store is opened again, a write that failed leaves open which packs a new id index should find there.
-  if (damage.indexes && disk.hasFailed) return false;
+  if (damage.indexes && disk.hasFailed && scenario.troubles.failingWrites) return false;
   // Without `fetch`, a query must first store what the host has changed.
   return scenario.host ? Boolean(scenario.host.fetch) || !disk.hasFailed : !damage.documents;
 }
