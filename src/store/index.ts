@@ -1,4 +1,4 @@
-/** @internal It is left out of the declarations, where older TypeScript settings could not find `#store-path`. */
+/** @internal This export is left out of the declarations, where older TypeScript settings cannot find `#store-path`. */
 export * from '#store-path';
 export { type Original, writeCopy } from './copy.js';
 export { DamagedEntry, DamagedIndex } from './damage.js';

@@ -33,7 +33,7 @@ export const LOCAL_PREFIX = 'local:';
 
 const ERASED = '-';
 const APART = '+';
-/** Like any other line that fails its checksum, this one reads as damage. */
+/** Stands for a line that the store has lost. It fails its checksum, so reading that entry reports damage. */
 const LOST = '?';
 const LONG_LINE = 2048;
 /** How many characters of entries a write-behind log holds back. */
@@ -292,7 +292,8 @@ export class LogFile {
     const last = this.end.position.seq;
     let number = this.packOf(last);
     let lines = [...this.tail];
-    // Only a swept tombstone leaves the last pack short. Lines that it has lost otherwise must not pass for erased.
+    // Past the horizon, the last pack has a line for every seq up to `last`. Any that are missing were lost, and to
+    // mark them as erased would bring older versions of their documents back.
     while (last > this.end.horizon && lines.length <= last % packDocs) lines.push(LOST);
     let next = 0;
     for (let written = lines.length; ; written = 0) {

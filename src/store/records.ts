@@ -53,6 +53,7 @@ export class Records {
   private readonly extras: Pick<LevelStore, 'clear' | 'getMany'>;
   private readonly writes = new Queue();
   private readonly iterating = new Set<Access & Range>();
+  /** The reads by key that are under way, which `close` waits for. */
   private readonly getting = new Set<Promise<unknown>>();
   private writing: (Access & { touches(range: Range): boolean }) | undefined;
   private failure: QueryError | undefined;
@@ -185,7 +186,7 @@ export class Records {
     });
   }
 
-  /** The backlog has one more try. No read starts from here on, and those under way end first, as a stream's may be. */
+  /** Starts no more reads, and waits for any that an open stream has under way. The backlog then has one more try. */
   async close(): Promise<void> {
     this.isClosed = true;
     await Promise.allSettled([...this.getting, ...Array.from(this.iterating, ({ done }) => done)]);
